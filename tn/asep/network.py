@@ -1,0 +1,110 @@
+"""The ASEP's matrix product as a ring network of t-oscillator tensors."""
+
+from __future__ import annotations
+
+import itertools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tn.asep.rule import (
+    GENERATORS,
+    Oscillator,
+    allowed,
+    checked_dims,
+    generator,
+    oscillators,
+    reflected,
+    rows_of,
+)
+from tn.lattice.corner import FockDim
+from tn.lattice.vertices import generator_matrices
+from tn.model.configuration import Configuration
+from tn.model.rate import check_rate
+from tn.model.sector import basic_word
+from tn.network.corner import TENSOR_OVERHEAD, vertex_tag
+from tn.network.ring import ring_fock_indices
+from tn.runtime.budget import Budget, MaxMemory
+from tn.runtime.errors import InputError
+
+if TYPE_CHECKING:
+    from quimb.tensor import TensorNetwork
+
+
+def _line_tensor(oscillator: Oscillator, powers: np.ndarray) -> np.ndarray:
+    """Return O_c with axes (leg from above, leg to below, out, in).
+
+    The leg into a row is σ, the leg out of it τ, and a leg within it numbers the pair (τ, σ).
+    """
+    c, species = oscillator.c, oscillator.vertex[1]
+    matrices = generator_matrices(powers, 1 - powers)
+    pairs = [p for p in itertools.product(range(species), range(species + 1)) if allowed(*p)]
+    first, last = c == 1, c == species - 1
+    legs = (species + 1 if first else len(pairs), species if last else len(pairs))
+    tensor = np.zeros((*legs, len(powers), len(powers)), powers.dtype)
+    for pair, (below, above) in enumerate(pairs):
+        matrix = matrices[GENERATORS[generator(c, below, above)]]
+        tensor[above if first else pair, below if last else pair] = matrix
+    return tensor
+
+
+def ring_network(
+    config: Configuration, t: Any, fock_dim: FockDim, *, max_memory: MaxMemory = None
+) -> TensorNetwork:
+    """Return the closed network whose value tends to the ASEP weight as `fock_dim` grows.
+
+    Tags and Fock bonds are named as in `tn.ring_network`, with ``"O"`` in place of ``"L"``. The
+    tensors of site 0 carry the normalisation. For t > 1 this is the network of the reversed word
+    at 1/t.
+
+    Parameters
+    ----------
+    config : str or sequence of int
+        The configuration.
+    t : int, Fraction, float or sympy.Symbol
+        The rate of the backward swap. The entries are floats for a float, and otherwise exact.
+    fock_dim : int or mapping
+        The number of Fock states kept, overall or by vertex (r, s).
+    max_memory : int or str, optional
+        The budget in bytes, or a size such as ``"4GB"``.
+
+    Returns
+    -------
+    quimb.tensor.TensorNetwork
+
+    Examples
+    --------
+    >>> ring = tn.asep.ring_network("012", 0.5, fock_dim=40)
+    >>> round(float(ring.contract(optimize="greedy")), 9)
+    1.666666667
+    """
+    (word, sector), rate = basic_word(config), check_rate(t)
+    if fock_dim is None:
+        raise InputError("the ASEP's network needs a fock_dim, since no finite one is exact")
+    dims = checked_dims(sector, fock_dim) or {}
+    if reflected(rate):
+        word, rate = word[::-1], 1 / rate
+    lines = [o for below in rows_of(sector) for o in oscillators(below)]
+    # A row of s species has fewer than s² pairs on a leg.
+    entries = sum(o.vertex[1] ** 4 * dims[o.vertex] ** 2 for o in lines) // 2
+    Budget(max_memory).require(
+        (sector.L + 1) * (8 * entries + TENSOR_OVERHEAD * (len(lines) + 2)),
+        f"the ASEP's ring network of {sector.L:,} sites",
+        "lower fock_dim, or use tn.asep.weight, which never builds it",
+    )
+    from quimb.tensor import Tensor, TensorNetwork
+
+    dtype = float if isinstance(rate, float) else object
+    powers = np.array([rate**d for d in range(max(dims.values(), default=0))], dtype)
+    line_tensors = [_line_tensor(o, powers[: dims[o.vertex]]) for o in lines]
+    tensors = []
+    for site, label in enumerate(word.tolist()):
+        legs, tag = [f"p{number}@{site}" for number in range(len(lines) + 1)], f"SITE{site}"
+        labels = np.eye(max(2, sector.n + 1), dtype=int).astype(dtype)
+        tensors.append(Tensor(labels[label], legs[:1], ["LABEL", tag]))
+        for number, (o, data) in enumerate(zip(lines, line_tensors, strict=True)):
+            indices = [*legs[number : number + 2], *ring_fock_indices(site, sector.L, o.vertex)]
+            scale = 1 if site else 1 - rate**o.diagonals
+            tensors.append(Tensor(data * scale, indices, ["O", vertex_tag(o.vertex), tag]))
+        tensors.append(Tensor(np.ones(2, dtype), legs[-1:], ["BOTTOM", tag]))
+    return TensorNetwork(tensors, virtual=True)

@@ -1,0 +1,80 @@
+"""The matrix product of the ASEP, one row at a time.
+
+With τ running over the sector (m_0 + m_1, m_2, …, m_n), and weight 1 for one species,
+
+    w(σ) = Σ_τ w(τ) ∏_{c=1}^{n-1} (1 - t^(m_1 + … + m_c)) Tr ∏_x O_c(τ_x, σ_x),
+
+where a⁺|d⟩ = |d + 1⟩, a⁻|d⟩ = (1 - t^d)|d - 1⟩ and k|d⟩ = t^d|d⟩. A term vanishes if any site has
+1 ≤ σ_x ≤ τ_x. Oscillator c of the row with s species is vertex (s - c, s) for `fock_dim`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from tn.lattice.corner import FockDim, Vertex, check_species, fock_dims
+from tn.model.rate import Rate, is_symbolic
+from tn.model.sector import Sector, lower_sector
+from tn.runtime.errors import TooLargeError, brief
+from tn.runtime.jit import kernel
+
+# EITHER_WAY + RAISE is 1 + a⁺, and EITHER_WAY + LOWER is 1 + a⁻.
+IDENTITY, RAISE, LOWER, DIAGONAL, EITHER_WAY = range(5)
+GENERATORS = ("1", "a+", "a-", "k")
+
+MAX_FOCK_DIM = 100_000
+
+
+@kernel
+def generator(c: int, below: int, above: int) -> int:
+    """Return O_c at a site with τ = `below` and σ = `above`, if the site is allowed."""
+    if 1 <= above <= c:
+        return DIAGONAL
+    if below == c:
+        return IDENTITY if above == c + 1 else RAISE
+    return LOWER if above == c + 1 else IDENTITY
+
+
+@kernel
+def allowed(below: int, above: int) -> bool:
+    return above == 0 or above > below
+
+
+class Oscillator(NamedTuple):
+    """Oscillator c of a row. Each term has `diagonals` factors k and up to `pairs` factors a⁻."""
+
+    c: int
+    vertex: Vertex
+    diagonals: int
+    pairs: int
+
+
+def oscillators(sector: Sector) -> list[Oscillator]:
+    """Return the oscillators of the top row of a basic sector."""
+    m, n = sector.m, sector.n
+    return [Oscillator(c, (n - c, n), sum(m[1 : c + 1]), m[c + 1]) for c in range(1, n)]
+
+
+def rows_of(sector: Sector) -> Iterator[Sector]:
+    """Yield a basic sector and those below it, as long as they have an oscillator."""
+    while sector.n >= 2:
+        yield sector
+        sector = lower_sector(sector)
+
+
+def reflected(t: Rate) -> bool:
+    """Return whether to take the reversed word at 1/t: the traces converge for t < 1 only."""
+    return not is_symbolic(t) and t > 1
+
+
+def checked_dims(sector: Sector, fock_dim: FockDim) -> dict[Vertex, int] | None:
+    """Return the dimension of every vertex of a basic sector, or None if nothing is truncated."""
+    check_species(sector.n)
+    dims = {} if fock_dim is None else fock_dims(sector.n, fock_dim)
+    if (largest := max(dims.values(), default=0)) > MAX_FOCK_DIM:
+        raise TooLargeError(
+            f"fock_dim {brief(largest)} is over the ASEP's limit of {MAX_FOCK_DIM:,}; "
+            f"leave it out for the exact value"
+        )
+    return dims or None

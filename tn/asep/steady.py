@@ -1,0 +1,149 @@
+"""Weights and tables of the ASEP."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from tn.asep.evaluate import Evaluation
+from tn.asep.recursion import MAX_LOG2_TABLE
+from tn.asep.rule import checked_dims, reflected
+from tn.lattice.corner import FockDim, Vertex
+from tn.model.configuration import Configuration
+from tn.model.rate import Rate, check_rate, in_type_of, is_symbolic, is_tasep
+from tn.model.sector import Sector, SectorLike, basic_sector, basic_word, describe, log2_size
+from tn.runtime.budget import Budget, MaxMemory
+from tn.runtime.errors import TooLargeError
+from tn.steady.sparse import sparse_weight
+from tn.tables.build import table_in_memory
+from tn.tables.header import Header
+from tn.tables.layout import Layout
+from tn.tables.limbs import LIMB
+from tn.tables.state import SteadyState
+from tn.tables.store import MemoryStore
+from tn.tables.values import Encoding
+
+
+def weight(
+    config: Configuration,
+    t: Any,
+    *,
+    fock_dim: FockDim = None,
+    max_memory: MaxMemory = None,
+    progbar: bool | None = None,
+) -> Any:
+    """Return the steady-state weight of a configuration of the ASEP, in the type of `t`.
+
+    The weights of a sector add up to the TASEP's total weight.
+
+    Parameters
+    ----------
+    config : str or sequence of int
+        The configuration.
+    t : int, Fraction, float or sympy.Symbol
+        The rate of the backward swap, at least 0.
+    fock_dim : int or mapping, optional
+        Give the value of `ring_network` with this many Fock states, a lower bound that converges
+        like t**fock_dim. By default the infinite traces are summed in closed form.
+    max_memory : int or str, optional
+        The budget in bytes, or a size such as ``"4GB"``.
+    progbar : bool, optional
+        Show a progress bar. By default, long work shows one on a terminal.
+
+    Returns
+    -------
+    Fraction, float or sympy.Expr
+        Exact for an integer or a Fraction, a reduced rational function for a symbol, and within a
+        relative 1e-10 for a float.
+
+    Examples
+    --------
+    >>> import sympy
+    >>> from fractions import Fraction
+    >>> tn.asep.weight("012", Fraction(1, 3))
+    Fraction(7, 4)
+    >>> tn.asep.weight("012", sympy.Symbol("t"))
+    (t + 2)/(t + 1)
+    """
+    word, sector = basic_word(config)
+    dims = checked_dims(sector, fock_dim)
+    return weight_at(word, sector, check_rate(t), dims, Budget(max_memory), progbar)
+
+
+def weight_at(
+    word: np.ndarray,
+    sector: Sector,
+    rate: Rate,
+    dims: dict[Vertex, int] | None,
+    budget: Budget,
+    progbar: bool | None,
+) -> Any:
+    """Return the weight of a word of a basic sector."""
+    if sector.n < 2 or (dims is None and is_tasep(rate)):
+        return in_type_of(rate, sparse_weight(word, sector, None, budget, progbar))
+    if reflected(rate):
+        word, rate = word[::-1], 1 / rate
+    evaluation = Evaluation(sector, rate, dims, False, budget)
+    encoding, rows = evaluation.run(word.astype(np.uint8), progbar)
+    return encoding.decode(rows).item()
+
+
+def checked_evaluation(
+    sector: Sector, rate: Rate, dims: dict[Vertex, int] | None, budget: Budget
+) -> Evaluation:
+    """Return the evaluation of the table of a basic sector, or refuse it."""
+    if log2_size(sector) >= MAX_LOG2_TABLE:
+        raise TooLargeError(f"{describe(sector)} is too large to list; tn.simulate runs any sector")
+    return Evaluation(sector, 1 / rate if reflected(rate) else rate, dims, True, budget)
+
+
+def table_at(
+    sector: Sector, rate: Rate, dims: dict[Vertex, int] | None, budget: Budget, progbar: bool | None
+) -> tuple[Encoding, MemoryStore]:
+    """Return the limbs of the table of a basic sector, and what they stand for."""
+    if sector.n < 2 or (dims is None and is_tasep(rate)):
+        store = table_in_memory(sector, None, None, budget, progbar)
+        if isinstance(rate, float):
+            return Encoding(rate), MemoryStore(next(store.pieces())[1].astype("<f8").view(LIMB))
+        return Encoding(rate, digit_bits=128 * is_symbolic(rate)), store
+    encoding, rows = checked_evaluation(sector, rate, dims, budget).run(None, progbar)
+    if reflected(rate):
+        layout, unreflected = Layout(sector), rows.copy()
+        for places in layout.chunks():
+            rows[places] = unreflected[layout.locate(layout.words_at(places)[:, ::-1].copy())]
+    return encoding._replace(t=rate), MemoryStore(rows)
+
+
+def steady_state(
+    sector: SectorLike,
+    t: Any,
+    *,
+    fock_dim: FockDim = None,
+    max_memory: MaxMemory = None,
+    progbar: bool | None = None,
+) -> SteadyState:
+    """Return the ASEP's weight of every configuration of a sector, in the type of `t`.
+
+    Parameters
+    ----------
+    sector : Sector or sequence of int
+        The multiplicities (m_0, …, m_n).
+    t, fock_dim, max_memory, progbar
+        As for `weight`.
+
+    Returns
+    -------
+    SteadyState
+
+    Examples
+    --------
+    >>> table = tn.asep.steady_state((1, 1, 1), 2)
+    >>> table["012"], table["021"], table.total_weight
+    (Fraction(4, 3), Fraction(5, 3), Fraction(9, 1))
+    """
+    sector, rate = Sector(sector), check_rate(t)
+    basic = basic_sector(sector)
+    dims = checked_dims(basic, fock_dim)
+    encoding, store = table_at(basic, rate, dims, Budget(max_memory), progbar)
+    return SteadyState(Header(sector, dims, encoding), store)

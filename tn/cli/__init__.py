@@ -1,0 +1,44 @@
+"""The command `tn`."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from tn.cli.parser import build_parser
+from tn.runtime.errors import InputError
+
+FAILED, BAD_INPUT, TOO_LARGE, INTERRUPTED, CLOSED_PIPE = 1, 2, 3, 130, 141
+
+
+def _say(message: object) -> None:
+    print("tn:", " ".join(str(message).split("\n")), file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            arguments = build_parser().parse_args(argv)
+            succeeded = arguments.run(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # Python flushes standard output once more as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return CLOSED_PIPE
+    except KeyboardInterrupt:
+        _say("interrupted")
+        return INTERRUPTED
+    except InputError as error:
+        _say(error)
+        return BAD_INPUT
+    except MemoryError as error:
+        _say(str(error) or "out of memory")
+        return TOO_LARGE
+    except (OSError, ImportError) as error:
+        _say(error)
+        return FAILED
+    return FAILED if succeeded is False else 0

@@ -1,0 +1,114 @@
+"""The subcommands and options of `tn`."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from fractions import Fraction
+from typing import Any, NoReturn
+
+import tn
+from tn.cli import commands
+from tn.runtime.errors import InputError
+from tn.runtime.records import FORMATS
+from tn.steady.weight import METHODS as WEIGHT_METHODS
+from tn.studies.truncation import METHODS as STUDY_METHODS
+
+_MAX_STUDY_DIMS = 10**6
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation would stop working as soon as a later option shared it.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def _rate(text: str) -> Any:
+    if re.fullmatch(r"[-+]?\d+(/0*[1-9]\d*)?", text):
+        return Fraction(text)
+    try:
+        return float(text)
+    except ValueError:
+        if not text.isidentifier():
+            raise argparse.ArgumentTypeError(f"{text!r} is not like 1/3, 0.3 or t") from None
+    import sympy
+
+    return sympy.Symbol(text)
+
+
+def _dimensions(text: str) -> list[int]:
+    dims: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*(\d{1,18})(?:-(\d{1,18}))?\s*", part)
+        span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
+        if not 0 < len(span) <= _MAX_STUDY_DIMS:
+            raise argparse.ArgumentTypeError(f"{text!r} is not like 1-8 or 2,4,8")
+        dims += span
+    return dims
+
+
+def _placement(text: str) -> tuple[int, int]:
+    if match := re.fullmatch(r"(-?\d+)[:=](-?\d+)", text):
+        return int(match[1]), int(match[2])
+    raise argparse.ArgumentTypeError(f"{text!r} is not SITE:SPECIES, such as 0:2")
+
+
+_SHARED: dict[str, dict[str, Any]] = {
+    "sector": {"metavar": "SECTOR", "help": "the multiplicities m_0,...,m_n, such as 2,1,1"},
+    "--t": {"type": _rate, "default": 0, "help": "the backward rate of the ASEP: 1/3, 0.3 or t"},
+    "--fock-dim": {"type": int, "metavar": "D", "help": "keep D Fock states (default: exact)"},
+    "--format": {"choices": FORMATS, "help": "default: text, or by the suffix of --output"},
+    "--output": {"metavar": "PATH", "help": "write to this file, not to standard output"},
+    "--scheduler": {"metavar": "ADDRESS", "help": "run on this Dask scheduler"},
+    "--max-memory": {"metavar": "SIZE", "help": "the memory budget, such as 4GB"},
+    "--seed": {"type": int, "help": "the random seed"},
+}
+_WRITING = ("--format", "--output")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="tn", description="Exact steady states of the multispecies TASEP.")
+    parser.add_argument("--version", action="version", version=f"tn {tn.__version__}")
+    subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
+
+    def command(run: Any, *shared: str) -> Any:
+        own = subparsers.add_parser(run.__name__, help=run.__doc__, description=run.__doc__)
+        own.set_defaults(run=run)
+        for name in shared:
+            own.add_argument(name, **_SHARED[name])
+        return own.add_argument
+
+    exact = ("--t", "--fock-dim", *_WRITING, "--scheduler", "--max-memory")
+    add = command(commands.weight, *exact)
+    add("configs", nargs="*", metavar="CONFIG", help="such as 0123, 10,2,0 or '|0123>'")
+    add("--file", metavar="PATH", help="read one configuration a line; - is standard input")
+    add("--method", choices=WEIGHT_METHODS, default="auto")
+
+    add = command(commands.table, "sector", *exact)
+    add("--save", metavar="PATH", help="save the table as an .npz file for tn.load")
+    add("--folder", metavar="PATH", help="keep the table here in shards, or resume it")
+
+    add = command(commands.compare, "sector", "--t", "--max-memory")
+    add("--time-limit", type=float, default=30, metavar="SECONDS", help="skip slower methods")
+
+    add = command(commands.truncation, "--t", *_WRITING, "--seed", "--max-memory")
+    add("config", nargs="?", metavar="CONFIG", help="the configuration to study")
+    add("--sector", metavar="SECTOR", help="study this sector instead")
+    add("--fock-dims", type=_dimensions, metavar="DIMS", help="such as 1-8 or 2,4,8")
+    add("--method", choices=STUDY_METHODS, default="auto")
+    add("--samples", type=int, default=1000, help="random queues behind an estimate")
+    add("--plot", metavar="PATH", help="also draw the errors, as .png, .svg or .pdf")
+
+    add = command(commands.correlation, "sector", "--t", *_WRITING, "--max-memory")
+    add("pattern", nargs="*", type=_placement, metavar="SITE:SPECIES")
+    add("--profile", nargs=2, type=int, metavar=("FIRST", "SECOND"), help="at every distance")
+
+    add = command(commands.current, "sector", "--t", *_WRITING)
+    add("species", nargs="*", type=int, metavar="SPECIES", help="default: every label")
+
+    add = command(commands.sample, "sector", "--seed", *_WRITING, "--max-memory")
+    add("--size", type=int, default=1, help="the number of configurations")
+    return parser

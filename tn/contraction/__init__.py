@@ -1,0 +1,1 @@
+"""Exact contraction of integer networks, dense and sparse. Knows nothing of the TASEP."""

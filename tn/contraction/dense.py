@@ -1,0 +1,224 @@
+"""Exact contraction of dense integer networks.
+
+Every tensor carries a proven bound on its entries. A product whose bound is below 2**53 is exact
+in floating point, so BLAS does it. The products left over run either in floating point modulo
+several primes or on Python integers, whichever is estimated to be faster.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from tn.contraction.modular import enough_primes, from_residues, primes_below, reduce_in_place
+from tn.contraction.operands import EXACT_FLOAT, Indices, Operands, from_equation, from_network
+from tn.contraction.schedule import Step, find_path, schedule
+from tn.runtime.budget import Budget, MaxMemory
+from tn.runtime.errors import InputError
+from tn.runtime.progress import Progress
+
+Tensors = dict[int, np.ndarray]
+
+_JOB = "this contraction path"
+_ADVICE = "try another optimize=, or smaller dimensions"
+# Ctrl-C is seen between NumPy calls, so each does at most this many multiplications.
+_FLOAT_BLOCK, _OBJECT_BLOCK = 2**33, 2**21
+
+
+def contract(
+    network: Any,
+    *arrays: Any,
+    output_inds: Sequence[str] | None = None,
+    optimize: Any = "auto",
+    max_memory: MaxMemory = None,
+    progbar: bool | None = None,
+) -> Any:
+    """Contract an integer network exactly, never wrapping and never rounding.
+
+    Parameters
+    ----------
+    network : quimb.tensor.TensorNetwork or str
+        A network, or an einsum equation for `arrays`. Repeated and hyper indices are allowed.
+    *arrays : array_like
+        The operands of an equation: integers of any size and sign.
+    output_inds : sequence of str, optional
+        The axes of a network's result. By default, the indices that occur once, in order.
+    optimize : optional
+        A preset, path, optimizer or contraction tree of opt_einsum or cotengra.
+    max_memory : int or str, optional
+        The budget in bytes, or a size such as ``"4GB"``.
+    progbar : bool, optional
+        Show a progress bar. By default, long work shows one on a terminal.
+
+    Returns
+    -------
+    int or numpy.ndarray
+        A Python integer, or an array of them (``dtype=object``) if indices stay open.
+
+    Examples
+    --------
+    >>> tn.contract("i,i", [2**62, 2**62], [4, -1])
+    13835058055282163712
+    >>> tn.contract(tn.ring_network("0123"))
+    9
+    """
+    if isinstance(network, str):
+        if output_inds is not None:
+            raise InputError("output_inds is for networks; an equation names its output after '->'")
+        operands = from_equation(network, arrays)
+    elif arrays:
+        raise InputError("arrays go with an equation; a network brings its own")
+    else:
+        operands = from_network(network, output_inds)
+    budget = Budget(max_memory)
+    result = contract_operands(operands, optimize, budget, progbar)
+    if not operands.output:
+        return int(result.item())
+    budget.require(result.size * 56, "the result as Python integers", _ADVICE)
+    return _python_integers(result)
+
+
+def contract_operands(
+    operands: Operands, optimize: Any, budget: Budget, progbar: bool | None
+) -> np.ndarray:
+    """Return the contraction as exact floats or as Python integers."""
+    output, sizes = operands.output, operands.sizes
+    shape = [sizes[index] for index in output]
+    if not operands.arrays or 0 in sizes.values():
+        return np.broadcast_to(float(not operands.arrays), shape)
+    tensors, inputs = _simplified(operands)
+    kept = tuple(index for index in output if sizes[index] > 1)
+    path = find_path(inputs, kept, sizes, optimize)
+    steps, indices = schedule(inputs, kept, sizes, path)
+    budget.require(8 * _peak_elements(steps, tensors), _JOB, _ADVICE)
+    bounds = {number: _largest(tensor) for number, tensor in tensors.items()}
+    with Progress("contracting", sum(step.products for step in steps), progbar) as progress:
+        postponed = []
+        for step in steps:
+            # No factor counts as less than 1, so a small product has small operands.
+            bound = bounds.pop(step.left) * bounds.pop(step.right) * step.inner
+            if bound < EXACT_FLOAT:
+                _multiply(step, tensors, _floats, progress.advance)
+                bound = _largest(tensors[step.result])
+            else:
+                postponed.append((step, bound.bit_length()))
+            bounds[step.result] = bound
+        if postponed:
+            tensors = _finish_in_long_integers(postponed, tensors, budget, progress)
+    (result,) = tensors.values()
+    return result.transpose([indices.index(index) for index in kept]).reshape(shape)
+
+
+def _simplified(operands: Operands) -> tuple[Tensors, list[Indices]]:
+    """Drop axes of size 1, take diagonals, and sum the indices that only one operand has."""
+    inputs = [
+        tuple(index for index, size in zip(indices, array.shape, strict=True) if size > 1)
+        for indices, array in zip(operands.inputs, operands.arrays, strict=True)
+    ]
+    holders = Counter(index for term in (*inputs, operands.output) for index in set(term))
+    tensors = {}
+    for number, array in enumerate(operands.arrays):
+        array, indices = array.squeeze(), inputs[number]
+        distinct = list(dict.fromkeys(indices))
+        if len(distinct) < len(indices):
+            array = np.einsum(array, list(map(distinct.index, indices)), range(len(distinct)))
+        if private := tuple(axis for axis, index in enumerate(distinct) if holders[index] == 1):
+            dtype = np.int64 if _largest(array) * array.size < 2**63 else object
+            array = np.asarray(array.astype(dtype, copy=False).sum(private), dtype)
+        tensors[number] = array
+        inputs[number] = tuple(index for index in distinct if holders[index] > 1)
+    return tensors, inputs
+
+
+def _largest(tensor: np.ndarray) -> int:
+    return max(1, int(tensor.max()), -int(tensor.min()))
+
+
+def _floats(tensor: np.ndarray) -> np.ndarray:
+    return tensor.astype(np.float64, copy=False)
+
+
+def _python_integers(tensor: np.ndarray) -> np.ndarray:
+    return (tensor.astype(np.int64) if tensor.dtype.kind == "f" else tensor).astype(object)
+
+
+def _peak_elements(steps: Sequence[Step], given: Tensors) -> int:
+    """Return the most entries that `steps` hold at once, beside the `given` tensors."""
+    made: dict[int, int] = {}
+    held = peak = 0
+    for step in steps:
+        peak = max(peak, held + step.operand_size + step.result_size)
+        held += step.result_size - made.pop(step.left, 0) - made.pop(step.right, 0)
+        made[step.result] = step.result_size
+    return peak if steps else sum(tensor.size for tensor in given.values())
+
+
+def _multiply(
+    step: Step,
+    tensors: Tensors,
+    convert: Callable[[np.ndarray], np.ndarray],
+    report: Callable[[int], None],
+    block: int = _FLOAT_BLOCK,
+) -> None:
+    """Replace the step's operands in `tensors` by their product."""
+    left = convert(tensors.pop(step.left)).transpose(step.left_order)
+    left = left.reshape(step.batch, step.rows, step.inner)
+    right = convert(tensors.pop(step.right)).transpose(step.right_order)
+    right = right.reshape(step.batch, step.inner, step.columns)
+    result = np.empty((step.batch, step.rows, step.columns), left.dtype)
+    rows = max(1, block // (step.inner * step.columns))
+    batch = max(1, rows // step.rows)
+    for first in range(0, step.batch, batch):
+        for row in range(0, step.rows, rows):
+            part = np.s_[first : first + batch, row : row + rows]
+            np.matmul(left[part], right[part[0]], out=result[part])
+            report(result[part].size * step.inner)
+    tensors[step.result] = result.reshape(step.shape)
+
+
+def _finish_in_long_integers(
+    postponed: Sequence[tuple[Step, int]], tensors: Tensors, budget: Budget, progress: Progress
+) -> Tensors:
+    """Run the steps whose entries may be long; each comes with a bound in bits."""
+    steps = [step for step, _ in postponed]
+    bits, outputs = postponed[-1][1], steps[-1].result_size
+    elements = _peak_elements(steps, tensors)
+    # Residues of size p / 2 + 1 keep an inner product below 2**52.
+    prime_limit = min(2**26, math.isqrt(2**53 // max(step.inner for step in steps)))
+    passes = bits // max(1, prime_limit.bit_length() - 2) + 1
+    long_entries = sum(tensor.size for tensor in tensors.values() if tensor.dtype == object)
+    one_pass = sum(20_000 + 4 * (s.operand_size + s.result_size) + s.products // 20 for s in steps)
+    modular_ns = passes * (one_pass + (long_entries + 3 * outputs) * (50 + bits // 30))
+    python_ns = sum(step.products * (50 + size // 10) for step, size in postponed)
+    result_bytes = outputs * (40 + bits // 7)
+    if modular_ns < python_ns and (primes := enough_primes(primes_below(prime_limit), bits)):
+        budget.require(16 * (elements + outputs * len(primes)) + 3 * result_bytes, _JOB, _ADVICE)
+        residues = [_modulo(steps, tensors, prime, progress, len(primes)) for prime in primes]
+        return {0: from_residues(residues, primes).reshape(steps[-1].shape)}
+    widest = max(step.result_size * (40 + size // 7) for step, size in postponed)
+    budget.require(40 * elements + 2 * widest, _JOB, _ADVICE)
+    for step, size in postponed:
+        block = _OBJECT_BLOCK // (1 + size // 500) ** 2
+        _multiply(step, tensors, _python_integers, progress.advance, block)
+    return tensors
+
+
+def _modulo(
+    steps: Sequence[Step], given: Tensors, prime: int, progress: Progress, passes: int
+) -> np.ndarray:
+    """Return the flattened result of `steps` modulo a prime."""
+
+    def residues(tensor: np.ndarray) -> np.ndarray:
+        flat = tensor.reshape(-1)
+        if tensor.dtype == object or _largest(flat) >= EXACT_FLOAT // 2:
+            flat = (flat.astype(np.int64) if tensor.dtype.kind == "f" else flat) % prime
+        return reduce_in_place(flat.astype(np.float64), prime).reshape(tensor.shape)
+
+    tensors = dict(given)
+    for step in steps:
+        _multiply(step, tensors, residues, lambda products: progress.advance(products // passes))
+    return residues(tensors[steps[-1].result]).reshape(-1)

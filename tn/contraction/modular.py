@@ -1,0 +1,60 @@
+"""Exact integers from floating-point arithmetic modulo several primes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+_SIEVE_WINDOW = 4096
+
+
+def primes_below(limit: int) -> Iterator[int]:
+    """Yield the odd primes below `limit`, largest first."""
+    divisors = np.arange(math.isqrt(limit) + 1)
+    for divisor in range(2, math.isqrt(len(divisors)) + 1):
+        divisors[divisor * divisor :: divisor] = 0
+    small = divisors[divisors > 1].tolist()
+    for stop in range(limit, 3, -_SIEVE_WINDOW):
+        start = max(3, stop - _SIEVE_WINDOW)
+        is_prime = np.ones(stop - start, bool)
+        for divisor in small:
+            is_prime[max(divisor * divisor - start, -start % divisor) :: divisor] = False
+        yield from (start + np.flatnonzero(is_prime)[::-1]).tolist()
+
+
+def enough_primes(candidates: Iterator[int], bits: int) -> list[int] | None:
+    """Take primes until they fix any integer below 2**bits in size, or None if they run out."""
+    primes, product = [], 1
+    for prime in candidates:
+        primes.append(prime)
+        product *= prime
+        if product.bit_length() > bits + 1:
+            return primes
+    return None
+
+
+def reduce_in_place(values: np.ndarray, prime: int) -> np.ndarray:
+    """Reduce whole floats below 2**52 in size to residues of size at most prime / 2 + 1."""
+    multiples = values * (1 / prime)
+    np.rint(multiples, out=multiples)
+    multiples *= prime
+    values -= multiples
+    return values
+
+
+def from_residues(residues: Sequence[np.ndarray], primes: Sequence[int]) -> np.ndarray:
+    """Return the Python integers of least size that have these residues, given as whole floats."""
+    # Two primes below 2**31 combine within int64, which halves the work on Python integers.
+    parts = [(r.astype(np.int64) % p, p) for r, p in zip(residues, primes, strict=True)]
+    while len(parts) > 1:
+        merged = []
+        for (x, p), (y, q) in zip(parts[::2], parts[1::2], strict=False):
+            if (p * q).bit_length() > 62:
+                x, y = x.astype(object), y.astype(object)
+            merged.append((x + (y - x) % q * pow(p, -1, q) % q * p, p * q))
+        parts = merged + parts[2 * len(merged) :]
+    values, modulus = parts[0][0].astype(object), parts[0][1]
+    values[values > modulus // 2] -= modulus
+    return values

@@ -1,0 +1,71 @@
+"""Many small rings in one compiled call, for traces that fit a machine integer."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tn.contraction.sparse.absorb import bound_occupations, expand
+from tn.contraction.sparse.merge import merge_states
+from tn.contraction.sparse.ring import Line, product_ring
+from tn.contraction.sparse.trace import LANES, multiply_sites
+from tn.runtime.jit import kernel
+from tn.runtime.workers import stop_flag
+
+MAX_BITS = 61
+
+
+@kernel
+def _low_bits(limbs: np.ndarray, limb_bits: int) -> int:
+    value = 0
+    for limb in range(len(limbs) - 1, -1, -1):
+        value = (value << limb_bits) + int(limbs[limb])
+    return value
+
+
+@kernel
+def _traces(
+    legs: np.ndarray, rules: np.ndarray, bounds: np.ndarray, fock_dims: np.ndarray, stop: np.ndarray
+) -> np.ndarray:
+    """Invariant: every term is non-negative, so none exceeds the trace, which fits."""
+    traces = np.zeros(len(legs), np.int64)
+    for number in range(len(legs)):
+        dims, starts, ends, entries = product_ring(legs[number].astype(np.int64))
+        for line in range(len(fock_dims)):
+            rule = rules[bounds[line] : bounds[line + 1]]
+            offsets, spans, widths, sizes = bound_occupations(
+                dims, starts, ends, entries, rule, fock_dims[line], stop
+            )
+            if stop[0]:
+                return traces
+            grown = np.empty((sizes.sum(), 4), np.int32)
+            expand(dims, starts, ends, entries, rule, offsets, spans, grown, stop)
+            dims, entries = widths, grown
+            for side in range(2):
+                if line < len(fock_dims) - 1 and not stop[0]:
+                    merge_states(dims, starts, ends, entries, side == 0, stop)
+            if stop[0]:
+                return traces
+        bond = int(dims.argmin())
+        for first in range(0, dims[bond], LANES):
+            lanes = min(LANES, dims[bond] - first)
+            values, limb_bits, factors = multiply_sites(
+                dims, starts, ends, entries, bond, len(dims), first, lanes, stop
+            )
+            if stop[0]:
+                return traces
+            for lane in range(lanes):
+                term = _low_bits(values[first + lane, :, lane].copy(), limb_bits)
+                for factor in factors:
+                    term *= _low_bits(factor, limb_bits)
+                traces[number] += term
+    return traces
+
+
+def small_traces(legs: np.ndarray, lines: Sequence[Line]) -> np.ndarray:
+    """Return the trace for each row of `legs`. The caller proves each below 2**MAX_BITS."""
+    rules = np.concatenate([line.rule for line in lines])
+    bounds = np.cumsum([0, *(len(line.rule) for line in lines)])
+    dims = np.array([line.dim for line in lines])
+    return _traces.sized(20 * legs.size * len(lines))(legs, rules, bounds, dims, stop_flag())

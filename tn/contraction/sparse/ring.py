@@ -1,0 +1,53 @@
+"""The data of the sparse engine: rings of site tensors, and the rules of Fock lines."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tn.runtime.jit import kernel
+
+# The columns of an entry.
+LEFT, RIGHT, LEG, COUNT = range(4)
+ENTRY_BYTES = 16
+MAX_COUNT = 2**31 - 1
+MAX_SITE_ENTRIES = 2**29
+
+# The columns of a rule, which has one row for each value of the open leg. Crossing a site from
+# right to left, the line's occupation changes by any shift from MIN_SHIFT to MAX_SHIFT, which lie
+# in -1 … 1, provided that it was at most CEILING. The leg then becomes rule[leg, NEXT_LEG + shift].
+MIN_SHIFT, MAX_SHIFT, CEILING, NEXT_LEG = 0, 1, 2, 4
+RULE_COLUMNS = 6
+NO_CEILING = 2**30
+
+
+class Ring(NamedTuple):
+    """A ring of sparse tensors, each with two bonds and one open leg.
+
+    Bond x, of dimension ``dims[x]``, is to the left of site x. The site's nonzero entries are the
+    rows ``entries[starts[x]:ends[x]]``; rows that differ only in COUNT add up.
+    """
+
+    dims: np.ndarray
+    starts: np.ndarray
+    ends: np.ndarray
+    entries: np.ndarray
+
+
+class Line(NamedTuple):
+    """A Fock line to absorb: what it does at each value of the open leg, and its dimension."""
+
+    rule: np.ndarray
+    dim: int
+
+
+@kernel
+def product_ring(legs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Return the ring with bonds of dimension 1 that fixes the open leg of every site."""
+    sites = len(legs)
+    entries = np.zeros((sites, 4), np.int32)
+    for site in range(sites):
+        entries[site, LEG] = legs[site]
+        entries[site, COUNT] = 1
+    return np.ones(sites, np.int64), np.arange(sites), np.arange(1, sites + 1), entries

@@ -1,0 +1,1 @@
+"""The process itself: configurations, sectors, the Markov matrix and multiline queues."""

@@ -1,0 +1,143 @@
+"""Reading and spelling configurations."""
+
+from __future__ import annotations
+
+import numbers
+import re
+from collections.abc import Iterable, Mapping, Sequence, Set, Sized
+from typing import Any
+
+import numpy as np
+
+from tn.runtime.errors import InputError, TooLargeError, brief, integer
+
+Configuration = str | Iterable[int] | np.ndarray
+
+MAX_SITES = 10**8
+_MAX_LABEL = 2**63 - 1
+_BRACKETS = {"|": ">⟩〉", "(": ")", "[": "]", "{": "}"}
+_STRAY = re.compile(r"[^0-9,\s]")
+_SIGNED_OR_FRACTIONAL = re.compile(r"-\d+(?:\.\d+)?|\d*[./]\d+")
+_GAP = re.compile(r"(?:^|,)\s*,")
+_PADDED = re.compile(r"(?<!\d)0\d+")
+
+
+def check_sites(sites: int) -> None:
+    if sites > MAX_SITES:
+        raise TooLargeError(f"a ring of {brief(sites)} sites is over the limit of {MAX_SITES:,}")
+
+
+def parse_configuration(config: Any) -> np.ndarray:
+    """Return the labels of a configuration in any accepted spelling."""
+    if isinstance(config, numbers.Number):
+        raise InputError(
+            f"the configuration {brief(config)} is a bare number, which has lost any leading "
+            f"zeros; give a string or a sequence"
+        )
+    if isinstance(config, str):
+        labels = _parse_text(config)
+    else:
+        labels = parse_naturals(config, "configuration", "label")
+    if not len(labels):
+        raise InputError(f"the configuration {brief(config)} is empty")
+    check_sites(len(labels))
+    return labels
+
+
+def parse_naturals(values: Any, whole: str, part: str) -> np.ndarray:
+    """Return a flat sequence of non-negative integers as an array; errors call it `whole`."""
+    unordered = isinstance(values, Set | Mapping | bytes | bytearray)
+    if unordered or not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
+        raise InputError(f"a {whole} is a sequence of integers or a string, not {brief(values)}")
+    if isinstance(values, Sized):
+        check_sites(len(values))
+    if type(values) is np.ndarray and values.ndim == 1 and values.dtype.kind in "iu":
+        array = values.astype(np.int64)
+        if not array.size or array.min() >= 0:
+            return array
+    items = values if isinstance(values, list | tuple) else list(values)
+    try:
+        return np.frombuffer(bytes(items), np.uint8).astype(np.int64)
+    except (TypeError, ValueError):
+        return np.array([_natural(item, at, part) for at, item in enumerate(items)], np.int64)
+
+
+def _natural(item: Any, position: int, part: str) -> int:
+    item = item.item() if isinstance(item, np.generic) else item
+    if isinstance(item, Iterable) and not isinstance(item, str):
+        fault = "is a nested sequence"
+    elif not isinstance(item, numbers.Real) or item % 1 != 0:
+        fault = "is not an integer"
+    elif item < 0:
+        fault = "is negative"
+    elif not item <= _MAX_LABEL:
+        fault = "is over 2**63 - 1"
+    else:
+        return int(item.__floor__())
+    raise InputError(f"{part} {brief(item)} at position {position} {fault}")
+
+
+def _parse_text(text: str) -> np.ndarray:
+    body = text.strip()
+    start = len(text) - len(text.lstrip())
+    if len(body) > 1 and body[-1] in _BRACKETS.get(body[0], ""):
+        body, start = body[1:-1], start + 1
+
+    def refuse(fault: str, at: int, advice: str = "") -> InputError:
+        where = f"at position {start + at} of configuration {brief(text)}"
+        return InputError(f"{fault} {where}{advice}")
+
+    if stray := _STRAY.search(body):
+        at = len(body[: stray.start()].rstrip("0123456789"))
+        if number := _SIGNED_OR_FRACTIONAL.match(body, at):
+            raise refuse(f"negative or fractional label {number[0]}", at)
+        raise refuse(f"stray character {stray[0]!r}", stray.start())
+    # Only "(10,)" is one site with a long label; "10" and "10," are two sites.
+    digits = body.strip() if text.lstrip()[:1] == "(" else body.strip().removesuffix(",")
+    if digits.isdigit():
+        return np.frombuffer(digits.encode(), np.uint8).astype(np.int64) - ord("0")
+    if gap := _GAP.search(body):
+        raise refuse("no label before the comma", gap.end() - 1)
+    if padded := _PADDED.search(body):
+        advice = "; write one digit a site without separators, or separate every site"
+        raise refuse(f"ambiguous label {brief(padded[0])}", padded.start(), advice)
+    if long := re.search(r"\d{20,}", body):
+        raise refuse("a label over 2**63 - 1", long.start())
+    numbers = [int(token) for token in body.replace(",", " ").split()]
+    return parse_naturals(numbers, "configuration", "label")
+
+
+def spell(labels: Sequence[int], spaced: bool = False) -> str:
+    """Return a string that reads back as `labels`: bare digits where that is possible."""
+    if max(labels) <= 9:
+        return (" " if spaced else "").join(map(str, labels))
+    return f"({labels[0]},)" if len(labels) == 1 else " ".join(map(str, labels))
+
+
+def reverse_priority(config: Configuration, *, n: int | None = None) -> tuple[int, ...]:
+    """Convert between the paper's labels and those in which species 1 has priority.
+
+    Here a larger label overtakes a smaller one. Much of the literature lets species 1 overtake
+    species 2, and so on down to the holes. The conversion keeps 0 for a hole and exchanges species
+    i with n + 1 - i, so it is its own inverse.
+
+    Parameters
+    ----------
+    config : str or sequence of int
+        A configuration in either convention.
+    n : int, optional
+        The number of species. By default, the largest label.
+
+    Returns
+    -------
+    tuple of int
+        The configuration in the other convention.
+
+    Examples
+    --------
+    >>> tn.reverse_priority("01123")
+    (0, 3, 3, 2, 1)
+    """
+    labels = parse_configuration(config).tolist()
+    top = max(labels) if n is None else integer(n, "n", max(labels))
+    return tuple(top + 1 - label if label else 0 for label in labels)

@@ -1,0 +1,50 @@
+"""The rate t at which a pair swaps backwards."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from tn.runtime.errors import InputError, brief
+
+# A Fraction, a float or a SymPy symbol. SymPy loads only if the caller has loaded it.
+Rate = Any
+
+
+def check_rate(t: Any) -> Rate:
+    """Return `t` as a Fraction, a float or a SymPy symbol."""
+    if getattr(t, "is_Symbol", False):
+        return t
+    if isinstance(t, numbers.Rational) and not isinstance(t, bool):
+        rate: Fraction | float = Fraction(int(t.numerator), int(t.denominator))
+    elif isinstance(t, float | np.floating) or getattr(t, "is_Float", False):
+        rate = float(t)
+    else:
+        raise InputError(
+            f"t must be a real integer, Fraction or float, or a SymPy symbol, not {brief(t)}"
+        )
+    if not 0 <= rate < math.inf:
+        raise InputError(f"t must be a finite rate of at least 0, not {brief(t)}")
+    return rate
+
+
+def is_symbolic(t: Rate) -> bool:
+    return not isinstance(t, Fraction | float)
+
+
+def is_tasep(t: Rate) -> bool:
+    """Return whether `t` is an exact zero, for which the TASEP's own engines serve."""
+    return isinstance(t, Fraction) and t == 0
+
+
+def in_type_of(t: Rate, value: Any) -> Any:
+    """Return an exact value, or one computed from `t`, as a Fraction, float or reduced function."""
+    if not is_symbolic(t):
+        return type(t)(value)
+    import sympy
+
+    return sympy.cancel(value)

@@ -1,0 +1,1 @@
+"""Correlations, currents, exact samples and simulated runs."""

@@ -1,0 +1,1 @@
+"""What every layer needs: refusals, budgets, progress, compiled kernels and workers."""

@@ -1,0 +1,137 @@
+"""Refusing work that would not fit in memory, or would run for hours."""
+
+from __future__ import annotations
+
+import numbers
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from tn.runtime.digits import approximate
+from tn.runtime.errors import InputError, TooLargeError, brief
+
+MaxMemory = int | float | str | None
+
+# Asking the system costs more than a small job does.
+_ALWAYS_AFFORDABLE = 8 * 2**20
+_SHARE_OF_AVAILABLE = 0.8
+_PREFIXES = "kmgtp"
+_SIZE = re.compile(rf"\s*(\d+\.?\d*(?:e\d{{1,2}})?)\s*(?:([{_PREFIXES}])(i?))?b?\s*", re.IGNORECASE)
+
+
+class Budget:
+    """The bytes that one job may hold at once, and the most that it has asked for."""
+
+    def __init__(self, max_memory: MaxMemory = None) -> None:
+        self._limit = None if max_memory is None else _parse_size(max_memory)
+        self.peak = 0
+
+    @property
+    def limit(self) -> int:
+        if self._limit is None:
+            self._limit = int(_SHARE_OF_AVAILABLE * available_memory())
+        return self._limit
+
+    def allows(self, nbytes: int) -> bool:
+        return (self._limit is None and nbytes <= _ALWAYS_AFFORDABLE) or nbytes <= self.limit
+
+    def require(self, nbytes: int, job: str, advice: str) -> None:
+        """Refuse `job` unless `nbytes` fit."""
+        if not self.allows(nbytes):
+            raise TooLargeError(
+                f"{job} needs {format_bytes(nbytes)}, over the budget of "
+                f"{format_bytes(self.limit)} (max_memory); {advice}"
+            )
+        self.peak = max(self.peak, nbytes)
+
+
+def require_time(nanoseconds: int, limit_seconds: float, job: str, advice: str) -> None:
+    """Refuse `job` if its estimated running time is over the limit."""
+    if nanoseconds > limit_seconds * 1e9:
+        raise TooLargeError(f"{job} would take about {format_time(nanoseconds)}; {advice}")
+
+
+def format_bytes(nbytes: int) -> str:
+    for power, unit in enumerate(["B", "kB", "MB", "GB", "TB", "PB", "EB"]):
+        if 2 * nbytes < 1999 * 1000**power:
+            return f"{nbytes / 1000**power:.3g} {unit}"
+    return f"{approximate(nbytes, 2)} B"
+
+
+def format_time(nanoseconds: int) -> str:
+    second = 10**9
+    units = [("µs", 1000), ("ms", 10**6), ("s", second), ("minutes", 60 * second)]
+    for unit, length in [*units, ("hours", 3600 * second), ("days", 86400 * second)]:
+        if nanoseconds < 999 * length:
+            return f"{nanoseconds / length:.3g} {unit}"
+    return f"{approximate(nanoseconds // (31_557_600 * second), 2)} years"
+
+
+def _parse_size(size: object) -> int:
+    nbytes = 0
+    if isinstance(size, str) and (match := _SIZE.fullmatch(size)):
+        number, prefix, binary = match.groups()
+        power = _PREFIXES.index(prefix.lower()) + 1 if prefix else 0
+        nbytes = int(float(number) * (1024 if binary else 1000) ** power)
+    elif isinstance(size, numbers.Real) and not isinstance(size, bool) and size == size:
+        nbytes = int(max(0.0, float(size))) if size < 2**200 else 2**200
+    if nbytes < 1:
+        raise InputError(
+            f"max_memory must be a positive number of bytes or a size such as '4GB', "
+            f"not {brief(size)}"
+        )
+    return nbytes
+
+
+def available_memory() -> int:
+    """Return the bytes that this process can still get: machine, container and process limits."""
+    import psutil
+
+    return max(0, min(psutil.virtual_memory().available, *_container_room(), *_process_room()))
+
+
+def _process_room() -> Iterator[int]:
+    yield sys.maxsize
+    if sys.platform == "win32":
+        return
+    import resource
+
+    import psutil
+
+    used = psutil.Process().memory_info()
+    for kind, taken in [
+        (resource.RLIMIT_AS, used.vms),
+        (resource.RLIMIT_DATA, getattr(used, "data", used.rss)),
+    ]:
+        limit = resource.getrlimit(kind)[0]
+        if limit != resource.RLIM_INFINITY:
+            yield limit - taken
+
+
+def _container_room(root: Path = Path("/")) -> Iterator[int]:
+    """Yield the room left in this process's control group and in each group above it."""
+    try:
+        memberships = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return
+    for membership in memberships:
+        _, controllers, group = membership.split(":", 2)
+        if not controllers:
+            mount, names = "", ("memory.max", "memory.current", "inactive_file")
+        elif "memory" in controllers.split(","):
+            mount = "memory"
+            names = ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")
+        else:
+            continue
+        own = Path(group.lstrip("/"))
+        for level in (own, *own.parents):
+            folder = root / "sys/fs/cgroup" / mount / level
+            try:
+                limit, used = (int((folder / name).read_text()) for name in names[:2])
+                stats = (folder / "memory.stat").read_text()
+            except (OSError, ValueError):  # No such group here, or its limit reads "max".
+                continue
+            # The kernel gives up idle file cache before it kills anything.
+            idle = re.search(rf"^{names[2]} (\d+)", stats, re.MULTILINE)
+            yield limit - used + (int(idle[1]) if idle else 0)

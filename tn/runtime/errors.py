@@ -1,0 +1,65 @@
+"""The two refusals, and the argument checks that raise them."""
+
+from __future__ import annotations
+
+import operator
+import reprlib
+from collections.abc import Sequence
+from typing import Any
+
+from tn.runtime.digits import approximate
+
+
+class InputError(ValueError):
+    """An argument or a file is not valid. The message names the value and its position.
+
+    Examples
+    --------
+    >>> tn.weight("01x3")
+    Traceback (most recent call last):
+    tn.InputError: stray character 'x' at position 2 of configuration '01x3'
+    """
+
+    __module__ = "tn"
+
+
+class TooLargeError(MemoryError):
+    """A job was refused before it allocated. The message says what it needs and what to try.
+
+    Examples
+    --------
+    >>> try:
+    ...     tn.weight("0123456789", method="einsum")
+    ... except tn.TooLargeError:
+    ...     print("refused")
+    refused
+    """
+
+    __module__ = "tn"
+
+
+def brief(value: object) -> str:
+    """Return a repr short enough for a one-line message."""
+    if isinstance(value, int) and abs(value) > 10**30:
+        return approximate(value, 3)
+    return " ".join(reprlib.repr(value).split("\n"))
+
+
+def integer(value: Any, name: str, least: int | None = None) -> int:
+    """Return `value` as a Python integer, or refuse it under its `name`."""
+    try:
+        number = operator.index(value)
+    except TypeError:
+        number = None
+    if number is None or isinstance(value, bool):
+        raise InputError(f"{name} must be an integer, not {brief(value)}")
+    if least is not None and number < least:
+        raise InputError(f"{name} must be at least {least}, not {brief(number)}")
+    return number
+
+
+def choice(value: object, name: str, options: Sequence[str]) -> str:
+    """Return `value` if it is one of `options`, or refuse it under its `name`."""
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"unknown {name} {brief(value)}; choose {', '.join(map(repr, options))}")
+    return value

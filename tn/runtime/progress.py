@@ -1,0 +1,54 @@
+"""A progress bar that costs nothing until a job has run for a while."""
+
+from __future__ import annotations
+
+import sys
+import threading
+import time
+from typing import Any
+
+_QUIET_SECONDS = 1.0
+
+
+def on_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
+class Progress:
+    """Count finished steps. With ``progbar=None`` a bar appears on a terminal after a second."""
+
+    def __init__(self, label: str, total: int, progbar: bool | None) -> None:
+        self._label, self._total, self._progbar = label, total, progbar
+        self._done, self._lock = 0, threading.Lock()
+        self._bar: Any = None
+        self._due = time.monotonic() + (0 if progbar else _QUIET_SECONDS)
+
+    def __enter__(self) -> Progress:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def advance(self, steps: int = 1) -> None:
+        """Record `steps` more; zero only refreshes the display."""
+        with self._lock:
+            self._advance(steps)
+
+    def _advance(self, steps: int) -> None:
+        self._done += steps
+        if self._bar is not None:
+            self._bar.update(steps)
+        elif time.monotonic() >= self._due and (
+            on_terminal() if self._progbar is None else self._progbar
+        ):
+            from tqdm import tqdm
+
+            self._bar = tqdm(
+                desc=self._label,
+                total=self._total,
+                initial=self._done,
+                miniters=0,
+                leave=False,
+                bar_format="{l_bar}{bar}| {elapsed}",
+            )

@@ -1,0 +1,138 @@
+"""Running independent tasks on local threads, an executor or a Dask client.
+
+Compiled code does not see Ctrl-C. So long kernels run on a thread and poll `stop_flag`, while the
+caller waits where it can be interrupted and raises the flag on its way out.
+"""
+
+from __future__ import annotations
+
+import itertools
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent import futures
+from contextlib import closing, contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+
+from tn.runtime.errors import InputError, brief
+from tn.runtime.progress import Progress
+
+R = TypeVar("R")
+
+_POLL_SECONDS = 0.1
+_REMOTE_TASKS_IN_FLIGHT = 256
+_NEVER = np.zeros(1, np.int64)
+_thread = threading.local()
+
+
+def local_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def stop_flag() -> np.ndarray:
+    """Return the one-element array that turns nonzero when this thread's task is abandoned."""
+    return getattr(_thread, "stop", _NEVER)
+
+
+def stop_if_abandoned() -> None:
+    if stop_flag()[0]:
+        raise futures.CancelledError
+
+
+def check_executor(executor: object) -> None:
+    if executor is not None and not callable(getattr(executor, "submit", None)):
+        raise InputError(
+            f"executor must be a concurrent.futures executor or a Dask Client, "
+            f"not {brief(executor)}"
+        )
+
+
+def _is_dask(executor: object) -> bool:
+    return hasattr(executor, "get_executor")
+
+
+def _itself(value: R) -> R:
+    return value
+
+
+def share(value: Any, executor: Any) -> Any:
+    """Return a stand-in for a task argument that many tasks read, so that Dask sends it once."""
+    # Unlike scattered data, a task's result is made again when the worker that holds it dies.
+    return executor.submit(_itself, value, pure=False) if _is_dask(executor) else value
+
+
+@contextmanager
+def _threads(count: int) -> Iterator[futures.Executor]:
+    flag = np.zeros(1, np.int64)
+    # No pool outlives a call, so a forked child inherits no dead threads.
+    with futures.ThreadPoolExecutor(
+        count, initializer=setattr, initargs=(_thread, "stop", flag)
+    ) as pool:
+        try:
+            yield pool
+        finally:
+            flag[0] = 1
+
+
+def _completed(
+    pool: Any, window: int, task: Callable[..., R], jobs: Iterable[tuple], progress: Progress
+) -> Any:
+    waiting = enumerate(jobs)
+    running: dict[futures.Future[R], int] = {}
+    try:
+        while True:
+            for index, job in itertools.islice(waiting, window - len(running)):
+                running[pool.submit(task, *job)] = index
+            if not running:
+                return
+            done, _ = futures.wait(running, _POLL_SECONDS, futures.FIRST_COMPLETED)
+            progress.advance(0)
+            stop_if_abandoned()
+            while done:
+                future = done.pop()
+                yield running.pop(future), future.result()
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def run_tasks(
+    task: Callable[..., R],
+    jobs: Iterable[tuple],
+    receive: Callable[[int, R], object],
+    progress: Progress,
+    executor: Any = None,
+    threads: int = 0,
+) -> None:
+    """Call ``receive(i, task(*jobs[i]))`` for every job, in the order in which they finish.
+
+    Without an executor the tasks run on `threads` new threads, or right here if that is 0.
+    """
+
+    def drain(pool: Any, window: int) -> None:
+        with closing(_completed(pool, window, task, jobs, progress)) as results:
+            for index, result in results:
+                receive(index, result)
+
+    if executor is not None:
+        pool = executor.get_executor(pure=False) if _is_dask(executor) else executor
+        drain(pool, _REMOTE_TASKS_IN_FLIGHT)
+    elif threads:
+        with _threads(threads) as pool:
+            drain(pool, threads)
+    else:
+        for index, job in enumerate(jobs):
+            receive(index, task(*job))
+
+
+def interruptibly(task: Callable[..., R], job: tuple, progress: Progress, long: bool) -> R:
+    """Return ``task(*job)``, from a thread if it may be `long`."""
+    if not long:
+        return task(*job)
+    results: dict[int, R] = {}
+    run_tasks(task, [job], results.__setitem__, progress, threads=1)
+    return results[0]

@@ -1,0 +1,53 @@
+"""The tuned path to one weight."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from tn.contraction.sparse.engine import absorb_lines
+from tn.contraction.sparse.ring import Ring
+from tn.contraction.sparse.trace import trace
+from tn.lattice.corner import Vertex
+from tn.model.sector import Sector, log2_weight_bound, lower_sector
+from tn.network.lines import fock_lines
+from tn.runtime.budget import Budget
+from tn.steady.halves import close_against_table, worth_closing
+
+
+def rings(
+    word: np.ndarray,
+    sector: Sector,
+    truncation: dict[Vertex, int] | None,
+    budget: Budget,
+    progbar: bool | None,
+) -> Iterator[tuple[Ring, Sector | None]]:
+    """Yield the ring after each line and, where a peeled row ends, the sector of its legs."""
+    lines, below = fock_lines(sector, truncation), sector
+    for absorbed, ring in enumerate(absorb_lines(word, lines, budget, progbar)):
+        left = len(lines) - absorbed
+        if truncation is None and below.n > 3 and left == math.comb(below.n - 1, 2):
+            below = lower_sector(below)
+            yield ring, below
+        else:
+            yield ring, None
+
+
+def sparse_weight(
+    word: np.ndarray,
+    sector: Sector,
+    truncation: dict[Vertex, int] | None,
+    budget: Budget,
+    progbar: bool | None,
+    executor: Any = None,
+) -> int:
+    """Return the weight of a word of a basic sector."""
+    for ring, below in rings(word, sector, truncation, budget, progbar):
+        if below is not None and executor is None and worth_closing(ring, below, budget):
+            weight = close_against_table(ring, below, budget, progbar)
+            if weight is not None:
+                return weight
+    return trace(ring, int(log2_weight_bound(sector)), budget, progbar, executor)

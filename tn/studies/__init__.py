@@ -1,0 +1,1 @@
+"""Reports that set results side by side: methods against each other, and truncations."""

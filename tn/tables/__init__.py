@@ -1,0 +1,1 @@
+"""Whole sectors: how their weights are laid out, computed, read and saved."""

@@ -1,0 +1,85 @@
+"""What a table is a table of, and how saved files record it."""
+
+from __future__ import annotations
+
+import json
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from tn.lattice.corner import Vertex
+from tn.model.rate import is_symbolic
+from tn.model.sector import Sector
+from tn.runtime.errors import InputError
+from tn.tables.values import Encoding
+
+FORMAT = "tasep-tn steady state"
+VERSION = 1
+
+
+class Header(NamedTuple):
+    sector: Sector
+    truncation: dict[Vertex, int] | None = None
+    encoding: Encoding = Encoding()
+
+
+def header_text(header: Header, **storage: int) -> str:
+    """Return the JSON record of a table; `storage` describes the arrays that go with it."""
+    truncation, (t, denominator, digit_bits, degree) = header.truncation, header.encoding
+    record: dict[str, Any] = {
+        "format": FORMAT,
+        "version": VERSION,
+        "sector": header.sector.m,
+        "fock_dim": truncation and [[*vertex, dim] for vertex, dim in truncation.items()],
+        **storage,
+    }
+    # Long integers go in hexadecimal, which no reader rounds and Python never refuses.
+    if isinstance(t, float):
+        record["t"] = {"float": t.hex()}
+    elif t is not None and is_symbolic(t):
+        record["t"] = {"symbol": t.name, "assumptions": t.assumptions0}
+        record |= {"denominator": hex(denominator), "digit_bits": digit_bits, "degree": degree}
+    elif t is not None:
+        record["t"] = {"fraction": [hex(t.numerator), hex(t.denominator)]}
+        record["denominator"] = hex(denominator)
+    return json.dumps(record, sort_keys=True)
+
+
+def check_format(text: str, source: object) -> dict[str, Any]:
+    """Return the record in `text`, unless it is foreign or from a later release."""
+    try:
+        record = json.loads(text)
+    except (ValueError, RecursionError):
+        record = None
+    if not isinstance(record, dict) or record.get("format") != FORMAT:
+        raise foreign(source)
+    version = record.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise InputError(
+            f"{source} has the newer format version {version}, and this release reads up to "
+            f"{VERSION}; upgrade tasep-tn"
+        )
+    return record
+
+
+def parse_header(record: dict[str, Any]) -> Header:
+    truncation = record["fock_dim"] and {(r, s): dim for r, s, dim in record["fock_dim"]}
+    rate, t = record.get("t", {}), None
+    if "float" in rate:
+        t = float.fromhex(rate["float"])
+    elif "fraction" in rate:
+        t = Fraction(*(int(part, 16) for part in rate["fraction"]))  # type: ignore[assignment]
+    elif rate:
+        import sympy
+
+        t = sympy.Symbol(rate["symbol"], **rate["assumptions"])
+    denominator = int(record.get("denominator", "1"), 16)
+    encoding = Encoding(t, denominator, record.get("digit_bits", 0), record.get("degree", 0))
+    return Header(Sector(record["sector"]), truncation, encoding)
+
+
+def foreign(source: object) -> InputError:
+    return InputError(f"{source} is a foreign file, not a steady state saved by tn")
+
+
+def altered(source: object, evidence: str) -> InputError:
+    return InputError(f"{source} was altered or damaged: {evidence}")

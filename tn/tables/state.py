@@ -1,0 +1,363 @@
+"""The table of a sector as users read it."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import ItemsView, Iterator, Mapping, ValuesView
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from tn.lattice.corner import Vertex
+from tn.model.configuration import Configuration, parse_configuration, spell
+from tn.model.rate import Rate, in_type_of, is_symbolic
+from tn.model.sector import Sector, basic_sector, describe, present_labels
+from tn.model.words import class_chunks, word_chunks
+from tn.runtime.budget import Budget, MaxMemory
+from tn.runtime.errors import InputError, brief
+from tn.runtime.files import PathLike, as_path
+from tn.runtime.progress import Progress
+from tn.runtime.records import Destination, exact_text, format_for
+from tn.tables.export import write_weights
+from tn.tables.folder import open_folder
+from tn.tables.header import Header
+from tn.tables.layout import Layout
+from tn.tables.limbs import from_limbs
+from tn.tables.store import Store
+from tn.tables.values import stored_sum
+
+Word = tuple[int, ...]
+
+_PREVIEW_ROWS, _PREVIEW_WIDTH = 6, 60
+
+
+class SteadyState(Mapping[Word, Any]):
+    """The weights of a whole sector: a read-only mapping, held compactly by rotation class.
+
+    `tn.steady_state`, `tn.asep.steady_state` and `tn.load` make one. A configuration in any
+    spelling looks up its weight, and the keys are tuples in lexicographic order.
+
+    Examples
+    --------
+    >>> table = tn.steady_state((1, 1, 1))
+    >>> table
+    <SteadyState of sector (1, 1, 1): 6 configurations>
+    >>> table["012"], table[0, 2, 1], table.probability("012")
+    (2, 1, Fraction(2, 9))
+    """
+
+    def __init__(self, header: Header, store: Store) -> None:
+        self._header, self._store, self._encoding = header, store, header.encoding
+        self._layout = Layout(basic_sector(header.sector))
+        self._labels = np.array(present_labels(header.sector))
+
+    @property
+    def sector(self) -> Sector:
+        """The sector."""
+        return self._header.sector
+
+    @property
+    def fock_dim(self) -> dict[Vertex, int] | None:
+        """The Fock dimension of each vertex if the network was truncated, and otherwise None."""
+        return self._header.truncation and dict(self._header.truncation)
+
+    @property
+    def t(self) -> Rate:
+        """The rate of the backward swap, which is 0 for the TASEP."""
+        return 0 if self._encoding.t is None else self._encoding.t
+
+    @cached_property
+    def total_weight(self) -> Any:
+        """The sum of the weights. It is the sector's, unless the network was truncated."""
+        return self._total if self._encoding.is_float else self._encoding.weight(self._total)
+
+    @cached_property
+    def _total(self) -> Any:
+        """The sum of the stored numbers over all configurations."""
+        if self.fock_dim is not None:
+            return stored_sum(self._layout, self._store, self._encoding, self._layout.periods_at)
+        if self._encoding.is_float:
+            return in_type_of(self.t, self.sector.total_weight)
+        return self.sector.total_weight * self._encoding.denominator
+
+    def _rows(self, words: np.ndarray) -> np.ndarray:
+        return self._store.take(self._layout.locate(words))
+
+    def _row(self, config: Configuration) -> np.ndarray | None:
+        labels = parse_configuration(config)
+        if labels not in self.sector:
+            return None
+        return self._rows(np.searchsorted(self._labels, labels).astype(np.uint8)[None])
+
+    def _probabilities(self, rows: np.ndarray) -> list[Any]:
+        if not self._total:
+            raise InputError("this truncation keeps no weight at all, so it has no probabilities")
+        if self._encoding.is_float:
+            return (self._encoding.decode(rows) / self._total).tolist()
+        stored = from_limbs(rows).tolist()
+        ratios = {number: self._encoding.ratio(number, self._total) for number in set(stored)}
+        return [ratios[number] for number in stored]
+
+    def _chunks(self) -> Iterator[np.ndarray]:
+        return word_chunks(self._layout.sector.m, len(self))
+
+    def _keys(self, words: np.ndarray) -> Iterator[Word]:
+        return map(tuple, self._labels[words].tolist())
+
+    def __getitem__(self, config: Configuration) -> Any:
+        row = self._row(config)
+        if row is None:
+            raise KeyError(config)
+        return self._encoding.decode(row).item()
+
+    def __contains__(self, config: object) -> bool:
+        return config in self.sector
+
+    def __iter__(self) -> Iterator[Word]:
+        return iter(self.sector)
+
+    def __len__(self) -> int:
+        return self.sector.size
+
+    def items(self) -> ItemsView[Word, Any]:
+        """Return a view of the (configuration, weight) pairs, which reads them in bulk."""
+        return _Items(self)
+
+    def values(self) -> ValuesView[Any]:
+        """Return a view of the weights, which reads them in bulk."""
+        return _Values(self)
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, SteadyState):
+            pairs = zip(self.values(), other.values(), strict=True)
+            same_keys = np.trim_zeros(self.sector.m, "b") == np.trim_zeros(other.sector.m, "b")
+            return same_keys and all(mine == theirs for mine, theirs in pairs)
+        if isinstance(other, Mapping):
+            return len(self) == len(other) and all(other.get(k) == v for k, v in self.items())
+        return NotImplemented
+
+    def probability(self, config: Configuration) -> Any:
+        """Return a configuration's weight divided by `total_weight`.
+
+        Examples
+        --------
+        >>> tn.steady_state((2, 1, 1)).probability("0012")
+        Fraction(1, 8)
+        """
+        row = self._row(config)
+        if row is None:
+            raise InputError(f"the configuration {brief(config)} is not in {self.sector}")
+        return self._probabilities(row)[0]
+
+    def classes(self) -> Iterator[tuple[Word, int, Any]]:
+        """Yield (least configuration, size, weight of each member) for every rotation class.
+
+        Examples
+        --------
+        >>> list(tn.steady_state((1, 1, 1)).classes())
+        [((0, 1, 2), 3, 2), ((0, 2, 1), 3, 1)]
+        """
+        for words, sizes in class_chunks(self._layout.sector.m, len(self)):
+            weights = self._encoding.decode(self._rows(words)).tolist()
+            yield from zip(self._keys(words), sizes.tolist(), weights, strict=True)
+
+    def _array(self, convert: Any, dtype: Any, shape: Word, max_memory: MaxMemory) -> np.ndarray:
+        boxed = (60 + 20 * self._store.limbs) * (dtype is object)
+        Budget(max_memory).require(
+            len(self) * (math.prod(shape) * np.dtype(dtype).itemsize + boxed),
+            f"an array over {describe(self.sector)}",
+            "items(), classes() and export() stream the table instead",
+        )
+        array, filled = np.empty((len(self), *shape), dtype), 0
+        with Progress("reading", len(self), None) as progress:
+            for words in self._chunks():
+                array[filled : (filled := filled + len(words))] = convert(words)
+                progress.advance(len(words))
+        return array
+
+    def configurations(self, *, max_memory: MaxMemory = None) -> np.ndarray:
+        """Return the configurations as an array [configuration, site], in the order of H.
+
+        Examples
+        --------
+        >>> tn.steady_state((1, 0, 1)).configurations()
+        array([[0, 2],
+               [2, 0]])
+        """
+        return self._array(self._labels.take, np.int64, (self.sector.L,), max_memory)
+
+    def weights(self, *, max_memory: MaxMemory = None) -> np.ndarray:
+        """Return the weights in the order of `tn.markov_matrix`.
+
+        They are ``int64`` as long as their sum and H·P fit that type, floats at a float t, and
+        otherwise exact Python objects.
+
+        Examples
+        --------
+        >>> tn.markov_matrix((1, 1, 1)) @ tn.steady_state((1, 1, 1)).weights()
+        array([0, 0, 0, 0, 0, 0])
+        """
+        if self._encoding.t is None and self._total * 2 * self.sector.L < 2**63:
+            return self._array(lambda words: self._rows(words)[:, 0], np.int64, (), max_memory)
+        dtype = float if self._encoding.is_float else object
+        return self._array(lambda w: self._encoding.decode(self._rows(w)), dtype, (), max_memory)
+
+    def probabilities(self, *, max_memory: MaxMemory = None) -> np.ndarray:
+        """Return the probabilities in the order of `tn.markov_matrix`, rounded to floats.
+
+        At a symbolic t they are exact expressions.
+
+        Examples
+        --------
+        >>> tn.steady_state((1, 2, 1)).probabilities()[:3]
+        array([0.125 , 0.0625, 0.0625])
+        """
+
+        def convert(words: np.ndarray) -> Any:
+            rows = self._rows(words)
+            if self._encoding.t is not None:
+                return self._probabilities(rows)
+            return (rows[:, 0] if rows.shape[1] == 1 else from_limbs(rows)) / total
+
+        total = float(self._total) if self._store.limbs == 1 else self._total
+        return self._array(convert, object if self._is_symbolic else float, (), max_memory)
+
+    @property
+    def _is_symbolic(self) -> bool:
+        return self._encoding.t is not None and is_symbolic(self.t)
+
+    def export(
+        self, file: Destination, *, format: str | None = None, progbar: bool | None = None
+    ) -> None:
+        """Write every configuration with its weight and probability, as a stream.
+
+        Parameters
+        ----------
+        file : path or text file
+            A path is replaced only when the new file is complete.
+        format : {"text", "csv", "json", "latex"}, optional
+            By default, the one that the path's suffix stands for, or text.
+        progbar : bool, optional
+            Show a progress bar. By default, long work shows one on a terminal.
+
+        Examples
+        --------
+        >>> import sys
+        >>> tn.steady_state((1, 1)).export(sys.stdout, format="csv")
+        configuration,weight,probability,rounded
+        0 1,1,1/2,5.000000e-01
+        1 0,1,1/2,5.000000e-01
+        """
+
+        def entries(progress: Progress) -> Iterator[tuple[Word, Any, Any]]:
+            for words in self._chunks():
+                rows = self._rows(words)
+                weights = self._encoding.decode(rows).tolist()
+                yield from zip(self._keys(words), weights, self._probabilities(rows), strict=True)
+                progress.advance(len(words))
+
+        fractions = isinstance(self.t, int | Fraction)
+        with Progress("writing", len(self), progbar) as progress:
+            write_weights(file, format_for(file, format), entries(progress), fractions)
+
+    def save(self, path: PathLike, *, progbar: bool | None = None) -> None:
+        """Write the table to one ``.npz`` file at exactly this path, atomically.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "table.npz")
+        ...     tn.steady_state((1, 1, 1, 1)).save(path)
+        ...     tn.load(path)["0123"]
+        9
+        """
+        from tn.tables.archive import write_archive
+
+        write_archive(path, self._header, self._layout.places, self._store, progbar)
+
+    def __repr__(self) -> str:
+        rate = "" if self._encoding.t is None else f" at t = {exact_text(self.t)}"
+        dims = set((self.fock_dim or {}).values())
+        cut = f", truncated to fock_dim {max(dims)}" if dims else ""
+        return f"<SteadyState of sector {self.sector.m}{rate}: {len(self):,} configurations{cut}>"
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        def cell(text: str) -> str:
+            return escape(text if len(text) <= _PREVIEW_WIDTH else text[:_PREVIEW_WIDTH] + "…")
+
+        shown = [(spell(w), exact_text(self[w])) for w in itertools.islice(self, _PREVIEW_ROWS)]
+        shown += [("…", "…")] * (len(self) > _PREVIEW_ROWS)
+        body = "".join(f"<tr><td>{cell(w)}</td><td>{cell(v)}</td></tr>" for w, v in shown)
+        head = "<tr><th>configuration</th><th>weight</th></tr>"
+        return f"<table><caption>{escape(repr(self)[1:-1])}</caption>{head}{body}</table>"
+
+
+def numerators(table: SteadyState, max_memory: MaxMemory) -> tuple[np.ndarray, Fraction | float]:
+    """Return the weights times their common denominator, and a value of t at which they hold."""
+    t, _, digit_bits, _ = table._encoding
+    if t is None or isinstance(t, float):
+        return table.weights(max_memory=max_memory), Fraction(0) if t is None else t
+    integers = table._array(lambda words: from_limbs(table._rows(words)), object, (), max_memory)
+    return integers, Fraction(1, 2**digit_bits) if digit_bits else t
+
+
+def summed_weight(table: SteadyState) -> Any:
+    """Return the total weight by adding up the table, also where a formula gives it."""
+    total = stored_sum(table._layout, table._store, table._encoding, table._layout.periods_at)
+    return total if table._encoding.is_float else table._encoding.weight(total)
+
+
+class _Values(ValuesView[Any]):
+    _mapping: SteadyState
+
+    def __iter__(self) -> Iterator[Any]:
+        table = self._mapping
+        for words in table._chunks():
+            yield from table._encoding.decode(table._rows(words)).tolist()
+
+
+class _Items(ItemsView[Word, Any]):
+    _mapping: SteadyState
+
+    def __iter__(self) -> Iterator[tuple[Word, Any]]:
+        keys = itertools.chain.from_iterable(map(self._mapping._keys, self._mapping._chunks()))
+        return zip(keys, self._mapping.values(), strict=True)
+
+
+def load(path: PathLike, *, max_memory: MaxMemory = None) -> SteadyState:
+    """Open a table saved as a file, or written to a folder.
+
+    Parameters
+    ----------
+    path : path
+        A file is read whole and checked. A folder's shards are read and checked as they are needed.
+    max_memory : int or str, optional
+        The budget in bytes, or a size such as ``"4GB"``.
+
+    Returns
+    -------
+    SteadyState
+
+    Raises
+    ------
+    InputError
+        If the file is truncated, altered, foreign or from a newer release.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = tn.steady_state((1, 1, 1, 1), folder=folder)
+    ...     tn.load(folder)["0123"]
+    9
+    """
+    from tn.tables.archive import read_archive
+
+    source, budget = as_path(path), Budget(max_memory)
+    return SteadyState(*(open_folder(source) if source.is_dir() else read_archive(source, budget)))

@@ -1,0 +1,111 @@
+"""The limbs of a table, in memory or as a folder of shards."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from tn.runtime.errors import InputError
+from tn.runtime.files import replacing
+from tn.tables.limbs import LIMB
+
+_CHECKSUM_BYTES = 4
+
+
+class MemoryStore:
+    """Limbs [place, limb] in one array."""
+
+    def __init__(self, rows: np.ndarray) -> None:
+        self._rows = rows
+        self.limbs = rows.shape[1]
+
+    def take(self, places: np.ndarray) -> np.ndarray:
+        return self._rows[places]
+
+    def pieces(self) -> Iterator[tuple[int, np.ndarray]]:
+        """Yield (first place, limbs) until the table is covered."""
+        yield 0, self._rows
+
+
+class ShardStore:
+    """Limbs [place, limb] in files of `shard_places` rows, mapped when they are read.
+
+    A shard is an ``.npy`` file followed by the CRC-32 of the table's `identity`, the shard's number
+    and its limbs. It is written atomically, so one that exists is finished.
+    """
+
+    def __init__(
+        self, folder: Path, places: int, limbs: int, shard_places: int, identity: str
+    ) -> None:
+        self.folder, self.limbs, self._identity = folder, limbs, identity
+        self._shard_places, self._places = shard_places, places
+        self.shards = -(-places // shard_places)
+        # Travels to the workers with the store, so that they need not check every shard again.
+        self._checked: set[int] = set()
+
+    def span(self, shard: int) -> range:
+        start = shard * self._shard_places
+        return range(start, min(start + self._shard_places, self._places))
+
+    def path(self, shard: int) -> Path:
+        return self.folder / f"{shard:06d}.npy"
+
+    def _checksum(self, shard: int, rows: np.ndarray) -> bytes:
+        seed = zlib.crc32(f"{self._identity}:{shard}".encode())
+        return zlib.crc32(rows.data, seed).to_bytes(_CHECKSUM_BYTES, "little")
+
+    def write(self, shard: int, rows: np.ndarray) -> None:
+        with replacing(self.path(shard)) as file:
+            np.save(file, rows, allow_pickle=False)
+            file.write(self._checksum(shard, rows))
+
+    def mark_written(self, shard: int) -> None:
+        self._checked.add(shard)
+
+    def is_whole(self, shard: int) -> bool:
+        try:
+            self._read(shard)
+        except InputError:
+            return False
+        return True
+
+    def _read(self, shard: int) -> np.ndarray:
+        path = self.path(shard)
+        repair = "run tn.steady_state with this folder again to make it"
+        try:
+            rows = np.lib.format.open_memmap(path, "r")
+        except FileNotFoundError:
+            raise InputError(f"the shard {path} is missing; {repair}") from None
+        except (ValueError, EOFError, SyntaxError) as error:
+            raise InputError(f"the shard {path} is truncated or altered; {repair}") from error
+        if shard not in self._checked:
+            with open(path, "rb") as file:
+                file.seek(rows.offset + rows.nbytes)
+                recorded = file.read(_CHECKSUM_BYTES + 1)
+            expected = (len(self.span(shard)), self.limbs), LIMB, True
+            if (rows.shape, rows.dtype, rows.flags.c_contiguous) != expected or (
+                recorded != self._checksum(shard, rows)
+            ):
+                raise InputError(f"the shard {path} was altered: its checksum is wrong; {repair}")
+            self._checked.add(shard)
+        return rows
+
+    def take(self, places: np.ndarray) -> np.ndarray:
+        rows = np.empty((len(places), self.limbs), LIMB)
+        order = np.argsort(places, kind="stable")
+        shards, offsets = np.divmod(places[order], self._shard_places)
+        needed, firsts = np.unique(shards, return_index=True)
+        for shard, first, last in zip(needed, firsts, [*firsts[1:], len(places)], strict=False):
+            rows[order[first:last]] = self._read(int(shard))[offsets[first:last]]
+        return rows
+
+    def pieces(self) -> Iterator[tuple[int, np.ndarray]]:
+        """Yield (first place, limbs) until the table is covered."""
+        for shard in range(self.shards):
+            yield self.span(shard).start, self._read(shard)
+
+
+Store = MemoryStore | ShardStore
