@@ -1,10 +1,18 @@
-"""Let every docstring example use `tn` without importing it."""
+"""Set-up shared by the tests and the docstring examples."""
 
+import sys
+
+import matplotlib
 import pytest
 
 import tn
+
+matplotlib.use("Agg")
 
 
 @pytest.fixture(autouse=True)
 def _tn_in_doctests(doctest_namespace):
     doctest_namespace["tn"] = tn
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")

@@ -17,18 +17,21 @@ from tn.asep.rule import (
     reflected,
     rows_of,
 )
+from tn.contraction.schedule import find_path, schedule
 from tn.lattice.corner import FockDim
 from tn.lattice.vertices import generator_matrices
 from tn.model.configuration import Configuration
-from tn.model.rate import check_rate
+from tn.model.rate import Rate, check_rate, in_type_of
 from tn.model.sector import basic_word
 from tn.network.corner import TENSOR_OVERHEAD, vertex_tag
 from tn.network.ring import ring_fock_indices
-from tn.runtime.budget import Budget, MaxMemory
+from tn.runtime.budget import Budget, MaxMemory, require_time
 from tn.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from quimb.tensor import TensorNetwork
+
+_MAX_SECONDS = 3600
 
 
 def _line_tensor(oscillator: Oscillator, powers: np.ndarray) -> np.ndarray:
@@ -108,3 +111,33 @@ def ring_network(
             tensors.append(Tensor(data * scale, indices, ["O", vertex_tag(o.vertex), tag]))
         tensors.append(Tensor(np.ones(2, dtype), legs[-1:], ["BOTTOM", tag]))
     return TensorNetwork(tensors, virtual=True)
+
+
+def einsum_plan(network: TensorNetwork, optimize: Any, budget: Budget) -> tuple[Any, int]:
+    """Return opt_einsum's contraction of a ring, and an estimate of its nanoseconds."""
+    import opt_einsum
+
+    inputs, sizes = [tensor.inds for tensor in network], network.ind_sizes()
+    path = find_path(inputs, (), sizes, optimize or "greedy")
+    steps, _ = schedule(inputs, (), sizes, path)
+    is_float = network.arrays[0].dtype != object
+    largest = max(step.operand_size + step.result_size for step in steps)
+    job, advice = "the ASEP's dense contraction", "use method='auto', or lower fock_dim"
+    budget.require(largest * (16 if is_float else 400), job, advice)
+    costs = (step.products // 10 + 3 * step.operand_size + 100_000 for step in steps)
+    nanoseconds = sum(costs) if is_float else 3000 * sum(step.products for step in steps)
+    require_time(nanoseconds, _MAX_SECONDS, job, advice)
+    symbols = {index: opt_einsum.get_symbol(number) for number, index in enumerate(sizes)}
+    equation = ",".join("".join(map(symbols.__getitem__, indices)) for indices in inputs) + "->"
+    shapes = [tensor.shape for tensor in network]
+    path = [tuple(group) for group in path]
+    return opt_einsum.contract_expression(equation, *shapes, optimize=path), nanoseconds
+
+
+def einsum_weight(
+    config: Configuration, t: Rate, fock_dim: FockDim, optimize: Any, budget: Budget
+) -> Any:
+    """Return the value of `ring_network`, contracted by opt_einsum in the type of `t`."""
+    network = ring_network(config, t, fock_dim, max_memory=budget.limit)
+    contraction, _ = einsum_plan(network, optimize, budget)
+    return in_type_of(t, np.asarray(contraction(*network.arrays, backend="numpy")).item())

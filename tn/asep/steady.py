@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tn.asep.evaluate import Evaluation
+from tn.asep.network import einsum_weight
 from tn.asep.recursion import MAX_LOG2_TABLE
 from tn.asep.rule import checked_dims, reflected
 from tn.lattice.corner import FockDim, Vertex
@@ -14,7 +15,7 @@ from tn.model.configuration import Configuration
 from tn.model.rate import Rate, check_rate, in_type_of, is_symbolic, is_tasep
 from tn.model.sector import Sector, SectorLike, basic_sector, basic_word, describe, log2_size
 from tn.runtime.budget import Budget, MaxMemory
-from tn.runtime.errors import TooLargeError
+from tn.runtime.errors import InputError, TooLargeError, choice
 from tn.steady.sparse import sparse_weight
 from tn.tables.build import table_in_memory
 from tn.tables.header import Header
@@ -30,6 +31,8 @@ def weight(
     t: Any,
     *,
     fock_dim: FockDim = None,
+    method: str = "auto",
+    optimize: Any = None,
     max_memory: MaxMemory = None,
     progbar: bool | None = None,
 ) -> Any:
@@ -46,6 +49,11 @@ def weight(
     fock_dim : int or mapping, optional
         Give the value of `ring_network` with this many Fock states, a lower bound that converges
         like t**fock_dim. By default the infinite traces are summed in closed form.
+    method : {"auto", "einsum"}, optional
+        ``"einsum"`` needs a `fock_dim`, and contracts the dense network by opt_einsum. ``"auto"``
+        gives the same value much faster.
+    optimize : optional
+        For ``"einsum"``: a preset, path or optimizer of opt_einsum or cotengra.
     max_memory : int or str, optional
         The budget in bytes, or a size such as ``"4GB"``.
     progbar : bool, optional
@@ -66,9 +74,12 @@ def weight(
     >>> tn.asep.weight("012", sympy.Symbol("t"))
     (t + 2)/(t + 1)
     """
-    word, sector = basic_word(config)
-    dims = checked_dims(sector, fock_dim)
-    return weight_at(word, sector, check_rate(t), dims, Budget(max_memory), progbar)
+    (word, sector), rate, budget = basic_word(config), check_rate(t), Budget(max_memory)
+    if choice(method, "method", ("auto", "einsum")) == "einsum":
+        return einsum_weight(word, rate, fock_dim, optimize, budget)
+    if optimize is not None:
+        raise InputError("optimize applies to method='einsum', not to 'auto'")
+    return weight_at(word, sector, rate, checked_dims(sector, fock_dim), budget, progbar)
 
 
 def weight_at(

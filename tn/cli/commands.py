@@ -40,7 +40,7 @@ def _is_asep(args: Namespace, *tasep_only: str) -> bool:
     if is_tasep(check_rate(args.t)):
         return False
     for option in tasep_only:
-        if getattr(args, option) not in (None, "auto"):
+        if getattr(args, option) is not None:
             raise InputError(f"--{option} applies to the TASEP only, not with --t")
     return True
 
@@ -80,15 +80,15 @@ def weight(args: Namespace) -> None:
         words += tn.read_configurations(source, max_memory=args.max_memory)
     if not words:
         raise InputError("give a configuration, such as 0123, or --file")
-    is_asep, rate = _is_asep(args, "method", "scheduler"), check_rate(args.t)
-    options = {"fock_dim": args.fock_dim, "max_memory": args.max_memory}
+    is_asep, rate = _is_asep(args, "scheduler"), check_rate(args.t)
+    options = {"fock_dim": args.fock_dim, "method": args.method, "max_memory": args.max_memory}
     entries = []
     with _executor(args.scheduler) as executor, Progress("words", len(words), None) as progress:
         for word in words:
             if is_asep:
                 value = tn.asep.weight(word, rate, **options)
             else:
-                value = tn.weight(word, method=args.method, executor=executor, **options)
+                value = tn.weight(word, executor=executor, **options)
             total = basic_word(word)[1].total_weight
             exact = Fraction(value) if isinstance(value, int | float) else value
             entries.append((word, value, in_type_of(rate, exact / total)))

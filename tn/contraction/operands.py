@@ -25,6 +25,13 @@ class Operands(NamedTuple):
     sizes: dict[Hashable, int]
 
 
+def ring_of(matrices: list[np.ndarray]) -> Operands:
+    """Return the trace of a product of square integer matrices."""
+    count = len(matrices)
+    bonds: list[Indices] = [(number, (number + 1) % count) for number in range(count)]
+    return Operands(matrices, bonds, (), dict.fromkeys(range(count), len(matrices[0])))
+
+
 def from_network(network: Any, output_inds: Sequence[str] | None) -> Operands:
     tensors = list(getattr(network, "tensors", [network]))
     if not all(hasattr(tensor, "inds") for tensor in tensors):

@@ -169,7 +169,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _word_column(header: Line, row: str) -> tuple[str, int, int] | None:
-    """Return the delimiter, the configurations' column and the column count, if there are others."""
+    """Return (delimiter, the configurations' column, column count) of a table with others."""
     number, line = header
     delimiter = next((mark for mark in ("\t", ";", ",", "  ", " ") if mark in line), " ")
     names = _split(line, delimiter)

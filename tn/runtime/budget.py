@@ -61,9 +61,10 @@ def format_bytes(nbytes: int) -> str:
 
 def format_time(nanoseconds: int) -> str:
     second = 10**9
-    units = [("µs", 1000), ("ms", 10**6), ("s", second), ("minutes", 60 * second)]
-    for unit, length in [*units, ("hours", 3600 * second), ("days", 86400 * second)]:
-        if nanoseconds < 999 * length:
+    units = [("ms", 10**6, 999), ("s", second, 120), ("minutes", 60 * second, 120)]
+    units += [("hours", 3600 * second, 72), ("days", 86400 * second, 999)]
+    for unit, length, most in units:
+        if nanoseconds < most * length:
             return f"{nanoseconds / length:.3g} {unit}"
     return f"{approximate(nanoseconds // (31_557_600 * second), 2)} years"
 

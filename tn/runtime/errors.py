@@ -9,6 +9,10 @@ from typing import Any
 
 from tn.runtime.digits import approximate
 
+_SHORT = reprlib.Repr()
+_SHORT.maxtuple = _SHORT.maxlist = 20
+_SHORT.maxstring = _SHORT.maxother = 50
+
 
 class InputError(ValueError):
     """An argument or a file is not valid. The message names the value and its position.
@@ -42,7 +46,7 @@ def brief(value: object) -> str:
     """Return a repr short enough for a one-line message."""
     if isinstance(value, int) and abs(value) > 10**30:
         return approximate(value, 3)
-    return " ".join(reprlib.repr(value).split("\n"))
+    return " ".join(_SHORT.repr(value).split("\n"))
 
 
 def integer(value: Any, name: str, least: int | None = None) -> int:

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from tn.contraction.dense import contract_operands
-from tn.contraction.operands import Indices, Operands
+from tn.contraction.operands import ring_of
 from tn.lattice.corner import Vertex
 from tn.model.sector import Sector
 from tn.network.corner import corner_operator
@@ -42,11 +42,8 @@ class DenseRing:
         ]
 
     def weight(self, word: Sequence[int], optimize: Any, progbar: bool | None) -> int:
-        sites = len(word)
-        bonds: list[Indices] = [(site, (site + 1) % sites) for site in range(sites)]
-        matrices = [self._matrices[label] for label in word]
-        ring = Operands(matrices, bonds, (), dict.fromkeys(range(sites), self._states))
+        ring = ring_of([self._matrices[label] for label in word])
         if optimize is None and self._states > 1:
             # Every order of neighbours costs the same, and this one holds a single product.
-            optimize = [(left - 1, left) for left in range(sites - 1, 0, -1)]
+            optimize = [(left - 1, left) for left in range(len(word) - 1, 0, -1)]
         return int(contract_operands(ring, optimize or "greedy", self._budget, progbar).item())

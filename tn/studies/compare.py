@@ -6,12 +6,14 @@ import math
 import numbers
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tn import asep
 from tn.asep.evaluate import Evaluation
+from tn.asep.network import einsum_plan
 from tn.asep.rule import reflected
 from tn.model.configuration import spell
 from tn.model.markov import apply_generator, markov_matrix, swaps
@@ -143,16 +145,17 @@ class _Checker:
             return self._each_class(dense_cost(sector, dims)[0], prepare)
         if is_symbolic(t) or t == 1:
             raise _Skipped("the truncated network needs a number t other than 1")
-        if sector.n > 2:
-            raise _Skipped("the ASEP's dense network is too large beyond two species")
         slower = float(1 / t if reflected(t) else t)
-        dim = sector.L + 2 + int(math.log(1e-13 * (1 - slower)) / math.log(max(slower, 1e-9)))
+        dim = sector.L + int(math.log(1e-12 * (1 - slower)) / math.log(max(slower, 1e-9)))
+        network = partial(
+            asep.ring_network, t=float(t), fock_dim=dim, max_memory=self._budget.limit
+        )
+        contraction, each = einsum_plan(network(next(iter(sector))), None, self._budget)
 
         def value(word: Word) -> float:
-            ring = asep.ring_network(word, float(t), dim, max_memory=self._budget.limit)
-            return float(ring.contract(optimize="greedy"))
+            return float(contraction(*network(word).arrays))
 
-        covered = self._each_class(sector.L * (10**6 + 50 * dim**2 + dim**3 / 5), lambda: value)
+        covered = self._each_class(each, lambda: value)
         return f"{covered}, in floats at fock_dim {dim}"
 
     def sparse(self) -> str:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from tn import asep
+from tn.asep.network import einsum_weight
 from tn.asep.rule import checked_dims
 from tn.asep.steady import weight_at
 from tn.lattice.corner import Vertex
@@ -92,8 +93,14 @@ def truncation_study(
             f"a study needs a number t other than 1, where no truncation converges: {t}"
         )
     is_sector = isinstance(subject, Sector)
-    if method == ("einsum" if is_sector else "sample") or (rate and method in METHODS[2:]):
-        kind = "the ASEP" if rate else "a sector" if is_sector else "a configuration"
+    if method == ("einsum" if is_sector else "sample") or (rate and method == "sample"):
+        kind = (
+            "the ASEP"
+            if rate and method == "sample"
+            else "a sector"
+            if is_sector
+            else "a configuration"
+        )
         raise InputError(f"method={method!r} does not apply to {kind}")
     dims = _checked(fock_dims) if fock_dims is not None else _asep_dims(rate) if rate else None
     if not isinstance(subject, Sector):
@@ -154,7 +161,9 @@ def _configuration_study(
     @cache
     def measured(dim: int) -> tuple[Any, float, int]:
         own, started = Budget(budget.limit), working_time()
-        if rate:
+        if rate and method == "einsum":
+            value = einsum_weight(word, rate, dim, None, own)
+        elif rate:
             value = weight_at(word, sector, rate, checked_dims(sector, dim), own, progbar)
         elif method == "einsum":
             value = DenseRing(sector, capped(dim), own).weight(word.tolist(), None, progbar)

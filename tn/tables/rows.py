@@ -246,7 +246,7 @@ def _top_masks(layout: Layout, blocks: range) -> np.ndarray:
 def add_row(
     layout: Layout, span: range, limbs: int, lower: Layout, pieces: Iterable[tuple[int, np.ndarray]]
 ) -> np.ndarray:
-    """Return the weights at the places of `span`, from (first place, weights) of the table below."""
+    """Return the weights at the places of `span`, from the `pieces` of the table below."""
     sites, stride = layout.sector.L, lower.block
     walked, tiled = _split_sizes(layout)
     turns, maps = _tile_maps(tiled)

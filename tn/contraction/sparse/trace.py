@@ -185,7 +185,7 @@ def trace(
     sites, thinnest, widest = len(ring.dims), int(ring.dims.min()), int(ring.dims.max())
     if thinnest == 0:
         return 0
-    # A number gains about two bits a site at most, and a wide bond means a long way from a thin one.
+    # Numbers are split at thin bonds, so long ones arise only where the bonds get wide.
     limbs = 1 + min(bits, 16 * widest) // 32
     steps = len(ring.entries) * thinnest * (1 + limbs // 8)
     if executor is not None:

@@ -1,0 +1,153 @@
+import io
+import json
+import math
+import os
+import select
+import shlex
+import signal
+import subprocess
+import sys
+from decimal import Decimal
+
+import pytest
+
+import tn
+from tn.cli import main
+
+COMMAND = [sys.executable, "-m", "tn"]
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def call(line):
+        assert main(shlex.split(line)) == 0
+        return capsys.readouterr().out
+
+    return call
+
+
+def test_weights_in_each_format(run):
+    assert run("weight 0123").split()[4:] == ["0123", "9", "3/32", "9.375000e-02"]
+    assert run("weight '|0123>' --format csv --method count").split("\n")[1].startswith("0 1 2 3,9,")
+    assert json.loads(run("weight 10,2,0 --format json")) == [
+        {"configuration": "10 2 0", "weight": "1", "probability": "1/9"}
+    ]
+    truncated = run("weight 0012233 --fock-dim 2")
+    assert truncated.split()[5] == "69"
+    assert "truncated" in truncated
+
+
+@pytest.mark.parametrize(("t", "weight"), [("1/3", "7/4"), ("0.25", 1.8), ("t", "(t + 2)/(t + 1)"), ("0", "2")])
+def test_the_type_of_t(run, t, weight):
+    expected = pytest.approx(weight) if isinstance(weight, float) else weight
+    assert json.loads(run(f"weight 012 --t {t} --format json"))[0]["weight"] == expected
+    assert json.loads(run(f"table 1,1,1 --t {t} --format json"))[0]["weight"] == expected
+    assert "ok:" in run(f"compare 1,1,1 --t {t}")
+    assert len(run(f"correlation 1,1,1 --profile 0 1 --t {t} --format latex").split("\n")) == 8
+
+
+def test_long_weights_and_tiny_probabilities(run):
+    # Between two sites of species 1, "20" has two closed paths.
+    _, weight, _, rounded = run("weight " + "102" * 3 + "120" * 16_000).split("\n")[1].split()
+    assert Decimal(weight) == 2**16_000
+    exponent = 2 * math.log10(math.comb(48_009, 16_003)) - 16_000 * math.log10(2)
+    assert float(-Decimal(rounded).log10()) == pytest.approx(exponent, abs=1e-5)
+
+
+def test_files_and_standard_input(run, monkeypatch, tmp_path):
+    for format in ("text", "csv", "json"):
+        run(f"sample 2,1,1,2 --size 4 --seed 1 --format {format} --output words")
+        records = json.loads(run("weight --file words --format json"))
+        words = tn.sample((2, 1, 1, 2), 4, seed=1)
+        assert [int(record["weight"]) for record in records] == list(map(tn.weight, words))
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO("0123\n".encode("utf-16"))))
+    assert "3/32" in run("weight --file -")
+
+
+def test_tables_are_written_saved_and_sharded(run, tmp_path):
+    assert run("table 2,1,1 --output table.csv --save table.npz --folder shards") == ""
+    assert tn.load("table.npz") == tn.load("shards") == tn.steady_state((2, 1, 1))
+    assert tn.read_configurations("table.csv") == list(tn.Sector((2, 1, 1)))
+
+
+@pytest.mark.parametrize(("suffix", "magic"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
+def test_truncation_plots(run, tmp_path, suffix, magic):
+    assert "exact from fock_dim 3" in run(f"truncation 0012233 --plot errors.{suffix}")
+    assert (tmp_path / f"errors.{suffix}").read_bytes().startswith(magic)
+
+
+def test_observables(run):
+    assert "1/36" in run("correlation 2,1,2,1 0:1 2:3").split()
+    assert json.loads(run("correlation 2,1,1 0:1 0:2 --format json"))[0]["probability"] == "0"
+    assert json.loads(run("current 2,1,1 2 --t 1/3 --format json")) == [{"species": 2, "current": "1/6"}]
+    assert "an estimate" in run("truncation --sector 50,50,50 --samples 20 --fock-dims 2-4,8")
+
+
+@pytest.mark.parametrize(
+    ("line", "status"),
+    [
+        ("", 2),
+        ("weight", 2),
+        ("weight ''", 2),
+        ("weight 01x3", 2),
+        ("weight 0123 --fock-dim 0", 2),
+        ("weight 0123 --method fast", 2),
+        ("weight 012 --t -1", 2),
+        ("weight 012 --t nan", 2),
+        ("weight 012 --t 1/0", 2),
+        ("weight 012 --output /no/such/folder/x", 2),
+        ("weight --file /no/such/file", 1),
+        ("weight 0123456789 --method einsum", 3),
+        ("weight 0123 --max-memory 1", 3),
+        ("table " + ",".join("1" * 20), 3),
+        ("table 2,-1", 2),
+        ("table 1,1,1 --t 1/3 --folder x", 2),
+        ("truncation 012 --plot x.gif", 2),
+        ("correlation 1,1 0:5", 2),
+        ("sample 1,1 --size -1", 2),
+    ],
+)
+def test_errors_are_one_line(line, status, capsys):
+    assert main(shlex.split(line)) == status
+    out, err = capsys.readouterr()
+    assert (out, err.count("\n"), err[:4]) == ("", 1, "tn: ")
+
+
+def test_a_closed_pipe_is_quiet():
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([*COMMAND, "table", "1,1,1,1,1,1,1,1"], **pipes) as process:
+        assert process.stdout.readline().startswith(b"configuration")
+        process.stdout.close()
+        assert process.stderr.read() == b""
+
+
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
+@pytest.mark.parametrize(
+    "arguments",
+    [["weight", "0" * 260 + "1" * 260 + "2" * 260 + "3" * 130], ["table", "3,3,3,3,3", "--t", "0.5"]],
+    ids=["weight", "table"],
+)
+def test_long_work_shows_a_bar_and_stops_on_ctrl_c(arguments):
+    import termios
+
+    ours, theirs = os.openpty()
+    termios.tcsetwinsize(theirs, (24, 80))
+    process = subprocess.Popen(
+        [*COMMAND, *arguments],
+        stderr=theirs,
+        stdout=subprocess.DEVNULL,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    try:
+        shown = b""
+        while b"%|" not in shown and select.select([ours], [], [], 120)[0]:
+            shown += os.read(ours, 4096)
+        assert b"%|" in shown
+        process.send_signal(signal.SIGINT)
+        assert process.wait(30) == 130
+    finally:
+        process.kill()
+        os.close(ours)
+        os.close(theirs)

@@ -1,0 +1,106 @@
+import math
+import random
+
+import cotengra
+import numpy as np
+import opt_einsum
+import pytest
+import quimb.tensor as qtn
+
+import tn
+
+
+def random_array(rng, shape, bits):
+    values = [rng.randint(-(2**bits), 2**bits) for _ in range(math.prod(shape))]
+    return np.array(values, object).reshape(shape)
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_random_equations_match_object_arrays(seed):
+    rng = random.Random(seed)
+    sizes = {index: rng.randint(1, 3) for index in "abcde"}
+    terms = ["".join(rng.choices("abcde", k=rng.randint(0, 3))) for _ in range(rng.randint(1, 5))]
+    used = sorted(set("".join(terms)))
+    output = "".join(rng.sample(used, rng.randint(0, min(3, len(used)))))
+    bits = rng.choice([2, 20, 30, 52, 62, 200])
+    arrays = [random_array(rng, [sizes[index] for index in term], bits) for term in terms]
+    equation = ",".join(terms) + "->" + output
+    given = [array.astype(np.int64) if bits < 63 else array for array in arrays]
+    assert np.array_equal(tn.contract(equation, *given), np.einsum(equation, *arrays))
+
+
+@pytest.mark.parametrize("bits", [8, 40, 63, 150])
+@pytest.mark.parametrize("equation", ["ab,bc,cd,da->", "ab,bc,cd,de->ea", "ab,bc,bd,da->b"])
+def test_matrices_large_enough_for_the_modular_route(equation, bits):
+    arrays = [random_array(random.Random(seed), (45, 45), bits) for seed in range(4)]
+    expected = opt_einsum.contract(equation, *arrays, backend="object")
+    assert np.array_equal(tn.contract(equation, *arrays), expected)
+
+
+@pytest.mark.parametrize("edge", [2**53, 2**63, 2**64])
+@pytest.mark.parametrize("offset", [-1, 0, 1])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_both_sides_of_the_machine_limits(edge, offset, sign):
+    parts = np.array([edge // 4, offset]) * sign
+    assert tn.contract("i,i", parts, np.array([4, 1], np.int8)) == sign * (edge + offset)
+    assert tn.contract("i->", np.array([edge // 4] * 4 + [offset]) * sign) == sign * (edge + offset)
+    assert tn.contract("", sign * (edge + offset)) == sign * (edge + offset)
+
+
+def test_extreme_entries_of_every_type():
+    assert tn.contract("i,i", np.full(2, 2**64 - 1, np.uint64), [1, 1]) == 2**65 - 2
+    assert tn.contract("i,i", np.full(2, -(2**63)), np.full(2, -128, np.int8)) == 2**71
+    assert tn.contract("i->", [2**63, -1]) == 2**63 - 1
+    assert tn.contract("i->", np.ones(3, bool)) == 3
+    assert tn.contract("i,i", [10**400, 1], [0, 0]) == 0
+    assert tn.contract("i,i", np.array([2.0, 3.0]), [np.int64(2**62)] * 2) == 5 * 2**62
+    assert tn.contract("ij,jk", np.ones((2, 0), int), np.ones((0, 1), int)).tolist() == [[0], [0]]
+
+
+@pytest.mark.parametrize("equation", ["...ij,...jk", "...ij,...jk->k...", "ibj,ajk", "aij,bjk->ab"])
+def test_ellipses_and_implicit_outputs(equation):
+    arrays = np.arange(8).reshape(2, 2, 2), np.arange(6).reshape(1, 2, 3)
+    assert np.array_equal(tn.contract(equation, *arrays), np.einsum(equation, *arrays))
+
+
+def test_a_ring_of_more_than_52_indices_gives_a_lucas_number():
+    step, lucas = np.array([[1, 1], [1, 0]]), [2, 1]
+    for _ in range(299):
+        lucas.append(lucas[-1] + lucas[-2])
+    ring = qtn.TensorNetwork([qtn.Tensor(step, (f"b{x}", f"b{(x + 1) % 300}")) for x in range(300)])
+    assert tn.contract(ring) == lucas[300]
+
+
+def test_every_kind_of_optimizer():
+    ring = tn.ring_network("0012")
+    search = cotengra.HyperOptimizer(methods=["greedy"], max_repeats=2, parallel=False, optlib="random")
+    path = ring.contraction_path("greedy")
+    tree = ring.contraction_tree("greedy")
+    for optimize in ["greedy", "random-greedy", opt_einsum.RandomGreedy(2), search, path, tree, None, False]:
+        assert tn.contract(ring, optimize=optimize) == 3
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options", "message"),
+    [
+        (("i,i", [1, 2], [1, 2.5]), {}, r"2.5 at \(1,\) of operand 1"),
+        (("i", np.array([2.0**60])), {}, "not an exact integer"),
+        (("i", np.array([1j])), {}, "not an exact integer"),
+        (("i,i", [1, 2], [1, 2, 3]), {}, "size 3 in operand 1"),
+        (("ij", [1, 2]), {}, "1 axes but 2 indices"),
+        (("i,j", [1]), {}, "2 operands"),
+        (("i->j", [1]), {}, "on no operand"),
+        (("i,i", [1], [1]), {"optimize": "fastest"}, "unknown optimize"),
+        (("i,i", [1], [1]), {"optimize": [(0, 5)]}, "path step"),
+        (("i,i,i", [1], [1], [1]), {"optimize": [(0, 1)]}, "uncontracted"),
+        (([1, 2],), {}, "network or an equation"),
+    ],
+)
+def test_bad_operands(arguments, options, message):
+    with pytest.raises(tn.InputError, match=message):
+        tn.contract(*arguments, **options)
+
+
+def test_an_oversized_path_is_refused():
+    with pytest.raises(tn.TooLargeError, match="optimize"):
+        tn.contract("a,b,c,d,e->abcde", *[np.ones(10**4, int)] * 5)

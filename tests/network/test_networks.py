@@ -1,0 +1,64 @@
+from functools import reduce
+
+import numpy as np
+import pytest
+
+import tn
+from helpers import REFERENCE
+from paper import LISTINGS
+
+
+def generators(dim):
+    vacuum = np.diag(np.arange(dim) == 0).astype(int)
+    return {"1": np.eye(dim, dtype=int), "+": np.eye(dim, k=-1), "-": np.eye(dim, k=1), "k": vacuum}
+
+
+def test_the_five_vertices():
+    expected = np.zeros((2, 2, 2, 2, 4, 4))
+    for legs, name in {"0000": "1", "1111": "1", "1001": "+", "0110": "-", "0101": "k"}.items():
+        expected[tuple(map(int, legs))] = generators(4)[name]
+    assert tn.l_operator(4).dtype == np.int64
+    assert np.array_equal(tn.l_operator(4), expected)
+
+
+@pytest.mark.parametrize(("n", "i"), LISTINGS)
+def test_corner_operators_are_the_papers_listings(n, i):
+    dim = 2 if n == 4 else 3
+    terms = (reduce(np.kron, map(generators(dim).get, term)) for term in LISTINGS[n, i])
+    assert np.array_equal(tn.corner_operator(n, i, dim), sum(terms))
+
+
+def test_dimensions_by_vertex_follow_the_factor_order():
+    dims = {(1, 3): 2, (1, 2): 1, (2, 3): 4}
+    factors = ([generators(d)[g] for g, d in zip(term, dims.values(), strict=True)] for term in LISTINGS[3, 3])
+    assert np.array_equal(tn.corner_operator(3, 3, dims), sum(reduce(np.kron, f) for f in factors))
+
+
+@pytest.mark.parametrize(
+    ("config", "weight"), [("0", 1), ("55", 1), ("0330", 1), ("1234", 9), ("01234", 96), ("0" * 30 + "12", 31)]
+)
+def test_ring_networks(config, weight):
+    assert tn.contract(tn.ring_network(config)) == weight
+
+
+def test_truncated_ring_networks():
+    found = [tn.contract(tn.ring_network("0012233", dim)) for dim in (1, 2, 3)]
+    assert found == REFERENCE["truncated"]["0012233"]
+
+
+def test_tags_select_sites_and_lines_and_edits_stay_local():
+    ring = tn.ring_network("0123")
+    assert ring.select(["SITE2", "L"]).num_tensors == 3
+    tensor = ring["SITE3", "V1,2"]
+    assert tensor.inds[4:] == ("f1,2@3", "f1,2@0")
+    tensor.data[...] *= -(2**61)
+    assert tn.contract(ring) == -9 * 2**61
+    assert tn.contract(tn.ring_network("0123")) == 9
+
+
+@pytest.mark.parametrize(
+    "arguments", [(3, 4, 2), (3, -1, 2), (3, 1, 0), (3, 1, None), (3, 1, {(1, 2): 2}), (2, 1, {(2, 1): 2}), (2.0, 1, 2)]
+)
+def test_bad_corners(arguments):
+    with pytest.raises(tn.InputError):
+        tn.corner_network(*arguments)

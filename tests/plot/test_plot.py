@@ -1,0 +1,52 @@
+import io
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import tn
+from helpers import python
+
+PICTURES = {
+    "corner": lambda ax: tn.plot.corner(4, 2, ax=ax),
+    "ring": lambda ax: tn.plot.ring("00123", ax=ax),
+    "one site": lambda ax: tn.plot.ring("7", ax=ax),
+    "terms": lambda ax: tn.plot.vertex_configurations(4, 1, ax=ax),
+    "queue": lambda ax: tn.plot.multiline_queue(next(tn.crystal.queues(range(10))), ax=ax),
+    "word": lambda ax: tn.truncation_study("0012233").plot(ax=ax),
+    "no error": lambda ax: tn.truncation_study("10").plot(ax=ax),
+    "sector": lambda ax: tn.truncation_study(tn.Sector((3, 1, 3))).plot(ax=ax),
+    "estimate": lambda ax: tn.truncation_study(tn.Sector((50,) * 3), seed=1).plot(ax=ax),
+    "profile": lambda ax: tn.plot.correlation_profile(tn.correlation_profile((5,) * 3, 1, 1), ax=ax),
+    "run": lambda ax: tn.plot.spacetime(tn.simulate((9, 2, 9), 5, seed=1), ax=ax),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", PICTURES)
+def test_pictures_draw_on_the_given_axes(name):
+    ax = Figure().add_subplot()
+    assert PICTURES[name](ax) is ax
+    assert ax.has_data()
+    ax.figure.savefig(io.BytesIO(), format="png")
+
+
+def test_pictures_show_the_right_numbers():
+    assert [text.get_text() for text in tn.plot.corner(3, 1).texts[:3]] == ["0", "0", "1"]
+    word = "3012301"
+    ax = tn.plot.multiline_queue(list(tn.crystal.queues(word))[-1])
+    assert "".join(text.get_text() for text in ax.texts) == word
+    curve = tn.truncation_study("0012233").plot().lines[0]
+    assert np.allclose(curve.get_xydata(), [[1, 149 / 150], [2, 81 / 150]])
+
+
+def test_without_matplotlib_the_error_names_the_extra():
+    code = """
+import sys, tn
+sys.modules["matplotlib"] = None
+try:
+    tn.plot.corner(2, 1)
+except ImportError as error:
+    print(error)
+"""
+    assert "tasep-tn[plot]" in python(code)

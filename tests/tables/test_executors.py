@@ -1,0 +1,83 @@
+import multiprocessing
+import os
+import random
+import signal
+import time
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+from distributed import Client, LocalCluster, WorkerPlugin
+
+import tn
+from helpers import shuffled
+from tn.cli import main
+
+WORDS = [shuffled((300,) * 4, 1), shuffled((1,) * 9, 2), shuffled((6,) * 8, 1), [0], [1, 0]]
+
+
+class Disorderly(ThreadPoolExecutor):
+    def submit(self, task, *arguments) -> Future:
+        delay = random.Random(self._work_queue.qsize()).random() / 200
+        return super().submit(lambda: time.sleep(delay) or task(*arguments))
+
+
+def check(executor, folder):
+    for word in WORDS:
+        assert tn.weight(word, executor=executor) == tn.weight(word)
+    for m, options in [((1,) * 7, {}), ((2, 1, 2, 2), {"fock_dim": 2})]:
+        assert tn.steady_state(m, executor=executor, **options) == tn.steady_state(m, **options)
+    table = tn.steady_state((2,) * 4, executor=executor, folder=folder, shard_size=50)
+    assert table == tn.steady_state((2,) * 4)
+
+
+def test_threads_that_finish_in_any_order(tmp_path):
+    with Disorderly(6) as pool:
+        check(pool, tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize("start", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()}))
+def test_processes_after_a_kernel_has_run(tmp_path, start):
+    expected = tn.steady_state((1,) * 10)[range(10)]
+    with ProcessPoolExecutor(2, multiprocessing.get_context(start)) as pool:
+        check(pool, tmp_path)
+        assert pool.submit(tn.steady_state, (1,) * 10).result()[range(10)] == expected
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as own:
+        yield own
+
+
+def test_dask(client, tmp_path, capsys):
+    check(client, tmp_path)
+    assert main(["weight", "0123", "--scheduler", client.scheduler.address]) == 0
+    assert main(["table", "1,1,1", "--scheduler", client.scheduler.address]) == 0
+    assert {"3/32", "2/9"} <= set(capsys.readouterr().out.split())
+
+
+def killer(mark):
+    # Defined here so that Dask sends the class itself, which workers could not import.
+    class KillOneWorker(WorkerPlugin):
+        started = 0
+
+        def transition(self, key, start, finish, **_):
+            self.started += finish == "executing"
+            if self.started == 12 and not Path(mark).exists():
+                Path(mark).touch()
+                os.kill(os.getpid(), signal.SIGKILL)
+
+    return KillOneWorker()
+
+
+@pytest.mark.parametrize("in_folder", [False, True])
+def test_a_worker_killed_during_the_run(client, tmp_path, in_folder):
+    client.wait_for_workers(2)
+    client.register_plugin(killer(tmp_path / "killed"), name="killer")
+    options = {"folder": tmp_path / "table", "shard_size": 200} if in_folder else {}
+    table = tn.steady_state((1,) * 8, executor=client, **options)
+    assert (tmp_path / "killed").exists()
+    assert table == tn.steady_state((1,) * 8)

@@ -1,0 +1,28 @@
+"""The oscillator algebras, the corner X_i in symbols, and the quantum R matrix.
+
+`q` and `z` are the SymPy symbols in which the results are written.
+"""
+
+from tn.algebra.corner import check_hat_relation, hat_defect, x_hat, x_hat_network, x_operator
+from tn.algebra.operators import Operator, oscillators
+from tn.algebra.quantum_group import coproduct, generator
+from tn.algebra.r_matrix import quantum_r, quantum_r_element, r_normalisation, truncated_r_element
+from tn.algebra.symbols import q, z
+
+__all__ = [
+    "Operator",
+    "check_hat_relation",
+    "coproduct",
+    "generator",
+    "hat_defect",
+    "oscillators",
+    "q",
+    "quantum_r",
+    "quantum_r_element",
+    "r_normalisation",
+    "truncated_r_element",
+    "x_hat",
+    "x_hat_network",
+    "x_operator",
+    "z",
+]

@@ -1,0 +1,212 @@
+"""Elements of the oscillator algebras A_q and A_0, and of their tensor powers."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import operator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from functools import reduce
+from types import MappingProxyType
+from typing import Any
+
+import sympy
+
+from tn.algebra import monomials
+from tn.algebra.monomials import MONOMIALS, Monomial, multiply, tidy
+from tn.algebra.symbols import is_scalar, scalar
+from tn.runtime.budget import Budget, require_time
+from tn.runtime.errors import InputError, integer
+
+Word = tuple[Monomial, ...]
+
+_MAX_SECONDS = 3600
+
+
+class Operator:
+    """A sum of tensor products of oscillator words, always reduced to the basis.
+
+    `oscillators` and `x_operator` make them. They add, multiply, take powers and compare exactly,
+    and a number or a SymPy expression counts as that multiple of the identity.
+
+    Examples
+    --------
+    >>> up, down, k = tn.algebra.oscillators()
+    >>> up * down
+    1 - k
+    >>> (up + 1).tensor(k)
+    a+ ⊗ k + 1 ⊗ k
+    """
+
+    def __init__(self, terms: Iterable[tuple[Word, Any]], factors: int, q: Any) -> None:
+        sums: dict[Word, Any] = defaultdict(int)
+        for word, coefficient in terms:
+            sums[word] += coefficient
+        self._terms = {word: c for word, total in sums.items() if (c := tidy(total)) != 0}
+        self._factors, self._q = factors, q
+
+    @property
+    def terms(self) -> Mapping[Word, Any]:
+        """The coefficient of each basis word: one (s, m, t) a factor, for (a⁺)^s k^m (a⁻)^t."""
+        return MappingProxyType(self._terms)
+
+    def _with(self, terms: Iterable[tuple[Word, Any]]) -> Operator:
+        return Operator(terms, self._factors, self._q)
+
+    def _peer(self, other: Any) -> Operator:
+        if not isinstance(other, Operator):
+            return self._with([((MONOMIALS["1"],) * self._factors, scalar(other, "a coefficient"))])
+        if (other._factors, other._q) != (self._factors, self._q):
+            raise InputError(
+                f"these operators are in different algebras: {self._factors} oscillators at "
+                f"q = {self._q}, and {other._factors} at q = {other._q}"
+            )
+        return other
+
+    def __add__(self, other: Any) -> Operator:
+        return self._with([*self._terms.items(), *self._peer(other)._terms.items()])
+
+    def __radd__(self, other: Any) -> Operator:
+        return self._peer(other) + self
+
+    def __neg__(self) -> Operator:
+        return self._with((word, -coefficient) for word, coefficient in self._terms.items())
+
+    def __sub__(self, other: Any) -> Operator:
+        return self + -self._peer(other)
+
+    def __rsub__(self, other: Any) -> Operator:
+        return self._peer(other) - self
+
+    def __mul__(self, other: Any) -> Operator:
+        theirs, qs = self._peer(other)._terms, itertools.repeat(self._q)
+        pairs, advice = len(self._terms) * len(theirs), "choose fewer species"
+        job = f"a product of {len(self._terms):,} by {len(theirs):,} terms"
+        require_time(pairs * self._factors * 400, _MAX_SECONDS, job, advice)
+        Budget().require(pairs * (100 + 8 * self._factors), job, advice)
+
+        def products() -> Iterable[tuple[Word, Any]]:
+            for (left, x), (right, y) in itertools.product(self._terms.items(), theirs.items()):
+                for choice in itertools.product(*map(multiply, left, right, qs)):
+                    word, factors = zip(*choice, strict=True) if choice else ((), ())
+                    yield word, math.prod(factors, start=x * y)
+
+        return self._with(products())
+
+    def __rmul__(self, other: Any) -> Operator:
+        return self._peer(other) * self
+
+    def __pow__(self, exponent: int) -> Operator:
+        return reduce(operator.mul, [self] * integer(exponent, "the exponent", 0), self._peer(1))
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Operator) and (other._factors, other._q) != (self._factors, self._q):
+            return False
+        return (
+            not self - other if isinstance(other, Operator) or is_scalar(other) else NotImplemented
+        )
+
+    def __bool__(self) -> bool:
+        return bool(self._terms)
+
+    def tensor(self, other: Operator) -> Operator:
+        """Return the tensor product with another operator of the same q.
+
+        Examples
+        --------
+        >>> up, down, k = tn.algebra.oscillators()
+        >>> k.tensor(up).tensor(down)
+        k ⊗ a+ ⊗ a-
+        """
+        if not isinstance(other, Operator) or other._q != self._q:
+            raise InputError(f"a tensor product needs another operator at q = {self._q}")
+        pairs = itertools.product(self._terms.items(), other._terms.items())
+        terms = ((left + right, x * y) for (left, x), (right, y) in pairs)
+        return Operator(terms, self._factors + other._factors, self._q)
+
+    def trace(self, *, z: Any = 1) -> Any:
+        """Return Tr(z^h X) over the Fock space, where h counts the quanta of all factors.
+
+        Raises
+        ------
+        InputError
+            If the sum diverges. With symbols, the result holds wherever it converges.
+
+        Examples
+        --------
+        >>> up, down, k = tn.algebra.oscillators()
+        >>> (down * up * k).trace()
+        1
+        >>> (tn.algebra.oscillators(q=tn.algebra.q)[2] ** 3).trace(z=tn.algebra.z)
+        1/(q**3*z + 1)
+        """
+        twist = scalar(z, "z")
+
+        def factor_trace(monomial: Monomial) -> Any:
+            quanta, m, _ = monomial
+            if m and self._q == 0:
+                return twist**quanta
+            ratio = twist * (-self._q) ** m
+            if ratio.is_number and abs(ratio) >= 1:
+                raise InputError(
+                    f"the trace diverges: the factor {monomials.text(monomial)} gives a "
+                    f"geometric series of ratio {ratio}"
+                )
+            return 1 / (1 - ratio)
+
+        diagonal = (term for term in self._terms.items() if all(s == t for s, _, t in term[0]))
+        total = sympy.Add(*(math.prod(map(factor_trace, word), start=c) for word, c in diagonal))
+        return int(total) if total.is_Integer else sympy.factor(total)
+
+    def _joined(
+        self, factor: Callable[[Monomial], str], times: str, show: Callable[[Any], str]
+    ) -> str:
+        pieces = []
+        for word, coefficient in self._terms.items():
+            value, product = sympy.sympify(coefficient), times.join(map(factor, word)) or "1"
+            negative = not value.is_Add and value.could_extract_minus_sign()
+            size = -value if negative else value
+            multiple = f"({show(size)})" if size.is_Add else show(size)
+            if size != 1:
+                bracketed = f"({product})" if len(word) > 1 else product
+                product = multiple if product == "1" else f"{multiple} {bracketed}"
+            pieces.append(f"{'-' if negative else '+'} {product}")
+        whole = " ".join(pieces)
+        return whole[2:] if whole[:1] == "+" else whole.replace("- ", "-", 1) or "0"
+
+    def __repr__(self) -> str:
+        return self._joined(monomials.text, " ⊗ ", str)
+
+    def latex(self) -> str:
+        r"""Return the operator as LaTeX, without dollar signs.
+
+        Examples
+        --------
+        >>> print(tn.algebra.x_operator(2, 0).latex())
+        1 + \mathbf{a}^+
+        """
+        return self._joined(monomials.latex, r" \otimes ", sympy.latex)
+
+    def _repr_latex_(self) -> str:
+        return f"${self.latex()}$"
+
+
+def oscillators(*, q: Any = 0) -> tuple[Operator, Operator, Operator]:
+    """Return the generators (a⁺, a⁻, k) of the oscillator algebra A_q.
+
+    Parameters
+    ----------
+    q : number or SymPy expression, optional
+        At 0 this is the algebra A_0 of the TASEP.
+
+    Examples
+    --------
+    >>> up, down, k = tn.algebra.oscillators(q=tn.algebra.q)
+    >>> down * up
+    1 - q**2 k^2
+    """
+    value = scalar(q, "q")
+    value = 0 if value.is_zero else value
+    up, down, k = (Operator([((MONOMIALS[name],), 1)], 1, value) for name in ("a+", "a-", "k"))
+    return up, down, k

@@ -1,0 +1,100 @@
+"""The generators of U_q(ŝl_L) on the antisymmetric representations V^l, and their coproduct."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import Any
+
+import sympy
+
+from tn.algebra.symbols import q, scalar
+from tn.crystal.rows import Row, check_degree, elements
+from tn.runtime.budget import Budget
+from tn.runtime.errors import choice, integer
+
+_NAMES = ("e", "f", "k", "k_inverse")
+_ELEMENT_BYTES = 500
+
+
+def basis_numbers(sites: int, degree: int) -> dict[Row, int]:
+    """Return the position of each basis vector of V^degree."""
+    nbytes = math.comb(sites, degree) * (_ELEMENT_BYTES + 8 * sites)
+    Budget().require(nbytes, f"the basis of V^{degree} at L = {sites}", "choose a smaller L")
+    return {row: number for number, row in enumerate(elements(sites, degree))}
+
+
+def generator(name: str, i: int, L: int, l: int, *, x: Any = 1) -> Any:
+    """Return a generator on V^l, in the basis `tn.crystal.elements`.
+
+    Parameters
+    ----------
+    name : {"e", "f", "k", "k_inverse"}
+        The kind of generator.
+    i : int
+        The paper's index modulo L: e_i moves a dot from site i + 1 to site i, counted from 1.
+    L, l : int
+        The number of sites, at least 2, and of dots.
+    x : number or SymPy expression, optional
+        The spectral parameter, which e_0 and f_0 carry.
+
+    Returns
+    -------
+    sympy.SparseMatrix
+
+    Examples
+    --------
+    >>> tn.algebra.generator("k", 1, 2, 1).tolist()
+    [[1/q, 0], [0, q]]
+    """
+    name, (sites, degree) = choice(name, "generator", _NAMES), check_degree(integer(L, "L", 2), l)
+    right = integer(i, "i") % sites
+    left, wrap = (right - 1) % sites, scalar(x, "x") ** int(right == 0)
+    numbers, cells = basis_numbers(sites, degree), {}
+    for row, number in numbers.items():
+        slope = row[left] - row[right]
+        if name in ("k", "k_inverse"):
+            cells[number, number] = q ** (slope if name == "k" else -slope)
+        elif slope == (-1 if name == "e" else 1):
+            moved = list(row)
+            moved[left], moved[right] = row[right], row[left]
+            cells[numbers[tuple(moved)], number] = wrap**-slope
+    return sympy.SparseMatrix(len(numbers), len(numbers), cells)
+
+
+def _kronecker(first: Any, second: Any) -> Any:
+    size, mine, theirs = second.rows, first.todok(), second.todok()
+    Budget().require(len(mine) * len(theirs) * _ELEMENT_BYTES, "this coproduct", "lower L")
+    pairs = itertools.product(mine.items(), theirs.items())
+    cells = {(a * size + c, b * size + d): u * v for ((a, b), u), ((c, d), v) in pairs}
+    return sympy.SparseMatrix(first.rows * size, first.rows * size, cells)
+
+
+def coproduct(name: str, i: int, L: int, l: int, m: int, *, x: Any = 1, y: Any = 1) -> Any:
+    """Return Δ_{x,y} of a generator on V^l ⊗ V^m, in the basis of `quantum_r`.
+
+    Parameters
+    ----------
+    name, i, L
+        As for `generator`.
+    l, m : int
+        The degrees of the two factors.
+    x, y : number or SymPy expression, optional
+        Their spectral parameters.
+
+    Returns
+    -------
+    sympy.SparseMatrix
+
+    Examples
+    --------
+    >>> tn.algebra.coproduct("e", 1, 2, 1, 1).tolist()
+    [[0, 0, 0, 0], [1/q, 0, 0, 0], [1, 0, 0, 0], [0, 1, q, 0]]
+    """
+    first, second = generator(name, i, L, l, x=x), generator(name, i, L, m, x=y)
+    if name not in ("e", "f"):
+        return _kronecker(first, second)
+    one_first, one_second = (sympy.SparseMatrix.eye(factor.rows) for factor in (first, second))
+    if name == "e":
+        return _kronecker(first, one_second) + _kronecker(generator("k", i, L, l), second)
+    return _kronecker(one_first, second) + _kronecker(first, generator("k_inverse", i, L, m))

@@ -1,0 +1,229 @@
+"""The quantum R matrix as a trace of six-vertex L operators (Theorem 2.4)."""
+
+from __future__ import annotations
+
+import cmath
+import itertools
+import math
+import numbers
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+import sympy
+from flint import fmpz_mpoly_ctx
+
+from tn.algebra import symbols
+from tn.algebra.quantum_group import basis_numbers
+from tn.crystal.rows import Row, check_degree, parse_rows
+from tn.lattice.vertices import FIVE_VERTEX, OCCUPATION_SHIFT, SIXTH_VERTEX, l_operator
+from tn.model.configuration import Configuration
+from tn.runtime.budget import Budget, MaxMemory, require_time
+from tn.runtime.errors import InputError, brief
+from tn.runtime.progress import Progress
+
+Legs = tuple[int, ...]
+
+_K_VERTEX = next(legs for legs, name in FIVE_VERTEX.items() if name == "k")
+_GENERATORS: dict[Legs, str] = {**FIVE_VERTEX, SIXTH_VERTEX: "k"}  # type: ignore[dict-item]
+_MAX_SECONDS = 3600
+
+
+def _poles(sites: int, l: int, m: int) -> range:
+    """Return the powers p of k that a trace can hold. ϱ(z) has a factor 1 - (-q)^p z for each."""
+    return range(abs(l - m), min(l + m, 2 * sites - l - m) + 1, 2)
+
+
+def _vertices(a: Any, b: Any, i: Any, j: Any) -> tuple[list[Legs] | None, int, int, int]:
+    """Return each site's (i, j, a, b), or None for an element that vanishes, and L, l and m."""
+    a, b, i, j = parse_rows({"a": a, "b": b, "i": i, "j": j})
+    legs: list[Legs] = list(zip(i, j, a, b, strict=True))
+    conserved = sum(a) == sum(i) and all(vertex in _GENERATORS for vertex in legs)
+    return legs if conserved else None, len(i), sum(i), sum(j)
+
+
+def _polynomial(legs: Sequence[Legs], poles: range, surplus: int) -> Any:
+    """Return ϱ(z) Tr(z^h L…L), where ϱ holds q^-surplus.
+
+    Let e be the least occupation on the way round, and u = (-q)^e. A diagonal element is a
+    polynomial in u, and the sum over e turns u^p into 1 / (1 - (-q)^p z).
+    """
+    q, z, u = fmpz_mpoly_ctx.get(("q", "z", "u")).gens()
+    names = [_GENERATORS[vertex] for vertex in reversed(legs)]
+    heights = list(itertools.accumulate(map(OCCUPATION_SHIFT.__getitem__, names), initial=0))
+    floor = min(heights)
+    diagonal = z**-floor * q ** (legs.count(SIXTH_VERTEX) - surplus)
+    for name, height in zip(names, heights, strict=False):
+        k = (-q) ** (height - floor) * u
+        diagonal *= k if name == "k" else 1 - k * k if name == "a-" else 1
+    by_power: dict[int, dict[Legs, Any]] = {}
+    for (*others, power), coefficient in diagonal.terms():
+        by_power.setdefault(int(power), {})[(*others, 0)] = coefficient
+    total = 0 * q
+    for power, terms in by_power.items():
+        cofactor = math.prod(1 - (-q) ** p * z for p in poles if p != power)
+        total += q.context().from_dict(terms) * cofactor
+    monomials = (
+        int(c) * symbols.q ** int(x) * symbols.z ** int(y) for (x, y, _), c in total.terms()
+    )
+    return sympy.Add(*monomials)
+
+
+def quantum_r_element(
+    a: Configuration, b: Configuration, i: Configuration, j: Configuration
+) -> Any:
+    """Return the element R(z)^{a,b}_{i,j} of the quantum R matrix, exactly.
+
+    Parameters
+    ----------
+    a, b, i, j : str or sequence of int
+        Rows of 0 and 1 of one length. R takes i ⊗ j to a sum of b ⊗ a.
+
+    Returns
+    -------
+    sympy.Expr
+        An expanded polynomial in `tn.algebra.q` and `tn.algebra.z`.
+
+    Examples
+    --------
+    >>> tn.algebra.quantum_r_element("011", "100", "011", "100")
+    q**2*z + q
+    """
+    legs, sites, l, m = _vertices(a, b, i, j)
+    if legs is None:
+        return sympy.S.Zero
+    differing = sum(_GENERATORS[vertex] != "1" for vertex in legs)
+    job = f"an element whose rows differ at {differing:,} sites"
+    Budget().require(
+        (differing + len(_poles(sites, l, m))) ** 3 * 10, job, "use truncated_r_element"
+    )
+    return _polynomial(legs, _poles(sites, l, m), max(0, l - m))
+
+
+def _outputs(i: Row, j: Row) -> Iterator[tuple[Row, Row]]:
+    """Yield the (a, b) with a + b = i + j and as many dots in a as in i."""
+    both = [x & y for x, y in zip(i, j, strict=True)]
+    single = [site for site in range(len(i)) if i[site] != j[site]]
+    for chosen in itertools.combinations(single, sum(i) - sum(both)):
+        a, b = list(both), list(both)
+        for site in single:
+            (a if site in chosen else b)[site] = 1
+        yield tuple(a), tuple(b)
+
+
+def quantum_r(
+    L: int, l: int, m: int, *, max_memory: MaxMemory = None, progbar: bool | None = None
+) -> Any:
+    """Return the whole matrix R^{l,m}(z) from V^l ⊗ V^m to V^m ⊗ V^l, exactly.
+
+    Columns are the pairs i ⊗ j and rows the pairs b ⊗ a, with the first factor varying slowest and
+    each factor in the order of `tn.crystal.elements`.
+
+    Returns
+    -------
+    sympy.SparseMatrix
+        Of polynomials in `tn.algebra.q` and `tn.algebra.z`.
+
+    Examples
+    --------
+    >>> tn.algebra.quantum_r(2, 1, 1)[0, 0]
+    -q**2*z + 1
+    """
+    (sites, l), (_, m) = check_degree(L, l), check_degree(L, m, "m")
+    poles = _poles(sites, l, m)
+    lower, upper = basis_numbers(sites, l), basis_numbers(sites, m)
+    splits = {width: math.comb(width, (width + l - m) // 2) for width in poles}
+    count = sum(
+        math.comb(sites, width) * math.comb(sites - width, (l + m - width) // 2) * ways**2
+        for width, ways in splits.items()
+    )
+    distinct, job = sum(ways**2 for ways in splits.values()), f"R^({l},{m}) at L = {sites}"
+    advice = "ask quantum_r_element for single elements"
+    Budget(max_memory).require(250 * count + 30 * poles[-1] ** 2 * distinct, job, advice)
+    require_time(20_000 * count + 10**4 * poles[-1] ** 3 * distinct, _MAX_SECONDS, job, advice)
+    element = cache(lambda legs: _polynomial(legs, poles, max(0, l - m)))
+    size, cells = len(lower) * len(upper), {}
+    with Progress("R matrix", size, progbar) as progress:
+        for column, (i, j) in enumerate(itertools.product(lower, upper)):
+            for a, b in _outputs(i, j):
+                acting = tuple(legs for legs in zip(i, j, a, b, strict=True) if legs[0] != legs[1])
+                cells[upper[b] * len(lower) + lower[a], column] = element(acting)
+            progress.advance()
+    return sympy.SparseMatrix(size, size, cells)
+
+
+def r_normalisation(L: int, l: int, m: int) -> Any:
+    """Return the scalar by which R^{l,m}(z) multiplies the highest vector, ϱ̄(z) of (2.5).
+
+    Examples
+    --------
+    >>> tn.algebra.r_normalisation(3, 1, 2)
+    q**3*z + 1
+    """
+    (sites, l), (_, m) = check_degree(L, l), check_degree(L, m, "m")
+    return sympy.Mul(*(1 - (-symbols.q) ** p * symbols.z for p in _poles(sites, l, m)[1:]))
+
+
+def truncated_r_element(
+    a: Configuration,
+    b: Configuration,
+    i: Configuration,
+    j: Configuration,
+    *,
+    q: complex,
+    z: complex,
+    fock_dim: int,
+) -> complex:
+    """Estimate R(z)^{a,b}_{i,j} in floats, from a ring of L operators with `fock_dim` states.
+
+    With l dots in `i` and m in `j`, the trace is a sum of geometric series of ratio (-q)^p z, for
+    p from |l - m| to min(l + m, 2L - l - m) in steps of 2. It converges if all are below 1 in size,
+    and the error then falls like the largest to the power `fock_dim`.
+
+    Returns
+    -------
+    float or complex
+
+    Raises
+    ------
+    InputError
+        If `q` and `z` lie where the sum diverges.
+
+    Examples
+    --------
+    >>> rows = "011", "100", "011", "100"
+    >>> round(tn.algebra.truncated_r_element(*rows, q=0.5, z=1, fock_dim=20), 9)
+    0.75
+    """
+    import opt_einsum
+
+    legs, sites, l, m = _vertices(a, b, i, j)
+    q, z = _number(q, "q"), _number(z, "z")
+    ratios = [(-q) ** p * z for p in _poles(sites, l, m)]
+    if (largest := max(map(abs, ratios))) >= 1:
+        raise InputError(
+            f"the trace diverges at q = {q}, z = {z}: it holds a geometric series of ratio "
+            f"{largest:.3g}; quantum_r_element is exact everywhere"
+        )
+    tensor = l_operator(fock_dim, q=q)
+    if legs is None:
+        return 0.0
+    # The q^-(l - m) of ϱ cancels that many factors q, so that q = 0 is no singularity.
+    for _ in range(l - m):
+        legs[legs.index(SIXTH_VERTEX)] = _K_VERTEX
+    operands: list[Any] = [z ** np.arange(fock_dim), [0]]
+    for site, vertex in enumerate(legs):
+        operands += [tensor[vertex], [site, (site + 1) % sites]]
+    with np.errstate(over="ignore", invalid="ignore"):
+        trace = opt_einsum.contract(*operands, [], optimize="greedy")
+    value = (math.prod(1 - ratio for ratio in ratios) * trace).item()
+    if not cmath.isfinite(value):
+        raise InputError(f"fock_dim {fock_dim} overflows a float at q = {q}, z = {z}; lower it")
+    return value
+
+
+def _number(value: Any, name: str) -> complex:
+    if not isinstance(value, numbers.Complex) or not cmath.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {brief(value)}")
+    return float(value) if isinstance(value, numbers.Real) else complex(value)

@@ -1,0 +1,147 @@
+"""The dynamics driven by a carrier from B^{r,s}, and a checker for the paper's conjecture."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+from tn.crystal.multiline import (
+    Queue,
+    Rows,
+    Word,
+    multiline_states,
+    parse_queue,
+    projection,
+    require_queues,
+)
+from tn.crystal.preimages import queues
+from tn.crystal.rows import Row, dots_of, row_with
+from tn.crystal.tableaux import Column, Tableau, exchange_columns, parse_columns, tableaux
+from tn.model.configuration import Configuration, parse_configuration
+from tn.model.sector import Sector, SectorLike, describe
+from tn.runtime.budget import Budget, MaxMemory, require_time
+from tn.runtime.errors import InputError
+from tn.runtime.progress import Progress
+
+Carrier = tuple[Column, ...]
+Step = Callable[[Row, Carrier], tuple[Row, Carrier]]
+
+_MAX_SECONDS = 4 * 3600
+
+
+class Counterexample(NamedTuple):
+    """A failure of one of the two claims.
+
+    For the `claim` "single image", two queues over `configuration` are taken by `carrier` to the
+    two `images`. For "stationary", the weight of `configuration` changes.
+    """
+
+    claim: str
+    configuration: Word
+    carrier: Tableau | None = None
+    images: tuple[Word, ...] = ()
+
+
+def _pass(row: Row, carrier: Carrier) -> tuple[Row, Carrier]:
+    """Send the carrier leftwards through a row, whose tableau lists its dots' sites from 1."""
+    if not any(row):
+        return row, carrier
+    passed, (column,) = exchange_columns([tuple(site + 1 for site in dots_of(row))], list(carrier))
+    return row_with((entry - 1 for entry in column), len(row)), tuple(passed)
+
+
+def _carried(queue: Queue, carrier: Carrier, step: Step) -> Queue:
+    rows = []
+    for row in reversed(queue):
+        row, carrier = step(row, carrier)
+        rows.append(row)
+    return tuple(reversed(rows))
+
+
+def carry(rows: Rows, u: Iterable[Iterable[int]]) -> Queue:
+    """Return 𝒯_u(s): the queue after the carrier `u` has passed through it by the combinatorial R.
+
+    Parameters
+    ----------
+    rows : sequence of rows
+        The queue (b_1, …, b_n).
+    u : sequence of rows
+        A rectangular tableau with entries from 1 to L.
+
+    Examples
+    --------
+    >>> tn.crystal.carry(["100", "011"], [[1]])
+    ((0, 1, 0), (1, 0, 1))
+    """
+    queue, carrier = parse_queue(rows), tuple(parse_columns(u, "u"))
+    if carrier[-1][-1] > len(queue[0]):
+        raise InputError(f"the carrier's entry {carrier[-1][-1]} is over L = {len(queue[0])}")
+    return _carried(queue, carrier, _pass)
+
+
+def carrier_hop(config: Configuration, u: Iterable[Iterable[int]]) -> Word:
+    """Return τ_u(σ) = π(𝒯_u(s)), for one queue s over σ.
+
+    By Conjecture 5.1 the choice of s does not matter; `find_counterexample` tests that.
+
+    Examples
+    --------
+    >>> tn.crystal.carrier_hop("012", [[1]])
+    (2, 0, 1)
+    """
+    labels = parse_configuration(config)
+    present = sorted(set(labels.tolist()))
+    return tuple(present[rank] for rank in projection(carry(next(queues(labels)), u)))
+
+
+def _crystal_size(sites: int, r: int, s: int) -> int:
+    """Count B^{r,s} by the hook-content formula, one row at a time."""
+    tops = math.prod(math.comb(sites - y + s - 1, s) for y in range(r))
+    return tops // math.prod(math.comb(y + s, s) for y in range(r))
+
+
+def find_counterexample(
+    sector: SectorLike, r: int, s: int, *, max_memory: MaxMemory = None, progbar: bool | None = None
+) -> Counterexample | None:
+    """Test the two claims of Section 5.2 on every queue of a sector and every carrier in B^{r,s}.
+
+    They are Conjecture 5.1, that all queues over a configuration go to queues over a single one,
+    and that the TASEP's steady state is stationary when each τ_u is equally likely.
+
+    Returns
+    -------
+    Counterexample or None
+        None if both hold. A counterexample has a `claim` (``"single image"`` or ``"stationary"``)
+        and a `configuration`, and for the first also the `carrier` and two `images`. Its labels
+        leave out missing species.
+
+    Examples
+    --------
+    >>> tn.crystal.find_counterexample((1, 1, 1, 1), r=2, s=2) is None
+    True
+    """
+    sector = Sector(sector)
+    carriers = tableaux(sector.L, r, s)
+    require_queues(sector, 400 + 16 * sector.L, Budget(max_memory))
+    count = _crystal_size(sector.L, int(r), int(s))
+    job = f"checking B^({r},{s}) on {describe(sector)}"
+    nanoseconds = count * sector.total_weight * (1000 + 500 * sector.n)
+    require_time(nanoseconds, _MAX_SECONDS, job, "choose a smaller sector or carrier")
+    words = {queue: projection(queue) for queue in multiline_states(sector)}
+    weights, step = Counter(words.values()), lru_cache(maxsize=2**16)(_pass)
+    inflow: Counter[Word] = Counter()
+    with Progress("carriers", count, progbar) as progress:
+        for tableau in carriers:
+            carrier, images = tuple(zip(*tableau, strict=True)), dict[Word, Word]()
+            for queue, word in words.items():
+                image = words[_carried(queue, carrier, step)]
+                if images.setdefault(word, image) != image:
+                    return Counterexample("single image", word, tableau, (images[word], image))
+            for word, image in images.items():
+                inflow[image] += weights[word]
+            progress.advance()
+    changed = (word for word, weight in weights.items() if inflow[word] != count * weight)
+    return next((Counterexample("stationary", word) for word in changed), None)

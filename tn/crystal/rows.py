@@ -1,0 +1,144 @@
+"""The crystals B^l and their combinatorial R."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from tn.contraction.dense import contract_operands
+from tn.contraction.operands import ring_of
+from tn.lattice.vertices import l_operator
+from tn.model.configuration import Configuration, parse_configuration
+from tn.model.queues import pair_dots
+from tn.model.sector import Sector
+from tn.runtime.budget import Budget
+from tn.runtime.errors import InputError, brief, integer
+
+Row = tuple[int, ...]
+
+
+def parse_rows(named: dict[str, Any]) -> list[Row]:
+    """Return rows of 0 and 1 of one length; errors call each by its key."""
+    rows: list[Row] = []
+    for name, given in named.items():
+        try:
+            row = tuple(parse_configuration(given).tolist())
+        except InputError as error:
+            raise InputError(f"row {name}: {error}") from None
+        if max(row) > 1:
+            site = next(site for site, entry in enumerate(row) if entry > 1)
+            raise InputError(f"row {name} has the entry {row[site]} at site {site}, not 0 or 1")
+        if rows and len(row) != len(rows[0]):
+            raise InputError(
+                f"rows of unequal length: {name} has {len(row)} sites, "
+                f"but {next(iter(named))} has {len(rows[0])}"
+            )
+        rows.append(row)
+    return rows
+
+
+def dots_of(row: Row) -> list[int]:
+    return [site for site, entry in enumerate(row) if entry]
+
+
+def row_with(dots: Iterable[int], sites: int) -> Row:
+    row = [0] * sites
+    for site in dots:
+        row[site] = 1
+    return tuple(row)
+
+
+def check_degree(L: object, l: object, name: str = "l") -> tuple[int, int]:
+    sites, degree = integer(L, "L", 1), integer(l, name, 0)
+    if degree > sites:
+        raise InputError(f"{name} must be at most L = {sites}, not {brief(degree)}")
+    return sites, degree
+
+
+def elements(L: int, l: int) -> Iterator[Row]:
+    """Iterate over the crystal B^l, the rows of `L` sites with `l` dots, in lexicographic order.
+
+    Examples
+    --------
+    >>> list(tn.crystal.elements(3, 2))
+    [(0, 1, 1), (1, 0, 1), (1, 1, 0)]
+    """
+    sites, dots = check_degree(L, l)
+    return iter(Sector((sites - dots, dots)))
+
+
+def lines_between(lower: list[int], upper: list[int]) -> list[tuple[int, int]]:
+    """Return the H-lines (site in `lower`, site in `upper`), whichever row has more dots."""
+    if len(lower) <= len(upper):
+        return pair_dots(lower, upper)
+    # The dual rule is the same one with the picture turned upside down.
+    turned = pair_dots([-site for site in reversed(upper)], [-site for site in reversed(lower)])
+    return [(-below, -above) for above, below in turned]
+
+
+def exchange_dots(lower: list[int], upper: list[int]) -> tuple[set[int], set[int]]:
+    """Return the dots of (b, a): the unpaired dots change rows."""
+    lines = lines_between(lower, upper)
+    b, a = {below for below, _ in lines}, {above for _, above in lines}
+    return b | (set(upper) - a), a | (set(lower) - b)
+
+
+def exchange(i: Row, j: Row) -> tuple[Row, Row]:
+    b, a = exchange_dots(dots_of(i), dots_of(j))
+    return row_with(b, len(i)), row_with(a, len(i))
+
+
+def combinatorial_r(i: Configuration, j: Configuration) -> tuple[Row, Row]:
+    """Return (b, a) with R(i ⊗ j) = b ⊗ a, by the NY rule in linear time.
+
+    Parameters
+    ----------
+    i, j : str or sequence of int
+        Rows of one length, with any numbers of dots.
+
+    Returns
+    -------
+    b, a : tuple of int
+        `b` has as many dots as `j`, and `a` as many as `i`.
+
+    Examples
+    --------
+    >>> tn.crystal.combinatorial_r("100", "011")
+    ((1, 1, 0), (0, 0, 1))
+    """
+    return exchange(*parse_rows({"i": i, "j": j}))
+
+
+def h_lines(i: Configuration, j: Configuration) -> list[tuple[int, int]]:
+    """Return the H-lines of the NY rule for i ⊗ j, as pairs (site in `i`, site in `j`).
+
+    The lines depend on the order in which the dots are taken, though the image does not. Here the
+    dots that need not go round the ring come first.
+
+    Examples
+    --------
+    >>> tn.crystal.h_lines("1100100100", "0010111110")
+    [(0, 8), (1, 6), (4, 4), (7, 7)]
+    """
+    return sorted(lines_between(*map(dots_of, parse_rows({"i": i, "j": j}))))
+
+
+def r_element(a: Configuration, b: Configuration, i: Configuration, j: Configuration) -> int:
+    """Return the element R^{a,b}_{i,j}, 0 or 1, as a ring trace of five-vertex tensors.
+
+    This is Corollary 2.8, so `i` must have fewer dots than `j`.
+
+    Examples
+    --------
+    >>> tn.crystal.r_element("100", "011", "010", "101")
+    1
+    """
+    rows = a, b, i, j = parse_rows({"a": a, "b": b, "i": i, "j": j})
+    if sum(i) >= sum(j):
+        raise InputError(
+            f"the trace needs fewer dots in i than in j, not {sum(i)} and {sum(j)}; "
+            f"combinatorial_r takes any"
+        )
+    tensor = l_operator(min(sum(i), len(i) - sum(j)) + 1)
+    ring = ring_of([tensor[i_x, j_x, a_x, b_x] for a_x, b_x, i_x, j_x in zip(*rows, strict=True)])
+    return int(contract_operands(ring, "greedy", Budget(), None).item())

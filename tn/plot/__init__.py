@@ -1,0 +1,18 @@
+"""Pictures of the networks and of results. They need Matplotlib, the extra ``plot``.
+
+Each function draws on the axes given as `ax`, or on a new figure, and returns the axes.
+"""
+
+from tn.plot.networks import corner, ring, vertex_configurations
+from tn.plot.queue import multiline_queue
+from tn.plot.results import correlation_profile, spacetime, truncation
+
+__all__ = [
+    "corner",
+    "correlation_profile",
+    "multiline_queue",
+    "ring",
+    "spacetime",
+    "truncation",
+    "vertex_configurations",
+]
