@@ -14,10 +14,12 @@ REFERENCE = json.loads((DATA / "weights.json").read_text())
 
 
 def basic_sectors(max_sites, min_species=0):
-    for sites in range(1, max_sites + 1):
-        for species in range(min_species, sites):
-            for cuts in itertools.combinations(range(1, sites), species):
-                yield tuple(b - a for a, b in itertools.pairwise((0, *cuts, sites)))
+    return [
+        tuple(b - a for a, b in itertools.pairwise((0, *cuts, sites)))
+        for sites in range(1, max_sites + 1)
+        for species in range(min_species, sites)
+        for cuts in itertools.combinations(range(1, sites), species)
+    ]
 
 
 def ascending(sector):

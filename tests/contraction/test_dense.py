@@ -76,8 +76,9 @@ def test_every_kind_of_optimizer():
     search = cotengra.HyperOptimizer(methods=["greedy"], max_repeats=2, parallel=False, optlib="random")
     path = ring.contraction_path("greedy")
     tree = ring.contraction_tree("greedy")
-    for optimize in ["greedy", "random-greedy", opt_einsum.RandomGreedy(2), search, path, tree, None, False]:
+    for optimize in ["greedy", "random-greedy", opt_einsum.RandomGreedy(max_repeats=2), search, path, tree, None]:
         assert tn.contract(ring, optimize=optimize) == 3
+    assert tn.contract("i,i,i", [2, 1], [3, 1], [4, 1], optimize=False) == 25
 
 
 @pytest.mark.parametrize(

@@ -167,7 +167,7 @@ for call in [
 @pytest.mark.parametrize(
     "job",
     [
-        'tn.weight("0" * (30 * k) + "1" * (30 * k) + "2" * (30 * k) + "3" * (30 * k))',
+        'tn.weight(sorted([0, 1, 2, 3] * 10 * k))',
         'tn.weight("0" * (300 * k) + "1" + "2" * (300 * k))',
         "tn.weight(list(range(7 + k)))",
         'tn.weight("0" * 3 * k + "12" + "3" * 2 * k, method="einsum")',

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
+from importlib import import_module
 from typing import Any, NamedTuple
 
 from tn.contraction.operands import Indices
@@ -42,6 +44,17 @@ class Step(NamedTuple):
         return self.batch * self.rows * self.columns
 
 
+def _preset(name: str) -> Any:
+    from opt_einsum.paths import get_path_fn
+
+    with suppress(KeyError):
+        return get_path_fn(name)
+    import_module("cotengra")  # It registers its presets with opt_einsum.
+    with suppress(KeyError):
+        return get_path_fn(name)
+    raise InputError(f"unknown optimize preset {brief(name)}")
+
+
 def find_path(
     inputs: Sequence[Indices], output: Indices, sizes: Mapping[Hashable, int], optimize: Any
 ) -> Sequence[Sequence[int]]:
@@ -61,15 +74,7 @@ def find_path(
     kept = tuple(symbols[index] for index in output)
     dims = {symbols[index]: size for index, size in sizes.items()}
     if isinstance(optimize, str):
-        try:
-            optimize = opt_einsum.paths.get_path_fn(optimize)
-        except KeyError:
-            import cotengra
-
-            if optimize not in cotengra.list_presets():
-                raise InputError(f"unknown optimize preset {brief(optimize)}") from None
-            if len(inputs) > 2:
-                return cotengra.array_contract_path(terms, kept, dims, optimize=optimize)
+        optimize = _preset(optimize)
     elif not callable(optimize):
         raise InputError(f"optimize must be a preset, a path or an optimizer: {brief(optimize)}")
     if len(inputs) <= 2:

@@ -168,41 +168,51 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [unquoted(cell.strip()) for cell in cells]
 
 
-def _word_column(header: Line, row: str) -> tuple[str, int, int] | None:
+def _columns(header: str) -> tuple[str, list[str]]:
+    """Return a header's delimiter and its column names, unless it reads as a plain title."""
+    delimiter = next((mark for mark in ("\t", ";", ",", "  ", " ") if mark in header), " ")
+    names = _split(header, delimiter)
+    is_table = delimiter.strip(" ") or any(map(_OTHER_COLUMN.fullmatch, names))
+    return delimiter, names if is_table and len(names) > 1 else []
+
+
+def _word_column(header: str, row: str) -> tuple[str, int, int] | None:
     """Return (delimiter, the configurations' column, column count) of a table with others."""
-    number, line = header
-    delimiter = next((mark for mark in ("\t", ";", ",", "  ", " ") if mark in line), " ")
-    names = _split(line, delimiter)
+    delimiter, names = _columns(header)
     named = [column for column, name in enumerate(names) if _WORD_COLUMN.fullmatch(name)]
-    others = [name for name in names if _OTHER_COLUMN.fullmatch(name)]
-    is_table = len(names) > 1 and (others or delimiter.strip(" "))
-    if is_table and len(named) == 1 and (others or len(_split(row, delimiter)) == len(names)):
-        return delimiter, named[0], len(names)
-    stems = {re.sub(r"\d+|^[^\W\d]$", "", name) for name in names if name}
-    if is_table and len(cells_of(row)) == len(names) and (len(stems) > 1 or named or not names[0]):
+    fits = len(_split(row, delimiter)) == len(names) or any(map(_OTHER_COLUMN.fullmatch, names))
+    return (delimiter, named[0], len(names)) if len(named) == 1 and fits else None
+
+
+def _require_sites_only(header: Line, row: str) -> None:
+    """Refuse a header over the row's cells that is not one name numbered, or single letters."""
+    names = _columns(header[1])[1]
+    stems = {re.sub(r"\d+|^[^\W\d]$", "", name) for name in names}
+    if len(cells_of(row)) == len(names) and (len(stems) > 1 or _WORD_COLUMN.match(stems.pop())):
         raise InputError(
-            f"line {number}: cannot tell which of the columns {brief(names)} are sites; name one "
-            f"column 'configuration', or start this line with '#' if every column is a site"
+            f"line {header[0]}: cannot tell which of the columns {brief(names)} are sites; name "
+            f"one column 'configuration', or start this line with '#' if every column is a site"
         )
-    return None
+
+
+def _preamble(lines: list[Line]) -> tuple[int, tuple[str, int, int] | None]:
+    """Return how many lines come before the first row, and the configurations' column."""
+    for k, (_, line) in enumerate(lines):
+        if not _is_heading(line):
+            if k:
+                _require_sites_only(lines[k - 1], line)
+            return k, None
+        if k + 1 < len(lines) and (column := _word_column(line, lines[k + 1][1])):
+            return k + 1, column
+    raise InputError(f"line {lines[-1][0]}: {brief(lines[-1][1])} is not a configuration")
 
 
 def _words(text: str, name: str) -> Iterator[Word]:
     lines = _content_lines(text)
-    first = next((k for k, (_, line) in enumerate(lines) if not _is_heading(line)), len(lines))
-    # In a table the first cell of a row may be a name, so the rows start below its header.
-    for k in range(min(first, len(lines) - 1) - 1, -1, -1):
-        if k < first - 1 and _word_column(lines[k], lines[k + 1][1]):
-            first = k + 1
-    if first == len(lines):
-        if lines:
-            raise InputError(f"line {lines[-1][0]}: {brief(lines[-1][1])} is not a configuration")
-        return
-    column = _word_column(lines[first - 1], lines[first][1]) if first else None
+    first, column = _preamble(lines) if lines else (0, None)
     for number, line in lines[:first]:
-        if re.search(r"(?<![^\W\d_])\d", line) and not re.fullmatch(
-            r"(\W*[^\W\d]+[ _]?\d+\W*){2,}", line[:200]
-        ):
+        numbered_columns = all(re.fullmatch(r"\D+\d{1,3}", cell) for cell in _columns(line)[1] or [""])
+        if re.search(r"(?<![^\W_])\d", line) and not numbered_columns:
             warnings.warn(f"{name}, line {number}: skipped {brief(line)} as a title", stacklevel=3)
     rows = iter(lines[first:])
     for number, line in rows:

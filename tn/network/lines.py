@@ -119,8 +119,8 @@ def _peeling_rules(n: int) -> Rules:
 
 def fock_lines(sector: Sector, truncation: Mapping[Vertex, int] | None) -> list[Line]:
     """Return the lines that a ring absorbs when each site's open leg starts as its label."""
-    rules = _peeling_rules(sector.n) if truncation is None else _corner_rules(sector.n)
     dims = truncation or sector.fock_dims
+    rules = _peeling_rules(sector.n) if truncation is None else _corner_rules(sector.n)
     return [Line(rule, dims[vertex]) for vertex, rule in rules]
 
 

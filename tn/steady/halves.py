@@ -8,14 +8,14 @@ the word's weight. The ring is cut in two, and matrix products of its halves giv
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from tn.contraction.operands import EXACT_FLOAT
 from tn.contraction.sparse.ring import COUNT, LEFT, LEG, RIGHT, Ring
-from tn.model.sector import Sector, log2_size, lower_sector
+from tn.model.sector import Sector, log2_size
 from tn.runtime.budget import Budget
 from tn.runtime.progress import Progress
 from tn.tables.build import table_in_memory
@@ -24,53 +24,61 @@ from tn.tables.limbs import weighted_sum
 from tn.tables.stages import plan_stages
 
 # Measured on permutations: the factor by which one more line widens a ring.
-_GROWTH_PER_LINE = 1.45
-_MIN_ENTRIES, _MAX_SITES, _MAX_LOG2_WORDS = 1000, 24, 34
+_GROWTH_PER_LINE = 1.55
+_MIN_ENTRIES, _MAX_SITES, _MAX_LOG2_WORDS = 300, 24, 34
+_OVERHEAD = 10_000_000
 _BLOCK_WORDS, _BLOCK_PRODUCTS = 2**19, 2**34
 _BLOCK_BYTES = 120 * _BLOCK_WORDS
 
 
-def _half_words(sector: Sector) -> float:
-    """Return the number of ways to begin a word of the sector with its longer half."""
-    length, series = (sector.L + 1) // 2, np.ones(1)
-    for count in sector.m:
-        series = np.convolve(series, [1 / math.factorial(used) for used in range(count + 1)])
-    return series[length] * math.factorial(length)
+def _arcs(ring: Ring) -> tuple[list[int], list[int]]:
+    """Return the sites of the two halves, each going away from the thinnest bond."""
+    sites, cut = len(ring.dims), int(ring.dims.argmin())
+    order = [(cut + step) % sites for step in range(sites)]
+    return order[: sites // 2], order[sites // 2 :][::-1]
 
 
-def _cost(ring: Ring, below: Sector, growth: float) -> tuple[float, int]:
-    """Estimate the nanoseconds and bytes of closing the ring once it is `growth` times wider."""
-    if log2_size(below) > _MAX_LOG2_WORDS:
-        return math.inf, 0
-    cut = int(ring.dims.argmin())
-    thin, middle = ring.dims[cut] * growth, ring.dims[(cut + below.L // 2) % below.L] * growth
-    stages = plan_stages(below, None)
-    halves = _half_words(below) * thin * (ring.dims.max() * growth + middle)
-    nanoseconds = sum(stage.nanoseconds for stage in stages) / 2 + 30 * halves
-    nanoseconds += 5e6 + below.size * (50 + thin * middle / 40)
-    tables = sum(stage.nbytes for stage in stages[-2:])
-    return nanoseconds, int(12 * halves) + tables + min(_BLOCK_BYTES, 120 * below.size)
+def _words_by_content(ring: Ring, below: Sector, sites: Iterable[int]) -> np.ndarray:
+    """Count the words that the legs of `sites` allow, by how many of each label they use."""
+    counts = np.zeros([count + 1 for count in below.m])
+    counts.flat[0] = 1
+    for site in sites:
+        longer = np.zeros_like(counts)
+        for label in set(ring.entries[ring.starts[site] : ring.ends[site], LEG].tolist()):
+            longer.swapaxes(0, label)[1:] += counts.swapaxes(0, label)[:-1]
+        counts = longer
+    return counts
 
 
 def worth_closing(ring: Ring, below: Sector, budget: Budget) -> bool:
     """Return whether to close now a ring whose open legs are labels of the sector `below`."""
     if len(ring.entries) < _MIN_ENTRIES or below.L > _MAX_SITES:
         return False
-    now, nbytes = _cost(ring, below, 1)
-    later, later_bytes = _cost(ring, lower_sector(below), _GROWTH_PER_LINE ** (below.n - 1))
-    later = later if budget.allows(later_bytes) else math.inf
+    if log2_size(below) > _MAX_LOG2_WORDS:
+        return False
+    arcs = _arcs(ring)
+    lefts, rights = (_words_by_content(ring, below, arc) for arc in arcs)
+    words, thin, middle = (lefts * np.flip(rights)).sum(), ring.dims.min(), ring.dims[arcs[1][-1]]
+    entries = max(lefts.sum(), rights.sum()) * thin * ring.dims.max()
+    stages = plan_stages(below, None)
+    # In nanoseconds: the part that one more row would shrink, and the part that it would grow.
+    shrinking = sum(stage.nanoseconds for stage in stages) + 50 * words
+    growing = 15 * entries + words * thin * middle / 40
     growth = _GROWTH_PER_LINE ** math.comb(below.n, 2)
-    never = len(ring.entries) * growth * (200 + ring.dims.min() * growth / 3)
-    return now < min(later, never) and budget.allows(nbytes)
+    never = len(ring.entries) * growth * (200 + thin * growth / 3)
+    next_row = _GROWTH_PER_LINE ** (2 * (below.n - 1)) / 12
+    nbytes = int(12 * entries) + sum(stage.nbytes for stage in stages[-2:]) + _BLOCK_BYTES
+    pays = shrinking < next_row * growing and _OVERHEAD + shrinking + growing < never
+    return bool(pays) and budget.allows(nbytes)
 
 
 def _half(
-    ring: Ring, below: Sector, sites: Iterable[int], cut: int, rightwards: bool
+    ring: Ring, below: Sector, sites: Iterable[int], rightwards: bool, require: Callable[[int], None]
 ) -> dict[tuple[int, ...], tuple[np.ndarray, np.ndarray]]:
     """Return the words on `sites`, with their flattened matrices, by the labels they leave over."""
     from scipy import sparse
 
-    thin = int(ring.dims[cut])
+    thin = int(ring.dims.min())
     words, unused = np.zeros((1, 0), np.uint8), np.array([below.m])
     products = np.eye(thin)[:, None, :]  # [bond, word, cut]
     near, far = (LEFT, RIGHT) if rightwards else (RIGHT, LEFT)
@@ -81,6 +89,8 @@ def _half(
         for label, one in enumerate(np.eye(below.n + 1, dtype=int)):
             own, room = entries[entries[:, LEG] == label], np.flatnonzero(unused[:, label])
             matrix = sparse.csr_array((1.0 * own[:, COUNT], (own[:, far], own[:, near])), shape)
+            held = 2 * products.size + 2 * sum(parts[2].size for parts in grown)
+            require(8 * (held + 2 * int(shape[0]) * len(room) * thin))
             part = matrix @ products.take(room, axis=1).reshape(shape[1], len(room) * thin)
             part = part.reshape(shape[0], len(room), thin)
             live = part.any(axis=(0, 2))
@@ -103,12 +113,16 @@ def close_against_table(
     ring: Ring, below: Sector, budget: Budget, progbar: bool | None
 ) -> int | None:
     """Return the ring's trace against the weights of `below`, or None if floats cannot hold it."""
-    budget.require(_cost(ring, below, 1)[1], "closing the ring", "raise max_memory")
-    sites, cut = below.L, int(ring.dims.argmin())
-    order = [(cut + step) % sites for step in range(sites)]
-    lefts = _half(ring, below, order[: sites // 2], cut, True)
-    rights = _half(ring, below, reversed(order[sites // 2 :]), cut, False)
     layout, store = Layout(below), table_in_memory(below, None, None, budget, progbar)
+    held = layout.places * store.limbs * 8
+
+    def require(nbytes: int) -> None:
+        budget.require(held + nbytes, "closing the ring", "raise max_memory")
+
+    first, second = _arcs(ring)
+    lefts = _half(ring, below, first, True, require)
+    held += sum(matrices.nbytes for _, matrices in lefts.values())
+    rights = _half(ring, below, second, False, require)
     total = 0
     with Progress("closing", sum(len(words) for words, _ in lefts.values()), progbar) as progress:
         for unused, (heads, left) in lefts.items():

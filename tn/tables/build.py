@@ -105,14 +105,19 @@ def checked_stages(
 
 
 def _timed(sector: Sector, stages: Sequence[Stage], budget: Budget, executor: Any) -> list[Stage]:
+    def require(planned: Sequence[Stage], slack: int) -> None:
+        if executor is None:
+            require_time(
+                sum(stage.nanoseconds for stage in planned) // local_cores(),
+                slack * _MAX_LOCAL_SECONDS,
+                f"the table of {describe(sector)}",
+                f"pass executor= to run it all the same; {_SAMPLING}",
+            )
+
+    # Probing takes time too, so what is hopeless even by the rough estimate goes first.
+    require(stages, 10)
     timed = [probed(stage, budget) for stage in stages]
-    if executor is None:
-        require_time(
-            sum(stage.nanoseconds for stage in timed) // local_cores(),
-            _MAX_LOCAL_SECONDS,
-            f"the table of {describe(sector)}",
-            f"pass executor= to run it all the same; {_SAMPLING}",
-        )
+    require(timed, 1)
     return timed
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from tokenize import TokenError
 
 import numpy as np
 
@@ -79,7 +80,7 @@ class ShardStore:
             rows = np.lib.format.open_memmap(path, "r")
         except FileNotFoundError:
             raise InputError(f"the shard {path} is missing; {repair}") from None
-        except (ValueError, EOFError, SyntaxError) as error:
+        except (ValueError, EOFError, SyntaxError, TokenError) as error:
             raise InputError(f"the shard {path} is truncated or altered; {repair}") from error
         if shard not in self._checked:
             with open(path, "rb") as file:
