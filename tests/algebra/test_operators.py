@@ -49,7 +49,12 @@ def test_traces_and_divergence():
     assert (UP * K * DOWN).trace(z=z) == z
     assert word("1+").trace() == 0
     assert word("1").trace(z=sympy.Rational(1, 2)) == 2
-    for element in (UP * DOWN, word("k1"), algebra.oscillators(q=2)[2], algebra.oscillators(q=q)[0] ** 0):
+    for element in (
+        UP * DOWN,
+        word("k1"),
+        algebra.oscillators(q=2)[2],
+        algebra.oscillators(q=q)[0] ** 0,
+    ):
         with pytest.raises(tn.InputError, match="diverges"):
             element.trace()
     with pytest.raises(tn.InputError, match="different algebras"):

@@ -87,7 +87,9 @@ def test_the_printed_order_of_the_relation_fails():
 
 @pytest.mark.parametrize(("L", "l"), [(3, 1), (4, 2)])
 def test_the_generators_satisfy_the_quantum_group(L, l):
-    e, f, k, inverse = ([algebra.generator(g, i, L, l, x=z) for i in range(L)] for g in ("e", "f", "k", "k_inverse"))
+    e, f, k, inverse = (
+        [algebra.generator(g, i, L, l, x=z) for i in range(L)] for g in ("e", "f", "k", "k_inverse")
+    )
     for i, j in itertools.product(range(L), repeat=2):
         adjacent = (i - j) % L in (1, L - 1)
         assert k[i] * e[j] == q ** (2 * (i == j) - adjacent) * e[j] * k[i]
@@ -97,14 +99,18 @@ def test_the_generators_satisfy_the_quantum_group(L, l):
         assert not adjacent or not serre.expand().todok()
 
 
-@pytest.mark.parametrize(("L", "k", "l", "m"), [(2, 1, 1, 1), (3, 1, 2, 1), (3, 2, 1, 2), (4, 1, 2, 3)])
+@pytest.mark.parametrize(
+    ("L", "k", "l", "m"), [(2, 1, 1, 1), (3, 1, 2, 1), (3, 2, 1, 2), (4, 1, 2, 3)]
+)
 def test_the_yang_baxter_equation(L, k, l, m):
     w = sympy.Symbol("w")
 
     def acting(x, y, spectral, left=0, right=0):
         first, last = (sympy.eye(int(sympy.binomial(L, degree))) for degree in (left, right))
         matrix = sympy.Matrix(algebra.quantum_r(L, x, y).subs(z, spectral))
-        return DomainMatrix.from_Matrix(sympy.kronecker_product(first, matrix, last)).convert_to(sympy.ZZ[q, z, w])
+        return DomainMatrix.from_Matrix(sympy.kronecker_product(first, matrix, last)).convert_to(
+            sympy.ZZ[q, z, w]
+        )
 
     one = acting(l, m, z, right=k) * acting(k, m, z * w, left=l) * acting(k, l, w, right=m)
     other = acting(k, l, w, left=m) * acting(k, m, z * w, right=l) * acting(l, m, z, left=k)
@@ -115,7 +121,9 @@ def test_the_yang_baxter_equation(L, k, l, m):
 def test_normalisation_polynomiality_and_the_crystal_limit(L, l, m):
     found = elements_of(L, l, m)
     lower, upper = ((1,) * dots + (0,) * (L - dots) for dots in (l, m))
-    factors = (1 - (-1) ** (l + m) * q ** (l + m - 2 * i) * z for i in range(max(0, l + m - L), min(l, m)))
+    factors = (
+        1 - (-1) ** (l + m) * q ** (l + m - 2 * i) * z for i in range(max(0, l + m - L), min(l, m))
+    )
     assert found[lower, upper, lower, upper] == sympy.expand(sympy.Mul(*factors))
     assert found[lower, upper, lower, upper] == algebra.r_normalisation(L, l, m).expand()
     limits = {value: sympy.Poly(value, q, z, domain="ZZ")(0, 1) for value in set(found.values())}
@@ -134,7 +142,10 @@ def test_the_truncated_ring_converges(l, m, point):
 def test_the_error_falls_and_divergence_is_refused():
     rows = "011", "100", "101", "010"
     exact = float(algebra.quantum_r_element(*rows).subs({q: 0.8, z: 1}))
-    errors = [abs(algebra.truncated_r_element(*rows, q=0.8, z=1, fock_dim=d) - exact) for d in (10, 20, 40)]
+    errors = [
+        abs(algebra.truncated_r_element(*rows, q=0.8, z=1, fock_dim=d) - exact)
+        for d in (10, 20, 40)
+    ]
     assert errors[0] > 5 * errors[1] > 250 * errors[2] > 0
     with pytest.raises(tn.InputError, match="diverges"):
         algebra.truncated_r_element(*rows, q=0.8, z=1.3, fock_dim=5)

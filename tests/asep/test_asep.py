@@ -51,7 +51,12 @@ def test_limits_reflection_and_types(seed):
     m = random_sector(rng, labels, {3: 9, 4: 3, 5: 2}[labels])
     word, sector = shuffled(m, seed), tn.Sector(m)
     function = tn.asep.weight(word, T)
-    assert tn.asep.weight(word, 0) == tn.asep.weight(word, 0.0) == tn.weight(word) == function.subs(T, 0)
+    assert (
+        tn.asep.weight(word, 0)
+        == tn.asep.weight(word, 0.0)
+        == tn.weight(word)
+        == function.subs(T, 0)
+    )
     assert tn.asep.weight(word, np.int8(1)) == Fraction(sector.total_weight, sector.size)
     assert tn.asep.weight(word, 3) == function.subs(T, 3) == tn.asep.weight(word[::-1], THIRD)
     assert tn.asep.weight([labels - label for label in word[::-1]], 3) == function.subs(T, 3)
@@ -103,7 +108,9 @@ def test_missing_species_and_one_species():
         assert float(table.probability("01" * 6)) == 1 / 924
 
 
-@pytest.mark.parametrize("t", [-1, -THIRD, -0.1, 1j, math.nan, math.inf, "1/3", None, T + 1, sympy.I], ids=str)
+@pytest.mark.parametrize(
+    "t", [-1, -THIRD, -0.1, 1j, math.nan, math.inf, "1/3", None, T + 1, sympy.I], ids=str
+)
 def test_bad_rates(t):
     with pytest.raises(tn.InputError, match="t must be"):
         tn.asep.weight("012", t)

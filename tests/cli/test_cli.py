@@ -30,7 +30,9 @@ def run(capsys, tmp_path, monkeypatch):
 
 def test_weights_in_each_format(run):
     assert run("weight 0123").split()[4:] == ["0123", "9", "3/32", "9.375000e-02"]
-    assert run("weight '|0123>' --format csv --method count").split("\n")[1].startswith("0 1 2 3,9,")
+    assert (
+        run("weight '|0123>' --format csv --method count").split("\n")[1].startswith("0 1 2 3,9,")
+    )
     assert json.loads(run("weight 10,2,0 --format json")) == [
         {"configuration": "10 2 0", "weight": "1", "probability": "1/9"}
     ]
@@ -39,7 +41,9 @@ def test_weights_in_each_format(run):
     assert "truncated" in truncated
 
 
-@pytest.mark.parametrize(("t", "weight"), [("1/3", "7/4"), ("0.25", 1.8), ("t", "(t + 2)/(t + 1)"), ("0", "2")])
+@pytest.mark.parametrize(
+    ("t", "weight"), [("1/3", "7/4"), ("0.25", 1.8), ("t", "(t + 2)/(t + 1)"), ("0", "2")]
+)
 def test_the_type_of_t(run, t, weight):
     expected = pytest.approx(weight) if isinstance(weight, float) else weight
     assert json.loads(run(f"weight 012 --t {t} --format json"))[0]["weight"] == expected
@@ -72,7 +76,9 @@ def test_tables_are_written_saved_and_sharded(run, tmp_path):
     assert tn.read_configurations("table.csv") == list(tn.Sector((2, 1, 1)))
 
 
-@pytest.mark.parametrize(("suffix", "magic"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
+@pytest.mark.parametrize(
+    ("suffix", "magic"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")]
+)
 def test_truncation_plots(run, tmp_path, suffix, magic):
     assert "exact from fock_dim 3" in run(f"truncation 0012233 --plot errors.{suffix}")
     assert (tmp_path / f"errors.{suffix}").read_bytes().startswith(magic)
@@ -81,7 +87,9 @@ def test_truncation_plots(run, tmp_path, suffix, magic):
 def test_observables(run):
     assert "1/36" in run("correlation 2,1,2,1 0:1 2:3").split()
     assert json.loads(run("correlation 2,1,1 0:1 0:2 --format json"))[0]["probability"] == "0"
-    assert json.loads(run("current 2,1,1 2 --t 1/3 --format json")) == [{"species": 2, "current": "1/6"}]
+    assert json.loads(run("current 2,1,1 2 --t 1/3 --format json")) == [
+        {"species": 2, "current": "1/6"}
+    ]
     assert "an estimate" in run("truncation --sector 50,50,50 --samples 20 --fock-dims 2-4,8")
 
 
@@ -126,7 +134,10 @@ def test_a_closed_pipe_is_quiet():
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
 @pytest.mark.parametrize(
     "arguments",
-    [["weight", "0" * 260 + "1" * 260 + "2" * 260 + "3" * 130], ["table", "3,3,3,3,3", "--t", "0.5"]],
+    [
+        ["weight", "0" * 260 + "1" * 260 + "2" * 260 + "3" * 130],
+        ["table", "3,3,2,2,2", "--t", "0.5"],
+    ],
     ids=["weight", "table"],
 )
 def test_long_work_shows_a_bar_and_stops_on_ctrl_c(arguments):
@@ -140,14 +151,14 @@ def test_long_work_shows_a_bar_and_stops_on_ctrl_c(arguments):
         stdout=subprocess.DEVNULL,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
+    os.close(theirs)
     try:
         shown = b""
-        while b"%|" not in shown and select.select([ours], [], [], 120)[0]:
-            shown += os.read(ours, 4096)
+        while b"%|" not in shown and process.poll() is None:
+            shown += os.read(ours, 4096) if select.select([ours], [], [], 1)[0] else b""
         assert b"%|" in shown
         process.send_signal(signal.SIGINT)
         assert process.wait(30) == 130
     finally:
         process.kill()
         os.close(ours)
-        os.close(theirs)

@@ -73,10 +73,20 @@ def test_a_ring_of_more_than_52_indices_gives_a_lucas_number():
 
 def test_every_kind_of_optimizer():
     ring = tn.ring_network("0012")
-    search = cotengra.HyperOptimizer(methods=["greedy"], max_repeats=2, parallel=False, optlib="random")
+    search = cotengra.HyperOptimizer(
+        methods=["greedy"], max_repeats=2, parallel=False, optlib="random"
+    )
     path = ring.contraction_path("greedy")
     tree = ring.contraction_tree("greedy")
-    for optimize in ["greedy", "random-greedy", opt_einsum.RandomGreedy(max_repeats=2), search, path, tree, None]:
+    for optimize in [
+        "greedy",
+        "random-greedy",
+        opt_einsum.RandomGreedy(max_repeats=2),
+        search,
+        path,
+        tree,
+        None,
+    ]:
         assert tn.contract(ring, optimize=optimize) == 3
     assert tn.contract("i,i,i", [2, 1], [3, 1], [4, 1], optimize=False) == 25
 

@@ -115,6 +115,14 @@ def test_tableau_r_matches_sagemath():
             assert crystal.tableau_r(x, y) == (y2, x2)
 
 
+def test_single_columns_follow_the_ny_rule():
+    def column(dots):
+        return tuple((site + 1,) for site, dot in enumerate(dots) if dot)
+
+    for i, j in itertools.product(list(itertools.product((0, 1), repeat=5))[1:], repeat=2):
+        assert crystal.tableau_r(column(i), column(j)) == tuple(map(column, R(i, j)))
+
+
 def test_tableau_r_satisfies_yang_baxter():
     rng = random.Random(1)
     crystals = {(r, s): list(crystal.tableaux(5, r, s)) for r in range(1, 6) for s in range(1, 5)}

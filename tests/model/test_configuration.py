@@ -87,7 +87,9 @@ def test_sector_sizes_are_python_integers():
     assert tn.Sector((3, 2, 1, 2)).fock_dims == {(1, 3): 3, (1, 2): 3, (2, 3): 4}
 
 
-@pytest.mark.parametrize("m", [(), (0, 0), (2, -1), (1, 1.5), "2,x", "2,,1", "", 3, [[1], [2]]], ids=str)
+@pytest.mark.parametrize(
+    "m", [(), (0, 0), (2, -1), (1, 1.5), "2,x", "2,,1", "", 3, [[1], [2]]], ids=str
+)
 def test_bad_sectors_are_refused(m):
     with pytest.raises(tn.InputError):
         tn.steady_state(m)

@@ -30,12 +30,16 @@ def test_corner_operators_are_the_papers_listings(n, i):
 
 def test_dimensions_by_vertex_follow_the_factor_order():
     dims = {(1, 3): 2, (1, 2): 1, (2, 3): 4}
-    factors = ([generators(d)[g] for g, d in zip(term, dims.values(), strict=True)] for term in LISTINGS[3, 3])
+    factors = (
+        [generators(d)[g] for g, d in zip(term, dims.values(), strict=True)]
+        for term in LISTINGS[3, 3]
+    )
     assert np.array_equal(tn.corner_operator(3, 3, dims), sum(reduce(np.kron, f) for f in factors))
 
 
 @pytest.mark.parametrize(
-    ("config", "weight"), [("0", 1), ("55", 1), ("0330", 1), ("1234", 9), ("01234", 96), ("0" * 30 + "12", 31)]
+    ("config", "weight"),
+    [("0", 1), ("55", 1), ("0330", 1), ("1234", 9), ("01234", 96), ("0" * 30 + "12", 31)],
 )
 def test_ring_networks(config, weight):
     assert tn.contract(tn.ring_network(config)) == weight
@@ -57,7 +61,16 @@ def test_tags_select_sites_and_lines_and_edits_stay_local():
 
 
 @pytest.mark.parametrize(
-    "arguments", [(3, 4, 2), (3, -1, 2), (3, 1, 0), (3, 1, None), (3, 1, {(1, 2): 2}), (2, 1, {(2, 1): 2}), (2.0, 1, 2)]
+    "arguments",
+    [
+        (3, 4, 2),
+        (3, -1, 2),
+        (3, 1, 0),
+        (3, 1, None),
+        (3, 1, {(1, 2): 2}),
+        (2, 1, {(2, 1): 2}),
+        (2.0, 1, 2),
+    ],
 )
 def test_bad_corners(arguments):
     with pytest.raises(tn.InputError):

@@ -11,6 +11,7 @@ from scipy.stats import chisquare
 
 import tn
 from helpers import REFERENCE, basic_sectors
+from tn.observables import sampling
 from tn.observables.marginals import Marginals
 from tn.runtime.budget import Budget
 
@@ -103,13 +104,23 @@ def test_wrapping_contradictions_and_bad_input():
         tn.correlation((100,) * 5, {0: 1, 1: 2, 2: 3})
 
 
-@pytest.mark.parametrize("m", [(1, 1, 1), (1, 1, 1, 1, 1), (2, 1, 2, 1), (0, 2, 0, 1, 2, 0)], ids=str)
+@pytest.mark.parametrize(
+    "m", [(1, 1, 1), (1, 1, 1, 1, 1), (2, 1, 2, 1), (0, 2, 0, 1, 2, 0)], ids=str
+)
 def test_samples_follow_the_table_and_not_its_mirror_image(m):
     table, size = tn.steady_state(m), 200_000
     counts = Counter(map(tuple, tn.sample(m, size, seed=7).tolist()))
     expected = size * table.probabilities()
     assert chisquare([counts[word] for word in table], expected).pvalue > 1e-3
     assert chisquare([counts[word[::-1]] for word in table], expected).pvalue < 1e-9
+
+
+def test_rows_of_long_rings_are_uniform(monkeypatch):
+    monkeypatch.setattr(sampling, "_SHUFFLED_SITES", 0)
+    counts = Counter(map(bytes, sampling.random_rows(np.random.default_rng(1), 20_000, 6, 2)))
+    assert {sum(row) for row in counts} == {2}
+    assert len(counts) == 15
+    assert chisquare(list(counts.values())).pvalue > 1e-3
 
 
 def test_a_large_sample_has_the_exact_neighbour_frequencies():
@@ -141,7 +152,10 @@ def test_simulated_currents(m, t):
 
 def test_a_simulation_visits_the_asep_steady_state():
     run = tn.simulate((1, 1, 1, 1), 400_000, t=0.3, frames=40_000, start="0123", seed=2)
-    counts, table = Counter(map(tuple, run.configurations[1:].tolist())), tn.asep.steady_state((1,) * 4, 0.3)
+    counts, table = (
+        Counter(map(tuple, run.configurations[1:].tolist())),
+        tn.asep.steady_state((1,) * 4, 0.3),
+    )
     observed = [counts[word] for word in table]
     assert chisquare(observed, 40_000 * table.probabilities()).pvalue > 1e-3
     assert chisquare(observed, 40_000 * tn.steady_state((1,) * 4).probabilities()).pvalue < 1e-9

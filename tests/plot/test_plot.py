@@ -17,7 +17,9 @@ PICTURES = {
     "no error": lambda ax: tn.truncation_study("10").plot(ax=ax),
     "sector": lambda ax: tn.truncation_study(tn.Sector((3, 1, 3))).plot(ax=ax),
     "estimate": lambda ax: tn.truncation_study(tn.Sector((50,) * 3), seed=1).plot(ax=ax),
-    "profile": lambda ax: tn.plot.correlation_profile(tn.correlation_profile((5,) * 3, 1, 1), ax=ax),
+    "profile": lambda ax: tn.plot.correlation_profile(
+        tn.correlation_profile((5,) * 3, 1, 1), ax=ax
+    ),
     "run": lambda ax: tn.plot.spacetime(tn.simulate((9, 2, 9), 5, seed=1), ax=ax),
 }
 

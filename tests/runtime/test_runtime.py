@@ -13,7 +13,8 @@ linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's p
 
 
 @pytest.mark.parametrize(
-    ("size", "nbytes"), [("4GB", 4 * 10**9), ("1.5 kib", 1536), ("2M", 2 * 10**6), ("100", 100), (1e3, 1000)]
+    ("size", "nbytes"),
+    [("4GB", 4 * 10**9), ("1.5 kib", 1536), ("2M", 2 * 10**6), ("100", 100), (1e3, 1000)],
 )
 def test_sizes(size, nbytes):
     assert Budget(size).limit == nbytes
@@ -23,7 +24,11 @@ def test_sizes(size, nbytes):
     ("membership", "mount", "names"),
     [
         ("0::/jobs/mine", "", ("memory.max", "memory.current", "inactive_file")),
-        ("4:memory:/jobs/mine", "memory", ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")),
+        (
+            "4:memory:/jobs/mine",
+            "memory",
+            ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+        ),
     ],
 )
 def test_container_limits_count_at_every_level(tmp_path, membership, mount, names):
@@ -91,7 +96,9 @@ tn.compare((2, 1, 1)), tn.plot.corner(2, 1)
 print("changed:", [(a, b) for a, b in zip(before, settings()) if a != b])
 """
     # This process has imported everything already, so its environment could hide a change.
-    clean = "import os; [os.environ.pop(k) for k in list(os.environ) if k not in ('PATH', 'HOME')]\n"
+    clean = (
+        "import os; [os.environ.pop(k) for k in list(os.environ) if k not in ('PATH', 'HOME')]\n"
+    )
     assert python(clean + code).endswith("changed: []\n")
 
 
@@ -119,7 +126,7 @@ def test_a_read_only_installation_with_no_cache(tmp_path):
 import sys
 sys.path.insert(0, {str(tmp_path)!r})
 import tn
-print(tn.__file__, tn.weight("120" * 10000) == 2**10000, "numba" in sys.modules)
+print(tn.__file__, tn.weight("120" * 20000) == 2**20000, "numba" in sys.modules)
 """
     printed = python(code, HOME=nowhere, XDG_CACHE_HOME=nowhere, NUMBA_CACHE_DIR=nowhere)
     assert printed.split() == [str(tmp_path / "tn" / "__init__.py"), "True", "True"]
@@ -167,7 +174,7 @@ for call in [
 @pytest.mark.parametrize(
     "job",
     [
-        'tn.weight(sorted([0, 1, 2, 3] * 10 * k))',
+        "tn.weight(sorted([0, 1, 2, 3] * 10 * k))",
         'tn.weight("0" * (300 * k) + "1" + "2" * (300 * k))',
         "tn.weight(list(range(7 + k)))",
         'tn.weight("0" * 3 * k + "12" + "3" * 2 * k, method="einsum")',

@@ -78,7 +78,9 @@ def test_both_contractions_truncate_alike_by_vertex(seed):
 @pytest.mark.parametrize("edge", [2**53, 2**63, 2**64])
 @pytest.mark.parametrize("method", ["sparse", "einsum"])
 def test_weights_on_both_sides_of_the_machine_limits(edge, method):
-    sectors = sorted(((a, 1, b) for a in range(20, 50) for b in range(20, 50)), key=ascending_weight)
+    sectors = sorted(
+        ((a, 1, b) for a in range(20, 50) for b in range(20, 50)), key=ascending_weight
+    )
     above = next(k for k, m in enumerate(sectors) if ascending_weight(m) > edge)
     for m in sectors[above - 1 : above + 1]:
         assert tn.weight(ascending(m), method=method) == ascending_weight(m)
@@ -88,6 +90,16 @@ def test_weights_on_both_sides_of_the_machine_limits(edge, method):
 def test_closed_forms(m):
     assert tn.weight(ascending(m)) == ascending_weight(m)
     assert tn.weight(ascending(m)[::-1]) == 1
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_single_line_gives_what_the_full_engine_does(monkeypatch, seed):
+    rng = random.Random(seed)
+    word = shuffled((rng.randint(1, 400), rng.choice([1, 5, 30, 300]), rng.randint(1, 400)), seed)
+    dim = rng.choice([None, 1, 2, 5])
+    weight = tn.weight(word, fock_dim=dim)
+    monkeypatch.setattr(sparse, "single_line_trace", lambda *_: None)
+    assert tn.weight(word, fock_dim=dim) == weight
 
 
 def test_many_species():

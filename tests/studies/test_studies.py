@@ -90,7 +90,11 @@ def test_sector_studies_from_their_definitions(t):
     sector = tn.Sector((2, 1, 1, 2))
 
     def weights(dim):
-        weight = (lambda w: tn.asep.weight(w, t, fock_dim=dim)) if t else lambda w: tn.weight(w, fock_dim=dim)
+        weight = (
+            (lambda w: tn.asep.weight(w, t, fock_dim=dim))
+            if t
+            else lambda w: tn.weight(w, fock_dim=dim)
+        )
         return {word: Fraction(weight(word)) for word in sector}
 
     exact, cut = weights(None), weights(2)
@@ -134,6 +138,12 @@ def test_large_rings_are_estimated_and_say_so():
 def test_trivial_and_bad_studies():
     assert tn.truncation_study("0").weights == tn.truncation_study(tn.Sector((1,))).weights == [1]
     assert tn.truncation_study((0, 3, 3)).exact_dim == 1
-    for options in [{"fock_dims": [0]}, {"fock_dims": []}, {"t": 1}, {"method": "sample"}, {"samples": 0}]:
+    for options in [
+        {"fock_dims": [0]},
+        {"fock_dims": []},
+        {"t": 1},
+        {"method": "sample"},
+        {"samples": 0},
+    ]:
         with pytest.raises(tn.InputError):
             tn.truncation_study("012", **options)

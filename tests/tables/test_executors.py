@@ -37,7 +37,9 @@ def test_threads_that_finish_in_any_order(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-@pytest.mark.parametrize("start", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()}))
+@pytest.mark.parametrize(
+    "start", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()})
+)
 def test_processes_after_a_kernel_has_run(tmp_path, start):
     expected = tn.steady_state((1,) * 10)[range(10)]
     with ProcessPoolExecutor(2, multiprocessing.get_context(start)) as pool:
@@ -48,7 +50,10 @@ def test_processes_after_a_kernel_has_run(tmp_path, start):
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as own:
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as own,
+    ):
         yield own
 
 

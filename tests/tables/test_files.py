@@ -34,7 +34,9 @@ def test_new_and_version_1_files_open_whole(tmp_path, kind):
     table.save(tmp_path / "no-suffix")
     for path in (tmp_path / "no-suffix", DATA / "v1" / f"{kind}.npz"):
         loaded = tn.load(path)
-        assert list(loaded.values()) == (pytest.approx if kind == "float" else list)(list(table.values()))
+        assert list(loaded.values()) == (pytest.approx if kind == "float" else list)(
+            list(table.values())
+        )
         assert list(loaded) == list(table)
         assert (loaded.t, loaded.fock_dim) == (table.t, table.fock_dim)
         assert loaded.total_weight == table.total_weight
@@ -102,7 +104,13 @@ def test_a_failed_write_leaves_the_old_file(saved, monkeypatch, failure):
 
 @pytest.mark.parametrize(
     ("m", "options"),
-    [((1,) * 7, {}), ((3, 3, 2, 2), {}), ((2, 1, 2, 2), {"fock_dim": 2}), ((3,), {}), ((1, 0, 2), {})],
+    [
+        ((1,) * 7, {}),
+        ((3, 3, 2, 2), {}),
+        ((2, 1, 2, 2), {"fock_dim": 2}),
+        ((3,), {}),
+        ((1, 0, 2), {}),
+    ],
     ids=str,
 )
 def test_folders_hold_the_same_table(tmp_path, m, options):

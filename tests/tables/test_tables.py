@@ -31,7 +31,9 @@ def test_the_papers_classes(m):
     assert classes == STEADY_STATES[m]
 
 
-@pytest.mark.parametrize("m", [(1,) * 8, (3, 3, 2, 2), (70, 1, 1), (1, 2, 65), (6, 1, 6), (59, 1, 1, 1)], ids=str)
+@pytest.mark.parametrize(
+    "m", [(1,) * 8, (3, 3, 2, 2), (70, 1, 1), (1, 2, 65), (6, 1, 6), (59, 1, 1, 1)], ids=str
+)
 def test_tables_are_stationary(m):
     table = tn.steady_state(m)
     weights = table.weights()

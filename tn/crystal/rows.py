@@ -76,16 +76,13 @@ def lines_between(lower: list[int], upper: list[int]) -> list[tuple[int, int]]:
     return [(-below, -above) for above, below in turned]
 
 
-def exchange_dots(lower: list[int], upper: list[int]) -> tuple[set[int], set[int]]:
-    """Return the dots of (b, a): the unpaired dots change rows."""
-    lines = lines_between(lower, upper)
-    b, a = {below for below, _ in lines}, {above for _, above in lines}
-    return b | (set(upper) - a), a | (set(lower) - b)
-
-
 def exchange(i: Row, j: Row) -> tuple[Row, Row]:
-    b, a = exchange_dots(dots_of(i), dots_of(j))
-    return row_with(b, len(i)), row_with(a, len(i))
+    """Return (b, a): the unpaired dots change rows."""
+    b, a = list(j), list(i)
+    for below, above in lines_between(dots_of(i), dots_of(j)):
+        b[above], a[below] = b[above] - 1, a[below] - 1
+        b[below], a[above] = b[below] + 1, a[above] + 1
+    return tuple(b), tuple(a)
 
 
 def combinatorial_r(i: Configuration, j: Configuration) -> tuple[Row, Row]:

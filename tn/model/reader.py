@@ -211,7 +211,9 @@ def _words(text: str, name: str) -> Iterator[Word]:
     lines = _content_lines(text)
     first, column = _preamble(lines) if lines else (0, None)
     for number, line in lines[:first]:
-        numbered_columns = all(re.fullmatch(r"\D+\d{1,3}", cell) for cell in _columns(line)[1] or [""])
+        numbered_columns = all(
+            re.fullmatch(r"\D+\d{1,3}", cell) for cell in _columns(line)[1] or [""]
+        )
         if re.search(r"(?<![^\W_])\d", line) and not numbered_columns:
             warnings.warn(f"{name}, line {number}: skipped {brief(line)} as a title", stacklevel=3)
     rows = iter(lines[first:])

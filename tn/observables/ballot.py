@@ -35,7 +35,7 @@ def nested_pair(sites: int, inner: int, outer: int, distance: int) -> Fraction:
     there, back = distance - 1, sites - 1 - distance
     first, upper, lower = (_binomials(steps, outer) for steps in (there, back, back + 1))
     unpaired = plain = crossed = shifted = shifted_crossed = 0
-    for u in range(min(there, outer) + 1):
+    for u in range(max(0, inner - back - 1), min(there, outer) + 1):
         stop_if_abandoned()
         plain += first(u) * lower(inner - u)
         crossed += first(u) * lower(outer - u)

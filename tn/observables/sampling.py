@@ -13,7 +13,7 @@ from tn.runtime.errors import InputError, brief, integer
 from tn.runtime.jit import kernel
 from tn.runtime.progress import Progress
 
-_BATCH_SITES = 2**18
+_BATCH_SITES, _SHUFFLED_SITES = 2**18, 2**14
 _MAX_SECONDS = 4 * 3600
 
 
@@ -36,9 +36,18 @@ def batch_sizes(sector: Sector, size: int, job: str) -> Iterator[int]:
 
 def random_rows(rng: np.random.Generator, batch: int, sites: int, dots: int) -> np.ndarray:
     """Return uniformly random rows [row, site] of 0 and 1 with `dots` ones each."""
-    rows = np.zeros((batch, sites), np.uint8)
-    rows[:, :dots] = 1
-    return rng.permuted(rows, axis=1, out=rows)
+    if sites <= _SHUFFLED_SITES:
+        rows = np.zeros((batch, sites), np.uint8)
+        rows[:, :dots] = 1
+        return rng.permuted(rows, axis=1, out=rows)
+    # A shuffle leaves the cache. Toss a coin at each site, then correct the count at random sites:
+    # neither step tells sites apart, so the row is exactly uniform whatever the coin's bias.
+    coins = rng.integers(2**16, size=(batch, sites), dtype=np.uint16)
+    rows = (coins < (dots << 16) // sites).view(np.uint8)
+    for row in rows:
+        surplus = np.count_nonzero(row) - dots
+        row[rng.choice(np.flatnonzero(row == (surplus > 0)), abs(surplus), replace=False)] ^= 1
+    return rows
 
 
 @kernel

@@ -73,7 +73,11 @@ def worth_closing(ring: Ring, below: Sector, budget: Budget) -> bool:
 
 
 def _half(
-    ring: Ring, below: Sector, sites: Iterable[int], rightwards: bool, require: Callable[[int], None]
+    ring: Ring,
+    below: Sector,
+    sites: Iterable[int],
+    rightwards: bool,
+    require: Callable[[int], None],
 ) -> dict[tuple[int, ...], tuple[np.ndarray, np.ndarray]]:
     """Return the words on `sites`, with their flattened matrices, by the labels they leave over."""
     from scipy import sparse

@@ -10,6 +10,7 @@ import numpy as np
 
 from tn.contraction.sparse.engine import absorb_lines
 from tn.contraction.sparse.ring import Ring
+from tn.contraction.sparse.single import SITE_BYTES, single_line_trace
 from tn.contraction.sparse.trace import trace
 from tn.lattice.corner import Vertex
 from tn.model.sector import Sector, log2_weight_bound, lower_sector
@@ -45,6 +46,11 @@ def sparse_weight(
     executor: Any = None,
 ) -> int:
     """Return the weight of a word of a basic sector."""
+    if sector.n == 2 and executor is None:
+        budget.require(SITE_BYTES * len(word), "this ring", "raise max_memory")
+        weight = single_line_trace(word, *fock_lines(sector, truncation))
+        if weight is not None:
+            return weight
     for ring, below in rings(word, sector, truncation, budget, progbar):
         if below is not None and executor is None and worth_closing(ring, below, budget):
             weight = close_against_table(ring, below, budget, progbar)

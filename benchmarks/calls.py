@@ -1,0 +1,72 @@
+"""Observables, the paper's algebra, dense contraction and start-up: ``python benchmarks/calls.py``."""
+
+import compileall
+import itertools
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import opt_einsum
+
+import tn
+from harness import duration, heading, machine, median_time, ratio, row, timed
+
+PAIRS = list(itertools.product(tn.crystal.tableaux(8, 3, 1), tn.crystal.tableaux(8, 5, 1)))
+CALLS = {
+    "two sites, 10 × 100 at distance 500": lambda: tn.correlation((100,) * 10, {0: 3, 500: 6}),
+    "two sites, 1,000 × 1 at distance 500": lambda: tn.correlation((1,) * 1000, {0: 200, 500: 600}),
+    "a whole profile, 10 × 100": lambda: tn.correlation_profile((100,) * 10, 3, 6),
+    "three sites, 14 × 1": lambda: tn.correlation((1,) * 14, {0: 3, 4: 7, 9: 10}),
+    "one sample, 10 × 100,000": lambda: tn.sample((10**5,) * 10, 1),
+    "one sample, 10 × 1,000,000": lambda: tn.sample((10**6,) * 10, 1),
+    "truncation estimate, 3 × 333,333, 100 queues": lambda: tn.truncation_study(
+        tn.Sector((333_333,) * 3), samples=100
+    ),
+    "`tableau_r`, all 3,136 pairs of B^3 ⊗ B^5 at L = 8": lambda: [
+        tn.crystal.tableau_r(x, y) for x, y in PAIRS
+    ],
+    "`quantum_r(6, 2, 3)`": lambda: tn.algebra.quantum_r(6, 2, 3),
+    "`check_hat_relation(5)`": lambda: tn.algebra.check_hat_relation(5),
+}
+
+
+def matrix_ring():
+    heading("twelve 200 × 200 matrices", "tn.contract", "object arrays", "speed-up")
+    letters = "abcdefghijkla"
+    equation = ",".join(map("".join, itertools.pairwise(letters))) + "->"
+    for bits in (3, 20, 62):
+        arrays = np.random.default_rng(1).integers(-(2**bits), 2**bits, (12, 200, 200))
+        peer, expected = timed(opt_einsum.contract, equation, *arrays.astype(object))
+        assert tn.contract(equation, *arrays) == expected
+        seconds = median_time(tn.contract, equation, *arrays)
+        row(f"entries of {bits} bits", duration(seconds), duration(peer), ratio(peer, seconds))
+
+
+def start_up():
+    heading("new process", "time")
+    compileall.compile_dir(Path(tn.__file__).parent, quiet=1)  # As an installer does.
+    script = str(Path(sys.executable).with_name("tn"))
+    large = [script, "weight", "0123" * 5000]
+
+    def run(command, **environment):
+        subprocess.run(command, check=True, capture_output=True, env=environment or None)
+
+    for title, command in {
+        "`import tn`": [sys.executable, "-c", "import tn"],
+        "`tn weight 0123`": [script, "weight", "0123"],
+        "a weight that loads the cached kernels": large,
+    }.items():
+        row(title, duration(median_time(run, command)))
+    with tempfile.TemporaryDirectory() as empty:
+        row("the same with an empty cache", duration(timed(run, large, NUMBA_CACHE_DIR=empty)[0]))
+
+
+if __name__ == "__main__":
+    machine()
+    heading("call", "time")
+    for title, call in CALLS.items():
+        row(title, duration(median_time(call, repeats=3)))
+    matrix_ring()
+    start_up()
