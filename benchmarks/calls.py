@@ -1,4 +1,4 @@
-"""Observables, the paper's algebra, dense contraction and start-up: ``python benchmarks/calls.py``."""
+"""Observables, algebra, dense contraction and start-up: ``python benchmarks/calls.py``."""
 
 import compileall
 import itertools

@@ -13,6 +13,6 @@ weight = tn.contract(ring, optimize=opt_einsum.RandomGreedy(max_repeats=16))
 print("weight:", weight, "and by counting queues:", tn.weight("00123", method="count"))
 
 # Scale each column of one tensor by its occupation: that measures the number operator there.
-tensor = ring["SITE1", "V1,3"]
+tensor = ring["SITE4", "V1,3"]
 tensor.modify(data=tensor.data * range(tensor.shape[-1]))
-print(f"mean occupation of line (1, 3) between sites 1 and 2: {tn.contract(ring)}/{weight}")
+print(f"mean occupation of line (1, 3) between sites 4 and 0: {tn.contract(ring)}/{weight}")

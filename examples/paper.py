@@ -57,7 +57,7 @@ for rows in crystal.queues("0312"):
     print(" ", digits(*rows))
 
 print("\nSection 4.2: the corners (for n = 3 the paper exchanges the last two factors)")
-for n, label in [*((n, label) for n in (2, 3) for label in range(n + 1)), (4, 1)]:
+for n, label in [*((k, i) for k in (2, 3) for i in range(k + 1)), (4, 1)]:
     print(f"  n = {n}: X_{label} =", algebra.x_operator(n, label))
 
 print("\nConjecture 5.1 in the sector (1, 1, 1, 1)")

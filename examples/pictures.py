@@ -1,6 +1,5 @@
 """Draw every kind of picture into a folder: ``python examples/pictures.py docs/images``."""
 
-import itertools
 import sys
 from pathlib import Path
 
@@ -19,7 +18,7 @@ pictures = {
     "ring": tn.plot.ring("01302"),
     "terms": tn.plot.vertex_configurations(4, 1),
     "queue": tn.plot.multiline_queue(
-        next(itertools.islice(tn.crystal.queues("0130210203"), 99, None))
+        ["1000000100", "0100101001", "0011101110"]
     ),
     "truncation": errors,
     "profile": tn.plot.correlation_profile(tn.correlation_profile((20, 20, 20), 1, 1)),

@@ -53,7 +53,8 @@ def test_small_jobs_load_nothing_heavy():
     code = """
 import sys, tn.cli
 tn.cli.main(["weight", "0123"])
-print(*{"numba", "quimb", "sympy", "matplotlib", "distributed", "scipy", "flint"} & set(sys.modules))
+heavy = {"numba", "quimb", "sympy", "matplotlib", "distributed", "scipy", "flint"}
+print(*heavy & set(sys.modules))
 """
     assert python(code).split()[-3:] == ["9", "3/32", "9.375000e-02"]
 
@@ -69,7 +70,8 @@ warnings.simplefilter("error")
 print(tn.weight("0" * 40 + "1" + "2" * 40), tn.weight("0246135"), tn.weight("0012344", fock_dim=3))
 print(*tn.steady_state((1,) * 7).classes(), *tn.steady_state((2, 1, 2, 2), fock_dim=2).classes())
 print(*tn.asep.steady_state((2, 1, 1, 2), Fraction(2, 7)).classes())
-print(tn.asep.weight("002123", Fraction(1, 3), fock_dim=4), tn.correlation((2,) * 4, {{0: 1, 1: 2, 3: 0}}))
+print(tn.asep.weight("002123", Fraction(1, 3), fock_dim=4))
+print(tn.correlation((2,) * 4, {{0: 1, 1: 2, 3: 0}}))
 print(tn.sample((3, 2, 4), 5, seed=1), tn.simulate((3, 2, 4), 9, seed=1).hops[-1])
 print(tn.truncation_study(tn.Sector((5, 2, 3, 4)), method="sample", samples=50, seed=1).kept)
 """
@@ -91,7 +93,8 @@ before = settings()
 import tn, tn.cli
 tn.cli.main(["weight", "120" * 20000])
 tn.steady_state((1,) * 10), tn.asep.weight("0123", 0.5), tn.sample((5, 5, 5), 10)
-tn.weight("0123", method="einsum"), tn.contract(tn.ring_network("0123")), tn.algebra.quantum_r(2, 1, 1)
+tn.weight("0123", method="einsum"), tn.contract(tn.ring_network("0123"))
+tn.algebra.quantum_r(2, 1, 1)
 tn.compare((2, 1, 1)), tn.plot.corner(2, 1)
 print("changed:", [(a, b) for a, b in zip(before, settings()) if a != b])
 """
