@@ -17,9 +17,7 @@ pictures = {
     "corner": tn.plot.corner(4, 2),
     "ring": tn.plot.ring("01302"),
     "terms": tn.plot.vertex_configurations(4, 1),
-    "queue": tn.plot.multiline_queue(
-        ["1000000100", "0100101001", "0011101110"]
-    ),
+    "queue": tn.plot.multiline_queue(["1000000100", "0100101001", "0011101110"]),
     "truncation": errors,
     "profile": tn.plot.correlation_profile(tn.correlation_profile((20, 20, 20), 1, 1)),
     "spacetime": tn.plot.spacetime(tn.simulate((70, 10, 40), 80, frames=160, seed=1)),

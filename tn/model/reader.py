@@ -34,6 +34,10 @@ _PLAIN = {
     **str.maketrans("“”„‘’\xa0\u202f\u3000，；", '"""\'\'   ,;', "\ufeff\u200b\u200e\u200f\x1a"),
     **{0xFF10 + digit: ord(str(digit)) for digit in range(10)},
 }
+# A spreadsheet's error value starts with "#" too, but stands where data should be.
+_ERROR_CELL = r"#(?:[A-Z/0]+[!?]|N/A\b|NV\b|#+[,;\t])"
+_COMMENT = re.compile(rf"\(\*.*?\*\)|(?<!\d[,;])(?<!#)(?!{_ERROR_CELL})#.*")
+_FENCE = re.compile(r"^```\w*(?=\r?$)", re.MULTILINE)
 _WORD_COLUMN = re.compile(r"(configuration|config|word|sigma|σ|state)s?", re.IGNORECASE)
 _OTHER_COLUMN = re.compile(r"weight|prob\w*|id|index|count|time|no\.?", re.IGNORECASE)
 _NUMBER = re.compile(r"[|(\[{]*[-+]?\d[\d.]*(e[-+]?\d+)?[>⟩)\]}]*", re.IGNORECASE)
@@ -81,6 +85,7 @@ def read_configurations(file: PathLike | IO[Any], *, max_memory: MaxMemory = Non
             name, data = str(file), _read(opened, budget)
     try:
         text = (data if isinstance(data, str) else _decoded(data)).translate(_PLAIN)
+        text = _FENCE.sub("", text)
         words = _from_json(text) if re.match(r'\s*\[\s*\{\s*"', text) else list(_words(text, name))
     except InputError as error:
         raise InputError(f"{name}, {error}") from None
@@ -135,7 +140,7 @@ def _from_json(text: str) -> list[Word]:
 def _content_lines(text: str) -> list[Line]:
     lines = []
     for number, line in enumerate(re.split("\r\n|[\r\n\x85\u2028]", text), 1):
-        content = re.sub(r"\(\*.*?\*\)", "", line).partition("#")[0].strip(" \f")
+        content = _COMMENT.sub("", line).strip(" \f")
         if content.strip(" \t,;\"'"):
             lines.append((number, content))
     # A table that starts in the second column of a spreadsheet.
@@ -148,7 +153,9 @@ def _is_heading(line: str) -> bool:
     """Tell a title or a header from a row of labels, even from one with a slip in it."""
     cells = [unquoted(cell) for cell in re.findall(r"[^\s,;]+", line)]
     numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells]
-    if opens_bracket(line) or numeric[0] or 2 * sum(numeric) > len(cells):
+    if re.search(_ERROR_CELL, line) or opens_bracket(line):
+        return False
+    if numeric[0] or 2 * sum(numeric) > len(cells):
         return False
     letters, digits = sum(map(str.isalpha, line)), sum(map(str.isdigit, line))
     names = len(cells) > 1 and cells[0][:1].isalpha() and not any(numeric)
@@ -171,7 +178,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 def _columns(header: str) -> tuple[str, list[str]]:
     """Return a header's delimiter and its column names, unless it reads as a plain title."""
     delimiter = next((mark for mark in ("\t", ";", ",", "  ", " ") if mark in header), " ")
-    names = _split(header, delimiter)
+    names = _split(header.rstrip(delimiter), delimiter)
     is_table = delimiter.strip(" ") or any(map(_OTHER_COLUMN.fullmatch, names))
     return delimiter, names if is_table and len(names) > 1 else []
 
@@ -184,14 +191,26 @@ def _word_column(header: str, row: str) -> tuple[str, int, int] | None:
     return (delimiter, named[0], len(names)) if len(named) == 1 and fits else None
 
 
+def _site_numbers(header: str) -> list[int]:
+    """Return the numbers of columns such as s0, s1, s2, or none for any other header."""
+    matches = [re.fullmatch(r"(\D+)(\d{1,9})\D*", name) for name in _columns(header)[1]]
+    one_stem = all(matches) and len({match[1] for match in matches if match}) == 1
+    return [int(match[2]) for match in matches if match and one_stem]
+
+
 def _require_sites_only(header: Line, row: str) -> None:
-    """Refuse a header over the row's cells that is not one name numbered, or single letters."""
+    """Refuse a header over the row's cells unless it numbers or letters them in order."""
     names = _columns(header[1])[1]
-    stems = {re.sub(r"\d+|^[^\W\d]$", "", name) for name in names}
-    if len(cells_of(row)) == len(names) and (len(stems) > 1 or _WORD_COLUMN.match(stems.pop())):
+    order = _site_numbers(header[1]) or [ord(name) for name in names if len(name) == 1]
+    in_order = len(order) == len(names) and order == sorted(order)
+    if (
+        names
+        and len(cells_of(row)) == len(names)
+        and (not in_order or _WORD_COLUMN.match(names[0]))
+    ):
         raise InputError(
-            f"line {header[0]}: cannot tell which of the columns {brief(names)} are sites; name "
-            f"one column 'configuration', or start this line with '#' if every column is a site"
+            f"line {header[0]}: cannot tell which of the columns {brief(names)} are sites, in "
+            f"what order; name one 'configuration', or start this line with '#' if all are sites"
         )
 
 
@@ -210,11 +229,9 @@ def _preamble(lines: list[Line]) -> tuple[int, tuple[str, int, int] | None]:
 def _words(text: str, name: str) -> Iterator[Word]:
     lines = _content_lines(text)
     first, column = _preamble(lines) if lines else (0, None)
-    for number, line in lines[:first]:
-        numbered_columns = all(
-            re.fullmatch(r"\D+\d{1,3}", cell) for cell in _columns(line)[1] or [""]
-        )
-        if re.search(r"(?<![^\W_])\d", line) and not numbered_columns:
+    sites = len(_site_numbers(lines[first - 1][1])) if first else 0
+    for number, line in lines[: first - bool(sites)]:
+        if re.search(r"(?<![^\W_])\d", line):
             warnings.warn(f"{name}, line {number}: skipped {brief(line)} as a title", stacklevel=3)
     rows = iter(lines[first:])
     for number, line in rows:
@@ -228,6 +245,8 @@ def _words(text: str, name: str) -> Iterator[Word]:
                 yield row_word(cells[column[1]])
             elif opens_bracket(line):
                 yield from bracketed_words(_until_closed(line, rows))
+            elif sites and len(cells_of(line)) != sites:
+                raise InputError(f"{len(cells_of(line))} cells under a header of {sites} sites")
             else:
                 yield row_word(line)
         except InputError as error:
