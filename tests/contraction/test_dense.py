@@ -83,6 +83,8 @@ def test_every_kind_of_optimizer():
         "random-greedy",
         opt_einsum.RandomGreedy(max_repeats=2),
         search,
+        cotengra.AutoOptimizer(),
+        "edgesort",
         path,
         tree,
         None,
@@ -96,6 +98,8 @@ def test_every_kind_of_optimizer():
     [
         (("i,i", [1, 2], [1, 2.5]), {}, r"2.5 at \(1,\) of operand 1"),
         (("i", np.array([2.0**60])), {}, "not an exact integer"),
+        (("i", np.array([2.0**53])), {}, "not an exact integer"),
+        (("i->", np.ma.array([1, 2], mask=[0, 1])), {}, "masked"),
         (("i", np.array([1j])), {}, "not an exact integer"),
         (("i,i", [1, 2], [1, 2, 3]), {}, "size 3 in operand 1"),
         (("ij", [1, 2]), {}, "1 axes but 2 indices"),

@@ -3,7 +3,7 @@ import os
 import random
 import signal
 import time
-from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -45,6 +45,17 @@ def test_processes_after_a_kernel_has_run(tmp_path, start):
     with ProcessPoolExecutor(2, multiprocessing.get_context(start)) as pool:
         check(pool, tmp_path)
         assert pool.submit(tn.steady_state, (1,) * 10).result()[range(10)] == expected
+
+
+def test_a_lost_task_is_named():
+    class Failing(ThreadPoolExecutor):
+        def submit(self, *_):
+            future = Future()
+            future.set_exception(BrokenExecutor("a process died"))
+            return future
+
+    with pytest.raises(ConnectionError, match="lost a task: a process died"):
+        tn.steady_state((1, 1, 1), executor=Failing())
 
 
 @pytest.fixture(scope="module")

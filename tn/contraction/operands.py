@@ -102,6 +102,8 @@ def _checked(
 
 def _integer_array(data: Any, position: int) -> np.ndarray:
     """Return the data with an integer dtype, or as Python integers."""
+    if isinstance(data, np.ndarray) and np.any(getattr(data, "mask", False)):
+        raise InputError(f"operand {position} has masked entries, which have no value")
     # NumPy would read a list that mixes long and negative integers as floats.
     array = np.asarray(data) if hasattr(data, "dtype") else np.array(data, dtype=object)
     if array.dtype.kind in "iu":
@@ -110,7 +112,7 @@ def _integer_array(data: Any, position: int) -> np.ndarray:
         return array.view(np.uint8)
     if array.dtype.kind == "f":
         limit = min(2 ** (np.finfo(array.dtype).nmant + 1), EXACT_FLOAT)
-        if np.all((np.abs(array) <= limit) & (np.rint(array) == array)):
+        if np.all((np.abs(array) < limit) & (np.rint(array) == array)):
             return array.astype(np.int64)
     elif array.dtype == object and set(map(type, array.flat)) <= {int}:
         return array

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
@@ -79,7 +80,12 @@ def find_path(
         raise InputError(f"optimize must be a preset, a path or an optimizer: {brief(optimize)}")
     if len(inputs) <= 2:
         return [range(len(inputs))]
-    return optimize([frozenset(term) for term in terms], frozenset(kept), dims, None)
+    problem = [frozenset(term) for term in terms], frozenset(kept), dims
+    try:
+        inspect.signature(optimize).bind(*problem)
+    except TypeError:  # opt_einsum's optimizers may need a memory limit; cotengra's may take none.
+        return optimize(*problem, None)
+    return optimize(*problem)
 
 
 def schedule(
@@ -128,5 +134,8 @@ def schedule(
             tensor = multiply(other, tensor)
         live.append(tensor)
     if len(live) > 1:
-        raise InputError(f"the path leaves {len(live)} operands uncontracted")
+        raise InputError(
+            f"the path leaves {len(live)} operands uncontracted; a cotengra HyperOptimizer "
+            f"serves one network only, and a ReusableHyperOptimizer any"
+        )
     return steps, indices[live[0]]

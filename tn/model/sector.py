@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import operator
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 
@@ -18,7 +17,7 @@ from tn.model.configuration import (
     parse_naturals,
 )
 from tn.model.words import next_word
-from tn.runtime.digits import balanced_product, binomial
+from tn.runtime.digits import binomial, product
 from tn.runtime.errors import InputError, TooLargeError, brief
 
 _MAX_LABELS = 10**7
@@ -89,13 +88,13 @@ class Sector:
     def size(self) -> int:
         """The number of configurations."""
         counts = zip(itertools.accumulate(self._m), self._m, strict=True)
-        return balanced_product([binomial(*pair) for pair in counts], operator.mul)
+        return product([binomial(*pair) for pair in counts])
 
     @cached_property
     def total_weight(self) -> int:
         """The sum of all weights, which is the number of multiline queues."""
         sites = self.L
-        return balanced_product([1, *(binomial(sites, l) for l in row_sizes(self))], operator.mul)
+        return product([binomial(sites, l) for l in row_sizes(self)])
 
     @property
     def fock_dims(self) -> dict[Vertex, int]:

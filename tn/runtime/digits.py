@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import TypeVar
@@ -49,6 +50,15 @@ def binomial(n: int, k: int) -> int:
     from flint import fmpz
 
     return int(fmpz.bin_uiui(n, k))
+
+
+def product(factors: Sequence[int]) -> int:
+    """Return the product of integers, through FLINT where Python's multiplication is slow."""
+    if sum(map(int.bit_length, factors)) < 200_000:
+        return balanced_product([1, *factors], operator.mul)
+    from flint import fmpz
+
+    return int(balanced_product(list(map(fmpz, factors)), operator.mul))
 
 
 def balanced_product(factors: Sequence[T], multiply: Callable[[T, T], T]) -> T:

@@ -12,9 +12,12 @@ import sys
 import threading
 import time
 import types
-import zlib
 from collections.abc import Callable
+from contextlib import suppress
+from pickle import UnpicklingError
 from typing import Any, Generic, ParamSpec, TypeVar
+
+import numpy as np
 
 from tn.runtime.progress import on_terminal
 
@@ -22,6 +25,11 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 _lock = threading.RLock()
+if hasattr(os, "register_at_fork"):  # A child must not inherit a compilation that is half done.
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )
+
 # Inner-loop steps that this process may still interpret: about the time that Numba takes to load.
 _interpreter_allowance = 60_000
 _announced = False
@@ -33,8 +41,8 @@ class Kernel(Generic[P, R]):
 
     def __init__(self, function: Callable[P, R]) -> None:
         self._function: Any = function
-        self._dispatcher: Any = None
-        self._ready = False
+        self._dispatchers: dict[bool, Any] = {}
+        self._loaded: Any = None
         self.__doc__ = function.__doc__
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
@@ -43,57 +51,75 @@ class Kernel(Generic[P, R]):
     def sized(self, steps: int) -> Callable[P, R]:
         """Return the form to call for a job of about `steps` inner-loop steps."""
         global _interpreter_allowance
-        if self._ready:
-            return self._dispatcher
-        if steps <= _interpreter_allowance:
+        if self._loaded is None and steps <= _interpreter_allowance:
             _interpreter_allowance -= steps
             return self._function
-        return self._first_call
+        return self._call_compiled
 
-    def _first_call(self, *args: P.args, **kwargs: P.kwargs) -> R:
+    def _call_compiled(self, *args: P.args, **kwargs: P.kwargs) -> R:
+        try:
+            return (self._loaded or self._load(args, cached=True))(*args, **kwargs)
+        except (OSError, EOFError, UnpicklingError):
+            # No kernel raises these. The cache is damaged or its disk is full, and nothing has run.
+            return self._load(args, cached=False)(*args, **kwargs)
+
+    def _load(self, args: tuple, cached: bool) -> Any:
         global _loading_seconds
         started = time.perf_counter()
-        from numba import typeof
-        from numba.core import event
+        with _lock:
+            from numba import config, typeof
+            from numba.core import event
 
-        class Announcer(event.Listener):
-            def on_start(self, _: object) -> None:
-                _announce_compilation()
+            class Announcer(event.Listener):
+                def on_start(self, _: object) -> None:
+                    _announce_compilation()
 
-            def on_end(self, _: object) -> None:
-                pass
+                def on_end(self, _: object) -> None:
+                    pass
 
-        with _lock, event.install_listener("numba:compile", Announcer()):
-            self._compiled().compile(tuple(typeof(arg) for arg in args))
-        self._ready = True
+            if config.DISABLE_JIT:
+                return self._function
+            with event.install_listener("numba:compile", Announcer()):
+                self._dispatcher(cached).compile(tuple(typeof(arg) for arg in args))
+            self._loaded = self._dispatcher(cached)
         _loading_seconds += time.perf_counter() - started
-        return self._dispatcher(*args, **kwargs)
+        return self._loaded
 
-    def _callees(self) -> dict[str, Kernel[..., Any]]:
+    def _globals(self) -> dict[str, Any]:
         scope, names = self._function.__globals__, self._function.__code__.co_names
-        return {name: scope[name] for name in names if isinstance(scope.get(name), Kernel)}
+        return {name: scope[name] for name in names if name in scope}
 
-    def _sources(self) -> set[str]:
-        own = {self._function.__code__.co_filename}
-        return own.union(*(callee._sources() for callee in self._callees().values()))
+    def _fingerprint(self) -> bytes:
+        """Hash all that is frozen into the machine code: bytecode, constants and callees."""
+        import hashlib
 
-    def _compiled(self) -> Any:
-        if self._dispatcher is None:
+        code = self._function.__code__
+        frozen: list[Any] = [code.co_code, code.co_consts, code.co_names]
+        for value in self._globals().values():
+            if isinstance(value, Kernel):
+                frozen.append(value._fingerprint())
+            elif not isinstance(value, types.ModuleType):
+                frozen.append(value.tolist() if isinstance(value, np.ndarray) else value)
+        return hashlib.sha256(repr(frozen).encode()).digest()
+
+    def _dispatcher(self, cached: bool) -> Any:
+        if cached not in self._dispatchers:
             from numba import njit
 
-            function = self._function
-            callees = {name: callee._compiled() for name, callee in self._callees().items()}
-            twin = types.FunctionType(function.__code__, function.__globals__ | callees)
-            # Numba's cache watches the kernel's own file only; the name makes it see the callees'.
-            others = sorted(self._sources() - {function.__code__.co_filename})
-            stamps = [os.path.getmtime(path) for path in others if os.path.exists(path)]
-            twin.__qualname__ += f"_{zlib.crc32(repr(stamps).encode()):x}"
-            self._dispatcher = njit(twin, nogil=True, error_model="numpy")
-            try:
-                self._dispatcher.enable_caching()
-            except RuntimeError:  # Nowhere to write: each process compiles for itself.
-                return self._dispatcher
-        return self._dispatcher
+            callees = {
+                name: value._dispatcher(cached)
+                for name, value in self._globals().items()
+                if isinstance(value, Kernel)
+            }
+            twin = types.FunctionType(self._function.__code__, self._function.__globals__ | callees)
+            # Numba watches only the date of a kernel's own file, and reuses its cache files' names.
+            # With the fingerprint in the name, stale code can never answer for new.
+            twin.__qualname__ += f"_{self._fingerprint().hex()[:16]}"
+            self._dispatchers[cached] = njit(twin, nogil=True, error_model="numpy")
+            if cached:
+                with suppress(RuntimeError):  # Nowhere to write: each process compiles for itself.
+                    self._dispatchers[cached].enable_caching()
+        return self._dispatchers[cached]
 
 
 def kernel(function: Callable[P, R]) -> Kernel[P, R]:

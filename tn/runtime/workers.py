@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
 from contextlib import closing, contextmanager
 from typing import Any, TypeVar
@@ -78,9 +78,20 @@ def _threads(count: int) -> Iterator[futures.Executor]:
             flag[0] = 1
 
 
+def _result(future: futures.Future[R]) -> R:
+    try:
+        return future.result()
+    except Exception as error:
+        lost = isinstance(error, futures.CancelledError | futures.BrokenExecutor)
+        if lost or type(error).__module__.startswith("distributed."):
+            cause = str(error) or "it was cancelled, or the scheduler went away"
+            raise ConnectionError(f"the executor lost a task: {cause}") from error
+        raise
+
+
 def _completed(
     pool: Any, window: int, task: Callable[..., R], jobs: Iterable[tuple], progress: Progress
-) -> Any:
+) -> Generator[tuple[int, R], None, None]:
     waiting = enumerate(jobs)
     running: dict[futures.Future[R], int] = {}
     try:
@@ -94,7 +105,7 @@ def _completed(
             stop_if_abandoned()
             while done:
                 future = done.pop()
-                yield running.pop(future), future.result()
+                yield running.pop(future), _result(future)
     finally:
         for future in running:
             future.cancel()
@@ -126,13 +137,16 @@ def run_tasks(
             drain(pool, threads)
     else:
         for index, job in enumerate(jobs):
-            receive(index, task(*job))
+            receive(index, interruptibly(task, job, progress, long=False))
 
 
 def interruptibly(task: Callable[..., R], job: tuple, progress: Progress, long: bool) -> R:
     """Return ``task(*job)``, from a thread if it may be `long`."""
     if not long:
-        return task(*job)
+        result = task(*job)
+        # A kernel that saw the flag has left its work half done, and nothing may read that.
+        stop_if_abandoned()
+        return result
     results: dict[int, R] = {}
     run_tasks(task, [job], results.__setitem__, progress, threads=1)
     return results[0]

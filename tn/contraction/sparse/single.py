@@ -5,12 +5,10 @@ Such a ring has a few entries a site, so building them would cost several times 
 
 from __future__ import annotations
 
-import operator
-
 import numpy as np
 
 from tn.contraction.sparse.ring import CEILING, MAX_SHIFT, MIN_SHIFT, Line
-from tn.runtime.digits import balanced_product
+from tn.runtime.digits import product
 from tn.runtime.jit import kernel
 
 SITE_BYTES = 16
@@ -60,4 +58,4 @@ def _factors(legs: np.ndarray, rule: np.ndarray, dim: int) -> np.ndarray:
 def single_line_trace(legs: np.ndarray, line: Line) -> int | None:
     """Return the trace of one line over fixed open legs, or None if it needs the full engine."""
     factors = _factors.sized(6 * len(legs))(legs, *line).tolist()
-    return balanced_product(factors, operator.mul) if factors else None
+    return product(factors) if factors else None

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import itertools
-import operator
 from typing import Any
 
 import numpy as np
 
 from tn.contraction.sparse.ring import COUNT, LEFT, RIGHT, Ring
 from tn.runtime.budget import Budget
-from tn.runtime.digits import balanced_product
+from tn.runtime.digits import balanced_product, product
 from tn.runtime.jit import kernel
 from tn.runtime.progress import Progress
 from tn.runtime.workers import local_cores, run_tasks, stop_flag
@@ -139,8 +138,7 @@ def _slice(ring: Ring, first_site: int, length: int, lanes: range, closed: bool,
     values, limb_bits, factors = multiply_sites.sized(steps)(
         *ring, first_site, length, lanes.start, len(lanes), stop_flag()
     )
-    scalars = [_join_limbs(limbs.tolist(), limb_bits) for limbs in factors]
-    scalar = balanced_product(scalars, operator.mul)
+    scalar = product([_join_limbs(limbs.tolist(), limb_bits) for limbs in factors])
     if closed:
         diagonal = (values[state, :, lane].tolist() for lane, state in enumerate(lanes))
         return scalar * sum(_join_limbs(limbs, limb_bits) for limbs in diagonal)
@@ -193,7 +191,7 @@ def trace(
     else:
         threads = (threads or local_cores()) if steps > _THREADED_STEPS else 0
     lanes = min(lanes, -(-thinnest // max(threads, 1)))
-    lane_bytes = 32 * widest * (limbs + 1) * max(threads, 1)
+    lane_bytes = 24 * widest * limbs * max(threads, 1)
     while lanes > 1 and not budget.allows(ring.entries.nbytes + lanes * lane_bytes):
         lanes //= 2
     budget.require(ring.entries.nbytes + lanes * lane_bytes, "the trace", "lower fock_dim")
@@ -217,6 +215,8 @@ def trace(
         run_tasks(_slice, jobs, receive, progress, executor, threads)
     if closed:
         return sum(results.values())
+    if thinnest == 1:
+        return product([rows[0][0] for rows in results.values()])
     matrices: list[list[list[int]]] = [[] for _ in cuts]
     for index, piece in enumerate(owners):
         matrices[piece] += results[index]

@@ -1,0 +1,69 @@
+import itertools
+from concurrent.futures import CancelledError
+
+import numpy as np
+import pytest
+
+import tn
+from helpers import python, shuffled
+from tn.contraction.sparse import engine, trace
+from tn.runtime import workers
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Run a kernel whose constant comes from another file, and return what it prints."""
+    (tmp_path / "sample.py").write_text(
+        "from constants import SCALE\n"
+        "from tn.runtime.jit import kernel\n"
+        "@kernel\n"
+        "def scaled(x): return SCALE * x\n"
+    )
+    code = f"""
+import sys
+sys.path.insert(0, {str(tmp_path)!r})
+sys.stderr = sys.stdout
+from tn.runtime import jit
+jit.on_terminal = lambda: True
+from sample import scaled
+print(scaled.sized(10**9)(3))
+"""
+
+    def call(scale, **environment):
+        (tmp_path / "constants.py").write_text(f"SCALE = {scale}")
+        cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
+        *notice, value = python(code, **cache, **environment).splitlines()
+        return int(value), "compiling" in "".join(notice)
+
+    return call
+
+
+def test_the_cache_serves_only_the_code_that_filled_it(run):
+    assert [run(2), run(2), run(5)] == [(6, True), (6, False), (15, True)]
+
+
+def test_a_damaged_cache_is_passed_over(run, tmp_path):
+    run(2)
+    (index,) = tmp_path.rglob("*.nbi")
+    index.write_bytes(b"")
+    assert run(2) == (6, True)
+
+
+def test_numba_can_be_switched_off(run):
+    assert run(2, NUMBA_DISABLE_JIT="1") == (6, False)
+
+
+@pytest.mark.parametrize("moment", range(13))
+def test_nothing_reads_the_work_of_a_stopped_kernel(monkeypatch, moment):
+    flag, calls = np.zeros(1, np.int64), itertools.count()
+
+    def raised_at_the_moment():
+        assert not flag[0], "a kernel was started after a stop"
+        flag[0] = next(calls) == moment
+        return flag
+
+    monkeypatch.setattr(workers._thread, "stop", flag, raising=False)
+    for module in (engine, trace):
+        monkeypatch.setattr(module, "stop_flag", raised_at_the_moment)
+    with pytest.raises(CancelledError):
+        tn.weight(shuffled((4,) * 5, 1) if moment > 10 else shuffled((9,) * 4, 1))
