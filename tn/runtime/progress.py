@@ -20,6 +20,7 @@ class Progress:
     def __init__(self, label: str, total: int, progbar: bool | None) -> None:
         self._label, self._total, self._progbar = label, total, progbar
         self._done, self._lock = 0, threading.Lock()
+        self._owner = threading.get_ident()
         self._bar: Any = None
         self._due = time.monotonic() + (0 if progbar else _QUIET_SECONDS)
 
@@ -33,12 +34,12 @@ class Progress:
     def advance(self, steps: int = 1) -> None:
         """Record `steps` more; zero only refreshes the display."""
         with self._lock:
-            self._advance(steps)
-
-    def _advance(self, steps: int) -> None:
-        self._done += steps
+            self._done += steps
+        # Ctrl-C can leave tqdm's lock held, which would hang any other thread that drew.
+        if threading.get_ident() != self._owner:
+            return
         if self._bar is not None:
-            self._bar.update(steps)
+            self._bar.update(self._done - self._bar.n)
         elif time.monotonic() >= self._due and (
             on_terminal() if self._progbar is None else self._progbar
         ):
