@@ -22,8 +22,16 @@ from harness import (
 )
 
 T, THIRD = sympy.Symbol("t"), Fraction(1, 3)
-RATIONAL = [(1,) * 7, (2, 2, 2, 3), (2, 2, 2, 1, 1), (3, 3, 2, 2), (4, 4, 4), (1,) * 8]
-SYMBOLIC = [(1,) * 5, (2, 2, 1, 1), (2, 1, 1, 1, 1), (1,) * 6]
+RATIONAL = [
+    (1,) * 7,
+    (1, 1, 1, 8, 1),
+    (8, 1, 1, 1, 1),
+    (2, 2, 1, 1, 1, 1),
+    (3, 3, 2, 2),
+    (4, 4, 4),
+    (1,) * 8,
+]
+SYMBOLIC = [(1,) * 5, (2, 2, 1, 1), (1,) * 6]
 
 
 def generator_on_classes(sector, forward, backward):
@@ -78,7 +86,7 @@ def main():
     for t, sectors, peer in [(THIRD, RATIONAL, flint_null_space), (T, SYMBOLIC, sympy_null_space)]:
         for sector in sectors:
             table = median_time(tn.asep.steady_state, sector, t)
-            read, other = median_time(class_weights, sector, t), isolated(peer, sector, limit=100)
+            read, other = median_time(class_weights, sector, t), isolated(peer, sector, limit=150)
             gain = "-" if isinstance(other, str) else ratio(other, table)
             classes = f"{len(class_weights(sector, t)):,}"
             row(name(sector), t, classes, *map(duration, (table, read, other)), gain)

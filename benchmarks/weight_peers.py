@@ -57,12 +57,14 @@ def scipy_script(word):
     return setup, time.perf_counter() - started, value
 
 
-def quimb_cotengra(word):
+def quimb_cotengra(word, search_seconds):
     """The ring network, simplified by quimb and contracted along a path from cotengra."""
     tn.ring_network("012").contract()
     setup, network = timed(lambda: tn.ring_network(word).astype(float))
     started = time.perf_counter()
-    search = cotengra.HyperOptimizer(max_time=10, parallel=False, minimize="combo")
+    search = cotengra.HyperOptimizer(
+        ["greedy"], max_time=search_seconds, parallel=False, minimize="combo"
+    )
     value = network.full_simplify("ADCR", output_inds=()).contract(output_inds=(), optimize=search)
     return setup, time.perf_counter() - started, float(value)
 

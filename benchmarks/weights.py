@@ -62,8 +62,13 @@ def peers(medians):
     for sector in WITH_PEERS:
         word = shuffled(sector, 1)
         exact, cells, finished = tn.weight(word), [], []
-        for peer, limit in [(scipy_script, 300), (quimb_cotengra, 60), (dense_einsum, 60)]:
-            result = isolated(peer, word, limit=limit)
+        # A longer search can find a better path or just cost time, so the best of two counts.
+        for tries in [
+            [isolated(scipy_script, word, limit=300)],
+            [isolated(quimb_cotengra, word, seconds, limit=45) for seconds in (0.2, 3)],
+            [isolated(dense_einsum, word, limit=60)],
+        ]:
+            result = min(tries, key=lambda r: math.inf if isinstance(r, str) else r[0] + r[1])
             if isinstance(result, str):
                 cells.append(result)
                 continue

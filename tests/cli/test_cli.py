@@ -136,7 +136,7 @@ def test_a_closed_pipe_is_quiet():
     "arguments",
     [
         ["weight", "0" * 260 + "1" * 260 + "2" * 260 + "3" * 130],
-        ["table", "3,3,2,2,2", "--t", "0.5"],
+        ["table", "3,3,3,2,2", "--t", "0.5"],
     ],
     ids=["weight", "table"],
 )

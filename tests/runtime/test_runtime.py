@@ -184,6 +184,8 @@ for call in [
         "tn.steady_state((1,) * (7 + k))",
         "tn.markov_matrix((1,) * (5 + k))",
         "tn.asep.steady_state((1 + k, 1 + k, 1 + k), 2)",
+        "tn.asep.steady_state((1,) * (5 + k), 0.5)",
+        "tn.asep.weight([0, 1, 2, 3] * (2 + k), 0.5)",
         "tn.sample((10**5,) * 4, k**3)",
         "tn.contract('ab,bc,cd->ad', *[np.ones((500 * k,) * 2, np.int8)] * 3)",
     ],

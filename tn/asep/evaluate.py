@@ -30,7 +30,7 @@ _PRIME_LIMIT, _PRIME_BITS = 2**26, 25
 _MAX_LANES = 32
 _MAX_BITS = 4_000_000
 _MAX_SECONDS = 4 * 3600
-_LONG_NANOSECONDS = 20_000_000
+_LONG_NANOSECONDS = 100_000_000
 # Weights are at least 1, so below this bound whatever underflows is far under the promised error.
 _MAX_FLOAT_BITS = 930
 _ADVICE = "a float t is the cheapest, and tn.simulate runs any sector"

@@ -12,7 +12,9 @@ import numpy as np
 from tn.asep.rule import DIAGONAL, EITHER_WAY, IDENTITY, LOWER, RAISE, allowed, generator
 from tn.runtime.jit import kernel
 
-_MEMO_SLOTS, _MEMO_LENGTH = 4093, 30
+_MEMO_SLOTS, _MEMO_LENGTH = 2**13 - 1, 30
+_KEY_MASK, _HASH_FACTOR = 2**60 - 1, 0x2545F4914F6CDD1D
+_RUN = 4096
 
 
 @kernel
@@ -130,13 +132,11 @@ def two_species(
 
 
 @kernel
-def place_label(
+def subset_traces(
     words: np.ndarray,
-    lowers: np.ndarray,
-    coefficients: np.ndarray,
+    sites: np.ndarray,
     c: int,
-    count: int,
-    branches: int,
+    subsets: np.ndarray,
     truncated: bool,
     powers: np.ndarray,
     gaps: np.ndarray,
@@ -144,72 +144,68 @@ def place_label(
     moduli: np.ndarray,
     stop: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Put `count` labels c into each partial τ in every allowed way, and multiply in oscillator c.
+    """Return oscillator c's distinct traces, and which one each [σ, subset of slots] has.
 
-    The larger labels are placed already. Each σ in `words` owns an equal run of `lowers`.
+    A subset holds the sites where τ is c; no other label of τ matters to this oscillator. Short
+    products recur, so they are remembered under their spelling in base 4.
     """
-    sites, lanes, run = words.shape[1], closing.shape[1], len(lowers) // len(words)
-    children = np.empty((len(lowers) * branches, sites), np.uint8)
-    products = np.empty((len(children), lanes))
+    size = words.shape[1]
+    numbers = np.empty((len(words), len(subsets)), np.int64)
+    traces, found = np.empty((numbers.size, closing.shape[1])), 0
     state = np.zeros((2, *closing.shape))
-    # Short products recur, so they are remembered under their spelling in base 4.
-    slots = min(_MEMO_SLOTS, len(children))
-    keys, traces = np.zeros(slots, np.int64), np.empty((slots, lanes))
-    free, chosen = np.empty(sites, np.int64), np.empty(count, np.int64)
-    factors = np.empty(sites, np.int64)
-    for parent in range(len(lowers)):
-        word, room = parent // run, 0
-        for site in range(sites):
-            free[room] = site
-            room += lowers[parent, site] == 0 and allowed(c, int(words[word, site]))
-        for place in range(count):
-            chosen[place] = place
-        for child in range(parent * branches, (parent + 1) * branches):
-            for site in range(sites):
-                children[child, site] = lowers[parent, site]
-            for place in range(count):
-                children[child, free[chosen[place]]] = c
+    memo = np.zeros((_MEMO_SLOTS + 1, 2), np.int64)
+    plain, placed = np.empty(size, np.int64), np.empty(size, np.int64)
+    row, factors = np.empty(size, np.int64), np.empty(size + 1, np.int64)
+    for word in range(len(words)):
+        for site in range(size):
+            row[site] = plain[site] = generator(c, 0, int(words[word, site]))
+            placed[site] = generator(c, c, int(words[word, site]))
+        for subset in range(len(subsets)):
+            for slot in range(subsets.shape[1]):
+                site = sites[word, subsets[subset, slot]]
+                row[site] = placed[site]
             length = key = 0
-            for site in range(sites):
-                factor = generator(c, int(children[child, site]), int(words[word, site]))
-                if factor != IDENTITY:
-                    factors[length] = factor
-                    length += 1
-                    key = 4 * key + factor if length <= _MEMO_LENGTH else 0
-            slot = key % slots
-            if key == 0 or keys[slot] != key:
-                keys[slot] = key
-                spelling, out = factors[:length], traces[slot]
+            for site in range(size):
+                factors[length] = row[site]
+                acts = int(row[site] != IDENTITY)
+                key = ((key << 2 * acts) + int(row[site])) & _KEY_MASK
+                length += acts
+                row[site] = plain[site]
+            slot = (key * _HASH_FACTOR >> 40) & _MEMO_SLOTS
+            if length > _MEMO_LENGTH or memo[slot, 0] != key:
+                spelling, out = factors[:length], traces[found]
                 _trace(spelling, truncated, powers, gaps, closing, moduli, state, out, stop)
-            for lane in range(lanes):
-                product = coefficients[parent, lane] * traces[slot, lane]
-                products[child, lane] = _reduced(product, moduli[0, lane], moduli[1, lane])
-            place = count - 1
-            while place > 0 and chosen[place] == room - count + place:
-                place -= 1
-            chosen[place] += 1
-            for later in range(place + 1, count):
-                chosen[later] = chosen[later - 1] + 1
-    return children, products
+                memo[slot, 0], memo[slot, 1] = key if length <= _MEMO_LENGTH else 0, found
+                found += 1
+            numbers[word, subset] = memo[slot, 1]
+    return traces[:found], numbers
 
 
 @kernel
-def sum_terms(
-    coefficients: np.ndarray, weights: np.ndarray, sums: int, moduli: np.ndarray
+def sum_children(
+    traces: np.ndarray,
+    numbers: np.ndarray,
+    branches: int,
+    choices: np.ndarray,
+    values: np.ndarray,
+    places: np.ndarray,
+    moduli: np.ndarray,
 ) -> np.ndarray:
-    """Add up coefficients times weights over each of `sums` equal runs.
-
-    The rounding error of a long run is carried along (Kahan); in a modular lane it is 0.
-    """
-    lanes, run = coefficients.shape[1], len(weights) // sums
-    totals, errors = np.zeros((sums, lanes)), np.empty(lanes)
-    for row in range(sums):
-        for lane in range(lanes):
-            errors[lane] = 0.0
-        for term in range(row * run, (row + 1) * run):
-            for lane in range(lanes):
-                addend = coefficients[term, lane] * weights[term, lane] - errors[lane]
-                total = totals[row, lane] + addend
-                errors[lane] = (total - totals[row, lane]) - addend
-                totals[row, lane] = _reduced(total, moduli[0, lane], moduli[1, lane])
+    """Give each node the sum over its children of their trace times ``values[places[child]]``."""
+    lanes, parents = values.shape[1], len(choices) // branches
+    totals = np.zeros((len(numbers) * parents, lanes))
+    partial = np.zeros(lanes)
+    for word in range(len(numbers)):
+        for parent in range(parents):
+            row, first = word * parents + parent, parent * branches
+            # Runs of a bounded length keep the rounding error of a float lane small.
+            for start in range(first, first + branches, _RUN):
+                for node in range(start, min(start + _RUN, first + branches)):
+                    trace, value = numbers[word, choices[node]], places[word * len(choices) + node]
+                    for lane in range(lanes):
+                        total = partial[lane] + traces[trace, lane] * values[value, lane]
+                        partial[lane] = _reduced(total, moduli[0, lane], moduli[1, lane])
+                for lane in range(lanes):
+                    total, partial[lane] = totals[row, lane] + partial[lane], 0.0
+                    totals[row, lane] = _reduced(total, moduli[0, lane], moduli[1, lane])
     return totals

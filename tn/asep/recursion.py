@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
-from tn.asep.kernels import place_label, sum_terms, two_species
+from tn.asep.kernels import subset_traces, sum_children, two_species
 from tn.asep.lanes import Lanes
 from tn.asep.rule import Oscillator, oscillators, rows_of
+from tn.asep.terms import Level, PlaceIndex, slot_sites, term_tree, words_below
 from tn.lattice.corner import Vertex
 from tn.model.sector import Sector, log2_size
 from tn.runtime.progress import Progress
@@ -18,8 +20,8 @@ from tn.tables.layout import Layout
 
 MAX_LOG2_TABLE = 50
 
-_BATCH_BYTES = 2**21
-_THREADED_NANOSECONDS, _TASK_NANOSECONDS = 3_000_000, 200_000_000
+_BATCH_BYTES = 2**23
+_THREADED_NANOSECONDS, _TASK_NANOSECONDS = 15_000_000, 200_000_000
 
 
 class Row:
@@ -28,16 +30,30 @@ class Row:
     def __init__(self, sector: Sector, dims: Mapping[Vertex, int] | None, lanes: int) -> None:
         self.sector, self.oscillators = sector, oscillators(sector)
         self.dims = {o: dims[o.vertex] if dims else None for o in self.oscillators}
-        self.branches = {o: math.comb(sector.m[0] + o.pairs, o.pairs) for o in self.oscillators}
         self.layout = Layout(sector) if log2_size(sector) < MAX_LOG2_TABLE else None
+        (holes, _, pairs, *_), sites = sector.m, sector.L
         depth = max(self.dims[o] or o.pairs + 1 for o in self.oscillators)
-        self.heights = 2 * min(sector.m[0], sector.m[2]) + 2 if sector.n == 2 else 2
-        self.terms = 1 if sector.n == 2 else math.prod(self.branches.values())
-        tracing = sector.L * (2 + self.heights // 2) * depth * (4 + lanes // 3) // 3
-        self.nanoseconds = self.terms * (10 * sector.L + 2 * lanes + tracing)
-        term_bytes = 2 * (sector.L + 16 * lanes + 8)
-        self.batch = max(1, _BATCH_BYTES // (self.terms * term_bytes))
-        self.nbytes = self.terms * term_bytes + 8 * lanes * (self.heights + 6) * depth
+        self.heights = 2 * min(holes, pairs) + 2 if sector.n == 2 else 2
+        tracing = sites * (2 + self.heights // 2) * depth * (4 + lanes // 3) // 3
+        self.terms = subsets = 1
+        if sector.n > 2:
+            self.terms = math.prod(math.comb(holes + o.pairs, o.pairs) for o in self.oscillators)
+            subsets = sum(math.comb(sites - o.diagonals, o.pairs) for o in self.oscillators)
+            # Short products are traced once and then remembered.
+            tracing = 4 * sites + tracing // (1 if sites > 30 else 20)
+        self.nanoseconds = 200 + subsets * tracing + self.terms * (10 + 2 * lanes)
+        word_bytes = self.terms * (24 + sites + 12 * lanes) + subsets * (8 + 8 * lanes) + 8 * sites
+        self.batch = max(1, _BATCH_BYTES // word_bytes)
+        self.nbytes = word_bytes + self.terms * 2 * sites + 8 * lanes * (self.heights + 6) * depth
+
+    @cached_property
+    def tree(self) -> list[Level]:
+        return term_tree(self.sector)
+
+    @cached_property
+    def index(self) -> PlaceIndex:
+        assert self.layout is not None
+        return PlaceIndex(self.layout)
 
 
 class Recursion:
@@ -55,16 +71,21 @@ class Recursion:
         self.nanoseconds = int(costs[self.first_table])
         tables = [row.layout for row in self.rows[self.first_table :] if row.layout is not None]
         self.nbytes = sum(8 * lanes * layout.places + layout.nbytes for layout in tables[:2])
-        self.nbytes += local_cores() * sum(row.nbytes for row in self.rows)
+        indexed = tables[whole:]
+        self.nbytes += sum(16 * PlaceIndex.slots(layout.sector) for layout in indexed)
+        self.nbytes += sum(row.nbytes for row in self.rows) * (local_cores() if tables else 1)
 
     def _cost(self, first_table: int) -> int | float:
         nanoseconds, words = 0, 1
         for row in self.rows[:first_table]:
-            nanoseconds, words = nanoseconds + words * row.nanoseconds, words * row.terms
+            nanoseconds, words = (
+                nanoseconds + words * row.nanoseconds + 500 * row.terms,
+                words * row.terms,
+            )
         for row in self.rows[first_table:]:
             if row.layout is None:
                 return math.inf
-            nanoseconds += 100_000 + row.layout.places * row.nanoseconds
+            nanoseconds += 300_000 + row.layout.places * (row.nanoseconds + row.sector.L**2)
         return nanoseconds
 
     def run(
@@ -74,8 +95,9 @@ class Recursion:
         table = None
         for level in range(len(self.rows) - 1, self.first_table - 1, -1):
             table = self._tabulate(level, lanes, table, progress, threads)
-        if word is None and table is not None:
-            return table
+        if table is not None and self.first_table == 0:
+            layout = self.rows[0].layout
+            return table if word is None or layout is None else table[layout.locate(word[None])]
         assert word is not None
         return self._weights(0, word[None], lanes, table, self.first_table, progress)
 
@@ -90,6 +112,8 @@ class Recursion:
         threads = threads if nanoseconds > _THREADED_NANOSECONDS else 0
         length = -(-layout.places // max(1, threads, nanoseconds // _TASK_NANOSECONDS))
         quiet = Progress("", 0, False)
+        if below is not None:  # Built here, so that the threads share one copy.
+            _ = row.tree, self.rows[level + 1].index
 
         def fill(span: range) -> int:
             for places in layout.chunks(span):
@@ -112,11 +136,8 @@ class Recursion:
         table_level: int,
         progress: Progress,
     ) -> np.ndarray:
-        """Return the weights of words of one row, given the `table` of a row at or below it."""
+        """Return the weights of words of one row, given the `table` of a row below it."""
         row = self.rows[level]
-        if level == table_level:
-            assert table is not None and row.layout is not None
-            return table[row.layout.locate(words)]
         weights = np.empty((len(words), lanes.width))
         for start in range(0, len(words), row.batch):
             batch = words[start : start + row.batch]
@@ -125,15 +146,20 @@ class Recursion:
                 arguments = self._arguments(row, row.oscillators[0], lanes)
                 values = two_species.sized(steps)(batch, row.heights, *arguments)
             else:
-                lowers, products = np.zeros_like(batch), np.ones((len(batch), lanes.width))
-                for o in reversed(row.oscillators):
-                    lowers, products = place_label.sized(steps)(
-                        batch, lowers, products, o.c, o.pairs, row.branches[o],
-                        *self._arguments(row, o, lanes),
-                    )  # fmt: skip
+                sites = slot_sites(batch)
+                if level + 1 == table_level and table is not None:
+                    values, places = table, self.rows[level + 1].index.places_below(sites, row.tree)
+                else:
+                    lowers = words_below(sites, row.tree)
+                    values = self._weights(level + 1, lowers, lanes, table, table_level, progress)
+                    places = np.arange(len(values))
+                for o, branches, subsets, choices in reversed(row.tree):
+                    arguments = self._arguments(row, o, lanes)
+                    traces = subset_traces.sized(steps)(batch, sites, o.c, subsets, *arguments)
                     stop_if_abandoned()
-                below = self._weights(level + 1, lowers, lanes, table, table_level, progress)
-                values = sum_terms.sized(below.size)(products, below, len(batch), lanes.moduli)
+                    fold = sum_children.sized(len(places) * lanes.width)
+                    values = fold(*traces, branches, choices, values, places, lanes.moduli)
+                    places = np.arange(len(values))
             stop_if_abandoned()
             weights[start : start + len(batch)] = values
             progress.advance(len(batch) * row.nanoseconds)

@@ -214,11 +214,17 @@ def _modulo(
 
     def residues(tensor: np.ndarray) -> np.ndarray:
         flat = tensor.reshape(-1)
-        if tensor.dtype == object or _largest(flat) >= EXACT_FLOAT // 2:
-            flat = (flat.astype(np.int64) if tensor.dtype.kind == "f" else flat) % prime
+        if tensor.dtype == object:
+            flat = flat % prime
+        elif _largest(flat) >= EXACT_FLOAT // 2:
+            flat = flat.astype(np.int64) if tensor.dtype.kind == "f" else flat
+            # NumPy vectorises // by a scalar but not %. A wrap in the product cancels again.
+            flat = flat - flat // prime * prime
         return reduce_in_place(flat.astype(np.float64), prime).reshape(tensor.shape)
 
-    tensors = dict(given)
+    tensors: Tensors = {}
     for step in steps:
-        _multiply(step, tensors, residues, lambda products: progress.advance(products // passes))
-    return residues(tensors[steps[-1].result]).reshape(-1)
+        tensors |= {k: residues(given[k]) for k in (step.left, step.right) if k in given}
+        _multiply(step, tensors, _floats, lambda products: progress.advance(products // passes))
+        reduce_in_place(tensors[step.result].reshape(-1), prime)
+    return tensors[steps[-1].result].reshape(-1)

@@ -4,24 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 
 _SIEVE_WINDOW = 4096
 
 
+@lru_cache(maxsize=64)
+def _sieve(start: int, stop: int) -> list[int]:
+    """Return the primes from `start` ≥ 3 up to `stop`, largest first."""
+    is_prime = np.ones(stop - start, bool)
+    for divisor in (2, *primes_below(math.isqrt(stop) + 1)):
+        is_prime[max(divisor * divisor - start, -start % divisor) :: divisor] = False
+    return (start + np.flatnonzero(is_prime)[::-1]).tolist()
+
+
 def primes_below(limit: int) -> Iterator[int]:
     """Yield the odd primes below `limit`, largest first."""
-    divisors = np.arange(math.isqrt(limit) + 1)
-    for divisor in range(2, math.isqrt(len(divisors)) + 1):
-        divisors[divisor * divisor :: divisor] = 0
-    small = divisors[divisors > 1].tolist()
     for stop in range(limit, 3, -_SIEVE_WINDOW):
-        start = max(3, stop - _SIEVE_WINDOW)
-        is_prime = np.ones(stop - start, bool)
-        for divisor in small:
-            is_prime[max(divisor * divisor - start, -start % divisor) :: divisor] = False
-        yield from (start + np.flatnonzero(is_prime)[::-1]).tolist()
+        yield from _sieve(max(3, stop - _SIEVE_WINDOW), stop)
 
 
 def enough_primes(candidates: Iterator[int], bits: int) -> list[int] | None:
