@@ -35,6 +35,13 @@ def test_symbolic_stationarity(m):
     assert all(sympy.gcd(*sympy.fraction(weight)) == 1 for weight in weights.values())
 
 
+@pytest.mark.parametrize("m", [(1, 1, 1, 8, 1), (1, 1, 64, 1), (1, 2, 3, 1, 1)], ids=str)
+def test_sectors_with_one_large_species(m):
+    table, word = tn.asep.steady_state(m, 0.5), tuple(shuffled(m, 1))
+    assert rate_of_change(table, word, 0.5) == pytest.approx(0, abs=1e-12 * table[word])
+    assert float(tn.asep.weight(word, Fraction(1, 2))) == pytest.approx(table[word], rel=1e-12)
+
+
 def test_known_ratios():
     def ratio(first, second):
         return tn.asep.weight(first, T) / tn.asep.weight(second, T)

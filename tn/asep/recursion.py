@@ -38,7 +38,11 @@ class Row:
         self.terms = subsets = 1
         if sector.n > 2:
             self.terms = math.prod(math.comb(holes + o.pairs, o.pairs) for o in self.oscillators)
-            subsets = sum(math.comb(sites - o.diagonals, o.pairs) for o in self.oscillators)
+            subsets = sum(
+                math.comb(o.pairs, moved) * math.comb(sites - o.diagonals - o.pairs, moved)
+                for o in self.oscillators
+                for moved in range(min(holes, o.pairs) + 1)
+            )
             # Short products are traced once and then remembered.
             tracing = 4 * sites + tracing // (1 if sites > 30 else 20)
         self.nanoseconds = 200 + subsets * tracing + self.terms * (10 + 2 * lanes)

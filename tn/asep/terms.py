@@ -8,7 +8,6 @@ not depend on σ. The tree places the labels of τ from the largest down.
 from __future__ import annotations
 
 import itertools
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -38,14 +37,11 @@ def term_tree(sector: Sector) -> list[Level]:
         free = np.hstack([free, np.broadcast_to(fresh, (len(free), count))])
         picks = np.array(list(itertools.combinations(range(holes + count), count)))
         chosen = free.take(picks, axis=1).reshape(-1, count)
-        # Number the subsets by Σ C(slot, member). Binomials too large for the type are never read.
-        choices, binomials = np.zeros(len(chosen), np.int64), np.ones(slots, np.int64)
-        for member in range(count):
-            binomials = np.cumsum(binomials) - binomials
-            choices += binomials[chosen[:, member]]
-        subsets = np.empty((math.comb(slots, count), count), np.int32)
-        subsets[choices] = chosen
-        levels.append(Level(oscillator, len(picks), subsets, choices))
+        # Bit masks sort much faster than rows of bytes.
+        masks = (np.int64(1) << chosen).sum(axis=1) if slots < 63 else None
+        rows = chosen.view(f"V{chosen[0].nbytes}").ravel() if masks is None else masks
+        _, firsts, choices = np.unique(rows, return_index=True, return_inverse=True)
+        levels.append(Level(oscillator, len(picks), chosen[firsts], choices))
         if oscillator.c > 1:
             # Complements come in the reverse of the order of their subsets.
             rests = np.array(list(itertools.combinations(range(holes + count), holes)))[::-1]
