@@ -1,5 +1,6 @@
 """Single weights beside their peers: ``python benchmarks/weights.py [--no-peers]``."""
 
+import gc
 import math
 import statistics
 import sys
@@ -29,6 +30,7 @@ def measure(sector):
     for warm_up in ((100,) * 6, (1,) * 11, sector):
         tn.weight(shuffled(warm_up, 0))
     words = [shuffled(sector, seed) for seed in SEEDS]
+    gc.collect()  # Or the collection of what Numba loaded falls on one of the words.
     seconds, weights = zip(*(timed(tn.weight, word) for word in words), strict=True)
     (case,) = (case for case in REFERENCE["shuffled"] if tuple(case["sector"]) == sector)
     assert (weights[0].bit_length(), weights[0] % (2**61 - 1)) == (case["bits"], case["weight_mod"])
@@ -57,7 +59,16 @@ def product():
 def peers(medians):
     from weight_peers import dense_einsum, quimb_cotengra, scipy_script
 
-    heading("sector", "SciPy", "quimb, cotengra", "dense", "tn", "speed-up", "if X_i are prebuilt")
+    heading(
+        "sector",
+        "SciPy",
+        "quimb, cotengra",
+        "dense",
+        "tn",
+        "over SciPy",
+        "over the fastest",
+        "without its set-up",
+    )
     gains = []
     for sector in WITH_PEERS:
         word = shuffled(sector, 1)
@@ -78,7 +89,7 @@ def peers(medians):
             cells.append(
                 duration(setup + contraction) + ("" if math.isfinite(value) else ", overflows")
             )
-        best = [min(times) for times in zip(*finished, strict=True)]
+        best = [finished[0][0], *(min(times) for times in zip(*finished, strict=True))]
         gains.append([seconds / medians[sector] for seconds in best])
         row(
             name(sector), *cells, duration(medians[sector]), *(ratio(gain, 1) for gain in gains[-1])

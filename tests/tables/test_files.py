@@ -9,7 +9,7 @@ import sympy
 
 import tn
 from helpers import DATA
-from tn.tables import build, header
+from tn.tables import header, in_folder
 from tn.tables.store import ShardStore
 
 T = sympy.Symbol("t", positive=True)
@@ -139,7 +139,7 @@ def test_resuming_redoes_no_finished_shard(tmp_path, monkeypatch, limit):
     limit = None
     assert tn.steady_state((1,) * 7, folder=tmp_path) == tn.steady_state((1,) * 7)
     assert len(written) == len(set(written))
-    monkeypatch.setattr(build, "compute_span", None)
+    monkeypatch.setattr(in_folder, "compute_span", None)
     assert tn.steady_state((1,) * 7, folder=tmp_path)["6543210"] == 1
 
 

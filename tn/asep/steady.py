@@ -17,8 +17,8 @@ from tn.model.sector import Sector, SectorLike, basic_sector, basic_word, descri
 from tn.runtime.budget import Budget, MaxMemory
 from tn.runtime.errors import InputError, TooLargeError, choice
 from tn.steady.sparse import sparse_weight
-from tn.tables.build import table_in_memory
 from tn.tables.header import Header
+from tn.tables.in_memory import table_in_memory
 from tn.tables.layout import Layout
 from tn.tables.limbs import LIMB
 from tn.tables.state import SteadyState

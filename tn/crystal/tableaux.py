@@ -16,8 +16,10 @@ Column = tuple[int, ...]
 
 def parse_columns(tableau: Any, name: str) -> list[Column]:
     """Return the columns of a rectangular semistandard tableau given by its rows."""
+    columns = []
     try:
-        columns = [tuple(map(operator.index, column)) for column in zip(*tableau, strict=True)]
+        for column in zip(*tableau, strict=True):
+            columns.append(tuple(map(operator.index, column)))
     except ValueError:
         raise InputError(f"tableau {name} = {brief(tableau)} is not rectangular") from None
     except TypeError:

@@ -20,7 +20,7 @@ from tn.runtime.errors import TooLargeError
 from tn.runtime.jit import kernel
 from tn.runtime.progress import Progress
 from tn.runtime.workers import interruptibly
-from tn.tables.build import checked_stages
+from tn.tables.in_memory import checked_stages
 from tn.tables.layout import Layout
 from tn.tables.values import stored_sum
 

@@ -23,8 +23,13 @@ R = TypeVar("R")
 
 _POLL_SECONDS = 0.1
 _REMOTE_TASKS_IN_FLIGHT = 256
-_NEVER = np.zeros(1, np.int64)
-_thread = threading.local()
+
+
+class _ThreadState(threading.local):
+    stop = np.zeros(1, np.int64)
+
+
+_thread = _ThreadState()
 
 
 def local_cores() -> int:
@@ -35,11 +40,11 @@ def local_cores() -> int:
 
 def stop_flag() -> np.ndarray:
     """Return the one-element array that turns nonzero when this thread's task is abandoned."""
-    return getattr(_thread, "stop", _NEVER)
+    return _thread.stop
 
 
 def stop_if_abandoned() -> None:
-    if stop_flag()[0]:
+    if _thread.stop[0]:
         raise futures.CancelledError
 
 

@@ -18,14 +18,16 @@ from tn.contraction.sparse.ring import COUNT, LEFT, LEG, RIGHT, Ring
 from tn.model.sector import Sector, log2_size
 from tn.runtime.budget import Budget
 from tn.runtime.progress import Progress
-from tn.tables.build import table_in_memory
+from tn.tables.in_memory import table_in_memory
 from tn.tables.layout import Layout
 from tn.tables.limbs import weighted_sum
 from tn.tables.stages import plan_stages
 
+MAX_SITES = 24
+
 # Measured on permutations: the factor by which one more line widens a ring.
 _GROWTH_PER_LINE = 1.55
-_MIN_ENTRIES, _MAX_SITES, _MAX_LOG2_WORDS = 300, 24, 34
+_MIN_ENTRIES, _MAX_LOG2_WORDS = 300, 34
 _OVERHEAD = 10_000_000
 _BLOCK_WORDS, _BLOCK_PRODUCTS = 2**19, 2**34
 _BLOCK_BYTES = 120 * _BLOCK_WORDS
@@ -52,20 +54,20 @@ def _words_by_content(ring: Ring, below: Sector, sites: Iterable[int]) -> np.nda
 
 def worth_closing(ring: Ring, below: Sector, budget: Budget) -> bool:
     """Return whether to close now a ring whose open legs are labels of the sector `below`."""
-    if len(ring.entries) < _MIN_ENTRIES or below.L > _MAX_SITES:
+    if len(ring.entries) < _MIN_ENTRIES:
         return False
-    if log2_size(below) > _MAX_LOG2_WORDS:
+    thin, growth = int(ring.dims.min()), _GROWTH_PER_LINE ** math.comb(below.n, 2)
+    never = len(ring.entries) * growth * (200 + thin * growth / 3)
+    if never < _OVERHEAD or log2_size(below) > _MAX_LOG2_WORDS:
         return False
     arcs = _arcs(ring)
     lefts, rights = (_words_by_content(ring, below, arc) for arc in arcs)
-    words, thin, middle = (lefts * np.flip(rights)).sum(), ring.dims.min(), ring.dims[arcs[1][-1]]
+    words, middle = (lefts * np.flip(rights)).sum(), ring.dims[arcs[1][-1]]
     entries = max(lefts.sum(), rights.sum()) * thin * ring.dims.max()
     stages = plan_stages(below, None)
     # In nanoseconds: the part that one more row would shrink, and the part that it would grow.
     shrinking = sum(stage.nanoseconds for stage in stages) + 50 * words
     growing = 15 * entries + words * thin * middle / 40
-    growth = _GROWTH_PER_LINE ** math.comb(below.n, 2)
-    never = len(ring.entries) * growth * (200 + thin * growth / 3)
     next_row = _GROWTH_PER_LINE ** (2 * (below.n - 1)) / 12
     nbytes = int(12 * entries) + sum(stage.nbytes for stage in stages[-2:]) + _BLOCK_BYTES
     pays = shrinking < next_row * growing and _OVERHEAD + shrinking + growing < never

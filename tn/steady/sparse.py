@@ -16,7 +16,7 @@ from tn.lattice.corner import Vertex
 from tn.model.sector import Sector, log2_weight_bound, lower_sector
 from tn.network.lines import fock_lines
 from tn.runtime.budget import Budget
-from tn.steady.halves import close_against_table, worth_closing
+from tn.steady.halves import MAX_SITES, close_against_table, worth_closing
 
 
 def rings(
@@ -26,11 +26,12 @@ def rings(
     budget: Budget,
     progbar: bool | None,
 ) -> Iterator[tuple[Ring, Sector | None]]:
-    """Yield the ring after each line and, where a peeled row ends, the sector of its legs."""
+    """Yield the ring after each line and, where a short ring's row ends, the sector below."""
     lines, below = fock_lines(sector, truncation), sector
+    may_close = truncation is None and sector.L <= MAX_SITES
     for absorbed, ring in enumerate(absorb_lines(word, lines, budget, progbar)):
         left = len(lines) - absorbed
-        if truncation is None and below.n > 3 and left == math.comb(below.n - 1, 2):
+        if may_close and below.n > 3 and left == math.comb(below.n - 1, 2):
             below = lower_sector(below)
             yield ring, below
         else:

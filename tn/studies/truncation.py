@@ -30,7 +30,8 @@ from tn.steady.dense import DenseRing
 from tn.steady.sparse import sparse_weight
 from tn.studies.occupation import needed_dims
 from tn.studies.results import CONFIDENCE, ConfigurationStudy, SectorEstimate, SectorStudy, Study
-from tn.tables.build import checked_stages, steady_state
+from tn.tables.build import steady_state
+from tn.tables.in_memory import checked_stages
 from tn.tables.state import numerators
 
 METHODS = ("auto", "sparse", "einsum", "sample")

@@ -17,6 +17,10 @@ from tn.contraction.sparse.ring import (
 )
 from tn.runtime.jit import kernel
 
+# Where each bond's states start, their (low, high) occupations, the new dimension of each bond, and
+# the new entries in all, those of the largest site, and the widest new bond.
+Bounds = tuple[np.ndarray, np.ndarray, np.ndarray, int, int, int]
+
 _MAX_LAPS = 3
 
 
@@ -83,11 +87,8 @@ def bound_occupations(
     rule: np.ndarray,
     dim: int,
     stop: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Return where each bond's states start, their (low, high) occupations, and the new sizes.
-
-    The new sizes are the dimension of each bond and a bound on the entries of each site.
-    """
+) -> Bounds:
+    """Bound the line's occupation on every state, and count what expanding them would make."""
     sites = len(dims)
     offsets = np.empty(sites, np.int64)
     states = 0
@@ -101,7 +102,8 @@ def bound_occupations(
     for direction in range(2):
         _narrow(dims, starts, ends, entries, rule, offsets, spans, direction == 0, stop)
 
-    new_dims, sizes = np.zeros(sites, np.int64), np.zeros(sites, np.int64)
+    new_dims = np.zeros(sites, np.int64)
+    total = largest = widest = 0
     for site in range(sites):
         if stop[0]:
             break
@@ -115,8 +117,9 @@ def bound_occupations(
             for shift in range(rule[leg, MIN_SHIFT], rule[leg, MAX_SHIFT] + 1):
                 low = max(spans[right, 0], spans[left, 0] - shift)
                 size += max(0, int(min(top, spans[left, 1] - shift) - low) + 1)
-        new_dims[site], sizes[site] = width, size
-    return offsets, spans, new_dims, sizes
+        new_dims[site] = width
+        total, largest, widest = total + size, max(largest, size), max(widest, width)
+    return offsets, spans, new_dims, total, largest, widest
 
 
 @kernel

@@ -34,12 +34,12 @@ def _traces(
         dims, starts, ends, entries = product_ring(legs[number].astype(np.int64))
         for line in range(len(fock_dims)):
             rule = rules[bounds[line] : bounds[line + 1]]
-            offsets, spans, widths, sizes = bound_occupations(
+            offsets, spans, widths, total, _, _ = bound_occupations(
                 dims, starts, ends, entries, rule, fock_dims[line], stop
             )
             if stop[0]:
                 return traces
-            grown = np.empty((sizes.sum(), 4), np.int32)
+            grown = np.empty((total, 4), np.int32)
             expand(dims, starts, ends, entries, rule, offsets, spans, grown, stop)
             dims, entries = widths, grown
             for side in range(2):

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tn.contraction.sparse.absorb import bound_occupations, expand
+from tn.contraction.sparse.absorb import Bounds, bound_occupations, expand
 from tn.contraction.sparse.merge import SCRATCH_PER_ENTRY, SCRATCH_PER_STATE, merge_states
 from tn.contraction.sparse.ring import ENTRY_BYTES, MAX_SITE_ENTRIES, Line, Ring, product_ring
 from tn.runtime.budget import Budget
@@ -15,11 +15,11 @@ from tn.runtime.progress import Progress
 from tn.runtime.workers import interruptibly, stop_flag, stop_if_abandoned
 
 _LONG_ENTRIES = 1_000_000
-_SITE_BYTES, _STATE_BYTES = 56, 12
+_SITE_BYTES, _STATE_BYTES = 48, 12
 _ADVICE = "a fock_dim gives a lower bound, and tn.sample draws from any sector"
 
 
-def _bound(ring: Ring, line: Line) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+def _bound(ring: Ring, line: Line) -> Bounds:
     return bound_occupations.sized(4 * len(ring.entries))(*ring, *line, stop_flag())
 
 
@@ -50,8 +50,9 @@ def absorb_lines(
     with Progress("Fock lines", len(lines), progbar) as progress:
         for number, line in enumerate(lines, 1):
             long = len(ring.entries) > _LONG_ENTRIES
-            offsets, spans, dims, sizes = interruptibly(_bound, (ring, line), progress, long)
-            total, largest, widest = int(sizes.sum()), int(sizes.max()), int(dims.max())
+            offsets, spans, dims, total, largest, widest = interruptibly(
+                _bound, (ring, line), progress, long
+            )
             job = f"the sparse contraction, at Fock line {number} of {len(lines)},"
             before = ring.entries.nbytes + _STATE_BYTES * len(spans)
             after = SCRATCH_PER_ENTRY * largest + SCRATCH_PER_STATE * widest

@@ -1,0 +1,96 @@
+"""Computing a table shard by shard into a folder, and resuming it."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from tn.model.sector import Sector, basic_sector, describe
+from tn.runtime.budget import Budget, format_bytes
+from tn.runtime.errors import TooLargeError
+from tn.runtime.files import PARTIAL_SUFFIX
+from tn.runtime.progress import Progress
+from tn.runtime.workers import local_cores
+from tn.tables.folder import claim_folder, shard_store, stage_folder
+from tn.tables.header import Header
+from tn.tables.in_memory import MAX_SHARDS, NO_TABLE_NEEDED, run_stage, timed_stages
+from tn.tables.limbs import LIMB
+from tn.tables.stages import Stage, compute_span, plan_stages
+from tn.tables.store import ShardStore, Store
+
+DEFAULT_SHARD_SIZE = 2**22
+
+
+def _write_shard(
+    stage: Stage, span: range, lower: Store | None, store: ShardStore, shard: int
+) -> int:
+    store.write(shard, compute_span(stage, span, lower))
+    return shard
+
+
+def _require_disk(sector: Sector, folder: Path, stages: Sequence[Stage]) -> None:
+    written = sum(path.stat().st_size for path in folder.glob("*/*.npy"))
+    needed = sum(stage.nbytes for stage in stages[-2:]) - written
+    free = shutil.disk_usage(next(p for p in (folder, *folder.parents) if p.exists())).free
+    if needed > free:
+        raise TooLargeError(
+            f"the table of {describe(sector)} needs {format_bytes(needed)} on disk, and {folder} "
+            f"has {format_bytes(free)} free; {NO_TABLE_NEEDED}"
+        )
+
+
+def table_in_folder(
+    header: Header,
+    folder: Path,
+    shard_size: int | None,
+    executor: Any,
+    budget: Budget,
+    progbar: bool | None,
+) -> ShardStore:
+    sector, folder = header.sector, folder.resolve()
+    stages = plan_stages(basic_sector(sector), header.truncation)
+    _require_disk(sector, folder, stages)
+    places, limbs = stages[-1].layout.places, stages[-1].limbs
+    wanted = shard_size or DEFAULT_SHARD_SIZE
+    if places > wanted * MAX_SHARDS:
+        raise TooLargeError(f"{describe(sector)} has over a million shards; raise shard_size")
+    shard_bytes = min(wanted, places) * limbs * LIMB.itemsize
+    budget.require(
+        2 * stages[-1].layout.nbytes + local_cores() * 2 * shard_bytes,
+        f"a shard of the table of {describe(sector)}",
+        "lower shard_size",
+    )
+    stages = timed_stages(sector, stages, budget, executor)
+    shard_size = claim_folder(folder, header, limbs, wanted)
+    stores = [shard_store(folder, header, s.layout, s.limbs, shard_size) for s in stages]
+
+    # A stage is needed only while the one above it lacks a shard.
+    todo: list[tuple[int, list[int]]] = []
+    for number, store in reversed(list(enumerate(stores))):
+        missing = [shard for shard in range(store.shards) if not store.is_whole(shard)]
+        if not missing:
+            break
+        todo.insert(0, (number, missing))
+    total = sum(stages[k].nanoseconds * len(missing) // stores[k].shards for k, missing in todo)
+    with Progress("table", total, progbar) as progress:
+        for number, missing in todo:
+            stage, store = stages[number], stores[number]
+            store.folder.mkdir(exist_ok=True)
+            # The workers get a store of their own, since this one changes as they report.
+            blank = shard_store(folder, header, stage.layout, stage.limbs, shard_size)
+            lower = stores[number - 1] if number else None
+            jobs = [(stage, store.span(shard), lower, blank, shard) for shard in missing]
+
+            def receive(_: int, shard: int, store: ShardStore = store) -> None:
+                store.mark_written(shard)
+
+            run_stage(stage, _write_shard, jobs, receive, executor, progress)
+            if lower is not None:
+                shutil.rmtree(lower.folder)
+    for species in range(1, stages[-1].layout.sector.n):
+        shutil.rmtree(stage_folder(folder, species), ignore_errors=True)
+    for leftover in stores[-1].folder.glob(f".*{PARTIAL_SUFFIX}"):
+        leftover.unlink(missing_ok=True)
+    return stores[-1]
