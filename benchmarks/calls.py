@@ -32,6 +32,23 @@ CALLS = {
 }
 
 
+def sagemath():
+    """Time SageMath's combinatorial R on the same pairs, where it is installed."""
+    try:
+        from sage.all__sagemath_combinat import crystals
+    except ImportError:
+        return "not installed"
+
+    def every_pair():
+        left, right = (crystals.KirillovReshetikhin(["A", 7, 1], r, 1) for r in (5, 3))
+        matrix = left.R_matrix(right)
+        return [matrix(pair) for pair in matrix.domain()]
+
+    seconds, images = timed(every_pair)
+    assert len(images) == len(PAIRS)
+    return seconds
+
+
 def matrix_ring():
     heading("twelve 200 × 200 matrices", "tn.contract", "object arrays", "speed-up")
     letters = "abcdefghijkla"
@@ -68,5 +85,6 @@ if __name__ == "__main__":
     heading("call", "time")
     for title, call in CALLS.items():
         row(title, duration(median_time(call, repeats=3)))
+    row("SageMath on the pairs of `tableau_r`", duration(sagemath()))
     matrix_ring()
     start_up()

@@ -23,13 +23,13 @@ if __name__ == "__main__":
     heading("family", "largest", "time", "process peak", "the next size")
     for title, sectors in {
         "permutations": ((1,) * sites for sites in itertools.count(14)),
-        "n = 3": ladder(4, 2_500_000),
-        "n = 5": ladder(6, 100_000),
-        "n = 7": ladder(8, 2_000),
+        "n = 3": ladder(4, 6_250_000),
+        "n = 5": ladder(6, 200_000),
+        "n = 7": ladder(8, 4_000),
     }.items():
         reached = ("none", "", "")
         for sector in sectors:
-            result = isolated(measure, sector, limit=LIMIT + 30)
+            result = isolated(measure, sector, limit=LIMIT + 15)
             if isinstance(result, str) or result[0] > LIMIT:
                 break
             reached = name(sector), duration(result[0]), f"{result[1] / 1e9:.2g} GB"

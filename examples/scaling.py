@@ -1,6 +1,6 @@
 """Measure how many Fock states a ring needs, and what they cost.
 
-``python examples/scaling.py`` takes a few minutes; ``--quick`` runs the small cases only.
+``python examples/scaling.py`` takes about ten minutes; ``--quick`` runs the small cases only.
 """
 
 import bisect
@@ -41,9 +41,9 @@ row("n = 2, (L/2, 1, L/2 - 1)", *(dimension_keeping(0.99, (L // 2, 1, L // 2 - 1
 
 word = [0, 1, 2, 3] * 25
 random.Random(1).shuffle(word)
-dims = [2, 4] if QUICK else [2, 4, 6, 8, 12, 16]
+dims = [2, 4] if QUICK else [2, 3, 4, 6, 8, 10]
 heading("Cost of one shuffled word of 4 × 25", "fock_dim", "relative error", "sparse", "dense")
-tn.weight(word * 50)  # Long enough to load the compiled kernels.
+tn.weight(word * 50), tn.weight("012", method="einsum")  # Load the kernels and quimb first.
 sparse, dense = (tn.truncation_study(word, fock_dims=dims, method=m) for m in ("sparse", "einsum"))
 for k, dim in enumerate(dims):
     costs = (f"{s.seconds[k] * 1000:,.1f} ms, {s.bytes[k] / 1e6:,.2f} MB" for s in (sparse, dense))

@@ -69,9 +69,15 @@ def test_every_public_name_is_listed_and_has_an_example(module):
         getattr(tn, module[3:], tn) if "." in module else tn,
         (ROOT / "docs/api.md").read_text("utf-8"),
     )
-    for name in set(package.__all__) - {"q", "z"}:
+    for name in set(package.__all__) - {"q", "z", "algebra", "asep", "crystal", "plot"}:
         assert re.search(rf"`{name}\b", listing), name
         assert ">>>" in getattr(package, name).__doc__, name
+
+
+@pytest.mark.parametrize("error", [tn.InputError, tn.TooLargeError])
+def test_the_examples_of_the_two_refusals(error):
+    test = doctest.DocTestParser().get_doctest(error.__doc__, {"tn": tn}, "", "", 0)
+    assert doctest.DocTestRunner().run(test) == (0, 1)
 
 
 LAYERS = [

@@ -16,10 +16,8 @@ Column = tuple[int, ...]
 
 def parse_columns(tableau: Any, name: str) -> list[Column]:
     """Return the columns of a rectangular semistandard tableau given by its rows."""
-    columns = []
     try:
-        for column in zip(*tableau, strict=True):
-            columns.append(tuple(map(operator.index, column)))
+        columns = [tuple(map(operator.index, column)) for column in zip(*tableau, strict=True)]
     except ValueError:
         raise InputError(f"tableau {name} = {brief(tableau)} is not rectangular") from None
     except TypeError:
@@ -84,17 +82,38 @@ def _eject(rows: list[list[int]], corner: int) -> int:
     return letter
 
 
+def _exchange_single(x: list[int], y: list[int]) -> tuple[list[int], list[int]]:
+    """Let each entry of the shorter column bump its neighbour out of the longer, cyclically."""
+    bumped = []
+    if len(x) <= len(y):
+        for entry in x:
+            bumped.append(y.pop(bisect.bisect_right(y, entry) - 1))
+        return sorted(x + y), sorted(bumped)
+    for entry in y:
+        bumped.append(x.pop(bisect.bisect_left(x, entry) % len(x)))
+    return sorted(bumped), sorted(x + y)
+
+
+def _single_column(tableau: Any) -> list[int] | None:
+    """Return the entries of a valid single column, which need none of the general machinery."""
+    column, above = [], 0
+    try:
+        if len(tableau[0]) > 1:
+            return None
+        for (entry,) in tableau:
+            if type(entry) is not int or entry <= above:
+                return None
+            column.append(above := entry)
+    except (LookupError, TypeError, ValueError):
+        return None
+    return column
+
+
 def exchange_columns(x: list[Column], y: list[Column]) -> tuple[list[Column], list[Column]]:
     """Return the columns of (y', x'), the one other way to factor the product y·x = x'·y'."""
     if len(x) == len(y) == 1:
-        # Each entry of the shorter column bumps its neighbour out of the longer, cyclically.
-        if len(x[0]) <= len(y[0]):
-            rest = list(y[0])
-            bumped = [rest.pop(bisect.bisect_right(rest, entry) - 1) for entry in x[0]]
-            return [tuple(sorted([*x[0], *rest]))], [tuple(sorted(bumped))]
-        rest = list(x[0])
-        bumped = [rest.pop(bisect.bisect_left(rest, entry) % len(rest)) for entry in y[0]]
-        return [tuple(sorted(bumped))], [tuple(sorted([*y[0], *rest]))]
+        b, a = _exchange_single(list(x[0]), list(y[0]))
+        return [tuple(b)], [tuple(a)]
     rows = [list(row) for row in zip(*y, strict=True)]
     for column in x:
         for letter in reversed(column):
@@ -125,5 +144,8 @@ def tableau_r(x: Iterable[Iterable[int]], y: Iterable[Iterable[int]]) -> tuple[T
     >>> tn.crystal.tableau_r([[1, 1]], [[2], [3]])
     (((1,), (2,)), ((1, 3),))
     """
+    if (first := _single_column(x)) and (second := _single_column(y)):
+        b, a = _exchange_single(first, second)
+        return tuple(zip(b)), tuple(zip(a))
     left, right = exchange_columns(parse_columns(x, "x"), parse_columns(y, "y"))
-    return tuple(zip(*left)), tuple(zip(*right))  # noqa: B905 (strict= takes a tenth of the time)
+    return tuple(zip(*left, strict=True)), tuple(zip(*right, strict=True))
