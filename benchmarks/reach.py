@@ -25,7 +25,7 @@ if __name__ == "__main__":
         "permutations": ((1,) * sites for sites in itertools.count(14)),
         "n = 3": ladder(4, 6_250_000),
         "n = 5": ladder(6, 200_000),
-        "n = 7": ladder(8, 4_000),
+        "n = 7": ladder(8, 250),
     }.items():
         reached = ("none", "", "")
         for sector in sectors:
