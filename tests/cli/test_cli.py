@@ -36,9 +36,14 @@ def test_weights_in_each_format(run):
     assert json.loads(run("weight 10,2,0 --format json")) == [
         {"configuration": "10 2 0", "weight": "1", "probability": "1/9"}
     ]
-    truncated = run("weight 0012233 --fock-dim 2")
-    assert truncated.split()[5] == "69"
-    assert "truncated" in truncated
+
+
+def test_truncated_values_say_so(run, capsys):
+    assert "# truncated" in run("table 1,1,1 --fock-dim 1")
+    main(["weight", "0012233", "--fock-dim", "2", "--format", "json"])
+    out, err = capsys.readouterr()
+    assert json.loads(out)[0]["weight"] == "69"
+    assert "lower bounds" in err
 
 
 @pytest.mark.parametrize(

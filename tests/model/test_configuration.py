@@ -88,7 +88,7 @@ def test_sector_sizes_are_python_integers():
 
 
 @pytest.mark.parametrize(
-    "m", [(), (0, 0), (2, -1), (1, 1.5), "2,x", "2,,1", "", 3, [[1], [2]]], ids=str
+    "m", [(), (0, 0), (2, -1), (1, 1.5), "2,x", "0123", "211", "2,,1", "", 3, [[1], [2]]], ids=str
 )
 def test_bad_sectors_are_refused(m):
     with pytest.raises(tn.InputError):

@@ -75,7 +75,7 @@ def weight(
     (t + 2)/(t + 1)
     """
     (word, sector), rate, budget = basic_word(config), check_rate(t), Budget(max_memory)
-    if choice(method, "method", ("auto", "einsum")) == "einsum":
+    if choice(method, "ASEP method", ("auto", "einsum")) == "einsum":
         return einsum_weight(word, rate, fock_dim, optimize, budget)
     if optimize is not None:
         raise InputError("optimize applies to method='einsum', not to 'auto'")

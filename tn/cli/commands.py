@@ -93,13 +93,16 @@ def weight(args: Namespace) -> None:
             exact = Fraction(value) if isinstance(value, int | float) else value
             entries.append((word, value, in_type_of(rate, exact / total)))
             progress.advance()
-    notes = [f"truncated to fock_dim {args.fock_dim}: lower bounds"] * (args.fock_dim is not None)
-    write_weights(*_output(args), entries, isinstance(rate, Fraction), notes)
+    write_weights(*_output(args), entries, isinstance(rate, Fraction))
+    if args.fock_dim is not None:
+        print(f"tn: truncated to fock_dim {args.fock_dim}: these are lower bounds", file=sys.stderr)
 
 
 def table(args: Namespace) -> None:
     """Print or save the weights of a whole sector."""
     if args.output and args.output.endswith(".npz"):
+        if args.format or args.save:
+            raise InputError("--output PATH.npz saves the table; it takes no --format or --save")
         args.output, args.save = None, args.output
     _require_folders(args.output, args.save)
     options = {"fock_dim": args.fock_dim, "max_memory": args.max_memory}

@@ -119,7 +119,7 @@ def reverse_priority(config: Configuration, *, n: int | None = None) -> tuple[in
 
     Here a larger label overtakes a smaller one. Much of the literature lets species 1 overtake
     species 2, and so on down to the holes. The conversion keeps 0 for a hole and exchanges species
-    i with n + 1 - i, so it is its own inverse.
+    i with n + 1 - i, so for a given n it is its own inverse.
 
     Parameters
     ----------

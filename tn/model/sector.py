@@ -132,6 +132,11 @@ SectorLike = Sector | Iterable[int] | str
 
 
 def _parse_text(text: str) -> list[int]:
+    if len(text.strip()) > 1 and text.strip().isdigit():
+        raise InputError(
+            f"{brief(text)} reads like a configuration; a sector counts the sites of each label, "
+            f"with commas, such as 2,1,1"
+        )
     counts = []
     for position, token in enumerate(text.strip("()[] ").replace(",", " , ").split()):
         if token != ",":

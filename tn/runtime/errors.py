@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 import reprlib
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any
 
 from tn.runtime.digits import approximate
@@ -46,6 +47,8 @@ def brief(value: object) -> str:
     """Return a repr short enough for a one-line message."""
     if isinstance(value, int) and abs(value) > 10**30:
         return approximate(value, 3)
+    if isinstance(value, Fraction):
+        return "/".join(map(brief, value.as_integer_ratio())).removesuffix("/1")
     return " ".join(_SHORT.repr(value).split("\n"))
 
 

@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 from tn.lattice.corner import Vertex
 from tn.model.sector import Sector
 from tn.runtime.digits import approximate
+from tn.runtime.errors import brief
 from tn.runtime.records import (
     Destination,
     exact_text,
@@ -151,6 +152,7 @@ class ConfigurationStudy(Study):
         }
 
     def _notes(self) -> Iterator[str]:
+        yield f"one configuration of sector {brief(self.sector.m)}"
         yield from super()._notes()
         if self.vertex_dims:
             bounds = self.sector.fock_dims

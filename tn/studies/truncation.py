@@ -89,10 +89,10 @@ def truncation_study(
     """
     rate, budget, rng = check_rate(t), Budget(max_memory), generator_from(seed)
     method, samples = choice(method, "method", METHODS), integer(samples, "samples", 1)
-    if is_symbolic(rate) or rate == 1:
-        raise InputError(
-            f"a study needs a number t other than 1, where no truncation converges: {t}"
-        )
+    if is_symbolic(rate):
+        raise InputError(f"a study measures errors, so it needs a number for t, not the symbol {t}")
+    if rate == 1:
+        raise InputError("at t = 1 every truncation has weight 0; study a t close to 1")
     is_sector = isinstance(subject, Sector)
     if method == ("einsum" if is_sector else "sample") or (rate and method == "sample"):
         kind = (

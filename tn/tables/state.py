@@ -259,9 +259,10 @@ class SteadyState(Mapping[Word, Any]):
                 yield from zip(self._keys(words), weights, self._probabilities(rows), strict=True)
                 progress.advance(len(words))
 
+        notes = ["truncated, and normalised to its own total"] * (self.fock_dim is not None)
         fractions = isinstance(self.t, int | Fraction)
         with Progress("writing", len(self), progbar) as progress:
-            write_weights(file, format_for(file, format), entries(progress), fractions)
+            write_weights(file, format_for(file, format), entries(progress), fractions, notes)
 
     def save(self, path: PathLike, *, progbar: bool | None = None) -> None:
         """Write the table to one ``.npz`` file at exactly this path, atomically.
