@@ -84,13 +84,13 @@ def test_every_kind_of_optimizer():
         opt_einsum.RandomGreedy(max_repeats=2),
         search,
         cotengra.AutoOptimizer(),
-        "edgesort",
         path,
         tree,
         None,
     ]:
         assert tn.contract(ring, optimize=optimize) == 3
-    assert tn.contract("i,i,i", [2, 1], [3, 1], [4, 1], optimize=False) == 25
+    for optimize in (False, "optimal-outer"):
+        assert tn.contract("i,i,i", [2, 1], [3, 1], [4, 1], optimize=optimize) == 25
 
 
 @pytest.mark.parametrize(

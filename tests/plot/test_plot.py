@@ -24,7 +24,7 @@ PICTURES = {
 }
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.filterwarnings("error::UserWarning", "ignore:.* deprecated")
 @pytest.mark.parametrize("name", PICTURES)
 def test_pictures_draw_on_the_given_axes(name):
     ax = Figure().add_subplot()
