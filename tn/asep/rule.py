@@ -68,6 +68,11 @@ def reflected(t: Rate) -> bool:
     return not is_symbolic(t) and t > 1
 
 
+def convergent_rate(t: Rate) -> Rate:
+    """Return the rate at which the traces are taken: 1/t if `reflected`, and otherwise t."""
+    return 1 / t if reflected(t) else t
+
+
 def checked_dims(sector: Sector, fock_dim: FockDim) -> dict[Vertex, int] | None:
     """Return the dimension of every vertex of a basic sector, or None if nothing is truncated."""
     check_species(sector.n)

@@ -9,7 +9,7 @@ import numpy as np
 from tn.asep.evaluate import Evaluation
 from tn.asep.network import einsum_weight
 from tn.asep.recursion import MAX_LOG2_TABLE
-from tn.asep.rule import checked_dims, reflected
+from tn.asep.rule import checked_dims, convergent_rate, reflected
 from tn.lattice.corner import FockDim, Vertex
 from tn.model.configuration import Configuration
 from tn.model.rate import Rate, check_rate, in_type_of, is_symbolic, is_tasep
@@ -106,7 +106,7 @@ def checked_evaluation(
     """Return the evaluation of the table of a basic sector, or refuse it."""
     if log2_size(sector) >= MAX_LOG2_TABLE:
         raise TooLargeError(f"{describe(sector)} is too large to list; tn.simulate runs any sector")
-    return Evaluation(sector, 1 / rate if reflected(rate) else rate, dims, True, budget)
+    return Evaluation(sector, convergent_rate(rate), dims, True, budget)
 
 
 def table_at(

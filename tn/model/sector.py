@@ -174,6 +174,11 @@ def row_sizes(sector: Sector) -> list[int]:
     return list(itertools.accumulate(count for count in reversed(sector.m) if count))[:-1]
 
 
+def fock_bound(sector: Sector) -> int:
+    """Return the one Fock dimension that is exact at every vertex."""
+    return max(sector.fock_dims.values(), default=1)
+
+
 def lower_sector(sector: Sector) -> Sector:
     """Return the basic sector whose multiline queues lack the top row."""
     return Sector((sector.m[0] + sector.m[1], *sector.m[2:]))

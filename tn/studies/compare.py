@@ -14,7 +14,7 @@ import numpy as np
 from tn import asep
 from tn.asep.evaluate import Evaluation
 from tn.asep.network import einsum_plan
-from tn.asep.rule import reflected
+from tn.asep.rule import convergent_rate
 from tn.model.configuration import spell
 from tn.model.markov import apply_generator, markov_matrix, swaps
 from tn.model.queues import count_sector, counting_cost
@@ -145,7 +145,7 @@ class _Checker:
             return self._each_class(dense_cost(sector, dims)[0], prepare)
         if is_symbolic(t) or t == 1:
             raise _Skipped("the truncated network needs a number t other than 1")
-        slower = float(1 / t if reflected(t) else t)
+        slower = float(convergent_rate(t))
         dim = sector.L + int(math.log(1e-12 * (1 - slower)) / math.log(max(slower, 1e-9)))
         network = partial(
             asep.ring_network, t=float(t), fock_dim=dim, max_memory=self._budget.limit
@@ -163,7 +163,7 @@ class _Checker:
         if is_tasep(t):
             each = 10**5 + math.comb(sector.n, 2) * (20_000 + 1000 * sector.L)
             return self._each_class(each, lambda: lambda word: weight(word, max_memory=limit))
-        rate = 1 / t if reflected(t) else t
+        rate = convergent_rate(t)
         each = 3 * 10**6 + Evaluation(sector, rate, None, False, self._budget).nanoseconds
         return self._each_class(each, lambda: lambda word: asep.weight(word, t, max_memory=limit))
 

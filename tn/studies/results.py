@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from tn.lattice.corner import Vertex
-from tn.model.sector import Sector
+from tn.model.sector import Sector, fock_bound
 from tn.runtime.digits import approximate
 from tn.runtime.errors import brief
 from tn.runtime.records import (
@@ -57,7 +57,7 @@ class Study:
     @property
     def bound(self) -> int:
         """The dimension that is provably exact for the TASEP in the whole sector."""
-        return max(self.sector.fock_dims.values(), default=1)
+        return fock_bound(self.sector)
 
     def _columns(self) -> dict[str, list[Any]]:
         raise NotImplementedError

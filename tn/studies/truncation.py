@@ -19,7 +19,7 @@ from tn.lattice.corner import Vertex
 from tn.model.configuration import Configuration
 from tn.model.markov import apply_generator, swaps
 from tn.model.rate import check_rate, is_symbolic
-from tn.model.sector import Sector, basic_sector, basic_word, describe
+from tn.model.sector import Sector, basic_sector, basic_word, describe, fock_bound
 from tn.network.lines import truncation_of
 from tn.observables.sampling import generator_from
 from tn.runtime.budget import Budget, MaxMemory, require_time
@@ -129,10 +129,6 @@ def _asep_dims(rate: Fraction | float) -> list[int]:
     return list(range(step, math.ceil(last) + step, step))
 
 
-def _bound(sector: Sector) -> int:
-    return max(sector.fock_dims.values(), default=1)
-
-
 def _share(part: Any, whole: Any) -> Any:
     return part / whole if isinstance(part, float) else Fraction(part) / whole
 
@@ -180,7 +176,7 @@ def _configuration_study(
         exact = weight_at(word, sector, rate, None, budget, progbar)
     else:
         exact = sparse_weight(word, sector, None, budget, progbar)
-        exact_dim = _least(lambda dim: is_exact(capped(dim)), _bound(sector))
+        exact_dim = _least(lambda dim: is_exact(capped(dim)), fock_bound(sector))
         # A truncation drops queues vertex by vertex, so these least dimensions hold together too.
         vertex_dims = least = capped(exact_dim)
         for vertex in bounds:
@@ -208,7 +204,7 @@ def _tables_fit(sector: Sector, dims: list[int] | None, budget: Budget) -> bool:
     basic = basic_sector(sector)
     try:
         checked_stages(basic, None, budget)
-        count = len(dims) if dims else _bound(basic)
+        count = len(dims) if dims else fock_bound(basic)
         nanoseconds = count * basic.size * (600 + 30 * basic.L)
         require_time(nanoseconds, _AUTO_EXACT_SECONDS, "", "")
         for dim in dims or range(1, count):
@@ -243,7 +239,7 @@ def _sector_study(
     exact, exact_total = state(None)
     exact = exact.astype(object)
     exact_sum = exact.sum()
-    dims = dims or list(range(1, _bound(sector) + 1))
+    dims = dims or list(range(1, fock_bound(sector) + 1))
     totals, distances, residuals = [], [], []
     for dim in _counted(dims, progbar):
         values, total = state(dim)
@@ -254,7 +250,7 @@ def _sector_study(
         residuals.append(_share(abs(flow).sum(), norm * scale))
     kept = [_share(total, exact_total) for total in totals]
     # Some queue fills an oscillator up to the bound, so the sector needs all of it.
-    exact_dim = None if rate else _bound(sector)
+    exact_dim = None if rate else fock_bound(sector)
     return SectorStudy(sector, dims, kept, exact_dim, totals, distances, residuals)
 
 
@@ -272,4 +268,4 @@ def _estimate(sector: Sector, dims: list[int] | None, needed: np.ndarray) -> Sec
         for count in counts
     ]
     kept = [count / samples for count in counts]
-    return SectorEstimate(sector, dims, kept, _bound(sector), samples, intervals)
+    return SectorEstimate(sector, dims, kept, fock_bound(sector), samples, intervals)

@@ -9,19 +9,11 @@ import numpy as np
 from tn.contraction.sparse.absorb import bound_occupations, expand
 from tn.contraction.sparse.merge import merge_states
 from tn.contraction.sparse.ring import Line, product_ring
-from tn.contraction.sparse.trace import LANES, multiply_sites
+from tn.contraction.sparse.trace import LANES, join_limbs, multiply_sites
 from tn.runtime.jit import kernel
 from tn.runtime.workers import stop_flag
 
 MAX_BITS = 61
-
-
-@kernel
-def _low_bits(limbs: np.ndarray, limb_bits: int) -> int:
-    value = 0
-    for limb in range(len(limbs) - 1, -1, -1):
-        value = (value << limb_bits) + int(limbs[limb])
-    return value
 
 
 @kernel
@@ -56,9 +48,9 @@ def _traces(
             if stop[0]:
                 return traces
             for lane in range(lanes):
-                term = _low_bits(values[first + lane, :, lane].copy(), limb_bits)
+                term = join_limbs(values[first + lane, :, lane], limb_bits)
                 for factor in factors:
-                    term *= _low_bits(factor, limb_bits)
+                    term *= join_limbs(factor, limb_bits)
                 traces[number] += term
     return traces
 

@@ -126,10 +126,12 @@ def multiply_sites(
     return result.reshape((dims[site], width // lanes, lanes)), limb_bits, factors
 
 
-def _join_limbs(limbs: list[int], limb_bits: int) -> int:
+@kernel
+def join_limbs(limbs: Any, limb_bits: int) -> int:
+    """Return the number with these limbs: of any length if interpreted, a machine word if not."""
     value = 0
-    for limb in reversed(limbs):
-        value = (value << limb_bits) + limb
+    for limb in limbs[::-1]:
+        value = (value << limb_bits) + int(limb)
     return value
 
 
@@ -138,12 +140,12 @@ def _slice(ring: Ring, first_site: int, length: int, lanes: range, closed: bool,
     values, limb_bits, factors = multiply_sites.sized(steps)(
         *ring, first_site, length, lanes.start, len(lanes), stop_flag()
     )
-    scalar = product([_join_limbs(limbs.tolist(), limb_bits) for limbs in factors])
+    scalar = product([join_limbs(limbs.tolist(), limb_bits) for limbs in factors])
     if closed:
         diagonal = (values[state, :, lane].tolist() for lane, state in enumerate(lanes))
-        return scalar * sum(_join_limbs(limbs, limb_bits) for limbs in diagonal)
+        return scalar * sum(join_limbs(limbs, limb_bits) for limbs in diagonal)
     rows = values.transpose(2, 0, 1).tolist()
-    return [[scalar * _join_limbs(limbs, limb_bits) for limbs in row] for row in rows]
+    return [[scalar * join_limbs(limbs, limb_bits) for limbs in row] for row in rows]
 
 
 def _cuts(ring: Ring, pieces: int) -> list[int]:
