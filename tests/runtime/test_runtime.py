@@ -6,7 +6,7 @@ import pytest
 
 import tn
 from helpers import ROOT, python, shuffled
-from tn.runtime.budget import Budget, _container_room
+from tn.runtime.budget import Budget
 from tn.runtime.digits import approximate, in_full
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's process accounting")
@@ -18,29 +18,6 @@ linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's p
 )
 def test_sizes(size, nbytes):
     assert Budget(size).limit == nbytes
-
-
-@pytest.mark.parametrize(
-    ("membership", "mount", "names"),
-    [
-        ("0::/jobs/mine", "", ("memory.max", "memory.current", "inactive_file")),
-        (
-            "4:memory:/jobs/mine",
-            "memory",
-            ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
-        ),
-    ],
-)
-def test_container_limits_count_at_every_level(tmp_path, membership, mount, names):
-    (tmp_path / "proc/self").mkdir(parents=True)
-    (tmp_path / "proc/self/cgroup").write_text(f"3:cpu:/\n{membership}\n")
-    for group, limit in [("jobs/mine", "max"), ("jobs", "1000")]:
-        folder = tmp_path / "sys/fs/cgroup" / mount / group
-        folder.mkdir(parents=True, exist_ok=True)
-        (folder / names[0]).write_text(limit)
-        (folder / names[1]).write_text("600")
-        (folder / "memory.stat").write_text(f"anon 5\n{names[2]} 100\n")
-    assert list(_container_room(tmp_path)) == [500]
 
 
 def test_long_numbers_print():

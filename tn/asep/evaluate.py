@@ -21,8 +21,9 @@ from tn.model.rate import Rate, is_symbolic
 from tn.model.sector import Sector, describe, log2_size, log2_weight_bound
 from tn.runtime.budget import Budget, require_time
 from tn.runtime.errors import TooLargeError
+from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
-from tn.runtime.workers import local_cores, run_tasks
+from tn.runtime.workers import run_tasks
 from tn.tables.limbs import LIMB, limbs_for, to_limbs
 from tn.tables.values import Encoding
 

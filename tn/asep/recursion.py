@@ -14,8 +14,9 @@ from tn.asep.rule import Oscillator, oscillators, rows_of
 from tn.asep.terms import Level, PlaceIndex, slot_sites, term_tree, words_below
 from tn.lattice.corner import Vertex
 from tn.model.sector import Sector, log2_size
+from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
-from tn.runtime.workers import local_cores, run_tasks, stop_flag, stop_if_abandoned
+from tn.runtime.workers import run_tasks, stop_flag, stop_if_abandoned
 from tn.tables.layout import Layout
 
 MAX_LOG2_TABLE = 50

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import numbers
 import re
-import sys
-from collections.abc import Iterator
-from pathlib import Path
 
 from tn.runtime.digits import approximate
 from tn.runtime.errors import InputError, TooLargeError, brief
+from tn.runtime.machine import available_memory
 
 MaxMemory = int | float | str | None
 
@@ -83,56 +81,3 @@ def _parse_size(size: object) -> int:
             f"not {brief(size)}"
         )
     return nbytes
-
-
-def available_memory() -> int:
-    """Return the bytes that this process can still get: machine, container and process limits."""
-    import psutil
-
-    return max(0, min(psutil.virtual_memory().available, *_container_room(), *_process_room()))
-
-
-def _process_room() -> Iterator[int]:
-    yield sys.maxsize
-    if sys.platform == "win32":
-        return
-    import resource
-
-    import psutil
-
-    used = psutil.Process().memory_info()
-    for kind, taken in [
-        (resource.RLIMIT_AS, used.vms),
-        (resource.RLIMIT_DATA, getattr(used, "data", used.rss)),
-    ]:
-        limit = resource.getrlimit(kind)[0]
-        if limit != resource.RLIM_INFINITY:
-            yield limit - taken
-
-
-def _container_room(root: Path = Path("/")) -> Iterator[int]:
-    """Yield the room left in this process's control group and in each group above it."""
-    try:
-        memberships = (root / "proc/self/cgroup").read_text().splitlines()
-    except OSError:
-        return
-    for membership in memberships:
-        _, controllers, group = membership.split(":", 2)
-        if not controllers:
-            mount, names = "", ("memory.max", "memory.current", "inactive_file")
-        elif "memory" in controllers.split(","):
-            mount = "memory"
-            names = ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")
-        else:
-            continue
-        own = Path(group.lstrip("/"))
-        for level in (own, *own.parents):
-            folder = root / "sys/fs/cgroup" / mount / level
-            try:
-                limit, used = (int((folder / name).read_text()) for name in names[:2])
-                stats = (folder / "memory.stat").read_text()
-            except (OSError, ValueError):  # No such group here, or its limit reads "max".
-                continue
-            # The kernel gives up idle file cache before it kills anything.
-            idle = re.search(rf"^{names[2]} (\d+)", stats, re.MULTILINE)
-            yield limit - used + (int(idle[1]) if idle else 0)

@@ -7,7 +7,6 @@ caller waits where it can be interrupted and raises the flag on its way out.
 from __future__ import annotations
 
 import itertools
-import os
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
@@ -30,12 +29,6 @@ class _ThreadState(threading.local):
 
 
 _thread = _ThreadState()
-
-
-def local_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def stop_flag() -> np.ndarray:

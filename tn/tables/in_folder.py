@@ -11,8 +11,8 @@ from tn.model.sector import Sector, basic_sector, describe
 from tn.runtime.budget import Budget, format_bytes
 from tn.runtime.errors import TooLargeError
 from tn.runtime.files import PARTIAL_SUFFIX
+from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
-from tn.runtime.workers import local_cores
 from tn.tables.folder import claim_folder, shard_store, stage_folder
 from tn.tables.header import Header
 from tn.tables.in_memory import MAX_SHARDS, NO_TABLE_NEEDED, run_stage, timed_stages

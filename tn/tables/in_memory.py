@@ -10,8 +10,9 @@ import numpy as np
 from tn.lattice.corner import Vertex
 from tn.model.sector import Sector, basic_sector, describe, require_listable
 from tn.runtime.budget import Budget, require_time
+from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
-from tn.runtime.workers import local_cores, run_tasks, share
+from tn.runtime.workers import run_tasks, share
 from tn.tables.limbs import LIMB
 from tn.tables.rows import SCRATCH_BYTES
 from tn.tables.stages import Stage, compute_span, plan_stages, probed

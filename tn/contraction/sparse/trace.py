@@ -11,8 +11,9 @@ from tn.contraction.sparse.ring import COUNT, LEFT, RIGHT, Ring
 from tn.runtime.budget import Budget
 from tn.runtime.digits import balanced_product, product
 from tn.runtime.jit import kernel
+from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
-from tn.runtime.workers import local_cores, run_tasks, stop_flag
+from tn.runtime.workers import run_tasks, stop_flag
 
 LANES = 16
 

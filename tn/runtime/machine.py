@@ -1,0 +1,93 @@
+"""The memory and the cores that this process can really get."""
+
+from __future__ import annotations
+
+import math
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+# By version of the control groups: the files of the limits, that of the usage, and the fields of
+# memory.stat that the kernel reclaims before it throttles or kills anything.
+_MEMORY_FILES = {
+    1: (
+        ("memory.limit_in_bytes",),
+        "memory.usage_in_bytes",
+        ("total_inactive_file", "total_active_file"),
+    ),
+    2: (
+        ("memory.max", "memory.high"),
+        "memory.current",
+        ("inactive_file", "active_file", "slab_reclaimable"),
+    ),
+}
+_QUOTA_FILES = {1: ("cpu.cfs_quota_us", "cpu.cfs_period_us"), 2: ("cpu.max",)}
+
+
+def available_memory() -> int:
+    """Return the bytes that this process can still get: machine, container and process limits."""
+    import psutil
+
+    return max(0, min(psutil.virtual_memory().available, process_room(), *container_room()))
+
+
+def local_cores() -> int:
+    """Return how many threads can run at once, within the affinity mask and the CPU quota."""
+    visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(visible or 1, container_cores())
+
+
+def process_room() -> int:
+    """Return the bytes left under ``ulimit -v`` and ``ulimit -d``."""
+    if sys.platform == "win32":
+        return sys.maxsize
+    import resource
+
+    limits = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    if set(limits) == {resource.RLIM_INFINITY}:
+        return sys.maxsize
+    import psutil
+
+    used = psutil.Process().memory_info()
+    pairs = zip(limits, (used.vms, getattr(used, "data", used.rss)), strict=True)
+    return min(limit - taken for limit, taken in pairs if limit != resource.RLIM_INFINITY)
+
+
+def _control_groups(root: Path, controller: str) -> Iterator[tuple[int, Path]]:
+    """Yield the version and the folder of this process's control group and of each above it."""
+    try:
+        memberships = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return
+    for membership in memberships:
+        _, controllers, group = membership.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            mount, own = root / "sys/fs/cgroup" / (controllers and controller), Path(group[1:])
+            yield from ((1 if controllers else 2, mount / level) for level in (own, *own.parents))
+
+
+def container_room(root: Path = Path("/")) -> Iterator[int]:
+    """Yield the bytes left under each memory limit of the container."""
+    for version, folder in _control_groups(root, "memory"):
+        limits, usage, reclaimable = _MEMORY_FILES[version]
+        for name in limits:
+            with suppress(OSError, ValueError):  # No such group here, or its limit reads "max".
+                room = int((folder / name).read_text()) - int((folder / usage).read_text())
+                stats = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
+                yield room + sum(int(stats.get(field, 0)) for field in reclaimable)
+
+
+@cache
+def container_cores(root: Path = Path("/")) -> int:
+    """Return the container's CPU quota in whole cores, rounded up."""
+    cores = sys.maxsize
+    for version, folder in _control_groups(root, "cpu"):
+        with suppress(OSError, ValueError):
+            text = " ".join((folder / name).read_text() for name in _QUOTA_FILES[version])
+            quota, period = map(int, text.split())
+            if quota > 0:
+                cores = min(cores, math.ceil(quota / period))
+    return cores
