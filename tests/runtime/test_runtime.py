@@ -183,3 +183,21 @@ k, before = 4, status("VmRSS")
 print(max(asked) / (status("VmHWM") - before))
 """
     assert 0.5 < float(python(code, MALLOC_MMAP_THRESHOLD_="65536")) < 2
+
+
+@linux_only
+@pytest.mark.parametrize("room", [100, 200])
+@pytest.mark.parametrize(
+    "line", ["weight " + "0123" * 5000, "truncation 012 --method einsum"], ids=len
+)
+def test_no_room_for_a_library_is_said_in_those_words(room, line):
+    code = f"""
+import resource, sys, psutil, tn.cli
+cap = psutil.Process().memory_info().vms + {room} * 2**20
+resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+sys.stderr = sys.stdout
+print(tn.cli.main({line.split()}))
+"""
+    *message, status = python(code, OPENBLAS_NUM_THREADS="2").splitlines()
+    assert status == "3"
+    assert "memory limit (ulimit" in message[0]

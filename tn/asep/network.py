@@ -27,6 +27,7 @@ from tn.network.corner import TENSOR_OVERHEAD, vertex_tag
 from tn.network.ring import ring_fock_indices
 from tn.runtime.budget import Budget, MaxMemory, require_time
 from tn.runtime.errors import InputError
+from tn.runtime.libraries import load
 
 if TYPE_CHECKING:
     from quimb.tensor import TensorNetwork
@@ -95,8 +96,7 @@ def ring_network(
         f"the ASEP's ring network of {sector.L:,} sites",
         "lower fock_dim, or use tn.asep.weight, which never builds it",
     )
-    from quimb.tensor import Tensor, TensorNetwork
-
+    quimb = load("quimb.tensor")
     dtype = float if isinstance(rate, float) else object
     powers = np.array([rate**d for d in range(max(dims.values(), default=0))], dtype)
     line_tensors = [_line_tensor(o, powers[: dims[o.vertex]]) for o in lines]
@@ -104,13 +104,13 @@ def ring_network(
     for site, label in enumerate(word.tolist()):
         legs, tag = [f"p{number}@{site}" for number in range(len(lines) + 1)], f"SITE{site}"
         labels = np.eye(max(2, sector.n + 1), dtype=int).astype(dtype)
-        tensors.append(Tensor(labels[label], legs[:1], ["LABEL", tag]))
+        tensors.append(quimb.Tensor(labels[label], legs[:1], ["LABEL", tag]))
         for number, (o, data) in enumerate(zip(lines, line_tensors, strict=True)):
             indices = [*legs[number : number + 2], *ring_fock_indices(site, sector.L, o.vertex)]
             scale = 1 if site else 1 - rate**o.diagonals
-            tensors.append(Tensor(data * scale, indices, ["O", vertex_tag(o.vertex), tag]))
-        tensors.append(Tensor(np.ones(2, dtype), legs[-1:], ["BOTTOM", tag]))
-    return TensorNetwork(tensors, virtual=True)
+            tensors.append(quimb.Tensor(data * scale, indices, ["O", vertex_tag(o.vertex), tag]))
+        tensors.append(quimb.Tensor(np.ones(2, dtype), legs[-1:], ["BOTTOM", tag]))
+    return quimb.TensorNetwork(tensors, virtual=True)
 
 
 def einsum_plan(network: TensorNetwork, optimize: Any, budget: Budget) -> tuple[Any, int]:

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from tn.cli.parser import build_parser
 from tn.runtime.errors import InputError
+from tn.runtime.libraries import true_cause
 
 FAILED, BAD_INPUT, TOO_LARGE, INTERRUPTED, CLOSED_PIPE = 1, 2, 3, 130, 141
 
@@ -39,6 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say(str(error) or "out of memory")
         return TOO_LARGE
     except (OSError, ImportError) as error:
-        _say(error)
-        return FAILED
+        cause = true_cause(error)
+        _say(cause)
+        return FAILED if cause is error else TOO_LARGE
     return FAILED if succeeded is False else 0

@@ -24,6 +24,7 @@ from tn.lattice.corner import (
 from tn.lattice.vertices import l_operator
 from tn.runtime.budget import Budget, MaxMemory
 from tn.runtime.digits import readable
+from tn.runtime.libraries import load
 
 if TYPE_CHECKING:
     from quimb.tensor import Tensor, TensorNetwork
@@ -57,18 +58,21 @@ def corner_tensors(
     suffix: str = "",
 ) -> Iterator[Tensor]:
     """Yield the tensors of X_label, each with data of its own; `suffix` ends the edges' names."""
-    from quimb.tensor import Tensor
-
+    quimb = load("quimb.tensor")
     for vertex, operator in operators.items():
         legs = [edge_index(edge, suffix) for edge in vertex_edges(vertex)]
-        yield Tensor(operator.copy(), [*legs, *fock_indices(vertex)], ["L", vertex_tag(vertex)])
+        yield quimb.Tensor(
+            operator.copy(), [*legs, *fock_indices(vertex)], ["L", vertex_tag(vertex)]
+        )
     for line in range(1, n + 1):
         turn, value = np.zeros((2, 2), np.int64), turn_value(n, label, line)
         turn[value, value] = 1
         legs = [edge_index(edge, suffix) for edge in turn_edges(line)]
-        yield Tensor(turn, legs, ["TURN", f"LINE{line}"])
+        yield quimb.Tensor(turn, legs, ["TURN", f"LINE{line}"])
         for side, edge in zip(("LEFT", "TOP"), end_edges(n, line), strict=True):
-            yield Tensor(np.ones(2, np.int64), [edge_index(edge, suffix)], [side, f"LINE{line}"])
+            yield quimb.Tensor(
+                np.ones(2, np.int64), [edge_index(edge, suffix)], [side, f"LINE{line}"]
+            )
 
 
 def l_operators(dims: Mapping[Vertex, int], max_memory: MaxMemory) -> dict[Vertex, np.ndarray]:
@@ -109,10 +113,8 @@ def corner_network(
     n, i = check_corner(n, i)
     dims = fock_dims(n, fock_dim)
     Budget(max_memory).require(2 * corner_bytes(n, dims), "this corner network", "lower fock_dim")
-    from quimb.tensor import TensorNetwork
-
     tensors = corner_tensors(n, i, l_operators(dims, max_memory), open_fock_indices)
-    return TensorNetwork(list(tensors), virtual=True)
+    return load("quimb.tensor").TensorNetwork(list(tensors), virtual=True)
 
 
 def corner_operator(

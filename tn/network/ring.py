@@ -10,6 +10,7 @@ from tn.model.configuration import Configuration
 from tn.model.sector import basic_word
 from tn.network.corner import corner_bytes, corner_tensors, l_operators
 from tn.runtime.budget import Budget, MaxMemory
+from tn.runtime.libraries import load
 
 if TYPE_CHECKING:
     from quimb.tensor import TensorNetwork
@@ -57,8 +58,6 @@ def ring_network(
         f"the ring network of {len(word):,} sites",
         "lower fock_dim, or use tn.weight, which never builds it",
     )
-    from quimb.tensor import TensorNetwork
-
     operators = l_operators(dims, max_memory)
     tensors = []
     for site, label in enumerate(word.tolist()):
@@ -67,4 +66,4 @@ def ring_network(
         for tensor in corner_tensors(max(sector.n, 1), label, operators, bonds, f"@{site}"):
             tensor.add_tag(f"SITE{site}")
             tensors.append(tensor)
-    return TensorNetwork(tensors, virtual=True)
+    return load("quimb.tensor").TensorNetwork(tensors, virtual=True)

@@ -19,6 +19,7 @@ from typing import Any, Generic, ParamSpec, TypeVar
 
 import numpy as np
 
+from tn.runtime.libraries import load
 from tn.runtime.progress import on_terminal
 
 P = ParamSpec("P")
@@ -67,7 +68,7 @@ class Kernel(Generic[P, R]):
         global _loading_seconds
         started = time.perf_counter()
         with _lock:
-            from numba import config, typeof
+            numba = load("numba")
             from numba.core import event
 
             class Announcer(event.Listener):
@@ -77,10 +78,10 @@ class Kernel(Generic[P, R]):
                 def on_end(self, _: object) -> None:
                     pass
 
-            if config.DISABLE_JIT:
+            if numba.config.DISABLE_JIT:
                 return self._function
             with event.install_listener("numba:compile", Announcer()):
-                self._dispatcher(cached).compile(tuple(typeof(arg) for arg in args))
+                self._dispatcher(cached).compile(tuple(map(numba.typeof, args)))
             self._loaded = self._dispatcher(cached)
         _loading_seconds += time.perf_counter() - started
         return self._loaded

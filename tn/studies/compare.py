@@ -23,6 +23,7 @@ from tn.model.sector import Sector, SectorLike, basic_sector, describe, present_
 from tn.runtime.budget import Budget, MaxMemory, format_time
 from tn.runtime.errors import InputError, TooLargeError, brief
 from tn.runtime.jit import working_time
+from tn.runtime.libraries import load
 from tn.runtime.progress import Progress
 from tn.runtime.records import exact_text, text_lines
 from tn.steady.dense import DenseRing, dense_cost
@@ -211,17 +212,16 @@ class _Checker:
 
 
 def _null_vector(matrix: Any) -> np.ndarray:
-    from scipy.sparse.linalg import ArpackNoConvergence, eigs
-
     size = matrix.shape[0]
     if size <= _DENSE_SOLVE:
         # The rows of H add up to 0, so one of them can give way to the normalisation.
         system = matrix.toarray()
         system[0] = 1
         return np.linalg.solve(system, np.eye(1, size)[0])
+    solvers, start = load("scipy.sparse.linalg"), np.ones(size) + np.eye(1, size)[0]
     try:
-        vector = eigs(matrix, k=1, which="LR", v0=np.ones(size) + np.eye(1, size)[0])[1][:, 0]
-    except ArpackNoConvergence:
+        vector = solvers.eigs(matrix, k=1, which="LR", v0=start)[1][:, 0]
+    except solvers.ArpackNoConvergence:
         raise _Skipped("the eigensolver did not converge") from None
     return (vector / vector.sum()).real
 

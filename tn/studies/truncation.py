@@ -25,6 +25,7 @@ from tn.observables.sampling import generator_from
 from tn.runtime.budget import Budget, MaxMemory, require_time
 from tn.runtime.errors import InputError, TooLargeError, brief, choice, integer
 from tn.runtime.jit import working_time
+from tn.runtime.libraries import load
 from tn.runtime.progress import Progress
 from tn.steady.dense import DenseRing
 from tn.steady.sparse import sparse_weight
@@ -255,8 +256,7 @@ def _sector_study(
 
 
 def _estimate(sector: Sector, dims: list[int] | None, needed: np.ndarray) -> SectorEstimate:
-    from scipy.special import betaincinv
-
+    betaincinv = load("scipy.special").betaincinv
     samples, tail = len(needed), (1 - CONFIDENCE) / 2
     dims = dims or list(range(1, int(needed.max()) + 1))
     counts = [int((needed <= dim).sum()) for dim in dims]

@@ -1,0 +1,50 @@
+"""Loading heavy libraries under ``ulimit -v``, where they fail obscurely or never return."""
+
+from __future__ import annotations
+
+import os
+import sys
+from importlib import import_module
+from typing import Any
+
+from tn.runtime.budget import format_bytes
+from tn.runtime.errors import TooLargeError
+from tn.runtime.machine import process_room
+
+_BLAS = "scipy.linalg"
+_USERS_OF_BLAS = ("numba", "quimb", "scipy.sparse.linalg", "scipy.special")
+_BLAS_BYTES, _BLAS_THREAD_BYTES = 50 * 2**20, 41 * 2**20
+# The largest shared object of any dependency, LLVM's, maps less than this.
+_LARGEST_LIBRARY_BYTES = 200 * 2**20
+
+
+def _no_room(library: str) -> TooLargeError:
+    return TooLargeError(
+        f"the process's memory limit (ulimit -v or -d) leaves {format_bytes(process_room())}, "
+        f"too little to load {library}; allow about 600 MB beside the job's own memory"
+    )
+
+
+def true_cause(error: Exception, library: str = "a library") -> Exception:
+    """Return a refusal if a failure to load is for lack of memory, and otherwise the `error`."""
+    mapping = isinstance(error, ImportError) or getattr(error, "errno", 0) is None
+    crowded = mapping and process_room() < _LARGEST_LIBRARY_BYTES
+    return _no_room(library) if crowded and not isinstance(error, ModuleNotFoundError) else error
+
+
+def load(library: str) -> Any:
+    """Import a module, or refuse if the process has no room for it."""
+    try:
+        if library.startswith(_USERS_OF_BLAS) and _BLAS not in sys.modules:
+            # SciPy's OpenBLAS retries for ever if it cannot get a buffer for each of its threads.
+            asked = os.environ.get("OPENBLAS_NUM_THREADS", os.environ.get("OMP_NUM_THREADS", ""))
+            threads = int(asked) if asked.isdigit() else min(os.cpu_count() or 1, 64)
+            if process_room() < _BLAS_BYTES + threads * _BLAS_THREAD_BYTES:
+                raise MemoryError
+            if process_room() < sys.maxsize:
+                import_module(_BLAS)
+        return import_module(library)
+    except MemoryError as error:
+        raise _no_room(library) from error
+    except (ImportError, OSError) as error:
+        raise true_cause(error, library) from error.__context__
