@@ -7,7 +7,7 @@ import pytest
 import tn
 from helpers import python, shuffled
 from tn.contraction.sparse import engine, trace
-from tn.runtime import workers
+from tn.runtime import jit, workers
 
 
 @pytest.fixture
@@ -42,11 +42,22 @@ def test_the_cache_serves_only_the_code_that_filled_it(run):
     assert [run(2), run(2), run(5)] == [(6, True), (6, False), (15, True)]
 
 
-def test_a_damaged_cache_is_passed_over(run, tmp_path):
+@pytest.mark.parametrize("damaged", ["*.nbi", "*.nbc"])
+def test_a_damaged_cache_is_written_anew(run, tmp_path, damaged):
     run(2)
-    (index,) = tmp_path.rglob("*.nbi")
-    index.write_bytes(b"")
-    assert run(2) == (6, True)
+    (file,) = tmp_path.rglob(damaged)
+    file.write_bytes(b"")
+    assert [run(2), run(2)] == [(6, True), (6, False)]
+
+
+def test_the_compilers_options_are_part_of_the_fingerprint(monkeypatch):
+    import numba
+
+    prints = {trace.join_limbs._fingerprint()}
+    monkeypatch.setitem(jit._OPTIONS, "fastmath", True)
+    prints.add(trace.join_limbs._fingerprint())
+    monkeypatch.setattr(numba.config, "BOUNDSCHECK", 1)
+    assert len(prints | {trace.join_limbs._fingerprint()}) == 3
 
 
 def test_numba_can_be_switched_off(run):

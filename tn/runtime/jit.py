@@ -31,6 +31,19 @@ if hasattr(os, "register_at_fork"):  # A child must not inherit a compilation th
         before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
     )
 
+# No kernel raises these. The cache is damaged or its disk is full, and nothing has run.
+_CACHE_FAULTS = (OSError, EOFError, UnpicklingError)
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+# Numba's settings that change the machine code, but not the key under which it caches that code.
+_SETTINGS = (
+    "BOUNDSCHECK",
+    "DEBUGINFO_DEFAULT",
+    "ENABLE_AVX",
+    "LOOP_VECTORIZE",
+    "OPT",
+    "SLP_VECTORIZE",
+)
+
 # Inner-loop steps that this process may still interpret: about the time that Numba takes to load.
 _interpreter_allowance = 60_000
 _announced = False
@@ -60,9 +73,23 @@ class Kernel(Generic[P, R]):
     def _call_compiled(self, *args: P.args, **kwargs: P.kwargs) -> R:
         try:
             return (self._loaded or self._load(args, cached=True))(*args, **kwargs)
-        except (OSError, EOFError, UnpicklingError):
-            # No kernel raises these. The cache is damaged or its disk is full, and nothing has run.
+        except _CACHE_FAULTS:
+            pass
+        try:
+            self._empty_cache()
+            return self._load(args, cached=True)(*args, **kwargs)
+        except _CACHE_FAULTS:
             return self._load(args, cached=False)(*args, **kwargs)
+
+    def _empty_cache(self) -> None:
+        """Forget the cached code of this kernel and its callees, so that it is written anew."""
+        with _lock:
+            for callee in self._globals().values():
+                if isinstance(callee, Kernel):
+                    callee._empty_cache()
+            # A new dispatcher has no signatures to compile again, so this only clears the index.
+            self._dispatchers.pop(True, None)
+            self._dispatcher(cached=True).recompile()
 
     def _load(self, args: tuple, cached: bool) -> Any:
         global _loading_seconds
@@ -91,11 +118,17 @@ class Kernel(Generic[P, R]):
         return {name: scope[name] for name in names if name in scope}
 
     def _fingerprint(self) -> bytes:
-        """Hash all that is frozen into the machine code: bytecode, constants and callees."""
+        """Hash all that is frozen into the machine code: bytecode, constants, callees, options."""
         import hashlib
 
         code = self._function.__code__
-        frozen: list[Any] = [code.co_code, code.co_consts, code.co_names]
+        frozen: list[Any] = [
+            code.co_code,
+            code.co_consts,
+            code.co_names,
+            self._function.__defaults__,
+        ]
+        frozen += [_OPTIONS, *(getattr(load("numba").config, name, None) for name in _SETTINGS)]
         for value in self._globals().values():
             if isinstance(value, Kernel):
                 frozen.append(value._fingerprint())
@@ -116,7 +149,7 @@ class Kernel(Generic[P, R]):
             # Numba watches only the date of a kernel's own file, and reuses its cache files' names.
             # With the fingerprint in the name, stale code can never answer for new.
             twin.__qualname__ += f"_{self._fingerprint().hex()[:16]}"
-            self._dispatchers[cached] = njit(twin, nogil=True, error_model="numpy")
+            self._dispatchers[cached] = njit(twin, **_OPTIONS)
             if cached:
                 with suppress(RuntimeError):  # Nowhere to write: each process compiles for itself.
                     self._dispatchers[cached].enable_caching()
