@@ -2,6 +2,7 @@ import multiprocessing
 import os
 import random
 import signal
+import threading
 import time
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
@@ -56,6 +57,29 @@ def test_a_lost_task_is_named():
 
     with pytest.raises(ConnectionError, match="lost a task: a process died"):
         tn.steady_state((1, 1, 1), executor=Failing())
+
+
+@pytest.mark.parametrize("job", [tn.steady_state, tn.weight], ids=["table", "weight"])
+def test_a_pool_that_is_shut_down_ends_the_job(job):
+    subject, gate = (1,) * 6 if job is tn.steady_state else WORDS[0], threading.Event()
+    pool = ThreadPoolExecutor(1)
+    pool.submit(gate.wait, 30)
+    threading.Timer(0.3, pool.shutdown, [False], {"cancel_futures": True}).start()
+    for _ in ("while it waits", "before it starts"):
+        with pytest.raises(ConnectionError, match="lost a task"):
+            job(subject, executor=pool)
+    gate.set()
+
+
+def test_a_dask_client_that_is_closed_ends_the_job():
+    with LocalCluster(
+        n_workers=0, processes=False, dashboard_address=None, host="127.0.0.1"
+    ) as empty:
+        closing = Client(empty, set_as_default=False)
+        threading.Timer(0.5, closing.close).start()
+        for _ in ("while it waits", "before it starts"):
+            with pytest.raises(ConnectionError, match="lost a task"):
+                tn.steady_state((1,) * 6, executor=closing)
 
 
 @pytest.fixture(scope="module")

@@ -60,7 +60,7 @@ def _itself(value: R) -> R:
 def share(value: Any, executor: Any) -> Any:
     """Return a stand-in for a task argument that many tasks read, so that Dask sends it once."""
     # Unlike scattered data, a task's result is made again when the worker that holds it dies.
-    return executor.submit(_itself, value, pure=False) if _is_dask(executor) else value
+    return _submit(executor, _itself, value, pure=False) if _is_dask(executor) else value
 
 
 @contextmanager
@@ -76,15 +76,27 @@ def _threads(count: int) -> Iterator[futures.Executor]:
             flag[0] = 1
 
 
-def _result(future: futures.Future[R]) -> R:
+@contextmanager
+def _naming_losses(*kinds: type[Exception]) -> Iterator[None]:
+    """Turn an executor's own failures, and these `kinds`, into a ConnectionError."""
     try:
-        return future.result()
+        yield
     except Exception as error:
-        lost = isinstance(error, futures.CancelledError | futures.BrokenExecutor)
+        lost = isinstance(error, (futures.CancelledError, futures.BrokenExecutor, *kinds))
         if lost or type(error).__module__.startswith("distributed."):
             cause = str(error) or "it was cancelled, or the scheduler went away"
             raise ConnectionError(f"the executor lost a task: {cause}") from error
         raise
+
+
+def _submit(pool: Any, task: Callable[..., R], *arguments: Any, **options: Any) -> Any:
+    with _naming_losses(RuntimeError):  # A pool that was shut down raises this.
+        return pool.submit(task, *arguments, **options)
+
+
+def _result(future: futures.Future[R]) -> R:
+    with _naming_losses():
+        return future.result()
 
 
 def _completed(
@@ -95,10 +107,12 @@ def _completed(
     try:
         while True:
             for index, job in itertools.islice(waiting, window - len(running)):
-                running[pool.submit(task, *job)] = index
+                running[_submit(pool, task, *job)] = index
             if not running:
                 return
             done, _ = futures.wait(running, _POLL_SECONDS, futures.FIRST_COMPLETED)
+            # No worker will ever pick up a cancelled task, and only that would end its wait.
+            done |= {future for future in running if future.cancelled()}
             progress.advance(0)
             stop_if_abandoned()
             while done:
