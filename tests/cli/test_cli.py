@@ -111,6 +111,8 @@ def test_observables(run):
         ("weight 012 --t nan", 2),
         ("weight 012 --t 1/0", 2),
         ("weight 012 --output /no/such/folder/x", 2),
+        ("sample 1,1 --output /no/such/folder/x", 2),
+        ("table 1,1 --output same --save ./same", 2),
         ("weight --file /no/such/file", 1),
         ("weight 0123456789 --method einsum", 3),
         ("weight 0123 --max-memory 1", 3),
@@ -126,6 +128,24 @@ def test_errors_are_one_line(line, status, capsys):
     assert main(shlex.split(line)) == status
     out, err = capsys.readouterr()
     assert (out, err.count("\n"), err[:4]) == ("", 1, "tn: ")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="names Linux's descriptors")
+@pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1", "/proc/self/fd/1", "link"])
+def test_output_to_a_descriptor_keeps_what_the_file_held(tmp_path, name):
+    (tmp_path / "link").symlink_to("/dev/stdout")
+    (tmp_path / "log").write_text("earlier\n")
+    line = shlex.join([*COMMAND, "weight", "0123", "--output", name])
+    subprocess.run(f"({line}; echo later) >> log", shell=True, check=True, cwd=tmp_path)
+    lines = (tmp_path / "log").read_text().splitlines()
+    assert (lines[0], lines[2].split()[1], lines[3]) == ("earlier", "9", "later")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="names Linux's descriptors")
+def test_a_table_saved_to_an_appending_descriptor_opens(tmp_path):
+    with open(tmp_path / "table.npz", "ab") as file:
+        tn.steady_state((2, 1, 1)).save(f"/dev/fd/{file.fileno()}")
+    assert tn.load(tmp_path / "table.npz") == tn.steady_state((2, 1, 1))
 
 
 def test_a_closed_pipe_is_quiet():

@@ -102,6 +102,16 @@ def test_a_failed_write_leaves_the_old_file(saved, monkeypatch, failure):
     assert list(saved.parent.iterdir()) == [saved]
 
 
+def test_the_folder_is_synced_after_the_rename(tmp_path, monkeypatch):
+    def record(descriptor):
+        synced.append((os.path.samestat(os.fstat(descriptor), tmp_path.stat()), path.exists()))
+
+    path, synced = tmp_path / "new.npz", []
+    monkeypatch.setattr(os, "fsync", record)
+    tn.steady_state((1, 1)).save(path)
+    assert synced == [(False, False), (True, True)]
+
+
 @pytest.mark.parametrize(
     ("m", "options"),
     [

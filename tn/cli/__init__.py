@@ -7,6 +7,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from tn.cli.commands import check_destinations
 from tn.cli.parser import build_parser
 from tn.runtime.errors import InputError
 from tn.runtime.libraries import true_cause
@@ -24,6 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
             arguments = build_parser().parse_args(argv)
+            check_destinations(arguments)
             succeeded = arguments.run(arguments)
         sys.stdout.flush()
     except BrokenPipeError:

@@ -29,11 +29,17 @@ def _output(args: Namespace) -> tuple[Destination, str]:
     return destination, format_for(destination, args.format)
 
 
-def _require_folders(*paths: str | None) -> None:
+def check_destinations(args: Namespace) -> None:
     """Refuse a mistyped destination before the work, not after it."""
-    for path in filter(None, paths):
-        if not Path(path).parent.is_dir():
+    paths, seen = (getattr(args, name, None) for name in ("output", "save", "plot")), set()
+    for path in map(Path, filter(None, paths)):
+        if not path.parent.is_dir():
             raise InputError(f"cannot write {path}: its folder does not exist")
+        if path.is_dir():
+            raise InputError(f"cannot write {path}: it is a folder")
+        if path.resolve() in seen:
+            raise InputError(f"cannot write two results to {path}: one would replace the other")
+        seen.add(path.resolve())
 
 
 def _is_asep(args: Namespace, *tasep_only: str) -> bool:
@@ -73,7 +79,6 @@ def _write_values(args: Namespace, names: list[str], rows: Iterable[tuple[Any, A
 
 def weight(args: Namespace) -> None:
     """Print the exact weight and probability of configurations."""
-    _require_folders(args.output)
     words: list[Any] = [parse_configuration(config).tolist() for config in args.configs]
     if args.file is not None:
         source = sys.stdin.buffer if args.file == "-" else args.file
@@ -104,7 +109,6 @@ def table(args: Namespace) -> None:
         if args.format or args.save:
             raise InputError("--output PATH.npz saves the table; it takes no --format or --save")
         args.output, args.save = None, args.output
-    _require_folders(args.output, args.save)
     options = {"fock_dim": args.fock_dim, "max_memory": args.max_memory}
     if _is_asep(args, "folder", "scheduler"):
         state = tn.asep.steady_state(args.sector, args.t, **options)
@@ -133,7 +137,6 @@ def truncation(args: Namespace) -> None:
     """Show what each Fock dimension keeps of a configuration or a sector."""
     if (args.config is None) == (args.sector is None):
         raise InputError("give either a configuration or --sector")
-    _require_folders(args.output, args.plot)
     if args.plot:
         from tn.plot.style import offscreen_axes
 

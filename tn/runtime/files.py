@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import errno
+import io
 import os
+import re
 import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,11 +19,62 @@ PathLike = str | os.PathLike[str]
 
 PARTIAL_SUFFIX = ".partial"
 
+_DESCRIPTOR = re.compile(r"/(dev|proc/\d+(/task/\d+)?)/fd/\d+")
+_MAX_LINKS = 40
+
 
 def as_path(path: Any) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected a path, not {brief(path)}")
     return Path(path)
+
+
+class _Stream(io.FileIO):
+    """A file that no writer may go back in: opened for appending, it would not really go back."""
+
+    def seekable(self) -> bool:
+        return False
+
+    def tell(self) -> int:
+        raise io.UnsupportedOperation("a stream has no position")
+
+
+def _descriptor_link(path: Path) -> Path | None:
+    """Return the entry of a folder of open descriptors, such as /dev/fd/1, that `path` leads to."""
+    for _ in range(_MAX_LINKS):
+        path = path.parent.resolve() / path.name
+        if _DESCRIPTOR.fullmatch(str(path)):
+            return path
+        if not path.is_symlink():
+            break
+        path = path.parent / path.readlink()
+    return None
+
+
+def _as_stream(path: Path) -> IO[bytes] | None:
+    """Open what must not be replaced: a pipe, a device, or a file that the shell has opened."""
+    link = _descriptor_link(path)
+    if link is not None and link.parts[2] in ("fd", str(os.getpid())) and link.exists():
+        sys.stdout.flush()
+        return io.BufferedWriter(_Stream(os.dup(int(link.name)), "w"))
+    if link is not None or (path.exists() and not path.is_file()):
+        return io.BufferedWriter(_Stream(path, "a"))
+    return None
+
+
+def sync_folder(folder: Path) -> None:
+    """Put a folder's names on disk, so that a rename outlasts a power cut."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+    except PermissionError:  # Windows, or a folder that may be written but not listed.
+        return
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.EBADF):
+            raise
+    finally:
+        os.close(descriptor)
 
 
 @contextmanager
@@ -28,8 +83,8 @@ def replacing(path: PathLike, text: bool = False) -> Iterator[IO[Any]]:
     given = as_path(path)
     options: dict[str, Any] = {"encoding": "utf-8", "newline": ""} if text else {}
     kind = "t" if text else "b"
-    if given.exists() and not given.is_file():  # A pipe or a device must not be replaced.
-        with open(given, "w" + kind, **options) as file:
+    if (stream := _as_stream(given)) is not None:
+        with io.TextIOWrapper(stream, **options) if text else stream as file:
             yield file
         return
     target = given.resolve()
@@ -42,6 +97,7 @@ def replacing(path: PathLike, text: bool = False) -> Iterator[IO[Any]]:
         if target.exists():
             shutil.copymode(target, partial)
         os.replace(partial, target)
+        sync_folder(target.parent)
     except OSError as error:
         if error.errno is None:
             raise
