@@ -57,6 +57,38 @@ def test_extreme_entries_of_every_type():
     assert tn.contract("ij,jk", np.ones((2, 0), int), np.ones((0, 1), int)).tolist() == [[0], [0]]
 
 
+def test_operands_are_read_by_value_not_by_storage():
+    pixels = np.full((4, 3), 255, np.uint8).view(bool)
+    assert tn.contract("ij->", pixels) == tn.contract("ij,ij", pixels, list(pixels)) == 12
+    assert tn.contract(qtn.Tensor(pixels, "ab"), output_inds=()) == 12
+    assert tn.contract("", pixels[0, 0, ...]) == 1
+    assert tn.contract("i,i", np.array([1, 256], ">i2"), np.ma.array([1, 2], mask=False)) == 513
+    assert tn.contract("ij->", np.broadcast_to(np.int8(-128), (3, 5))[::-1]) == -1920
+
+
+class Metres(np.ndarray):
+    unit = "m"
+
+
+HIDDEN = np.ma.array([1, 2], mask=[0, 1])
+
+
+@pytest.mark.parametrize(
+    ("operand", "message"),
+    [
+        ([HIDDEN, HIDDEN], "masked"),
+        ([[1, np.ma.array(2, mask=True)]], "masked"),
+        (np.ones((1, 2), int).view(Metres), "unit"),
+        (np.ones((1, 2), "m8[ns]"), "times"),
+        ([np.ones(2, "m8[ns]")], "times"),
+        ([[1, np.timedelta64(2, "s")]], "times"),
+    ],
+)
+def test_wrappers_that_hide_a_value_are_refused(operand, message):
+    with pytest.raises(tn.InputError, match=message):
+        tn.contract("ij->", operand)
+
+
 @pytest.mark.parametrize("equation", ["...ij,...jk", "...ij,...jk->k...", "ibj,ajk", "aij,bjk->ab"])
 def test_ellipses_and_implicit_outputs(equation):
     arrays = np.arange(8).reshape(2, 2, 2), np.arange(6).reshape(1, 2, 3)

@@ -93,3 +93,15 @@ def test_sector_sizes_are_python_integers():
 def test_bad_sectors_are_refused(m):
     with pytest.raises(tn.InputError):
         tn.steady_state(m)
+
+
+def test_labels_are_read_by_value_not_by_storage():
+    assert tn.Sector.of(np.array([255, 0, 2], np.uint8).view(bool)).m == (1, 2)
+    hidden = np.ma.array(2, mask=True)
+    for word in (np.ma.array([0, 1, 2], mask=[0, 0, 1]), [0, 1, hidden]):
+        with pytest.raises(tn.InputError, match="position 2 is masked"):
+            tn.weight(word)
+    with pytest.raises(tn.InputError, match="is a time"):
+        tn.weight(np.arange(3).astype("m8[ns]"))
+    with pytest.raises(tn.InputError, match="fock_dim must be an integer"):
+        tn.weight("012", fock_dim=hidden)

@@ -72,9 +72,7 @@ def test_a_pool_that_is_shut_down_ends_the_job(job):
 
 
 def test_a_dask_client_that_is_closed_ends_the_job():
-    with LocalCluster(
-        n_workers=0, dashboard_address=None, host="127.0.0.1"
-    ) as empty:
+    with LocalCluster(n_workers=0, dashboard_address=None, host="127.0.0.1") as empty:
         closing = Client(empty, set_as_default=False)
         threading.Timer(0.5, closing.close).start()
         for _ in ("while it waits", "before it starts"):

@@ -100,16 +100,32 @@ def _checked(
     return Operands(arrays, inputs, output, sizes)
 
 
-def _integer_array(data: Any, position: int) -> np.ndarray:
-    """Return the data with an integer dtype, or as Python integers."""
+def _plain_array(data: Any, position: int) -> np.ndarray:
+    """Return the values that `data` shows, which a wrapper's storage need not be."""
+    if hasattr(data, "__dask_graph__"):
+        data = data.compute()
     if isinstance(data, np.ndarray) and np.any(getattr(data, "mask", False)):
         raise InputError(f"operand {position} has masked entries, which have no value")
+    if hasattr(data, "dtype") and any(hasattr(type(data), name) for name in ("unit", "units")):
+        raise InputError(f"operand {position} carries a unit; pass its magnitude")
+    if isinstance(data, list | tuple):
+        for item in data:
+            if type(item) is not int:
+                _plain_array(item, position)
     # NumPy would read a list that mixes long and negative integers as floats.
     array = np.asarray(data) if hasattr(data, "dtype") else np.array(data, dtype=object)
+    if array.dtype.kind in "mM":
+        raise InputError(f"operand {position} holds times, whose numbers depend on their unit")
+    return array
+
+
+def _integer_array(data: Any, position: int) -> np.ndarray:
+    """Return the data with an integer dtype, or as Python integers."""
+    array = _plain_array(data, position)
     if array.dtype.kind in "iu":
         return array
-    if array.dtype.kind == "b":
-        return array.view(np.uint8)
+    if array.dtype.kind == "b":  # Any nonzero byte is True.
+        return np.asarray(array.view(np.uint8) != 0).view(np.uint8)
     if array.dtype.kind == "f":
         limit = min(2 ** (np.finfo(array.dtype).nmant + 1), EXACT_FLOAT)
         if np.all((np.abs(array) < limit) & (np.rint(array) == array)):
@@ -122,7 +138,8 @@ def _integer_array(data: Any, position: int) -> np.ndarray:
         if isinstance(entry, float | np.floating):
             whole = abs(entry) < np.inf and abs(np.spacing(entry)) <= 1 and entry % 1 == 0
         else:
-            whole = isinstance(entry, numbers.Rational) and entry.denominator == 1
+            rational = isinstance(entry, numbers.Rational) and not isinstance(entry, np.timedelta64)
+            whole = rational and entry.denominator == 1
         if not whole:
             shown = entry.item() if isinstance(entry, np.generic) else entry
             raise InputError(

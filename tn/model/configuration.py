@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 import re
+import sys
 from collections.abc import Iterable, Mapping, Sequence, Set, Sized
 from typing import Any
 
@@ -57,14 +58,21 @@ def parse_naturals(values: Any, whole: str, part: str) -> np.ndarray:
             return array
     items = values if isinstance(values, list | tuple) else list(values)
     try:
-        return np.frombuffer(bytes(items), np.uint8).astype(np.int64)
+        # An array of no axes indexes as its storage, even where that is masked.
+        if "numpy.ma" not in sys.modules or np.ma.MaskedArray not in set(map(type, items)):
+            return np.frombuffer(bytes(items), np.uint8).astype(np.int64)
     except (TypeError, ValueError):
-        return np.array([_natural(item, at, part) for at, item in enumerate(items)], np.int64)
+        pass
+    return np.array([_natural(item, at, part) for at, item in enumerate(items)], np.int64)
 
 
 def _natural(item: Any, position: int, part: str) -> int:
-    item = item.item() if isinstance(item, np.generic) else item
-    if isinstance(item, Iterable) and not isinstance(item, str):
+    item = item.item() if isinstance(item, np.generic) and item.dtype.kind not in "mM" else item
+    if isinstance(item, np.timedelta64):
+        fault = "is a time"
+    elif isinstance(item, np.ndarray) and np.ma.is_masked(item):
+        fault = "is masked"
+    elif isinstance(item, Iterable) and not isinstance(item, str):
         fault = "is a nested sequence"
     elif not isinstance(item, numbers.Real) or item % 1 != 0:
         fault = "is not an integer"

@@ -58,7 +58,7 @@ def integer(value: Any, name: str, least: int | None = None) -> int:
         number = operator.index(value)
     except TypeError:
         number = None
-    if number is None or isinstance(value, bool):
+    if number is None or isinstance(value, bool) or getattr(value, "mask", False):
         raise InputError(f"{name} must be an integer, not {brief(value)}")
     if least is not None and number < least:
         raise InputError(f"{name} must be at least {least}, not {brief(number)}")
