@@ -34,6 +34,12 @@ Word = tuple[int, ...]
 _PREVIEW_ROWS, _PREVIEW_WIDTH = 6, 60
 
 
+class _NotAConfiguration(InputError, KeyError):
+    """Bad input, and also a missing key, as `get` and the views of a mapping expect."""
+
+    __str__ = InputError.__str__
+
+
 class SteadyState(Mapping[Word, Any]):
     """The weights of a whole sector: a read-only mapping, held compactly by rotation class.
 
@@ -108,7 +114,11 @@ class SteadyState(Mapping[Word, Any]):
         return map(tuple, self._labels[words].tolist())
 
     def __getitem__(self, config: Configuration) -> Any:
-        row = self._row(config)
+        try:
+            labels = parse_configuration(config)
+        except InputError as error:
+            raise _NotAConfiguration(*error.args) from None
+        row = self._row(labels)
         if row is None:
             raise KeyError(config)
         return self._encoding.decode(row).item()
