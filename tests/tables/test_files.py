@@ -9,7 +9,7 @@ import sympy
 
 import tn
 from helpers import DATA
-from tn.tables import header, in_folder
+from tn.tables import archive, in_folder
 from tn.tables.store import ShardStore
 
 T = sympy.Symbol("t", positive=True)
@@ -42,8 +42,44 @@ def test_new_and_version_1_files_open_whole(tmp_path, kind):
         assert loaded.total_weight == table.total_weight
 
 
-def test_a_version_1_folder_opens():
-    assert tn.load(DATA / "v1" / "folder") == tn.steady_state((2, 1, 1, 2))
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_released_folders_open_and_resume(tmp_path, version):
+    expected = tn.steady_state((2, 1, 1, 2))
+    assert tn.load(DATA / version / "folder") == expected
+    folder = shutil.copytree(DATA / version / "folder", tmp_path / "copy")
+    (folder / "species-3" / "000001.npy").unlink()
+    assert tn.steady_state((2, 1, 1, 2), folder=folder) == tn.load(folder) == expected
+
+
+class Rate(sympy.Symbol):
+    pass
+
+
+@pytest.mark.parametrize("fock_dim", [None, 2])
+@pytest.mark.parametrize("m", [(1, 1, 1), (2, 2)], ids=str)
+@pytest.mark.parametrize(
+    "t",
+    [
+        *[0, 1, 7, np.int8(2), sympy.Rational(2, 3), Fraction(1, 10**300)],
+        *[0.0, -0.0, 1.0, 5e-324, 1e308, np.float32(0.3), sympy.Float(0.3)],
+        *[sympy.Symbol("τ'"), sympy.Symbol("t", real=False), sympy.Symbol("t", odd=True)],
+    ],
+    ids=lambda t: str(t)[:9],
+)
+def test_every_kind_of_t_loads_equal(tmp_path, t, m, fock_dim):
+    table = tn.asep.steady_state(m, t, fock_dim=fock_dim)
+    table.save(tmp_path / "table.npz")
+    loaded = tn.load(tmp_path / "table.npz")
+    assert loaded == table
+    assert (loaded.t, type(loaded.t)) == (table.t, type(table.t))
+    assert loaded.total_weight == table.total_weight
+
+
+@pytest.mark.parametrize("t", [sympy.Dummy("t"), sympy.Wild("t"), Rate("t")], ids=str)
+def test_a_symbol_that_would_load_as_another_is_refused(saved, t):
+    with pytest.raises(tn.InputError, match="would load as another symbol"):
+        tn.asep.steady_state((1, 1, 1), t).save(saved)
+    assert tn.load(saved)["0123"] == 9
 
 
 def test_numpy_opens_a_file_without_pickle(saved):
@@ -84,7 +120,7 @@ def test_altered_foreign_and_newer_files(saved, monkeypatch):
     with pytest.raises(tn.InputError, match="is a foreign file"):
         tn.load(saved)
     with monkeypatch.context() as patch:
-        patch.setattr(header, "VERSION", 2)
+        patch.setattr(archive, "ARCHIVE_VERSION", 2)
         tn.steady_state((1, 1)).save(saved)
     with pytest.raises(tn.InputError, match="newer format version 2"):
         tn.load(saved)
@@ -138,8 +174,8 @@ def test_resuming_redoes_no_finished_shard(tmp_path, monkeypatch, limit):
     def recording(store, shard, rows):
         if len(written) == limit:
             raise KeyboardInterrupt
-        write(store, shard, rows)
         written.append(store.path(shard))
+        return write(store, shard, rows)
 
     monkeypatch.setattr(ShardStore, "write", recording)
     with pytest.raises(KeyboardInterrupt):

@@ -3,17 +3,19 @@ import io
 import json
 import random
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
 import numpy as np
 import pytest
 
 import tn
-from helpers import REFERENCE, basic_sectors, shuffled
+from helpers import REFERENCE, ascending, basic_sectors, shuffled
 from paper import STEADY_STATES
 from tn.model.queues import count_sector
+from tn.model.sector import log2_weight_bound
 from tn.runtime.budget import Budget
-from tn.tables import rows, stages
+from tn.tables import in_memory, rows, stages
 from tn.tables.layout import Layout
 from tn.tables.limbs import from_limbs, to_limbs, weighted_sum
 from tn.tables.state import summed_weight
@@ -69,6 +71,29 @@ def test_words_too_heavy_for_the_batch_kernel(monkeypatch):
     assert tn.steady_state((2, 2, 1, 2), fock_dim=2) == expected
 
 
+@pytest.mark.parametrize("m", [(37, 1, 26), (37, 1, 27), (37, 1, 28)], ids=str)
+def test_truncated_spans_on_both_sides_of_the_real_batch_limit(m):
+    sector = tn.Sector(m)
+    (stage,) = stages.plan_stages(sector, {(1, 2): 20})
+    # Too many classes to list, so the first, the ascending word's, is given by hand.
+    word = np.array([ascending(m)], np.uint8)
+    stage.layout.words_at = lambda places: word
+    (weight,) = from_limbs(stages.compute_span(stage, range(1), None))
+    assert weight == tn.weight(word[0], fock_dim=20, method="einsum")
+    assert 2**59 < weight < 2**62
+    assert (log2_weight_bound(sector) < stages.MAX_BITS) == (m[2] < 28)
+
+
+@pytest.mark.parametrize("executor", [None, ThreadPoolExecutor], ids=["local", "pool"])
+def test_the_workers_of_a_truncated_table_keep_to_max_memory(tmp_path, monkeypatch, executor):
+    monkeypatch.setattr(in_memory, "probed", lambda stage, budget: stage)
+    options = {"fock_dim": 3, "shard_size": 50, "executor": executor and executor(2)}
+    with pytest.raises(tn.TooLargeError, match="sparse contraction"):
+        tn.steady_state((1,) * 7, folder=tmp_path, max_memory="20kB", **options)
+    table = tn.steady_state((1,) * 7, folder=tmp_path, max_memory="600kB", **options)
+    assert table == tn.steady_state((1,) * 7, fock_dim=3)
+
+
 def test_weighted_sums_are_exact():
     values, multiples = [2**128 - 1] * 5000, np.full(5000, 2**63 - 1)
     assert weighted_sum(to_limbs(values, 2), multiples) == 5000 * (2**128 - 1) * (2**63 - 1)
@@ -99,7 +124,13 @@ def test_it_is_a_read_only_mapping_in_the_users_labels():
     assert table == dict(table) == tn.steady_state((0, 2, 0, 1, 1, 0))
     assert table != tn.steady_state((2, 1, 1))
     assert "0012" not in table
-    assert table.get("0012") is None
+    for key in ("0012", "abc", 5, None, [[1]], [-1], ""):
+        assert table.get(key) is None
+        assert table.get(key, 7) == 7
+        assert key not in table
+        assert (key, 3) not in table.items()
+    with pytest.raises(tn.InputError, match=r"^stray character 'a'"):
+        table["abc"]
     assert table.probability("1134") == Fraction(1, 8) == table.probabilities()[0]
     assert "<td>1134</td><td>3</td>" in table._repr_html_()
     with pytest.raises(KeyError):

@@ -23,6 +23,7 @@ class Budget:
 
     def __init__(self, max_memory: MaxMemory = None) -> None:
         self._limit = None if max_memory is None else _parse_size(max_memory)
+        self.is_given = max_memory is not None
         self.peak = 0
 
     @property

@@ -17,13 +17,22 @@ from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError
 from tn.runtime.files import PathLike, replacing
 from tn.runtime.progress import Progress
-from tn.tables.header import Header, altered, check_format, foreign, header_text, parse_header
+from tn.tables.header import (
+    MAX_HEADER_BYTES,
+    Header,
+    altered,
+    check_format,
+    foreign,
+    header_text,
+    parse_header,
+)
 from tn.tables.layout import Layout
 from tn.tables.limbs import LIMB
 from tn.tables.store import MemoryStore, Store
 
+ARCHIVE_VERSION = 1
+
 _CHUNK_BYTES = 2**22
-_MAX_TEXT_BYTES = 2**27
 _HEADER, _WEIGHTS, _DIGEST = "tn_header.npy", "weights.npy", "sha256.npy"
 # What zipfile, zlib and NumPy raise on bytes that are not what they expect.
 _DAMAGE = (
@@ -56,7 +65,7 @@ def _begin(member: IO[bytes], shape: tuple[int, ...]) -> None:
 def write_archive(
     path: PathLike, header: Header, places: int, store: Store, progbar: bool | None
 ) -> None:
-    width, text = _used_bytes(store), header_text(header).encode()
+    width, text = _used_bytes(store), header_text(header, ARCHIVE_VERSION).encode()
     digest = hashlib.sha256(text)
     with (
         replacing(path) as file,
@@ -93,7 +102,7 @@ def _shape(member: IO[bytes]) -> tuple[int, ...]:
 def _read_bytes(archive: zipfile.ZipFile, name: str) -> bytes:
     with archive.open(name) as member:
         _shape(member)
-        return member.read(_MAX_TEXT_BYTES)
+        return member.read(MAX_HEADER_BYTES)
 
 
 def read_archive(path: Path, budget: Budget) -> tuple[Header, MemoryStore]:
@@ -120,7 +129,7 @@ def read_archive(path: Path, budget: Budget) -> tuple[Header, MemoryStore]:
 
 def _read_table(archive: zipfile.ZipFile, path: Path, budget: Budget) -> tuple[Header, MemoryStore]:
     text = _read_bytes(archive, _HEADER)
-    header = parse_header(check_format(text.decode(), path))
+    header = parse_header(check_format(text.decode(), path, ARCHIVE_VERSION))
     require_listable(header.sector, f"{path} cannot hold it")
     layout, digest = Layout(basic_sector(header.sector)), hashlib.sha256(text)
     with archive.open(_WEIGHTS) as member:

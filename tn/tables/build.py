@@ -39,7 +39,8 @@ def steady_state(
         Keep the table in this folder, shard by shard, and not in memory. The same call resumes an
         interrupted run, and `tn.load` opens the result.
     shard_size : int, optional
-        The weights in one shard of a new folder; 2**22 by default.
+        The weights in one shard; 2**22 by default. A folder that is resumed keeps its own, with
+        a warning if this differs.
     executor : concurrent.futures.Executor or distributed.Client, optional
         Where the shards are computed. With `folder`, every worker must see it at the same path.
     max_memory : int or str, optional

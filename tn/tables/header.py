@@ -13,7 +13,7 @@ from tn.runtime.errors import InputError
 from tn.tables.values import Encoding
 
 FORMAT = "tasep-tn steady state"
-VERSION = 1
+MAX_HEADER_BYTES = 2**27
 
 
 class Header(NamedTuple):
@@ -22,12 +22,12 @@ class Header(NamedTuple):
     encoding: Encoding = Encoding()
 
 
-def header_text(header: Header, **storage: int) -> str:
+def header_text(header: Header, version: int, **storage: int) -> str:
     """Return the JSON record of a table; `storage` describes the arrays that go with it."""
     truncation, (t, denominator, digit_bits, degree) = header.truncation, header.encoding
     record: dict[str, Any] = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": version,
         "sector": header.sector.m,
         "fock_dim": truncation and [[*vertex, dim] for vertex, dim in truncation.items()],
         **storage,
@@ -41,10 +41,18 @@ def header_text(header: Header, **storage: int) -> str:
     elif t is not None:
         record["t"] = {"fraction": [hex(t.numerator), hex(t.denominator)]}
         record["denominator"] = hex(denominator)
-    return json.dumps(record, sort_keys=True)
+    text = json.dumps(record, sort_keys=True)
+    if len(text) > MAX_HEADER_BYTES:
+        raise InputError("this table cannot be saved: its sector or its t is too long for a header")
+    if parse_header(json.loads(text)) != header:
+        raise InputError(
+            f"this table cannot be saved: its t, a {type(t).__name__}, would load as another "
+            f"symbol; compute it with a plain sympy.Symbol"
+        )
+    return text
 
 
-def check_format(text: str, source: object) -> dict[str, Any]:
+def check_format(text: str, source: object, newest: int) -> dict[str, Any]:
     """Return the record in `text`, unless it is foreign or from a later release."""
     try:
         record = json.loads(text)
@@ -53,10 +61,10 @@ def check_format(text: str, source: object) -> dict[str, Any]:
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise foreign(source)
     version = record.get("version")
-    if isinstance(version, int) and version > VERSION:
+    if isinstance(version, int) and version > newest:
         raise InputError(
             f"{source} has the newer format version {version}, and this release reads up to "
-            f"{VERSION}; upgrade tasep-tn"
+            f"{newest}; upgrade tasep-tn"
         )
     return record
 

@@ -40,13 +40,13 @@ def checked_stages(
         f"the table of {describe(sector)}",
         f"write it to folder=; {NO_TABLE_NEEDED}",
     )
-    return timed_stages(sector, stages, budget, executor)
+    return timed_stages(sector, stages, budget, held, executor)
 
 
 def timed_stages(
-    sector: Sector, stages: Sequence[Stage], budget: Budget, executor: Any
+    sector: Sector, stages: Sequence[Stage], budget: Budget, held: int, executor: Any
 ) -> list[Stage]:
-    """Return the stages with their times checked; an executor lifts the limit."""
+    """Return the stages with their times checked, and each task's share of what is not `held`."""
 
     def require(planned: Sequence[Stage], slack: int) -> None:
         if executor is None:
@@ -61,7 +61,10 @@ def timed_stages(
     require(stages, 10)
     timed = [probed(stage, budget) for stage in stages]
     require(timed, 1)
-    return timed
+    if not budget.is_given:  # Each worker then asks its own machine.
+        return timed
+    share = max(1, (budget.limit - held) // (local_cores() if executor is None else 1))
+    return [stage._replace(task_memory=share) for stage in timed]
 
 
 def run_stage(

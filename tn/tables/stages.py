@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tn.contraction.sparse.batch import MAX_BITS, small_traces
+from tn.contraction.sparse.batch import MAX_BITS, TOO_WIDE, small_traces
 from tn.contraction.sparse.engine import absorb_lines
 from tn.contraction.sparse.trace import trace
 from tn.lattice.corner import Vertex
@@ -32,6 +32,7 @@ class Stage(NamedTuple):
     truncation: dict[Vertex, int] | None
     lower: Layout | None
     nanoseconds: int
+    task_memory: int | None = None
 
     @property
     def nbytes(self) -> int:
@@ -80,7 +81,7 @@ def compute_span(stage: Stage, span: range, lower: Store | None) -> np.ndarray:
         return np.ones((len(span), 1), LIMB)
     lines, bits = fock_lines(sector, stage.truncation), log2_weight_bound(sector)
     result = np.empty((len(span), stage.limbs), LIMB)
-    budget = Budget()
+    budget = Budget(stage.task_memory)
 
     def long_trace(word: np.ndarray) -> int:
         stop_if_abandoned()
@@ -89,9 +90,11 @@ def compute_span(stage: Stage, span: range, lower: Store | None) -> np.ndarray:
 
     for places in layout.chunks(span):
         words = layout.words_at(places)
+        left = np.arange(len(words))
         if bits < MAX_BITS:
-            result[places - span.start, 0] = small_traces(words, lines)
-        else:
-            result[places - span.start] = to_limbs(map(long_trace, words), stage.limbs)
-        stop_if_abandoned()
+            traces = small_traces(words, lines, budget)
+            stop_if_abandoned()
+            result[places - span.start, 0], left = traces, np.flatnonzero(traces == TOO_WIDE)
+        if len(left):
+            result[places[left] - span.start] = to_limbs(map(long_trace, words[left]), stage.limbs)
     return result
