@@ -65,6 +65,18 @@ def test_long_weights_and_tiny_probabilities(run):
     assert float(-Decimal(rounded).log10()) == pytest.approx(exponent, abs=1e-5)
 
 
+@pytest.mark.parametrize("format", ["text", "csv", "json", "latex"])
+def test_long_numbers_at_a_symbolic_t(run, format):
+    total = str(Decimal(math.comb(16_000, 8000)))
+    assert total in run(f"weight {'01' * 8000} --t t --format {format}")
+
+
+def test_a_rate_of_any_length_and_a_probability_below_the_floats(run, capsys):
+    assert f"{'9' * 5000}/2{'0' * 5000}" in run(f"current 1,1 1 --t 1/1{'0' * 5000}")
+    assert main(["weight", "01" * 8000, "--t", "0.5"]) == 3
+    assert "outside the range of a float" in capsys.readouterr().err
+
+
 def test_files_and_standard_input(run, monkeypatch, tmp_path):
     for format in ("text", "csv", "json"):
         run(f"sample 2,1,1,2 --size 4 --seed 1 --format {format} --output words")

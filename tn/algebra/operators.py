@@ -18,6 +18,7 @@ from tn.algebra.monomials import MONOMIALS, Monomial, multiply, tidy
 from tn.algebra.symbols import is_scalar, scalar
 from tn.runtime.budget import Budget, require_time
 from tn.runtime.errors import InputError, integer
+from tn.runtime.records import exact_text, latex_text
 
 Word = tuple[Monomial, ...]
 
@@ -176,7 +177,7 @@ class Operator:
         return whole[2:] if whole[:1] == "+" else whole.replace("- ", "-", 1) or "0"
 
     def __repr__(self) -> str:
-        return self._joined(monomials.text, " ⊗ ", str)
+        return self._joined(monomials.text, " ⊗ ", exact_text)
 
     def latex(self) -> str:
         r"""Return the operator as LaTeX, without dollar signs.
@@ -186,7 +187,7 @@ class Operator:
         >>> print(tn.algebra.x_operator(2, 0).latex())
         1 + \mathbf{a}^+
         """
-        return self._joined(monomials.latex, r" \otimes ", sympy.latex)
+        return self._joined(monomials.latex, r" \otimes ", latex_text)
 
     def _repr_latex_(self) -> str:
         return f"${self.latex()}$"

@@ -12,7 +12,7 @@ from typing import Any
 
 import tn
 from tn.model.configuration import parse_configuration, spell
-from tn.model.rate import check_rate, in_type_of, is_tasep
+from tn.model.rate import check_rate, is_tasep, share_in_type_of
 from tn.model.sector import basic_word
 from tn.runtime.digits import approximate
 from tn.runtime.errors import InputError, choice
@@ -95,8 +95,7 @@ def weight(args: Namespace) -> None:
             else:
                 value = tn.weight(word, executor=executor, **options)
             total = basic_word(word)[1].total_weight
-            exact = Fraction(value) if isinstance(value, int | float) else value
-            entries.append((word, value, in_type_of(rate, exact / total)))
+            entries.append((word, value, share_in_type_of(rate, value, total)))
             progress.advance()
     write_weights(*_output(args), entries, isinstance(rate, Fraction))
     if args.fock_dim is not None:

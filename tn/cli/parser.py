@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 import tn
 from tn.cli import commands
+from tn.runtime.digits import from_digits
 from tn.runtime.errors import InputError
 from tn.runtime.records import FORMATS
 from tn.steady.weight import METHODS as WEIGHT_METHODS
@@ -28,7 +29,7 @@ class _Parser(argparse.ArgumentParser):
 
 def _rate(text: str) -> Any:
     if re.fullmatch(r"[-+]?\d+(/0*[1-9]\d*)?", text):
-        return Fraction(text)
+        return Fraction(*map(from_digits, text.split("/")))
     try:
         return float(text)
     except ValueError:

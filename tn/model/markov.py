@@ -115,7 +115,7 @@ def _machine_number(rate: Fraction, sites: int) -> int | float:
         return rate.numerator
     if float(rate) != rate:
         warnings.warn(
-            f"a SciPy matrix rounds t = {rate} to a float; H is linear in t, so integer or "
+            f"a SciPy matrix rounds t = {brief(rate)} to a float; H is linear in t, so integer or "
             f"symbolic t gives it exactly",
             stacklevel=3,
         )

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 import numbers
+import sys
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from tn.runtime.errors import InputError, brief
+from tn.runtime.digits import approximate, quotient
+from tn.runtime.errors import InputError, TooLargeError, brief
 
 # A Fraction, a float or a SymPy symbol. SymPy loads only if the caller has loaded it.
 Rate = Any
@@ -41,10 +43,25 @@ def is_tasep(t: Rate) -> bool:
     return isinstance(t, Fraction) and t == 0
 
 
+def rounded(value: int | Fraction | float) -> float:
+    """Return the nearest float, unless that would lose the value's size."""
+    if value and not sys.float_info.min <= abs(value) <= sys.float_info.max:
+        raise TooLargeError(
+            f"the result, {approximate(value, 3)}, is outside the range of a float; "
+            f"pass t as an integer or a Fraction"
+        )
+    return float(value)
+
+
 def in_type_of(t: Rate, value: Any) -> Any:
     """Return an exact value, or one computed from `t`, as a Fraction, float or reduced function."""
     if not is_symbolic(t):
-        return type(t)(value)
+        return rounded(value) if isinstance(t, float) else Fraction(value)
     import sympy
 
     return sympy.cancel(value)
+
+
+def share_in_type_of(t: Rate, weight: Any, total: int) -> Any:
+    """Return weight / total in the type of `t`."""
+    return in_type_of(t, weight / total if is_symbolic(t) else quotient(Fraction(weight), total))

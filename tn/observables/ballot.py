@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from fractions import Fraction
 
-from tn.runtime.digits import binomial
+from tn.runtime.digits import binomial, quotient
 from tn.runtime.workers import stop_if_abandoned
 
 
@@ -44,4 +44,4 @@ def nested_pair(sites: int, inner: int, outer: int, distance: int) -> Fraction:
         unpaired += upper(outer - u - 2) * (first(u) * plain - first(u + 1) * shifted)
         unpaired -= upper(inner - u - 2) * (first(u) * crossed - first(u + 1) * shifted_crossed)
     both_upper = Fraction(outer * (outer - 1), sites * (sites - 1))
-    return both_upper - Fraction(unpaired, binomial(sites, inner) * binomial(sites, outer))
+    return both_upper - quotient(unpaired, binomial(sites, inner) * binomial(sites, outer))

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import numbers
 import operator
 from collections.abc import Callable, Sequence
+from decimal import MAX_EMAX, MIN_EMIN, Context
 from fractions import Fraction
 from typing import TypeVar
 
@@ -12,6 +14,7 @@ T = TypeVar("T")
 
 # Python's str() refuses long integers (640 digits at its strictest setting) and is quadratic.
 _PLAIN_BITS = 2000
+_PLAIN_GCD_BITS = 20_000
 
 
 def in_full(number: int | Fraction) -> str:
@@ -25,14 +28,47 @@ def in_full(number: int | Fraction) -> str:
     return str(fmpz(number.numerator))
 
 
+class _LowestTerms:
+    """Fraction copies the terms of any registered rational without reducing them again."""
+
+    def __init__(self, numerator: int, denominator: int) -> None:
+        self.numerator, self.denominator = numerator, denominator
+
+
+numbers.Rational.register(_LowestTerms)
+
+
+def quotient(top: int | Fraction, bottom: int | Fraction) -> Fraction:
+    """Return top / bottom, reduced by FLINT where Python's quadratic gcd is slow."""
+    pairs = (top.numerator, bottom.denominator), (top.denominator, bottom.numerator)
+    if min(a.bit_length() + b.bit_length() for a, b in pairs) < _PLAIN_GCD_BITS:
+        return Fraction(*map(math.prod, pairs))
+    from flint import fmpq
+
+    reduced = fmpq(*map(product, pairs))
+    return Fraction(_LowestTerms(int(reduced.p), int(reduced.q)))  # type: ignore[call-overload]
+
+
+def from_digits(text: str) -> int:
+    """Return the integer that decimal digits spell, however many they are."""
+    if len(text) < _PLAIN_BITS // 4:
+        return int(text)
+    from flint import fmpz
+
+    return int(fmpz(text.removeprefix("+")))
+
+
 def approximate(number: int | Fraction | float, digits: int = 7) -> str:
     """Return `number` rounded in scientific notation, also far outside the range of a float."""
     if isinstance(number, float) or not number:
         return f"{float(number):.{digits - 1}e}"
+    # Only the leading bits count, which keeps the time constant for a number of any length.
     top, bottom = number.numerator, number.denominator
+    up, down = (max(0, part.bit_length() - 200) for part in (top, bottom))
+    wide = Context(50, Emin=MIN_EMIN, Emax=MAX_EMAX)
+    value = wide.multiply(wide.divide(top >> up, bottom >> down), wide.power(2, up - down))
     shift = int((top.bit_length() - bottom.bit_length()) * math.log10(2))
-    scaled = top / (bottom * 10**shift) if shift >= 0 else top * 10**-shift / bottom
-    mantissa, exponent = f"{scaled:.{digits - 1}e}".split("e")
+    mantissa, exponent = f"{float(wide.scaleb(value, -shift)):.{digits - 1}e}".split("e")
     return f"{mantissa}e{int(exponent) + shift:+03d}"
 
 

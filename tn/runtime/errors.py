@@ -10,7 +10,20 @@ from typing import Any
 
 from tn.runtime.digits import approximate
 
-_SHORT = reprlib.Repr()
+
+class _Short(reprlib.Repr):
+    """Long numbers are rounded at any depth, since Python refuses to print the longest."""
+
+    def repr_int(self, value: int, level: int) -> str:
+        return approximate(value, 3) if abs(value) > 10**30 else repr(value)
+
+    def repr_Fraction(self, value: Fraction, level: int) -> str:
+        return "/".join(self.repr_int(part, 0) for part in value.as_integer_ratio()).removesuffix(
+            "/1"
+        )
+
+
+_SHORT = _Short()
 _SHORT.maxtuple = _SHORT.maxlist = 20
 _SHORT.maxstring = _SHORT.maxother = 50
 
@@ -45,10 +58,6 @@ class TooLargeError(MemoryError):
 
 def brief(value: object) -> str:
     """Return a repr short enough for a one-line message."""
-    if isinstance(value, int) and abs(value) > 10**30:
-        return approximate(value, 3)
-    if isinstance(value, Fraction):
-        return "/".join(map(brief, value.as_integer_ratio())).removesuffix("/1")
     return " ".join(_SHORT.repr(value).split("\n"))
 
 

@@ -25,7 +25,11 @@ _MEASURED_ROWS, _WIDEST_COLUMN = 1000, 40
 
 def exact_text(value: Any) -> str:
     """Return a number or an expression with nothing rounded away."""
-    return in_full(value) if isinstance(value, int | Fraction) else str(value)
+    if not hasattr(value, "free_symbols"):
+        return in_full(value) if isinstance(value, int | Fraction) else str(value)
+    from tn.runtime.printers import Text
+
+    return Text().doprint(value)
 
 
 def format_for(destination: Destination, format: str | None) -> str:
@@ -98,6 +102,6 @@ def latex_text(value: Any) -> str:
         return f"{mantissa} \\times 10^{{{int(exponent)}}}"
     if isinstance(value, int | float | Fraction):
         return exact_text(value)
-    import sympy
+    from tn.runtime.printers import Latex
 
-    return sympy.latex(value)
+    return Latex().doprint(value)

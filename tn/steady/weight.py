@@ -11,6 +11,7 @@ from tn.model.queues import count_weight
 from tn.model.sector import basic_word
 from tn.network.lines import truncation_of
 from tn.runtime.budget import Budget, MaxMemory
+from tn.runtime.digits import quotient
 from tn.runtime.errors import InputError, choice
 from tn.runtime.workers import check_executor
 from tn.steady.dense import DenseRing
@@ -105,4 +106,4 @@ def probability(
     """
     word, sector = basic_word(config)
     queues = weight(word, executor=executor, max_memory=max_memory, progbar=progbar)
-    return Fraction(queues, sector.total_weight)
+    return quotient(queues, sector.total_weight)

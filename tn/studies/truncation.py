@@ -23,6 +23,7 @@ from tn.model.sector import Sector, basic_sector, basic_word, describe, fock_bou
 from tn.network.lines import truncation_of
 from tn.observables.sampling import generator_from
 from tn.runtime.budget import Budget, MaxMemory, require_time
+from tn.runtime.digits import quotient
 from tn.runtime.errors import InputError, TooLargeError, brief, choice, integer
 from tn.runtime.jit import working_time
 from tn.runtime.libraries import load
@@ -131,7 +132,7 @@ def _asep_dims(rate: Fraction | float) -> list[int]:
 
 
 def _share(part: Any, whole: Any) -> Any:
-    return part / whole if isinstance(part, float) else Fraction(part) / whole
+    return part / whole if isinstance(part, float) else quotient(part, whole)
 
 
 def _least(is_exact: Callable[[int], bool], bound: int) -> int:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tn.model.rate import Rate, is_symbolic
+from tn.runtime.digits import quotient
 from tn.tables.layout import Layout
 from tn.tables.limbs import from_limbs, weighted_sum
 from tn.tables.store import Store
@@ -51,7 +51,7 @@ class Encoding(NamedTuple):
     def ratio(self, top: int, bottom: int) -> Any:
         """Return the reduced quotient of two stored integers, or sums of them."""
         if self.t is None or not is_symbolic(self.t):
-            return Fraction(top, bottom)
+            return quotient(top, bottom)
         import sympy
         from flint import fmpz_poly
 
