@@ -14,7 +14,7 @@ import numpy as np
 
 from tn.asep.lanes import Lanes
 from tn.asep.recursion import Recursion
-from tn.asep.rule import oscillators, rows_of
+from tn.asep.rule import convergent_rate, oscillators, rows_of
 from tn.contraction.modular import enough_primes, from_residues, primes_below
 from tn.lattice.corner import Vertex
 from tn.model.rate import Rate, is_symbolic
@@ -61,21 +61,24 @@ def _integer_form(
 
 
 class Evaluation:
-    """One word, or with `whole` the table, of a basic sector at t ≤ 1: checked, but not yet run."""
+    """One word, or with `whole` the table, of a basic sector: checked, but not yet run.
+
+    Above t = 1 it runs at 1/t, and the caller reverses the words.
+    """
 
     def __init__(
         self, sector: Sector, t: Rate, dims: dict[Vertex, int] | None, whole: bool, budget: Budget
     ) -> None:
         self._sector, self._t = sector, t
         self._largest_power = sector.L + max((dims or {}).values(), default=0)
-        job = f"the ASEP {'table' if whole else 'weight'} in {describe(sector)}"
+        self._job = job = f"the ASEP {'table' if whole else 'weight'} in {describe(sector)}"
         self._bits = int(log2_weight_bound(sector)) + 2
         if isinstance(t, float):
             primes = 1
             if self._bits > _MAX_FLOAT_BITS:
                 raise TooLargeError(f"{job} may leave the range of a float; pass t as a Fraction")
         else:
-            self._form = at, numbers, degree, _ = _integer_form(sector, t, dims)
+            self._form = at, numbers, degree, _ = _integer_form(sector, convergent_rate(t), dims)
             self._bits += int(degree * math.log2(at.denominator) + sum(map(math.log2, numbers))) + 1
             if self._bits > _MAX_BITS:
                 raise TooLargeError(f"{job} is a number of {self._bits:,} bits; {_ADVICE}")
@@ -115,6 +118,11 @@ class Evaluation:
         """Return the limbs of one word's weight, or of the table's, and what they stand for."""
         if isinstance(self._t, float):
             values = self._run(self._t, [[]], word, progbar)
+            # A truncation has a factor 1 - t for each oscillator, so it can be as small as it likes.
+            if self._t != 1 and values.min() < 2.0 ** (self._bits - _MAX_FLOAT_BITS - 45):
+                raise TooLargeError(
+                    f"{self._job} falls below the range of a float; pass a Fraction"
+                )
             return Encoding(self._t), values.astype("<f8", copy=False).view(LIMB)
         at, numbers, degree, digit_bits = self._form
         a, b = at.numerator, at.denominator

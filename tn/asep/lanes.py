@@ -7,11 +7,12 @@ from fractions import Fraction
 
 import numpy as np
 
+from tn.asep.floats import powers_and_gaps
 from tn.asep.rule import Oscillator
 
 
 class Lanes:
-    """Arithmetic at one t ≤ 1: in floats if there are no `primes`, and else modulo each of them.
+    """Arithmetic at a float t, or at 1/t above 1; or at a Fraction ≤ 1 modulo each of `primes`.
 
     Modular results are not divided by the t-numbers [i] = 1 + t + … + t^(i-1), so those of an
     exact trace come multiplied by [diagonals + 1] … [diagonals + pairs].
@@ -26,12 +27,13 @@ class Lanes:
             powers = np.ones((1, self.width), np.int64)
             while len(powers) <= largest_power:
                 powers = np.vstack([powers, self._times(powers, self._times(powers[-1], rate))])
+            self._numbers = np.cumsum(np.vstack([0 * rate, powers[:-1]]), axis=0) % self._primes
+            self._gaps = (1 - powers) % self._primes
         else:
-            self.moduli, rate = np.zeros((2, 1)), np.array([t])
-            powers = rate ** np.arange(largest_power + 1)[:, None]
-        self._numbers = self._times(np.cumsum(np.vstack([0 * rate, powers[:-1]]), axis=0), 1)
-        # (1 - t)·[i] is 1 - t^i without its cancellation near t = 1.
-        self._gaps = self._times(self._numbers, 1 - rate)
+            self.moduli = np.zeros((2, 1))
+            powers, self._gaps = (row[:, None] for row in powers_and_gaps(t, largest_power + 1))
+            counts = np.arange(largest_power + 1.0)[:, None]
+            self._numbers = counts if t == 1 else self._gaps / self._gaps[1]
         self._gaps[0] = 1
         self._tables = self._floats(powers), self._floats(self._gaps)
         self._closings: dict[Oscillator, np.ndarray] = {}

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import itertools
+import math
+import sys
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tn.asep.floats import powers_and_gaps
 from tn.asep.rule import (
     GENERATORS,
     Oscillator,
     allowed,
     checked_dims,
+    convergent_rate,
     generator,
     oscillators,
     reflected,
@@ -26,7 +30,7 @@ from tn.model.sector import basic_word
 from tn.network.corner import TENSOR_OVERHEAD, vertex_tag
 from tn.network.ring import ring_fock_indices
 from tn.runtime.budget import Budget, MaxMemory, require_time
-from tn.runtime.errors import InputError
+from tn.runtime.errors import InputError, TooLargeError
 from tn.runtime.libraries import load
 
 if TYPE_CHECKING:
@@ -35,13 +39,13 @@ if TYPE_CHECKING:
 _MAX_SECONDS = 3600
 
 
-def _line_tensor(oscillator: Oscillator, powers: np.ndarray) -> np.ndarray:
+def _line_tensor(oscillator: Oscillator, powers: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     """Return O_c with axes (leg from above, leg to below, out, in).
 
     The leg into a row is σ, the leg out of it τ, and a leg within it numbers the pair (τ, σ).
     """
     c, species = oscillator.c, oscillator.vertex[1]
-    matrices = generator_matrices(powers, 1 - powers)
+    matrices = generator_matrices(powers, gaps)
     pairs = [p for p in itertools.product(range(species), range(species + 1)) if allowed(*p)]
     first, last = c == 1, c == species - 1
     legs = (species + 1 if first else len(pairs), species if last else len(pairs))
@@ -87,7 +91,7 @@ def ring_network(
         raise InputError("the ASEP's network needs a fock_dim, since no finite one is exact")
     dims = checked_dims(sector, fock_dim) or {}
     if reflected(rate):
-        word, rate = word[::-1], 1 / rate
+        word = word[::-1]
     lines = [o for below in rows_of(sector) for o in oscillators(below)]
     # A row of s species has fewer than s² pairs on a leg.
     entries = sum(o.vertex[1] ** 4 * dims[o.vertex] ** 2 for o in lines) // 2
@@ -98,8 +102,15 @@ def ring_network(
     )
     quimb = load("quimb.tensor")
     dtype = float if isinstance(rate, float) else object
-    powers = np.array([rate**d for d in range(max(dims.values(), default=0))], dtype)
-    line_tensors = [_line_tensor(o, powers[: dims[o.vertex]]) for o in lines]
+    count = max([0, *dims.values(), *(o.diagonals + 1 for o in lines)])
+    if isinstance(rate, float):
+        powers, gaps = powers_and_gaps(rate, count)
+    else:
+        powers = np.array([convergent_rate(rate) ** d for d in range(count)], object)
+        gaps = 1 - powers
+    line_tensors = [
+        _line_tensor(o, powers[: dims[o.vertex]], gaps[: dims[o.vertex]]) for o in lines
+    ]
     tensors = []
     for site, label in enumerate(word.tolist()):
         legs, tag = [f"p{number}@{site}" for number in range(len(lines) + 1)], f"SITE{site}"
@@ -107,7 +118,7 @@ def ring_network(
         tensors.append(quimb.Tensor(labels[label], legs[:1], ["LABEL", tag]))
         for number, (o, data) in enumerate(zip(lines, line_tensors, strict=True)):
             indices = [*legs[number : number + 2], *ring_fock_indices(site, sector.L, o.vertex)]
-            scale = 1 if site else 1 - rate**o.diagonals
+            scale = 1 if site else gaps[o.diagonals]
             tensors.append(quimb.Tensor(data * scale, indices, ["O", vertex_tag(o.vertex), tag]))
         tensors.append(quimb.Tensor(np.ones(2, dtype), legs[-1:], ["BOTTOM", tag]))
     return quimb.TensorNetwork(tensors, virtual=True)
@@ -140,4 +151,7 @@ def einsum_weight(
     """Return the value of `ring_network`, contracted by opt_einsum in the type of `t`."""
     network = ring_network(config, t, fock_dim, max_memory=budget.limit)
     contraction, _ = einsum_plan(network, optimize, budget)
-    return in_type_of(t, np.asarray(contraction(*network.arrays, backend="numpy")).item())
+    value = np.asarray(contraction(*network.arrays, backend="numpy")).item()
+    if isinstance(t, float) and t != 1 and not sys.float_info.min * 2**53 < value < math.inf:
+        raise TooLargeError("the dense contraction leaves the range of a float; pass a Fraction")
+    return in_type_of(t, value)

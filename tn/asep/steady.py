@@ -9,12 +9,13 @@ import numpy as np
 from tn.asep.evaluate import Evaluation
 from tn.asep.network import einsum_weight
 from tn.asep.recursion import MAX_LOG2_TABLE
-from tn.asep.rule import checked_dims, convergent_rate, reflected
+from tn.asep.rule import checked_dims, reflected
 from tn.lattice.corner import FockDim, Vertex
 from tn.model.configuration import Configuration
-from tn.model.rate import Rate, check_rate, in_type_of, is_symbolic, is_tasep
+from tn.model.rate import Rate, check_rate, in_type_of, is_symbolic
 from tn.model.sector import Sector, SectorLike, basic_sector, basic_word, describe, log2_size
 from tn.runtime.budget import Budget, MaxMemory
+from tn.runtime.digits import quotient
 from tn.runtime.errors import InputError, TooLargeError, choice
 from tn.steady.sparse import sparse_weight
 from tn.tables.header import Header
@@ -91,10 +92,12 @@ def weight_at(
     progbar: bool | None,
 ) -> Any:
     """Return the weight of a word of a basic sector."""
-    if sector.n < 2 or (dims is None and is_tasep(rate)):
+    if sector.n < 2 or (dims is None and rate == 0):
         return in_type_of(rate, sparse_weight(word, sector, None, budget, progbar))
+    if rate == 1:  # The state is uniform, and a truncation keeps none of it.
+        return in_type_of(rate, 0 if dims else quotient(sector.total_weight, sector.size))
     if reflected(rate):
-        word, rate = word[::-1], 1 / rate
+        word = word[::-1]
     evaluation = Evaluation(sector, rate, dims, False, budget)
     encoding, rows = evaluation.run(word.astype(np.uint8), progbar)
     return encoding.decode(rows).item()
@@ -106,24 +109,31 @@ def checked_evaluation(
     """Return the evaluation of the table of a basic sector, or refuse it."""
     if log2_size(sector) >= MAX_LOG2_TABLE:
         raise TooLargeError(f"{describe(sector)} is too large to list; tn.simulate runs any sector")
-    return Evaluation(sector, convergent_rate(rate), dims, True, budget)
+    return Evaluation(sector, rate, dims, True, budget)
 
 
 def table_at(
     sector: Sector, rate: Rate, dims: dict[Vertex, int] | None, budget: Budget, progbar: bool | None
 ) -> tuple[Encoding, MemoryStore]:
     """Return the limbs of the table of a basic sector, and what they stand for."""
-    if sector.n < 2 or (dims is None and is_tasep(rate)):
+    if sector.n < 2 or (dims is None and rate == 0):
         store = table_in_memory(sector, None, None, budget, progbar)
         if isinstance(rate, float):
-            return Encoding(rate), MemoryStore(next(store.pieces())[1].astype("<f8").view(LIMB))
+            rows = next(store.pieces())[1]
+            budget.require(
+                2 * rows.nbytes, f"the table of {describe(sector)} in floats", "pass t=0"
+            )
+            scales = 2.0 ** (64 * np.arange(store.limbs))
+            return Encoding(rate), MemoryStore(
+                np.einsum("pl,l->p", rows, scales)[:, None].view(LIMB)
+            )
         return Encoding(rate, digit_bits=128 * is_symbolic(rate)), store
     encoding, rows = checked_evaluation(sector, rate, dims, budget).run(None, progbar)
     if reflected(rate):
         layout, unreflected = Layout(sector), rows.copy()
         for places in layout.chunks():
             rows[places] = unreflected[layout.locate(layout.words_at(places)[:, ::-1].copy())]
-    return encoding._replace(t=rate), MemoryStore(rows)
+    return encoding, MemoryStore(rows)
 
 
 def steady_state(

@@ -81,7 +81,11 @@ def l_operator(fock_dim: int, *, q: Any = 0, max_memory: MaxMemory = None) -> np
         20 * dim**2 * dtype.itemsize, f"an L operator at fock_dim {brief(dim)}", "lower fock_dim"
     )
     powers = np.array([(-q) ** m for m in range(dim)], dtype)
-    matrices = generator_matrices(powers, 1 - powers * powers)
+    gaps = 1 - powers * powers
+    if floating and q:  # Near |q| = 1 that difference has lost its digits.
+        close, logarithm = np.abs(gaps) < 1e-3, np.log(q if q.real > 0 else -q)
+        gaps[close] = 0 - np.expm1(2 * logarithm * np.flatnonzero(close))
+    matrices = generator_matrices(powers, gaps)
     tensor = np.zeros((2, 2, 2, 2, dim, dim), dtype)
     for legs, generator in FIVE_VERTEX.items():
         tensor[legs] = matrices[generator]

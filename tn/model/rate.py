@@ -25,6 +25,9 @@ def check_rate(t: Any) -> Rate:
         rate: Fraction | float = Fraction(int(t.numerator), int(t.denominator))
     elif isinstance(t, float | np.floating) or getattr(t, "is_Float", False):
         rate = float(t)
+        # Results hold powers of 1 - t, so a longer float must not lose that on its way to a double.
+        if math.isfinite(rate) and abs(t - rate) > 1e-13 * abs(t - 1):
+            raise InputError(f"t = {t!s} is too close to 1 for a Python float; pass a Fraction")
     else:
         raise InputError(
             f"t must be a real integer, Fraction or float, or a SymPy symbol, not {brief(t)}"

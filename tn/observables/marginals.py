@@ -32,6 +32,8 @@ Terms = Sequence[tuple[int, Event]]
 Thresholds = tuple[int, ...]
 
 _MAX_SIGNED_SITES = 10
+# A float table is good to a few units in 10**15, so a sum that cancels more is taken exactly.
+_MAX_CANCELLATION = 20_000
 _MAX_SECONDS = 1800
 _LONG_NANOSECONDS = 10**8
 
@@ -138,6 +140,7 @@ class Marginals:
             for sign, event in terms:
                 groups.setdefault(self._thresholds(event), []).append((number, sign, event))
         totals: list[Any] = [0] * len(events)
+        sizes = [0.0] * len(events)
         with Progress("pattern", sum(map(len, groups.values())), self._progbar) as progress:
 
             def add_up() -> None:
@@ -145,9 +148,16 @@ class Marginals:
                     values = self._evaluate(thresholds, [event for *_, event in members])
                     for (number, sign, _), value in zip(members, values, strict=True):
                         totals[number] += sign * value
+                        sizes[number] += value if isinstance(value, float) else 0
                         progress.advance()
 
             interruptibly(add_up, (), progress, nanoseconds > _LONG_NANOSECONDS)
+        if any(
+            size and size > _MAX_CANCELLATION * total
+            for size, total in zip(sizes, totals, strict=True)
+        ):
+            exact = Marginals(self._sites, Fraction(self._t), self._budget, self._progbar)
+            totals = exact.probabilities(events)
         return [in_type_of(self._t, total) for total in totals]
 
     def _evaluate(self, thresholds: Thresholds, events: Sequence[Event]) -> Iterable[Any]:

@@ -164,8 +164,7 @@ class _Checker:
         if is_tasep(t):
             each = 10**5 + math.comb(sector.n, 2) * (20_000 + 1000 * sector.L)
             return self._each_class(each, lambda: lambda word: weight(word, max_memory=limit))
-        rate = convergent_rate(t)
-        each = 3 * 10**6 + Evaluation(sector, rate, None, False, self._budget).nanoseconds
+        each = 3 * 10**6 + Evaluation(sector, t, None, False, self._budget).nanoseconds
         return self._each_class(each, lambda: lambda word: asep.weight(word, t, max_memory=limit))
 
     def count(self) -> str:
