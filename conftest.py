@@ -16,3 +16,12 @@ def _tn_in_doctests(doctest_namespace):
     yield
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """Every test can run on Linux, so a skip there is a comparison that was lost."""
+    report = yield
+    if report.skipped and sys.platform == "linux":
+        report.outcome = "failed"
+    return report

@@ -9,7 +9,7 @@ import sys
 import pytest
 
 import tn
-from helpers import ROOT
+from helpers import ROOT, python
 from tn.cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -44,6 +44,7 @@ def test_examples(script, expected, monkeypatch, capsys):
 def test_pages(page, capsys):
     text, scope = page.read_text(encoding="utf-8"), {}
     for language, block in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        assert "Fraction(..." not in block
         assert language in ("pycon", "console", "sh", "text")
         if language == "pycon":
             test = doctest.DocTestParser().get_doctest(block, scope, page.name, str(page), 0)
@@ -56,7 +57,8 @@ def test_pages(page, capsys):
         elif language == "console":
             for session in block.split("$ tn ")[1:]:
                 line, _, shown = session.partition("\n")
-                main(shlex.split(line))
+                # A refusal is one line that starts with the command's name.
+                assert main(shlex.split(line)) == (2 if shown.startswith("tn: ") else 0), line
                 printed = "".join(capsys.readouterr())
                 assert doctest.OutputChecker().check_output(shown, printed, FLAGS), printed
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
@@ -91,3 +93,13 @@ def test_imports_point_one_way():
         own = LAYERS.index(path.relative_to(ROOT / "tn").parts[0])
         for layer in re.findall(r"from tn(?:\.| import )(\w+)", path.read_text("utf-8")):
             assert LAYERS.index(layer) <= own, f"{path} imports tn.{layer}"
+
+
+@pytest.mark.parametrize("oracle", ["tn.model.markov", "tn.model.queues"])
+def test_the_oracles_load_no_vertex_table_network_or_table(oracle):
+    loaded = python(f"import sys, {oracle}; print(*sys.modules)").split()
+    assert oracle in loaded
+    barred = ("tn.lattice.vertices", "tn.lattice.conf", "tn.contraction", "tn.network", "tn.tables")
+    assert not [module for module in loaded if module.startswith(barred)]
+    source = (ROOT / f"{oracle.replace('.', '/')}.py").read_text("utf-8")
+    assert not [name for name in barred if name in source]

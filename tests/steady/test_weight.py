@@ -7,7 +7,9 @@ import pytest
 import tn
 from helpers import REFERENCE, ascending, basic_sectors, random_sector, shuffled
 from paper import STEADY_STATES
+from tn.contraction.sparse.ring import COUNT
 from tn.model.queues import count_sector
+from tn.model.sector import basic_word
 from tn.runtime.budget import Budget
 from tn.steady import halves, sparse
 
@@ -124,6 +126,23 @@ def test_closing_gives_way_when_floats_would_round(monkeypatch):
     monkeypatch.setattr(sparse, "worth_closing", lambda *_: True)
     monkeypatch.setattr(halves, "EXACT_FLOAT", 1)
     assert tn.weight("0123456") == ascending_weight((1,) * 7)
+
+
+@pytest.mark.parametrize("bits", [50, 51, 52, 53, 54, 60])
+def test_closing_on_both_sides_of_the_real_float_limit(bits):
+    word, sector = basic_word("012345")
+    ring, below = next(
+        pair for pair in sparse.rings(word, sector, None, Budget(), False) if pair[1]
+    )
+    # After one row each word below counts once, so these odd factors are the largest value.
+    factors = 2 ** (bits // 2) - 1, 2 ** (bits - bits // 2) - 1
+    ring.entries[:, COUNT] = 1
+    plain = halves.close_against_table(ring, below, Budget(), False)
+    for site, factor in zip((0, 3), factors, strict=True):
+        ring.entries[ring.starts[site] : ring.ends[site], COUNT] = factor
+    found = halves.close_against_table(ring, below, Budget(), False)
+    assert plain == ascending_weight((1,) * 6)
+    assert found == (plain * math.prod(factors) if bits <= 53 else None)
 
 
 @pytest.mark.parametrize(

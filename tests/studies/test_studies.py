@@ -20,18 +20,26 @@ def test_every_method_agrees(m):
     assert [check.status for check in report.checks.values()] == ["reference", *["agrees"] * 6]
 
 
-@pytest.mark.parametrize("t", [Fraction(1, 3), 0.2, 0.0, 1, 4, sympy.Symbol("t")], ids=str)
-def test_the_asep_is_compared_too(t):
+@pytest.mark.parametrize(
+    ("t", "skipped"),
+    [
+        *[(t, {"count"}) for t in (Fraction(1, 3), 0.2, 4)],
+        (0.0, set()),
+        (1, {"count", "einsum"}),
+        (sympy.Symbol("t"), {"count", "einsum", "null vector"}),
+    ],
+    ids=str,
+)
+def test_the_asep_is_compared_too(t, skipped):
     report = tn.compare((2, 1, 2), t=t)
     assert report.ok
-    assert report.checks["H P = 0"].status == report.checks["sparse"].status == "agrees"
+    assert {name for name, check in report.checks.items() if check.status == "skipped"} == skipped
 
 
 def test_methods_that_are_too_large_are_skipped_not_agreeing():
     report = tn.compare((1,) * 7)
     assert report.ok
-    assert report.checks["einsum"].status == "skipped"
-    assert report.checks["null vector"].status == "agrees"
+    assert [check.status for check in report.checks.values()][1:] == ["skipped", *["agrees"] * 5]
     nothing = tn.compare((1,) * 7, time_limit=1e-9)
     assert not nothing.ok
     assert "INCONCLUSIVE" in str(nothing)

@@ -71,7 +71,7 @@ def test_words_too_heavy_for_the_batch_kernel(monkeypatch):
     assert tn.steady_state((2, 2, 1, 2), fock_dim=2) == expected
 
 
-@pytest.mark.parametrize("m", [(37, 1, 26), (37, 1, 27), (37, 1, 28)], ids=str)
+@pytest.mark.parametrize("m", [(37, 1, 27), (37, 1, 28), (37, 1, 31)], ids=str)
 def test_truncated_spans_on_both_sides_of_the_real_batch_limit(m):
     sector = tn.Sector(m)
     (stage,) = stages.plan_stages(sector, {(1, 2): 20})
@@ -80,7 +80,7 @@ def test_truncated_spans_on_both_sides_of_the_real_batch_limit(m):
     stage.layout.words_at = lambda places: word
     (weight,) = from_limbs(stages.compute_span(stage, range(1), None))
     assert weight == tn.weight(word[0], fock_dim=20, method="einsum")
-    assert 2**59 < weight < 2**62
+    assert weight.bit_length() == {27: 60, 28: 61, 31: 65}[m[2]]
     assert (log2_weight_bound(sector) < stages.MAX_BITS) == (m[2] < 28)
 
 

@@ -120,9 +120,7 @@ class Evaluation:
             values = self._run(self._t, [[]], word, progbar)
             # A truncation has a factor 1 - t for each oscillator, so it can be as small as it likes.
             if self._t != 1 and values.min() < 2.0 ** (self._bits - _MAX_FLOAT_BITS - 45):
-                raise TooLargeError(
-                    f"{self._job} falls below the range of a float; pass a Fraction"
-                )
+                raise TooLargeError(f"{self._job} leaves the range of a float; pass a Fraction")
             return Encoding(self._t), values.astype("<f8", copy=False).view(LIMB)
         at, numbers, degree, digit_bits = self._form
         a, b = at.numerator, at.denominator

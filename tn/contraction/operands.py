@@ -134,7 +134,7 @@ def _integer_array(data: Any, position: int) -> np.ndarray:
         return array
     exact = np.empty(array.shape, object)
     for where in np.ndindex(array.shape):
-        entry = array[where]
+        entry: Any = array[where]
         if isinstance(entry, float | np.floating):
             whole = abs(entry) < np.inf and abs(np.spacing(entry)) <= 1 and entry % 1 == 0
         else:

@@ -46,7 +46,7 @@ def is_tasep(t: Rate) -> bool:
     return isinstance(t, Fraction) and t == 0
 
 
-def rounded(value: int | Fraction | float) -> float:
+def rounded(value: Any) -> float:
     """Return the nearest float, unless that would lose the value's size."""
     if value and not sys.float_info.min <= abs(value) <= sys.float_info.max:
         raise TooLargeError(
