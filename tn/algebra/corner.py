@@ -12,7 +12,7 @@ from tn.algebra.operators import Operator
 from tn.lattice.configurations import configuration_bound, corner_configurations
 from tn.lattice.corner import FockDim, check_corner, end_edges, vertices
 from tn.network.corner import corner_network
-from tn.runtime.budget import Budget, MaxMemory
+from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.progress import Progress
 
 if TYPE_CHECKING:
@@ -99,8 +99,17 @@ def hat_defect(n: int, alpha: int, beta: int) -> Operator:
     return defect - second * first if alpha < beta else defect
 
 
-def check_hat_relation(n: int, *, progbar: bool | None = None) -> bool:
+def check_hat_relation(
+    n: int, *, time_limit: TimeLimit = None, progbar: bool | None = None
+) -> bool:
     """Return whether the hat relation holds for all α and β, as an identity without truncation.
+
+    Parameters
+    ----------
+    n : int
+        The number of species.
+    time_limit, progbar
+        As for `tn.weight`.
 
     Examples
     --------
@@ -108,6 +117,9 @@ def check_hat_relation(n: int, *, progbar: bool | None = None) -> bool:
     True
     """
     n, _ = check_corner(n, 0)
+    products = 3 * (n + 1) ** 2 * (configuration_bound(n) // 2) ** 2 * len(vertices(n))
+    job = f"the hat relation for n = {n}"
+    Budget(None, time_limit).require_time(400 * products, job, "choose fewer species")
     with Progress("hat relation", (n + 1) ** 2, progbar) as progress:
         for alpha, beta in itertools.product(range(n + 1), repeat=2):
             if hat_defect(n, alpha, beta):

@@ -16,13 +16,11 @@ import sympy
 from tn.algebra import monomials
 from tn.algebra.monomials import MONOMIALS, Monomial, multiply, tidy
 from tn.algebra.symbols import is_scalar, scalar
-from tn.runtime.budget import Budget, require_time
+from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, integer
 from tn.runtime.records import exact_text, latex_text
 
 Word = tuple[Monomial, ...]
-
-_MAX_SECONDS = 3600
 
 
 class Operator:
@@ -84,7 +82,6 @@ class Operator:
         theirs, qs = self._peer(other)._terms, itertools.repeat(self._q)
         pairs, advice = len(self._terms) * len(theirs), "choose fewer species"
         job = f"a product of {len(self._terms):,} by {len(theirs):,} terms"
-        require_time(pairs * self._factors * 400, _MAX_SECONDS, job, advice)
         Budget().require(pairs * (100 + 8 * self._factors), job, advice)
 
         def products() -> Iterable[tuple[Word, Any]]:

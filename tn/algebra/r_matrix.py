@@ -19,7 +19,7 @@ from tn.algebra.quantum_group import basis_numbers
 from tn.crystal.rows import Row, check_degree, parse_rows
 from tn.lattice.vertices import FIVE_VERTEX, OCCUPATION_SHIFT, SIXTH_VERTEX, l_operator
 from tn.model.configuration import Configuration
-from tn.runtime.budget import Budget, MaxMemory, require_time
+from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief
 from tn.runtime.progress import Progress
 
@@ -27,7 +27,6 @@ Legs = tuple[int, ...]
 
 _K_VERTEX = next(legs for legs, name in FIVE_VERTEX.items() if name == "k")
 _GENERATORS: dict[Legs, str] = {**FIVE_VERTEX, SIXTH_VERTEX: "k"}  # type: ignore[dict-item]
-_MAX_SECONDS = 3600
 
 
 def _poles(sites: int, l: int, m: int) -> range:
@@ -113,7 +112,13 @@ def _outputs(i: Row, j: Row) -> Iterator[tuple[Row, Row]]:
 
 
 def quantum_r(
-    L: int, l: int, m: int, *, max_memory: MaxMemory = None, progbar: bool | None = None
+    L: int,
+    l: int,
+    m: int,
+    *,
+    max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
+    progbar: bool | None = None,
 ) -> Any:
     """Return the whole matrix R^{l,m}(z) from V^l ⊗ V^m to V^m ⊗ V^l, exactly.
 
@@ -140,8 +145,9 @@ def quantum_r(
     )
     distinct, job = sum(ways**2 for ways in splits.values()), f"R^({l},{m}) at L = {sites}"
     advice = "ask quantum_r_element for single elements"
-    Budget(max_memory).require(250 * count + 30 * poles[-1] ** 2 * distinct, job, advice)
-    require_time(20_000 * count + 10**4 * poles[-1] ** 3 * distinct, _MAX_SECONDS, job, advice)
+    budget = Budget(max_memory, time_limit)
+    budget.require(250 * count + 30 * poles[-1] ** 2 * distinct, job, advice)
+    budget.require_time(20_000 * count + 10**4 * poles[-1] ** 3 * distinct, job, advice)
     element = cache(lambda legs: _polynomial(legs, poles, max(0, l - m)))
     size, cells = len(lower) * len(upper), {}
     with Progress("R matrix", size, progbar) as progress:

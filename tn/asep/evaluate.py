@@ -19,7 +19,7 @@ from tn.contraction.modular import enough_primes, from_residues, primes_below
 from tn.lattice.corner import Vertex
 from tn.model.rate import Rate, is_symbolic
 from tn.model.sector import Sector, describe, log2_size, log2_weight_bound
-from tn.runtime.budget import Budget, require_time
+from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError
 from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
@@ -30,7 +30,6 @@ from tn.tables.values import Encoding
 _PRIME_LIMIT, _PRIME_BITS = 2**26, 25
 _MAX_LANES = 32
 _MAX_BITS = 4_000_000
-_MAX_SECONDS = 4 * 3600
 _LONG_NANOSECONDS = 100_000_000
 # Weights are at least 1, so below this bound whatever underflows is far under the promised error.
 _MAX_FLOAT_BITS = 930
@@ -90,7 +89,7 @@ class Evaluation:
         layout = self._recursion.rows[0].layout if whole and sector.n >= 2 else None
         results = (layout.places if layout else 1) * (16 if primes == 1 else 100 + 28 * primes)
         budget.require(self._threads * self._recursion.nbytes + results, job, _ADVICE)
-        require_time(self.nanoseconds // local_cores(), _MAX_SECONDS, job, _ADVICE)
+        budget.require_time(self.nanoseconds // local_cores(), job, _ADVICE)
 
     def _run(
         self,

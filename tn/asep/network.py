@@ -29,14 +29,12 @@ from tn.model.rate import Rate, check_rate, in_type_of
 from tn.model.sector import basic_word
 from tn.network.corner import TENSOR_OVERHEAD, vertex_tag
 from tn.network.ring import ring_fock_indices
-from tn.runtime.budget import Budget, MaxMemory, require_time
+from tn.runtime.budget import Budget, MaxMemory
 from tn.runtime.errors import InputError, TooLargeError
 from tn.runtime.libraries import load
 
 if TYPE_CHECKING:
     from quimb.tensor import TensorNetwork
-
-_MAX_SECONDS = 3600
 
 
 def _line_tensor(oscillator: Oscillator, powers: np.ndarray, gaps: np.ndarray) -> np.ndarray:
@@ -137,7 +135,7 @@ def einsum_plan(network: TensorNetwork, optimize: Any, budget: Budget) -> tuple[
     budget.require(largest * (16 if is_float else 400), job, advice)
     costs = (step.products // 10 + 3 * step.operand_size + 100_000 for step in steps)
     nanoseconds = sum(costs) if is_float else 3000 * sum(step.products for step in steps)
-    require_time(nanoseconds, _MAX_SECONDS, job, advice)
+    budget.require_time(nanoseconds, job, advice)
     symbols = {index: opt_einsum.get_symbol(number) for number, index in enumerate(sizes)}
     equation = ",".join("".join(map(symbols.__getitem__, indices)) for indices in inputs) + "->"
     shapes = [tensor.shape for tensor in network]

@@ -14,7 +14,7 @@ from tn.lattice.corner import FockDim, Vertex
 from tn.model.configuration import Configuration
 from tn.model.rate import Rate, check_rate, in_type_of, is_symbolic
 from tn.model.sector import Sector, SectorLike, basic_sector, basic_word, describe, log2_size
-from tn.runtime.budget import Budget, MaxMemory
+from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.digits import quotient
 from tn.runtime.errors import InputError, TooLargeError, choice
 from tn.steady.sparse import sparse_weight
@@ -35,6 +35,7 @@ def weight(
     method: str = "auto",
     optimize: Any = None,
     max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
     progbar: bool | None = None,
 ) -> Any:
     """Return the steady-state weight of a configuration of the ASEP, in the type of `t`.
@@ -57,6 +58,8 @@ def weight(
         For ``"einsum"``: a preset, path or optimizer of opt_einsum or cotengra.
     max_memory : int or str, optional
         The budget in bytes, or a size such as ``"4GB"``.
+    time_limit : float, optional
+        Refuse work estimated at more seconds than this. By default a day; ``math.inf`` lifts it.
     progbar : bool, optional
         Show a progress bar. By default, long work shows one on a terminal.
 
@@ -75,7 +78,7 @@ def weight(
     >>> tn.asep.weight("012", sympy.Symbol("t"))
     (t + 2)/(t + 1)
     """
-    (word, sector), rate, budget = basic_word(config), check_rate(t), Budget(max_memory)
+    (word, sector), rate, budget = basic_word(config), check_rate(t), Budget(max_memory, time_limit)
     if choice(method, "ASEP method", ("auto", "einsum")) == "einsum":
         return einsum_weight(word, rate, fock_dim, optimize, budget)
     if optimize is not None:
@@ -142,6 +145,7 @@ def steady_state(
     *,
     fock_dim: FockDim = None,
     max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
     progbar: bool | None = None,
 ) -> SteadyState:
     """Return the ASEP's weight of every configuration of a sector, in the type of `t`.
@@ -150,7 +154,7 @@ def steady_state(
     ----------
     sector : Sector or sequence of int
         The multiplicities (m_0, …, m_n).
-    t, fock_dim, max_memory, progbar
+    t, fock_dim, max_memory, time_limit, progbar
         As for `weight`.
 
     Returns
@@ -166,5 +170,5 @@ def steady_state(
     sector, rate = Sector(sector), check_rate(t)
     basic = basic_sector(sector)
     dims = checked_dims(basic, fock_dim)
-    encoding, store = table_at(basic, rate, dims, Budget(max_memory), progbar)
+    encoding, store = table_at(basic, rate, dims, Budget(max_memory, time_limit), progbar)
     return SteadyState(Header(sector, dims, encoding), store)

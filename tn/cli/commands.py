@@ -42,6 +42,10 @@ def check_destinations(args: Namespace) -> None:
         seen.add(path.resolve())
 
 
+def _budget(args: Namespace) -> dict[str, Any]:
+    return {"max_memory": args.max_memory, "time_limit": args.time_limit}
+
+
 def _is_asep(args: Namespace, *tasep_only: str) -> bool:
     if is_tasep(check_rate(args.t)):
         return False
@@ -86,7 +90,7 @@ def weight(args: Namespace) -> None:
     if not words:
         raise InputError("give a configuration, such as 0123, or --file")
     is_asep, rate = _is_asep(args, "scheduler"), check_rate(args.t)
-    options = {"fock_dim": args.fock_dim, "method": args.method, "max_memory": args.max_memory}
+    options = {"fock_dim": args.fock_dim, "method": args.method, **_budget(args)}
     entries = []
     with _executor(args.scheduler) as executor, Progress("words", len(words), None) as progress:
         for word in words:
@@ -108,7 +112,7 @@ def table(args: Namespace) -> None:
         if args.format or args.save:
             raise InputError("--output PATH.npz saves the table; it takes no --format or --save")
         args.output, args.save = None, args.output
-    options = {"fock_dim": args.fock_dim, "max_memory": args.max_memory}
+    options = {"fock_dim": args.fock_dim, **_budget(args)}
     if _is_asep(args, "folder", "scheduler"):
         state = tn.asep.steady_state(args.sector, args.t, **options)
     else:
@@ -125,9 +129,7 @@ def table(args: Namespace) -> None:
 
 def compare(args: Namespace) -> bool:
     """Check every method against the others on a sector."""
-    report = tn.compare(
-        args.sector, t=args.t, time_limit=args.time_limit, max_memory=args.max_memory
-    )
+    report = tn.compare(args.sector, t=args.t, **_budget(args))
     print(report)
     return report.ok
 
@@ -148,7 +150,7 @@ def truncation(args: Namespace) -> None:
         method=args.method,
         samples=args.samples,
         seed=args.seed,
-        max_memory=args.max_memory,
+        **_budget(args),
     )
     if args.plot:
         with replacing(args.plot) as file:
@@ -161,7 +163,7 @@ def correlation(args: Namespace) -> None:
     """Print the probability of a pattern, or a two-point profile."""
     if bool(args.pattern) == bool(args.profile):
         raise InputError("give either a pattern, such as 0:1 2:3, or --profile")
-    sector, options = tn.Sector(args.sector), {"t": args.t, "max_memory": args.max_memory}
+    sector, options = tn.Sector(args.sector), {"t": args.t, **_budget(args)}
     if args.profile:
         profile = tn.correlation_profile(sector, *args.profile, **options)
         _write_values(args, ["distance", "probability"], enumerate(profile))
@@ -183,7 +185,7 @@ def current(args: Namespace) -> None:
 
 def sample(args: Namespace) -> None:
     """Draw configurations exactly from the steady state of the TASEP."""
-    words = tn.sample(args.sector, args.size, seed=args.seed, max_memory=args.max_memory)
+    words = tn.sample(args.sector, args.size, seed=args.seed, **_budget(args))
     destination, format = _output(args)
     rows = ([spell(word.tolist(), spaced=format == "csv")] for word in words)
     write_records(destination, format, ["configuration"], rows)

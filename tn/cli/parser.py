@@ -65,9 +65,15 @@ _SHARED: dict[str, dict[str, Any]] = {
     "--output": {"metavar": "PATH", "help": "write to this file, not to standard output"},
     "--scheduler": {"metavar": "ADDRESS", "help": "run on this Dask scheduler"},
     "--max-memory": {"metavar": "SIZE", "help": "the memory budget, such as 4GB"},
+    "--time-limit": {
+        "type": float,
+        "metavar": "SECONDS",
+        "help": "refuse longer work (default: a day; inf lifts it)",
+    },
     "--seed": {"type": int, "help": "the random seed"},
 }
 _WRITING = ("--format", "--output")
+_BUDGET = ("--max-memory", "--time-limit")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -82,7 +88,7 @@ def build_parser() -> argparse.ArgumentParser:
             own.add_argument(name, **_SHARED[name])
         return own.add_argument
 
-    exact = ("--t", "--fock-dim", *_WRITING, "--scheduler", "--max-memory")
+    exact = ("--t", "--fock-dim", *_WRITING, "--scheduler", *_BUDGET)
     add = command(commands.weight, *exact)
     add("configs", nargs="*", metavar="CONFIG", help="such as 0123, 10,2,0 or '|0123>'")
     add("--file", metavar="PATH", help="read one configuration a line; - is standard input")
@@ -95,7 +101,7 @@ def build_parser() -> argparse.ArgumentParser:
     add = command(commands.compare, "sector", "--t", "--max-memory")
     add("--time-limit", type=float, default=30, metavar="SECONDS", help="skip slower methods")
 
-    add = command(commands.truncation, "--t", *_WRITING, "--seed", "--max-memory")
+    add = command(commands.truncation, "--t", *_WRITING, "--seed", *_BUDGET)
     add("config", nargs="?", metavar="CONFIG", help="the configuration to study")
     add("--sector", metavar="SECTOR", help="study this sector instead")
     add("--fock-dims", type=_dimensions, metavar="DIMS", help="such as 1-8 or 2,4,8")
@@ -103,13 +109,13 @@ def build_parser() -> argparse.ArgumentParser:
     add("--samples", type=int, default=1000, help="random queues behind an estimate")
     add("--plot", metavar="PATH", help="also draw the errors, as .png, .svg or .pdf")
 
-    add = command(commands.correlation, "sector", "--t", *_WRITING, "--max-memory")
+    add = command(commands.correlation, "sector", "--t", *_WRITING, *_BUDGET)
     add("pattern", nargs="*", type=_placement, metavar="SITE:SPECIES")
     add("--profile", nargs=2, type=int, metavar=("FIRST", "SECOND"), help="at every distance")
 
     add = command(commands.current, "sector", "--t", *_WRITING)
     add("species", nargs="*", type=int, metavar="SPECIES", help="default: every label")
 
-    add = command(commands.sample, "sector", "--seed", *_WRITING, "--max-memory")
+    add = command(commands.sample, "sector", "--seed", *_WRITING, *_BUDGET)
     add("--size", type=int, default=1, help="the number of configurations")
     return parser

@@ -17,7 +17,7 @@ import numpy as np
 from tn.contraction.modular import enough_primes, from_residues, primes_below, reduce_in_place
 from tn.contraction.operands import EXACT_FLOAT, Indices, Operands, from_equation, from_network
 from tn.contraction.schedule import Step, find_path, schedule
-from tn.runtime.budget import Budget, MaxMemory
+from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError
 from tn.runtime.progress import Progress
 
@@ -35,6 +35,7 @@ def contract(
     output_inds: Sequence[str] | None = None,
     optimize: Any = "auto",
     max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
     progbar: bool | None = None,
 ) -> Any:
     """Contract an integer network exactly, never wrapping and never rounding.
@@ -51,6 +52,8 @@ def contract(
         A preset, path, optimizer or contraction tree of opt_einsum or cotengra.
     max_memory : int or str, optional
         The budget in bytes, or a size such as ``"4GB"``.
+    time_limit : float, optional
+        Refuse work estimated at more seconds than this. By default a day; ``math.inf`` lifts it.
     progbar : bool, optional
         Show a progress bar. By default, long work shows one on a terminal.
 
@@ -74,7 +77,7 @@ def contract(
         raise InputError("arrays go with an equation; a network brings its own")
     else:
         operands = from_network(network, output_inds)
-    budget = Budget(max_memory)
+    budget = Budget(max_memory, time_limit)
     result = contract_operands(operands, optimize, budget, progbar)
     if not operands.output:
         return int(result.item())
@@ -96,6 +99,7 @@ def contract_operands(
     steps, indices = schedule(inputs, kept, sizes, path)
     budget.require(8 * _peak_elements(steps, tensors), _JOB, _ADVICE)
     bounds = {number: _largest(tensor) for number, tensor in tensors.items()}
+    _require_time(steps, tensors, bounds, budget)
     with Progress("contracting", sum(step.products for step in steps), progbar) as progress:
         postponed = []
         for step in steps:
@@ -180,6 +184,64 @@ def _multiply(
     tensors[step.result] = result.reshape(step.shape)
 
 
+def _pass_nanoseconds(steps: Sequence[Step]) -> int:
+    return sum(20_000 + 4 * (s.operand_size + s.result_size) + s.products // 20 for s in steps)
+
+
+def _long_costs(postponed: Sequence[tuple[Step, int]], tensors: Tensors) -> tuple[int, int, int]:
+    """Return the limit on primes, and the nanoseconds modulo primes and on Python integers."""
+    steps = [step for step, _ in postponed]
+    bits, outputs = postponed[-1][1], steps[-1].result_size
+    # Residues of size p / 2 + 1 keep an inner product below 2**52.
+    prime_limit = min(2**26, math.isqrt(2**53 // max(step.inner for step in steps)))
+    passes = bits // max(1, prime_limit.bit_length() - 2) + 1
+    long_entries = sum(tensor.size for tensor in tensors.values() if tensor.dtype == object)
+    conversions = (long_entries + 3 * outputs) * (50 + bits // 30)
+    python_ns = sum(step.products * (50 + size // 10) for step, size in postponed)
+    return prime_limit, passes * (_pass_nanoseconds(steps) + conversions), python_ns
+
+
+def _require_time(
+    steps: Sequence[Step], tensors: Tensors, bounds: dict[int, int], budget: Budget
+) -> None:
+    """Refuse a contraction before its first step, from how long its numbers are likely to get."""
+    budget.require_time(one_pass := _pass_nanoseconds(steps), _JOB, _ADVICE)
+    if one_pass < 10**9:
+        return
+    # Proven bounds are far too large for sparse tensors, so follow the typical entry instead.
+    typical = {k: _log2_root_mean_square(tensor) for k, tensor in tensors.items()}
+    signed = {k: bool(tensor.min() < 0) for k, tensor in tensors.items()}
+    typical |= {k: _log2_mean(tensor) for k, tensor in tensors.items() if not signed[k]}
+    bits, postponed = {k: math.log2(bound) for k, bound in bounds.items()}, []
+    for step in steps:
+        operands, terms = (step.left, step.right), math.log2(step.inner)
+        signed[step.result] = any(signed[k] for k in operands)
+        typical[step.result] = sum(typical[k] for k in operands) + terms / (1 + signed[step.result])
+        bits[step.result] = bound = sum(bits[k] for k in operands) + terms
+        if bound < 53:
+            bits[step.result] = max(0, typical[step.result])
+        else:
+            postponed.append((step, int(bound)))
+    if postponed:
+        budget.require_time(min(_long_costs(postponed, tensors)[1:]), _JOB, _ADVICE)
+
+
+def _sample(tensor: np.ndarray) -> list[int]:
+    return [int(entry) for entry in tensor.flat[:: max(1, tensor.size // 1000) | 1]]
+
+
+def _log2_mean(tensor: np.ndarray) -> float:
+    entries = _sample(tensor)
+    return math.log2(max(1, sum(entries))) - math.log2(
+        len(entries) if any(entries) else tensor.size
+    )
+
+
+def _log2_root_mean_square(tensor: np.ndarray) -> float:
+    entries = _sample(tensor)
+    return (math.log2(max(1, sum(x * x for x in entries))) - math.log2(len(entries))) / 2
+
+
 def _finish_in_long_integers(
     postponed: Sequence[tuple[Step, int]], tensors: Tensors, budget: Budget, progress: Progress
 ) -> Tensors:
@@ -187,13 +249,8 @@ def _finish_in_long_integers(
     steps = [step for step, _ in postponed]
     bits, outputs = postponed[-1][1], steps[-1].result_size
     elements = _peak_elements(steps, tensors)
-    # Residues of size p / 2 + 1 keep an inner product below 2**52.
-    prime_limit = min(2**26, math.isqrt(2**53 // max(step.inner for step in steps)))
-    passes = bits // max(1, prime_limit.bit_length() - 2) + 1
-    long_entries = sum(tensor.size for tensor in tensors.values() if tensor.dtype == object)
-    one_pass = sum(20_000 + 4 * (s.operand_size + s.result_size) + s.products // 20 for s in steps)
-    modular_ns = passes * (one_pass + (long_entries + 3 * outputs) * (50 + bits // 30))
-    python_ns = sum(step.products * (50 + size // 10) for step, size in postponed)
+    prime_limit, modular_ns, python_ns = _long_costs(postponed, tensors)
+    budget.require_time(min(modular_ns, python_ns), _JOB, _ADVICE)
     result_bytes = outputs * (40 + bits // 7)
     if modular_ns < python_ns and (primes := enough_primes(primes_below(prime_limit), bits)):
         budget.require(16 * (elements + outputs * len(primes)) + 3 * result_bytes, _JOB, _ADVICE)

@@ -22,14 +22,12 @@ from tn.crystal.rows import Row, dots_of, row_with
 from tn.crystal.tableaux import Column, Tableau, exchange_columns, parse_columns, tableaux
 from tn.model.configuration import Configuration, parse_configuration
 from tn.model.sector import Sector, SectorLike, describe
-from tn.runtime.budget import Budget, MaxMemory, require_time
+from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError
 from tn.runtime.progress import Progress
 
 Carrier = tuple[Column, ...]
 Step = Callable[[Row, Carrier], tuple[Row, Carrier]]
-
-_MAX_SECONDS = 4 * 3600
 
 
 class Counterexample(NamedTuple):
@@ -104,7 +102,13 @@ def _crystal_size(sites: int, r: int, s: int) -> int:
 
 
 def find_counterexample(
-    sector: SectorLike, r: int, s: int, *, max_memory: MaxMemory = None, progbar: bool | None = None
+    sector: SectorLike,
+    r: int,
+    s: int,
+    *,
+    max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
+    progbar: bool | None = None,
 ) -> Counterexample | None:
     """Test the two claims of Section 5.2 on every queue of a sector and every carrier in B^{r,s}.
 
@@ -123,13 +127,13 @@ def find_counterexample(
     >>> tn.crystal.find_counterexample((1, 1, 1, 1), r=2, s=2) is None
     True
     """
-    sector = Sector(sector)
+    sector, budget = Sector(sector), Budget(max_memory, time_limit)
     carriers = tableaux(sector.L, r, s)
-    require_queues(sector, 400 + 16 * sector.L, Budget(max_memory))
+    require_queues(sector, 400 + 16 * sector.L, budget)
     count = _crystal_size(sector.L, int(r), int(s))
     job = f"checking B^({r},{s}) on {describe(sector)}"
     nanoseconds = count * sector.total_weight * (1000 + 500 * sector.n)
-    require_time(nanoseconds, _MAX_SECONDS, job, "choose a smaller sector or carrier")
+    budget.require_time(nanoseconds, job, "choose a smaller sector or carrier")
     words = {queue: projection(queue) for queue in multiline_states(sector)}
     weights, step = Counter(words.values()), lru_cache(maxsize=2**16)(_pass)
     inflow: Counter[Word] = Counter()

@@ -11,7 +11,7 @@ from tn.lattice.vertices import l_operator
 from tn.model.configuration import Configuration, parse_configuration
 from tn.model.queues import pair_dots
 from tn.model.sector import Sector
-from tn.runtime.budget import Budget
+from tn.runtime.budget import Budget, TimeLimit
 from tn.runtime.errors import InputError, brief, integer
 
 Row = tuple[int, ...]
@@ -120,10 +120,18 @@ def h_lines(i: Configuration, j: Configuration) -> list[tuple[int, int]]:
     return sorted(lines_between(*map(dots_of, parse_rows({"i": i, "j": j}))))
 
 
-def r_element(a: Configuration, b: Configuration, i: Configuration, j: Configuration) -> int:
+def r_element(
+    a: Configuration,
+    b: Configuration,
+    i: Configuration,
+    j: Configuration,
+    *,
+    time_limit: TimeLimit = None,
+) -> int:
     """Return the element R^{a,b}_{i,j}, 0 or 1, as a ring trace of five-vertex tensors.
 
-    This is Corollary 2.8, so `i` must have fewer dots than `j`.
+    This is Corollary 2.8, so `i` must have fewer dots than `j`. `time_limit` is as for
+    `tn.weight`.
 
     Examples
     --------
@@ -138,4 +146,4 @@ def r_element(a: Configuration, b: Configuration, i: Configuration, j: Configura
         )
     tensor = l_operator(min(sum(i), len(i) - sum(j)) + 1)
     ring = ring_of([tensor[i_x, j_x, a_x, b_x] for a_x, b_x, i_x, j_x in zip(*rows, strict=True)])
-    return int(contract_operands(ring, "greedy", Budget(), None).item())
+    return int(contract_operands(ring, "greedy", Budget(None, time_limit), None).item())

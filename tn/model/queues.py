@@ -11,14 +11,13 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from tn.model.sector import Sector, describe, require_listable, row_sizes
-from tn.runtime.budget import Budget, require_time
+from tn.runtime.budget import Budget
 from tn.runtime.progress import Progress
 
 Dots = tuple[int, ...]
 # A word as the nested sets φ_1 ⊂ … ⊂ φ_r of the sites that hold its r largest labels.
 Thresholds = tuple[Dots, ...]
 
-_MAX_SECONDS = 1800
 _ADVICE = "use method='sparse', which gives the same number"
 
 
@@ -61,7 +60,7 @@ def counting_cost(sector: Sector, whole_sector: bool) -> tuple[int, int]:
 def _require_countable(sector: Sector, whole_sector: bool, budget: Budget) -> None:
     nanoseconds, nbytes = counting_cost(sector, whole_sector)
     job = f"counting the multiline queues of {describe(sector)}"
-    require_time(nanoseconds, _MAX_SECONDS, job, _ADVICE)
+    budget.require_time(nanoseconds, job, _ADVICE)
     budget.require(nbytes, job, _ADVICE)
 
 

@@ -22,7 +22,7 @@ from tn.lattice.corner import (
     vertex_edges,
 )
 from tn.lattice.vertices import l_operator
-from tn.runtime.budget import Budget, MaxMemory
+from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.digits import readable
 from tn.runtime.libraries import load
 
@@ -118,13 +118,19 @@ def corner_network(
 
 
 def corner_operator(
-    n: int, i: int, fock_dim: FockDim, *, optimize: Any = "auto", max_memory: MaxMemory = None
+    n: int,
+    i: int,
+    fock_dim: FockDim,
+    *,
+    optimize: Any = "auto",
+    max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
 ) -> np.ndarray:
     """Return the corner X_i as a square matrix, contracted along an opt_einsum path.
 
     Parameters
     ----------
-    n, i, fock_dim, max_memory
+    n, i, fock_dim, max_memory, time_limit
         As for `corner_network`.
     optimize : optional
         A preset, path, optimizer or contraction tree of opt_einsum or cotengra.
@@ -144,7 +150,7 @@ def corner_operator(
     n, i = check_corner(n, i)
     dims = fock_dims(n, fock_dim)
     states = math.prod(dims.values())
-    budget = Budget(max_memory)
+    budget = Budget(max_memory, time_limit)
     budget.require(
         24 * states**2,
         f"X_{i} as a dense matrix on {readable(states)} Fock states",

@@ -9,7 +9,7 @@ from typing import Any
 from tn.model.rate import check_rate, in_type_of
 from tn.model.sector import Sector, SectorLike
 from tn.observables.marginals import Band, Marginals
-from tn.runtime.budget import Budget, MaxMemory
+from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief, integer
 
 
@@ -27,6 +27,7 @@ def correlation(
     *,
     t: Any = 0,
     max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
     progbar: bool | None = None,
 ) -> Any:
     """Return the stationary probability that given sites hold given species.
@@ -41,6 +42,8 @@ def correlation(
         The rate of the backward swap; 0 is the TASEP.
     max_memory : int or str, optional
         The budget in bytes, or a size such as ``"4GB"``.
+    time_limit : float, optional
+        Refuse work estimated at more seconds than this. By default a day; ``math.inf`` lifts it.
     progbar : bool, optional
         Show a progress bar. By default, long work shows one on a terminal.
 
@@ -54,7 +57,7 @@ def correlation(
     >>> tn.correlation((2, 1, 2, 1), {0: 1, 2: 3})
     Fraction(1, 36)
     """
-    sector, rate, budget = Sector(sector), check_rate(t), Budget(max_memory)
+    sector, rate, budget = Sector(sector), check_rate(t), Budget(max_memory, time_limit)
     if not isinstance(pattern, Mapping):
         raise InputError(f"a pattern is a mapping {{site: species}}, not {brief(pattern)}")
     wanted = {(integer(x, "a site") % sector.L, _band(sector, s)) for x, s in pattern.items()}
@@ -72,13 +75,14 @@ def correlation_profile(
     *,
     t: Any = 0,
     max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
     progbar: bool | None = None,
 ) -> list[Any]:
     """Return the probability of species `first` at site 0 and `second` at site d, for every d.
 
     Parameters
     ----------
-    sector, t, max_memory, progbar
+    sector, t, max_memory, time_limit, progbar
         As for `correlation`.
     first, second : int
         The two species.
@@ -93,7 +97,7 @@ def correlation_profile(
     >>> tn.correlation_profile((1, 1, 1), 0, 1)
     [Fraction(0, 1), Fraction(2, 9), Fraction(1, 9)]
     """
-    sector, rate, budget = Sector(sector), check_rate(t), Budget(max_memory)
+    sector, rate, budget = Sector(sector), check_rate(t), Budget(max_memory, time_limit)
     here, there = _band(sector, first), _band(sector, second)
     budget.require(2000 * sector.L, "this profile", "ask tn.correlation for single distances")
     profile = [in_type_of(rate, Fraction(sector.m[first] * (first == second), sector.L))]

@@ -15,7 +15,7 @@ from tn.asep.steady import checked_evaluation, table_at
 from tn.model.rate import Rate, in_type_of, is_symbolic
 from tn.model.sector import Sector
 from tn.observables.ballot import ballot_cost, nested_pair
-from tn.runtime.budget import Budget, require_time
+from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError
 from tn.runtime.jit import kernel
 from tn.runtime.progress import Progress
@@ -34,7 +34,6 @@ Thresholds = tuple[int, ...]
 _MAX_SIGNED_SITES = 10
 # A float table is good to a few units in 10**15, so a sum that cancels more is taken exactly.
 _MAX_CANCELLATION = 20_000
-_MAX_SECONDS = 1800
 _LONG_NANOSECONDS = 10**8
 
 
@@ -119,7 +118,7 @@ class Marginals:
         for signed in (False, True)[: 1 + (len(model) <= _MAX_SIGNED_SITES)]:
             try:
                 cost = self._cost(self._signed(model) if signed else [(1, model)], len(events))
-                require_time(cost, _MAX_SECONDS, "summing it", "")
+                self._budget.require_time(cost, "summing it", "")
                 costs[signed] = cost
             except TooLargeError as error:
                 reason = str(error).partition(";")[0]

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from tn.model.sector import Sector, SectorLike, present_labels, row_sizes
-from tn.runtime.budget import Budget, MaxMemory, require_time
+from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief, integer
 from tn.runtime.jit import kernel
 from tn.runtime.progress import Progress
 
 _BATCH_SITES, _SHUFFLED_SITES = 2**18, 2**14
-_MAX_SECONDS = 4 * 3600
 
 
 def generator_from(seed: Any) -> np.random.Generator:
@@ -26,10 +25,10 @@ def generator_from(seed: Any) -> np.random.Generator:
         ) from None
 
 
-def batch_sizes(sector: Sector, size: int, job: str) -> Iterator[int]:
-    """Split `size` random queues into batches, unless they would take hours."""
+def batch_sizes(sector: Sector, size: int, budget: Budget, job: str) -> Iterator[int]:
+    """Split `size` random queues into batches, unless they would take too long."""
     nanoseconds = 25 * size * sector.L * len(row_sizes(sector))
-    require_time(nanoseconds, _MAX_SECONDS, job, "ask for fewer at a time")
+    budget.require_time(nanoseconds, job, "ask for fewer at a time")
     batch = max(1, _BATCH_SITES // sector.L)
     return (min(batch, size - start) for start in range(0, size, batch))
 
@@ -86,6 +85,7 @@ def sample(
     *,
     seed: Any = None,
     max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
     progbar: bool | None = None,
 ) -> np.ndarray:
     """Draw independent configurations exactly from the TASEP's steady state.
@@ -102,6 +102,8 @@ def sample(
         The source of randomness.
     max_memory : int or str, optional
         The budget in bytes, or a size such as ``"4GB"``.
+    time_limit : float, optional
+        Refuse work estimated at more seconds than this. By default a day; ``math.inf`` lifts it.
     progbar : bool, optional
         Show a progress bar. By default, long work shows one on a terminal.
 
@@ -119,8 +121,9 @@ def sample(
     sector, size, rng = Sector(sector), integer(size, "size", 0), generator_from(seed)
     sites, sizes, labels = sector.L, row_sizes(sector), present_labels(sector)
     job = f"a sample of {brief(size)} × {sites:,} sites"
-    Budget(max_memory).require((8 * size + 17) * sites, job, "ask for fewer at a time")
-    batches = batch_sizes(sector, size, job)
+    budget = Budget(max_memory, time_limit)
+    budget.require((8 * size + 17) * sites, job, "ask for fewer at a time")
+    batches = batch_sizes(sector, size, budget, job)
     falling = np.repeat(np.arange(sector.n, labels[0], -1), sector.m[: labels[0] : -1])
     words, filled = np.full((size, sites), labels[0], np.int64), 0
     with Progress("sampling", size * len(sizes), progbar) as progress:

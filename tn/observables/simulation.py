@@ -13,13 +13,12 @@ from tn.model.configuration import Configuration, parse_configuration
 from tn.model.rate import check_rate, is_symbolic
 from tn.model.sector import Sector, SectorLike
 from tn.observables.sampling import generator_from, sample
-from tn.runtime.budget import Budget, MaxMemory, require_time
+from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief, integer
 from tn.runtime.jit import kernel
 from tn.runtime.progress import Progress
 
 _BATCH_EVENTS = 2**18
-_MAX_SECONDS = 4 * 3600
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +74,7 @@ def simulate(
     frames: int = 100,
     seed: Any = None,
     max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
     progbar: bool | None = None,
 ) -> Trajectory:
     """Run the dynamics in continuous time, with no time step.
@@ -92,7 +92,7 @@ def simulate(
         unbiased at every t.
     frames : int, optional
         How many configurations to record after the first.
-    seed, max_memory, progbar
+    seed, max_memory, time_limit, progbar
         As for `sample`.
 
     Returns
@@ -115,10 +115,15 @@ def simulate(
     # Every bond is tried at the faster of the two rates, and a try succeeds in proportion.
     pace = max(1.0, float(rate))
     events = pace * sites * float(duration)
-    require_time(int(min(20 * events, 1e300)), _MAX_SECONDS, "this run", "shorten the duration")
+    budget = Budget(max_memory, time_limit)
+    budget.require_time(int(min(20 * events, 1e300)), "this run", "shorten the duration")
     nbytes = 8 * (frames + 1) * (sites + sector.n + 2)
-    Budget(max_memory).require(nbytes, "this trajectory", "record fewer frames")
-    word = sample(sector, 1, seed=rng)[0] if start is None else parse_configuration(start)
+    budget.require(nbytes, "this trajectory", "record fewer frames")
+    word = (
+        sample(sector, 1, seed=rng, time_limit=time_limit)[0]
+        if start is None
+        else parse_configuration(start)
+    )
     if word not in sector:
         raise InputError(f"start {brief(start)} is not a configuration of {sector}")
     words = np.empty((frames + 1, sites), np.int64)

@@ -1,15 +1,20 @@
-"""Refusing work that would not fit in memory, or would run for hours."""
+"""Refusing work that would not fit in memory, or would run for too long."""
 
 from __future__ import annotations
 
+import math
 import numbers
 import re
+from typing import Any
 
 from tn.runtime.digits import approximate
 from tn.runtime.errors import InputError, TooLargeError, brief
 from tn.runtime.machine import available_memory
 
 MaxMemory = int | float | str | None
+TimeLimit = float | None
+
+DEFAULT_TIME_LIMIT = 24 * 3600
 
 # Asking the system costs more than a small job does.
 _ALWAYS_AFFORDABLE = 8 * 2**20
@@ -19,12 +24,24 @@ _SIZE = re.compile(rf"\s*(\d+\.?\d*(?:e\d{{1,2}})?)\s*(?:([{_PREFIXES}])(i?))?b?
 
 
 class Budget:
-    """The bytes that one job may hold at once, and the most that it has asked for."""
+    """The bytes that one job may hold at once, and the seconds that it may be estimated to take."""
 
-    def __init__(self, max_memory: MaxMemory = None) -> None:
+    def __init__(
+        self, max_memory: MaxMemory = None, time_limit: TimeLimit = None, executor: object = None
+    ) -> None:
         self._limit = None if max_memory is None else _parse_size(max_memory)
         self.is_given = max_memory is not None
         self.peak = 0
+        if time_limit is None:  # An estimate is for this machine, and says nothing of a cluster.
+            time_limit = DEFAULT_TIME_LIMIT if executor is None else math.inf
+        if not isinstance(time_limit, numbers.Real) or not time_limit > 0:
+            raise InputError(f"time_limit must be a positive number, not {brief(time_limit)}")
+        self.time_limit = float(time_limit) if time_limit < 2**1000 else math.inf
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keywords that give a public call this budget."""
+        return {"max_memory": self.limit, "time_limit": self.time_limit}
 
     @property
     def limit(self) -> int:
@@ -44,11 +61,13 @@ class Budget:
             )
         self.peak = max(self.peak, nbytes)
 
-
-def require_time(nanoseconds: int, limit_seconds: float, job: str, advice: str) -> None:
-    """Refuse `job` if its estimated running time is over the limit."""
-    if nanoseconds > limit_seconds * 1e9:
-        raise TooLargeError(f"{job} would take about {format_time(nanoseconds)}; {advice}")
+    def require_time(self, nanoseconds: float, job: str, advice: str) -> None:
+        """Refuse `job` if its estimated running time is over the limit."""
+        if nanoseconds > self.time_limit * 1e9:
+            raise TooLargeError(
+                f"{job} would take about {format_time(nanoseconds)}, over the limit of "
+                f"{format_time(self.time_limit * 1e9)} (time_limit); {advice}"
+            )
 
 
 def format_bytes(nbytes: int) -> str:
@@ -58,14 +77,14 @@ def format_bytes(nbytes: int) -> str:
     return f"{approximate(nbytes, 2)} B"
 
 
-def format_time(nanoseconds: int) -> str:
+def format_time(nanoseconds: float) -> str:
     second = 10**9
     units = [("ms", 10**6, 999), ("s", second, 120), ("minutes", 60 * second, 120)]
     units += [("hours", 3600 * second, 72), ("days", 86400 * second, 999)]
     for unit, length, most in units:
         if nanoseconds < most * length:
             return f"{nanoseconds / length:.3g} {unit}"
-    return f"{approximate(nanoseconds // (31_557_600 * second), 2)} years"
+    return f"{approximate(int(nanoseconds) // (31_557_600 * second), 2)} years"
 
 
 def _parse_size(size: object) -> int:

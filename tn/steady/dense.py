@@ -11,10 +11,9 @@ from tn.contraction.operands import ring_of
 from tn.lattice.corner import Vertex
 from tn.model.sector import Sector
 from tn.network.corner import corner_operator
-from tn.runtime.budget import Budget, require_time
+from tn.runtime.budget import Budget
 from tn.runtime.digits import readable
 
-_MAX_SECONDS = 4 * 3600
 _ADVICE = "use method='sparse', which gives the same number, or lower fock_dim"
 
 
@@ -35,9 +34,9 @@ class DenseRing:
         nanoseconds, nbytes = dense_cost(sector, dims)
         job = f"the dense contraction on {readable(self._states)} Fock states"
         budget.require(nbytes, job, _ADVICE)
-        require_time(nanoseconds, _MAX_SECONDS, job, _ADVICE)
+        budget.require_time(nanoseconds, job, _ADVICE)
         self._matrices = [
-            corner_operator(sector.n, label, dims, max_memory=budget.limit)
+            corner_operator(sector.n, label, dims, **budget.options)
             for label in range(sector.n + 1)
         ]
 

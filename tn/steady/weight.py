@@ -10,7 +10,7 @@ from tn.model.configuration import Configuration
 from tn.model.queues import count_weight
 from tn.model.sector import basic_word
 from tn.network.lines import truncation_of
-from tn.runtime.budget import Budget, MaxMemory
+from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.digits import quotient
 from tn.runtime.errors import InputError, choice
 from tn.runtime.workers import check_executor
@@ -28,6 +28,7 @@ def weight(
     optimize: Any = None,
     executor: Any = None,
     max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
     progbar: bool | None = None,
 ) -> int:
     """Return the steady-state weight Tr(X_σ1…X_σL) of a configuration, exactly.
@@ -48,6 +49,8 @@ def weight(
         For ``"sparse"``: where the slices of the final trace run.
     max_memory : int or str, optional
         The budget in bytes, or a size such as ``"4GB"``. By default, 80% of what is available.
+    time_limit : float, optional
+        Refuse work estimated at more seconds than this. By default a day; ``math.inf`` lifts it.
     progbar : bool, optional
         Show a progress bar. By default, long work shows one on a terminal.
 
@@ -65,7 +68,7 @@ def weight(
     """
     method = choice(method, "method", METHODS)
     word, sector = basic_word(config)
-    truncation, budget = truncation_of(sector, fock_dim), Budget(max_memory)
+    truncation, budget = truncation_of(sector, fock_dim), Budget(max_memory, time_limit, executor)
     check_executor(executor)
     if optimize is not None and method != "einsum":
         raise InputError(f"optimize applies to method='einsum', not to {method!r}")
@@ -86,13 +89,14 @@ def probability(
     *,
     executor: Any = None,
     max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
     progbar: bool | None = None,
 ) -> Fraction:
     """Return the stationary probability of a configuration within its sector, exactly.
 
     Parameters
     ----------
-    config, executor, max_memory, progbar
+    config, executor, max_memory, time_limit, progbar
         As for `weight`.
 
     Returns
@@ -105,5 +109,7 @@ def probability(
     Fraction(3, 32)
     """
     word, sector = basic_word(config)
-    queues = weight(word, executor=executor, max_memory=max_memory, progbar=progbar)
+    queues = weight(
+        word, executor=executor, max_memory=max_memory, time_limit=time_limit, progbar=progbar
+    )
     return quotient(queues, sector.total_weight)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -20,8 +19,8 @@ from tn.model.markov import apply_generator, markov_matrix, swaps
 from tn.model.queues import count_sector, counting_cost
 from tn.model.rate import Rate, check_rate, is_symbolic, is_tasep
 from tn.model.sector import Sector, SectorLike, basic_sector, describe, present_labels
-from tn.runtime.budget import Budget, MaxMemory, format_time
-from tn.runtime.errors import InputError, TooLargeError, brief
+from tn.runtime.budget import DEFAULT_TIME_LIMIT, Budget, MaxMemory, format_time
+from tn.runtime.errors import TooLargeError, brief
 from tn.runtime.jit import working_time
 from tn.runtime.libraries import load
 from tn.runtime.progress import Progress
@@ -105,7 +104,7 @@ class _Checker:
 
     def _afford(self, nanoseconds: float) -> None:
         if nanoseconds > self._seconds * 1e9:
-            raise _Skipped(f"about {format_time(int(nanoseconds))}, over time_limit")
+            raise _Skipped(f"about {format_time(nanoseconds)}, over time_limit")
 
     def _mismatch(self, word: Iterable[int], finding: str) -> _Mismatch:
         return _Mismatch(f"at {spell([self._labels[label] for label in word])}: {finding}")
@@ -245,7 +244,8 @@ def compare(
     t : int, Fraction, float or sympy.Symbol, optional
         The rate of the backward swap; 0 is the TASEP.
     time_limit : float, optional
-        A method estimated to take more seconds than this is reported as skipped.
+        A method estimated to take more seconds than this is reported as skipped. The table itself
+        gets a day, or this if it is longer.
     max_memory : int or str, optional
         The budget in bytes, or a size such as ``"4GB"``. A method over it is skipped too.
     progbar : bool, optional
@@ -262,14 +262,13 @@ def compare(
     >>> report.ok, report.checks["count"].status
     (True, 'agrees')
     """
-    sector, rate, budget = Sector(sector), check_rate(t), Budget(max_memory)
-    if not isinstance(time_limit, numbers.Real) or not float(time_limit) > 0:
-        raise InputError(f"time_limit must be a positive number, not {brief(time_limit)}")
+    sector, rate, time_limit = Sector(sector), check_rate(t), Budget(None, time_limit).time_limit
+    budget = Budget(max_memory, max(time_limit, DEFAULT_TIME_LIMIT))
     basic, started = basic_sector(sector), working_time()
     if is_tasep(rate):
-        table = steady_state(basic, max_memory=max_memory, progbar=progbar)
+        table = steady_state(basic, **budget.options, progbar=progbar)
     else:
-        table = asep.steady_state(basic, rate, max_memory=max_memory, progbar=progbar)
+        table = asep.steady_state(basic, rate, **budget.options, progbar=progbar)
     checks = [Check("table", "reference", working_time() - started, "")]
     checker = _Checker(sector, rate, table, time_limit, budget, progbar)
     for name, run in {

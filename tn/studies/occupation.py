@@ -44,7 +44,7 @@ def needed_dims(
     budget.require(sites * (len(sizes) + 1) + 16 * samples, job, "lower samples")
     found = []
     with Progress("queues", samples, progbar) as progress:
-        for batch in batch_sizes(sector, samples, job):
+        for batch in batch_sizes(sector, samples, budget, job):
             rows = [random_rows(rng, batch, sites, dots) for dots in sizes]
             peaks = np.zeros(batch, np.int64)
             for s in reversed(range(len(rows))):

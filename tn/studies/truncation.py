@@ -22,7 +22,7 @@ from tn.model.rate import check_rate, is_symbolic
 from tn.model.sector import Sector, basic_sector, basic_word, describe, fock_bound
 from tn.network.lines import truncation_of
 from tn.observables.sampling import generator_from
-from tn.runtime.budget import Budget, MaxMemory, require_time
+from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.digits import quotient
 from tn.runtime.errors import InputError, TooLargeError, brief, choice, integer
 from tn.runtime.jit import working_time
@@ -51,6 +51,7 @@ def truncation_study(
     samples: int = 1000,
     seed: Any = None,
     max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
     progbar: bool | None = None,
 ) -> Study:
     """Measure what each Fock dimension keeps of a configuration's weight, or of a sector's.
@@ -74,6 +75,8 @@ def truncation_study(
         The source of randomness for an estimate.
     max_memory : int or str, optional
         The budget in bytes, or a size such as ``"4GB"``.
+    time_limit : float, optional
+        Refuse work estimated at more seconds than this. By default a day; ``math.inf`` lifts it.
     progbar : bool, optional
         Show a progress bar. By default, long work shows one on a terminal.
 
@@ -89,7 +92,7 @@ def truncation_study(
     >>> study.fock_dims, study.weights, study.exact_dim
     ([1, 2, 3], [1, 69, 150], 3)
     """
-    rate, budget, rng = check_rate(t), Budget(max_memory), generator_from(seed)
+    rate, budget, rng = check_rate(t), Budget(max_memory, time_limit), generator_from(seed)
     method, samples = choice(method, "method", METHODS), integer(samples, "samples", 1)
     if is_symbolic(rate):
         raise InputError(f"a study measures errors, so it needs a number for t, not the symbol {t}")
@@ -159,7 +162,7 @@ def _configuration_study(
 
     @cache
     def measured(dim: int) -> tuple[Any, float, int]:
-        own, started = Budget(budget.limit), working_time()
+        own, started = Budget(**budget.options), working_time()
         if rate and method == "einsum":
             value = einsum_weight(word, rate, dim, None, own)
         elif rate:
@@ -208,11 +211,12 @@ def _tables_fit(sector: Sector, dims: list[int] | None, budget: Budget) -> bool:
         checked_stages(basic, None, budget)
         count = len(dims) if dims else fock_bound(basic)
         nanoseconds = count * basic.size * (600 + 30 * basic.L)
-        require_time(nanoseconds, _AUTO_EXACT_SECONDS, "", "")
+        patience = Budget(budget.limit, min(budget.time_limit, _AUTO_EXACT_SECONDS))
+        patience.require_time(nanoseconds, "", "")
         for dim in dims or range(1, count):
             stages = checked_stages(basic, truncation_of(basic, dim), budget)
             nanoseconds += sum(stage.nanoseconds for stage in stages)
-            require_time(nanoseconds, _AUTO_EXACT_SECONDS, "", "")
+            patience.require_time(nanoseconds, "", "")
     except TooLargeError:
         return False
     return budget.allows(_array_bytes(basic))
@@ -225,7 +229,7 @@ def _sector_study(
     budget: Budget,
     progbar: bool | None,
 ) -> SectorStudy:
-    options: dict[str, Any] = {"max_memory": budget.limit, "progbar": progbar}
+    options: dict[str, Any] = {**budget.options, "progbar": progbar}
     moves = swaps(sector, budget)
     budget.require(_array_bytes(sector), f"an exact study of {describe(sector)}", "sample it")
 

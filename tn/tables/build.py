@@ -7,7 +7,7 @@ from typing import Any
 from tn.lattice.corner import FockDim
 from tn.model.sector import Sector, SectorLike, basic_sector, require_listable
 from tn.network.lines import truncation_of
-from tn.runtime.budget import Budget, MaxMemory
+from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, integer
 from tn.runtime.files import PathLike, as_path
 from tn.runtime.workers import check_executor
@@ -25,6 +25,7 @@ def steady_state(
     shard_size: int | None = None,
     executor: Any = None,
     max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
     progbar: bool | None = None,
 ) -> SteadyState:
     """Return the exact weight of every configuration of a sector.
@@ -45,6 +46,8 @@ def steady_state(
         Where the shards are computed. With `folder`, every worker must see it at the same path.
     max_memory : int or str, optional
         The budget in bytes, or a size such as ``"4GB"``.
+    time_limit : float, optional
+        Refuse work estimated at more seconds than this. By default a day; ``math.inf`` lifts it.
     progbar : bool, optional
         Show a progress bar. By default, long work shows one on a terminal.
 
@@ -58,7 +61,7 @@ def steady_state(
     >>> table["0123"], table.total_weight
     (9, 96)
     """
-    sector, budget = Sector(sector), Budget(max_memory)
+    sector, budget = Sector(sector), Budget(max_memory, time_limit, executor)
     check_executor(executor)
     if shard_size is not None:
         shard_size = integer(shard_size, "shard_size", 1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from tn.lattice.corner import Vertex
 from tn.model.sector import Sector, basic_sector, describe, require_listable
-from tn.runtime.budget import Budget, require_time
+from tn.runtime.budget import Budget
 from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
 from tn.runtime.workers import run_tasks, share
@@ -21,7 +21,6 @@ from tn.tables.store import MemoryStore, Store
 MAX_SHARDS = 10**6
 NO_TABLE_NEEDED = "tn.weight, tn.correlation and tn.sample need no table"
 
-_MAX_LOCAL_SECONDS = 86_400
 _THREADED_NANOSECONDS = 2_000_000
 _SPAN_BYTES = 2**23
 _REMOTE_SPANS = 16
@@ -49,13 +48,9 @@ def timed_stages(
     """Return the stages with their times checked, and each task's share of what is not `held`."""
 
     def require(planned: Sequence[Stage], slack: int) -> None:
-        if executor is None:
-            require_time(
-                sum(stage.nanoseconds for stage in planned) // local_cores(),
-                slack * _MAX_LOCAL_SECONDS,
-                f"the table of {describe(sector)}",
-                f"pass executor= to run it all the same; {NO_TABLE_NEEDED}",
-            )
+        nanoseconds = sum(stage.nanoseconds for stage in planned) // local_cores()
+        if nanoseconds > slack * budget.time_limit * 1e9:
+            budget.require_time(nanoseconds, f"the table of {describe(sector)}", NO_TABLE_NEEDED)
 
     # Probing takes time too, so what is hopeless even by the rough estimate goes first.
     require(stages, 10)

@@ -198,6 +198,7 @@ def trace(
     while lanes > 1 and not budget.allows(ring.entries.nbytes + lanes * lane_bytes):
         lanes //= 2
     budget.require(ring.entries.nbytes + lanes * lane_bytes, "the trace", "lower fock_dim")
+    budget.require_time(steps / max(threads, 1), "the trace", "lower fock_dim")
 
     cuts = _cuts(ring, 2 * threads if executor is None else _REMOTE_PIECES)
     closed = len(cuts) == 1
