@@ -30,7 +30,6 @@ from tn.lattice.corner import (
     turn_edges,
     turn_value,
     vertex_edges,
-    vertices,
 )
 from tn.lattice.vertices import OCCUPATION_SHIFT, completions
 from tn.model.sector import Sector
@@ -95,11 +94,11 @@ def _corner_rules(n: int) -> Rules:
     return _rules(first, {vertex: crossing(vertex) for vertex in filling_order(n)})
 
 
-@lru_cache(maxsize=32)
-def _peeling_rules(n: int) -> Rules:
-    """Bit r of a leg is threshold φ_r. Line (r, s) pulls it back through the top row φ_s."""
+@lru_cache(maxsize=128)
+def _peeling_rules(s: int) -> Rules:
+    """Peel row s. Bit r of a leg is threshold φ_r, and line (r, s) pulls it back through φ_s."""
 
-    def crossing(r: int, s: int) -> Moves:
+    def crossing(r: int) -> Moves:
         # After a row's last line the leg is just the label of the word below.
         top_row = 1 << s if r == s - 1 else 0
 
@@ -111,17 +110,18 @@ def _peeling_rules(n: int) -> Rules:
 
         return moves
 
-    lines = range(1, n + 1)
-    first = [sum(turn_value(n, label, r) << r for r in lines) for label in range(n + 1)]
-    order = sorted(vertices(n), key=lambda vertex: (-vertex[1], vertex[0]))
-    return _rules(first, {vertex: crossing(*vertex) for vertex in order})
+    lines = range(1, s + 1)
+    first = [sum(turn_value(s, label, r) << r for r in lines) for label in range(s + 1)]
+    return _rules(first, {(r, s): crossing(r) for r in range(1, s)})
 
 
-def fock_lines(sector: Sector, truncation: Mapping[Vertex, int] | None) -> list[Line]:
-    """Return the lines that a ring absorbs when each site's open leg starts as its label."""
+def fock_lines(sector: Sector, truncation: Mapping[Vertex, int] | None) -> Iterator[Line]:
+    """Yield the lines that a ring absorbs when each site's open leg starts as its label."""
     dims = truncation or sector.fock_dims
-    rules = _peeling_rules(sector.n) if truncation is None else _corner_rules(sector.n)
-    return [Line(rule, dims[vertex]) for vertex, rule in rules]
+    rows = map(_peeling_rules, range(sector.n, 1, -1))
+    for rules in rows if truncation is None else [_corner_rules(sector.n)]:
+        for vertex, rule in rules:
+            yield Line(rule, dims[vertex])
 
 
 def truncation_of(sector: Sector, fock_dim: FockDim) -> dict[Vertex, int] | None:

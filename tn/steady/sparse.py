@@ -16,6 +16,7 @@ from tn.lattice.corner import Vertex
 from tn.model.sector import Sector, log2_weight_bound, lower_sector
 from tn.network.lines import fock_lines
 from tn.runtime.budget import Budget
+from tn.steady.growth import Growth
 from tn.steady.halves import MAX_SITES, close_against_table, worth_closing
 
 
@@ -27,10 +28,14 @@ def rings(
     progbar: bool | None,
 ) -> Iterator[tuple[Ring, Sector | None]]:
     """Yield the ring after each line and, where a short ring's row ends, the sector below."""
-    lines, below = fock_lines(sector, truncation), sector
+    lines, count, below = fock_lines(sector, truncation), math.comb(sector.n, 2), sector
+    growth = Growth(word, sector)
     may_close = truncation is None and sector.L <= MAX_SITES
-    for absorbed, ring in enumerate(absorb_lines(word, lines, budget, progbar)):
-        left = len(lines) - absorbed
+    for absorbed, ring in enumerate(absorb_lines(word, lines, count, budget, progbar)):
+        left = count - absorbed
+        if truncation is None and (entries := growth.forecast(len(ring.entries))):
+            job = f"this word, by the growth of its first {absorbed} of {count:,} Fock lines,"
+            budget.require_time(100 * entries, job, "tn.sample and tn.correlation take any sector")
         if may_close and below.n > 3 and left == math.comb(below.n - 1, 2):
             below = lower_sector(below)
             yield ring, below

@@ -62,11 +62,13 @@ def probed(stage: Stage, budget: Budget) -> Stage:
     layout = stage.layout
     if stage.lower is not None or layout.sector.n < 2 or layout.places < _WORTH_PROBING:
         return stage
-    lines = fock_lines(layout.sector, stage.truncation)
+    lines = list(fock_lines(layout.sector, stage.truncation))
     ascending = np.repeat(np.arange(layout.sector.n + 1), layout.sector.m)
     shuffle = np.random.default_rng(0).permutation
     rings = (
-        r for _ in range(_PROBES) for r in absorb_lines(shuffle(ascending), lines, budget, False)
+        r
+        for _ in range(_PROBES)
+        for r in absorb_lines(shuffle(ascending), lines, len(lines), budget, False)
     )
     entries = sum(len(ring.entries) for ring in rings)
     return stage._replace(nanoseconds=layout.places * 100 * entries // _PROBES)
@@ -79,13 +81,13 @@ def compute_span(stage: Stage, span: range, lower: Store | None) -> np.ndarray:
         return rows.add_row(layout, span, stage.limbs, stage.lower, lower.pieces())
     if sector.n < 2:
         return np.ones((len(span), 1), LIMB)
-    lines, bits = fock_lines(sector, stage.truncation), log2_weight_bound(sector)
+    lines, bits = list(fock_lines(sector, stage.truncation)), log2_weight_bound(sector)
     result = np.empty((len(span), stage.limbs), LIMB)
     budget = Budget(stage.task_memory)
 
     def long_trace(word: np.ndarray) -> int:
         stop_if_abandoned()
-        *_, ring = absorb_lines(word.astype(np.int64), lines, budget, False)
+        *_, ring = absorb_lines(word.astype(np.int64), lines, len(lines), budget, False)
         return trace(ring, int(bits), budget, False)
 
     for places in layout.chunks(span):

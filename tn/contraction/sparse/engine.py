@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -37,9 +37,9 @@ def _shrink(ring: Ring) -> None:
 
 
 def absorb_lines(
-    legs: np.ndarray, lines: Sequence[Line], budget: Budget, progbar: bool | None
+    legs: np.ndarray, lines: Iterable[Line], count: int, budget: Budget, progbar: bool | None
 ) -> Iterator[Ring]:
-    """Yield the ring that fixes the open `legs`, then the ring after each line.
+    """Yield the ring that fixes the open `legs`, then the ring after each of `count` lines.
 
     A ring is valid until the next is asked for.
     """
@@ -47,13 +47,13 @@ def absorb_lines(
     budget.require((_SITE_BYTES + _STATE_BYTES + ENTRY_BYTES) * sites, "this ring", _ADVICE)
     ring = Ring(*product_ring.sized(sites)(legs))
     yield ring
-    with Progress("Fock lines", len(lines), progbar) as progress:
+    with Progress("Fock lines", count, progbar) as progress:
         for number, line in enumerate(lines, 1):
             long = len(ring.entries) > _LONG_ENTRIES
             offsets, spans, dims, total, largest, widest = interruptibly(
                 _bound, (ring, line), progress, long
             )
-            job = f"the sparse contraction, at Fock line {number} of {len(lines)},"
+            job = f"the sparse contraction, at Fock line {number} of {count},"
             before = ring.entries.nbytes + _STATE_BYTES * len(spans)
             after = SCRATCH_PER_ENTRY * largest + SCRATCH_PER_STATE * widest
             needed = _SITE_BYTES * sites + ENTRY_BYTES * total + max(before, after)
@@ -65,7 +65,7 @@ def absorb_lines(
             interruptibly(_grow, (ring, line, offsets, spans, entries), progress, long)
             ring = Ring(dims, ring.starts, ring.ends, entries)
             del offsets, spans
-            if number < len(lines):
+            if number < count:
                 interruptibly(_shrink, (ring,), progress, long)
             progress.advance()
             yield ring
