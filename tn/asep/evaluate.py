@@ -117,7 +117,7 @@ class Evaluation:
         """Return the limbs of one word's weight, or of the table's, and what they stand for."""
         if isinstance(self._t, float):
             values = self._run(self._t, [[]], word, progbar)
-            # A truncation has a factor 1 - t for each oscillator, so it can be as small as it likes.
+            # A truncation has a factor 1 - t for each oscillator, so it can be arbitrarily small.
             if self._t != 1 and values.min() < 2.0 ** (self._bits - _MAX_FLOAT_BITS - 45):
                 raise TooLargeError(f"{self._job} leaves the range of a float; pass a Fraction")
             return Encoding(self._t), values.astype("<f8", copy=False).view(LIMB)

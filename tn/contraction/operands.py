@@ -136,7 +136,7 @@ def _integer_array(data: Any, position: int) -> np.ndarray:
     for where in np.ndindex(array.shape):
         entry: Any = array[where]
         if isinstance(entry, float | np.floating):
-            whole = abs(entry) < np.inf and abs(np.spacing(entry)) <= 1 and entry % 1 == 0
+            whole = bool(np.isfinite(entry)) and abs(np.spacing(entry)) <= 1 and entry % 1 == 0
         else:
             rational = isinstance(entry, numbers.Rational) and not isinstance(entry, np.timedelta64)
             whole = rational and entry.denominator == 1

@@ -4,14 +4,23 @@ from __future__ import annotations
 
 import codecs
 import csv
+import itertools
 import json
 import re
 import warnings
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from tn.model.configuration import parse_configuration
-from tn.model.rows import OPENERS, bracketed_words, cells_of, opens_bracket, row_word, unquoted
+from tn.model.rows import (
+    OPENERS,
+    bracketed_words,
+    cells_of,
+    opens_bracket,
+    row_word,
+    site_labels,
+    unquoted,
+)
 from tn.runtime.budget import Budget, MaxMemory, format_bytes
 from tn.runtime.errors import InputError, TooLargeError, brief
 from tn.runtime.files import PathLike, as_path
@@ -20,6 +29,15 @@ MAX_FILE_BYTES = 2**28
 
 Line = tuple[int, str]
 Word = tuple[int, ...]
+
+
+class Columns(NamedTuple):
+    """Where a table keeps its words: in one column, or in one for each site."""
+
+    delimiter: str
+    names: list[str]
+    chosen: list[int]
+
 
 _BYTES_HELD_PER_BYTE = 40
 _READ_BYTES = 2**20
@@ -31,15 +49,23 @@ _MARKS = {
 }
 # Typographic quotes and spaces, full-width digits, and invisible marks.
 _PLAIN = {
-    **str.maketrans("“”„‘’\xa0\u202f\u3000，；", '"""\'\'   ,;', "\ufeff\u200b\u200e\u200f\x1a"),
+    **str.maketrans("‘’\xa0\u202f\u3000，；", "''   ,;", "\ufeff\u200b\u200e\u200f\x1a"),
     **{0xFF10 + digit: ord(str(digit)) for digit in range(10)},
 }
 # A spreadsheet's error value starts with "#" too, but stands where data should be.
 _ERROR_CELL = r"#(?:[A-Z/0]+[!?]|N/A\b|NV\b|#+[,;\t])"
-_COMMENT = re.compile(rf"\(\*.*?\*\)|(?<!\d[,;])(?<!#)(?!{_ERROR_CELL})#.*")
-_FENCE = re.compile(r"^```\w*(?=\r?$)", re.MULTILINE)
+_COMMENT = rf"\(\*.*?\*\)|(?<!\d[,;])(?<!#)(?!{_ERROR_CELL})#.*"
+# A whole cell in CSV's quotes may hold line breaks and "#", unless it is a comment line.
+_QUOTED_CELL = r'(?:^(?!"#)|(?<=[,;\t])) *"(?:[^"]|"")*+"(?= *(?:[,;\t]|$))'
+_COMMENT_OR_CELL = re.compile(f"{_COMMENT}|({_QUOTED_CELL})", re.MULTILINE)
+_LINE_END = re.compile("\r\n|[\r\x85\u2028]")
+# Stands for a line break within a cell. It is no space, so two words cannot merge into one.
+_BREAK = "\u2424"
+_CURLY = "“”„"
+_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 _WORD_COLUMN = re.compile(r"(configuration|config|word|sigma|σ|state)s?", re.IGNORECASE)
 _OTHER_COLUMN = re.compile(r"weight|prob\w*|id|index|count|time|no\.?", re.IGNORECASE)
+_REMARK_COLUMN = re.compile(r"(remark|note|comment|description|name)s?", re.IGNORECASE)
 _NUMBER = re.compile(r"[|(\[{]*[-+]?\d[\d.]*(e[-+]?\d+)?[>⟩)\]}]*", re.IGNORECASE)
 
 
@@ -47,8 +73,8 @@ def read_configurations(file: PathLike | IO[Any], *, max_memory: MaxMemory = Non
     """Read one configuration a line from a file.
 
     The encoding, line ends and separators are detected. Blank rows, ``#`` comments, a title and a
-    header are skipped, and a column named ``configuration`` is picked out of a table. Quotes, kets,
-    Python and Mathematica brackets and whole floats are accepted.
+    header are skipped, and a column named ``configuration``, or numbered site columns, are picked
+    out of a table. Quotes, kets, Python and Mathematica brackets and whole floats are accepted.
 
     Parameters
     ----------
@@ -85,7 +111,7 @@ def read_configurations(file: PathLike | IO[Any], *, max_memory: MaxMemory = Non
             name, data = str(file), _read(opened, budget)
     try:
         text = (data if isinstance(data, str) else _decoded(data)).translate(_PLAIN)
-        text = _FENCE.sub("", text)
+        text = _FENCE.sub("", _LINE_END.sub("\n", text))
         words = _from_json(text) if re.match(r'\s*\[\s*\{\s*"', text) else list(_words(text, name))
     except InputError as error:
         raise InputError(f"{name}, {error}") from None
@@ -138,11 +164,15 @@ def _from_json(text: str) -> list[Word]:
 
 
 def _content_lines(text: str) -> list[Line]:
-    lines = []
-    for number, line in enumerate(re.split("\r\n|[\r\n\x85\u2028]", text), 1):
-        content = _COMMENT.sub("", line).strip(" \f")
-        if content.strip(" \t,;\"'"):
-            lines.append((number, content))
+    def kept(match: re.Match[str]) -> str:
+        return (match[1] or "").translate(str.maketrans(_CURLY + "\n", "'''" + _BREAK))
+
+    lines, number = [], 1
+    text = _COMMENT_OR_CELL.sub(kept, text).translate(str.maketrans(_CURLY, '"""'))
+    for line in text.split("\n"):
+        if line.strip(f" \f\t,;\"'{_BREAK}"):
+            lines.append((number, line.strip(" \f")))
+        number += 1 + line.count(_BREAK)
     # A table that starts in the second column of a spreadsheet.
     while lines and all(line[0] in ",;\t" for _, line in lines):
         lines = [(number, line[1:]) for number, line in lines]
@@ -183,19 +213,60 @@ def _columns(header: str) -> tuple[str, list[str]]:
     return delimiter, names if is_table and len(names) > 1 else []
 
 
-def _word_column(header: str, row: str) -> tuple[str, int, int] | None:
-    """Return (delimiter, the configurations' column, column count) of a table with others."""
+def _numbered(names: list[str]) -> dict[int, int]:
+    """Return the number in each column such as s0, s1, s2, if the names have one such series."""
+    series: dict[str, dict[int, int]] = {}
+    for column, name in enumerate(names):
+        if match := re.fullmatch(r"(\D+)(\d{1,9})\D*", name):
+            series.setdefault(match[1], {})[column] = int(match[2])
+    found = [numbers for numbers in series.values() if len(numbers) > 1]
+    return found[0] if len(found) == 1 else {}
+
+
+def _is_known(name: str) -> bool:
+    return bool(_OTHER_COLUMN.fullmatch(name) or _REMARK_COLUMN.fullmatch(name))
+
+
+def _word_columns(header: str, row: str) -> Columns | None:
+    """Return where the words are in a table that has other columns too."""
     delimiter, names = _columns(header)
+    cells = _split(row, delimiter)
+    fits = len(cells) >= len(names) and not any(cells[len(names) :])
     named = [column for column, name in enumerate(names) if _WORD_COLUMN.fullmatch(name)]
-    fits = len(_split(row, delimiter)) == len(names) or any(map(_OTHER_COLUMN.fullmatch, names))
-    return (delimiter, named[0], len(names)) if len(named) == 1 and fits else None
+    if len(named) == 1 and (fits or any(map(_OTHER_COLUMN.fullmatch, names))):
+        return Columns(delimiter, names, named)
+    sites = _numbered(names)
+    numbers, stem = list(sites.values()), re.sub(r"[\W\d_]", "", names[min(sites)]) if sites else ""
+    in_order = all(after == before + 1 for before, after in itertools.pairwise(numbers))
+    plain = not _is_known(stem) and not _WORD_COLUMN.fullmatch(stem)
+    if 0 < len(sites) < len(names) and in_order and plain and not named:
+        return Columns(delimiter, names, list(sites))
+    return None
+
+
+def _table_word(line: str, columns: Columns) -> Word:
+    delimiter, names, chosen = columns
+    cells = _split(line, delimiter)
+    # A row may end before an empty remark, but not before a column that could hide a lost site.
+    remarks = len(chosen) > 1 and all(map(_REMARK_COLUMN.fullmatch, names[len(cells) :]))
+    if any(cells[len(names) :]) or (len(cells) < len(names) and not remarks):
+        raise InputError(f"{len(cells)} columns under a header of {len(names)}")
+    if len(chosen) == 1:
+        return row_word(cells[chosen[0]])
+    for column in set(range(min(len(cells), len(names)))).difference(chosen):
+        if _NUMBER.fullmatch(cells[column]) and not _is_known(names[column]):
+            raise InputError(
+                f"cannot tell whether the column {brief(names[column])} is a site; "
+                f"number it like the others if it is, and name it 'note' if not"
+            )
+    return site_labels([cells[column] for column in chosen])
 
 
 def _site_numbers(header: str) -> list[int]:
-    """Return the numbers of columns such as s0, s1, s2, or none for any other header."""
-    matches = [re.fullmatch(r"(\D+)(\d{1,9})\D*", name) for name in _columns(header)[1]]
-    one_stem = all(matches) and len({match[1] for match in matches if match}) == 1
-    return [int(match[2]) for match in matches if match and one_stem]
+    """Return the numbers of a header of nothing but columns such as s0, s1, s2."""
+    names = _columns(header)[1]
+    sites = _numbered(names)
+    return list(sites.values()) if len(sites) == len(names) else []
 
 
 def _require_sites_only(header: Line, row: str) -> None:
@@ -214,14 +285,14 @@ def _require_sites_only(header: Line, row: str) -> None:
         )
 
 
-def _preamble(lines: list[Line]) -> tuple[int, tuple[str, int, int] | None]:
+def _preamble(lines: list[Line]) -> tuple[int, Columns | None]:
     """Return how many lines come before the first row, and the configurations' column."""
     for k, (_, line) in enumerate(lines):
         if not _is_heading(line):
             if k:
                 _require_sites_only(lines[k - 1], line)
             return k, None
-        if k + 1 < len(lines) and (column := _word_column(line, lines[k + 1][1])):
+        if k + 1 < len(lines) and (column := _word_columns(line, lines[k + 1][1])):
             return k + 1, column
     raise InputError(f"line {lines[-1][0]}: {brief(lines[-1][1])} is not a configuration")
 
@@ -230,7 +301,7 @@ def _words(text: str, name: str) -> Iterator[Word]:
     lines = _content_lines(text)
     first, column = _preamble(lines) if lines else (0, None)
     sites = len(_site_numbers(lines[first - 1][1])) if first else 0
-    for number, line in lines[: first - bool(sites)]:
+    for number, line in lines[: first - bool(sites or column)]:
         if re.search(r"(?<![^\W_])\d", line):
             warnings.warn(f"{name}, line {number}: skipped {brief(line)} as a title", stacklevel=3)
     rows = iter(lines[first:])
@@ -239,10 +310,7 @@ def _words(text: str, name: str) -> Iterator[Word]:
             if first and line == lines[first - 1][1]:  # The header of a file joined on.
                 continue
             if column is not None:
-                cells = _split(line, column[0])
-                if len(cells) <= column[1] or any(cells[column[2] :]) or len(cells) < column[2]:
-                    raise InputError(f"{len(cells)} columns under a header of {column[2]}")
-                yield row_word(cells[column[1]])
+                yield _table_word(line, column)
             elif opens_bracket(line):
                 yield from bracketed_words(_until_closed(line, rows))
             elif sites and len(cells_of(line)) != sites:

@@ -46,6 +46,7 @@ def cells_of(row: str) -> list[str]:
 
 
 def _label(cell: str, position: int) -> int:
+    cell = _DECIMAL_COMMA.sub(r"\1.\2", cell)
     where = f"{brief(cell)} at site {position}"
     if not cell:
         raise InputError(f"site {position} is empty")
@@ -80,6 +81,11 @@ def row_word(row: str, trusted: bool = False) -> tuple[int, ...]:
                 f"leading zeros; save one configuration a row, as text or one site a column"
             )
         return tuple(parse_configuration(cell).tolist())
+    return site_labels(cells, trusted)
+
+
+def site_labels(cells: list[str], trusted: bool = False) -> tuple[int, ...]:
+    """Return the labels in cells of one site each."""
     labels = [
         ord(cell) - 48 if len(cell) == 1 and "0" <= cell <= "9" else _label(cell, position)
         for position, cell in enumerate(cells)

@@ -36,7 +36,7 @@ class Budget:
             time_limit = DEFAULT_TIME_LIMIT if executor is None else math.inf
         if not isinstance(time_limit, numbers.Real) or not time_limit > 0:
             raise InputError(f"time_limit must be a positive number, not {brief(time_limit)}")
-        self.time_limit = float(time_limit) if time_limit < 2**1000 else math.inf
+        self.time_limit: float = float(time_limit) if time_limit < 2**1000 else math.inf
 
     @property
     def options(self) -> dict[str, Any]:
