@@ -14,12 +14,12 @@ from tn.steady.sparse import rings
 
 @pytest.mark.parametrize(
     "word",
-    [range(60), range(30), shuffled((1,) * 60, 2), shuffled((1,) * 30, 1), shuffled((20,) * 25, 1)],
-    ids=["ascending 60", "ascending 30", "60", "30", "25 x 20"],
+    [range(60), shuffled((1,) * 30, 1), shuffled((20,) * 25, 1)],
+    ids=["ascending 60", "30 x 1", "25 x 20"],
 )
 def test_hopeless_words_are_refused_while_they_are_small(word):
-    with pytest.raises(tn.TooLargeError, match=r"by the growth of its first .*time_limit"):
-        tn.weight(word, max_memory="200MB")
+    with pytest.raises(tn.TooLargeError, match=r"by a cautious forecast .*time_limit"):
+        tn.weight(word, max_memory="400MB")
 
 
 def test_lifting_the_time_limit_leaves_only_the_memory_budget():

@@ -9,7 +9,7 @@ import numpy as np
 from tn.model.sector import Sector
 
 # Smaller rings cost no time, and their growth is erratic.
-_MIN_ENTRIES = 300_000
+_MIN_ENTRIES = 1_200_000
 # Growth slows towards the last rows, so only this share of the rows ahead counts, less a margin.
 _SHARE_OF_ROWS, _MARGIN_ROWS = 0.6, 2
 _MAX_FORECAST = 1e60

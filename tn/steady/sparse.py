@@ -34,7 +34,7 @@ def rings(
     for absorbed, ring in enumerate(absorb_lines(word, lines, count, budget, progbar)):
         left = count - absorbed
         if truncation is None and (entries := growth.forecast(len(ring.entries))):
-            job = f"this word, by the growth of its first {absorbed} of {count:,} Fock lines,"
+            job = f"this word, by a cautious forecast from {absorbed} of its {count:,} Fock lines,"
             budget.require_time(100 * entries, job, "tn.sample and tn.correlation take any sector")
         if may_close and below.n > 3 and left == math.comb(below.n - 1, 2):
             below = lower_sector(below)
