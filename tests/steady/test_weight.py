@@ -182,6 +182,7 @@ def test_plans():
     assert 0 < report.entries < 5000
     assert "3,382,071 states" in str(report)
     assert "closed against the table" in str(tn.plan(shuffled((1,) * 12, 1)))
+    assert tn.plan(shuffled((3000,) * 3, 1)).entries == 0
     refused = tn.plan(ascending((25,) * 4), max_memory="100kB")
     assert not refused.complete
     assert "refused" in str(refused)

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from tn.contraction.sparse.single import SITE_BYTES, single_line_trace
 from tn.lattice.corner import FockDim, Vertex
 from tn.model.configuration import Configuration
 from tn.model.queues import counting_cost
 from tn.model.sector import Sector, basic_word, describe
-from tn.network.lines import truncation_of
+from tn.network.lines import fock_lines, truncation_of
 from tn.runtime.budget import Budget, MaxMemory, format_bytes, format_time
 from tn.runtime.digits import readable
 from tn.runtime.errors import TooLargeError
@@ -95,6 +96,10 @@ def plan(config: Configuration, *, fock_dim: FockDim = None, max_memory: MaxMemo
     dims = truncation or sector.fock_dims
     allowance = Budget(min(budget.limit, 50 * _MAX_ENTRIES))
     entries, complete, remarks = 0, False, []
+    states = math.prod(dims.values())
+    direct = sector.n == 2 and allowance.allows(nbytes := SITE_BYTES * sector.L)
+    if direct and single_line_trace(word, *fock_lines(sector, truncation)) is not None:
+        return Plan(sector, dims, states, 0, nbytes, True, ("its one line is traced directly",))
     try:
         for line, (ring, below) in enumerate(rings(word, sector, truncation, allowance, False)):
             entries += len(ring.entries)
@@ -109,5 +114,4 @@ def plan(config: Configuration, *, fock_dim: FockDim = None, max_memory: MaxMemo
     except TooLargeError as error:
         over_budget = allowance.limit == budget.limit
         remarks.append(f"refused: {error}" if over_budget else "too large to measure quickly")
-    states = math.prod(dims.values())
     return Plan(sector, dims, states, entries, allowance.peak, complete, tuple(remarks))
