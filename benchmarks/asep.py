@@ -35,11 +35,13 @@ SYMBOLIC = [(1,) * 5, (2, 2, 1, 1), (1,) * 6]
 
 
 def generator_on_classes(sector, forward, backward):
-    """Return the equations H·P = 0 for one unknown a rotation class, as dense rows."""
+    """Return the equations H·P = 0 for one unknown an orbit of rotation and reflection."""
     sites = sum(sector)
 
     def least(word):
-        return min(word[k:] + word[:k] for k in range(sites))
+        mirror = tuple(len(sector) - 1 - label for label in reversed(word))
+        images = (word, mirror) if sector == sector[::-1] else (word,)
+        return min(image[k:] + image[:k] for image in images for k in range(sites))
 
     numbers = {word: k for k, word in enumerate(w for w in tn.Sector(sector) if w == least(w))}
     rows = []
@@ -52,15 +54,15 @@ def generator_on_classes(sector, forward, backward):
                 cells[own] -= out
                 cells[numbers[least((second, first, *rest))]] += back
         rows.append([cells[column] for column in range(len(numbers))])
-    return rows
+    return rows, list(numbers)
 
 
 def flint_null_space(sector):
     """Fix the last weight and solve for the rest, which is faster than FLINT's nullspace()."""
-    rows = generator_on_classes(sector, THIRD.denominator, THIRD.numerator)[:-1]
+    (*rows, _), words = generator_on_classes(sector, THIRD.denominator, THIRD.numerator)
     matrix, last = fmpz_mat([r[:-1] for r in rows]), fmpz_mat([[-r[-1]] for r in rows])
     seconds, solution = timed(matrix.solve, last)
-    weights = class_weights(sector, THIRD)
+    weights = list(map(tn.asep.steady_state(sector, THIRD).get, words))
     found = [Fraction(int(entry.p), int(entry.q)) for entry in solution.entries()]
     assert found == [weight / weights[-1] for weight in weights[:-1]]
     return seconds
@@ -68,9 +70,10 @@ def flint_null_space(sector):
 
 def sympy_null_space(sector):
     ring = sympy.ZZ[T]
-    rows = [[ring.one * cell for cell in r] for r in generator_on_classes(sector, 1, ring(T))]
+    rows, words = generator_on_classes(sector, 1, ring(T))
+    rows = [[ring.one * cell for cell in r] for r in rows]
     seconds, basis = timed(DomainMatrix(rows, (len(rows),) * 2, ring).to_sparse().nullspace)
-    vector, weights = basis.to_Matrix(), class_weights(sector, T)
+    vector, weights = basis.to_Matrix(), list(map(tn.asep.steady_state(sector, T).get, words))
     assert sympy.cancel(vector[0] / vector[-1] - weights[0] / weights[-1]) == 0
     return seconds
 
@@ -86,8 +89,8 @@ def main():
     for t, sectors, peer in [(THIRD, RATIONAL, flint_null_space), (T, SYMBOLIC, sympy_null_space)]:
         for sector in sectors:
             table = median_time(tn.asep.steady_state, sector, t)
-            read, other = median_time(class_weights, sector, t), isolated(peer, sector, limit=150)
-            gain = "-" if isinstance(other, str) else ratio(other, table)
+            read, other = median_time(class_weights, sector, t), isolated(peer, sector, limit=40)
+            gain = "-" if isinstance(other, str) else ratio(other, read)
             classes = f"{len(class_weights(sector, t)):,}"
             row(name(sector), t, classes, *map(duration, (table, read, other)), gain)
     heading("one weight", "t", "time")

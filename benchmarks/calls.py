@@ -2,13 +2,15 @@
 
 import compileall
 import itertools
+import operator
+import os
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+import flint
 import numpy as np
-import opt_einsum
 
 import tn
 from harness import duration, heading, machine, median_time, ratio, row, timed
@@ -33,14 +35,16 @@ CALLS = {
 
 
 def sagemath():
-    """Time SageMath's combinatorial R on the same pairs, where it is installed."""
+    """Time SageMath's combinatorial R on the same pairs: building its table, then looking up."""
     try:
         from sage.all__sagemath_combinat import crystals
     except ImportError:
         return "not installed"
 
+    left, right = (crystals.KirillovReshetikhin(["A", 7, 1], r, 1) for r in (5, 3))
+    left.list(), right.list()
+
     def every_pair():
-        left, right = (crystals.KirillovReshetikhin(["A", 7, 1], r, 1) for r in (5, 3))
         matrix = left.R_matrix(right)
         return [matrix(pair) for pair in matrix.domain()]
 
@@ -49,16 +53,27 @@ def sagemath():
     return seconds
 
 
+def flint_trace(matrices):
+    """Multiply along a balanced tree; the last product is needed only on its diagonal."""
+
+    def product(factors):
+        half = len(factors) // 2
+        return product(factors[:half]) * product(factors[half:]) if half else factors[0]
+
+    left, right = product(matrices[:6]), product(matrices[6:]).transpose()
+    return int(sum(map(operator.mul, left.entries(), right.entries())))
+
+
 def matrix_ring():
-    heading("twelve 200 × 200 matrices", "tn.contract", "object arrays", "speed-up")
-    letters = "abcdefghijkla"
-    equation = ",".join(map("".join, itertools.pairwise(letters))) + "->"
+    heading("twelve 200 × 200 matrices", "tn.contract", "fmpz_mat", "ratio")
+    equation = ",".join(map("".join, itertools.pairwise("abcdefghijkla"))) + "->"
+    flint.ctx.threads = os.cpu_count()
     for bits in (3, 20, 62):
         arrays = np.random.default_rng(1).integers(-(2**bits), 2**bits, (12, 200, 200))
-        peer, expected = timed(opt_einsum.contract, equation, *arrays.astype(object))
-        assert tn.contract(equation, *arrays) == expected
-        seconds = median_time(tn.contract, equation, *arrays)
-        row(f"entries of {bits} bits", duration(seconds), duration(peer), ratio(peer, seconds))
+        matrices = [flint.fmpz_mat(array.tolist()) for array in arrays]
+        assert tn.contract(equation, *arrays) == flint_trace(matrices)
+        ours, peer = median_time(tn.contract, equation, *arrays), median_time(flint_trace, matrices)
+        row(f"entries of {bits} bits", duration(ours), duration(peer), ratio(peer, ours))
 
 
 def start_up():

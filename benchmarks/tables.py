@@ -1,10 +1,13 @@
-"""Whole sectors beside an eigensolver and plain enumeration: ``python benchmarks/tables.py``."""
+"""Whole sectors beside sparse solvers and plain enumeration: ``python benchmarks/tables.py``."""
 
 import itertools
 import math
 import tempfile
+from functools import reduce
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import linalg
 
 import tn
 from harness import (
@@ -34,16 +37,47 @@ def measure(sector):
     return seconds, peak_bytes()
 
 
-def eigensolver(sector):
-    """Time eigs alone, on a matrix that is already built."""
-    from scipy.sparse.linalg import eigs
+def lumped_generator(sector):
+    """Return H on the orbits of rotation and of reflection, and each configuration's orbit."""
+    words, base = tn.steady_state(sector).configurations(), len(sector)
+    digits = base ** np.arange(words.shape[1])
+    images = [words, (base - 1 - words)[:, ::-1]][: 1 + (sector == sector[::-1])]
+    turns = (np.roll(image, k, axis=1) @ digits for image in images for k in range(len(digits)))
+    _, members, orbit = np.unique(reduce(np.minimum, turns), True, True)
+    spread = sparse.csr_array((np.ones(len(orbit)), (np.arange(len(orbit)), orbit)))
+    return tn.markov_matrix(sector)[members] @ spread, orbit
 
-    matrix = tn.markov_matrix(sector).astype(float)
-    start = np.random.default_rng(1).random(matrix.shape[0])
-    seconds, (_, vectors) = timed(eigs, matrix, k=1, which="LR", v0=start)
-    found = (vectors[:, 0] / vectors.sum()).real
-    assert np.allclose(found, tn.steady_state(sector).probabilities(), rtol=0, atol=1e-10)
-    return seconds
+
+def by_eigs(matrix):
+    return linalg.eigs(matrix, k=1, which="LR", v0=np.ones(matrix.shape[0]), tol=1e-10)[1][
+        :, 0
+    ].real
+
+
+def by_bicgstab(matrix):
+    start = np.ones(matrix.shape[0])
+    return start + linalg.bicgstab(matrix, -(matrix @ start), rtol=1e-12)[0]
+
+
+def beside_solvers(sector):
+    """Time each way to a weight for each class, and on to the array of all probabilities.
+
+    The solvers' matrix and their index of classes are already built.
+    """
+    matrix, orbit = lumped_generator(sector)
+    expected = tn.steady_state(sector).probabilities()
+
+    def spread(vector):
+        return vector[orbit] / vector[orbit].sum()
+
+    tables = [median_time(tn.steady_state, sector)]
+    arrays = [median_time(lambda: tn.steady_state(sector).probabilities())]
+    for solver in (by_eigs, by_bicgstab):
+        vector = solver(matrix)
+        assert np.allclose(spread(vector), expected, rtol=0, atol=1e-8 * expected.max())
+        tables.append(median_time(solver, matrix, repeats=3))
+        arrays.append(tables[-1] + median_time(spread, vector))
+    return {"a table by classes": tables, "an array of all probabilities": arrays}
 
 
 def enumeration(sector, sample=3000):
@@ -61,24 +95,24 @@ def main():
         "tn",
         "ns a stored weight",
         "process peak",
-        "eigs",
-        "speed-up",
         "enumeration",
     )
     for sector in WITH_PEERS + ALONE:
         seconds, peak = isolated(measure, sector, limit=400)
         stored = plan_stages(tn.Sector(sector), None)[-1].layout.places
-        peer = isolated(eigensolver, sector) if sector in WITH_PEERS else "-"
         row(
             name(sector),
             f"{tn.Sector(sector).size:,}",
             duration(seconds),
             f"{1e9 * seconds / stored:.0f}",
             f"{peak / 1e6:,.0f} MB",
-            duration(peer),
-            "-" if isinstance(peer, str) else ratio(peer, seconds),
             f"about {enumeration(sector):.0e} s",
         )
+
+    heading("sector", "result", "tn", "eigs", "BiCGSTAB", "ratio to the faster")
+    for sector in WITH_PEERS:
+        for result, (ours, *theirs) in isolated(beside_solvers, sector).items():
+            row(name(sector), result, *map(duration, (ours, *theirs)), ratio(min(theirs), ours))
 
     with tempfile.TemporaryDirectory() as folder:
         on_disk, _ = timed(tn.steady_state, (1,) * 12, folder=folder)

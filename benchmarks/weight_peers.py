@@ -1,16 +1,18 @@
-"""Other ways to one weight. Each returns (seconds to set up, seconds for the word, float value)."""
+"""Other ways to one weight. Each returns the seconds without its set-up, and log2 of the weight."""
 
 import math
 import time
+from collections import defaultdict
 from functools import reduce
 
-import cotengra
 import numpy as np
-import opt_einsum
 from scipy import sparse
 
 import tn
-from harness import timed
+
+
+def _terms(sector):
+    return [tn.algebra.x_operator(sector.n, i).terms for i in range(sector.n + 1)]
 
 
 def _kronecker_sums(sector):
@@ -27,58 +29,83 @@ def _kronecker_sums(sector):
     return [sum(map(product, terms)) for terms in _terms(sector)]
 
 
-def _terms(sector):
-    return [tn.algebra.x_operator(sector.n, i).terms for i in range(sector.n + 1)]
-
-
 def _from_species_1(word):
     start = word.index(1)
     return word[start + 1 :] + word[:start]
 
 
 def scipy_script(word):
-    """CSR Kronecker sums. X_1 has few nonzero rows, so only those go round the ring."""
-    sector = tn.Sector.of(word)
-    _terms(sector)
-    setup, matrices = timed(_kronecker_sums, sector)
+    """CSR Kronecker sums, in floats. X_1 has few nonzero rows, so only those go round the ring."""
+    matrices = _kronecker_sums(tn.Sector.of(word))
     live = np.flatnonzero(np.diff(matrices[1].indptr))
     transposed = [matrix.T.tocsr() for matrix in matrices] if len(live) == 1 else None
-    started = time.perf_counter()
+    started, shift = time.perf_counter(), 0
     if transposed:  # A single row is fastest as a dense vector.
         vector = matrices[1][live].toarray()[0]
-        for label in _from_species_1(word):
+        for site, label in enumerate(_from_species_1(word)):
             vector = transposed[label] @ vector
+            if site % 500 == 0:
+                shift += (exponent := math.frexp(vector.max())[1])
+                vector = np.ldexp(vector, -exponent)
         value = vector[live[0]]
     else:
         rows = matrices[1][live]
         for label in _from_species_1(word):
             rows = rows @ matrices[label]
         value = rows[:, live].trace()
-    return setup, time.perf_counter() - started, value
+    return time.perf_counter() - started, math.log2(value) + shift
+
+
+def python_script(word):
+    """Exact, on dictionaries of the live Fock states, with each X_i's action remembered."""
+    sector = tn.Sector.of(word)
+    terms, dims = _terms(sector), list(sector.fock_dims.values())
+    started, known = time.perf_counter(), [{} for _ in terms]
+
+    def images(label, state):
+        found = []
+        for term in terms[label]:
+            image = tuple(m - up + down for m, (up, _, down) in zip(state, term, strict=True))
+            if all(
+                0 <= m < dim and not (m and vacuum)
+                for m, dim, (_, vacuum, _) in zip(image, dims, term, strict=True)
+            ):
+                found.append(image)
+        known[label][state] = found
+        return found
+
+    free = [any(not term[k][1] for term in terms[1]) for k in range(len(dims))]
+    total = 0
+    for start in np.ndindex(*(dim if f else 1 for dim, f in zip(dims, free, strict=True))):
+        vector = {start: 1}
+        for label in [1, *_from_species_1(word)]:
+            new, action = defaultdict(int), known[label]
+            for state, value in vector.items():
+                for image in action.get(state) or images(label, state):
+                    new[image] += value
+            vector = new
+        total += vector.get(start, 0)
+    return time.perf_counter() - started, math.log2(total)
+
+
+def quimb_network(network, search_seconds):
+    """Simplify in quimb, then contract in floats along a sliced tree from cotengra."""
+    import cotengra
+
+    tn.ring_network("012").astype(float).full_simplify("ADCR", output_inds=()).contract()
+    network = network.astype(float)
+    started = time.perf_counter()
+    search = cotengra.HyperOptimizer(
+        ["greedy"],
+        max_time=search_seconds,
+        parallel=False,
+        minimize="combo",
+        slicing_opts={"target_size": 2**27},
+        optlib="random",
+    )
+    value = network.full_simplify("ADCR", output_inds=()).contract(output_inds=(), optimize=search)
+    return time.perf_counter() - started, math.log2(value)
 
 
 def quimb_cotengra(word, search_seconds):
-    """The ring network, simplified by quimb and contracted along a path from cotengra."""
-    tn.ring_network("012").contract()
-    setup, network = timed(lambda: tn.ring_network(word).astype(float))
-    started = time.perf_counter()
-    search = cotengra.HyperOptimizer(
-        ["greedy"], max_time=search_seconds, parallel=False, minimize="combo"
-    )
-    value = network.full_simplify("ADCR", output_inds=()).contract(output_inds=(), optimize=search)
-    return setup, time.perf_counter() - started, float(value)
-
-
-def dense_einsum(word):
-    """Dense X_i in opt_einsum, again from the nonzero rows of X_1."""
-    sector = tn.Sector.of(word)
-    if 8 * math.prod(sector.fock_dims.values()) ** 2 > 2**40:
-        raise MemoryError
-    setup, matrices = timed(lambda: [matrix.toarray() for matrix in _kronecker_sums(sector)])
-    live = np.flatnonzero(matrices[1].any(axis=1))
-    started, rows = time.perf_counter(), matrices[1][live]
-    step = opt_einsum.contract_expression("ab,bc->ac", rows.shape, matrices[0].shape)
-    with np.errstate(all="ignore"):
-        for label in _from_species_1(word):
-            rows = step(rows, matrices[label])
-    return setup, time.perf_counter() - started, rows[:, live].trace()
+    return quimb_network(tn.ring_network(word), search_seconds)

@@ -22,7 +22,8 @@ from harness import (
 
 WITH_PEERS = [(3000,) * 3, (100,) * 4, (10,) * 5, (3,) * 6]
 ALONE = [(2500,) * 4, (25_000,) * 4, (100,) * 6, (20,) * 8, (1,) * 12]
-SEEDS = range(1, 12)
+SEEDS, PEER_SEEDS = range(1, 12), range(1, 4)
+PEER_SECONDS, SET_UP_SECONDS = 15, 5
 
 
 def measure(sector):
@@ -38,14 +39,16 @@ def measure(sector):
 
 
 def product():
-    heading("sector", "seed 1", "median", "slowest", "live entries", "ns an entry", "process peak")
+    heading("sector", "seed 1", "median", "slowest", "entries built", "ns an entry", "process peak")
     medians = {}
     for sector in WITH_PEERS + ALONE:
         seconds, entries, peak = isolated(measure, sector)
         medians[sector] = statistics.median(seconds)
-        per_entry = statistics.median(1e9 * s / e for s, e in zip(seconds, entries, strict=True))
-        # A short ring spends its time closing against a table, not on its entries.
-        rate = f"{per_entry:.0f}" if sector != (1,) * 12 else "-"
+        # One line is traced without entries, and a short ring spends its time on a table.
+        rate = "-"
+        if min(entries) and sector != (1,) * 12:
+            rates = (1e9 * s / e for s, e in zip(seconds, entries, strict=True))
+            rate = f"{statistics.median(rates):.0f}"
         times = map(duration, (seconds[0], medians[sector], max(seconds)))
         row(name(sector), *times, f"{statistics.median(entries):,}", rate, f"{peak / 1e6:.0f} MB")
     tn.weight(sorted(shuffled((24,) * 4, 1)))
@@ -53,53 +56,53 @@ def product():
     assert runs[0][1] == math.prod(math.comb(75, 25 * i) for i in range(4))
     print("\n4 × 25 ascending:", duration(statistics.median(seconds for seconds, _ in runs)))
     print("4 × 25,000 against 4 × 2,500:", ratio(medians[ALONE[1]], medians[ALONE[0]]))
-    return medians
 
 
-def peers(medians):
-    from weight_peers import dense_einsum, quimb_cotengra, scipy_script
+def on_the_same_words(sector):
+    """Time each word as a first call: other words warm the process up, as they do the peers'."""
+    for warm_up in ((100,) * 6, (1,) * 11, sector, sector):
+        tn.weight(shuffled(warm_up, 0))
+    words = [shuffled(sector, seed) for seed in PEER_SEEDS]
+    gc.collect()
+    return [timed(tn.weight, word) for word in words]
 
-    heading(
-        "sector",
-        "SciPy",
-        "quimb, cotengra",
-        "dense",
-        "tn",
-        "over SciPy",
-        "over the fastest",
-        "without its set-up",
-    )
-    gains = []
+
+def fastest_peer(word, exact):
+    """Return the name and the seconds of the peer that is first with the right value."""
+    from weight_peers import python_script, quimb_cotengra, scipy_script
+
+    # A longer search can find a better path or just cost time, so both get a try.
+    scripts = [("Python", python_script), ("SciPy", scipy_script)]
+    networks = [("quimb", quimb_cotengra, 0.2), ("quimb", quimb_cotengra, 2)]
+    best = "none", PEER_SECONDS
+    for title, peer, *options in scripts + networks if max(word) < 4 else networks + scripts:
+        result = isolated(peer, word, *options, limit=SET_UP_SECONDS + best[1])
+        if not isinstance(result, str):
+            assert math.isclose(result[1], math.log2(exact), rel_tol=1e-12)
+            best = min(best, (title, result[0]), key=lambda pair: pair[1])
+    return best
+
+
+def peers():
+    heading("sector", "seed", "tn", "the fastest peer", "its time", "ratio")
+    medians = []
     for sector in WITH_PEERS:
-        word = shuffled(sector, 1)
-        exact, cells, finished = tn.weight(word), [], []
-        # A longer search can find a better path or just cost time, so the best of two counts.
-        for tries in [
-            [isolated(scipy_script, word, limit=300)],
-            [isolated(quimb_cotengra, word, seconds, limit=45) for seconds in (0.2, 3)],
-            [isolated(dense_einsum, word, limit=60)],
-        ]:
-            result = min(tries, key=lambda r: math.inf if isinstance(r, str) else r[0] + r[1])
-            if isinstance(result, str):
-                cells.append(result)
-                continue
-            setup, contraction, value = result
-            assert not math.isfinite(value) or math.isclose(value, exact)
-            finished.append((setup + contraction, contraction))
-            cells.append(
-                duration(setup + contraction) + ("" if math.isfinite(value) else ", overflows")
-            )
-        best = [finished[0][0], *(min(times) for times in zip(*finished, strict=True))]
-        gains.append([seconds / medians[sector] for seconds in best])
-        row(
-            name(sector), *cells, duration(medians[sector]), *(ratio(gain, 1) for gain in gains[-1])
-        )
-    means = (ratio(statistics.geometric_mean(column), 1) for column in zip(*gains, strict=True))
-    row("geometric mean", "", "", "", "", *means)
+        gains = []
+        for seed, (ours, exact) in zip(
+            PEER_SEEDS, isolated(on_the_same_words, sector), strict=True
+        ):
+            title, theirs = fastest_peer(shuffled(sector, seed), exact)
+            gains.append(theirs / ours)
+            over = "over " * (title == "none")
+            cells = duration(ours), title, over + duration(theirs), over + ratio(theirs, ours)
+            row(name(sector), seed, *cells)
+        medians.append(statistics.median(gains))
+    print("\nMedian ratios:", ", ".join(ratio(gain, 1) for gain in medians))
+    print("Their geometric mean:", ratio(statistics.geometric_mean(medians), 1))
 
 
 if __name__ == "__main__":
     machine()
-    times = product()
+    product()
     if "--no-peers" not in sys.argv:
-        peers(times)
+        peers()
