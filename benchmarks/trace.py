@@ -2,10 +2,10 @@
 
 import tn
 from harness import duration, heading, machine, median_time, ratio, row, shuffled
-from tn.contraction.sparse.trace import LANES, trace
-from tn.model.sector import basic_word, log2_weight_bound
+from tn.contraction.lines.trace import LANES, trace
 from tn.runtime.budget import Budget
-from tn.steady.sparse import rings
+from tn.states.sector import basic_word, log2_weight_bound
+from tn.tasep.sparse_ring import rings
 
 WORDS = {
     "4 × 40 ascending": sorted(shuffled((40,) * 4, 1)),

@@ -83,8 +83,8 @@ def test_the_examples_of_the_two_refusals(error):
 
 
 LAYERS = [
-    *["runtime", "lattice", "model", "contraction", "network", "tables", "steady", "asep"],
-    *["crystal", "algebra", "observables", "plot", "studies", "cli"],
+    *["runtime", "arithmetic", "contraction", "vertex", "states", "formats", "oracles", "tables"],
+    *["tasep", "asep", "crystal", "algebra", "plot", "analysis", "cli"],
 ]
 
 
@@ -95,11 +95,11 @@ def test_imports_point_one_way():
             assert LAYERS.index(layer) <= own, f"{path} imports tn.{layer}"
 
 
-@pytest.mark.parametrize("oracle", ["tn.model.markov", "tn.model.queues"])
+@pytest.mark.parametrize("oracle", ["tn.oracles.markov", "tn.oracles.queues"])
 def test_the_oracles_load_no_vertex_table_network_or_table(oracle):
     loaded = python(f"import sys, {oracle}; print(*sys.modules)").split()
     assert oracle in loaded
-    barred = ("tn.lattice.vertices", "tn.lattice.conf", "tn.contraction", "tn.network", "tn.tables")
+    barred = ("tn.vertex.l_op", "tn.vertex.corner", "tn.contraction", "tn.tasep", "tn.tables")
     assert not [module for module in loaded if module.startswith(barred)]
     source = (ROOT / f"{oracle.replace('.', '/')}.py").read_text("utf-8")
     assert not [name for name in barred if name in source]

@@ -9,7 +9,7 @@ import sympy
 import tn
 from paper import LISTINGS, STEADY_STATES
 from tn import algebra
-from tn.algebra import corner, q, z
+from tn.algebra import q, x_operators, z
 
 UP, DOWN, K = algebra.oscillators()
 FACTORS = {"1": UP**0, "+": UP, "-": DOWN, "k": K}
@@ -81,7 +81,7 @@ def test_the_hat_relation(n):
 
 
 def test_the_hat_relation_can_fail(monkeypatch):
-    monkeypatch.setattr(corner, "x_hat", algebra.x_operator)
+    monkeypatch.setattr(x_operators, "x_hat", algebra.x_operator)
     assert not algebra.check_hat_relation(2)
 
 

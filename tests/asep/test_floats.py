@@ -8,7 +8,7 @@ import sympy
 
 import tn
 from helpers import shuffled
-from tn.observables import marginals
+from tn.analysis import marginals
 
 RATES = [1e-9, 0.3, 1 - 1e-5, 1 - 1e-8, 1 - 2**-53, 1 + 2**-52, 1.00000001, 1 + 1e-5, 7.0, 1e12]
 ROUTES = {

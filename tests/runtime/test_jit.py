@@ -6,7 +6,7 @@ import pytest
 
 import tn
 from helpers import python, shuffled
-from tn.contraction.sparse import engine, trace
+from tn.contraction.lines import engine, trace
 from tn.runtime import jit, workers
 
 

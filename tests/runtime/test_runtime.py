@@ -8,11 +8,12 @@ import sympy
 
 import tn
 from helpers import ROOT, python, shuffled
+from tn.arithmetic.integers import in_full, quotient
 from tn.cli import main
+from tn.formats.records import exact_text, latex_text
 from tn.runtime.budget import Budget
-from tn.runtime.digits import approximate, in_full, quotient
 from tn.runtime.errors import brief
-from tn.runtime.records import exact_text, latex_text
+from tn.runtime.magnitudes import approximate
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's process accounting")
 

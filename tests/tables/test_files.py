@@ -9,8 +9,9 @@ import sympy
 
 import tn
 from helpers import DATA
-from tn.tables import archive, in_folder
+from tn.tables import archive
 from tn.tables.store import ShardStore
+from tn.tasep import in_folder
 
 T = sympy.Symbol("t", positive=True)
 TABLES = {

@@ -3,11 +3,11 @@
 `q` and `z` are the SymPy symbols in which the results are written.
 """
 
-from tn.algebra.corner import check_hat_relation, hat_defect, x_hat, x_hat_network, x_operator
 from tn.algebra.operators import Operator, oscillators
 from tn.algebra.quantum_group import coproduct, generator
 from tn.algebra.r_matrix import quantum_r, quantum_r_element, r_normalisation, truncated_r_element
 from tn.algebra.symbols import q, z
+from tn.algebra.x_operators import check_hat_relation, hat_defect, x_hat, x_hat_network, x_operator
 
 __all__ = [
     "Operator",

@@ -1,7 +1,7 @@
 """The basis (a⁺)^s k^m (a⁻)^t of an oscillator algebra, and products in it.
 
 At q = 0, k is a projector: m is 0 or 1, and s and t are both positive only if m = 1. That is the
-paper's basis (pbw). At any other q, m is free and s and t are never both positive.
+paper's basis (2.18). At any other q, m is free and s and t are never both positive.
 """
 
 from __future__ import annotations

@@ -16,9 +16,9 @@ import sympy
 from tn.algebra import monomials
 from tn.algebra.monomials import MONOMIALS, Monomial, multiply, tidy
 from tn.algebra.symbols import is_scalar, scalar
+from tn.formats.records import exact_text, latex_text
 from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, integer
-from tn.runtime.records import exact_text, latex_text
 
 Word = tuple[Monomial, ...]
 

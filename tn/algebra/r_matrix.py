@@ -17,11 +17,11 @@ from flint import fmpz_mpoly_ctx
 from tn.algebra import symbols
 from tn.algebra.quantum_group import basis_numbers
 from tn.crystal.rows import Row, check_degree, parse_rows
-from tn.lattice.vertices import FIVE_VERTEX, OCCUPATION_SHIFT, SIXTH_VERTEX, l_operator
-from tn.model.configuration import Configuration
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief
 from tn.runtime.progress import Progress
+from tn.states.configuration import Configuration
+from tn.vertex.l_operator import FIVE_VERTEX, OCCUPATION_SHIFT, SIXTH_VERTEX, l_operator
 
 Legs = tuple[int, ...]
 

@@ -12,20 +12,20 @@ from fractions import Fraction
 
 import numpy as np
 
-from tn.asep.lanes import Lanes
+from tn.arithmetic.encodings import Encoding
+from tn.arithmetic.limbs import LIMB, limbs_for, to_limbs
+from tn.arithmetic.primes import enough_primes, from_residues, primes_below
+from tn.arithmetic.rate import Rate, is_symbolic
+from tn.asep.powers import Lanes
 from tn.asep.recursion import Recursion
 from tn.asep.rule import convergent_rate, oscillators, rows_of
-from tn.contraction.modular import enough_primes, from_residues, primes_below
-from tn.lattice.corner import Vertex
-from tn.model.rate import Rate, is_symbolic
-from tn.model.sector import Sector, describe, log2_size, log2_weight_bound
 from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError
 from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
 from tn.runtime.workers import run_tasks
-from tn.tables.limbs import LIMB, limbs_for, to_limbs
-from tn.tables.values import Encoding
+from tn.states.sector import Sector, describe, log2_size, log2_weight_bound
+from tn.vertex.geometry import Vertex
 
 _PRIME_LIMIT, _PRIME_BITS = 2**26, 25
 _MAX_LANES = 32

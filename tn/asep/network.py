@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tn.arithmetic.rate import Rate, check_rate, in_type_of
 from tn.asep.floats import powers_and_gaps
 from tn.asep.rule import (
     GENERATORS,
@@ -22,16 +23,15 @@ from tn.asep.rule import (
     rows_of,
 )
 from tn.contraction.schedule import find_path, schedule
-from tn.lattice.corner import FockDim
-from tn.lattice.vertices import generator_matrices
-from tn.model.configuration import Configuration
-from tn.model.rate import Rate, check_rate, in_type_of
-from tn.model.sector import basic_word
-from tn.network.corner import TENSOR_OVERHEAD, vertex_tag
-from tn.network.ring import ring_fock_indices
 from tn.runtime.budget import Budget, MaxMemory
 from tn.runtime.errors import InputError, TooLargeError
 from tn.runtime.libraries import load
+from tn.states.configuration import Configuration
+from tn.states.sector import basic_word
+from tn.tasep.corner import TENSOR_OVERHEAD, vertex_tag
+from tn.tasep.network import ring_fock_indices
+from tn.vertex.geometry import FockDim
+from tn.vertex.l_operator import generator_matrices
 
 if TYPE_CHECKING:
     from quimb.tensor import TensorNetwork

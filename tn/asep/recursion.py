@@ -9,15 +9,15 @@ from functools import cached_property
 import numpy as np
 
 from tn.asep.kernels import subset_traces, sum_children, two_species
-from tn.asep.lanes import Lanes
+from tn.asep.powers import Lanes
 from tn.asep.rule import Oscillator, oscillators, rows_of
-from tn.asep.terms import Level, PlaceIndex, slot_sites, term_tree, words_below
-from tn.lattice.corner import Vertex
-from tn.model.sector import Sector, log2_size
+from tn.asep.term_tree import Level, PlaceIndex, slot_sites, term_tree, words_below
 from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
 from tn.runtime.workers import run_tasks, stop_flag, stop_if_abandoned
-from tn.tables.layout import Layout
+from tn.states.layout import Layout
+from tn.states.sector import Sector, log2_size
+from tn.vertex.geometry import Vertex
 
 MAX_LOG2_TABLE = 50
 

@@ -13,11 +13,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from tn.lattice.corner import FockDim, Vertex, check_species, fock_dims
-from tn.model.rate import Rate, is_symbolic
-from tn.model.sector import Sector, lower_sector
+from tn.arithmetic.rate import Rate, is_symbolic
 from tn.runtime.errors import TooLargeError, brief
 from tn.runtime.jit import kernel
+from tn.states.sector import Sector, lower_sector
+from tn.vertex.geometry import FockDim, Vertex, check_species, fock_dims
 
 # EITHER_WAY + RAISE is 1 + a⁺, and EITHER_WAY + LOWER is 1 + a⁻.
 IDENTITY, RAISE, LOWER, DIAGONAL, EITHER_WAY = range(5)

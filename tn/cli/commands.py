@@ -11,15 +11,15 @@ from pathlib import Path
 from typing import Any
 
 import tn
-from tn.model.configuration import parse_configuration, spell
-from tn.model.rate import check_rate, is_tasep, share_in_type_of
-from tn.model.sector import basic_word
-from tn.runtime.digits import approximate
+from tn.arithmetic.rate import check_rate, is_tasep, share_in_type_of
+from tn.formats.export import write_weights
+from tn.formats.records import Destination, exact_text, format_for, latex_text, write_records
 from tn.runtime.errors import InputError, choice
 from tn.runtime.files import replacing
+from tn.runtime.magnitudes import approximate
 from tn.runtime.progress import Progress
-from tn.runtime.records import Destination, exact_text, format_for, latex_text, write_records
-from tn.tables.export import write_weights
+from tn.states.configuration import parse_configuration, spell
+from tn.states.sector import basic_word
 
 _CONNECT_SECONDS = 10
 

@@ -8,12 +8,12 @@ from fractions import Fraction
 from typing import Any, NoReturn
 
 import tn
+from tn.analysis.truncation import METHODS as STUDY_METHODS
+from tn.arithmetic.integers import from_digits
 from tn.cli import commands
-from tn.runtime.digits import from_digits
+from tn.formats.records import FORMATS
 from tn.runtime.errors import InputError
-from tn.runtime.records import FORMATS
-from tn.steady.weight import METHODS as WEIGHT_METHODS
-from tn.studies.truncation import METHODS as STUDY_METHODS
+from tn.tasep.weights import METHODS as WEIGHT_METHODS
 
 _MAX_STUDY_DIMS = 10**6
 

@@ -20,11 +20,11 @@ from tn.crystal.multiline import (
 from tn.crystal.preimages import queues
 from tn.crystal.rows import Row, dots_of, row_with
 from tn.crystal.tableaux import Column, Tableau, exchange_columns, parse_columns, tableaux
-from tn.model.configuration import Configuration, parse_configuration
-from tn.model.sector import Sector, SectorLike, describe
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError
 from tn.runtime.progress import Progress
+from tn.states.configuration import Configuration, parse_configuration
+from tn.states.sector import Sector, SectorLike, describe
 
 Carrier = tuple[Column, ...]
 Step = Callable[[Row, Carrier], tuple[Row, Carrier]]

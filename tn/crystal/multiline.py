@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from tn.crystal.rows import Row, elements, exchange, parse_rows
-from tn.model.configuration import Configuration, parse_configuration
-from tn.model.sector import Sector, SectorLike, describe, require_listable, row_sizes
 from tn.runtime.budget import Budget, MaxMemory
 from tn.runtime.errors import InputError, brief, choice, integer
+from tn.states.configuration import Configuration, parse_configuration
+from tn.states.sector import Sector, SectorLike, describe, require_listable, row_sizes
 
 Queue = tuple[Row, ...]
 Word = tuple[int, ...]

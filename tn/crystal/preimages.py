@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 from tn.crystal.multiline import Queue, phi
 from tn.crystal.rows import Row
-from tn.lattice.corner import check_species
-from tn.lattice.vertices import OCCUPATION_SHIFT, completions
-from tn.model.configuration import Configuration
-from tn.model.sector import basic_word
+from tn.states.configuration import Configuration
+from tn.states.sector import basic_word
+from tn.vertex.geometry import check_species
+from tn.vertex.l_operator import OCCUPATION_SHIFT, completions
 
 
 def _rows_below(top: Row, image: Row, floor: Row) -> Iterator[Row]:

@@ -7,12 +7,12 @@ from typing import Any
 
 from tn.contraction.dense import contract_operands
 from tn.contraction.operands import ring_of
-from tn.lattice.vertices import l_operator
-from tn.model.configuration import Configuration, parse_configuration
-from tn.model.queues import pair_dots
-from tn.model.sector import Sector
+from tn.oracles.queues import pair_dots
 from tn.runtime.budget import Budget, TimeLimit
 from tn.runtime.errors import InputError, brief, integer
+from tn.states.configuration import Configuration, parse_configuration
+from tn.states.sector import Sector
+from tn.vertex.l_operator import l_operator
 
 Row = tuple[int, ...]
 

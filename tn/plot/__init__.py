@@ -3,9 +3,9 @@
 Each function draws on the axes given as `ax`, or on a new figure, and returns the axes.
 """
 
-from tn.plot.networks import corner, ring, vertex_configurations
-from tn.plot.queue import multiline_queue
-from tn.plot.results import correlation_profile, spacetime, truncation
+from tn.plot.curves import correlation_profile, spacetime, truncation
+from tn.plot.diagrams import corner, ring, vertex_configurations
+from tn.plot.pairing_lines import multiline_queue
 
 __all__ = [
     "corner",

@@ -7,9 +7,9 @@ import numbers
 import re
 from typing import Any
 
-from tn.runtime.digits import approximate
 from tn.runtime.errors import InputError, TooLargeError, brief
 from tn.runtime.machine import available_memory
+from tn.runtime.magnitudes import format_bytes, format_time
 
 MaxMemory = int | float | str | None
 TimeLimit = float | None
@@ -68,23 +68,6 @@ class Budget:
                 f"{job} would take about {format_time(nanoseconds)}, over the limit of "
                 f"{format_time(self.time_limit * 1e9)} (time_limit); {advice}"
             )
-
-
-def format_bytes(nbytes: int) -> str:
-    for power, unit in enumerate(["B", "kB", "MB", "GB", "TB", "PB", "EB"]):
-        if 2 * nbytes < 1999 * 1000**power:
-            return f"{nbytes / 1000**power:.3g} {unit}"
-    return f"{approximate(nbytes, 2)} B"
-
-
-def format_time(nanoseconds: float) -> str:
-    second = 10**9
-    units = [("ms", 10**6, 999), ("s", second, 120), ("minutes", 60 * second, 120)]
-    units += [("hours", 3600 * second, 72), ("days", 86400 * second, 999)]
-    for unit, length, most in units:
-        if nanoseconds < most * length:
-            return f"{nanoseconds / length:.3g} {unit}"
-    return f"{approximate(int(nanoseconds) // (31_557_600 * second), 2)} years"
 
 
 def _parse_size(size: object) -> int:

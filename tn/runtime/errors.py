@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-from tn.runtime.digits import approximate
+from tn.runtime.magnitudes import approximate
 
 
 class _Short(reprlib.Repr):

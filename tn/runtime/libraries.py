@@ -7,9 +7,9 @@ import sys
 from importlib import import_module
 from typing import Any
 
-from tn.runtime.budget import format_bytes
 from tn.runtime.errors import TooLargeError
 from tn.runtime.machine import process_room
+from tn.runtime.magnitudes import format_bytes
 
 _BLAS = "scipy.linalg"
 _USERS_OF_BLAS = ("numba", "quimb", "scipy.sparse.linalg", "scipy.special")

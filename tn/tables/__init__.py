@@ -1,1 +1,1 @@
-"""Whole sectors: how their weights are laid out, computed, read and saved."""
+"""Holding, saving and opening the weights of a whole sector. Nothing here computes them."""

@@ -12,11 +12,13 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from tn.model.sector import basic_sector, describe, require_listable
+from tn.arithmetic.limbs import LIMB
 from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError
 from tn.runtime.files import PathLike, replacing
 from tn.runtime.progress import Progress
+from tn.states.layout import Layout
+from tn.states.sector import basic_sector, describe, require_listable
 from tn.tables.header import (
     MAX_HEADER_BYTES,
     Header,
@@ -26,8 +28,6 @@ from tn.tables.header import (
     header_text,
     parse_header,
 )
-from tn.tables.layout import Layout
-from tn.tables.limbs import LIMB
 from tn.tables.store import MemoryStore, Store
 
 ARCHIVE_VERSION = 1

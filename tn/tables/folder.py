@@ -6,10 +6,11 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from tn.model.sector import basic_sector, require_listable
 from tn.runtime.errors import InputError
 from tn.runtime.files import PARTIAL_SUFFIX, replacing
 from tn.runtime.locks import LOCK_NAME
+from tn.states.layout import Layout
+from tn.states.sector import basic_sector, require_listable
 from tn.tables.header import (
     FORMAT,
     MAX_HEADER_BYTES,
@@ -19,7 +20,6 @@ from tn.tables.header import (
     header_text,
     parse_header,
 )
-from tn.tables.layout import Layout
 from tn.tables.store import ShardStore
 
 FOLDER_VERSION = 2

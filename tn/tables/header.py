@@ -6,11 +6,11 @@ import json
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from tn.lattice.corner import Vertex
-from tn.model.rate import is_symbolic
-from tn.model.sector import Sector
+from tn.arithmetic.encodings import Encoding
+from tn.arithmetic.rate import is_symbolic
 from tn.runtime.errors import InputError
-from tn.tables.values import Encoding
+from tn.states.sector import Sector
+from tn.vertex.geometry import Vertex
 
 FORMAT = "tasep-tn steady state"
 MAX_HEADER_BYTES = 2**27

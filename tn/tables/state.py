@@ -11,23 +11,23 @@ from typing import Any
 
 import numpy as np
 
-from tn.lattice.corner import Vertex
-from tn.model.configuration import Configuration, parse_configuration, spell
-from tn.model.rate import Rate, in_type_of, is_symbolic
-from tn.model.sector import Sector, basic_sector, describe, present_labels
-from tn.model.words import class_chunks, word_chunks
+from tn.arithmetic.limbs import from_limbs
+from tn.arithmetic.rate import Rate, in_type_of, is_symbolic
+from tn.formats.export import write_weights
+from tn.formats.records import Destination, exact_text, format_for
 from tn.runtime.budget import Budget, MaxMemory
 from tn.runtime.errors import InputError, brief
 from tn.runtime.files import PathLike, as_path
 from tn.runtime.progress import Progress
-from tn.runtime.records import Destination, exact_text, format_for
-from tn.tables.export import write_weights
+from tn.states.configuration import Configuration, parse_configuration, spell
+from tn.states.layout import Layout
+from tn.states.sector import Sector, basic_sector, describe, present_labels
+from tn.states.words import class_chunks, word_chunks
 from tn.tables.folder import open_folder
 from tn.tables.header import Header
-from tn.tables.layout import Layout
-from tn.tables.limbs import from_limbs
 from tn.tables.store import Store
-from tn.tables.values import stored_sum
+from tn.tables.sums import stored_sum
+from tn.vertex.geometry import Vertex
 
 Word = tuple[int, ...]
 

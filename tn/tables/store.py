@@ -12,9 +12,9 @@ from typing import BinaryIO
 import numpy as np
 from numpy.lib import format as npy
 
+from tn.arithmetic.limbs import LIMB
 from tn.runtime.errors import InputError
 from tn.runtime.files import replacing
-from tn.tables.limbs import LIMB
 
 _CHECKSUM_BYTES = 4
 

@@ -1,0 +1,107 @@
+import math
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import tn
+from helpers import basic_sectors
+from tn.states.configuration import parse_configuration, spell
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        *["0123", " 0123\n", "0 1 2 3", "0,1,2,3", "0, 1, 2, 3,", "0123,", "[0, 1, 2, 3]"],
+        *["|0123>", "|0,1,2,3⟩", (0, 1, 2, 3), range(4), [0.0, 1.0, 2.0, Fraction(3)]],
+        *[np.arange(4, dtype=kind) for kind in (np.int8, np.uint8, np.int32, np.uint64, float)],
+        *[list(np.arange(4)), np.arange(8)[::2], "1234", [0, 300, 10**6, 2**63 - 1]],
+    ],
+    ids=str,
+)
+def test_every_spelling_has_the_same_weight(config):
+    assert tn.weight(config) == 9
+
+
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [
+        ("", "empty"),
+        ([], "empty"),
+        ("|>", "empty"),
+        ("01x3", "'x' at position 2"),
+        ("|01²3>", "'²' at position 3"),
+        ("0 -1 2", "-1 at position 2"),
+        ("0,1.5,2", "1.5 at position 2"),
+        ("0,,1", "comma at position 2"),
+        ("01 23", "ambiguous label '01'"),
+        ("0 " + "9" * 5000, "over 2"),
+        ([0, -1, 2], "-1 at position 1 is negative"),
+        (np.array([0, 1, -2]), "-2 at position 2 is negative"),
+        (np.array([0, 2**63], np.uint64), "position 1 is over"),
+        ([0, 1.5], "1.5 at position 1 is not an integer"),
+        ([0, math.nan], "nan at position 1"),
+        ([0, math.inf], "inf at position 1"),
+        ([0, None], "None at position 1"),
+        ([[0, 1], [2]], r"\[0, 1\] at position 0 is a nested"),
+        (np.eye(2, dtype=int), "position 0 is a nested"),
+        (123, "leading zeros"),
+        ({0, 1, 2}, "sequence"),
+        (None, "sequence"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_bad_configurations_name_the_value_and_position(config, message):
+    with pytest.raises(tn.InputError, match=message):
+        tn.weight(config)
+
+
+@pytest.mark.parametrize("labels", [[0], [10], [1, 0], [10, 2, 0], [0, 0, 7]])
+@pytest.mark.parametrize("spaced", [False, True])
+def test_spelling_reads_back(labels, spaced):
+    assert parse_configuration(spell(labels, spaced)).tolist() == labels
+
+
+def test_reverse_priority_is_its_own_inverse():
+    assert tn.reverse_priority("0112", n=3) == (0, 3, 3, 2)
+    assert tn.reverse_priority((0, 3, 3, 2), n=3) == (0, 1, 1, 2)
+    with pytest.raises(tn.InputError, match="n must be at least 3"):
+        tn.reverse_priority("03", n=2)
+
+
+@pytest.mark.parametrize("m", [*basic_sectors(4), (2, 0, 1), (0, 1, 2, 0)], ids=str)
+def test_a_sector_lists_its_words_in_order(m):
+    sector = tn.Sector(m)
+    words = list(sector)
+    assert words == sorted(set(words))
+    assert len(words) == sector.size == math.factorial(sum(m)) // math.prod(map(math.factorial, m))
+    assert all(word in sector for word in words)
+    assert (*words[0], 0) not in sector
+
+
+def test_sector_sizes_are_python_integers():
+    sector = tn.Sector(np.full(30, 10, np.int8))
+    assert sector.L == 300
+    assert sector.size == math.factorial(300) // math.factorial(10) ** 30
+    assert tn.Sector("2, 1, 1") == tn.Sector((2, 1, 1)) == tn.Sector.of("0120")
+    assert tn.Sector((3, 2, 1, 2)).fock_dims == {(1, 3): 3, (1, 2): 3, (2, 3): 4}
+
+
+@pytest.mark.parametrize(
+    "m", [(), (0, 0), (2, -1), (1, 1.5), "2,x", "0123", "211", "2,,1", "", 3, [[1], [2]]], ids=str
+)
+def test_bad_sectors_are_refused(m):
+    with pytest.raises(tn.InputError):
+        tn.steady_state(m)
+
+
+def test_labels_are_read_by_value_not_by_storage():
+    assert tn.Sector.of(np.array([255, 0, 2], np.uint8).view(bool)).m == (1, 2)
+    hidden = np.ma.array(2, mask=True)
+    for word in (np.ma.array([0, 1, 2], mask=[0, 0, 1]), [0, 1, hidden]):
+        with pytest.raises(tn.InputError, match="position 2 is masked"):
+            tn.weight(word)
+    with pytest.raises(tn.InputError, match="is a time"):
+        tn.weight(np.arange(3).astype("m8[ns]"))
+    with pytest.raises(tn.InputError, match="fock_dim must be an integer"):
+        tn.weight("012", fock_dim=hidden)

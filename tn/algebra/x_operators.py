@@ -1,0 +1,128 @@
+"""X_i and X̂_i as sums of oscillator words, and the hat relation between them."""
+
+from __future__ import annotations
+
+import itertools
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tn.algebra.monomials import MONOMIALS
+from tn.algebra.operators import Operator
+from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.progress import Progress
+from tn.tasep.corner import corner_network
+from tn.vertex.corner_terms import configuration_bound, corner_configurations
+from tn.vertex.geometry import FockDim, check_corner, end_edges, vertices
+
+if TYPE_CHECKING:
+    from quimb.tensor import TensorNetwork
+
+
+def _corner_sum(n: int, i: int, hat: bool) -> Operator:
+    n, i = check_corner(n, i)
+    order, exits = vertices(n), [end_edges(n, line)[1] for line in range(1, n + 1)]
+    nbytes = configuration_bound(n) * (200 + 8 * len(order))
+    Budget().require(nbytes, f"X_{i} as a sum for n = {n}", "use tn.corner_network")
+    terms = (
+        (
+            tuple(MONOMIALS[names[v]] for v in order),
+            sum(map(edges.__getitem__, exits)) if hat else 1,
+        )
+        for edges, names in corner_configurations(n, i)
+    )
+    return Operator(terms, len(order), 0)
+
+
+def x_operator(n: int, i: int) -> Operator:
+    """Return X_i for `n` species as a sum of oscillator words.
+
+    The factors go by r ascending, then s descending, as in `tn.corner_operator`.
+
+    Examples
+    --------
+    >>> tn.algebra.x_operator(3, 1)
+    k ⊗ 1 ⊗ k + a- ⊗ a+ ⊗ k + 1 ⊗ a+ ⊗ k
+    """
+    return _corner_sum(n, i, hat=False)
+
+
+def x_hat(n: int, i: int) -> Operator:
+    """Return X̂_i: each term of X_i times the number of arrows that leave its corner with a 1.
+
+    Examples
+    --------
+    >>> tn.algebra.x_hat(2, 2)
+    a- + 2
+    """
+    return _corner_sum(n, i, hat=True)
+
+
+def x_hat_network(
+    n: int, i: int, fock_dim: FockDim, *, max_memory: MaxMemory = None
+) -> TensorNetwork:
+    """Return X̂_i as a quimb network, tagged and indexed like `tn.corner_network`.
+
+    Its ``"TOP"`` tensors form a chain whose bonds ``"hat{r}"`` count the outgoing arrows.
+
+    Examples
+    --------
+    >>> tn.contract(tn.algebra.x_hat_network(2, 2, 2), output_inds=["out1,2", "in1,2"])
+    array([[2, 1],
+           [0, 2]], dtype=object)
+    """
+    network = corner_network(n, i, fock_dim, max_memory=max_memory)
+    from quimb.tensor import Tensor
+
+    # A bond says whether the arrow to be counted has been picked: [value, before, after].
+    link = np.array([[[1, 0], [0, 1]], [[1, 1], [0, 1]]])
+    for line in range(1, n + 1):
+        top = network["TOP", f"LINE{line}"]
+        top.modify(data=link.copy(), inds=(*top.inds, f"hat{line - 1}", f"hat{line}"))
+    for bond, picked in ((0, [1, 0]), (n, [0, 1])):
+        network.add_tensor(Tensor(np.array(picked), [f"hat{bond}"], ["HAT"]))
+    return network
+
+
+def hat_defect(n: int, alpha: int, beta: int) -> Operator:
+    """Return X_α X̂_β - X̂_α X_β - (hXX)_{α,β}, which the hat relation says is 0.
+
+    Examples
+    --------
+    >>> tn.algebra.hat_defect(3, 2, 0)
+    0
+    """
+    first, second = x_operator(n, alpha), x_operator(n, beta)
+    defect = first * x_hat(n, beta) - x_hat(n, alpha) * second
+    if alpha > beta:
+        return defect + first * second
+    return defect - second * first if alpha < beta else defect
+
+
+def check_hat_relation(
+    n: int, *, time_limit: TimeLimit = None, progbar: bool | None = None
+) -> bool:
+    """Return whether the hat relation holds for all α and β, as an identity without truncation.
+
+    Parameters
+    ----------
+    n : int
+        The number of species.
+    time_limit, progbar
+        As for `tn.weight`.
+
+    Examples
+    --------
+    >>> tn.algebra.check_hat_relation(3)
+    True
+    """
+    n, _ = check_corner(n, 0)
+    products = 3 * (n + 1) ** 2 * (configuration_bound(n) // 2) ** 2 * len(vertices(n))
+    job = f"the hat relation for n = {n}"
+    Budget(None, time_limit).require_time(400 * products, job, "choose fewer species")
+    with Progress("hat relation", (n + 1) ** 2, progbar) as progress:
+        for alpha, beta in itertools.product(range(n + 1), repeat=2):
+            if hat_defect(n, alpha, beta):
+                return False
+            progress.advance()
+    return True

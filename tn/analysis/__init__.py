@@ -1,0 +1,1 @@
+"""Comparisons, studies, correlations and simulation, written once for any process."""

@@ -1,0 +1,200 @@
+"""Probabilities of patterns, from sectors in which neighbouring labels are merged."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from tn.arithmetic.rate import Rate, in_type_of, is_symbolic
+from tn.asep.table import checked_evaluation, table_at
+from tn.runtime.budget import Budget
+from tn.runtime.errors import TooLargeError
+from tn.runtime.jit import kernel
+from tn.runtime.progress import Progress
+from tn.runtime.workers import interruptibly
+from tn.states.layout import Layout
+from tn.states.sector import Sector
+from tn.tables.sums import stored_sum
+from tn.tasep.ballot import ballot_cost, nested_pair
+from tn.tasep.in_memory import checked_stages
+
+# Rank the sites by falling label. A band (inner, outer) is the ranks from inner up to outer, and
+# the bounds of an event's bands are the thresholds that its merged sector keeps.
+Band = tuple[int, int]
+Event = Mapping[int, Band]
+Terms = Sequence[tuple[int, Event]]
+Thresholds = tuple[int, ...]
+
+_MAX_SIGNED_SITES = 10
+# A float table is good to a few units in 10**15, so a sum that cancels more is taken exactly.
+_MAX_CANCELLATION = 20_000
+_LONG_NANOSECONDS = 10**8
+
+
+@kernel
+def _matches(words: np.ndarray, periods: np.ndarray, conditions: np.ndarray) -> np.ndarray:
+    """Count each word's rotations that meet all `conditions`, rows of (site, least, most label)."""
+    sites = words.shape[1]
+    counts = np.zeros(len(words), np.int64)
+    for row in range(len(words)):
+        for turn in range(periods[row]):
+            met = True
+            for number in range(len(conditions)):
+                site = conditions[number, 0] + turn
+                label = words[row, site - sites if site >= sites else site]
+                met &= (conditions[number, 1] <= label) & (label <= conditions[number, 2])
+            counts[row] += met
+    return counts
+
+
+class Marginals:
+    """The probabilities of events on a ring of `sites` sites at the rate `t`."""
+
+    def __init__(self, sites: int, t: Rate, budget: Budget, progbar: bool | None) -> None:
+        self._sites, self._t, self._budget, self._progbar = sites, t, budget, progbar
+        # A float 0 is exact too, and is converted only at the end.
+        self._rate = Fraction(0) if not is_symbolic(t) and t == 0 else t
+        self._table_costs: dict[Thresholds, tuple[int, int]] = {}
+
+    def _thresholds(self, event: Event) -> Thresholds:
+        return tuple(sorted({*itertools.chain(*event.values())} - {0, self._sites}))
+
+    def _merged(self, thresholds: Thresholds) -> Sector:
+        return Sector(np.diff([0, *thresholds, self._sites])[::-1])
+
+    def _is_ballot(self, event: Event) -> bool:
+        return self._rate == 0 and len(event) == 2 and all(not band[0] for band in event.values())
+
+    def _signed(self, event: Event) -> Terms:
+        """Write each band as the ranks below its outer bound less those below its inner one."""
+        terms = []
+        for picks in itertools.product((0, 1), repeat=len(event)):
+            bounds = {
+                site: band[pick] for (site, band), pick in zip(event.items(), picks, strict=True)
+            }
+            if all(bounds.values()):
+                kept = {site: (0, bound) for site, bound in bounds.items() if bound < self._sites}
+                terms.append(((-1) ** picks.count(0), kept))
+        return terms
+
+    def _cost(self, terms: Terms, repeats: int) -> int:
+        """Estimate the nanoseconds for `repeats` events like these; refuse what does not fit."""
+        nanoseconds, tables = 0, set()
+        for _, event in terms:
+            thresholds = self._thresholds(event)
+            if len(thresholds) < 2:
+                continue
+            if self._is_ballot(event):
+                each, nbytes = ballot_cost(self._sites, thresholds[1])
+                self._budget.require(nbytes, "the two-point sum", "")
+            else:
+                tables.add(thresholds)
+                each = self._table_cost(thresholds)[1]
+            nanoseconds += each * repeats
+        return nanoseconds + sum(self._table_cost(thresholds)[0] for thresholds in tables)
+
+    def _table_cost(self, thresholds: Thresholds) -> tuple[int, int]:
+        """Estimate the nanoseconds to make a merged table, and to sum over it once."""
+        if thresholds not in self._table_costs:
+            merged = self._merged(thresholds)
+            if self._rate == 0:
+                making = sum(s.nanoseconds for s in checked_stages(merged, None, self._budget))
+            else:
+                making = checked_evaluation(merged, self._rate, None, self._budget).nanoseconds
+            summing = 100_000 + Layout(merged).places * self._sites * (5 + 3 * merged.n)
+            self._table_costs[thresholds] = making, summing
+        return self._table_costs[thresholds]
+
+    def _expansions(self, events: Sequence[Event]) -> tuple[list[Terms], int]:
+        """Return the cheaper of two ways to write events that differ only in their sites."""
+        costs: dict[bool, int] = {}
+        model, reason = events[-1], ""
+        for signed in (False, True)[: 1 + (len(model) <= _MAX_SIGNED_SITES)]:
+            try:
+                cost = self._cost(self._signed(model) if signed else [(1, model)], len(events))
+                self._budget.require_time(cost, "summing it", "")
+                costs[signed] = cost
+            except TooLargeError as error:
+                reason = str(error).partition(";")[0]
+        if not costs:
+            sampler = "tn.sample" if self._rate == 0 else "tn.simulate"
+            raise TooLargeError(
+                f"this pattern of {len(model)} sites is too large for an exact answer: {reason}; "
+                f"estimate it by sampling with {sampler}"
+            )
+        signed = min(costs, key=costs.__getitem__)
+        return [self._signed(e) if signed else [(1, e)] for e in events], costs[signed]
+
+    def probabilities(self, events: Sequence[Event]) -> list[Any]:
+        """Return the probability of each event, in the type of t."""
+        expansions, nanoseconds = self._expansions(events)
+        groups: dict[Thresholds, list[tuple[int, int, Event]]] = {}
+        for number, terms in enumerate(expansions):
+            for sign, event in terms:
+                groups.setdefault(self._thresholds(event), []).append((number, sign, event))
+        totals: list[Any] = [0] * len(events)
+        sizes = [0.0] * len(events)
+        with Progress("pattern", sum(map(len, groups.values())), self._progbar) as progress:
+
+            def add_up() -> None:
+                for thresholds, members in groups.items():
+                    values = self._evaluate(thresholds, [event for *_, event in members])
+                    for (number, sign, _), value in zip(members, values, strict=True):
+                        totals[number] += sign * value
+                        sizes[number] += value if isinstance(value, float) else 0
+                        progress.advance()
+
+            interruptibly(add_up, (), progress, nanoseconds > _LONG_NANOSECONDS)
+        if any(
+            size and size > _MAX_CANCELLATION * total
+            for size, total in zip(sizes, totals, strict=True)
+        ):
+            exact = Marginals(self._sites, Fraction(self._t), self._budget, self._progbar)
+            totals = exact.probabilities(events)
+        return [in_type_of(self._t, total) for total in totals]
+
+    def _evaluate(self, thresholds: Thresholds, events: Sequence[Event]) -> Iterable[Any]:
+        if len(thresholds) < 2:
+            return map(self._uniform, events)
+        if all(map(self._is_ballot, events)):
+            pairs = (sorted(event, key=event.__getitem__) for event in events)
+            inner, outer = thresholds
+            return (nested_pair(self._sites, inner, outer, (y - x) % self._sites) for x, y in pairs)
+        return self._from_table(thresholds, events)
+
+    def _uniform(self, event: Event) -> Fraction:
+        """One species is uniformly distributed, at every t."""
+        bands = Counter(band for band in event.values() if band != (0, self._sites))
+        ways = math.prod(math.perm(outer - inner, k) for (inner, outer), k in bands.items())
+        return Fraction(ways, math.perm(self._sites, bands.total()))
+
+    def _from_table(self, thresholds: Thresholds, events: Sequence[Event]) -> Iterable[Any]:
+        merged = self._merged(thresholds)
+        layout, (encoding, store) = (
+            Layout(merged),
+            table_at(merged, self._rate, None, self._budget, False),
+        )
+        label_below = dict(zip((0, *thresholds, self._sites), range(merged.n, -2, -1), strict=True))
+
+        def total(event: Event) -> Any:
+            bounds = [
+                (x, label_below[out] + 1, label_below[inn]) for x, (inn, out) in event.items()
+            ]
+
+            def multiples(places: np.ndarray) -> np.ndarray:
+                words, periods = layout.words_at(places), layout.periods_at(places)
+                return _matches.sized(words.size * len(event))(words, periods, np.array(bounds))
+
+            return stored_sum(layout, store, encoding, multiples)
+
+        for event in events:
+            if encoding.is_float:
+                yield total(event) / merged.total_weight
+            else:
+                yield encoding.ratio(total(event), merged.total_weight * encoding.denominator)

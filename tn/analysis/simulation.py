@@ -1,0 +1,143 @@
+"""A continuous-time run of the dynamics."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tn.arithmetic.rate import check_rate, is_symbolic
+from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.errors import InputError, brief, integer
+from tn.runtime.jit import kernel
+from tn.runtime.progress import Progress
+from tn.states.configuration import Configuration, parse_configuration
+from tn.states.sector import Sector, SectorLike
+from tn.tasep.sampling import generator_from, sample
+
+_BATCH_EVENTS = 2**18
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """One run of the dynamics, as `tn.simulate` returns it.
+
+    Attributes
+    ----------
+    times : numpy.ndarray
+        The times of the frames, evenly spaced from 0 to the duration.
+    configurations : numpy.ndarray
+        The configuration [frame, site] at each of those times.
+    hops : numpy.ndarray
+        The net hops to the right [frame, label] since time 0.
+    currents : numpy.ndarray
+        An estimate of `tn.current` for each label: net hops per bond and unit time.
+    """
+
+    times: np.ndarray
+    configurations: np.ndarray
+    hops: np.ndarray
+    currents: np.ndarray
+
+    def __repr__(self) -> str:
+        frames, sites = self.configurations.shape
+        return f"<Trajectory of {sites:,} sites to time {self.times[-1]:g}, in {frames:,} frames>"
+
+
+@kernel
+def _attempt_swaps(
+    word: np.ndarray,
+    bonds: np.ndarray,
+    draws: np.ndarray,
+    forward: float,
+    backward: float,
+    hops: np.ndarray,
+) -> None:
+    for event in range(len(bonds)):
+        left = bonds[event]
+        right = left + 1 if left + 1 < len(word) else 0
+        if draws[event] < (forward if word[left] > word[right] else backward):
+            hops[word[left]] += 1
+            hops[word[right]] -= 1
+            word[left], word[right] = word[right], word[left]
+
+
+def simulate(
+    sector: SectorLike,
+    duration: float,
+    *,
+    t: Any = 0,
+    start: Configuration | None = None,
+    frames: int = 100,
+    seed: Any = None,
+    max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
+    progbar: bool | None = None,
+) -> Trajectory:
+    """Run the dynamics in continuous time, with no time step.
+
+    Parameters
+    ----------
+    sector : Sector or sequence of int
+        The multiplicities (m_0, …, m_n).
+    duration : float
+        How long to run. A forward swap has rate 1.
+    t : int, Fraction or float, optional
+        The rate of the backward swap; 0 is the TASEP.
+    start : str or sequence of int, optional
+        The first configuration. By default a `sample` of the TASEP, from which the currents are
+        unbiased at every t.
+    frames : int, optional
+        How many configurations to record after the first.
+    seed, max_memory, time_limit, progbar
+        As for `sample`.
+
+    Returns
+    -------
+    Trajectory
+        With the arrays `times`, `configurations`, `hops` and `currents` (an estimate).
+
+    Examples
+    --------
+    >>> run = tn.simulate((2, 1, 1), 2000, seed=1)
+    >>> run.configurations.shape, bool(abs(run.currents[2] - 1 / 4) < 0.03)
+    ((101, 4), True)
+    """
+    sector, rate, rng = Sector(sector), check_rate(t), generator_from(seed)
+    frames, sites = integer(frames, "frames", 1), sector.L
+    if is_symbolic(rate):
+        raise InputError(f"a simulation needs a number for t, not the symbol {rate}")
+    if not isinstance(duration, numbers.Real) or not 0 < float(duration) < math.inf:
+        raise InputError(f"duration must be a positive number, not {brief(duration)}")
+    # Every bond is tried at the faster of the two rates, and a try succeeds in proportion.
+    pace = max(1.0, float(rate))
+    events = pace * sites * float(duration)
+    budget = Budget(max_memory, time_limit)
+    budget.require_time(int(min(20 * events, 1e300)), "this run", "shorten the duration")
+    nbytes = 8 * (frames + 1) * (sites + sector.n + 2)
+    budget.require(nbytes, "this trajectory", "record fewer frames")
+    word = (
+        sample(sector, 1, seed=rng, time_limit=time_limit)[0]
+        if start is None
+        else parse_configuration(start)
+    )
+    if word not in sector:
+        raise InputError(f"start {brief(start)} is not a configuration of {sector}")
+    words = np.empty((frames + 1, sites), np.int64)
+    hops = np.zeros((frames + 1, sector.n + 1), np.int64)
+    words[0] = word
+    with Progress("simulating", int(events), progbar) as progress:
+        for frame in range(1, frames + 1):
+            hops[frame], tries = hops[frame - 1], int(rng.poisson(events / frames))
+            for done in range(0, tries, _BATCH_EVENTS):
+                batch = min(_BATCH_EVENTS, tries - done)
+                draws = rng.integers(sites, size=batch), rng.random(batch)
+                attempt = _attempt_swaps.sized(int(events))
+                attempt(word, *draws, 1 / pace, float(rate) / pace, hops[frame])
+                progress.advance(batch)
+            words[frame] = word
+    times = np.linspace(0, float(duration), frames + 1)
+    return Trajectory(times, words, hops, hops[-1] / (sites * times[-1]))

@@ -1,0 +1,221 @@
+"""The results of truncation studies: printing, exporting and plotting them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, ClassVar
+
+from tn.formats.records import (
+    Destination,
+    exact_text,
+    format_for,
+    latex_text,
+    text_lines,
+    write_records,
+)
+from tn.runtime.errors import brief
+from tn.runtime.magnitudes import approximate
+from tn.states.sector import Sector, fock_bound
+from tn.vertex.geometry import Vertex
+
+CONFIDENCE = 0.95
+
+_LONGEST_SHOWN = 30
+
+
+@dataclass(frozen=True, repr=False)
+class Study:
+    """What every truncation study has.
+
+    Attributes
+    ----------
+    sector : Sector
+        The sector studied, or that of the configuration.
+    fock_dims : list of int
+        The dimensions tried, in rising order.
+    kept : list
+        The share of the exact weight that each dimension keeps.
+    exact_dim : int or None
+        The least dimension that loses nothing. The ASEP has none.
+    """
+
+    sector: Sector
+    fock_dims: list[int]
+    kept: list[Any]
+    exact_dim: int | None
+
+    is_estimate: ClassVar[bool] = False
+
+    @property
+    def errors(self) -> list[Any]:
+        """The relative error at each dimension."""
+        return [1 - share for share in self.kept]
+
+    @property
+    def bound(self) -> int:
+        """The dimension that is provably exact for the TASEP in the whole sector."""
+        return fock_bound(self.sector)
+
+    def _columns(self) -> dict[str, list[Any]]:
+        raise NotImplementedError
+
+    def _notes(self) -> Iterator[str]:
+        if self.exact_dim is None:
+            yield "no finite fock_dim is exact at this t"
+        else:
+            yield f"exact from fock_dim {self.exact_dim}; the sector's bound is {self.bound}"
+
+    def _rows(self, format: str) -> Iterator[list[Any]]:
+        def cell(name: str, value: Any) -> Any:
+            if name == "weight" and format != "text":
+                return latex_text(value) if format == "latex" else exact_text(value)
+            if name == "weight" and len(exact_text(value)) <= _LONGEST_SHOWN:
+                return exact_text(value)
+            if name in ("fock_dim", "bytes"):
+                return value
+            if format == "text":
+                return "~" * (name == "weight") + (approximate(value, 4) if value else "0")
+            # An error can lie below the range of a float, and a string keeps it.
+            return float(value) if not value or abs(value) > 1e-300 else approximate(value, 16)
+
+        columns = self._columns()
+        for row in zip(*columns.values(), strict=True):
+            yield list(map(cell, columns, row))
+
+    def __repr__(self) -> str:
+        return "\n".join([*text_lines(list(self._columns()), self._rows("text")), *self._notes()])
+
+    def export(self, file: Destination, *, format: str | None = None) -> None:
+        """Write one row for each dimension. Weights are exact strings, and the rest is rounded.
+
+        Parameters
+        ----------
+        file : path or text file
+            A path is replaced only when the new file is complete.
+        format : {"text", "csv", "json", "latex"}, optional
+            By default, the one that the path's suffix stands for, or text.
+
+        Examples
+        --------
+        >>> import sys
+        >>> tn.truncation_study(tn.Sector((1, 1, 1))).export(sys.stdout, format="csv")
+        fock_dim,weight,kept,total_variation,residual
+        1,6,0.6666666666666666,0.16666666666666666,1.0
+        2,9,1.0,0.0,0.0
+        """
+        format = format_for(file, format)
+        write_records(file, format, list(self._columns()), self._rows(format), self._notes())
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """Draw the error against `fock_dim`, and return the Matplotlib axes.
+
+        Examples
+        --------
+        >>> tn.truncation_study("0012233").plot().get_xlabel()
+        'fock_dim'
+        """
+        from tn.plot import truncation
+
+        return truncation(self, ax=ax)
+
+
+@dataclass(frozen=True, repr=False)
+class ConfigurationStudy(Study):
+    """The study of one configuration.
+
+    Attributes
+    ----------
+    weights : list
+        The truncated weights, of which `exact_weight` is the limit.
+    seconds, bytes : list
+        The time that each took, and the most memory that it asked for.
+    vertex_dims : dict or None
+        The least exact dimension of each vertex, beside the bound ``sector.fock_dims``.
+    """
+
+    weights: list[Any]
+    exact_weight: Any
+    seconds: list[float]
+    bytes: list[int]
+    vertex_dims: dict[Vertex, int] | None
+
+    def _columns(self) -> dict[str, list[Any]]:
+        return {
+            "fock_dim": self.fock_dims,
+            "weight": self.weights,
+            "relative_error": self.errors,
+            "seconds": self.seconds,
+            "bytes": self.bytes,
+        }
+
+    def _notes(self) -> Iterator[str]:
+        yield f"one configuration of sector {brief(self.sector.m)}"
+        yield from super()._notes()
+        if self.vertex_dims:
+            bounds = self.sector.fock_dims
+            dims = (f"{v}: {dim} of {bounds[v]}" for v, dim in self.vertex_dims.items())
+            yield "by vertex: " + ", ".join(dims)
+
+
+@dataclass(frozen=True, repr=False)
+class SectorStudy(Study):
+    """The exact study of a sector.
+
+    Attributes
+    ----------
+    weights : list
+        The total truncated weights.
+    total_variation, residuals : list
+        For the normalised truncated state p: its distance from the true one, and Σ|H·p|.
+    """
+
+    weights: list[Any]
+    total_variation: list[Any]
+    residuals: list[Any]
+
+    def _columns(self) -> dict[str, list[Any]]:
+        return {
+            "fock_dim": self.fock_dims,
+            "weight": self.weights,
+            "kept": self.kept,
+            "total_variation": self.total_variation,
+            "residual": self.residuals,
+        }
+
+
+@dataclass(frozen=True, repr=False)
+class SectorEstimate(Study):
+    """The study of a sector from random multiline queues. Its `exact_dim` is the proven bound.
+
+    Attributes
+    ----------
+    samples : int
+        The number of queues.
+    intervals : list of (float, float)
+        A 95% Clopper-Pearson interval for each share kept.
+    """
+
+    samples: int
+    intervals: list[tuple[float, float]]
+
+    is_estimate: ClassVar[bool] = True
+
+    @cached_property
+    def weights(self) -> list[int]:
+        """The estimated total weights."""
+        total = self.sector.total_weight
+        counts = (round(Fraction(share) * self.samples) for share in self.kept)
+        return [total * count // self.samples for count in counts]
+
+    def _columns(self) -> dict[str, list[Any]]:
+        low, high = map(list, zip(*self.intervals, strict=True))
+        return {"fock_dim": self.fock_dims, "kept_estimate": self.kept, "low": low, "high": high}
+
+    def _notes(self) -> Iterator[str]:
+        yield (
+            f"an estimate from {self.samples:,} random multiline queues, with {CONFIDENCE:.0%} "
+            f"confidence intervals; the sector's bound is {self.bound:,}"
+        )

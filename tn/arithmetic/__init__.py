@@ -1,0 +1,1 @@
+"""The number types: how each is bounded, put into lanes, rebuilt, stored and printed."""

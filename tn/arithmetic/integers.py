@@ -1,0 +1,85 @@
+"""Printing and multiplying integers of any length."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import operator
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import TypeVar
+
+T = TypeVar("T")
+
+# Python's str() refuses long integers (640 digits at its strictest setting) and is quadratic.
+_PLAIN_BITS = 2000
+_PLAIN_GCD_BITS = 20_000
+
+
+def in_full(number: int | Fraction) -> str:
+    """Return every digit of an integer, or of a fraction as ``p/q``."""
+    if number.denominator != 1:
+        return f"{in_full(number.numerator)}/{in_full(number.denominator)}"
+    if number.numerator.bit_length() <= _PLAIN_BITS:
+        return str(number.numerator)
+    from flint import fmpz
+
+    return str(fmpz(number.numerator))
+
+
+class _LowestTerms:
+    """Fraction copies the terms of any registered rational without reducing them again."""
+
+    def __init__(self, numerator: int, denominator: int) -> None:
+        self.numerator, self.denominator = numerator, denominator
+
+
+numbers.Rational.register(_LowestTerms)
+
+
+def quotient(top: int | Fraction, bottom: int | Fraction) -> Fraction:
+    """Return top / bottom, reduced by FLINT where Python's quadratic gcd is slow."""
+    pairs = (top.numerator, bottom.denominator), (top.denominator, bottom.numerator)
+    if min(a.bit_length() + b.bit_length() for a, b in pairs) < _PLAIN_GCD_BITS:
+        return Fraction(*map(math.prod, pairs))
+    from flint import fmpq
+
+    reduced = fmpq(*map(product, pairs))
+    return Fraction(_LowestTerms(int(reduced.p), int(reduced.q)))  # type: ignore[call-overload]
+
+
+def from_digits(text: str) -> int:
+    """Return the integer that decimal digits spell, however many they are."""
+    if len(text) < _PLAIN_BITS // 4:
+        return int(text)
+    from flint import fmpz
+
+    return int(fmpz(text.removeprefix("+")))
+
+
+def binomial(n: int, k: int) -> int:
+    """Return C(n, k), which is 0 outside 0 ≤ k ≤ n."""
+    if not 0 <= k <= n:
+        return 0
+    if min(k, n - k) < 20_000:
+        return math.comb(n, k)
+    from flint import fmpz
+
+    return int(fmpz.bin_uiui(n, k))
+
+
+def product(factors: Sequence[int]) -> int:
+    """Return the product of integers, through FLINT where Python's multiplication is slow."""
+    if sum(map(int.bit_length, factors)) < 200_000:
+        return balanced_product([1, *factors], operator.mul)
+    from flint import fmpz
+
+    return int(balanced_product(list(map(fmpz, factors)), operator.mul))
+
+
+def balanced_product(factors: Sequence[T], multiply: Callable[[T, T], T]) -> T:
+    """Multiply in order along a balanced tree, so that long numbers meet only at the end."""
+    while len(factors) > 1:
+        paired = [multiply(a, b) for a, b in zip(factors[::2], factors[1::2], strict=False)]
+        factors = [*paired, *factors[2 * len(paired) :]]
+    return factors[0]

@@ -1,0 +1,227 @@
+"""The trace of a sparse ring, in integers of any length."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from tn.arithmetic.integers import balanced_product, product
+from tn.contraction.lines.ring import COUNT, LEFT, RIGHT, Ring
+from tn.runtime.budget import Budget
+from tn.runtime.jit import kernel
+from tn.runtime.machine import local_cores
+from tn.runtime.progress import Progress
+from tn.runtime.workers import run_tasks, stop_flag
+
+LANES = 16
+
+_THREADED_STEPS = 1_000_000
+_REMOTE_PIECES = 32
+# Short pieces keep the numbers short, but pieces are joined by dense products of long numbers.
+_PIECE_SITES, _WIDEST_CUT = 512, 24
+# On a bond of dimension 1 a value this large leaves as a factor, so that one limb mostly serves.
+_FACTOR_BITS = 24
+
+
+@kernel
+def _carry(values: np.ndarray, limb_bits: int) -> np.ndarray:
+    """Return the same numbers [state, limb, lane] with every limb below 2**limb_bits."""
+    states, limbs, lanes = values.shape
+    room = limbs + 62 // limb_bits + 1
+    spread = np.zeros((states, room, lanes), np.int64)
+    used = 1
+    for state in range(states):
+        for limb in range(room - 1):
+            occupied = 0
+            for lane in range(lanes):
+                total = spread[state, limb, lane] + (
+                    values[state, limb, lane] if limb < limbs else 0
+                )
+                spread[state, limb, lane] = total & ((1 << limb_bits) - 1)
+                spread[state, limb + 1, lane] = total >> limb_bits
+                occupied |= total
+            if occupied:
+                used = max(used, limb + 1)
+    return spread[:, :used].copy()
+
+
+@kernel
+def multiply_sites(
+    dims: np.ndarray,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    entries: np.ndarray,
+    first_site: int,
+    length: int,
+    first_lane: int,
+    lanes: int,
+    stop: np.ndarray,
+) -> tuple[np.ndarray, int, list[np.ndarray]]:
+    """Send `lanes` start states through `length` sites, side by side.
+
+    Return the numbers [end state, limb, lane], the bits of a limb, and the limbs of scalar factors
+    that were split off on the way. Invariant: every limb times the sum of the next site's counts
+    is below 2**62, so no sum overflows.
+    """
+    sites = len(dims)
+    sums = np.empty(length, np.int64)
+    widest, heaviest, site = dims[first_site], 1, first_site
+    for step in range(length):
+        total = 1
+        for e in range(starts[site], ends[site]):
+            total += int(entries[e, COUNT])
+        site = site + 1 if site + 1 < sites else 0
+        sums[step], heaviest, widest = total, max(heaviest, total), max(widest, dims[site])
+    limb_bits = 32
+    while heaviest >> (62 - limb_bits):
+        limb_bits -= 1
+
+    width = lanes
+    buffer = np.zeros(2 * widest * width, np.int64)
+    here, there = 0, widest * width
+    for lane in range(lanes):
+        buffer[(first_lane + lane) * lanes + lane] = 1
+    factors = [np.ones(1, np.int64)]
+    ceiling, site = 1, first_site
+    for step in range(length):
+        if stop[0]:
+            break
+        size = dims[site] * width
+        if size == width and lanes == 1 and (width > 1 or buffer[here] >> _FACTOR_BITS):
+            factors.append(buffer[here : here + width].copy())
+            buffer[here] = ceiling = width = size = 1
+        if float(ceiling) * sums[step] > 2.0**62:
+            ceiling = 0
+            for at in range(here, here + size):
+                ceiling |= buffer[at]
+            if float(ceiling) * sums[step] > 2.0**62:
+                shape = (dims[site], width // lanes, lanes)
+                carried = _carry(buffer[here : here + size].reshape(shape), limb_bits).ravel()
+                width, ceiling = len(carried) // dims[site], (1 << limb_bits) - 1
+                if len(buffer) < 2 * widest * width:
+                    buffer = np.empty(2 * widest * width, np.int64)
+                here, there = 0, widest * width
+                for at in range(len(carried)):
+                    buffer[at] = carried[at]
+        following = site + 1 if site + 1 < sites else 0
+        for at in range(there, there + dims[following] * width):
+            buffer[at] = 0
+        if width == 1:
+            for e in range(starts[site], ends[site]):
+                term = entries[e, COUNT] * buffer[here + entries[e, LEFT]]
+                buffer[there + entries[e, RIGHT]] += term
+        else:
+            for e in range(starts[site], ends[site]):
+                # Unsigned indices spare the test for wrap-round that stops vectorisation.
+                source = np.uint64(here + int(entries[e, LEFT]) * width)
+                target = np.uint64(there + int(entries[e, RIGHT]) * width)
+                count = entries[e, COUNT]
+                for column in range(width):
+                    offset = np.uint64(column)
+                    buffer[target + offset] += count * buffer[source + offset]
+        ceiling *= sums[step]
+        here, there, site = there, here, following
+    result = buffer[here : here + dims[site] * width].copy()
+    return result.reshape((dims[site], width // lanes, lanes)), limb_bits, factors
+
+
+@kernel
+def join_limbs(limbs: Any, limb_bits: int) -> int:
+    """Return the number with these limbs: of any length if interpreted, a machine word if not."""
+    value = 0
+    for limb in limbs[::-1]:
+        value = (value << limb_bits) + int(limb)
+    return value
+
+
+def _slice(ring: Ring, first_site: int, length: int, lanes: range, closed: bool, steps: int) -> Any:
+    """Return some rows of a product of sites or, if `closed`, their share of its trace."""
+    values, limb_bits, factors = multiply_sites.sized(steps)(
+        *ring, first_site, length, lanes.start, len(lanes), stop_flag()
+    )
+    scalar = product([join_limbs(limbs.tolist(), limb_bits) for limbs in factors])
+    if closed:
+        diagonal = (values[state, :, lane].tolist() for lane, state in enumerate(lanes))
+        return scalar * sum(join_limbs(limbs, limb_bits) for limbs in diagonal)
+    rows = values.transpose(2, 0, 1).tolist()
+    return [[scalar * join_limbs(limbs, limb_bits) for limbs in row] for row in rows]
+
+
+def _cuts(ring: Ring, pieces: int) -> list[int]:
+    """Return thin bonds that cut the ring into about `pieces` arcs of equal work."""
+    thinnest = int(ring.dims.argmin())
+    dim = int(ring.dims[thinnest])
+    if dim > 1:
+        pieces = len(ring.dims) // _PIECE_SITES if dim <= _WIDEST_CUT else 1
+    if pieces <= 1:
+        return [thinnest]
+    thin = np.flatnonzero(ring.dims < 2 * dim)
+    before = np.cumsum(ring.ends - ring.starts)[thin]
+    chosen = np.searchsorted(before, np.linspace(0, before[-1], pieces, endpoint=False))
+    return sorted({thinnest, *thin[chosen].tolist()})
+
+
+def _arc(ring: Ring, first_site: int, length: int) -> Ring:
+    """Return a compact copy of some sites, with an empty one at the end to hold the last bond."""
+    sites = (first_site + np.arange(length + 1)) % len(ring.dims)
+    sizes = (ring.ends - ring.starts)[sites]
+    sizes[-1] = 0
+    ends = np.cumsum(sizes)
+    rows = np.arange(ends[-1]) + np.repeat(ring.starts[sites] - (ends - sizes), sizes)
+    return Ring(ring.dims[sites], ends - sizes, ends, ring.entries[rows])
+
+
+def trace(
+    ring: Ring,
+    bits: int,
+    budget: Budget,
+    progbar: bool | None,
+    executor: Any = None,
+    lanes: int = LANES,
+    threads: int = 0,
+) -> int:
+    """Return the trace of a ring, summed over its open legs; `bits` estimates its length."""
+    sites, thinnest, widest = len(ring.dims), int(ring.dims.min()), int(ring.dims.max())
+    if thinnest == 0:
+        return 0
+    # Numbers are split at thin bonds, so long ones arise only where the bonds get wide.
+    limbs = 1 + min(bits, 16 * widest) // 32
+    steps = len(ring.entries) * thinnest * (1 + limbs // 8)
+    if executor is not None:
+        threads = 1
+    else:
+        threads = (threads or local_cores()) if steps > _THREADED_STEPS else 0
+    lanes = min(lanes, -(-thinnest // max(threads, 1)))
+    lane_bytes = 24 * widest * limbs * max(threads, 1)
+    while lanes > 1 and not budget.allows(ring.entries.nbytes + lanes * lane_bytes):
+        lanes //= 2
+    budget.require(ring.entries.nbytes + lanes * lane_bytes, "the trace", "lower fock_dim")
+    budget.require_time(steps / max(threads, 1), "the trace", "lower fock_dim")
+
+    cuts = _cuts(ring, 2 * threads if executor is None else _REMOTE_PIECES)
+    closed = len(cuts) == 1
+    jobs, owners = [], []
+    for piece, (first, last) in enumerate(itertools.pairwise([*cuts, cuts[0] + sites])):
+        dim, length = int(ring.dims[first]), last - first
+        where = (ring, first) if executor is None else (_arc(ring, first, length), 0)
+        for lane in range(0, dim, lanes):
+            jobs.append((*where, length, range(lane, min(dim, lane + lanes)), closed, steps))
+            owners.append(piece)
+    results: dict[int, Any] = {}
+    with Progress("tracing", len(jobs), progbar) as progress:
+
+        def receive(index: int, result: Any) -> None:
+            results[index] = result
+            progress.advance()
+
+        run_tasks(_slice, jobs, receive, progress, executor, threads)
+    if closed:
+        return sum(results.values())
+    if thinnest == 1:
+        return product([rows[0][0] for rows in results.values()])
+    matrices: list[list[list[int]]] = [[] for _ in cuts]
+    for index, piece in enumerate(owners):
+        matrices[piece] += results[index]
+    return balanced_product([np.array(rows, object) for rows in matrices], np.dot).trace()

@@ -1,0 +1,1 @@
+"""Reading files of configurations, and writing records."""

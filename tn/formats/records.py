@@ -1,0 +1,107 @@
+"""Streaming rows of values as text, CSV, JSON or LaTeX."""
+
+from __future__ import annotations
+
+import csv
+import itertools
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import IO, Any
+
+from tn.arithmetic.integers import in_full
+from tn.runtime.errors import choice
+from tn.runtime.files import PathLike, as_path, replacing
+
+FORMATS = ("text", "csv", "json", "latex")
+
+Destination = PathLike | IO[str]
+
+_SUFFIXES = {".csv": "csv", ".json": "json", ".tex": "latex"}
+# Text columns are lined up on the first rows, so that output can start before the last is known.
+_MEASURED_ROWS, _WIDEST_COLUMN = 1000, 40
+
+
+def exact_text(value: Any) -> str:
+    """Return a number or an expression with nothing rounded away."""
+    if not hasattr(value, "free_symbols"):
+        return in_full(value) if isinstance(value, int | Fraction) else str(value)
+    from tn.arithmetic.printers import Text
+
+    return Text().doprint(value)
+
+
+def format_for(destination: Destination, format: str | None) -> str:
+    """Return the format asked for, or else the one that a path's suffix stands for."""
+    if format is not None:
+        return choice(format, "format", FORMATS)
+    if hasattr(destination, "write"):
+        return "text"
+    return _SUFFIXES.get(as_path(destination).suffix.lower(), "text")
+
+
+@contextmanager
+def _opened(destination: Any) -> Iterator[IO[str]]:
+    if hasattr(destination, "write"):
+        yield destination
+    else:
+        with replacing(destination, text=True) as file:
+            yield file
+
+
+def write_records(
+    destination: Destination,
+    format: str,
+    columns: Sequence[str],
+    rows: Iterable[Sequence[Any]],
+    notes: Iterable[str] = (),
+) -> None:
+    """Write rows under their column names; text ends with the `notes` as comments.
+
+    JSON readers round long integers, so a caller passes those, like all exact values, as strings.
+    """
+    with _opened(destination) as file:
+        if format == "csv":
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(columns)
+            writer.writerows(rows)
+        elif format == "json":
+            file.write("[")
+            for number, row in enumerate(rows):
+                record = json.dumps(dict(zip(columns, row, strict=True)))
+                file.write(f"{',' if number else ''}\n  {record}")
+            file.write("\n]\n")
+        elif format == "latex":
+            names = " & ".join(name.replace("_", " ") for name in columns)
+            file.write(
+                f"\\begin{{tabular}}{{l{'r' * (len(columns) - 1)}}}\n{names} \\\\\n\\hline\n"
+            )
+            for row in rows:
+                file.write(" & ".join(f"${cell}$" for cell in row) + " \\\\\n")
+            file.write("\\end{tabular}\n")
+        else:
+            file.writelines(line + "\n" for line in text_lines(columns, rows))
+            file.writelines(f"# {note}\n" for note in notes)
+
+
+def text_lines(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator[str]:
+    """Yield a heading and the rows, with two spaces or more between the columns."""
+    cells = ([str(cell) for cell in row] for row in itertools.chain([columns], rows))
+    first = list(itertools.islice(cells, _MEASURED_ROWS))
+    widths = [min(_WIDEST_COLUMN, max(map(len, column))) for column in zip(*first, strict=True)]
+    for row in itertools.chain(first, cells):
+        yield "  ".join(map(str.ljust, row, widths)).rstrip()
+
+
+def latex_text(value: Any) -> str:
+    if isinstance(value, Fraction) and value.denominator != 1:
+        return f"\\frac{{{in_full(value.numerator)}}}{{{in_full(value.denominator)}}}"
+    if isinstance(value, float) and "e" in repr(value):
+        mantissa, exponent = repr(value).split("e")
+        return f"{mantissa} \\times 10^{{{int(exponent)}}}"
+    if isinstance(value, int | float | Fraction):
+        return exact_text(value)
+    from tn.arithmetic.printers import Latex
+
+    return Latex().doprint(value)

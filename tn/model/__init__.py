@@ -1,1 +1,0 @@
-"""The process itself: configurations, sectors, the Markov matrix and multiline queues."""

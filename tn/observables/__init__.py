@@ -1,1 +1,0 @@
-"""Correlations, currents, exact samples and simulated runs."""

@@ -1,0 +1,1 @@
+"""H and the queue counts. They share no code with what they check."""

@@ -1,0 +1,111 @@
+"""Ferrari-Martin multiline queues, counted through the NY rule.
+
+This is an oracle for the networks and the tables, so it shares no code with them.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from tn.runtime.budget import Budget
+from tn.runtime.progress import Progress
+from tn.states.sector import Sector, describe, require_listable, row_sizes
+
+Dots = tuple[int, ...]
+# A word as the nested sets φ_1 ⊂ … ⊂ φ_r of the sites that hold its r largest labels.
+Thresholds = tuple[Dots, ...]
+
+_ADVICE = "use method='sparse', which gives the same number"
+
+
+def pair_dots(lower: Iterable[int], upper: Iterable[int]) -> list[tuple[int, int]]:
+    """Return the H-lines (lower site, upper site) of the NY rule, in linear time.
+
+    Both rows list the sites of their dots in ascending order, and `lower` has no more dots than
+    `upper`. Each lower dot takes the nearest free upper dot weakly to its left, round the ring.
+    """
+    ahead = list(upper)[::-1]
+    free: list[int] = []
+    lines, wrapping = [], []
+    for site in lower:
+        while ahead and ahead[-1] <= site:
+            free.append(ahead.pop())
+        if free:
+            lines.append((site, free.pop()))
+        else:
+            wrapping.append(site)
+    free += reversed(ahead)
+    return lines + [(site, free.pop()) for site in wrapping]
+
+
+def counting_cost(sector: Sector, whole_sector: bool) -> tuple[int, int]:
+    """Estimate the nanoseconds and bytes of counting one weight, or all, of a basic sector."""
+    require_listable(sector, _ADVICE)
+    sites, sizes = sector.L, row_sizes(sector)
+    nanoseconds, words, held = 0, 1, 1
+    for r, dots in enumerate(sizes):
+        last_of_one = r == len(sizes) - 1 and not whole_sector
+        rows = 1 if last_of_one else math.comb(sites, dots)
+        pairings = sum(math.comb(sites, below) for below in sizes[:r])
+        nanoseconds += rows * (words * (700 + 100 * r) + pairings * (1000 + 150 * dots))
+        held = words
+        below = sizes[r - 1] if r else 0
+        words *= math.comb(sites - below, dots - below)
+    return nanoseconds, (held + words * whole_sector) * (200 + 8 * len(sizes) + 8 * sites)
+
+
+def _require_countable(sector: Sector, whole_sector: bool, budget: Budget) -> None:
+    nanoseconds, nbytes = counting_cost(sector, whole_sector)
+    job = f"counting the multiline queues of {describe(sector)}"
+    budget.require_time(nanoseconds, job, _ADVICE)
+    budget.require(nbytes, job, _ADVICE)
+
+
+def _add_row(words: Counter[Thresholds], row: Dots, result: Counter[Thresholds]) -> None:
+    """Add to `result` each of `words` seen through one more row: diagram (3.18)."""
+    images: dict[Dots, Dots] = {}
+    for word, queues in words.items():
+        for dots in word:
+            if dots not in images:
+                images[dots] = tuple(sorted(upper for _, upper in pair_dots(dots, row)))
+        result[(*map(images.__getitem__, word), row)] += queues
+
+
+def _count_rows(sites: int, sizes: Sequence[int], progbar: bool | None) -> Counter[Thresholds]:
+    """Count the queues with rows of the given sizes by the word to which they project."""
+    words: Counter[Thresholds] = Counter({(): 1})
+    with Progress("rows", sum(math.comb(sites, dots) for dots in sizes), progbar) as progress:
+        for dots in sizes:
+            below, words = words, Counter()
+            for row in itertools.combinations(range(sites), dots):
+                _add_row(below, row, words)
+                progress.advance()
+    return words
+
+
+def count_weight(word: Sequence[int], sector: Sector, budget: Budget, progbar: bool | None) -> int:
+    """Return the number of multiline queues that project to a word of a basic sector."""
+    if sector.n >= 2:
+        _require_countable(sector, False, budget)
+    wanted = tuple(
+        tuple(site for site, label in enumerate(word) if label >= least)
+        for least in range(max(sector.n, 1), 0, -1)
+    )
+    result: Counter[Thresholds] = Counter()
+    _add_row(_count_rows(sector.L, row_sizes(sector)[:-1], progbar), wanted[-1], result)
+    return result[wanted]
+
+
+def count_sector(sector: Sector, budget: Budget, progbar: bool | None) -> dict[Dots, int]:
+    """Return the number of multiline queues over every word of a basic sector."""
+    _require_countable(sector, True, budget)
+    counts = {}
+    for thresholds, queues in _count_rows(sector.L, row_sizes(sector), progbar).items():
+        word = [0] * sector.L
+        for site in itertools.chain.from_iterable(thresholds):
+            word[site] += 1
+        counts[tuple(word)] = queues
+    return counts

@@ -1,0 +1,56 @@
+"""A picture of a multiline queue."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from tn.crystal.multiline import Rows, parse_queue
+from tn.crystal.rows import dots_of
+from tn.oracles.queues import pair_dots
+from tn.plot.style import axes, require_legible, species_colours, whole_ticks
+
+
+def multiline_queue(rows: Rows, *, ax: Any = None) -> Any:
+    """Draw a multiline queue with its pairing lines, under the configuration that it projects to.
+
+    Parameters
+    ----------
+    rows : sequence of rows
+        The queue (b_1, …, b_n), as `tn.crystal.queues` gives it. b_1 is drawn at the bottom.
+
+    Examples
+    --------
+    >>> tn.plot.multiline_queue(["000010", "001010", "001011"]).get_ylabel()
+    'row'
+    """
+    queue = parse_queue(rows)
+    n, sites = len(queue), len(queue[0])
+    require_legible(n * sites, 5000, "cells")
+    ax, colours = axes(ax, (min(16, 2 + 0.5 * sites), 1.4 + 0.8 * n)), species_colours(n)
+    species: dict[int, list[int]] = {}
+    for level, row in enumerate(queue, 1):
+        free, drawn, total = dots_of(row), 0, sum(map(len, species.values()))
+        # The larger labels choose their partners first.
+        for label, below in species.items():
+            lines = pair_dots(below, free)
+            for start, end in lines:
+                drawn += 1
+                height = level - 0.75 + 0.5 * drawn / (total + 1)
+                xs, ys = [start, start, end, end], [level - 1, height, height, level]
+                if end > start:  # Round the ring.
+                    xs[2:2], ys[2:2] = [-0.5, float("nan"), sites - 0.5], [height] * 3  # type: ignore[list-item]
+                ax.plot(xs, ys, color=colours[label], zorder=1)
+            species[label] = sorted(end for _, end in lines)
+            free = sorted(set(free) - set(species[label]))
+        species[n + 1 - level] = free
+        holes = [site for site in range(sites) if not row[site]]
+        ax.plot(holes, [level] * len(holes), ".", color="lightgrey")
+        for label, dots in species.items():
+            ax.plot(dots, [level] * len(dots), "o", ms=12, color=colours[label], mec="black")
+    word = {site: label for label, dots in species.items() for site in dots}
+    for site in range(sites):
+        ax.text(site, n + 0.5, word.get(site, 0), ha="center", va="center", size=13)
+    ax.set_yticks([*range(1, n + 1), n + 0.5], [*(f"$b_{{{r}}}$" for r in range(1, n + 1)), "$σ$"])
+    ax.set(xlabel="site", ylabel="row", xlim=(-0.5, sites - 0.5), ylim=(0.6, n + 0.8))
+    whole_ticks(ax.xaxis)
+    return ax

@@ -1,0 +1,1 @@
+"""Configurations, sectors and their order, and what a process on them provides."""

@@ -1,0 +1,205 @@
+"""Sectors: the sets of configurations that the dynamics connects."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from tn.arithmetic.integers import binomial, product
+from tn.runtime.errors import InputError, TooLargeError, brief
+from tn.states.configuration import Configuration, check_sites, parse_configuration, parse_naturals
+from tn.states.words import next_word
+from tn.vertex.geometry import Vertex, vertices
+
+_MAX_LABELS = 10**7
+
+
+class Sector:
+    """All configurations with ``m[i]`` sites of label ``i``.
+
+    Iteration gives the configurations as tuples, in lexicographic order.
+
+    Parameters
+    ----------
+    m : sequence of int or str
+        The multiplicities (m_0, …, m_n), or a string such as ``"2,1,1"``. Zeros are allowed.
+
+    Examples
+    --------
+    >>> sector = tn.Sector((2, 1, 1))
+    >>> sector.L, sector.n, sector.size, sector.total_weight
+    (4, 2, 12, 24)
+    >>> next(iter(sector))
+    (0, 0, 1, 2)
+    """
+
+    def __init__(self, m: SectorLike) -> None:
+        if isinstance(m, Sector):
+            m = m.m
+        elif isinstance(m, str):
+            m = _parse_text(m)
+        self._m = tuple(parse_naturals(m, "sector", "multiplicity").tolist())
+        if not any(self._m):
+            raise InputError(f"the sector {brief(self._m)} is empty: it has no sites")
+        check_sites(self.L)
+
+    @classmethod
+    def of(cls, config: Configuration) -> Sector:
+        """Return the sector that holds a configuration.
+
+        Examples
+        --------
+        >>> tn.Sector.of("0033")
+        Sector((2, 0, 0, 2))
+        """
+        labels = parse_configuration(config)
+        if labels.max() >= _MAX_LABELS:
+            raise TooLargeError(
+                f"a sector lists every label, and {labels.max()} is over the limit of "
+                f"{_MAX_LABELS - 1:,}; relabel the species in order"
+            )
+        return cls(np.bincount(labels))
+
+    @property
+    def m(self) -> tuple[int, ...]:
+        """The multiplicities (m_0, …, m_n)."""
+        return self._m
+
+    @property
+    def L(self) -> int:
+        """The number of sites."""
+        return sum(self._m)
+
+    @property
+    def n(self) -> int:
+        """The largest label."""
+        return len(self._m) - 1
+
+    @cached_property
+    def size(self) -> int:
+        """The number of configurations."""
+        counts = zip(itertools.accumulate(self._m), self._m, strict=True)
+        return product([binomial(*pair) for pair in counts])
+
+    @cached_property
+    def total_weight(self) -> int:
+        """The sum of all weights, which is the number of multiline queues."""
+        sites = self.L
+        return product([binomial(sites, l) for l in row_sizes(self)])
+
+    @property
+    def fock_dims(self) -> dict[Vertex, int]:
+        """The Fock dimension at each vertex (r, s) that makes every trace exact."""
+        sites, l = self.L, row_sizes(self)
+        return {(r, s): min(l[r - 1], sites - l[s - 1]) + 1 for r, s in vertices(len(l))}
+
+    def __iter__(self) -> Iterator[tuple[int, ...]]:
+        word = [label for label, count in enumerate(self._m) for _ in range(count)]
+        while True:
+            yield tuple(word)
+            if not next_word(word):
+                return
+
+    def __contains__(self, config: object) -> bool:
+        try:
+            labels = parse_configuration(config)
+        except InputError:
+            return False
+        if labels.max() > self.n:
+            return False
+        return tuple(np.bincount(labels, minlength=self.n + 1).tolist()) == self._m
+
+    def __eq__(self, other: object) -> bool:
+        return self._m == other._m if isinstance(other, Sector) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._m)
+
+    def __repr__(self) -> str:
+        return f"Sector({self._m})"
+
+
+SectorLike = Sector | Iterable[int] | str
+
+
+def _parse_text(text: str) -> list[int]:
+    if len(text.strip()) > 1 and text.strip().isdigit():
+        raise InputError(
+            f"{brief(text)} reads like a configuration; a sector counts the sites of each label, "
+            f"with commas, such as 2,1,1"
+        )
+    counts = []
+    for position, token in enumerate(text.strip("()[] ").replace(",", " , ").split()):
+        if token != ",":
+            try:
+                counts.append(int(token))
+            except ValueError:
+                where = f"at position {len(counts)} of sector {brief(text)}"
+                raise InputError(f"multiplicity {brief(token)} {where} is not an integer") from None
+        elif position == 0 or ",," in "".join(text.split()):
+            raise InputError(f"the sector {brief(text)} has an empty multiplicity")
+    return counts
+
+
+def present_labels(sector: Sector) -> list[int]:
+    """Return the labels that occur, in order."""
+    return [label for label, count in enumerate(sector.m) if count]
+
+
+def basic_sector(sector: Sector) -> Sector:
+    """Return the sector with its missing species left out."""
+    return sector if all(sector.m) else Sector([count for count in sector.m if count])
+
+
+def basic_word(config: Configuration) -> tuple[np.ndarray, Sector]:
+    """Return a configuration relabelled 0, …, n in order, and its sector."""
+    labels = parse_configuration(config)
+    if labels.max() < len(labels) and (counts := np.bincount(labels)).all():
+        return labels, Sector(counts)
+    _, word, counts = np.unique(labels, return_inverse=True, return_counts=True)
+    return word.astype(np.int64, copy=False), Sector(counts)
+
+
+def row_sizes(sector: Sector) -> list[int]:
+    """Return l_1 < … < l_n, the dots in each row of a multiline queue of the basic sector."""
+    return list(itertools.accumulate(count for count in reversed(sector.m) if count))[:-1]
+
+
+def fock_bound(sector: Sector) -> int:
+    """Return the one Fock dimension that is exact at every vertex."""
+    return max(sector.fock_dims.values(), default=1)
+
+
+def lower_sector(sector: Sector) -> Sector:
+    """Return the basic sector whose multiline queues lack the top row."""
+    return Sector((sector.m[0] + sector.m[1], *sector.m[2:]))
+
+
+def log2_size(sector: Sector) -> float:
+    """Return log2 of the number of configurations, without forming that number."""
+    logs = math.lgamma(sector.L + 1) - math.fsum(math.lgamma(count + 1) for count in sector.m)
+    return logs / math.log(2)
+
+
+def log2_weight_bound(sector: Sector) -> float:
+    """Return log2 of a bound on one weight: the number of queues below a fixed top row."""
+    sites = sector.L
+    rows = [math.lgamma(l + 1) + math.lgamma(sites - l + 1) for l in row_sizes(sector)[:-1]]
+    return (len(rows) * math.lgamma(sites + 1) - math.fsum(rows)) / math.log(2)
+
+
+def describe(sector: Sector) -> str:
+    """Name a sector and its size for a message, quickly however large it is."""
+    bits = log2_size(sector)
+    size = f"{sector.size:,}" if bits < 70 else f"about 10^{bits * math.log10(2):.0f}"
+    return f"sector {brief(sector.m)} ({size} configurations)"
+
+
+def require_listable(sector: Sector, advice: str) -> None:
+    """Refuse a sector whose configurations cannot be numbered in machine integers."""
+    if log2_size(sector) > 62:
+        raise TooLargeError(f"{describe(sector)} is too large to list; {advice}")

@@ -1,1 +1,0 @@
-"""The weight of one configuration, by each method."""

@@ -1,0 +1,1 @@
+"""The multispecies TASEP on a ring: its networks, weights, tables and samples."""

@@ -1,0 +1,164 @@
+"""The corner X_i as a network of L tensors, and as a matrix."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tn.contraction.dense import contract_operands
+from tn.contraction.operands import from_network
+from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.libraries import load
+from tn.runtime.magnitudes import readable
+from tn.vertex.geometry import (
+    Edge,
+    FockDim,
+    Vertex,
+    check_corner,
+    end_edges,
+    fock_dims,
+    turn_edges,
+    turn_value,
+    vertex_edges,
+)
+from tn.vertex.l_operator import l_operator
+
+if TYPE_CHECKING:
+    from quimb.tensor import Tensor, TensorNetwork
+
+# What quimb holds for a tensor beside its entries.
+TENSOR_OVERHEAD = 2000
+
+
+def edge_index(edge: Edge, suffix: str = "") -> str:
+    return f"{edge.kind}{edge.line}.{edge.step}{suffix}"
+
+
+def vertex_tag(vertex: Vertex) -> str:
+    return f"V{vertex[0]},{vertex[1]}"
+
+
+def open_fock_indices(vertex: Vertex) -> tuple[str, str]:
+    return f"out{vertex[0]},{vertex[1]}", f"in{vertex[0]},{vertex[1]}"
+
+
+def corner_bytes(n: int, dims: Mapping[Vertex, int]) -> int:
+    """Return the memory that the tensors of one corner take."""
+    return sum(128 * dim**2 for dim in dims.values()) + TENSOR_OVERHEAD * (len(dims) + 3 * n)
+
+
+def corner_tensors(
+    n: int,
+    label: int,
+    operators: Mapping[Vertex, np.ndarray],
+    fock_indices: Callable[[Vertex], tuple[str, str]],
+    suffix: str = "",
+) -> Iterator[Tensor]:
+    """Yield the tensors of X_label, each with data of its own; `suffix` ends the edges' names."""
+    quimb = load("quimb.tensor")
+    for vertex, operator in operators.items():
+        legs = [edge_index(edge, suffix) for edge in vertex_edges(vertex)]
+        yield quimb.Tensor(
+            operator.copy(), [*legs, *fock_indices(vertex)], ["L", vertex_tag(vertex)]
+        )
+    for line in range(1, n + 1):
+        turn, value = np.zeros((2, 2), np.int64), turn_value(n, label, line)
+        turn[value, value] = 1
+        legs = [edge_index(edge, suffix) for edge in turn_edges(line)]
+        yield quimb.Tensor(turn, legs, ["TURN", f"LINE{line}"])
+        for side, edge in zip(("LEFT", "TOP"), end_edges(n, line), strict=True):
+            yield quimb.Tensor(
+                np.ones(2, np.int64), [edge_index(edge, suffix)], [side, f"LINE{line}"]
+            )
+
+
+def l_operators(dims: Mapping[Vertex, int], max_memory: MaxMemory) -> dict[Vertex, np.ndarray]:
+    by_dim = {dim: l_operator(dim, max_memory=max_memory) for dim in set(dims.values())}
+    return {vertex: by_dim[dim] for vertex, dim in dims.items()}
+
+
+def corner_network(
+    n: int, i: int, fock_dim: FockDim, *, max_memory: MaxMemory = None
+) -> TensorNetwork:
+    """Return the corner X_i as a quimb network of L tensors.
+
+    The L tensor of vertex (r, s) has the tags ``"L"`` and ``"V{r},{s}"`` and the open Fock indices
+    ``"out{r},{s}"`` and ``"in{r},{s}"``. Line r has three boundary tensors tagged ``"LINE{r}"``:
+    ``"TURN"`` fixes its value at the turn, and ``"LEFT"`` and ``"TOP"`` sum over its ends.
+
+    Parameters
+    ----------
+    n : int
+        The number of species.
+    i : int
+        The label, from 0 to `n`.
+    fock_dim : int or mapping
+        The number of Fock states kept: one number, or one for each vertex (r, s).
+    max_memory : int or str, optional
+        The budget in bytes, or a size such as ``"4GB"``.
+
+    Returns
+    -------
+    quimb.tensor.TensorNetwork
+
+    Examples
+    --------
+    >>> corner = tn.corner_network(3, 1, fock_dim=4)
+    >>> corner["V1,2"].inds
+    ('h1.1', 'v2.0', 'h1.0', 'v2.1', 'out1,2', 'in1,2')
+    """
+    n, i = check_corner(n, i)
+    dims = fock_dims(n, fock_dim)
+    Budget(max_memory).require(2 * corner_bytes(n, dims), "this corner network", "lower fock_dim")
+    tensors = corner_tensors(n, i, l_operators(dims, max_memory), open_fock_indices)
+    return load("quimb.tensor").TensorNetwork(list(tensors), virtual=True)
+
+
+def corner_operator(
+    n: int,
+    i: int,
+    fock_dim: FockDim,
+    *,
+    optimize: Any = "auto",
+    max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
+) -> np.ndarray:
+    """Return the corner X_i as a square matrix, contracted along an opt_einsum path.
+
+    Parameters
+    ----------
+    n, i, fock_dim, max_memory, time_limit
+        As for `corner_network`.
+    optimize : optional
+        A preset, path, optimizer or contraction tree of opt_einsum or cotengra.
+
+    Returns
+    -------
+    numpy.ndarray
+        An ``int64`` matrix [out, in]. The Fock factors go by r ascending, then s descending.
+
+    Examples
+    --------
+    >>> tn.corner_operator(2, 0, 3)  # 1 + a⁺
+    array([[1, 0, 0],
+           [1, 1, 0],
+           [0, 1, 1]])
+    """
+    n, i = check_corner(n, i)
+    dims = fock_dims(n, fock_dim)
+    states = math.prod(dims.values())
+    budget = Budget(max_memory, time_limit)
+    budget.require(
+        24 * states**2,
+        f"X_{i} as a dense matrix on {readable(states)} Fock states",
+        "lower fock_dim, or keep it as a corner_network",
+    )
+    network = corner_network(n, i, dims, max_memory=max_memory)
+    output = [
+        open_fock_indices(vertex)[side] for side in (0, 1) for vertex in dims if dims[vertex] > 1
+    ]
+    matrix = contract_operands(from_network(network, output), optimize, budget, None)
+    return matrix.reshape(states, states).astype(np.int64)

@@ -1,0 +1,48 @@
+"""One weight as a ring of dense matrices X_i."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from tn.contraction.dense import contract_operands
+from tn.contraction.operands import ring_of
+from tn.runtime.budget import Budget
+from tn.runtime.magnitudes import readable
+from tn.states.sector import Sector
+from tn.tasep.corner import corner_operator
+from tn.vertex.geometry import Vertex
+
+_ADVICE = "use method='sparse', which gives the same number, or lower fock_dim"
+
+
+def dense_cost(sector: Sector, dims: Mapping[Vertex, int]) -> tuple[int, int]:
+    """Estimate the nanoseconds and bytes of one ring contraction."""
+    states = math.prod(dims.values())
+    # Past 53 bits the ring is contracted once for each prime, and a site adds a bit or so.
+    passes = 1 + sector.L // 20
+    nanoseconds = sector.L * passes * (100_000 + 10 * states**2 + states**3 // 25)
+    return nanoseconds, 8 * states**2 * (sector.n + 4) + 1000 * sector.L
+
+
+class DenseRing:
+    """The matrices X_i of a basic sector, ready to contract any of its words."""
+
+    def __init__(self, sector: Sector, dims: Mapping[Vertex, int], budget: Budget) -> None:
+        self._states, self._budget = math.prod(dims.values()), budget
+        nanoseconds, nbytes = dense_cost(sector, dims)
+        job = f"the dense contraction on {readable(self._states)} Fock states"
+        budget.require(nbytes, job, _ADVICE)
+        budget.require_time(nanoseconds, job, _ADVICE)
+        self._matrices = [
+            corner_operator(sector.n, label, dims, **budget.options)
+            for label in range(sector.n + 1)
+        ]
+
+    def weight(self, word: Sequence[int], optimize: Any, progbar: bool | None) -> int:
+        ring = ring_of([self._matrices[label] for label in word])
+        if optimize is None and self._states > 1:
+            # Every order of neighbours costs the same, and this one holds a single product.
+            optimize = [(left - 1, left) for left in range(len(word) - 1, 0, -1)]
+        return int(contract_operands(ring, optimize or "greedy", self._budget, progbar).item())

@@ -1,0 +1,133 @@
+"""The Fock lines of a ring as rules for the sparse engine.
+
+Two diagrams give the same exact weight. The corner (4.6) is the one that `fock_dim` truncates.
+Diagram (3.18), which peels off one row of the multiline queue at a time, builds fewer entries.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from tn.contraction.lines.ring import (
+    CEILING,
+    MAX_SHIFT,
+    MIN_SHIFT,
+    NEXT_LEG,
+    NO_CEILING,
+    RULE_COLUMNS,
+    Line,
+)
+from tn.runtime.errors import TooLargeError
+from tn.states.sector import Sector
+from tn.vertex.geometry import (
+    Edge,
+    FockDim,
+    Vertex,
+    end_edges,
+    filling_order,
+    fock_dims,
+    turn_edges,
+    turn_value,
+    vertex_edges,
+)
+from tn.vertex.l_operator import OCCUPATION_SHIFT, completions
+
+MAX_TRUNCATED_SPECIES = 14
+
+# The open leg of a site is the set of its open edges that carry a 1, as a bit mask. The moves of a
+# line take one such leg to the pairs (generator, next leg).
+Moves = Callable[[int], Iterator[tuple[str, int]]]
+Rules = tuple[tuple[Vertex, np.ndarray], ...]
+
+
+def _rules(first_legs: list[int], steps: Mapping[Vertex, Moves]) -> Rules:
+    """Number the legs that occur after each step, leaving out those that no site completes."""
+    tables, legs = [], first_legs
+    for moves in steps.values():
+        tables.append({leg: list(moves(leg)) for leg in legs})
+        legs = sorted({after for options in tables[-1].values() for _, after in options})
+    numbers = {leg: number for number, leg in enumerate(legs)}
+    rules = []
+    for table in reversed(tables):
+        live = {
+            leg: kept
+            for leg, options in table.items()
+            if (kept := [option for option in options if option[1] in numbers])
+        }
+        rule = np.zeros((len(live), RULE_COLUMNS), np.int32)
+        for row, options in zip(rule, live.values(), strict=True):
+            shifts = [OCCUPATION_SHIFT[generator] for generator, _ in options]
+            row[MIN_SHIFT], row[MAX_SHIFT] = min(shifts), max(shifts)
+            row[CEILING] = 0 if options[0][0] == "k" else NO_CEILING
+            for shift, (_, after) in zip(shifts, options, strict=True):
+                row[NEXT_LEG + shift] = numbers[after]
+        rules.append(rule)
+        numbers = {leg: number for number, leg in enumerate(live)}
+    return tuple(zip(steps, reversed(rules), strict=True))
+
+
+@lru_cache(maxsize=32)
+def _corner_rules(n: int) -> Rules:
+    if n > MAX_TRUNCATED_SPECIES:
+        raise TooLargeError(
+            f"a truncated corner of {n} species has about 2**{n} values on its open legs; "
+            f"the limit is {MAX_TRUNCATED_SPECIES} species, or leave out fock_dim"
+        )
+    summed = {edge for line in range(1, n + 1) for edge in end_edges(n, line)}
+    bits: dict[Edge, int] = {}
+
+    def bit(edge: Edge) -> int:
+        return 0 if edge in summed else bits.setdefault(edge, 1 << len(bits))
+
+    def crossing(vertex: Vertex) -> Moves:
+        left, bottom, right, top = map(bit, vertex_edges(vertex))
+        return lambda leg: (
+            (generator, leg & ~(bottom | right) | i * left | b * top)
+            for i, b, generator in completions(bool(leg & bottom), bool(leg & right))
+        )
+
+    turns = {line: sum(map(bit, turn_edges(line))) for line in range(1, n + 1)}
+    first = [sum(turns[r] * turn_value(n, label, r) for r in turns) for label in range(n + 1)]
+    return _rules(first, {vertex: crossing(vertex) for vertex in filling_order(n)})
+
+
+@lru_cache(maxsize=128)
+def _peeling_rules(s: int) -> Rules:
+    """Peel row s. Bit r of a leg is threshold φ_r, and line (r, s) pulls it back through φ_s."""
+
+    def crossing(r: int) -> Moves:
+        # After a row's last line the leg is just the label of the word below.
+        top_row = 1 << s if r == s - 1 else 0
+
+        def moves(leg: int) -> Iterator[tuple[str, int]]:
+            for i, _, generator in completions(leg >> s & 1, leg >> r & 1):
+                # Thresholds that are not nested belong to no word, and so weigh nothing.
+                if i >= leg >> (r - 1) & 1:
+                    yield generator, 0 if s == 2 else leg & ~(1 << r | top_row) | i << r
+
+        return moves
+
+    lines = range(1, s + 1)
+    first = [sum(turn_value(s, label, r) << r for r in lines) for label in range(s + 1)]
+    return _rules(first, {(r, s): crossing(r) for r in range(1, s)})
+
+
+def fock_lines(sector: Sector, truncation: Mapping[Vertex, int] | None) -> Iterator[Line]:
+    """Yield the lines that a ring absorbs when each site's open leg starts as its label."""
+    dims = truncation or sector.fock_dims
+    rows = map(_peeling_rules, range(sector.n, 1, -1))
+    for rules in rows if truncation is None else [_corner_rules(sector.n)]:
+        for vertex, rule in rules:
+            yield Line(rule, dims[vertex])
+
+
+def truncation_of(sector: Sector, fock_dim: FockDim) -> dict[Vertex, int] | None:
+    """Return the dimensions that matter in a basic sector, or None if `fock_dim` is exact."""
+    if fock_dim is None:
+        return None
+    exact = sector.fock_dims
+    dims = {v: min(dim, exact[v]) for v, dim in fock_dims(sector.n, fock_dim, exact).items()}
+    return None if dims == exact else dims

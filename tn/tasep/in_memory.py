@@ -1,0 +1,118 @@
+"""Running the stages of a table, and holding the result in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from tn.arithmetic.limbs import LIMB
+from tn.runtime.budget import Budget
+from tn.runtime.machine import local_cores
+from tn.runtime.progress import Progress
+from tn.runtime.workers import run_tasks, share
+from tn.states.sector import Sector, basic_sector, describe, require_listable
+from tn.tables.store import MemoryStore, Store
+from tn.tasep.stages import Stage, compute_span, plan_stages, probed
+from tn.tasep.top_row import SCRATCH_BYTES
+from tn.vertex.geometry import Vertex
+
+MAX_SHARDS = 10**6
+NO_TABLE_NEEDED = "tn.weight, tn.correlation and tn.sample need no table"
+
+_THREADED_NANOSECONDS = 2_000_000
+_SPAN_BYTES = 2**23
+_REMOTE_SPANS = 16
+
+
+def checked_stages(
+    sector: Sector, truncation: dict[Vertex, int] | None, budget: Budget, executor: Any = None
+) -> list[Stage]:
+    """Return the stages of a table to be held in memory, or refuse it."""
+    require_listable(sector, NO_TABLE_NEEDED)
+    stages = plan_stages(basic_sector(sector), truncation)
+    held = sum(stage.nbytes + stage.layout.nbytes for stage in stages[-2:])
+    scratch = local_cores() * min(2 * held, SCRATCH_BYTES + _SPAN_BYTES)
+    budget.require(
+        held + scratch,
+        f"the table of {describe(sector)}",
+        f"write it to folder=; {NO_TABLE_NEEDED}",
+    )
+    return timed_stages(sector, stages, budget, held, executor)
+
+
+def timed_stages(
+    sector: Sector, stages: Sequence[Stage], budget: Budget, held: int, executor: Any
+) -> list[Stage]:
+    """Return the stages with their times checked, and each task's share of what is not `held`."""
+
+    def require(planned: Sequence[Stage], slack: int) -> None:
+        nanoseconds = sum(stage.nanoseconds for stage in planned) // local_cores()
+        if nanoseconds > slack * budget.time_limit * 1e9:
+            budget.require_time(nanoseconds, f"the table of {describe(sector)}", NO_TABLE_NEEDED)
+
+    # Probing takes time too, so what is hopeless even by the rough estimate goes first.
+    require(stages, 10)
+    timed = [probed(stage, budget) for stage in stages]
+    require(timed, 1)
+    if not budget.is_given:  # Each worker then asks its own machine.
+        return timed
+    share = max(1, (budget.limit - held) // (local_cores() if executor is None else 1))
+    return [stage._replace(task_memory=share) for stage in timed]
+
+
+def run_stage(
+    stage: Stage,
+    task: Callable[..., Any],
+    jobs: list[tuple],
+    receive: Callable[[int, Any], None],
+    executor: Any,
+    progress: Progress,
+) -> None:
+    """Run the jobs of a stage, each of which starts with the stage and a span of its places."""
+
+    def record(index: int, result: Any) -> None:
+        receive(index, result)
+        progress.advance(stage.nanoseconds * len(jobs[index][1]) // stage.layout.places)
+
+    threads = local_cores() if stage.nanoseconds > _THREADED_NANOSECONDS else 0
+    run_tasks(task, jobs, record, progress, executor, threads)
+
+
+def _stage_in_memory(
+    stage: Stage, lower: Store | None, executor: Any, progress: Progress
+) -> MemoryStore:
+    places = stage.layout.places
+    if executor is not None:
+        count, lower = max(_REMOTE_SPANS, stage.nanoseconds // 10**10), share(lower, executor)
+    elif stage.nanoseconds > _THREADED_NANOSECONDS:
+        count = max(local_cores(), stage.nanoseconds // 10**9)
+    else:
+        count = 1
+    length = -(-places // min(max(count, stage.nbytes // _SPAN_BYTES), MAX_SHARDS))
+    spans = [range(start, min(start + length, places)) for start in range(0, places, length)]
+    rows = np.empty((places, stage.limbs), LIMB)
+
+    def receive(index: int, part: np.ndarray) -> None:
+        rows[spans[index].start : spans[index].stop] = part
+
+    jobs = [(stage, span, lower) for span in spans]
+    run_stage(stage, compute_span, jobs, receive, executor, progress)
+    return MemoryStore(rows)
+
+
+def table_in_memory(
+    sector: Sector,
+    truncation: dict[Vertex, int] | None,
+    executor: Any,
+    budget: Budget,
+    progbar: bool | None,
+) -> MemoryStore:
+    """Return the limbs of a whole table."""
+    stages = checked_stages(sector, truncation, budget, executor)
+    with Progress("table", sum(stage.nanoseconds for stage in stages), progbar) as progress:
+        store = _stage_in_memory(stages[0], None, executor, progress)
+        for stage in stages[1:]:
+            store = _stage_in_memory(stage, store, executor, progress)
+    return store

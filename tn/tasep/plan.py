@@ -1,0 +1,117 @@
+"""What each method would cost for one configuration."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from tn.contraction.lines.single import SITE_BYTES, single_line_trace
+from tn.oracles.queues import counting_cost
+from tn.runtime.budget import Budget, MaxMemory
+from tn.runtime.errors import TooLargeError
+from tn.runtime.magnitudes import format_bytes, format_time, readable
+from tn.states.configuration import Configuration
+from tn.states.sector import Sector, basic_word, describe
+from tn.tasep.closing import worth_closing
+from tn.tasep.dense_ring import dense_cost
+from tn.tasep.fock_lines import fock_lines, truncation_of
+from tn.tasep.sparse_ring import rings
+from tn.vertex.geometry import FockDim, Vertex
+
+# The sparse sizes are known only by building the rings, so the plan stops after this many entries.
+_MAX_ENTRIES = 10_000_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The cost report that `tn.plan` returns.
+
+    Attributes
+    ----------
+    sector : Sector
+        The configuration's sector, without its missing species.
+    fock_dims : dict
+        The dimension used at each vertex.
+    dense_states : int
+        The dimension of the dense Fock space.
+    entries, peak_bytes : int
+        The nonzero entries that the sparse method builds, and the memory that they take.
+    complete : bool
+        False if the plan stopped early, which makes `entries` and `peak_bytes` lower bounds.
+    """
+
+    sector: Sector
+    fock_dims: dict[Vertex, int]
+    dense_states: int
+    entries: int
+    peak_bytes: int
+    complete: bool
+    _remarks: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        least = "" if self.complete else "at least "
+        nanoseconds, nbytes = dense_cost(self.sector, self.fock_dims)
+        try:
+            counting = "about " + format_time(counting_cost(self.sector, False)[0])
+        except TooLargeError:
+            counting = "out of reach"
+        return "\n".join(
+            [
+                f"{self.sector.L:,} sites, {describe(self.sector)}",
+                f"Fock lines: {len(self.fock_dims)}, of dimension up to "
+                f"{max(self.fock_dims.values(), default=1):,}",
+                f"sparse: {least}{self.entries:,} entries, {least}{format_bytes(self.peak_bytes)}",
+                *(f"        {remark}" for remark in self._remarks),
+                f"einsum: {readable(self.dense_states)} states, {format_bytes(nbytes)}, "
+                f"about {format_time(nanoseconds)}",
+                f"count:  {counting}",
+            ]
+        )
+
+
+def plan(config: Configuration, *, fock_dim: FockDim = None, max_memory: MaxMemory = None) -> Plan:
+    """Return a printable report of what each method of `weight` would cost.
+
+    The sparse figures are measured by absorbing Fock lines, for a second or two at most and
+    without taking the trace. The others are estimates.
+
+    Parameters
+    ----------
+    config, fock_dim, max_memory
+        As for `weight`.
+
+    Returns
+    -------
+    Plan
+        With `sector`, `fock_dims`, `dense_states`, `entries`, `peak_bytes` and `complete`.
+
+    Examples
+    --------
+    >>> report = tn.plan("0123")
+    >>> report.dense_states, report.complete
+    (8, True)
+    """
+    word, sector = basic_word(config)
+    truncation, budget = truncation_of(sector, fock_dim), Budget(max_memory)
+    dims = truncation or sector.fock_dims
+    allowance = Budget(min(budget.limit, 50 * _MAX_ENTRIES))
+    entries, complete, remarks = 0, False, []
+    states = math.prod(dims.values())
+    direct = sector.n == 2 and allowance.allows(nbytes := SITE_BYTES * sector.L)
+    if direct and single_line_trace(word, *fock_lines(sector, truncation)) is not None:
+        return Plan(sector, dims, states, 0, nbytes, True, ("its one line is traced directly",))
+    try:
+        for line, (ring, below) in enumerate(rings(word, sector, truncation, allowance, False)):
+            entries += len(ring.entries)
+            closes = below is not None and worth_closing(ring, below, budget)
+            complete = closes or line == len(dims)
+            if complete or entries > _MAX_ENTRIES:
+                break
+        bonds = f"bonds of dimension {ring.dims.min():,} to {ring.dims.max():,}"
+        remarks.append(f"{bonds} after line {line}")
+        if closes and below is not None:
+            remarks.append(f"then closed against the table of {describe(below)}")
+    except TooLargeError as error:
+        over_budget = allowance.limit == budget.limit
+        remarks.append(f"refused: {error}" if over_budget else "too large to measure quickly")
+    return Plan(sector, dims, states, entries, allowance.peak, complete, tuple(remarks))

@@ -1,0 +1,102 @@
+"""Planning a table as stages, and computing any span of a stage's places."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tn.arithmetic.limbs import LIMB, limbs_for, to_limbs
+from tn.contraction.lines.batch import MAX_BITS, TOO_WIDE, small_traces
+from tn.contraction.lines.engine import absorb_lines
+from tn.contraction.lines.trace import trace
+from tn.runtime.budget import Budget
+from tn.runtime.workers import stop_if_abandoned
+from tn.states.layout import Layout
+from tn.states.sector import Sector, log2_weight_bound, lower_sector
+from tn.tables.store import Store
+from tn.tasep import top_row
+from tn.tasep.fock_lines import fock_lines
+from tn.vertex.geometry import Vertex
+
+_PROBES = 5
+_WORTH_PROBING = 200
+
+
+class Stage(NamedTuple):
+    """One table: a top row added to the table of `lower`, or else one ring contraction a word."""
+
+    layout: Layout
+    limbs: int
+    truncation: dict[Vertex, int] | None
+    lower: Layout | None
+    nanoseconds: int
+    task_memory: int | None = None
+
+    @property
+    def nbytes(self) -> int:
+        return self.layout.places * self.limbs * LIMB.itemsize
+
+
+def table_limbs(sector: Sector) -> int:
+    return limbs_for(log2_weight_bound(sector))
+
+
+def plan_stages(sector: Sector, truncation: dict[Vertex, int] | None) -> list[Stage]:
+    """Return the tables to compute in turn for a basic sector, ending with its own."""
+    layout, limbs = Layout(sector), table_limbs(sector)
+    lines, bits = math.comb(sector.n, 2), log2_weight_bound(sector)
+    # A rough fit: the entries of a site grow with the logarithm of a weight.
+    per_word = 5 + lines * int(sector.L * (60 + 10 * bits))
+    by_words = [Stage(layout, limbs, truncation, None, layout.places * per_word)]
+    if sector.n < 2 or truncation is not None or sector.L > top_row.MAX_SITES:
+        return by_words
+    below = plan_stages(lower_sector(sector), None)
+    last = Stage(layout, limbs, None, below[-1].layout, top_row.row_nanoseconds(layout))
+    return min([*below, last], by_words, key=lambda stages: sum(s.nanoseconds for s in stages))
+
+
+def probed(stage: Stage, budget: Budget) -> Stage:
+    """Return a stage with its time, and `budget`, checked on the rings of a few of its words."""
+    layout = stage.layout
+    if stage.lower is not None or layout.sector.n < 2 or layout.places < _WORTH_PROBING:
+        return stage
+    lines = list(fock_lines(layout.sector, stage.truncation))
+    ascending = np.repeat(np.arange(layout.sector.n + 1), layout.sector.m)
+    shuffle = np.random.default_rng(0).permutation
+    rings = (
+        r
+        for _ in range(_PROBES)
+        for r in absorb_lines(shuffle(ascending), lines, len(lines), budget, False)
+    )
+    entries = sum(len(ring.entries) for ring in rings)
+    return stage._replace(nanoseconds=layout.places * 100 * entries // _PROBES)
+
+
+def compute_span(stage: Stage, span: range, lower: Store | None) -> np.ndarray:
+    """Return the limbs of the weights at some places of a stage."""
+    layout, sector = stage.layout, stage.layout.sector
+    if stage.lower is not None and lower is not None:
+        return top_row.add_row(layout, span, stage.limbs, stage.lower, lower.pieces())
+    if sector.n < 2:
+        return np.ones((len(span), 1), LIMB)
+    lines, bits = list(fock_lines(sector, stage.truncation)), log2_weight_bound(sector)
+    result = np.empty((len(span), stage.limbs), LIMB)
+    budget = Budget(stage.task_memory)
+
+    def long_trace(word: np.ndarray) -> int:
+        stop_if_abandoned()
+        *_, ring = absorb_lines(word.astype(np.int64), lines, len(lines), budget, False)
+        return trace(ring, int(bits), budget, False)
+
+    for places in layout.chunks(span):
+        words = layout.words_at(places)
+        left = np.arange(len(words))
+        if bits < MAX_BITS:
+            traces = small_traces(words, lines, budget)
+            stop_if_abandoned()
+            result[places - span.start, 0], left = traces, np.flatnonzero(traces == TOO_WIDE)
+        if len(left):
+            result[places[left] - span.start] = to_limbs(map(long_trace, words[left]), stage.limbs)
+    return result

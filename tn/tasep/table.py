@@ -1,0 +1,76 @@
+"""The table of a sector, as users ask for it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.errors import InputError, integer
+from tn.runtime.files import PathLike, as_path
+from tn.runtime.workers import check_executor
+from tn.states.sector import Sector, SectorLike, basic_sector, require_listable
+from tn.tables.header import Header
+from tn.tables.state import SteadyState
+from tn.tasep.fock_lines import truncation_of
+from tn.tasep.in_folder import table_in_folder
+from tn.tasep.in_memory import NO_TABLE_NEEDED, table_in_memory
+from tn.vertex.geometry import FockDim
+
+
+def steady_state(
+    sector: SectorLike,
+    *,
+    fock_dim: FockDim = None,
+    folder: PathLike | None = None,
+    shard_size: int | None = None,
+    executor: Any = None,
+    max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
+    progbar: bool | None = None,
+) -> SteadyState:
+    """Return the exact weight of every configuration of a sector.
+
+    Parameters
+    ----------
+    sector : Sector or sequence of int
+        The multiplicities (m_0, …, m_n).
+    fock_dim : int or mapping, optional
+        Give the table of the network truncated to this many Fock states.
+    folder : path, optional
+        Keep the table in this folder, shard by shard, and not in memory. The same call resumes an
+        interrupted run, and `tn.load` opens the result.
+    shard_size : int, optional
+        The weights in one shard; 2**22 by default. A folder that is resumed keeps its own, with
+        a warning if this differs.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Where the shards are computed. With `folder`, every worker must see it at the same path.
+    max_memory : int or str, optional
+        The budget in bytes, or a size such as ``"4GB"``.
+    time_limit : float, optional
+        Refuse work estimated at more seconds than this. By default a day; ``math.inf`` lifts it.
+    progbar : bool, optional
+        Show a progress bar. By default, long work shows one on a terminal.
+
+    Returns
+    -------
+    SteadyState
+
+    Examples
+    --------
+    >>> table = tn.steady_state((1, 1, 1, 1))
+    >>> table["0123"], table.total_weight
+    (9, 96)
+    """
+    sector, budget = Sector(sector), Budget(max_memory, time_limit, executor)
+    check_executor(executor)
+    if shard_size is not None:
+        shard_size = integer(shard_size, "shard_size", 1)
+        if folder is None:
+            raise InputError("shard_size is the size of a folder's files; pass folder= too")
+    require_listable(sector, NO_TABLE_NEEDED)
+    truncation = truncation_of(basic_sector(sector), fock_dim)
+    header = Header(sector, truncation)
+    if folder is None:
+        return SteadyState(header, table_in_memory(sector, truncation, executor, budget, progbar))
+    store = table_in_folder(header, as_path(folder), shard_size, executor, budget, progbar)
+    return SteadyState(header, store)

@@ -1,0 +1,115 @@
+"""The weight and the probability of one configuration."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any
+
+from tn.arithmetic.integers import quotient
+from tn.oracles.queues import count_weight
+from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.errors import InputError, choice
+from tn.runtime.workers import check_executor
+from tn.states.configuration import Configuration
+from tn.states.sector import basic_word
+from tn.tasep.dense_ring import DenseRing
+from tn.tasep.fock_lines import truncation_of
+from tn.tasep.sparse_ring import sparse_weight
+from tn.vertex.geometry import FockDim
+
+METHODS = ("auto", "sparse", "einsum", "count")
+
+
+def weight(
+    config: Configuration,
+    *,
+    fock_dim: FockDim = None,
+    method: str = "auto",
+    optimize: Any = None,
+    executor: Any = None,
+    max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
+    progbar: bool | None = None,
+) -> int:
+    """Return the steady-state weight Tr(X_σ1…X_σL) of a configuration, exactly.
+
+    Parameters
+    ----------
+    config : str or sequence of int
+        ``"0123"`` is one digit a site; ``"10 2 0"`` or ``[10, 2, 0]`` is one number a site.
+    fock_dim : int or mapping, optional
+        The number of Fock states kept, overall or by vertex (r, s). A truncated weight is a lower
+        bound. By default the dimension is the provably exact one.
+    method : {"auto", "sparse", "einsum", "count"}, optional
+        ``"sparse"``, which ``"auto"`` takes, is the tuned engine. ``"einsum"`` contracts the dense
+        X_i, and ``"count"`` counts multiline queues.
+    optimize : optional
+        For ``"einsum"``: a preset, path or optimizer of opt_einsum or cotengra for the ring.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        For ``"sparse"``: where the slices of the final trace run.
+    max_memory : int or str, optional
+        The budget in bytes, or a size such as ``"4GB"``. By default, 80% of what is available.
+    time_limit : float, optional
+        Refuse work estimated at more seconds than this. By default a day; ``math.inf`` lifts it.
+    progbar : bool, optional
+        Show a progress bar. By default, long work shows one on a terminal.
+
+    Returns
+    -------
+    int
+        Normalised so that the descending word has weight 1.
+
+    Examples
+    --------
+    >>> tn.weight("0123")
+    9
+    >>> [tn.weight("0012233", fock_dim=d) for d in (1, 2, 3)]
+    [1, 69, 150]
+    """
+    method = choice(method, "method", METHODS)
+    word, sector = basic_word(config)
+    truncation, budget = truncation_of(sector, fock_dim), Budget(max_memory, time_limit, executor)
+    check_executor(executor)
+    if optimize is not None and method != "einsum":
+        raise InputError(f"optimize applies to method='einsum', not to {method!r}")
+    if method in ("auto", "sparse"):
+        return sparse_weight(word, sector, truncation, budget, progbar, executor)
+    if executor is not None:
+        raise InputError(f"executor applies to method='sparse', not to {method!r}")
+    if method == "einsum":
+        ring = DenseRing(sector, truncation or sector.fock_dims, budget)
+        return ring.weight(word.tolist(), optimize, progbar)
+    if truncation is not None:
+        raise InputError("method='count' has no Fock space for fock_dim to truncate; use 'sparse'")
+    return count_weight(word.tolist(), sector, budget, progbar)
+
+
+def probability(
+    config: Configuration,
+    *,
+    executor: Any = None,
+    max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
+    progbar: bool | None = None,
+) -> Fraction:
+    """Return the stationary probability of a configuration within its sector, exactly.
+
+    Parameters
+    ----------
+    config, executor, max_memory, time_limit, progbar
+        As for `weight`.
+
+    Returns
+    -------
+    fractions.Fraction
+
+    Examples
+    --------
+    >>> tn.probability("0123")
+    Fraction(3, 32)
+    """
+    word, sector = basic_word(config)
+    queues = weight(
+        word, executor=executor, max_memory=max_memory, time_limit=time_limit, progbar=progbar
+    )
+    return quotient(queues, sector.total_weight)
