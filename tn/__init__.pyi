@@ -8,11 +8,12 @@ from .analysis.compare import compare as compare
 from .analysis.correlation import correlation as correlation
 from .analysis.correlation import correlation_profile as correlation_profile
 from .analysis.correlation import current as current
+from .analysis.generator import markov_matrix as markov_matrix
+from .analysis.samples import sample as sample
 from .analysis.simulation import simulate as simulate
 from .analysis.truncation import truncation_study as truncation_study
 from .contraction.dense import contract as contract
 from .formats.reader import read_configurations as read_configurations
-from .oracles.markov import markov_matrix as markov_matrix
 from .runtime.errors import InputError as InputError
 from .runtime.errors import TooLargeError as TooLargeError
 from .states.configuration import reverse_priority as reverse_priority
@@ -23,7 +24,6 @@ from .tasep.corner import corner_network as corner_network
 from .tasep.corner import corner_operator as corner_operator
 from .tasep.network import ring_network as ring_network
 from .tasep.plan import plan as plan
-from .tasep.sampling import sample as sample
 from .tasep.table import steady_state as steady_state
 from .tasep.weights import probability as probability
 from .tasep.weights import weight as weight

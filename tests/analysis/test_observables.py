@@ -11,9 +11,10 @@ from scipy.stats import chisquare
 
 import tn
 from helpers import REFERENCE, basic_sectors
-from tn.analysis.marginals import Marginals
 from tn.runtime.budget import Budget
 from tn.tasep import sampling
+from tn.tasep.marginals import Marginals
+from tn.tasep.process import Tasep
 
 
 def from_table(table, pattern):
@@ -77,7 +78,8 @@ def test_three_sites_among_the_permutations_of_14():
 
 
 def test_signed_sums_and_direct_tables_agree():
-    marginals, event = Marginals(9, Fraction(0), Budget(), False), {0: (1, 2), 1: (6, 7), 4: (3, 5)}
+    process = Tasep(tn.Sector((1,) * 9))
+    marginals, event = Marginals(process, Budget(), False), {0: (1, 2), 1: (6, 7), 4: (3, 5)}
     terms = marginals._signed(event)
     signed = sum(sign * marginals.probabilities([term])[0] for sign, term in terms)
     assert signed == from_table(tn.steady_state((2, 1, 1, 2, 1, 1, 1)), {0: 5, 1: 1, 4: 3})

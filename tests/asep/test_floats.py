@@ -8,7 +8,7 @@ import sympy
 
 import tn
 from helpers import shuffled
-from tn.analysis import marginals
+from tn.arithmetic.number_types import floating
 
 RATES = [1e-9, 0.3, 1 - 1e-5, 1 - 1e-8, 1 - 2**-53, 1 + 2**-52, 1.00000001, 1 + 1e-5, 7.0, 1e12]
 ROUTES = {
@@ -52,7 +52,7 @@ def test_high_powers_of_a_rate_near_one(t):
 
 
 def test_a_sum_that_cancels_is_taken_exactly(monkeypatch):
-    monkeypatch.setattr(marginals, "_MAX_CANCELLATION", 2)
+    monkeypatch.setattr(floating, "_MAX_CANCELLATION", 2)
     arguments = (1,) * 9, {0: 3, 2: 5}
     assert tn.correlation(*arguments, t=0.3) == float(tn.correlation(*arguments, t=Fraction(0.3)))
 

@@ -9,8 +9,8 @@ import sympy
 import tn
 from helpers import ROOT, python, shuffled
 from tn.arithmetic.integers import in_full, quotient
+from tn.arithmetic.number_types import exact_text, latex_text
 from tn.cli import main
-from tn.formats.records import exact_text, latex_text
 from tn.runtime.budget import Budget
 from tn.runtime.errors import brief
 from tn.runtime.magnitudes import approximate

@@ -15,8 +15,6 @@ import sympy
 Monomial = tuple[int, int, int]
 Sum = tuple[tuple[Monomial, Any], ...]
 
-MONOMIALS = {"1": (0, 0, 0), "a+": (1, 0, 0), "k": (0, 1, 0), "a-": (0, 0, 1)}
-
 
 def tidy(coefficient: Any) -> Any:
     """Return a coefficient in a form in which 0 can be recognised."""

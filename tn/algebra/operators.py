@@ -14,11 +14,12 @@ from typing import Any
 import sympy
 
 from tn.algebra import monomials
-from tn.algebra.monomials import MONOMIALS, Monomial, multiply, tidy
+from tn.algebra.monomials import Monomial, multiply, tidy
 from tn.algebra.symbols import is_scalar, scalar
-from tn.formats.records import exact_text, latex_text
+from tn.arithmetic.number_types import exact_text, latex_text
 from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, integer
+from tn.vertex.oscillator import MONOMIALS
 
 Word = tuple[Monomial, ...]
 

@@ -21,7 +21,8 @@ from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief
 from tn.runtime.progress import Progress
 from tn.states.configuration import Configuration
-from tn.vertex.l_operator import FIVE_VERTEX, OCCUPATION_SHIFT, SIXTH_VERTEX, l_operator
+from tn.vertex.l_operator import FIVE_VERTEX, SIXTH_VERTEX, l_operator
+from tn.vertex.oscillator import OCCUPATION_SHIFT
 
 Legs = tuple[int, ...]
 

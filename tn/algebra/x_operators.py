@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tn.algebra.monomials import MONOMIALS
 from tn.algebra.operators import Operator
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.progress import Progress
 from tn.tasep.corner import corner_network
 from tn.vertex.corner_terms import configuration_bound, corner_configurations
 from tn.vertex.geometry import FockDim, check_corner, end_edges, vertices
+from tn.vertex.oscillator import MONOMIALS
 
 if TYPE_CHECKING:
     from quimb.tensor import TensorNetwork

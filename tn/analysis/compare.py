@@ -2,42 +2,39 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tn import asep
-from tn.arithmetic.rate import Rate, check_rate, is_symbolic, is_tasep
-from tn.asep.evaluate import Evaluation
-from tn.asep.network import einsum_plan
-from tn.asep.rule import convergent_rate
-from tn.formats.records import exact_text, text_lines
-from tn.oracles.markov import apply_generator, markov_matrix, swaps
-from tn.oracles.queues import count_sector, counting_cost
+from tn.analysis.processes import process_of
+from tn.arithmetic.number_types import exact_text, type_of
+from tn.formats.records import text_lines
+from tn.oracles.markov import apply_generator, generator_matrix, transitions
 from tn.runtime.budget import DEFAULT_TIME_LIMIT, Budget, MaxMemory
-from tn.runtime.errors import TooLargeError, brief
+from tn.runtime.errors import InputError, TooLargeError, brief
 from tn.runtime.jit import working_time
 from tn.runtime.libraries import load
 from tn.runtime.magnitudes import format_time
 from tn.runtime.progress import Progress
 from tn.states.configuration import spell
-from tn.states.layout import Layout
-from tn.states.sector import Sector, SectorLike, basic_sector, describe, present_labels
-from tn.tables.state import SteadyState, Word, numerators, summed_weight
-from tn.tasep.dense_ring import DenseRing, dense_cost
-from tn.tasep.table import steady_state
-from tn.tasep.weights import weight
+from tn.states.process import Process, Route, Table
+from tn.states.sector import Sector, SectorLike
 
-_FLOAT_TOLERANCE, _EIGENVECTOR_TOLERANCE = 1e-9, 1e-7
+_EIGENVECTOR_TOLERANCE = 1e-7
 _DENSE_SOLVE = 2000
 
 
 class Check(NamedTuple):
-    """One line of a comparison. `status` is "reference", "agrees", "skipped" or "MISMATCH"."""
+    """One line of a comparison. `status` is "reference", "agrees", "skipped" or "MISMATCH".
+
+    Examples
+    --------
+    >>> tn.compare((1, 1, 1)).checks["table"].status
+    'reference'
+    """
 
     name: str
     status: str
@@ -54,11 +51,17 @@ class Comparison:
     sector : Sector
         The sector compared.
     checks : dict
-        From each method's name to its `status`, `seconds` and `detail`.
+        From each method's name to its `Check`, with `status`, `seconds` and `detail`.
+
+    Examples
+    --------
+    >>> tn.compare((1, 1, 1)).ok
+    True
     """
 
     sector: Sector
     checks: dict[str, Check]
+    _title: str = field(default="", compare=False)
 
     @property
     def ok(self) -> bool:
@@ -76,7 +79,7 @@ class Comparison:
         verdict = "ok" if self.ok else "FAILED" if "MISMATCH" in statuses else "INCONCLUSIVE"
         counts = f"{statuses.count('agrees')} agree, {statuses.count('skipped')} skipped"
         lines = text_lines(["method", "status", "seconds", "detail"], rows)
-        return "\n".join([describe(self.sector), *lines, f"{verdict}: {counts}"])
+        return "\n".join([self._title, *lines, f"{verdict}: {counts}"])
 
 
 class _Skipped(Exception):
@@ -87,127 +90,75 @@ class _Mismatch(Exception):
     """A check that failed."""
 
 
+@dataclass
 class _Checker:
     """The checks of one table. Each returns what it covered, or raises."""
 
-    def __init__(
-        self,
-        sector: Sector,
-        t: Rate,
-        table: SteadyState,
-        seconds: float,
-        budget: Budget,
-        progbar: bool | None,
-    ) -> None:
-        self._labels, self._sector, self._t = present_labels(sector), table.sector, t
-        self._table, self._seconds, self._budget, self._progbar = table, seconds, budget, progbar
-        self._classes = Layout(self._sector).places
+    process: Process
+    labels: Sequence[int]
+    table: Table
+    seconds: float
+    budget: Budget
+    progbar: bool | None
 
     def _afford(self, nanoseconds: float) -> None:
-        if nanoseconds > self._seconds * 1e9:
+        if nanoseconds > self.seconds * 1e9:
             raise _Skipped(f"about {format_time(nanoseconds)}, over time_limit")
 
     def _mismatch(self, word: Iterable[int], finding: str) -> _Mismatch:
-        return _Mismatch(f"at {spell([self._labels[label] for label in word])}: {finding}")
+        return _Mismatch(f"at {spell([self.labels[label] for label in word])}: {finding}")
 
-    def _against(self, entries: Iterable[tuple[Word, Any]], value: Callable[[Word], Any]) -> None:
-        for word, expected in entries:
-            found = value(word)
-            if isinstance(found, float):
-                same = math.isclose(found, expected, rel_tol=_FLOAT_TOLERANCE)
-            else:
-                same = found == expected
-            if not same:
-                raise self._mismatch(word, f"{exact_text(found)}, table {exact_text(expected)}")
-
-    def _each_class(
-        self, nanoseconds_each: float, prepare: Callable[[], Callable[[Word], Any]]
-    ) -> str:
-        self._afford(self._classes * nanoseconds_each + 10 * len(self._table))
-
-        def entries() -> Iterator[tuple[Word, Any]]:
-            with Progress("classes", self._classes, self._progbar) as progress:
-                for word, _, expected in self._table.classes():
-                    yield word, expected
-                    progress.advance()
-
-        self._against(entries(), prepare())
-        return "one word of every rotation class"
-
-    def einsum(self) -> str:
-        sector, t = self._sector, self._t
-        if is_tasep(t):
-            dims = sector.fock_dims
-
-            def prepare() -> Callable[[Word], int]:
-                ring = DenseRing(sector, dims, self._budget)
-                return lambda word: ring.weight(word, None, False)
-
-            return self._each_class(dense_cost(sector, dims)[0], prepare)
-        if is_symbolic(t) or t == 1:
-            raise _Skipped("the truncated network needs a number t other than 1")
-        slower = float(convergent_rate(t))
-        dim = sector.L + int(math.log(1e-12 * (1 - slower)) / math.log(max(slower, 1e-9)))
-        network = partial(
-            asep.ring_network, t=float(t), fock_dim=dim, max_memory=self._budget.limit
-        )
-        contraction, each = einsum_plan(network(next(iter(sector))), None, self._budget)
-
-        def value(word: Word) -> float:
-            return float(contraction(*network(word).arrays))
-
-        covered = self._each_class(each, lambda: value)
-        return f"{covered}, in floats at fock_dim {dim}"
-
-    def sparse(self) -> str:
-        sector, t, limit = self._sector, self._t, self._budget.limit
-        if is_tasep(t):
-            each = 10**5 + math.comb(sector.n, 2) * (20_000 + 1000 * sector.L)
-            return self._each_class(each, lambda: lambda word: weight(word, max_memory=limit))
-        each = 3 * 10**6 + Evaluation(sector, t, None, False, self._budget).nanoseconds
-        return self._each_class(each, lambda: lambda word: asep.weight(word, t, max_memory=limit))
-
-    def count(self) -> str:
-        if self._t != 0:
-            raise _Skipped("multiline queues count the TASEP only")
-        self._afford(counting_cost(self._sector, True)[0])
-        counts = count_sector(self._sector, self._budget, self._progbar)
-        self._against(self._table.items(), lambda word: counts.get(word, 0))
-        return "every configuration"
+    def route(self, plan: Callable[[], Route]) -> str:
+        route, table = plan(), self.table
+        if route.every_word:
+            self._afford(route.nanoseconds)
+            entries, count = iter(table.weights.items()), len(table.weights)
+        else:
+            self._afford(table.classes * route.nanoseconds + 10 * len(table.weights))
+            entries, count = table.representatives(), table.classes
+        value = route.prepare()
+        with Progress("comparing", count, self.progbar) as progress:
+            for word, expected in entries:
+                found = value(word)
+                if not type_of(found).agree(found, expected):
+                    raise self._mismatch(word, f"{exact_text(found)}, table {exact_text(expected)}")
+                progress.advance()
+        every = route.every_word or table.classes == len(table.weights) > 1
+        return (
+            "every configuration" if every else "one word of every rotation class"
+        ) + route.remark
 
     def null_vector(self) -> str:
-        size, sites = len(self._table), self._sector.L
-        if is_symbolic(self._t):
-            raise _Skipped("the eigensolver needs a number t")
-        self._afford(size**3 / 20 if size <= _DENSE_SOLVE else size * 600 * sites**2)
-        matrix = markov_matrix(self._sector, t=float(self._t), max_memory=self._budget.limit)
-        vector = _null_vector(matrix)
-        expected = self._table.probabilities(max_memory=self._budget.limit)
+        process, size = self.process, len(self.table.weights)
+        rates = [float(process.numbers.number(r, "the eigensolver")) for r in process.moves.rates]
+        self._afford(size**3 / 20 if size <= _DENSE_SOLVE else size * 600 * process.sites**2)
+        vector = _null_vector(
+            generator_matrix(process, process.moves.with_rates(rates), self.budget)
+        )
+        expected = self.table.probabilities(self.budget)
         errors = np.abs(vector - expected) / expected.max()
         if not errors.max() < _EIGENVECTOR_TOLERANCE:
             at = int(errors.argmax())
-            raise self._mismatch(self._word(at), f"probability {vector[at]}, table {expected[at]}")
+            finding = f"probability {vector[at]}, table {expected[at]}"
+            raise self._mismatch(process.words()[at], finding)
         return f"every configuration, in floats: within {errors.max():.0e} of the largest"
 
     def stationarity(self) -> str:
-        self._afford(len(self._table) * self._sector.L * 300)
-        values, at = numerators(self._table, self._budget.limit)
-        moves = swaps(self._sector, self._budget, 32 if values.dtype != object else 200)
-        flow = apply_generator(moves, values, at)
-        slack = _FLOAT_TOLERANCE * (1 + at) * values if isinstance(at, float) else 0
+        self._afford(len(self.table.weights) * self.process.sites * 300)
+        values, moves = self.table.numerators(self.budget)
+        found = transitions(self.process, self.budget, 200 if values.dtype.hasobject else 32)
+        flow, _ = apply_generator(found, moves, values)
+        tolerance = 10 * self.process.numbers.tolerance
+        slack = tolerance * sum(moves.rates) * values if tolerance else 0
         if len(wrong := np.flatnonzero(~(abs(flow) <= slack))):
-            raise self._mismatch(self._word(int(wrong[0])), "H P is not 0")
-        return "in floats" if isinstance(at, float) else "in integers"
+            raise self._mismatch(self.process.words()[wrong[0]], "H P is not 0")
+        return "in floats" if tolerance else "in integers"
 
     def total(self) -> str:
-        found, expected = summed_weight(self._table), self._sector.total_weight
-        slack = _FLOAT_TOLERANCE * expected if isinstance(found, float) else 0
-        if found != expected and not (slack and abs(found - expected) <= slack):
+        found, expected = self.table.summed(), self.table.total
+        if not self.process.numbers.agree(found, expected):
             raise _Mismatch(f"{exact_text(found)}, not {exact_text(expected)}")
         return brief(expected)
-
-    def _word(self, position: int) -> list[int]:
-        return self._table.configurations(max_memory=self._budget.limit)[position].tolist()
 
 
 def _null_vector(matrix: Any) -> np.ndarray:
@@ -263,30 +214,27 @@ def compare(
     >>> report.ok, report.checks["count"].status
     (True, 'agrees')
     """
-    sector, rate, time_limit = Sector(sector), check_rate(t), Budget(None, time_limit).time_limit
+    process, time_limit = process_of(sector, t), Budget(None, time_limit).time_limit
     budget = Budget(max_memory, max(time_limit, DEFAULT_TIME_LIMIT))
-    basic, started = basic_sector(sector), working_time()
-    if is_tasep(rate):
-        table = steady_state(basic, **budget.options, progbar=progbar)
-    else:
-        table = asep.steady_state(basic, rate, **budget.options, progbar=progbar)
+    (basic, labels), started = process.basic(), working_time()
+    table = basic.table(None, budget, progbar)
     checks = [Check("table", "reference", working_time() - started, "")]
-    checker = _Checker(sector, rate, table, time_limit, budget, progbar)
-    for name, run in {
-        "einsum": checker.einsum,
-        "sparse": checker.sparse,
-        "count": checker.count,
+    checker = _Checker(basic, labels, table, time_limit, budget, progbar)
+    routes = basic.routes(budget, progbar)
+    runs: dict[str, Callable[[], str]] = {
+        **{name: partial(checker.route, plan) for name, plan in routes.items()},
         "null vector": checker.null_vector,
         "H P = 0": checker.stationarity,
         "total weight": checker.total,
-    }.items():
+    }
+    for name, run in runs.items():
         started = working_time()
         try:
             status, detail = "agrees", run()
         except _Mismatch as mismatch:
             status, detail = "MISMATCH", str(mismatch)
-        except (_Skipped, TooLargeError) as reason:
+        except (_Skipped, InputError, TooLargeError) as reason:
             status, detail = "skipped", str(reason).partition(";")[0]
         seconds = None if status == "skipped" else working_time() - started
         checks.append(Check(name, status, seconds, detail))
-    return Comparison(sector, {check.name: check for check in checks})
+    return Comparison(process.subject, {check.name: check for check in checks}, process.describe())

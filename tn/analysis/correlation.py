@@ -3,22 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from fractions import Fraction
 from typing import Any
 
-from tn.analysis.marginals import Band, Marginals
-from tn.arithmetic.rate import check_rate, in_type_of
+from tn.analysis.processes import process_of
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief, integer
-from tn.states.sector import Sector, SectorLike
-
-
-def _band(sector: Sector, species: object) -> Band:
-    """Return how many sites have a larger label, and how many have at least this one."""
-    label = integer(species, "a species")
-    if not 0 <= label <= sector.n:
-        raise InputError(f"unknown species {brief(label)}: the sector has labels 0 to {sector.n}")
-    return sum(sector.m[label + 1 :]), sum(sector.m[label:])
+from tn.states.process import Pattern
+from tn.states.sector import SectorLike
 
 
 def correlation(
@@ -57,15 +48,14 @@ def correlation(
     >>> tn.correlation((2, 1, 2, 1), {0: 1, 2: 3})
     Fraction(1, 36)
     """
-    sector, rate, budget = Sector(sector), check_rate(t), Budget(max_memory, time_limit)
+    process, budget = process_of(sector, t), Budget(max_memory, time_limit)
+    return process.correlations([checked_pattern(pattern)], budget, progbar)[0]
+
+
+def checked_pattern(pattern: object) -> Pattern:
     if not isinstance(pattern, Mapping):
         raise InputError(f"a pattern is a mapping {{site: species}}, not {brief(pattern)}")
-    wanted = {(integer(x, "a site") % sector.L, _band(sector, s)) for x, s in pattern.items()}
-    event = dict(wanted)
-    bands = list(event.values())
-    if len(event) < len(wanted) or any(bands.count(b) > b[1] - b[0] for b in set(bands)):
-        return in_type_of(rate, 0)
-    return Marginals(sector.L, rate, budget, progbar).probabilities([event])[0]
+    return [(integer(x, "a site"), integer(label, "a species")) for x, label in pattern.items()]
 
 
 def correlation_profile(
@@ -97,14 +87,11 @@ def correlation_profile(
     >>> tn.correlation_profile((1, 1, 1), 0, 1)
     [Fraction(0, 1), Fraction(2, 9), Fraction(1, 9)]
     """
-    sector, rate, budget = Sector(sector), check_rate(t), Budget(max_memory, time_limit)
-    here, there = _band(sector, first), _band(sector, second)
-    budget.require(2000 * sector.L, "this profile", "ask tn.correlation for single distances")
-    profile = [in_type_of(rate, Fraction(sector.m[first] * (first == second), sector.L))]
-    if not sector.m[first] or sector.m[second] <= (first == second):
-        return profile + [in_type_of(rate, 0)] * (sector.L - 1)
-    events = [{0: here, distance: there} for distance in range(1, sector.L)]
-    return profile + Marginals(sector.L, rate, budget, progbar).probabilities(events)
+    process, budget = process_of(sector, t), Budget(max_memory, time_limit)
+    first, second = integer(first, "a species"), integer(second, "a species")
+    budget.require(2000 * process.sites, "this profile", "ask tn.correlation for single distances")
+    patterns = [[(0, first), (distance, second)] for distance in range(process.sites)]
+    return process.correlations(patterns, budget, progbar)
 
 
 def current(sector: SectorLike, species: int, *, t: Any = 0) -> Any:
@@ -130,7 +117,4 @@ def current(sector: SectorLike, species: int, *, t: Any = 0) -> Any:
     >>> [str(tn.current((2, 1, 1), species)) for species in range(3)]
     ['-1/3', '1/12', '1/4']
     """
-    sector, rate = Sector(sector), check_rate(t)
-    sites, (inner, outer) = sector.L, _band(sector, species)
-    pairs = outer * (sites - outer) - inner * (sites - inner)
-    return in_type_of(rate, (1 - rate) * Fraction(pairs, max(1, sites * (sites - 1))))
+    return process_of(sector, t).current(species)

@@ -5,18 +5,19 @@ from __future__ import annotations
 import math
 import numbers
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from tn.arithmetic.rate import check_rate, is_symbolic
+from tn.analysis.processes import process_of
+from tn.analysis.samples import generator_from
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief, integer
 from tn.runtime.jit import kernel
 from tn.runtime.progress import Progress
 from tn.states.configuration import Configuration, parse_configuration
-from tn.states.sector import Sector, SectorLike
-from tn.tasep.sampling import generator_from, sample
+from tn.states.process import Process
+from tn.states.sector import SectorLike
 
 _BATCH_EVENTS = 2**18
 
@@ -47,22 +48,43 @@ class Trajectory:
         return f"<Trajectory of {sites:,} sites to time {self.times[-1]:g}, in {frames:,} frames>"
 
 
+class _Chances(NamedTuple):
+    """The moves as chances of success in one try. A try goes to a bond, or past those to a flip."""
+
+    bonds: int
+    forward: float
+    backward: float
+    flips: np.ndarray  # Rows of (site, old label, new label).
+    flip_chances: np.ndarray
+
+
 @kernel
-def _attempt_swaps(
-    word: np.ndarray,
-    bonds: np.ndarray,
-    draws: np.ndarray,
-    forward: float,
-    backward: float,
-    hops: np.ndarray,
+def _attempt_moves(
+    word: np.ndarray, tries: np.ndarray, draws: np.ndarray, chances: _Chances, hops: np.ndarray
 ) -> None:
-    for event in range(len(bonds)):
-        left = bonds[event]
+    bonds, forward, backward, flips, flip_chances = chances
+    for event in range(len(tries)):
+        left = tries[event]
+        if left >= bonds:
+            flip = left - bonds
+            if word[flips[flip, 0]] == flips[flip, 1] and draws[event] < flip_chances[flip]:
+                word[flips[flip, 0]] = flips[flip, 2]
+            continue
         right = left + 1 if left + 1 < len(word) else 0
         if draws[event] < (forward if word[left] > word[right] else backward):
             hops[word[left]] += 1
             hops[word[right]] -= 1
             word[left], word[right] = word[right], word[left]
+
+
+def _chances(process: Process) -> tuple[_Chances, float]:
+    """Return the chances if every move is tried at the fastest rate, and that rate."""
+    moves = process.moves
+    rates = [process.numbers.number(rate, "a simulation") for rate in moves.rates]
+    forward, backward, *others = (float(rate / max(rates)) for rate in rates)
+    flips = np.array([flip[:3] for flip in moves.flips], np.int64).reshape(-1, 3)
+    chances = _Chances(moves.bonds, forward, backward, flips, np.array(others, float))
+    return chances, float(min(max(rates), 1e300))
 
 
 def simulate(
@@ -106,38 +128,30 @@ def simulate(
     >>> run.configurations.shape, bool(abs(run.currents[2] - 1 / 4) < 0.03)
     ((101, 4), True)
     """
-    sector, rate, rng = Sector(sector), check_rate(t), generator_from(seed)
-    frames, sites = integer(frames, "frames", 1), sector.L
-    if is_symbolic(rate):
-        raise InputError(f"a simulation needs a number for t, not the symbol {rate}")
+    process, rng = process_of(sector, t), generator_from(seed)
+    frames, sites, (chances, pace) = integer(frames, "frames", 1), process.sites, _chances(process)
     if not isinstance(duration, numbers.Real) or not 0 < float(duration) < math.inf:
         raise InputError(f"duration must be a positive number, not {brief(duration)}")
-    # Every bond is tried at the faster of the two rates, and a try succeeds in proportion.
-    pace = max(1.0, float(rate))
-    events = pace * sites * float(duration)
+    slots = chances.bonds + len(chances.flips)
+    events = pace * slots * float(duration)
     budget = Budget(max_memory, time_limit)
     budget.require_time(int(min(20 * events, 1e300)), "this run", "shorten the duration")
-    nbytes = 8 * (frames + 1) * (sites + sector.n + 2)
+    nbytes = 8 * (frames + 1) * (sites + process.labels + 1)
     budget.require(nbytes, "this trajectory", "record fewer frames")
-    word = (
-        sample(sector, 1, seed=rng, time_limit=time_limit)[0]
-        if start is None
-        else parse_configuration(start)
-    )
-    if word not in sector:
-        raise InputError(f"start {brief(start)} is not a configuration of {sector}")
+    word = process.start(rng, budget) if start is None else parse_configuration(start)
+    if word not in process:
+        raise InputError(f"start {brief(start)} is not a configuration of {process.subject}")
     words = np.empty((frames + 1, sites), np.int64)
-    hops = np.zeros((frames + 1, sector.n + 1), np.int64)
+    hops = np.zeros((frames + 1, process.labels), np.int64)
     words[0] = word
     with Progress("simulating", int(events), progbar) as progress:
         for frame in range(1, frames + 1):
             hops[frame], tries = hops[frame - 1], int(rng.poisson(events / frames))
             for done in range(0, tries, _BATCH_EVENTS):
                 batch = min(_BATCH_EVENTS, tries - done)
-                draws = rng.integers(sites, size=batch), rng.random(batch)
-                attempt = _attempt_swaps.sized(int(events))
-                attempt(word, *draws, 1 / pace, float(rate) / pace, hops[frame])
+                draws = rng.integers(slots, size=batch), rng.random(batch)
+                _attempt_moves.sized(int(events))(word, *draws, chances, hops[frame])
                 progress.advance(batch)
             words[frame] = word
     times = np.linspace(0, float(duration), frames + 1)
-    return Trajectory(times, words, hops, hops[-1] / (sites * times[-1]))
+    return Trajectory(times, words, hops, hops[-1] / (max(1, chances.bonds) * times[-1]))

@@ -8,14 +8,8 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any, ClassVar
 
-from tn.formats.records import (
-    Destination,
-    exact_text,
-    format_for,
-    latex_text,
-    text_lines,
-    write_records,
-)
+from tn.arithmetic.number_types import exact_text, latex_text
+from tn.formats.records import Destination, format_for, text_lines, write_records
 from tn.runtime.errors import brief
 from tn.runtime.magnitudes import approximate
 from tn.states.sector import Sector, fock_bound

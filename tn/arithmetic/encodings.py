@@ -2,70 +2,74 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, ClassVar
 
 import numpy as np
 
 from tn.arithmetic.integers import quotient
-from tn.arithmetic.limbs import from_limbs
-from tn.arithmetic.rate import Rate, is_symbolic
+from tn.arithmetic.limbs import from_limbs, weighted_sum
 
 
-class Encoding(NamedTuple):
-    """The meaning of a stored integer N.
+@dataclass(frozen=True)
+class Encoding:
+    """A stored integer is the weight itself. Each other number type has a subclass.
 
-    For the TASEP (`t` is None) N is the weight, and at a float `t` it is the weight's bit pattern.
-    At a Fraction the weight is N / `denominator`. At a symbol, N and `denominator` are polynomials:
-    their signed digits in base 2**`digit_bits`, least first, are the coefficients of t**`degree`,
-    t**(`degree` - 1) and so on.
+    A "stored number" is what `numerators` returns: these add like the weights, with which they
+    share a constant ratio.
     """
 
-    t: Rate = None
+    t: Any = 0
     denominator: int = 1
-    digit_bits: int = 0
-    degree: int = 0
+
+    has_rate: ClassVar[bool] = False
 
     @property
-    def is_float(self) -> bool:
-        return isinstance(self.t, float)
+    def point(self) -> Any:
+        """A number t at which the stored numbers are themselves a steady state."""
+        return Fraction(self.t)
+
+    def record(self) -> dict[str, Any]:
+        """Return the fields of a saved header. Long integers go in hexadecimal."""
+        return {}
+
+    def numerators(self, rows: np.ndarray) -> np.ndarray:
+        return from_limbs(rows)
+
+    def stored(self, whole: int) -> Any:
+        """Return the stored number that stands for a whole weight."""
+        return whole * self.denominator
+
+    def weight(self, stored: Any) -> Any:
+        return stored
+
+    def ratio(self, top: Any, bottom: Any) -> Any:
+        """Return the reduced quotient of two stored numbers."""
+        return quotient(top, bottom)
+
+    def ratios(self, rows: np.ndarray, bottom: Any) -> np.ndarray:
+        # Rotations repeat each value, and reducing one is the dear part.
+        tops = from_limbs(rows).tolist()
+        reduced = {top: self.ratio(top, bottom) for top in set(tops)}
+        return np.array([reduced[top] for top in tops], object)
+
+    def rounded_ratios(self, rows: np.ndarray, bottom: Any) -> np.ndarray:
+        """Return the `ratios` as floats, if they are numbers."""
+        if rows.shape[1] == 1 and bottom < 2**1000:
+            return rows[:, 0] / float(bottom)
+        return (from_limbs(rows) / bottom).astype(float)
 
     def decode(self, rows: np.ndarray) -> np.ndarray:
         """Return the weights that rows of limbs stand for."""
-        if self.is_float:
-            return rows[:, 0].view("<f8")
-        integers = from_limbs(rows)
-        if self.t is None:
-            return integers
-        # Rotations repeat each value, and reducing one is the dear part.
-        reduced = {integer: self.weight(integer) for integer in set(integers.tolist())}
-        return np.array([reduced[integer] for integer in integers.tolist()], object)
+        return from_limbs(rows)
 
-    def weight(self, numerator: int) -> Any:
-        """Return the weight that a stored integer, or a sum of them, stands for."""
-        return numerator if self.t is None else self.ratio(numerator, self.denominator)
+    def decode_compactly(self, rows: np.ndarray, total: Any) -> np.ndarray:
+        """Return the weights in a machine type, if that also holds their sums up to `total`."""
+        plain = not self.has_rate and total < 2**63
+        return rows[:, 0].astype(np.int64) if plain else self.decode(rows)
 
-    def ratio(self, top: int, bottom: int) -> Any:
-        """Return the reduced quotient of two stored integers, or sums of them."""
-        if self.t is None or not is_symbolic(self.t):
-            return quotient(top, bottom)
-        import sympy
-        from flint import fmpz_poly
-
-        upper, lower = fmpz_poly(self._coefficients(top)), fmpz_poly(self._coefficients(bottom))
-        common = upper.gcd(lower) * (1 if lower.coeffs()[-1] > 0 else -1)
-
-        def expression(polynomial: Any) -> Any:
-            terms = enumerate(polynomial.coeffs())
-            return sympy.Add(*(int(factor) * self.t**power for power, factor in terms if factor))
-
-        return expression(upper // common) / expression(lower // common)
-
-    def _coefficients(self, packed: int) -> list[int]:
-        """Return the coefficients of 1, t, t**2 and so on."""
-        width, count = self.digit_bits // 8, self.degree + 1
-        half = 1 << (self.digit_bits - 1)
-        bias = int.from_bytes(half.to_bytes(width, "big") * count, "big")
-        raw = (packed + bias).to_bytes(width * count, "big")
-        return [
-            int.from_bytes(raw[at : at + width], "big") - half for at in range(0, len(raw), width)
-        ]
+    def total(self, parts: Iterable[tuple[np.ndarray, np.ndarray]]) -> Any:
+        """Return the sum of the stored numbers in (rows, how often each counts)."""
+        return sum(weighted_sum(rows, times) for rows, times in parts)

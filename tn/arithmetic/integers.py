@@ -83,3 +83,12 @@ def balanced_product(factors: Sequence[T], multiply: Callable[[T, T], T]) -> T:
         paired = [multiply(a, b) for a, b in zip(factors[::2], factors[1::2], strict=False)]
         factors = [*paired, *factors[2 * len(paired) :]]
     return factors[0]
+
+
+def signed_digits(packed: int, bits: int, count: int) -> list[int]:
+    """Return the digits of least size in base 2**bits, least first; `bits` is a multiple of 8."""
+    width, half = bits // 8, 1 << (bits - 1)
+    bias = int.from_bytes(half.to_bytes(width, "little") * count, "little")
+    raw = (packed + bias).to_bytes(width * count, "little")
+    digits = (raw[at : at + width] for at in range(0, len(raw), width))
+    return [int.from_bytes(digit, "little") - half for digit in digits]

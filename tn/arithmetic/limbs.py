@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
+
+from tn.runtime.jit import kernel
 
 LIMB = np.dtype("<u8")
 
@@ -41,3 +44,12 @@ def weighted_sum(rows: np.ndarray, multiples: np.ndarray) -> int:
         sums = ((multiples >> shift) & ((1 << width) - 1)) @ digits
         total += sum(value << (16 * place) for place, value in enumerate(sums.tolist())) << shift
     return total
+
+
+@kernel
+def join_limbs(limbs: Any, limb_bits: int) -> int:
+    """Return the number with these limbs: of any length if interpreted, a machine word if not."""
+    value = 0
+    for limb in limbs[::-1]:
+        value = (value << limb_bits) + int(limb)
+    return value

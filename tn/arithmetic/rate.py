@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import math
 import numbers
-import sys
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from tn.arithmetic.integers import quotient
-from tn.runtime.errors import InputError, TooLargeError, brief
-from tn.runtime.magnitudes import approximate
+from tn.arithmetic.number_types import rate_type
+from tn.runtime.errors import InputError, brief
 
 # A Fraction, a float or a SymPy symbol. SymPy loads only if the caller has loaded it.
 Rate = Any
@@ -38,34 +36,14 @@ def check_rate(t: Any) -> Rate:
     return rate
 
 
-def is_symbolic(t: Rate) -> bool:
-    return not isinstance(t, Fraction | float)
-
-
 def is_tasep(t: Rate) -> bool:
     """Return whether `t` is an exact zero, for which the TASEP's own engines serve."""
     return isinstance(t, Fraction) and t == 0
 
 
-def rounded(value: Any) -> float:
-    """Return the nearest float, unless that would lose the value's size."""
-    if value and not sys.float_info.min <= abs(value) <= sys.float_info.max:
-        raise TooLargeError(
-            f"the result, {approximate(value, 3)}, is outside the range of a float; "
-            f"pass t as an integer or a Fraction"
-        )
-    return float(value)
-
-
-def in_type_of(t: Rate, value: Any) -> Any:
-    """Return an exact value, or one computed from `t`, as a Fraction, float or reduced function."""
-    if not is_symbolic(t):
-        return rounded(value) if isinstance(t, float) else Fraction(value)
-    import sympy
-
-    return sympy.cancel(value)
-
-
-def share_in_type_of(t: Rate, weight: Any, total: int) -> Any:
-    """Return weight / total in the type of `t`."""
-    return in_type_of(t, weight / total if is_symbolic(t) else quotient(Fraction(weight), total))
+def logarithm(t: Rate, purpose: str) -> float:
+    """Return log t, with every digit also near 1 and outside the range of a float."""
+    top, bottom = rate_type(t).number(t, purpose).as_integer_ratio()
+    if bottom < 2 * top < 4 * bottom:
+        return math.log1p((top - bottom) / bottom)
+    return math.log(top) - math.log(bottom) if top else -math.inf

@@ -7,29 +7,47 @@ is never reduced, and so is plain floating point.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from tn.asep.rule import DIAGONAL, EITHER_WAY, IDENTITY, LOWER, RAISE, allowed, generator
+from tn.arithmetic.lanes import Lanes, reduced
+from tn.asep.rule import EITHER_WAY, Oscillator, allowed, generator
 from tn.runtime.jit import kernel
+from tn.vertex.oscillator import DIAGONAL, IDENTITY, LOWER, RAISE
 
 _MEMO_SLOTS, _MEMO_LENGTH = 2**13 - 1, 30
 _KEY_MASK, _HASH_FACTOR = 2**60 - 1, 0x2545F4914F6CDD1D
 _RUN = 4096
 
 
-@kernel
-def _reduced(value: float, prime: float, reciprocal: float) -> float:
-    return value - np.rint(value * reciprocal) * prime
+class Algebra(NamedTuple):
+    """One oscillator's numbers [d, lane]: t^d, 1 - t^d, and what closes a trace (see `_trace`)."""
+
+    truncated: bool
+    powers: np.ndarray
+    gaps: np.ndarray
+    closing: np.ndarray
+    moduli: np.ndarray
+
+
+def algebra_of(lanes: Lanes, oscillator: Oscillator, dim: int | None) -> Algebra:
+    """The closing (1 - t^K) Tr((a⁺)^r k^K (a⁻)^r) is [1] … [r] / ([K + 1] … [K + r])."""
+    diagonals, pairs = oscillator.diagonals, oscillator.pairs
+    if dim is None:
+        numbers = lanes.numbers[1:]
+        closing = lanes.running_ratios(numbers[:pairs], numbers[diagonals : diagonals + pairs])
+    else:
+        closing = np.tile(lanes.gaps[diagonals], (dim, 1))
+    gaps = lanes.gaps.copy()
+    gaps[0] = 1  # It stands for a plain factor 1.
+    return Algebra(dim is not None, lanes.powers, gaps, closing, lanes.moduli)
 
 
 @kernel
 def _trace(
     factors: np.ndarray,
-    truncated: bool,
-    powers: np.ndarray,
-    gaps: np.ndarray,
-    closing: np.ndarray,
-    moduli: np.ndarray,
+    algebra: Algebra,
     state: np.ndarray,
     result: np.ndarray,
     stop: np.ndarray,
@@ -42,6 +60,7 @@ def _trace(
     ``state[h, r]`` is the matrix element ⟨r + h|…|r⟩ instead. Only the h that the remaining factors
     can bring back to 0 are kept, in the rows ``(h + bias) % len(state)``.
     """
+    truncated, powers, gaps, closing, moduli = algebra
     depth, lanes = closing.shape
     heights = len(state)
     raises = lowers = 0
@@ -64,7 +83,7 @@ def _trace(
                 for r in range(max(1, -h), used):
                     for lane in range(lanes):
                         product = state[row, r, lane] * powers[r, lane]
-                        state[row, r, lane] = _reduced(product, moduli[0, lane], moduli[1, lane])
+                        state[row, r, lane] = reduced(product, moduli[0, lane], moduli[1, lane])
             continue
         up, may_stay = factor % EITHER_WAY == RAISE, factor > EITHER_WAY
         shift = 1 if up else -1
@@ -96,13 +115,13 @@ def _trace(
                         state[row, r, lane] += state[source, neighbour, lane] * gaps[gap, lane]
                 for lane in range(lanes):
                     total = state[row, r, lane]
-                    state[row, r, lane] = _reduced(total, moduli[0, lane], moduli[1, lane])
+                    state[row, r, lane] = reduced(total, moduli[0, lane], moduli[1, lane])
         low, high, used = new_low, new_high, new_used
     for lane in range(lanes):
         total = 0.0
         for r in range(used):
             total += state[0, r, lane] * closing[r, lane]
-            total = _reduced(total, moduli[0, lane], moduli[1, lane])
+            total = reduced(total, moduli[0, lane], moduli[1, lane])
         result[lane] = total
 
 
@@ -110,16 +129,12 @@ def _trace(
 def two_species(
     words: np.ndarray,
     heights: int,
-    truncated: bool,
-    powers: np.ndarray,
-    gaps: np.ndarray,
-    closing: np.ndarray,
-    moduli: np.ndarray,
+    algebra: Algebra,
     stop: np.ndarray,
 ) -> np.ndarray:
     """Return the weights of words of two species, where every τ weighs 1 and sums site by site."""
-    weights = np.empty((len(words), closing.shape[1]))
-    state = np.zeros((heights, *closing.shape))
+    weights = np.empty((len(words), algebra.closing.shape[1]))
+    state = np.zeros((heights, *algebra.closing.shape))
     factors = np.empty(words.shape[1], np.int64)
     for row in range(len(words)):
         for site in range(len(factors)):
@@ -127,7 +142,7 @@ def two_species(
             factors[site] = generator(1, 0, label)
             if allowed(1, label):
                 factors[site] += generator(1, 1, label) + EITHER_WAY
-        _trace(factors, truncated, powers, gaps, closing, moduli, state, weights[row], stop)
+        _trace(factors, algebra, state, weights[row], stop)
     return weights
 
 
@@ -137,11 +152,7 @@ def subset_traces(
     sites: np.ndarray,
     c: int,
     subsets: np.ndarray,
-    truncated: bool,
-    powers: np.ndarray,
-    gaps: np.ndarray,
-    closing: np.ndarray,
-    moduli: np.ndarray,
+    algebra: Algebra,
     stop: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return oscillator c's distinct traces, and which one each [σ, subset of slots] has.
@@ -151,8 +162,8 @@ def subset_traces(
     """
     size = words.shape[1]
     numbers = np.empty((len(words), len(subsets)), np.int64)
-    traces, found = np.empty((numbers.size, closing.shape[1])), 0
-    state = np.zeros((2, *closing.shape))
+    traces, found = np.empty((numbers.size, algebra.closing.shape[1])), 0
+    state = np.zeros((2, *algebra.closing.shape))
     memo = np.zeros((_MEMO_SLOTS + 1, 2), np.int64)
     plain, placed = np.empty(size, np.int64), np.empty(size, np.int64)
     row, factors = np.empty(size, np.int64), np.empty(size + 1, np.int64)
@@ -174,7 +185,7 @@ def subset_traces(
             slot = (key * _HASH_FACTOR >> 40) & _MEMO_SLOTS
             if length > _MEMO_LENGTH or memo[slot, 0] != key:
                 spelling, out = factors[:length], traces[found]
-                _trace(spelling, truncated, powers, gaps, closing, moduli, state, out, stop)
+                _trace(spelling, algebra, state, out, stop)
                 memo[slot, 0], memo[slot, 1] = key if length <= _MEMO_LENGTH else 0, found
                 found += 1
             numbers[word, subset] = memo[slot, 1]
@@ -204,8 +215,8 @@ def sum_children(
                     trace, value = numbers[word, choices[node]], places[word * len(choices) + node]
                     for lane in range(lanes):
                         total = partial[lane] + traces[trace, lane] * values[value, lane]
-                        partial[lane] = _reduced(total, moduli[0, lane], moduli[1, lane])
+                        partial[lane] = reduced(total, moduli[0, lane], moduli[1, lane])
                 for lane in range(lanes):
                     total, partial[lane] = totals[row, lane] + partial[lane], 0.0
-                    totals[row, lane] = _reduced(total, moduli[0, lane], moduli[1, lane])
+                    totals[row, lane] = reduced(total, moduli[0, lane], moduli[1, lane])
     return totals

@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 import itertools
-import math
-import sys
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tn.arithmetic.rate import Rate, check_rate, in_type_of
-from tn.asep.floats import powers_and_gaps
+from tn.arithmetic.number_types import rate_type
+from tn.arithmetic.rate import Rate, check_rate
 from tn.asep.rule import (
-    GENERATORS,
     Oscillator,
     allowed,
     checked_dims,
-    convergent_rate,
     generator,
     oscillators,
     reflected,
@@ -24,14 +20,14 @@ from tn.asep.rule import (
 )
 from tn.contraction.schedule import find_path, schedule
 from tn.runtime.budget import Budget, MaxMemory
-from tn.runtime.errors import InputError, TooLargeError
+from tn.runtime.errors import InputError
 from tn.runtime.libraries import load
 from tn.states.configuration import Configuration
 from tn.states.sector import basic_word
 from tn.tasep.corner import TENSOR_OVERHEAD, vertex_tag
 from tn.tasep.network import ring_fock_indices
 from tn.vertex.geometry import FockDim
-from tn.vertex.l_operator import generator_matrices
+from tn.vertex.oscillator import GENERATORS, generator_matrices
 
 if TYPE_CHECKING:
     from quimb.tensor import TensorNetwork
@@ -99,13 +95,9 @@ def ring_network(
         "lower fock_dim, or use tn.asep.weight, which never builds it",
     )
     quimb = load("quimb.tensor")
-    dtype = float if isinstance(rate, float) else object
     count = max([0, *dims.values(), *(o.diagonals + 1 for o in lines)])
-    if isinstance(rate, float):
-        powers, gaps = powers_and_gaps(rate, count)
-    else:
-        powers = np.array([convergent_rate(rate) ** d for d in range(count)], object)
-        gaps = 1 - powers
+    powers, gaps = rate_type(rate).powers_and_gaps(rate, count)
+    dtype = powers.dtype
     line_tensors = [
         _line_tensor(o, powers[: dims[o.vertex]], gaps[: dims[o.vertex]]) for o in lines
     ]
@@ -129,12 +121,12 @@ def einsum_plan(network: TensorNetwork, optimize: Any, budget: Budget) -> tuple[
     inputs, sizes = [tensor.inds for tensor in network], network.ind_sizes()
     path = find_path(inputs, (), sizes, optimize or "greedy")
     steps, _ = schedule(inputs, (), sizes, path)
-    is_float = network.arrays[0].dtype != object
+    boxed = network.arrays[0].dtype.hasobject
     largest = max(step.operand_size + step.result_size for step in steps)
     job, advice = "the ASEP's dense contraction", "use method='auto', or lower fock_dim"
-    budget.require(largest * (16 if is_float else 400), job, advice)
+    budget.require(largest * (400 if boxed else 16), job, advice)
     costs = (step.products // 10 + 3 * step.operand_size + 100_000 for step in steps)
-    nanoseconds = sum(costs) if is_float else 3000 * sum(step.products for step in steps)
+    nanoseconds = 3000 * sum(step.products for step in steps) if boxed else sum(costs)
     budget.require_time(nanoseconds, job, advice)
     symbols = {index: opt_einsum.get_symbol(number) for number, index in enumerate(sizes)}
     equation = ",".join("".join(map(symbols.__getitem__, indices)) for indices in inputs) + "->"
@@ -150,6 +142,7 @@ def einsum_weight(
     network = ring_network(config, t, fock_dim, max_memory=budget.limit)
     contraction, _ = einsum_plan(network, optimize, budget)
     value = np.asarray(contraction(*network.arrays, backend="numpy")).item()
-    if isinstance(t, float) and t != 1 and not sys.float_info.min * 2**53 < value < math.inf:
-        raise TooLargeError("the dense contraction leaves the range of a float; pass a Fraction")
-    return in_type_of(t, value)
+    numbers = rate_type(t)
+    return numbers.convert(
+        value if t == 1 else numbers.require_accurate(value, "the dense contraction")
+    )

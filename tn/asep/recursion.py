@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from tn.asep.kernels import subset_traces, sum_children, two_species
-from tn.asep.powers import Lanes
+from tn.arithmetic.lanes import Lanes
+from tn.asep.kernels import Algebra, algebra_of, subset_traces, sum_children, two_species
 from tn.asep.rule import Oscillator, oscillators, rows_of
 from tn.asep.term_tree import Level, PlaceIndex, slot_sites, term_tree, words_below
 from tn.runtime.machine import local_cores
@@ -18,6 +18,8 @@ from tn.runtime.workers import run_tasks, stop_flag, stop_if_abandoned
 from tn.states.layout import Layout
 from tn.states.sector import Sector, log2_size
 from tn.vertex.geometry import Vertex
+
+Algebras = Mapping[Oscillator, Algebra]
 
 MAX_LOG2_TABLE = 50
 
@@ -97,22 +99,28 @@ class Recursion:
         self, lanes: Lanes, word: np.ndarray | None, progress: Progress, threads: int
     ) -> np.ndarray:
         """Return the weights [word, lane] of one word, or of every place of the sector's table."""
+        algebras = {o: algebra_of(lanes, o, row.dims[o]) for row in self.rows for o in row.dims}
         table = None
         for level in range(len(self.rows) - 1, self.first_table - 1, -1):
-            table = self._tabulate(level, lanes, table, progress, threads)
+            table = self._tabulate(level, algebras, table, progress, threads)
         if table is not None and self.first_table == 0:
             layout = self.rows[0].layout
             return table if word is None or layout is None else table[layout.locate(word[None])]
         assert word is not None
-        return self._weights(0, word[None], lanes, table, self.first_table, progress)
+        return self._weights(0, word[None], algebras, table, self.first_table, progress)
 
     def _tabulate(
-        self, level: int, lanes: Lanes, below: np.ndarray | None, progress: Progress, threads: int
+        self,
+        level: int,
+        algebras: Algebras,
+        below: np.ndarray | None,
+        progress: Progress,
+        threads: int,
     ) -> np.ndarray:
         row = self.rows[level]
         layout = row.layout
         assert layout is not None
-        table = np.empty((layout.places, lanes.width))
+        table = np.empty((layout.places, algebras[row.oscillators[0]].moduli.shape[1]))
         nanoseconds = layout.places * row.nanoseconds
         threads = threads if nanoseconds > _THREADED_NANOSECONDS else 0
         length = -(-layout.places // max(1, threads, nanoseconds // _TASK_NANOSECONDS))
@@ -123,7 +131,7 @@ class Recursion:
         def fill(span: range) -> int:
             for places in layout.chunks(span):
                 words = layout.words_at(places)
-                table[places] = self._weights(level, words, lanes, below, level + 1, quiet)
+                table[places] = self._weights(level, words, algebras, below, level + 1, quiet)
             return len(span) * row.nanoseconds
 
         spans = [
@@ -136,40 +144,41 @@ class Recursion:
         self,
         level: int,
         words: np.ndarray,
-        lanes: Lanes,
+        algebras: Algebras,
         table: np.ndarray | None,
         table_level: int,
         progress: Progress,
     ) -> np.ndarray:
         """Return the weights of words of one row, given the `table` of a row below it."""
         row = self.rows[level]
-        weights = np.empty((len(words), lanes.width))
+        moduli, stop = algebras[row.oscillators[0]].moduli, stop_flag()
+        weights = np.empty((len(words), width := moduli.shape[1]))
         for start in range(0, len(words), row.batch):
             batch = words[start : start + row.batch]
-            steps = len(batch) * row.nanoseconds * lanes.width // 4
+            steps = len(batch) * row.nanoseconds * width // 4
             if row.sector.n == 2:
-                arguments = self._arguments(row, row.oscillators[0], lanes)
-                values = two_species.sized(steps)(batch, row.heights, *arguments)
+                values = two_species.sized(steps)(
+                    batch, row.heights, algebras[row.oscillators[0]], stop
+                )
             else:
                 sites = slot_sites(batch)
                 if level + 1 == table_level and table is not None:
                     values, places = table, self.rows[level + 1].index.places_below(sites, row.tree)
                 else:
                     lowers = words_below(sites, row.tree)
-                    values = self._weights(level + 1, lowers, lanes, table, table_level, progress)
+                    values = self._weights(
+                        level + 1, lowers, algebras, table, table_level, progress
+                    )
                     places = np.arange(len(values))
                 for o, branches, subsets, choices in reversed(row.tree):
-                    arguments = self._arguments(row, o, lanes)
-                    traces = subset_traces.sized(steps)(batch, sites, o.c, subsets, *arguments)
+                    traces = subset_traces.sized(steps)(
+                        batch, sites, o.c, subsets, algebras[o], stop
+                    )
                     stop_if_abandoned()
-                    fold = sum_children.sized(len(places) * lanes.width)
-                    values = fold(*traces, branches, choices, values, places, lanes.moduli)
+                    fold = sum_children.sized(len(places) * width)
+                    values = fold(*traces, branches, choices, values, places, moduli)
                     places = np.arange(len(values))
             stop_if_abandoned()
             weights[start : start + len(batch)] = values
             progress.advance(len(batch) * row.nanoseconds)
         return weights
-
-    @staticmethod
-    def _arguments(row: Row, oscillator: Oscillator, lanes: Lanes) -> tuple:
-        return *lanes.arguments(oscillator, row.dims[oscillator]), stop_flag()

@@ -13,15 +13,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from tn.arithmetic.rate import Rate, is_symbolic
+from tn.arithmetic.number_types import rate_type
+from tn.arithmetic.rate import Rate
 from tn.runtime.errors import TooLargeError, brief
 from tn.runtime.jit import kernel
 from tn.states.sector import Sector, lower_sector
 from tn.vertex.geometry import FockDim, Vertex, check_species, fock_dims
+from tn.vertex.oscillator import DIAGONAL, GENERATORS, IDENTITY, LOWER, RAISE
 
 # EITHER_WAY + RAISE is 1 + a⁺, and EITHER_WAY + LOWER is 1 + a⁻.
-IDENTITY, RAISE, LOWER, DIAGONAL, EITHER_WAY = range(5)
-GENERATORS = ("1", "a+", "a-", "k")
+EITHER_WAY = len(GENERATORS)
 
 MAX_FOCK_DIM = 100_000
 
@@ -65,12 +66,7 @@ def rows_of(sector: Sector) -> Iterator[Sector]:
 
 def reflected(t: Rate) -> bool:
     """Return whether to take the reversed word at 1/t: the traces converge for t < 1 only."""
-    return not is_symbolic(t) and t > 1
-
-
-def convergent_rate(t: Rate) -> Rate:
-    """Return the rate at which the traces are taken: 1/t if `reflected`, and otherwise t."""
-    return 1 / t if reflected(t) else t
+    return rate_type(t).exceeds_one(t)
 
 
 def checked_dims(sector: Sector, fock_dim: FockDim) -> dict[Vertex, int] | None:

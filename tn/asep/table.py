@@ -4,11 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
-from tn.arithmetic.encodings import Encoding
-from tn.arithmetic.limbs import LIMB
-from tn.arithmetic.rate import Rate, check_rate, is_symbolic
+from tn.arithmetic.number_types import rate_type
+from tn.arithmetic.rate import Rate, check_rate
 from tn.asep.evaluate import Evaluation
 from tn.asep.recursion import MAX_LOG2_TABLE
 from tn.asep.rule import checked_dims, reflected
@@ -30,30 +27,6 @@ def checked_evaluation(
     if log2_size(sector) >= MAX_LOG2_TABLE:
         raise TooLargeError(f"{describe(sector)} is too large to list; tn.simulate runs any sector")
     return Evaluation(sector, rate, dims, True, budget)
-
-
-def table_at(
-    sector: Sector, rate: Rate, dims: dict[Vertex, int] | None, budget: Budget, progbar: bool | None
-) -> tuple[Encoding, MemoryStore]:
-    """Return the limbs of the table of a basic sector, and what they stand for."""
-    if sector.n < 2 or (dims is None and rate == 0):
-        store = table_in_memory(sector, None, None, budget, progbar)
-        if isinstance(rate, float):
-            rows = next(store.pieces())[1]
-            budget.require(
-                2 * rows.nbytes, f"the table of {describe(sector)} in floats", "pass t=0"
-            )
-            scales = 2.0 ** (64 * np.arange(store.limbs))
-            return Encoding(rate), MemoryStore(
-                np.einsum("pl,l->p", rows, scales)[:, None].view(LIMB)
-            )
-        return Encoding(rate, digit_bits=128 * is_symbolic(rate)), store
-    encoding, rows = checked_evaluation(sector, rate, dims, budget).run(None, progbar)
-    if reflected(rate):
-        layout, unreflected = Layout(sector), rows.copy()
-        for places in layout.chunks():
-            rows[places] = unreflected[layout.locate(layout.words_at(places)[:, ::-1].copy())]
-    return encoding, MemoryStore(rows)
 
 
 def steady_state(
@@ -84,8 +57,23 @@ def steady_state(
     >>> table["012"], table["021"], table.total_weight
     (Fraction(4, 3), Fraction(5, 3), Fraction(9, 1))
     """
-    sector, rate = Sector(sector), check_rate(t)
+    budget = Budget(max_memory, time_limit)
+    return route_table(Sector(sector), check_rate(t), fock_dim, budget, progbar)
+
+
+def route_table(
+    sector: Sector, rate: Rate, fock_dim: FockDim, budget: Budget, progbar: bool | None
+) -> SteadyState:
+    """Choose the way to a table, and take it."""
     basic = basic_sector(sector)
     dims = checked_dims(basic, fock_dim)
-    encoding, store = table_at(basic, rate, dims, Budget(max_memory, time_limit), progbar)
-    return SteadyState(Header(sector, dims, encoding), store)
+    if basic.n < 2 or (dims is None and rate == 0):
+        ((_, rows),) = table_in_memory(basic, None, None, budget, progbar).pieces()
+        encoding, rows = rate_type(rate).encode(rate, rows)
+    else:
+        encoding, rows = checked_evaluation(basic, rate, dims, budget).run(None, progbar)
+        if reflected(rate):
+            layout, unreflected = Layout(basic), rows.copy()
+            for places in layout.chunks():
+                rows[places] = unreflected[layout.locate(layout.words_at(places)[:, ::-1].copy())]
+    return SteadyState(Header(sector, dims, encoding), MemoryStore(rows))

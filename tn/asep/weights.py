@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from tn.arithmetic.integers import quotient
-from tn.arithmetic.rate import Rate, check_rate, in_type_of
+from tn.arithmetic.number_types import rate_type
+from tn.arithmetic.rate import Rate, check_rate
 from tn.asep.evaluate import Evaluation
 from tn.asep.network import einsum_weight
 from tn.asep.rule import checked_dims, reflected
@@ -16,7 +16,7 @@ from tn.runtime.errors import InputError, choice
 from tn.states.configuration import Configuration
 from tn.states.sector import Sector, basic_word
 from tn.tasep.sparse_ring import sparse_weight
-from tn.vertex.geometry import FockDim, Vertex
+from tn.vertex.geometry import FockDim
 
 
 def weight(
@@ -71,28 +71,31 @@ def weight(
     (t + 2)/(t + 1)
     """
     (word, sector), rate, budget = basic_word(config), check_rate(t), Budget(max_memory, time_limit)
+    return route_weight(word, sector, rate, fock_dim, method, optimize, budget, progbar)
+
+
+def route_weight(
+    word: np.ndarray,
+    sector: Sector,
+    rate: Rate,
+    fock_dim: FockDim,
+    method: str,
+    optimize: Any,
+    budget: Budget,
+    progbar: bool | None,
+) -> Any:
+    """Choose the way to the weight of a word of a basic sector, and take it."""
     if choice(method, "ASEP method", ("auto", "einsum")) == "einsum":
         return einsum_weight(word, rate, fock_dim, optimize, budget)
     if optimize is not None:
         raise InputError("optimize applies to method='einsum', not to 'auto'")
-    return weight_at(word, sector, rate, checked_dims(sector, fock_dim), budget, progbar)
-
-
-def weight_at(
-    word: np.ndarray,
-    sector: Sector,
-    rate: Rate,
-    dims: dict[Vertex, int] | None,
-    budget: Budget,
-    progbar: bool | None,
-) -> Any:
-    """Return the weight of a word of a basic sector."""
+    numbers, dims = rate_type(rate), checked_dims(sector, fock_dim)
     if sector.n < 2 or (dims is None and rate == 0):
-        return in_type_of(rate, sparse_weight(word, sector, None, budget, progbar))
+        return numbers.convert(sparse_weight(word, sector, None, budget, progbar))
     if rate == 1:  # The state is uniform, and a truncation keeps none of it.
-        return in_type_of(rate, 0 if dims else quotient(sector.total_weight, sector.size))
-    if reflected(rate):
-        word = word[::-1]
-    evaluation = Evaluation(sector, rate, dims, False, budget)
-    encoding, rows = evaluation.run(word.astype(np.uint8), progbar)
+        return numbers.divide(0 if dims else sector.total_weight, sector.size)
+    word = word[::-1] if reflected(rate) else word
+    encoding, rows = Evaluation(sector, rate, dims, False, budget).run(
+        word.astype(np.uint8), progbar
+    )
     return encoding.decode(rows).item()

@@ -6,20 +6,22 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import tn
-from tn.arithmetic.rate import check_rate, is_tasep, share_in_type_of
+from tn.analysis.processes import process_of, word_and_process
+from tn.arithmetic.number_types import exact_text, latex_text, rate_type
+from tn.arithmetic.rate import check_rate
 from tn.formats.export import write_weights
-from tn.formats.records import Destination, exact_text, format_for, latex_text, write_records
+from tn.formats.records import Destination, format_for, write_records
+from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, choice
 from tn.runtime.files import replacing
 from tn.runtime.magnitudes import approximate
 from tn.runtime.progress import Progress
 from tn.states.configuration import parse_configuration, spell
-from tn.states.sector import basic_word
+from tn.states.process import Process
 
 _CONNECT_SECONDS = 10
 
@@ -46,19 +48,17 @@ def _budget(args: Namespace) -> dict[str, Any]:
     return {"max_memory": args.max_memory, "time_limit": args.time_limit}
 
 
-def _is_asep(args: Namespace, *tasep_only: str) -> bool:
-    if is_tasep(check_rate(args.t)):
-        return False
-    for option in tasep_only:
-        if getattr(args, option) is not None:
-            raise InputError(f"--{option} applies to the TASEP only, not with --t")
-    return True
-
-
 @contextmanager
-def _executor(address: str | None) -> Iterator[Any]:
-    if address is None:
-        yield None
+def _running(args: Namespace, process: Process) -> Iterator[dict[str, Any]]:
+    """Yield the budget of a weight or a table, and the options that say where it runs."""
+    options = {"folder": getattr(args, "folder", None), "executor": args.scheduler}
+    options = {name: value for name, value in options.items() if value is not None}
+    for name in options.keys() - process.options:
+        flag = "scheduler" if name == "executor" else name
+        raise InputError(f"--{flag} applies to the TASEP only, not with --t")
+    options |= {"budget": Budget(**_budget(args), executor=args.scheduler), "progbar": None}
+    if (address := args.scheduler) is None:
+        yield options
         return
     try:
         from distributed import Client
@@ -69,13 +69,13 @@ def _executor(address: str | None) -> Iterator[Any]:
     except ValueError as error:
         raise InputError(f"--scheduler {address!r} is not an address: {error}") from None
     with client:
-        yield client
+        yield options | {"executor": client}
 
 
 def _write_values(args: Namespace, names: list[str], rows: Iterable[tuple[Any, Any]]) -> None:
     """Write (key, exact value) rows, with a rounded decimal beside each fraction."""
     destination, format = _output(args)
-    rounded = isinstance(check_rate(args.t), Fraction) and format in ("text", "csv")
+    rounded = rate_type(check_rate(args.t)).shows_decimal and format in ("text", "csv")
     show = latex_text if format == "latex" else exact_text
     cells = ([key, show(value), *([approximate(value)] if rounded else [])] for key, value in rows)
     write_records(destination, format, [*names, *["rounded"] * rounded], cells)
@@ -89,19 +89,15 @@ def weight(args: Namespace) -> None:
         words += tn.read_configurations(source, max_memory=args.max_memory)
     if not words:
         raise InputError("give a configuration, such as 0123, or --file")
-    is_asep, rate = _is_asep(args, "scheduler"), check_rate(args.t)
-    options = {"fock_dim": args.fock_dim, "method": args.method, **_budget(args)}
-    entries = []
-    with _executor(args.scheduler) as executor, Progress("words", len(words), None) as progress:
-        for word in words:
-            if is_asep:
-                value = tn.asep.weight(word, rate, **options)
-            else:
-                value = tn.weight(word, executor=executor, **options)
-            total = basic_word(word)[1].total_weight
-            entries.append((word, value, share_in_type_of(rate, value, total)))
+    entries, first = [], word_and_process(words[0], args.t)[1]
+    with _running(args, first) as options, Progress("words", len(words), None) as progress:
+        for config in words:
+            word, process = word_and_process(config, args.t)
+            value = process.weight(word, args.fock_dim, args.method, **options)
+            share = process.numbers.divide(value, process.subject.total_weight)
+            entries.append((config, value, share))
             progress.advance()
-    write_weights(*_output(args), entries, isinstance(rate, Fraction))
+    write_weights(*_output(args), entries, first.numbers)
     if args.fock_dim is not None:
         print(f"tn: truncated to fock_dim {args.fock_dim}: these are lower bounds", file=sys.stderr)
 
@@ -112,12 +108,9 @@ def table(args: Namespace) -> None:
         if args.format or args.save:
             raise InputError("--output PATH.npz saves the table; it takes no --format or --save")
         args.output, args.save = None, args.output
-    options = {"fock_dim": args.fock_dim, **_budget(args)}
-    if _is_asep(args, "folder", "scheduler"):
-        state = tn.asep.steady_state(args.sector, args.t, **options)
-    else:
-        with _executor(args.scheduler) as executor:
-            state = tn.steady_state(args.sector, folder=args.folder, executor=executor, **options)
+    process = process_of(args.sector, args.t)
+    with _running(args, process) as options:
+        state: Any = process.table(args.fock_dim, **options).weights
     if args.save:
         state.save(args.save)
     if args.output or args.format or not (args.save or args.folder):

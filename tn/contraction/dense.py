@@ -14,8 +14,9 @@ from typing import Any
 
 import numpy as np
 
+from tn.arithmetic.lanes import EXACT_FLOAT
 from tn.arithmetic.primes import enough_primes, from_residues, primes_below, reduce_in_place
-from tn.contraction.operands import EXACT_FLOAT, Indices, Operands, from_equation, from_network
+from tn.contraction.operands import Indices, Operands, from_equation, from_network
 from tn.contraction.schedule import Step, find_path, schedule
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError

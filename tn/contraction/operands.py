@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tn.arithmetic.lanes import EXACT_FLOAT
 from tn.runtime.errors import InputError, brief
 
 Indices = tuple[Hashable, ...]
-
-EXACT_FLOAT = 2**53
 
 
 class Operands(NamedTuple):

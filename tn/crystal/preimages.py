@@ -9,7 +9,8 @@ from tn.crystal.rows import Row
 from tn.states.configuration import Configuration
 from tn.states.sector import basic_word
 from tn.vertex.geometry import check_species
-from tn.vertex.l_operator import OCCUPATION_SHIFT, completions
+from tn.vertex.l_operator import completions
+from tn.vertex.oscillator import OCCUPATION_SHIFT
 
 
 def _rows_below(top: Row, image: Row, floor: Row) -> Iterator[Row]:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from fractions import Fraction
 from typing import Any
 
-from tn.formats.records import Destination, exact_text, latex_text, write_records
+from tn.arithmetic.number_types.interface import NumberType
+from tn.formats.records import Destination, write_records
 from tn.runtime.magnitudes import approximate
 from tn.states.configuration import spell
 
@@ -15,23 +15,23 @@ def write_weights(
     destination: Destination,
     format: str,
     entries: Iterable[tuple[Sequence[int], Any, Any]],
-    fractions: bool,
+    numbers: NumberType,
     notes: Iterable[str] = (),
 ) -> None:
     """Write (labels, weight, probability) entries.
 
-    If the probabilities are `fractions`, text and CSV add a rounded decimal beside each.
+    Text and CSV add a rounded decimal where the probabilities' type of `numbers` wants one.
     """
-    rounded = fractions and format in ("text", "csv")
+    rounded = numbers.shows_decimal and format in ("text", "csv")
 
     def cells(labels: Sequence[int], weight: Any, probability: Any) -> list[Any]:
         # A spreadsheet reads "0123" as the number 123, but keeps "0 1 2 3".
         word = spell(labels, spaced=format == "csv")
         if format == "latex":
             ket = word.strip("(,)").replace(" ", ",")
-            return [f"|{ket}\\rangle", latex_text(weight), latex_text(probability)]
-        row = [word, *(v if isinstance(v, float) else exact_text(v) for v in (weight, probability))]
-        return [*row, approximate(Fraction(probability))] if rounded else row
+            return [f"|{ket}\\rangle", numbers.latex(weight), numbers.latex(probability)]
+        row = [word, numbers.cell(weight), numbers.cell(probability)]
+        return [*row, approximate(probability)] if rounded else row
 
     columns = ["configuration", "weight", "probability", *["rounded"] * rounded]
     write_records(destination, format, columns, (cells(*entry) for entry in entries), notes)

@@ -7,10 +7,8 @@ import itertools
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from fractions import Fraction
 from typing import IO, Any
 
-from tn.arithmetic.integers import in_full
 from tn.runtime.errors import choice
 from tn.runtime.files import PathLike, as_path, replacing
 
@@ -21,15 +19,6 @@ Destination = PathLike | IO[str]
 _SUFFIXES = {".csv": "csv", ".json": "json", ".tex": "latex"}
 # Text columns are lined up on the first rows, so that output can start before the last is known.
 _MEASURED_ROWS, _WIDEST_COLUMN = 1000, 40
-
-
-def exact_text(value: Any) -> str:
-    """Return a number or an expression with nothing rounded away."""
-    if not hasattr(value, "free_symbols"):
-        return in_full(value) if isinstance(value, int | Fraction) else str(value)
-    from tn.arithmetic.printers import Text
-
-    return Text().doprint(value)
 
 
 def format_for(destination: Destination, format: str | None) -> str:
@@ -92,16 +81,3 @@ def text_lines(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterato
     widths = [min(_WIDEST_COLUMN, max(map(len, column))) for column in zip(*first, strict=True)]
     for row in itertools.chain(first, cells):
         yield "  ".join(map(str.ljust, row, widths)).rstrip()
-
-
-def latex_text(value: Any) -> str:
-    if isinstance(value, Fraction) and value.denominator != 1:
-        return f"\\frac{{{in_full(value.numerator)}}}{{{in_full(value.denominator)}}}"
-    if isinstance(value, float) and "e" in repr(value):
-        mantissa, exponent = repr(value).split("e")
-        return f"{mantissa} \\times 10^{{{int(exponent)}}}"
-    if isinstance(value, int | float | Fraction):
-        return exact_text(value)
-    from tn.arithmetic.printers import Latex
-
-    return Latex().doprint(value)

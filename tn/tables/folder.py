@@ -63,7 +63,7 @@ def _read_manifest(folder: Path) -> Manifest:
         valid = all(type(size) is int and size > 0 for size in sizes)
     except (KeyError, TypeError, ValueError):
         valid = False
-    if not valid or header.encoding.t is not None:
+    if not valid or header.encoding.has_rate:
         raise altered(path, "a field is missing or invalid")
     return Manifest(header, *sizes)
 

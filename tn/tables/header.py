@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import json
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 from tn.arithmetic.encodings import Encoding
-from tn.arithmetic.rate import is_symbolic
+from tn.arithmetic.number_types import saved_encoding
 from tn.runtime.errors import InputError
 from tn.states.sector import Sector
 from tn.vertex.geometry import Vertex
@@ -24,30 +23,22 @@ class Header(NamedTuple):
 
 def header_text(header: Header, version: int, **storage: int) -> str:
     """Return the JSON record of a table; `storage` describes the arrays that go with it."""
-    truncation, (t, denominator, digit_bits, degree) = header.truncation, header.encoding
+    truncation = header.truncation
     record: dict[str, Any] = {
         "format": FORMAT,
         "version": version,
         "sector": header.sector.m,
         "fock_dim": truncation and [[*vertex, dim] for vertex, dim in truncation.items()],
         **storage,
+        **header.encoding.record(),
     }
-    # Long integers go in hexadecimal, which no reader rounds and Python never refuses.
-    if isinstance(t, float):
-        record["t"] = {"float": t.hex()}
-    elif t is not None and is_symbolic(t):
-        record["t"] = {"symbol": t.name, "assumptions": t.assumptions0}
-        record |= {"denominator": hex(denominator), "digit_bits": digit_bits, "degree": degree}
-    elif t is not None:
-        record["t"] = {"fraction": [hex(t.numerator), hex(t.denominator)]}
-        record["denominator"] = hex(denominator)
     text = json.dumps(record, sort_keys=True)
     if len(text) > MAX_HEADER_BYTES:
         raise InputError("this table cannot be saved: its sector or its t is too long for a header")
     if parse_header(json.loads(text)) != header:
         raise InputError(
-            f"this table cannot be saved: its t, a {type(t).__name__}, would load as another "
-            f"symbol; compute it with a plain sympy.Symbol"
+            f"this table cannot be saved: its t, a {type(header.encoding.t).__name__}, "
+            f"would load as another symbol; compute it with a plain sympy.Symbol"
         )
     return text
 
@@ -71,18 +62,7 @@ def check_format(text: str, source: object, newest: int) -> dict[str, Any]:
 
 def parse_header(record: dict[str, Any]) -> Header:
     truncation = record["fock_dim"] and {(r, s): dim for r, s, dim in record["fock_dim"]}
-    rate, t = record.get("t", {}), None
-    if "float" in rate:
-        t = float.fromhex(rate["float"])
-    elif "fraction" in rate:
-        t = Fraction(*(int(part, 16) for part in rate["fraction"]))  # type: ignore[assignment]
-    elif rate:
-        import sympy
-
-        t = sympy.Symbol(rate["symbol"], **rate["assumptions"])
-    denominator = int(record.get("denominator", "1"), 16)
-    encoding = Encoding(t, denominator, record.get("digit_bits", 0), record.get("degree", 0))
-    return Header(Sector(record["sector"]), truncation, encoding)
+    return Header(Sector(record["sector"]), truncation, saved_encoding(record))
 
 
 def foreign(source: object) -> InputError:

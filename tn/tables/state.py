@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import ItemsView, Iterator, Mapping, ValuesView
-from fractions import Fraction
+from collections.abc import Callable, ItemsView, Iterator, Mapping, ValuesView
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from tn.arithmetic.limbs import from_limbs
-from tn.arithmetic.rate import Rate, in_type_of, is_symbolic
+from tn.arithmetic.number_types import exact_text, rate_type
+from tn.arithmetic.rate import Rate
 from tn.formats.export import write_weights
-from tn.formats.records import Destination, exact_text, format_for
+from tn.formats.records import Destination, format_for
 from tn.runtime.budget import Budget, MaxMemory
 from tn.runtime.errors import InputError, brief
 from tn.runtime.files import PathLike, as_path
@@ -26,7 +25,6 @@ from tn.states.words import class_chunks, word_chunks
 from tn.tables.folder import open_folder
 from tn.tables.header import Header
 from tn.tables.store import Store
-from tn.tables.sums import stored_sum
 from tn.vertex.geometry import Vertex
 
 Word = tuple[int, ...]
@@ -73,21 +71,23 @@ class SteadyState(Mapping[Word, Any]):
     @property
     def t(self) -> Rate:
         """The rate of the backward swap, which is 0 for the TASEP."""
-        return 0 if self._encoding.t is None else self._encoding.t
+        return self._encoding.t
 
     @cached_property
     def total_weight(self) -> Any:
         """The sum of the weights. It is the sector's, unless the network was truncated."""
-        return self._total if self._encoding.is_float else self._encoding.weight(self._total)
+        return self._encoding.weight(self._total)
 
     @cached_property
     def _total(self) -> Any:
         """The sum of the stored numbers over all configurations."""
         if self.fock_dim is not None:
-            return stored_sum(self._layout, self._store, self._encoding, self._layout.periods_at)
-        if self._encoding.is_float:
-            return in_type_of(self.t, self.sector.total_weight)
-        return self.sector.total_weight * self._encoding.denominator
+            return self._sum(self._layout.periods_at)
+        return self._encoding.stored(self.sector.total_weight)
+
+    def _sum(self, times: Callable[[np.ndarray], np.ndarray]) -> Any:
+        parts = ((self._store.take(places), times(places)) for places in self._layout.chunks())
+        return self._encoding.total(parts)
 
     def _rows(self, words: np.ndarray) -> np.ndarray:
         return self._store.take(self._layout.locate(words))
@@ -98,14 +98,11 @@ class SteadyState(Mapping[Word, Any]):
             return None
         return self._rows(np.searchsorted(self._labels, labels).astype(np.uint8)[None])
 
-    def _probabilities(self, rows: np.ndarray) -> list[Any]:
+    @property
+    def _norm(self) -> Any:
         if not self._total:
             raise InputError("this truncation keeps no weight at all, so it has no probabilities")
-        if self._encoding.is_float:
-            return (self._encoding.decode(rows) / self._total).tolist()
-        stored = from_limbs(rows).tolist()
-        ratios = {number: self._encoding.ratio(number, self._total) for number in set(stored)}
-        return [ratios[number] for number in stored]
+        return self._total
 
     def _chunks(self) -> Iterator[np.ndarray]:
         return word_chunks(self._layout.sector.m, len(self))
@@ -160,7 +157,7 @@ class SteadyState(Mapping[Word, Any]):
         row = self._row(config)
         if row is None:
             raise InputError(f"the configuration {brief(config)} is not in {self.sector}")
-        return self._probabilities(row)[0]
+        return self._encoding.ratios(row, self._norm).item()
 
     def classes(self) -> Iterator[tuple[Word, int, Any]]:
         """Yield (least configuration, size, weight of each member) for every rotation class.
@@ -174,10 +171,15 @@ class SteadyState(Mapping[Word, Any]):
             weights = self._encoding.decode(self._rows(words)).tolist()
             yield from zip(self._keys(words), sizes.tolist(), weights, strict=True)
 
-    def _array(self, convert: Any, dtype: Any, shape: Word, max_memory: MaxMemory) -> np.ndarray:
-        boxed = (60 + 20 * self._store.limbs) * (dtype is object)
+    def _values(self, decode: Callable[[np.ndarray], np.ndarray], max_memory: MaxMemory) -> Any:
+        return self._array(lambda words: decode(self._rows(words)), max_memory)
+
+    def _array(self, convert: Callable[[np.ndarray], np.ndarray], max_memory: MaxMemory) -> Any:
+        first = convert(self._layout.words_at(np.zeros(1, np.int64)))
+        dtype, shape = first.dtype, first.shape[1:]
+        boxed = (60 + 20 * self._store.limbs) * dtype.hasobject
         Budget(max_memory).require(
-            len(self) * (math.prod(shape) * np.dtype(dtype).itemsize + boxed),
+            len(self) * (math.prod(shape) * dtype.itemsize + boxed),
             f"an array over {describe(self.sector)}",
             "items(), classes() and export() stream the table instead",
         )
@@ -197,7 +199,7 @@ class SteadyState(Mapping[Word, Any]):
         array([[0, 2],
                [2, 0]])
         """
-        return self._array(self._labels.take, np.int64, (self.sector.L,), max_memory)
+        return self._array(self._labels.take, max_memory)
 
     def weights(self, *, max_memory: MaxMemory = None) -> np.ndarray:
         """Return the weights in the order of `tn.markov_matrix`.
@@ -210,10 +212,8 @@ class SteadyState(Mapping[Word, Any]):
         >>> tn.markov_matrix((1, 1, 1)) @ tn.steady_state((1, 1, 1)).weights()
         array([0, 0, 0, 0, 0, 0])
         """
-        if self._encoding.t is None and self._total * 2 * self.sector.L < 2**63:
-            return self._array(lambda words: self._rows(words)[:, 0], np.int64, (), max_memory)
-        dtype = float if self._encoding.is_float else object
-        return self._array(lambda w: self._encoding.decode(self._rows(w)), dtype, (), max_memory)
+        flow = self._total * 2 * self.sector.L
+        return self._values(lambda rows: self._encoding.decode_compactly(rows, flow), max_memory)
 
     def probabilities(self, *, max_memory: MaxMemory = None) -> np.ndarray:
         """Return the probabilities in the order of `tn.markov_matrix`, rounded to floats.
@@ -225,19 +225,8 @@ class SteadyState(Mapping[Word, Any]):
         >>> tn.steady_state((1, 2, 1)).probabilities()[:3]
         array([0.125 , 0.0625, 0.0625])
         """
-
-        def convert(words: np.ndarray) -> Any:
-            rows = self._rows(words)
-            if self._encoding.t is not None:
-                return self._probabilities(rows)
-            return (rows[:, 0] if rows.shape[1] == 1 else from_limbs(rows)) / total
-
-        total = float(self._total) if self._store.limbs == 1 else self._total
-        return self._array(convert, object if self._is_symbolic else float, (), max_memory)
-
-    @property
-    def _is_symbolic(self) -> bool:
-        return self._encoding.t is not None and is_symbolic(self.t)
+        norm = self._norm
+        return self._values(lambda rows: self._encoding.rounded_ratios(rows, norm), max_memory)
 
     def export(
         self, file: Destination, *, format: str | None = None, progbar: bool | None = None
@@ -266,13 +255,15 @@ class SteadyState(Mapping[Word, Any]):
             for words in self._chunks():
                 rows = self._rows(words)
                 weights = self._encoding.decode(rows).tolist()
-                yield from zip(self._keys(words), weights, self._probabilities(rows), strict=True)
+                shares = self._encoding.ratios(rows, self._norm).tolist()
+                yield from zip(self._keys(words), weights, shares, strict=True)
                 progress.advance(len(words))
 
         notes = ["truncated, and normalised to its own total"] * (self.fock_dim is not None)
-        fractions = isinstance(self.t, int | Fraction)
         with Progress("writing", len(self), progbar) as progress:
-            write_weights(file, format_for(file, format), entries(progress), fractions, notes)
+            write_weights(
+                file, format_for(file, format), entries(progress), rate_type(self.t), notes
+            )
 
     def save(self, path: PathLike, *, progbar: bool | None = None) -> None:
         """Write the table to one ``.npz`` file at exactly this path, atomically.
@@ -291,7 +282,7 @@ class SteadyState(Mapping[Word, Any]):
         write_archive(path, self._header, self._layout.places, self._store, progbar)
 
     def __repr__(self) -> str:
-        rate = "" if self._encoding.t is None else f" at t = {exact_text(self.t)}"
+        rate = f" at t = {exact_text(self.t)}" if self._encoding.has_rate else ""
         dims = set((self.fock_dim or {}).values())
         cut = f", truncated to fock_dim {max(dims)}" if dims else ""
         return f"<SteadyState of sector {self.sector.m}{rate}: {len(self):,} configurations{cut}>"
@@ -309,19 +300,23 @@ class SteadyState(Mapping[Word, Any]):
         return f"<table><caption>{escape(repr(self)[1:-1])}</caption>{head}{body}</table>"
 
 
-def numerators(table: SteadyState, max_memory: MaxMemory) -> tuple[np.ndarray, Fraction | float]:
+def numerators(table: SteadyState, max_memory: MaxMemory) -> tuple[np.ndarray, Any]:
     """Return the weights times their common denominator, and a value of t at which they hold."""
-    t, _, digit_bits, _ = table._encoding
-    if t is None or isinstance(t, float):
-        return table.weights(max_memory=max_memory), Fraction(0) if t is None else t
-    integers = table._array(lambda words: from_limbs(table._rows(words)), object, (), max_memory)
-    return integers, Fraction(1, 2**digit_bits) if digit_bits else t
+    encoding = table._encoding
+    if not encoding.has_rate:
+        return table.weights(max_memory=max_memory), encoding.point
+    return table._values(encoding.numerators, max_memory), encoding.point
 
 
-def summed_weight(table: SteadyState) -> Any:
-    """Return the total weight by adding up the table, also where a formula gives it."""
-    total = stored_sum(table._layout, table._store, table._encoding, table._layout.periods_at)
-    return total if table._encoding.is_float else table._encoding.weight(total)
+def summed_weight(table: SteadyState, multiples: Callable[..., np.ndarray] | None = None) -> Any:
+    """Return the sum of all weights, or of ``multiples(words, periods)`` times each stored one."""
+    layout = table._layout
+
+    def times(places: np.ndarray) -> np.ndarray:
+        periods = layout.periods_at(places)
+        return periods if multiples is None else multiples(layout.words_at(places), periods)
+
+    return table._encoding.weight(table._sum(times))
 
 
 class _Values(ValuesView[Any]):

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from tn.arithmetic.lanes import EXACT_FLOAT
 from tn.arithmetic.limbs import weighted_sum
 from tn.contraction.lines.ring import COUNT, LEFT, LEG, RIGHT, Ring
-from tn.contraction.operands import EXACT_FLOAT
 from tn.runtime.budget import Budget
 from tn.runtime.progress import Progress
 from tn.states.layout import Layout

@@ -33,7 +33,8 @@ from tn.vertex.geometry import (
     turn_value,
     vertex_edges,
 )
-from tn.vertex.l_operator import OCCUPATION_SHIFT, completions
+from tn.vertex.l_operator import completions
+from tn.vertex.oscillator import OCCUPATION_SHIFT
 
 MAX_TRUNCATED_SPECIES = 14
 

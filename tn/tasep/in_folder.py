@@ -51,7 +51,7 @@ def _manifest(folder: Path, header: Header, limbs: int, shard_size: int | None) 
         warnings.warn(
             f"{folder} was begun with shard_size={begun.shard_size} and keeps that; "
             f"choose a new folder for shard_size={shard_size}",
-            stacklevel=4,
+            stacklevel=5,
         )
     return begun
 

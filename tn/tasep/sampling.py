@@ -2,27 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from tn.runtime.budget import Budget, MaxMemory, TimeLimit
-from tn.runtime.errors import InputError, brief, integer
+from tn.runtime.budget import Budget
+from tn.runtime.errors import brief
 from tn.runtime.jit import kernel
 from tn.runtime.progress import Progress
-from tn.states.sector import Sector, SectorLike, present_labels, row_sizes
+from tn.states.sector import Sector, present_labels, row_sizes
 
 _BATCH_SITES, _SHUFFLED_SITES = 2**18, 2**14
-
-
-def generator_from(seed: Any) -> np.random.Generator:
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"seed must be a non-negative integer or a NumPy generator, not {brief(seed)}"
-        ) from None
 
 
 def batch_sizes(sector: Sector, size: int, budget: Budget, job: str) -> Iterator[int]:
@@ -79,49 +69,25 @@ def _climb(particles: np.ndarray, placed: int, rows: np.ndarray) -> None:
                 filled += 1
 
 
-def sample(
-    sector: SectorLike,
+def climb(particles: np.ndarray, sizes: Sequence[int], rows: np.ndarray, steps: int) -> None:
+    """Take queues one row up by the NY rule."""
+    _climb.sized(steps)(particles, sizes[-1] if sizes else 0, rows)
+
+
+def draw(
+    sector: Sector,
     size: int,
-    *,
-    seed: Any = None,
-    max_memory: MaxMemory = None,
-    time_limit: TimeLimit = None,
-    progbar: bool | None = None,
+    rule: Callable[[np.ndarray, Sequence[int], np.ndarray, int], None],
+    rng: np.random.Generator,
+    budget: Budget,
+    progbar: bool | None,
 ) -> np.ndarray:
-    """Draw independent configurations exactly from the TASEP's steady state.
+    """Return the words [sample, site] to which `rule` projects uniformly random queues.
 
-    There is no burn-in. The time is proportional to `size` × L × the number of species.
-
-    Parameters
-    ----------
-    sector : Sector or sequence of int
-        The multiplicities (m_0, …, m_n).
-    size : int
-        The number of configurations.
-    seed : int or numpy.random.Generator, optional
-        The source of randomness.
-    max_memory : int or str, optional
-        The budget in bytes, or a size such as ``"4GB"``.
-    time_limit : float, optional
-        Refuse work estimated at more seconds than this. By default a day; ``math.inf`` lifts it.
-    progbar : bool, optional
-        Show a progress bar. By default, long work shows one on a terminal.
-
-    Returns
-    -------
-    numpy.ndarray
-        Of ``int64``, with shape ``(size, L)``.
-
-    Examples
-    --------
-    >>> words = tn.sample((2, 1, 1), 1000, seed=1)
-    >>> words.shape, sorted(words[0].tolist())
-    ((1000, 4), [0, 0, 1, 2])
+    The rule gets the particles so far, the sizes of the rows below, the new rows and the work.
     """
-    sector, size, rng = Sector(sector), integer(size, "size", 0), generator_from(seed)
     sites, sizes, labels = sector.L, row_sizes(sector), present_labels(sector)
     job = f"a sample of {brief(size)} × {sites:,} sites"
-    budget = Budget(max_memory, time_limit)
     budget.require((8 * size + 17) * sites, job, "ask for fewer at a time")
     batches = batch_sizes(sector, size, budget, job)
     falling = np.repeat(np.arange(sector.n, labels[0], -1), sector.m[: labels[0] : -1])
@@ -129,9 +95,8 @@ def sample(
     with Progress("sampling", size * len(sizes), progbar) as progress:
         for batch in batches:
             particles = np.empty((batch, len(falling)), np.int32)
-            for placed, dots in zip([0, *sizes], sizes, strict=False):
-                climb = _climb.sized(3 * size * sites)
-                climb(particles, placed, random_rows(rng, batch, sites, dots))
+            for row, dots in enumerate(sizes):
+                rule(particles, sizes[:row], random_rows(rng, batch, sites, dots), 3 * size * sites)
                 progress.advance(batch)
             np.put_along_axis(words[filled : (filled := filled + batch)], particles, falling, 1)
     return words

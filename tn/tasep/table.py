@@ -61,7 +61,20 @@ def steady_state(
     >>> table["0123"], table.total_weight
     (9, 96)
     """
-    sector, budget = Sector(sector), Budget(max_memory, time_limit, executor)
+    budget = Budget(max_memory, time_limit, executor)
+    return route_table(Sector(sector), fock_dim, budget, progbar, folder, shard_size, executor)
+
+
+def route_table(
+    sector: Sector,
+    fock_dim: FockDim,
+    budget: Budget,
+    progbar: bool | None,
+    folder: PathLike | None = None,
+    shard_size: int | None = None,
+    executor: Any = None,
+) -> SteadyState:
+    """Compute a table in memory or in a folder."""
     check_executor(executor)
     if shard_size is not None:
         shard_size = integer(shard_size, "shard_size", 1)

@@ -5,13 +5,15 @@ from __future__ import annotations
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from tn.arithmetic.integers import quotient
 from tn.oracles.queues import count_weight
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, choice
 from tn.runtime.workers import check_executor
 from tn.states.configuration import Configuration
-from tn.states.sector import basic_word
+from tn.states.sector import Sector, basic_word
 from tn.tasep.dense_ring import DenseRing
 from tn.tasep.fock_lines import truncation_of
 from tn.tasep.sparse_ring import sparse_weight
@@ -66,9 +68,22 @@ def weight(
     >>> [tn.weight("0012233", fock_dim=d) for d in (1, 2, 3)]
     [1, 69, 150]
     """
-    method = choice(method, "method", METHODS)
-    word, sector = basic_word(config)
-    truncation, budget = truncation_of(sector, fock_dim), Budget(max_memory, time_limit, executor)
+    (word, sector), budget = basic_word(config), Budget(max_memory, time_limit, executor)
+    return route_weight(word, sector, fock_dim, method, budget, progbar, optimize, executor)
+
+
+def route_weight(
+    word: np.ndarray,
+    sector: Sector,
+    fock_dim: FockDim,
+    method: str,
+    budget: Budget,
+    progbar: bool | None,
+    optimize: Any = None,
+    executor: Any = None,
+) -> int:
+    """Choose the way to the weight of a word of a basic sector, and take it."""
+    method, truncation = choice(method, "method", METHODS), truncation_of(sector, fock_dim)
     check_executor(executor)
     if optimize is not None and method != "einsum":
         raise InputError(f"optimize applies to method='einsum', not to {method!r}")

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import numbers
 from typing import Any
 
 import numpy as np
 
+from tn.arithmetic.parameters import check_parameter, powers_and_square_gaps
 from tn.runtime.budget import Budget, MaxMemory
-from tn.runtime.errors import InputError, brief, integer
+from tn.runtime.errors import brief, integer
+from tn.vertex.oscillator import generator_matrices
 
 # The oscillator generator on each vertex (i, j, a, b) = (left, bottom, right, top): (2.19).
 FIVE_VERTEX = {
@@ -21,26 +22,10 @@ FIVE_VERTEX = {
 # At general q one more vertex appears, with the weight q·k: (2.8).
 SIXTH_VERTEX = (1, 0, 1, 0)
 
-OCCUPATION_SHIFT = {"1": 0, "k": 0, "a+": 1, "a-": -1}
-
 
 def completions(j: int, a: int) -> list[tuple[int, int, str]]:
     """Return the (i, b, generator) of the vertices with these values below and to the right."""
     return [(legs[0], legs[3], name) for legs, name in FIVE_VERTEX.items() if legs[1:3] == (j, a)]
-
-
-def generator_matrices(diagonal: np.ndarray, lowering: np.ndarray) -> dict[str, np.ndarray]:
-    """Return each generator as a matrix [out, in].
-
-    They act as k|m⟩ = diagonal[m]|m⟩, a⁻|m⟩ = lowering[m]|m - 1⟩ and a⁺|m⟩ = |m + 1⟩.
-    """
-    ones = np.ones_like(diagonal)
-    return {
-        "1": np.diag(ones),
-        "k": np.diag(diagonal),
-        "a+": np.diag(ones[1:], -1),
-        "a-": np.diag(lowering[1:], 1),
-    }
 
 
 def l_operator(fock_dim: int, *, q: Any = 0, max_memory: MaxMemory = None) -> np.ndarray:
@@ -72,20 +57,11 @@ def l_operator(fock_dim: int, *, q: Any = 0, max_memory: MaxMemory = None) -> np
     array([ 1.  , -0.5 ,  0.25])
     """
     dim = integer(fock_dim, "fock_dim", 1)
-    q = q.item() if isinstance(q, np.generic) else q
-    if not (isinstance(q, numbers.Number) or hasattr(q, "free_symbols")) or q != q:
-        raise InputError(f"q must be a number or a SymPy expression, not {brief(q)}")
-    floating = isinstance(q, float | complex)
-    dtype = np.dtype(type(q) if floating else np.int64 if type(q) is int and q == 0 else object)
+    q, dtype = check_parameter(q, "q")
     Budget(max_memory).require(
         20 * dim**2 * dtype.itemsize, f"an L operator at fock_dim {brief(dim)}", "lower fock_dim"
     )
-    powers = np.array([(-q) ** m for m in range(dim)], dtype)
-    gaps = 1 - powers * powers
-    if floating and q:  # Near |q| = 1 that difference has lost its digits.
-        close, logarithm = np.abs(gaps) < 1e-3, np.log(q if q.real > 0 else -q)
-        gaps[close] = 0 - np.expm1(2 * logarithm * np.flatnonzero(close))
-    matrices = generator_matrices(powers, gaps)
+    matrices = generator_matrices(*powers_and_square_gaps(-q, dim, dtype))
     tensor = np.zeros((2, 2, 2, 2, dim, dim), dtype)
     for legs, generator in FIVE_VERTEX.items():
         tensor[legs] = matrices[generator]

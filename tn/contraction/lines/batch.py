@@ -6,10 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tn.arithmetic.limbs import join_limbs
 from tn.contraction.lines.absorb import bound_occupations, expand
 from tn.contraction.lines.merge import merge_states
 from tn.contraction.lines.ring import Line, product_ring
-from tn.contraction.lines.trace import LANES, join_limbs, multiply_sites
+from tn.contraction.lines.trace import LANES, multiply_sites
 from tn.runtime.budget import Budget
 from tn.runtime.jit import kernel
 from tn.runtime.workers import stop_flag

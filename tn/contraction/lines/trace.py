@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tn.arithmetic.integers import balanced_product, product
+from tn.arithmetic.limbs import join_limbs
 from tn.contraction.lines.ring import COUNT, LEFT, RIGHT, Ring
 from tn.runtime.budget import Budget
 from tn.runtime.jit import kernel
@@ -125,15 +126,6 @@ def multiply_sites(
         here, there, site = there, here, following
     result = buffer[here : here + dims[site] * width].copy()
     return result.reshape((dims[site], width // lanes, lanes)), limb_bits, factors
-
-
-@kernel
-def join_limbs(limbs: Any, limb_bits: int) -> int:
-    """Return the number with these limbs: of any length if interpreted, a machine word if not."""
-    value = 0
-    for limb in limbs[::-1]:
-        value = (value << limb_bits) + int(limb)
-    return value
 
 
 def _slice(ring: Ring, first_site: int, length: int, lanes: range, closed: bool, steps: int) -> Any:

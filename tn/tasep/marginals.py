@@ -7,12 +7,10 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tn.arithmetic.rate import Rate, in_type_of, is_symbolic
-from tn.asep.table import checked_evaluation, table_at
 from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError
 from tn.runtime.jit import kernel
@@ -20,9 +18,11 @@ from tn.runtime.progress import Progress
 from tn.runtime.workers import interruptibly
 from tn.states.layout import Layout
 from tn.states.sector import Sector
-from tn.tables.sums import stored_sum
+from tn.tables.state import summed_weight
 from tn.tasep.ballot import ballot_cost, nested_pair
-from tn.tasep.in_memory import checked_stages
+
+if TYPE_CHECKING:
+    from tn.tasep.periodic import RingProcess
 
 # Rank the sites by falling label. A band (inner, outer) is the ranks from inner up to outer, and
 # the bounds of an event's bands are the thresholds that its merged sector keeps.
@@ -32,8 +32,6 @@ Terms = Sequence[tuple[int, Event]]
 Thresholds = tuple[int, ...]
 
 _MAX_SIGNED_SITES = 10
-# A float table is good to a few units in 10**15, so a sum that cancels more is taken exactly.
-_MAX_CANCELLATION = 20_000
 _LONG_NANOSECONDS = 10**8
 
 
@@ -54,12 +52,11 @@ def _matches(words: np.ndarray, periods: np.ndarray, conditions: np.ndarray) -> 
 
 
 class Marginals:
-    """The probabilities of events on a ring of `sites` sites at the rate `t`."""
+    """The probabilities of events in the steady state of a process on a ring."""
 
-    def __init__(self, sites: int, t: Rate, budget: Budget, progbar: bool | None) -> None:
-        self._sites, self._t, self._budget, self._progbar = sites, t, budget, progbar
-        # A float 0 is exact too, and is converted only at the end.
-        self._rate = Fraction(0) if not is_symbolic(t) and t == 0 else t
+    def __init__(self, process: RingProcess, budget: Budget, progbar: bool | None) -> None:
+        self._process, self._budget, self._progbar = process, budget, progbar
+        self._sites, self._rate = process.sites, process.t
         self._table_costs: dict[Thresholds, tuple[int, int]] = {}
 
     def _thresholds(self, event: Event) -> Thresholds:
@@ -103,10 +100,7 @@ class Marginals:
         """Estimate the nanoseconds to make a merged table, and to sum over it once."""
         if thresholds not in self._table_costs:
             merged = self._merged(thresholds)
-            if self._rate == 0:
-                making = sum(s.nanoseconds for s in checked_stages(merged, None, self._budget))
-            else:
-                making = checked_evaluation(merged, self._rate, None, self._budget).nanoseconds
+            making = self._process.on(merged).table_nanoseconds(self._budget)
             summing = 100_000 + Layout(merged).places * self._sites * (5 + 3 * merged.n)
             self._table_costs[thresholds] = making, summing
         return self._table_costs[thresholds]
@@ -132,32 +126,27 @@ class Marginals:
         return [self._signed(e) if signed else [(1, e)] for e in events], costs[signed]
 
     def probabilities(self, events: Sequence[Event]) -> list[Any]:
-        """Return the probability of each event, in the type of t."""
+        return [sum(terms) for terms in self.terms(events)]
+
+    def terms(self, events: Sequence[Event]) -> list[list[Any]]:
+        """Return the signed probabilities that add up to each event's."""
         expansions, nanoseconds = self._expansions(events)
         groups: dict[Thresholds, list[tuple[int, int, Event]]] = {}
         for number, terms in enumerate(expansions):
             for sign, event in terms:
                 groups.setdefault(self._thresholds(event), []).append((number, sign, event))
-        totals: list[Any] = [0] * len(events)
-        sizes = [0.0] * len(events)
+        found: list[list[Any]] = [[] for _ in events]
         with Progress("pattern", sum(map(len, groups.values())), self._progbar) as progress:
 
             def add_up() -> None:
                 for thresholds, members in groups.items():
                     values = self._evaluate(thresholds, [event for *_, event in members])
                     for (number, sign, _), value in zip(members, values, strict=True):
-                        totals[number] += sign * value
-                        sizes[number] += value if isinstance(value, float) else 0
+                        found[number].append(sign * value)
                         progress.advance()
 
             interruptibly(add_up, (), progress, nanoseconds > _LONG_NANOSECONDS)
-        if any(
-            size and size > _MAX_CANCELLATION * total
-            for size, total in zip(sizes, totals, strict=True)
-        ):
-            exact = Marginals(self._sites, Fraction(self._t), self._budget, self._progbar)
-            totals = exact.probabilities(events)
-        return [in_type_of(self._t, total) for total in totals]
+        return found
 
     def _evaluate(self, thresholds: Thresholds, events: Sequence[Event]) -> Iterable[Any]:
         if len(thresholds) < 2:
@@ -176,25 +165,14 @@ class Marginals:
 
     def _from_table(self, thresholds: Thresholds, events: Sequence[Event]) -> Iterable[Any]:
         merged = self._merged(thresholds)
-        layout, (encoding, store) = (
-            Layout(merged),
-            table_at(merged, self._rate, None, self._budget, False),
-        )
+        table: Any = self._process.on(merged).table(None, self._budget, False).weights
         label_below = dict(zip((0, *thresholds, self._sites), range(merged.n, -2, -1), strict=True))
-
-        def total(event: Event) -> Any:
+        for event in events:
             bounds = [
                 (x, label_below[out] + 1, label_below[inn]) for x, (inn, out) in event.items()
             ]
 
-            def multiples(places: np.ndarray) -> np.ndarray:
-                words, periods = layout.words_at(places), layout.periods_at(places)
-                return _matches.sized(words.size * len(event))(words, periods, np.array(bounds))
+            def matches(words: np.ndarray, periods: np.ndarray, rows: Any = bounds) -> np.ndarray:
+                return _matches.sized(words.size * len(rows))(words, periods, np.array(rows))
 
-            return stored_sum(layout, store, encoding, multiples)
-
-        for event in events:
-            if encoding.is_float:
-                yield total(event) / merged.total_weight
-            else:
-                yield encoding.ratio(total(event), merged.total_weight * encoding.denominator)
+            yield self._process.numbers.divide(summed_weight(table, matches), merged.total_weight)

@@ -1,0 +1,39 @@
+"""The Markov matrix, as users ask for it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from tn.analysis.processes import process_of
+from tn.oracles.markov import generator_matrix
+from tn.runtime.budget import Budget, MaxMemory
+from tn.states.sector import SectorLike
+
+
+def markov_matrix(sector: SectorLike, *, t: Any = 0, max_memory: MaxMemory = None) -> Any:
+    """Return the Markov matrix H of a sector, for which dP/dt = H P.
+
+    Parameters
+    ----------
+    sector : Sector or sequence of int
+        Rows and columns follow its order.
+    t : int, Fraction, float or sympy.Symbol, optional
+        The rate of the backward swap; 0 is the TASEP.
+    max_memory : int or str, optional
+        The budget in bytes, or a size such as ``"4GB"``.
+
+    Returns
+    -------
+    scipy.sparse.csr_array
+        Of ``int64`` for an integer `t`, and otherwise of floats, with a warning if that rounds a
+        Fraction. For a symbol, an exact ``sympy.SparseMatrix``.
+
+    Examples
+    --------
+    >>> tn.markov_matrix((2, 1)).toarray()
+    array([[-1,  1,  0],
+           [ 0, -1,  1],
+           [ 1,  0, -1]])
+    """
+    process = process_of(sector, t)
+    return generator_matrix(process, process.moves, Budget(max_memory))

@@ -1,0 +1,36 @@
+"""Which process a user's arguments stand for."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from tn.arithmetic.rate import check_rate, is_tasep
+from tn.asep.process import Asep
+from tn.runtime.errors import InputError
+from tn.states.process import Process
+from tn.states.sector import Sector, basic_word
+from tn.tasep.process import Tasep
+
+
+def process_of(subject: Any, t: Any) -> Process:
+    """Return the process on a ring for a sector, or the one that `subject` brings along."""
+    own = getattr(subject, "_process", None)
+    if own is None:
+        sector, rate = Sector(subject), check_rate(t)
+        return Tasep(sector) if is_tasep(rate) else Asep(sector, rate)
+    if not is_tasep(check_rate(t)):
+        raise InputError(f"{subject} has its own rates; leave out t")
+    return own
+
+
+def word_and_process(config: Any, t: Any) -> tuple[np.ndarray, Process]:
+    """Return a configuration relabelled 0, …, n in order, and the process on its sector."""
+    word, sector = basic_word(config)
+    return word, process_of(sector, t)
+
+
+def is_system(subject: object) -> bool:
+    """Return whether `subject` is a whole set of states, and not one configuration."""
+    return isinstance(subject, Sector) or hasattr(subject, "_process")

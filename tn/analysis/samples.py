@@ -1,0 +1,64 @@
+"""Exact samples, as users ask for them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from tn.analysis.processes import process_of
+from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.errors import InputError, brief, integer
+from tn.states.sector import SectorLike
+
+
+def generator_from(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"seed must be a non-negative integer or a NumPy generator, not {brief(seed)}"
+        ) from None
+
+
+def sample(
+    sector: SectorLike,
+    size: int,
+    *,
+    seed: Any = None,
+    max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
+    progbar: bool | None = None,
+) -> np.ndarray:
+    """Draw independent configurations exactly from the TASEP's steady state.
+
+    There is no burn-in. The time is proportional to `size` × L × the number of species.
+
+    Parameters
+    ----------
+    sector : Sector or sequence of int
+        The multiplicities (m_0, …, m_n).
+    size : int
+        The number of configurations.
+    seed : int or numpy.random.Generator, optional
+        The source of randomness.
+    max_memory : int or str, optional
+        The budget in bytes, or a size such as ``"4GB"``.
+    time_limit : float, optional
+        Refuse work estimated at more seconds than this. By default a day; ``math.inf`` lifts it.
+    progbar : bool, optional
+        Show a progress bar. By default, long work shows one on a terminal.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of ``int64``, with shape ``(size, L)``.
+
+    Examples
+    --------
+    >>> words = tn.sample((2, 1, 1), 1000, seed=1)
+    >>> words.shape, sorted(words[0].tolist())
+    ((1000, 4), [0, 0, 1, 2])
+    """
+    process, size, rng = process_of(sector, 0), integer(size, "size", 0), generator_from(seed)
+    return process.sample(size, rng, Budget(max_memory, time_limit), progbar)

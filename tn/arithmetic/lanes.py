@@ -1,0 +1,110 @@
+"""Lanes: one computation run side by side modulo several primes, or once in floating point.
+
+A residue is a whole float of size at most half its prime, so BLAS and vector units multiply it.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from tn.runtime.jit import kernel
+
+if TYPE_CHECKING:
+    from tn.arithmetic.encodings import Encoding
+
+EXACT_FLOAT = 2**53
+PRIME_LIMIT, PRIME_BITS = 2**26, 25
+
+
+@kernel
+def reduced(value: float, prime: float, reciprocal: float) -> float:
+    """Return the residue of least size, or the value itself in a lane whose prime is 0."""
+    return value - np.rint(value * reciprocal) * prime
+
+
+class Lanes(ABC):
+    """The numbers that a rate t gives, as arrays [d, lane].
+
+    `powers` are t^d, `gaps` 1 - t^d and `numbers` the t-numbers [d] = 1 + t + … + t^(d-1).
+    `moduli` holds each lane's prime and its reciprocal.
+    """
+
+    powers: np.ndarray
+    gaps: np.ndarray
+    numbers: np.ndarray
+    moduli: np.ndarray
+
+    @property
+    def width(self) -> int:
+        return self.moduli.shape[1]
+
+    @abstractmethod
+    def running_ratios(self, tops: np.ndarray, bottoms: np.ndarray) -> np.ndarray:
+        """Return the products of the first r = 0, 1, … ratios tops / bottoms.
+
+        Lanes that cannot divide return them times the product of all the `bottoms`.
+        """
+
+
+class FloatLane(Lanes):
+    def __init__(self, powers: np.ndarray, gaps: np.ndarray) -> None:
+        self.powers, self.gaps, self.moduli = powers[:, None], gaps[:, None], np.zeros((2, 1))
+        self.numbers = self.gaps / gaps[1] if gaps[1] else np.arange(float(len(gaps)))[:, None]
+
+    def running_ratios(self, tops: np.ndarray, bottoms: np.ndarray) -> np.ndarray:
+        return np.cumprod(np.vstack([[1.0], tops / bottoms]), axis=0)
+
+
+class PrimeLanes(Lanes):
+    def __init__(self, t: Fraction, primes: Sequence[int], count: int) -> None:
+        self._primes = moduli = np.array(primes, np.int64)
+        rate = np.array([t.numerator * pow(t.denominator, -1, p) % p for p in primes])
+        powers = np.ones((1, len(primes)), np.int64)
+        while len(powers) < count:
+            powers = np.vstack([powers, powers * (powers[-1] * rate % moduli) % moduli])
+        sums = np.cumsum(np.vstack([0 * rate, powers[:-1]]), axis=0)
+        self.powers, self.gaps, self.numbers = map(self._balanced, (powers, 1 - powers, sums))
+        self.moduli = np.array([moduli, 1 / moduli])
+
+    def _balanced(self, values: np.ndarray) -> np.ndarray:
+        half = self._primes // 2
+        return ((values + half) % self._primes - half).astype(np.float64)
+
+    def running_ratios(self, tops: np.ndarray, bottoms: np.ndarray) -> np.ndarray:
+        def running(factors: np.ndarray) -> np.ndarray:
+            products = np.ones((len(factors) + 1, self.width), np.int64)
+            for r, factor in enumerate(factors.astype(np.int64)):
+                products[r + 1] = products[r] * factor % self._primes
+            return products
+
+        return self._balanced(running(tops) * running(bottoms[::-1])[::-1])
+
+
+class Bound(NamedTuple):
+    """What is known beforehand of some non-negative rational functions of t.
+
+    For 0 ≤ t ≤ 1 each is below 2**`value_bits`. Times the t-numbers [i] for i in `divisors`, each
+    is an integer polynomial of at most this `degree`, whose coefficients have `coefficient_bits`.
+    """
+
+    value_bits: int
+    divisors: list[int]
+    degree: int
+    coefficient_bits: float
+
+
+class Lifting(NamedTuple):
+    """How to find such functions at one t.
+
+    Run `lane_count` lanes, in the `batches(number, length)` whose arrays have that length. Then
+    `rebuild` turns the results [value, lane] into limbs, and says what those stand for.
+    """
+
+    lane_count: int
+    batches: Callable[[int, int], list[Callable[[], Lanes]]]
+    rebuild: Callable[[np.ndarray], tuple[Encoding, np.ndarray]]

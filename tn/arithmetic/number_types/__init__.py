@@ -1,0 +1,44 @@
+"""The kinds of number. Other folders call the methods of `type_of(value)`, whichever it is."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from tn.arithmetic.encodings import Encoding
+from tn.arithmetic.number_types.floating import Floats
+from tn.arithmetic.number_types.interface import NumberType, RateType
+from tn.arithmetic.number_types.rational import Fractions
+from tn.arithmetic.number_types.symbolic import Symbolic
+from tn.arithmetic.number_types.whole import Integers
+
+INTEGERS, FRACTIONS, FLOATS, SYMBOLIC = Integers(), Fractions(), Floats(), Symbolic()
+
+# From the narrowest: a mixture has the last of its members' types.
+_RATE_TYPES: tuple[RateType, ...] = (FRACTIONS, FLOATS, SYMBOLIC)
+_TYPES: tuple[NumberType, ...] = (INTEGERS, *_RATE_TYPES)
+
+
+def type_of(value: object) -> NumberType:
+    """Return the type of a result."""
+    return next(kind for kind in _TYPES if kind.holds(value))
+
+
+def rate_type(*rates: object) -> RateType:
+    """Return the type of what is computed from checked rates, and from integers."""
+    return next((kind for kind in _RATE_TYPES[::-1] if any(map(kind.holds, rates))), FRACTIONS)
+
+
+def saved_encoding(record: dict[str, Any]) -> Encoding:
+    """Return the encoding that a saved header records."""
+    if "t" not in record:
+        return Encoding()
+    (kind,) = (kind for kind in _RATE_TYPES if kind.record_key in record["t"])
+    return kind.encoding(record)
+
+
+def exact_text(value: object) -> str:
+    return type_of(value).text(value)
+
+
+def latex_text(value: object) -> str:
+    return type_of(value).latex(value)

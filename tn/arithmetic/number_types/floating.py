@@ -1,0 +1,140 @@
+"""Floats: one lane, and a refusal wherever their range or their digits would not do."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
+from functools import reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+
+from tn.arithmetic.encodings import Encoding
+from tn.arithmetic.integers import quotient
+from tn.arithmetic.lanes import Bound, FloatLane, Lanes, Lifting
+from tn.arithmetic.limbs import LIMB
+from tn.arithmetic.number_types.interface import RateType
+from tn.runtime.errors import TooLargeError
+from tn.runtime.magnitudes import approximate
+
+# A term that underflows is harmless as long as the result is at least 2**-_SAFE_BITS of its bound.
+_SAFE_BITS, _MAX_BITS = 975, 930
+# A computed float is good to a few units in 10**15, which a sum may magnify this much.
+_MAX_CANCELLATION = 20_000
+
+
+def rounded(value: Any) -> float:
+    """Return the nearest float, unless that would lose the value's size."""
+    if value and not sys.float_info.min <= abs(value) <= sys.float_info.max:
+        raise TooLargeError(
+            f"the result, {approximate(value, 3)}, is outside the range of a float; "
+            f"exact input gives it in full"
+        )
+    return float(value)
+
+
+def _out_of_range(job: str) -> TooLargeError:
+    return TooLargeError(f"{job} may leave the range of a float; pass t as a Fraction")
+
+
+class FloatEncoding(Encoding):
+    """A stored integer is the weight's bit pattern."""
+
+    has_rate = True
+
+    @property
+    def point(self) -> Any:
+        return self.t
+
+    def record(self) -> dict[str, Any]:
+        return {"t": {"float": self.t.hex()}}
+
+    def decode(self, rows: np.ndarray) -> np.ndarray:
+        return rows[:, 0].view("<f8")
+
+    numerators = decode
+
+    def stored(self, whole: int) -> Any:
+        return rounded(whole)
+
+    def ratio(self, top: Any, bottom: Any) -> Any:
+        return top / bottom
+
+    def ratios(self, rows: np.ndarray, bottom: Any) -> np.ndarray:
+        return self.decode(rows) / bottom
+
+    rounded_ratios = ratios
+
+    def total(self, parts: Iterable[tuple[np.ndarray, np.ndarray]]) -> Any:
+        return math.fsum(math.fsum(self.decode(rows) * times) for rows, times in parts)
+
+
+class Floats(RateType):
+    dtype = float
+    tolerance = 1e-10
+    record_key = "float"
+
+    def holds(self, value: object) -> bool:
+        return isinstance(value, float)
+
+    def convert(self, value: Any) -> float:
+        return rounded(value)
+
+    def divide(self, top: Any, bottom: Any) -> float:
+        return rounded(quotient(Fraction(top), Fraction(bottom)))
+
+    def agree(self, first: Any, second: Any) -> bool:
+        return math.isclose(first, second, rel_tol=10 * self.tolerance)
+
+    def latex(self, value: Any) -> str:
+        mantissa, _, exponent = str(value).partition("e")
+        return f"{mantissa} \\times 10^{{{int(exponent)}}}" if exponent else mantissa
+
+    def cell(self, value: Any) -> Any:
+        return value
+
+    def lift(self, t: Any, bound: Bound, job: str) -> Lifting:
+        if bound.value_bits > _MAX_BITS:
+            raise _out_of_range(job)
+
+        def batches(_: int, length: int) -> list[Callable[[], Lanes]]:
+            return [lambda: FloatLane(*self.powers_and_gaps(t, length))]
+
+        def rebuild(values: np.ndarray) -> tuple[Encoding, np.ndarray]:
+            # A truncation has a factor 1 - t for each oscillator, so it can be arbitrarily small.
+            if t != 1 and values.min() < 2.0 ** (bound.value_bits - _SAFE_BITS):
+                raise _out_of_range(job)
+            return FloatEncoding(t), values.astype("<f8", copy=False).view(LIMB)
+
+        return Lifting(1, batches, rebuild)
+
+    def encode(self, t: Any, rows: np.ndarray) -> tuple[Encoding, np.ndarray]:
+        values = np.einsum("pl,l->p", rows, 2.0 ** (64 * np.arange(rows.shape[1])))
+        return FloatEncoding(t), values[:, None].view(LIMB)
+
+    def encoding(self, record: dict[str, Any]) -> Encoding:
+        return FloatEncoding(float.fromhex(record["t"]["float"]))
+
+    def matrix(self, terms: Sequence[tuple[Any, Any]], largest: int) -> Any:
+        return reduce(add, (float(rate) * part for rate, part in terms))
+
+    def powers_and_gaps(self, t: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
+        exponents = np.arange(count, dtype=float)
+        if t == 0:
+            return 1.0 * (exponents == 0), 1.0 * (exponents > 0)
+        # Neither 1/t nor a power may be rounded before it is taken from 1.
+        with np.errstate(under="ignore"):
+            powers = t ** (-exponents if t > 1 else exponents)
+        return powers, -np.expm1(-abs(math.log(t)) * exponents)
+
+    def require_accurate(self, value: Any, job: str) -> Any:
+        if not 2.0**-_SAFE_BITS < value < math.inf:
+            raise _out_of_range(job)
+        return value
+
+    def cancels(self, terms: Sequence[Any], total: Any) -> bool:
+        inexact = sum(abs(term) for term in terms if isinstance(term, float))
+        return inexact > _MAX_CANCELLATION * abs(total)

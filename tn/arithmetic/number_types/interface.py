@@ -1,0 +1,99 @@
+"""What the rest of the package may ask of a number type."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tn.arithmetic.encodings import Encoding
+from tn.arithmetic.lanes import Bound, Lifting
+
+
+class NumberType(ABC):
+    """One kind of number. The defaults suit an exact kind."""
+
+    #: Of a NumPy array of such numbers.
+    dtype: Any = object
+    #: The relative error that a result may have.
+    tolerance = 0.0
+    #: Whether a rounded decimal helps beside the printed value.
+    shows_decimal = False
+
+    @abstractmethod
+    def holds(self, value: object) -> bool:
+        """Return whether a checked value is of this kind."""
+
+    @abstractmethod
+    def convert(self, value: Any) -> Any:
+        """Return an exact number, or an expression in numbers of this kind, in its normal form."""
+
+    @abstractmethod
+    def divide(self, top: Any, bottom: Any) -> Any:
+        """Return the quotient of two values that `convert` would take."""
+
+    def agree(self, first: Any, second: Any) -> bool:
+        return bool(first == second)
+
+    def number(self, value: Any, purpose: str) -> Any:
+        """Return a value that has a size, or refuse it for `purpose`."""
+        return value
+
+    def text(self, value: Any) -> str:
+        """Return the value with nothing rounded away."""
+        return str(value)
+
+    @abstractmethod
+    def latex(self, value: Any) -> str: ...
+
+    def cell(self, value: Any) -> Any:
+        """Return the value for JSON, whose readers would round a long integer."""
+        return self.text(value)
+
+
+class RateType(NumberType):
+    """A kind of number that a rate may have, and so the weights of a table."""
+
+    #: The field of a saved header's "t" that marks this kind.
+    record_key: str
+    #: Whether a `matrix` holds a Python object for each entry.
+    boxed_matrix = False
+
+    @abstractmethod
+    def lift(self, t: Any, bound: Bound, job: str) -> Lifting:
+        """Return how to evaluate functions within `bound` at t, or at 1/t if that `exceeds_one`."""
+
+    @abstractmethod
+    def encode(self, t: Any, rows: np.ndarray) -> tuple[Encoding, np.ndarray]:
+        """Return the limbs of whole weights as those of a table at this t."""
+
+    @abstractmethod
+    def encoding(self, record: dict[str, Any]) -> Encoding:
+        """Return the encoding that a saved header records."""
+
+    @abstractmethod
+    def matrix(self, terms: Sequence[tuple[Any, Any]], largest: int) -> Any:
+        """Return the sum of (rate, sparse integer matrix with entries up to `largest`)."""
+
+    def whole_multiples(self, values: Sequence[Any]) -> tuple[list[Any], int]:
+        """Return the values times a scale that clears their denominators, and that scale."""
+        return list(values), 1
+
+    def exceeds_one(self, t: Any) -> bool:
+        return bool(t > 1)
+
+    def powers_and_gaps(self, t: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return s^d and 1 - s^d for d below `count`, where s is t, or 1/t if that is less."""
+        base = 1 / t if self.exceeds_one(t) else t
+        powers = np.array([base**d for d in range(count)], object)
+        return powers, 1 - powers
+
+    def require_accurate(self, value: Any, job: str) -> Any:
+        """Return a positive sum of products, unless its terms may have left the type's range."""
+        return value
+
+    def cancels(self, terms: Sequence[Any], total: Any) -> bool:
+        """Return whether a sum of `terms` has lost more than the `tolerance`."""
+        return False

@@ -1,0 +1,117 @@
+"""Fractions: an integer over a known denominator, found modulo enough primes."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import partial, reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+
+from tn.arithmetic.encodings import Encoding
+from tn.arithmetic.integers import in_full, product, quotient
+from tn.arithmetic.lanes import PRIME_BITS, PRIME_LIMIT, Bound, Lanes, Lifting, PrimeLanes
+from tn.arithmetic.limbs import limbs_for, to_limbs
+from tn.arithmetic.number_types.interface import RateType
+from tn.arithmetic.primes import enough_primes, from_residues, primes_below
+from tn.runtime.errors import InputError, TooLargeError, brief
+
+_MAX_BITS = 4_000_000
+
+
+class FractionEncoding(Encoding):
+    """The weight is the stored integer over `denominator`."""
+
+    has_rate = True
+
+    def record(self) -> dict[str, Any]:
+        terms = [hex(self.t.numerator), hex(self.t.denominator)]
+        return {"t": {"fraction": terms}, "denominator": hex(self.denominator)}
+
+    def weight(self, stored: Any) -> Any:
+        return self.ratio(stored, self.denominator)
+
+    def decode(self, rows: np.ndarray) -> np.ndarray:
+        return self.ratios(rows, self.denominator)
+
+
+def lift_to_primes(
+    at: Fraction, bound: Bound, job: str, encoding: Callable[[int], Encoding]
+) -> Lifting:
+    """Return the lifting at a Fraction up to 1; `encoding` takes the common denominator."""
+    (a, b), divisors = at.as_integer_ratio(), bound.divisors
+    bits = bound.value_bits + int(bound.degree * math.log2(b) + sum(map(math.log2, divisors))) + 1
+    if bits > _MAX_BITS:
+        raise TooLargeError(f"{job} is a number of {bits:,} bits; a float t is the cheapest")
+    primes: list[int] = []
+
+    def batches(number: int, length: int) -> list[Callable[[], Lanes]]:
+        primes[:] = enough_primes((p for p in primes_below(PRIME_LIMIT) if b % p), bits) or []
+        width = -(-len(primes) // number)
+        starts = range(0, len(primes), width)
+        return [partial(PrimeLanes, at, primes[k : k + width], length) for k in starts]
+
+    def rebuild(residues: np.ndarray) -> tuple[Encoding, np.ndarray]:
+        residues *= [pow(b, bound.degree, prime) for prime in primes]
+        integers = from_residues(list(residues.T), primes)
+        # b**(i - 1) times the t-number [i]
+        scaled = [(b**i - a**i) // (b - a) if a != b else i for i in divisors]
+        denominator = product(scaled) if divisors else b**bound.degree
+        return encoding(denominator), to_limbs(integers, limbs_for(integers.max().bit_length()))
+
+    return Lifting(bits // PRIME_BITS + 1, batches, rebuild)
+
+
+class Fractions(RateType):
+    shows_decimal = True
+    record_key = "fraction"
+
+    def holds(self, value: object) -> bool:
+        return isinstance(value, Fraction)
+
+    def convert(self, value: Any) -> Fraction:
+        return Fraction(value)
+
+    def divide(self, top: Any, bottom: Any) -> Fraction:
+        return quotient(top, bottom)
+
+    def text(self, value: Any) -> str:
+        return in_full(value)
+
+    def latex(self, value: Any) -> str:
+        top, bottom = in_full(value.numerator), in_full(value.denominator)
+        return top if bottom == "1" else f"\\frac{{{top}}}{{{bottom}}}"
+
+    def lift(self, t: Any, bound: Bound, job: str) -> Lifting:
+        return lift_to_primes(1 / t if t > 1 else t, bound, job, partial(FractionEncoding, t))
+
+    def encode(self, t: Any, rows: np.ndarray) -> tuple[Encoding, np.ndarray]:
+        return FractionEncoding(t), rows
+
+    def encoding(self, record: dict[str, Any]) -> Encoding:
+        top, bottom = (int(part, 16) for part in record["t"]["fraction"])
+        return FractionEncoding(Fraction(top, bottom), int(record["denominator"], 16))
+
+    def whole_multiples(self, values: Sequence[Any]) -> tuple[list[Any], int]:
+        scale = math.lcm(*(value.denominator for value in values))
+        return [int(value * scale) for value in values], scale
+
+    def matrix(self, terms: Sequence[tuple[Any, Any]], largest: int) -> Any:
+        rates = [rate for rate, _ in terms]
+        if sum(rates) * largest >= 2**63:
+            raise InputError(
+                f"t = {brief(max(rates))} overflows a SciPy matrix; pass a float or a symbol"
+            )
+        for rate in rates:
+            if rate.denominator != 1 and float(rate) != rate:
+                warnings.warn(
+                    f"a SciPy matrix rounds t = {brief(rate)} to a float; H is linear in t, so "
+                    f"integer or symbolic t gives it exactly",
+                    stacklevel=4,
+                )
+        machine = int if all(rate.denominator == 1 for rate in rates) else float
+        return reduce(add, (machine(rate) * part for rate, part in terms))

@@ -1,0 +1,121 @@
+"""Polynomials and their quotients, as SymPy expressions.
+
+A symbol is evaluated as the Fraction 2**-k, with k so large that the coefficients of a polynomial
+can be read off as digits. SymPy loads only if the caller has loaded it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial, reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+
+from tn.arithmetic.encodings import Encoding
+from tn.arithmetic.integers import signed_digits
+from tn.arithmetic.lanes import Bound, Lifting
+from tn.arithmetic.number_types.interface import RateType
+from tn.arithmetic.number_types.rational import FractionEncoding, lift_to_primes
+from tn.runtime.errors import InputError
+
+# Wider than any whole weight or total of a table with one species.
+_CONSTANT_BITS = 128
+
+
+@dataclass(frozen=True)
+class PolynomialEncoding(FractionEncoding):
+    """The stored integer and `denominator` are polynomials.
+
+    Their signed digits in base 2**`digit_bits`, least first, are the coefficients of t**`degree`,
+    t**(`degree` - 1) and so on.
+    """
+
+    digit_bits: int = _CONSTANT_BITS
+    degree: int = 0
+
+    @property
+    def point(self) -> Any:
+        return Fraction(1, 2**self.digit_bits)
+
+    def record(self) -> dict[str, Any]:
+        rate = {"symbol": self.t.name, "assumptions": self.t.assumptions0}
+        sizes = {"digit_bits": self.digit_bits, "degree": self.degree}
+        return {"t": rate, "denominator": hex(self.denominator), **sizes}
+
+    def ratio(self, top: Any, bottom: Any) -> Any:
+        import sympy
+        from flint import fmpz_poly
+
+        def expression(polynomial: Any) -> Any:
+            terms = enumerate(polynomial.coeffs())
+            return sympy.Add(*(int(factor) * self.t**power for power, factor in terms if factor))
+
+        upper, lower = (
+            fmpz_poly(signed_digits(packed, self.digit_bits, self.degree + 1)[::-1])
+            for packed in (top, bottom)
+        )
+        common = upper.gcd(lower) * (1 if lower.coeffs()[-1] > 0 else -1)
+        return expression(upper // common) / expression(lower // common)
+
+    def rounded_ratios(self, rows: np.ndarray, bottom: Any) -> np.ndarray:
+        return self.ratios(rows, bottom)
+
+
+class Symbolic(RateType):
+    record_key = "symbol"
+    boxed_matrix = True
+
+    def holds(self, value: object) -> bool:
+        return hasattr(value, "free_symbols")
+
+    def convert(self, value: Any) -> Any:
+        import sympy
+
+        return sympy.cancel(value)
+
+    def divide(self, top: Any, bottom: Any) -> Any:
+        return self.convert(self.convert(top) / bottom)
+
+    def number(self, value: Any, purpose: str) -> Any:
+        raise InputError(f"{purpose} needs a number for t, not the symbol {value}")
+
+    def text(self, value: Any) -> str:
+        from tn.arithmetic.printers import Text
+
+        return Text().doprint(value)
+
+    def latex(self, value: Any) -> str:
+        from tn.arithmetic.printers import Latex
+
+        return Latex().doprint(value)
+
+    def lift(self, t: Any, bound: Bound, job: str) -> Lifting:
+        digit_bits = 8 * (int(bound.coefficient_bits + 2) // 8 + 1)
+        encoding = partial(PolynomialEncoding, t, digit_bits=digit_bits, degree=bound.degree)
+        return lift_to_primes(Fraction(1, 2**digit_bits), bound, job, encoding)
+
+    def encode(self, t: Any, rows: np.ndarray) -> tuple[Encoding, np.ndarray]:
+        return PolynomialEncoding(t), rows
+
+    def encoding(self, record: dict[str, Any]) -> Encoding:
+        import sympy
+
+        t = sympy.Symbol(record["t"]["symbol"], **record["t"]["assumptions"])
+        denominator = int(record["denominator"], 16)
+        return PolynomialEncoding(t, denominator, record["digit_bits"], record["degree"])
+
+    def matrix(self, terms: Sequence[tuple[Any, Any]], largest: int) -> Any:
+        import sympy
+
+        def exact(part: Any) -> Any:
+            cells = {(int(i), int(j)): int(v) for (i, j), v in part.todok().items()}
+            return sympy.SparseMatrix(*part.shape, cells)
+
+        return reduce(add, (exact(part) * rate for rate, part in terms))
+
+    def exceeds_one(self, t: Any) -> bool:
+        return False

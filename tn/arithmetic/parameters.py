@@ -1,0 +1,30 @@
+"""The deformation parameter q, which may be any number or expression."""
+
+from __future__ import annotations
+
+import numbers
+from typing import Any
+
+import numpy as np
+
+from tn.runtime.errors import InputError, brief
+
+
+def check_parameter(value: Any, name: str) -> tuple[Any, np.dtype]:
+    """Return a parameter as a Python value, and the type of an array that holds its powers."""
+    value = value.item() if isinstance(value, np.generic) else value
+    if not (isinstance(value, numbers.Number) or hasattr(value, "free_symbols")) or value != value:
+        raise InputError(f"{name} must be a number or a SymPy expression, not {brief(value)}")
+    if isinstance(value, float | complex):
+        return value, np.dtype(type(value))
+    return value, np.dtype(np.int64 if type(value) is int and value == 0 else object)
+
+
+def powers_and_square_gaps(base: Any, count: int, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+    """Return base^m and 1 - base^(2m) for m below `count`."""
+    powers = np.array([base**m for m in range(count)], dtype)
+    gaps = 1 - powers * powers
+    if dtype.kind in "fc" and base:  # Near |base| = 1 that difference has lost its digits.
+        close, logarithm = np.abs(gaps) < 1e-3, np.log(base if base.real > 0 else -base)
+        gaps[close] = 0 - np.expm1(2 * logarithm * np.flatnonzero(close))
+    return powers, gaps

@@ -1,0 +1,124 @@
+"""Exact samples of the ASEP, from the random pairings of Martin, arXiv:1810.10650.
+
+A particle keeps its site if the next row has a free dot there. Any other walks left round the ring,
+and takes each free dot that it meets with probability 1 - t. The walk's length is drawn at once,
+and a Fenwick tree over blocks of sites finds its end, so t near 1 costs no more than t near 0.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from tn.runtime.budget import Budget
+from tn.runtime.jit import kernel
+from tn.states.sector import Sector
+from tn.tasep.sampling import draw
+
+_BLOCK = 16
+
+
+@kernel
+def _plant(free: np.ndarray, tree: np.ndarray) -> None:
+    """Invariant: ``tree[b]`` counts the free dots in the ``b & -b`` blocks before block b."""
+    for node in range(len(tree)):
+        tree[node] = 0
+    for site in range(len(free)):
+        tree[site // _BLOCK + 1] += free[site]
+    for node in range(1, len(tree)):
+        if node + (node & -node) < len(tree):
+            tree[node + (node & -node)] += tree[node]
+
+
+@kernel
+def _dots_before(free: np.ndarray, tree: np.ndarray, site: int) -> int:
+    count, node = 0, site // _BLOCK
+    for earlier in range(node * _BLOCK, site):
+        count += int(free[earlier])
+    while node:
+        count += int(tree[node])
+        node &= node - 1
+    return count
+
+
+@kernel
+def _site_of(free: np.ndarray, tree: np.ndarray, rank: int) -> int:
+    node, step = 0, (len(tree) - 1) // 2
+    while step:
+        below = int(tree[node + step])
+        passes = below <= rank
+        node, rank, step = node + step * passes, rank - below * passes, step // 2
+    site = node * _BLOCK
+    while rank or not free[site]:
+        rank -= int(free[site])
+        site += 1
+    return site
+
+
+@kernel
+def _take(free: np.ndarray, tree: np.ndarray, site: int) -> None:
+    free[site], node = 0, site // _BLOCK + 1
+    while node < len(tree):
+        tree[node] -= 1
+        node += node & -node
+
+
+@kernel
+def _skipped(uniform: float, log_t: float, dots: int) -> int:
+    """Return how many of the free `dots` a walker passes in its last lap."""
+    if log_t == 0:
+        return min(int(uniform * dots), dots - 1)
+    return min(int(math.log1p(uniform * math.expm1(log_t * dots)) / log_t), dots - 1)
+
+
+@kernel
+def _pair_at_random(
+    particles: np.ndarray, ends: np.ndarray, rows: np.ndarray, uniforms: np.ndarray, log_t: float
+) -> None:
+    """Move the particles up to `rows`, species by species between `ends`; append the rest."""
+    blocks = 1
+    while blocks * _BLOCK < rows.shape[1]:
+        blocks *= 2
+    tree, walkers = np.empty(blocks + 1, np.int32), np.empty(ends[-1], np.int32)
+    for queue in range(len(rows)):
+        free, own = rows[queue], particles[queue]
+        _plant(free, tree)
+        for species in range(len(ends) - 1):
+            waiting = 0
+            for particle in range(ends[species], ends[species + 1]):
+                if free[own[particle]]:
+                    _take(free, tree, int(own[particle]))
+                else:
+                    walkers[waiting] = particle
+                    waiting += 1
+            for particle in walkers[:waiting]:
+                dots, before = int(tree[blocks]), _dots_before(free, tree, int(own[particle]))
+                rank = before - 1 - _skipped(uniforms[queue, particle], log_t, dots)
+                own[particle] = site = _site_of(free, tree, rank + dots * (rank < 0))
+                _take(free, tree, site)
+        filled = ends[-1]
+        for site in range(len(free)):
+            if free[site]:
+                own[filled] = site
+                filled += 1
+
+
+def draw_at(
+    sector: Sector,
+    log_t: float,
+    size: int,
+    rng: np.random.Generator,
+    budget: Budget,
+    progbar: bool | None,
+) -> np.ndarray:
+    """Return stationary words [sample, site] at the rate exp(`log_t`)."""
+
+    def rule(particles: np.ndarray, sizes: Sequence[int], rows: np.ndarray, steps: int) -> None:
+        ends = np.array([0, *sizes])
+        uniforms = rng.random((len(rows), ends[-1]))
+        _pair_at_random.sized(10 * steps)(particles, ends, rows, uniforms, -abs(log_t))
+
+    words = draw(sector, size, rule, rng, budget, progbar)
+    return words[:, ::-1] if log_t > 0 else words

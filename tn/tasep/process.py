@@ -1,0 +1,110 @@
+"""The TASEP as a process."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from tn.oracles.queues import count_sector, counting_cost
+from tn.runtime.budget import Budget
+from tn.runtime.errors import TooLargeError
+from tn.states.process import Route, Table, Word
+from tn.states.sector import Sector, basic_sector, fock_bound
+from tn.tasep.dense_ring import DenseRing, dense_cost
+from tn.tasep.fock_lines import truncation_of
+from tn.tasep.in_memory import checked_stages
+from tn.tasep.occupation import needed_dims
+from tn.tasep.periodic import RingProcess, RingTable
+from tn.tasep.sampling import climb, draw
+from tn.tasep.sparse_ring import sparse_weight
+from tn.tasep.table import route_table
+from tn.tasep.weights import route_weight
+from tn.vertex.geometry import FockDim, Vertex
+
+_EXACT_STUDY_SECONDS = 120
+
+
+class Tasep(RingProcess):
+    options = frozenset({"executor", "folder"})
+
+    def __init__(self, sector: Sector) -> None:
+        super().__init__(sector, Fraction(0))
+
+    def on(self, sector: Sector) -> Tasep:
+        return Tasep(sector)
+
+    def weight(
+        self,
+        word: np.ndarray,
+        fock_dim: FockDim,
+        method: str,
+        budget: Budget,
+        progbar: bool | None,
+        **options: Any,
+    ) -> Any:
+        return route_weight(word, self.subject, fock_dim, method, budget, progbar, **options)
+
+    def table(
+        self, fock_dim: FockDim, budget: Budget, progbar: bool | None, **options: Any
+    ) -> Table:
+        return RingTable(route_table(self.subject, fock_dim, budget, progbar, **options))
+
+    def sample(
+        self, size: int, rng: np.random.Generator, budget: Budget, progbar: bool | None
+    ) -> np.ndarray:
+        return draw(self.subject, size, climb, rng, budget, progbar)
+
+    def table_nanoseconds(self, budget: Budget, dim: int | None = None) -> int:
+        stages = checked_stages(self.subject, truncation_of(self.subject, dim), budget)
+        return sum(stage.nanoseconds for stage in stages)
+
+    def routes(self, budget: Budget, progbar: bool | None) -> dict[str, Callable[[], Route]]:
+        sector = self.subject
+
+        def dense() -> Callable[[Word], int]:
+            ring = DenseRing(sector, sector.fock_dims, budget)
+            return lambda word: ring.weight(word, None, False)
+
+        def sparse() -> Callable[[Word], int]:
+            return lambda word: sparse_weight(np.array(word), sector, None, budget, False)
+
+        def count() -> Callable[[Word], int]:
+            counts = count_sector(sector, budget, progbar)
+            return lambda word: counts.get(word, 0)
+
+        each = 10**5 + math.comb(sector.n, 2) * (20_000 + 1000 * sector.L)
+        return {
+            "einsum": lambda: Route(dense_cost(sector, sector.fock_dims)[0], dense),
+            "sparse": lambda: Route(each, sparse),
+            "count": lambda: Route(counting_cost(sector, True)[0], count, every_word=True),
+        }
+
+    def exact_dims(self) -> dict[Vertex, int]:
+        return self.subject.fock_dims
+
+    def study_dims(self) -> None:
+        return None
+
+    def prefers_sampling(self, dims: list[int] | None, budget: Budget) -> bool:
+        basic = Tasep(basic_sector(self.subject))
+        patience = Budget(budget.limit, min(budget.time_limit, _EXACT_STUDY_SECONDS))
+        try:
+            basic.table_nanoseconds(budget)
+            count, size = len(dims) if dims else fock_bound(basic.subject), basic.subject.size
+            nanoseconds = count * size * (600 + 30 * self.sites)
+            for dim in dims or range(1, count):
+                patience.require_time(nanoseconds, "", "")
+                nanoseconds += basic.table_nanoseconds(budget, dim)
+            patience.require_time(nanoseconds, "", "")
+        except TooLargeError:
+            return True
+        return not budget.allows(size * (300 + 30 * self.sites))
+
+    def needed_dims(
+        self, samples: int, rng: np.random.Generator, budget: Budget, progbar: bool | None
+    ) -> np.ndarray:
+        return needed_dims(self.subject, samples, rng, budget, progbar)
