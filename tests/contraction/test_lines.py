@@ -49,7 +49,7 @@ def test_merging_keeps_the_tensor(counts, compiled):
         ring.ends[:] -= rng.integers(0, 9, len(ring.ends))
         before, states = dense_trace(ring, (3, 1009)), ring.dims.sum()
         for leftwards in (True, False, True):
-            merge(*ring, leftwards, stop_flag())
+            merge(ring, leftwards, stop_flag())
             assert dense_trace(ring, (3, 1009)) == before
         removed += states - ring.dims.sum()
     assert removed > 60

@@ -17,6 +17,7 @@ from tn.algebra import monomials
 from tn.algebra.monomials import Monomial, multiply, tidy
 from tn.algebra.symbols import is_scalar, scalar
 from tn.arithmetic.number_types import exact_text, latex_text
+from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, integer
 from tn.vertex.oscillator import MONOMIALS
@@ -83,7 +84,7 @@ class Operator:
         theirs, qs = self._peer(other)._terms, itertools.repeat(self._q)
         pairs, advice = len(self._terms) * len(theirs), "choose fewer species"
         job = f"a product of {len(self._terms):,} by {len(theirs):,} terms"
-        Budget().require(pairs * (100 + 8 * self._factors), job, advice)
+        Budget().require(pairs * (costs.Operators.product_bytes + 8 * self._factors), job, advice)
 
         def products() -> Iterable[tuple[Word, Any]]:
             for (left, x), (right, y) in itertools.product(self._terms.items(), theirs.items()):

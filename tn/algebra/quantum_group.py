@@ -10,16 +10,16 @@ import sympy
 
 from tn.algebra.symbols import q, scalar
 from tn.crystal.rows import Row, check_degree, elements
+from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.errors import choice, integer
 
 _NAMES = ("e", "f", "k", "k_inverse")
-_ELEMENT_BYTES = 500
 
 
 def basis_numbers(sites: int, degree: int) -> dict[Row, int]:
     """Return the position of each basis vector of V^degree."""
-    nbytes = math.comb(sites, degree) * (_ELEMENT_BYTES + 8 * sites)
+    nbytes = math.comb(sites, degree) * (costs.QuantumGroup.element_bytes + 8 * sites)
     Budget().require(nbytes, f"the basis of V^{degree} at L = {sites}", "choose a smaller L")
     return {row: number for number, row in enumerate(elements(sites, degree))}
 
@@ -64,7 +64,9 @@ def generator(name: str, i: int, L: int, l: int, *, x: Any = 1) -> Any:
 
 def _kronecker(first: Any, second: Any) -> Any:
     size, mine, theirs = second.rows, first.todok(), second.todok()
-    Budget().require(len(mine) * len(theirs) * _ELEMENT_BYTES, "this coproduct", "lower L")
+    Budget().require(
+        len(mine) * len(theirs) * costs.QuantumGroup.element_bytes, "this coproduct", "lower L"
+    )
     pairs = itertools.product(mine.items(), theirs.items())
     cells = {(a * size + c, b * size + d): u * v for ((a, b), u), ((c, d), v) in pairs}
     return sympy.SparseMatrix(first.rows * size, first.rows * size, cells)

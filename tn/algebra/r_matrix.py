@@ -17,6 +17,7 @@ from flint import fmpz_mpoly_ctx
 from tn.algebra import symbols
 from tn.algebra.quantum_group import basis_numbers
 from tn.crystal.rows import Row, check_degree, parse_rows
+from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief
 from tn.runtime.progress import Progress
@@ -96,7 +97,9 @@ def quantum_r_element(
     differing = sum(_GENERATORS[vertex] != "1" for vertex in legs)
     job = f"an element whose rows differ at {differing:,} sites"
     Budget().require(
-        (differing + len(_poles(sites, l, m))) ** 3 * 10, job, "use truncated_r_element"
+        (differing + len(_poles(sites, l, m))) ** 3 * costs.QuantumR.single_cube_bytes,
+        job,
+        "use truncated_r_element",
     )
     return _polynomial(legs, _poles(sites, l, m), max(0, l - m))
 
@@ -147,8 +150,18 @@ def quantum_r(
     distinct, job = sum(ways**2 for ways in splits.values()), f"R^({l},{m}) at L = {sites}"
     advice = "ask quantum_r_element for single elements"
     budget = Budget(max_memory, time_limit)
-    budget.require(250 * count + 30 * poles[-1] ** 2 * distinct, job, advice)
-    budget.require_time(20_000 * count + 10**4 * poles[-1] ** 3 * distinct, job, advice)
+    budget.require(
+        costs.QuantumR.element_bytes * count
+        + costs.QuantumR.distinct_square_bytes * poles[-1] ** 2 * distinct,
+        job,
+        advice,
+    )
+    budget.require_time(
+        costs.QuantumR.element_ns * count
+        + costs.QuantumR.distinct_cube_ns * poles[-1] ** 3 * distinct,
+        job,
+        advice,
+    )
     element = cache(lambda legs: _polynomial(legs, poles, max(0, l - m)))
     size, cells = len(lower) * len(upper), {}
     with Progress("R matrix", size, progbar) as progress:

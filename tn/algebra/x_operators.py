@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tn.algebra.operators import Operator
+from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.progress import Progress
 from tn.tasep.corner import corner_network
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 def _corner_sum(n: int, i: int, hat: bool) -> Operator:
     n, i = check_corner(n, i)
     order, exits = vertices(n), [end_edges(n, line)[1] for line in range(1, n + 1)]
-    nbytes = configuration_bound(n) * (200 + 8 * len(order))
+    nbytes = configuration_bound(n) * (costs.Operators.corner_term_bytes + 8 * len(order))
     Budget().require(nbytes, f"X_{i} as a sum for n = {n}", "use tn.corner_network")
     terms = (
         (
@@ -119,7 +120,9 @@ def check_hat_relation(
     n, _ = check_corner(n, 0)
     products = 3 * (n + 1) ** 2 * (configuration_bound(n) // 2) ** 2 * len(vertices(n))
     job = f"the hat relation for n = {n}"
-    Budget(None, time_limit).require_time(400 * products, job, "choose fewer species")
+    Budget(None, time_limit).require_time(
+        costs.Operators.factor_product_ns * products, job, "choose fewer species"
+    )
     with Progress("hat relation", (n + 1) ** 2, progbar) as progress:
         for alpha, beta in itertools.product(range(n + 1), repeat=2):
             if hat_defect(n, alpha, beta):

@@ -13,6 +13,7 @@ from tn.analysis.processes import process_of
 from tn.arithmetic.number_types import exact_text, type_of
 from tn.formats.records import text_lines
 from tn.oracles.markov import apply_generator, generator_matrix, transitions
+from tn.runtime import costs
 from tn.runtime.budget import DEFAULT_TIME_LIMIT, Budget, MaxMemory
 from tn.runtime.errors import InputError, TooLargeError, brief
 from tn.runtime.jit import working_time
@@ -114,7 +115,9 @@ class _Checker:
             self._afford(route.nanoseconds)
             entries, count = iter(table.weights.items()), len(table.weights)
         else:
-            self._afford(table.classes * route.nanoseconds + 10 * len(table.weights))
+            self._afford(
+                table.classes * route.nanoseconds + costs.Checks.listed_word_ns * len(table.weights)
+            )
             entries, count = table.representatives(), table.classes
         value = route.prepare()
         with Progress("comparing", count, self.progbar) as progress:
@@ -131,7 +134,11 @@ class _Checker:
     def null_vector(self) -> str:
         process, size = self.process, len(self.table.weights)
         rates = [float(process.numbers.number(r, "the eigensolver")) for r in process.moves.rates]
-        self._afford(size**3 / 20 if size <= _DENSE_SOLVE else size * 600 * process.sites**2)
+        self._afford(
+            size**3 / costs.Checks.solved_products_per_ns
+            if size <= _DENSE_SOLVE
+            else size * costs.Checks.eigenvector_site_pair_ns * process.sites**2
+        )
         vector = _null_vector(
             generator_matrix(process, process.moves.with_rates(rates), self.budget)
         )
@@ -144,9 +151,15 @@ class _Checker:
         return f"every configuration, in floats: within {errors.max():.0e} of the largest"
 
     def stationarity(self) -> str:
-        self._afford(len(self.table.weights) * self.process.sites * 300)
+        self._afford(
+            len(self.table.weights) * self.process.sites * costs.Checks.stationarity_site_ns
+        )
         values, moves = self.table.numerators(self.budget)
-        found = transitions(self.process, self.budget, 200 if values.dtype.hasobject else 32)
+        found = transitions(
+            self.process,
+            self.budget,
+            costs.Checks.boxed_move_bytes if values.dtype.hasobject else costs.Checks.move_bytes,
+        )
         flow, _ = apply_generator(found, moves, values)
         tolerance = 10 * self.process.numbers.tolerance
         slack = tolerance * sum(moves.rates) * values if tolerance else 0

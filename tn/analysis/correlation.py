@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from tn.analysis.processes import process_of
+from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief, integer
 from tn.states.process import Pattern
@@ -89,7 +90,11 @@ def correlation_profile(
     """
     process, budget = process_of(sector, t), Budget(max_memory, time_limit)
     first, second = integer(first, "a species"), integer(second, "a species")
-    budget.require(2000 * process.sites, "this profile", "ask tn.correlation for single distances")
+    budget.require(
+        costs.PatternSum.profile_site_bytes * process.sites,
+        "this profile",
+        "ask tn.correlation for single distances",
+    )
     patterns = [[(0, first), (distance, second)] for distance in range(process.sites)]
     return process.correlations(patterns, budget, progbar)
 

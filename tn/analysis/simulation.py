@@ -11,6 +11,7 @@ import numpy as np
 
 from tn.analysis.processes import process_of
 from tn.analysis.samples import generator_from
+from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief, integer
 from tn.runtime.jit import kernel
@@ -135,7 +136,9 @@ def simulate(
     slots = chances.bonds + len(chances.flips)
     events = pace * slots * float(duration)
     budget = Budget(max_memory, time_limit)
-    budget.require_time(int(min(20 * events, 1e300)), "this run", "shorten the duration")
+    budget.require_time(
+        int(min(costs.Simulation.try_ns * events, 1e300)), "this run", "shorten the duration"
+    )
     nbytes = 8 * (frames + 1) * (sites + process.labels + 1)
     budget.require(nbytes, "this trajectory", "record fewer frames")
     word = process.start(rng, budget) if start is None else parse_configuration(start)

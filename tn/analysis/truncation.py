@@ -13,6 +13,7 @@ from tn.analysis.samples import generator_from
 from tn.analysis.studies import CONFIDENCE, ConfigurationStudy, SectorEstimate, SectorStudy, Study
 from tn.arithmetic.rate import check_rate
 from tn.oracles.markov import apply_generator, transitions
+from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief, choice, integer
 from tn.runtime.jit import working_time
@@ -169,7 +170,9 @@ def _sector_study(
     process: Process, dims: list[int] | None, budget: Budget, progbar: bool | None
 ) -> SectorStudy:
     found, share = transitions(process, budget), process.numbers.divide
-    nbytes = process.counts("sample it")[0] * (300 + 30 * process.sites)
+    nbytes = process.counts("sample it")[0] * (
+        costs.SectorStudy.word_bytes + costs.SectorStudy.word_site_bytes * process.sites
+    )
     budget.require(nbytes, f"an exact study of {process.describe()}", "sample it")
     table = process.table(None, budget, progbar)
     exact, exact_total = table.numerators(budget)[0].astype(object), table.total

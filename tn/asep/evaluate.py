@@ -13,6 +13,7 @@ from tn.arithmetic.number_types import rate_type
 from tn.arithmetic.rate import Rate
 from tn.asep.recursion import Recursion
 from tn.asep.rule import oscillators, rows_of
+from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
@@ -61,7 +62,11 @@ class Evaluation:
         self._threads = min(self._passes, local_cores())
         self.nanoseconds = self._passes * self._recursion.nanoseconds
         layout = self._recursion.rows[0].layout if whole and sector.n >= 2 else None
-        results = (layout.places if layout else 1) * (16 if lanes == 1 else 100 + 28 * lanes)
+        results = (layout.places if layout else 1) * (
+            costs.AsepSum.float_result_bytes
+            if lanes == 1
+            else costs.AsepSum.exact_result_bytes + costs.AsepSum.result_lane_bytes * lanes
+        )
         budget.require(self._threads * self._recursion.nbytes + results, job, _ADVICE)
         budget.require_time(self.nanoseconds // local_cores(), job, _ADVICE)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from tn.arithmetic.lanes import Lanes, reduced
 from tn.asep.rule import EITHER_WAY, Oscillator, allowed, generator
-from tn.runtime.jit import kernel
+from tn.runtime.jit import kernel, step
 from tn.vertex.oscillator import DIAGONAL, IDENTITY, LOWER, RAISE
 
 _MEMO_SLOTS, _MEMO_LENGTH = 2**13 - 1, 30
@@ -44,6 +44,55 @@ def algebra_of(lanes: Lanes, oscillator: Oscillator, dim: int | None) -> Algebra
     return Algebra(dim is not None, lanes.powers, gaps, closing, lanes.moduli)
 
 
+class _Move(NamedTuple):
+    """How a⁺ (if `up`) or a⁻ fills the `row` of height `h`, from itself and from `source`."""
+
+    row: int
+    source: int
+    h: int
+    stays: bool
+    moves: bool
+    up: bool
+    used: int
+    diagonals: int
+
+
+@step
+def _apply_diagonal(state: np.ndarray, row: int, first: int, used: int, algebra: Algebra) -> None:
+    moduli = algebra.moduli
+    for r in range(first, used):
+        for lane in range(state.shape[2]):
+            product = state[row, r, lane] * algebra.powers[r, lane]
+            state[row, r, lane] = reduced(product, moduli[0, lane], moduli[1, lane])
+
+
+@step
+def _move_row(state: np.ndarray, move: _Move, algebra: Algebra) -> None:
+    row, source, h, stays, moves, up, used, diagonals = move
+    truncated, powers, gaps, closing, moduli = algebra
+    (depth, lanes), shift = closing.shape, 1 if up else -1
+    for r in range(used if up else min(depth, used + 1)):
+        if r < -h:
+            for lane in range(lanes):
+                state[row, r, lane] = 0.0
+            continue
+        if not stays or r >= used:
+            for lane in range(lanes):
+                state[row, r, lane] = 0.0
+        if moves and up and not truncated:
+            for lane in range(lanes):
+                state[row, r, lane] += state[source, r, lane] * powers[r + diagonals, lane]
+        neighbour = r + shift
+        if moves and 0 <= neighbour < used:
+            # a⁺ meets an a⁻, or a⁻ joins the others; gaps[0] stands for a plain 1.
+            gap = max(r, neighbour) if up != truncated else 0
+            for lane in range(lanes):
+                state[row, r, lane] += state[source, neighbour, lane] * gaps[gap, lane]
+        for lane in range(lanes):
+            total = state[row, r, lane]
+            state[row, r, lane] = reduced(total, moduli[0, lane], moduli[1, lane])
+
+
 @kernel
 def _trace(
     factors: np.ndarray,
@@ -60,7 +109,7 @@ def _trace(
     ``state[h, r]`` is the matrix element ⟨r + h|…|r⟩ instead. Only the h that the remaining factors
     can bring back to 0 are kept, in the rows ``(h + bias) % len(state)``.
     """
-    truncated, powers, gaps, closing, moduli = algebra
+    truncated, _, _, closing, moduli = algebra
     depth, lanes = closing.shape
     heights = len(state)
     raises = lowers = 0
@@ -79,44 +128,20 @@ def _trace(
         if factor == DIAGONAL:
             diagonals += 1
             for h in range(low, high + 1):
-                row = (h + bias) % heights
-                for r in range(max(1, -h), used):
-                    for lane in range(lanes):
-                        product = state[row, r, lane] * powers[r, lane]
-                        state[row, r, lane] = reduced(product, moduli[0, lane], moduli[1, lane])
+                _apply_diagonal(state, (h + bias) % heights, max(1, -h), used, algebra)
             continue
         up, may_stay = factor % EITHER_WAY == RAISE, factor > EITHER_WAY
         shift = 1 if up else -1
         raises, lowers = raises - up, lowers - (not up)
         new_low = max(min(low, low + shift) if may_stay else low + shift, -raises)
         new_high = min(max(high, high + shift) if may_stay else high + shift, lowers)
-        new_used = used if up else min(depth, used + 1)
         # Each row is overwritten only after the row that reads it.
-        for step in range(new_high - new_low + 1):
-            h = new_high - step if up else new_low + step
+        for done in range(new_high - new_low + 1):
+            h = new_high - done if up else new_low + done
             row, source = (h + bias) % heights, (h - shift + bias) % heights
             stays, moves = may_stay and low <= h <= high, low <= h - shift <= high
-            for r in range(new_used):
-                if r < -h:
-                    for lane in range(lanes):
-                        state[row, r, lane] = 0.0
-                    continue
-                if not stays or r >= used:
-                    for lane in range(lanes):
-                        state[row, r, lane] = 0.0
-                if moves and up and not truncated:
-                    for lane in range(lanes):
-                        state[row, r, lane] += state[source, r, lane] * powers[r + diagonals, lane]
-                neighbour = r + shift
-                if moves and 0 <= neighbour < used:
-                    # a⁺ meets an a⁻, or a⁻ joins the others; gaps[0] stands for a plain 1.
-                    gap = max(r, neighbour) if up != truncated else 0
-                    for lane in range(lanes):
-                        state[row, r, lane] += state[source, neighbour, lane] * gaps[gap, lane]
-                for lane in range(lanes):
-                    total = state[row, r, lane]
-                    state[row, r, lane] = reduced(total, moduli[0, lane], moduli[1, lane])
-        low, high, used = new_low, new_high, new_used
+            _move_row(state, _Move(row, source, h, stays, moves, up, used, diagonals), algebra)
+        low, high, used = new_low, new_high, used if up else min(depth, used + 1)
     for lane in range(lanes):
         total = 0.0
         for r in range(used):

@@ -19,12 +19,13 @@ from tn.asep.rule import (
     rows_of,
 )
 from tn.contraction.schedule import find_path, schedule
+from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory
 from tn.runtime.errors import InputError
 from tn.runtime.libraries import load
 from tn.states.configuration import Configuration
 from tn.states.sector import basic_word
-from tn.tasep.corner import TENSOR_OVERHEAD, vertex_tag
+from tn.tasep.corner import vertex_tag
 from tn.tasep.network import ring_fock_indices
 from tn.vertex.geometry import FockDim
 from tn.vertex.oscillator import GENERATORS, generator_matrices
@@ -90,7 +91,7 @@ def ring_network(
     # A row of s species has fewer than s² pairs on a leg.
     entries = sum(o.vertex[1] ** 4 * dims[o.vertex] ** 2 for o in lines) // 2
     Budget(max_memory).require(
-        (sector.L + 1) * (8 * entries + TENSOR_OVERHEAD * (len(lines) + 2)),
+        (sector.L + 1) * (8 * entries + costs.Networks.tensor_bytes * (len(lines) + 2)),
         f"the ASEP's ring network of {sector.L:,} sites",
         "lower fock_dim, or use tn.asep.weight, which never builds it",
     )
@@ -124,9 +125,22 @@ def einsum_plan(network: TensorNetwork, optimize: Any, budget: Budget) -> tuple[
     boxed = network.arrays[0].dtype.hasobject
     largest = max(step.operand_size + step.result_size for step in steps)
     job, advice = "the ASEP's dense contraction", "use method='auto', or lower fock_dim"
-    budget.require(largest * (400 if boxed else 16), job, advice)
-    costs = (step.products // 10 + 3 * step.operand_size + 100_000 for step in steps)
-    nanoseconds = 3000 * sum(step.products for step in steps) if boxed else sum(costs)
+    budget.require(
+        largest * (costs.AsepEinsum.boxed_entry_bytes if boxed else costs.AsepEinsum.entry_bytes),
+        job,
+        advice,
+    )
+    times = (
+        step.products // costs.AsepEinsum.products_per_ns
+        + costs.AsepEinsum.entry_ns * step.operand_size
+        + costs.AsepEinsum.step_ns
+        for step in steps
+    )
+    nanoseconds = (
+        costs.AsepEinsum.boxed_product_ns * sum(step.products for step in steps)
+        if boxed
+        else sum(times)
+    )
     budget.require_time(nanoseconds, job, advice)
     symbols = {index: opt_einsum.get_symbol(number) for number, index in enumerate(sizes)}
     equation = ",".join("".join(map(symbols.__getitem__, indices)) for indices in inputs) + "->"

@@ -16,6 +16,7 @@ from tn.asep.network import einsum_plan, ring_network
 from tn.asep.sampling import draw_at
 from tn.asep.table import checked_evaluation, route_table
 from tn.asep.weights import route_weight
+from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError
 from tn.states.process import Route, Table, Word
@@ -81,7 +82,9 @@ class Asep(RingProcess):
             return Route(each, lambda: value, remark=f", in floats at fock_dim {dim}")
 
         def single() -> Route:
-            each = 3 * 10**6 + Evaluation(sector, self.t, None, False, budget).nanoseconds
+            each = (
+                costs.AsepSum.call_ns + Evaluation(sector, self.t, None, False, budget).nanoseconds
+            )
             return Route(
                 each, lambda: lambda w: self.weight(np.array(w), None, "auto", budget, False)
             )

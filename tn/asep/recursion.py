@@ -12,6 +12,7 @@ from tn.arithmetic.lanes import Lanes
 from tn.asep.kernels import Algebra, algebra_of, subset_traces, sum_children, two_species
 from tn.asep.rule import Oscillator, oscillators, rows_of
 from tn.asep.term_tree import Level, PlaceIndex, slot_sites, term_tree, words_below
+from tn.runtime import costs
 from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
 from tn.runtime.workers import run_tasks, stop_flag, stop_if_abandoned
@@ -37,7 +38,8 @@ class Row:
         (holes, _, pairs, *_), sites = sector.m, sector.L
         depth = max(self.dims[o] or o.pairs + 1 for o in self.oscillators)
         self.heights = 2 * min(holes, pairs) + 2 if sector.n == 2 else 2
-        tracing = sites * (2 + self.heights // 2) * depth * (4 + lanes // 3) // 3
+        element_ns = costs.AsepSum.element_ns + lanes / costs.AsepSum.element_lanes_per_ns
+        tracing = int(sites * (2 + self.heights // 2) * depth * element_ns)
         self.terms = subsets = 1
         if sector.n > 2:
             self.terms = math.prod(math.comb(holes + o.pairs, o.pairs) for o in self.oscillators)
@@ -46,10 +48,20 @@ class Row:
                 for o in self.oscillators
                 for moved in range(min(holes, o.pairs) + 1)
             )
-            # Short products are traced once and then remembered.
-            tracing = 4 * sites + tracing // (1 if sites > 30 else 20)
-        self.nanoseconds = 200 + subsets * tracing + self.terms * (10 + 2 * lanes)
-        word_bytes = self.terms * (24 + sites + 12 * lanes) + subsets * (8 + 8 * lanes) + 8 * sites
+            tracing //= (
+                1 if sites > costs.AsepSum.remembered_sites else costs.AsepSum.remembered_ratio
+            )
+            tracing += costs.AsepSum.spelled_site_ns * sites
+        self.nanoseconds = (
+            costs.AsepSum.word_ns
+            + subsets * tracing
+            + self.terms * (costs.AsepSum.term_ns + costs.AsepSum.term_lane_ns * lanes)
+        )
+        word_bytes = (
+            self.terms * (costs.AsepSum.term_bytes + sites + costs.AsepSum.term_lane_bytes * lanes)
+            + subsets * (8 + 8 * lanes)
+            + 8 * sites
+        )
         self.batch = max(1, _BATCH_BYTES // word_bytes)
         self.nbytes = word_bytes + self.terms * 2 * sites + 8 * lanes * (self.heights + 6) * depth
 
@@ -86,13 +98,15 @@ class Recursion:
         nanoseconds, words = 0, 1
         for row in self.rows[:first_table]:
             nanoseconds, words = (
-                nanoseconds + words * row.nanoseconds + 500 * row.terms,
+                nanoseconds + words * row.nanoseconds + costs.AsepSum.tree_term_ns * row.terms,
                 words * row.terms,
             )
         for row in self.rows[first_table:]:
             if row.layout is None:
                 return math.inf
-            nanoseconds += 300_000 + row.layout.places * (row.nanoseconds + row.sector.L**2)
+            nanoseconds += costs.AsepSum.table_ns + row.layout.places * (
+                row.nanoseconds + costs.AsepSum.place_site_pair_ns * row.sector.L**2
+            )
         return nanoseconds
 
     def run(

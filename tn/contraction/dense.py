@@ -18,6 +18,7 @@ from tn.arithmetic.lanes import EXACT_FLOAT
 from tn.arithmetic.primes import enough_primes, from_residues, primes_below, reduce_in_place
 from tn.contraction.operands import Indices, Operands, from_equation, from_network
 from tn.contraction.schedule import Step, find_path, schedule
+from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError
 from tn.runtime.progress import Progress
@@ -82,7 +83,11 @@ def contract(
     result = contract_operands(operands, optimize, budget, progbar)
     if not operands.output:
         return int(result.item())
-    budget.require(result.size * 56, "the result as Python integers", _ADVICE)
+    budget.require(
+        result.size * (costs.DenseContraction.integer_bytes + 16),
+        "the result as Python integers",
+        _ADVICE,
+    )
     return _python_integers(result)
 
 
@@ -186,7 +191,12 @@ def _multiply(
 
 
 def _pass_nanoseconds(steps: Sequence[Step]) -> int:
-    return sum(20_000 + 4 * (s.operand_size + s.result_size) + s.products // 20 for s in steps)
+    return sum(
+        costs.DenseContraction.step_ns
+        + costs.DenseContraction.entry_ns * (s.operand_size + s.result_size)
+        + s.products // costs.DenseContraction.products_per_ns
+        for s in steps
+    )
 
 
 def _long_costs(postponed: Sequence[tuple[Step, int]], tensors: Tensors) -> tuple[int, int, int]:
@@ -197,8 +207,17 @@ def _long_costs(postponed: Sequence[tuple[Step, int]], tensors: Tensors) -> tupl
     prime_limit = min(2**26, math.isqrt(2**53 // max(step.inner for step in steps)))
     passes = bits // max(1, prime_limit.bit_length() - 2) + 1
     long_entries = sum(tensor.size for tensor in tensors.values() if tensor.dtype == object)
-    conversions = (long_entries + 3 * outputs) * (50 + bits // 30)
-    python_ns = sum(step.products * (50 + size // 10) for step, size in postponed)
+    conversions = (long_entries + 3 * outputs) * (
+        costs.DenseContraction.conversion_ns + bits // costs.DenseContraction.conversion_bits_per_ns
+    )
+    python_ns = sum(
+        step.products
+        * (
+            costs.DenseContraction.object_product_ns
+            + size // costs.DenseContraction.object_bits_per_ns
+        )
+        for step, size in postponed
+    )
     return prime_limit, passes * (_pass_nanoseconds(steps) + conversions), python_ns
 
 
@@ -252,13 +271,22 @@ def _finish_in_long_integers(
     elements = _peak_elements(steps, tensors)
     prime_limit, modular_ns, python_ns = _long_costs(postponed, tensors)
     budget.require_time(min(modular_ns, python_ns), _JOB, _ADVICE)
-    result_bytes = outputs * (40 + bits // 7)
+    result_bytes = outputs * (
+        costs.DenseContraction.integer_bytes + bits // costs.DenseContraction.integer_bits_per_byte
+    )
     if modular_ns < python_ns and (primes := enough_primes(primes_below(prime_limit), bits)):
         budget.require(16 * (elements + outputs * len(primes)) + 3 * result_bytes, _JOB, _ADVICE)
         residues = [_modulo(steps, tensors, prime, progress, len(primes)) for prime in primes]
         return {0: from_residues(residues, primes).reshape(steps[-1].shape)}
-    widest = max(step.result_size * (40 + size // 7) for step, size in postponed)
-    budget.require(40 * elements + 2 * widest, _JOB, _ADVICE)
+    widest = max(
+        step.result_size
+        * (
+            costs.DenseContraction.integer_bytes
+            + size // costs.DenseContraction.integer_bits_per_byte
+        )
+        for step, size in postponed
+    )
+    budget.require(costs.DenseContraction.integer_bytes * elements + 2 * widest, _JOB, _ADVICE)
     for step, size in postponed:
         block = _OBJECT_BLOCK // (1 + size // 500) ** 2
         _multiply(step, tensors, _python_integers, progress.advance, block)

@@ -20,6 +20,7 @@ from tn.crystal.multiline import (
 from tn.crystal.preimages import queues
 from tn.crystal.rows import Row, dots_of, row_with
 from tn.crystal.tableaux import Column, Tableau, exchange_columns, parse_columns, tableaux
+from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError
 from tn.runtime.progress import Progress
@@ -129,10 +130,16 @@ def find_counterexample(
     """
     sector, budget = Sector(sector), Budget(max_memory, time_limit)
     carriers = tableaux(sector.L, r, s)
-    require_queues(sector, 400 + 16 * sector.L, budget)
+    require_queues(
+        sector, costs.Carriers.queue_bytes + costs.Carriers.queue_site_bytes * sector.L, budget
+    )
     count = _crystal_size(sector.L, int(r), int(s))
     job = f"checking B^({r},{s}) on {describe(sector)}"
-    nanoseconds = count * sector.total_weight * (1000 + 500 * sector.n)
+    nanoseconds = (
+        count
+        * sector.total_weight
+        * (costs.Carriers.passage_ns + costs.Carriers.passage_row_ns * sector.n)
+    )
     budget.require_time(nanoseconds, job, "choose a smaller sector or carrier")
     words = {queue: projection(queue) for queue in multiline_states(sector)}
     weights, step = Counter(words.values()), lru_cache(maxsize=2**16)(_pass)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from tn.crystal.rows import Row, elements, exchange, parse_rows
+from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory
 from tn.runtime.errors import InputError, brief, choice, integer
 from tn.states.configuration import Configuration, parse_configuration
@@ -208,7 +209,11 @@ def multiline_matrix(sector: SectorLike, *, max_memory: MaxMemory = None) -> Any
 
     sector = Sector(sector)
     sites = sector.L
-    require_queues(sector, 250 + 60 * sites, Budget(max_memory))
+    require_queues(
+        sector,
+        costs.MultilineStates.queue_bytes + costs.MultilineStates.queue_site_bytes * sites,
+        Budget(max_memory),
+    )
     numbers = {queue: number for number, queue in enumerate(multiline_states(sector))}
     after = [numbers[_evolved(queue, site)] for queue in numbers for site in range(sites)]
     size, before = len(numbers), np.arange(len(after)) // sites

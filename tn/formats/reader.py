@@ -20,6 +20,7 @@ from tn.formats.cells import (
     site_labels,
     unquoted,
 )
+from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory
 from tn.runtime.errors import InputError, TooLargeError, brief
 from tn.runtime.files import PathLike, as_path
@@ -40,7 +41,6 @@ class Columns(NamedTuple):
     chosen: list[int]
 
 
-_BYTES_HELD_PER_BYTE = 40
 _READ_BYTES = 2**20
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -129,7 +129,7 @@ def _read(file: Any, budget: Budget) -> Any:
         if size > MAX_FILE_BYTES:
             raise TooLargeError(f"the file is over {format_bytes(MAX_FILE_BYTES)}; split it")
         job = f"reading {format_bytes(size)} or more of configurations"
-        budget.require(size * _BYTES_HELD_PER_BYTE, job, "split the file")
+        budget.require(size * costs.Reading.file_byte_bytes, job, "split the file")
     return chunks[0].join(chunks)
 
 

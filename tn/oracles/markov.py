@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tn.arithmetic.number_types import rate_type
+from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.states.process import Moves, Process
 
@@ -22,7 +23,7 @@ class Transitions(NamedTuple):
 
 def transitions(process: Process, budget: Budget, bytes_per_move: int = 16) -> Transitions:
     (size, count), sites = process.counts(_ADVICE), process.sites
-    nbytes = size * (2 * sites + 16) + count * bytes_per_move
+    nbytes = size * (2 * sites + costs.MarkovMatrix.state_bytes) + count * bytes_per_move
     budget.require(nbytes, f"the Markov matrix of {process.describe()}", _ADVICE)
     # As strings of nonzero bytes the words sort in the order of the states.
     words = process.words()
@@ -67,7 +68,11 @@ def apply_generator(found: Transitions, moves: Moves, weights: np.ndarray) -> tu
 def generator_matrix(process: Process, moves: Moves, budget: Budget) -> Any:
     """Return H for a process's states, at the rates of `moves`."""
     numbers = rate_type(*moves.rates)
-    bytes_per_move = 800 if numbers.boxed_matrix else 80 if moves.backward else 50
+    bytes_per_move = (
+        costs.MarkovMatrix.two_way_move_bytes if moves.backward else costs.MarkovMatrix.move_bytes
+    )
+    if numbers.boxed_matrix:
+        bytes_per_move = costs.MarkovMatrix.boxed_move_bytes
     found, (size, _) = transitions(process, budget, bytes_per_move), process.counts(_ADVICE)
     from scipy import sparse
 

@@ -10,6 +10,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.progress import Progress
 from tn.states.sector import Sector, describe, require_listable, row_sizes
@@ -50,11 +51,18 @@ def counting_cost(sector: Sector, whole_sector: bool) -> tuple[int, int]:
         last_of_one = r == len(sizes) - 1 and not whole_sector
         rows = 1 if last_of_one else math.comb(sites, dots)
         pairings = sum(math.comb(sites, below) for below in sizes[:r])
-        nanoseconds += rows * (words * (700 + 100 * r) + pairings * (1000 + 150 * dots))
+        nanoseconds += rows * (
+            words * (costs.Counting.word_ns + costs.Counting.word_row_ns * r)
+            + pairings * (costs.Counting.pairing_ns + costs.Counting.paired_dot_ns * dots)
+        )
         held = words
         below = sizes[r - 1] if r else 0
         words *= math.comb(sites - below, dots - below)
-    return nanoseconds, (held + words * whole_sector) * (200 + 8 * len(sizes) + 8 * sites)
+    return nanoseconds, (held + words * whole_sector) * (
+        costs.Counting.word_bytes
+        + costs.Counting.threshold_bytes * len(sizes)
+        + costs.Counting.site_bytes * sites
+    )
 
 
 def _require_countable(sector: Sector, whole_sector: bool, budget: Budget) -> None:

@@ -53,7 +53,8 @@ _loading_seconds = 0.0
 class Kernel(Generic[P, R]):
     """A function that runs interpreted when called, and in the cheaper mode through `sized`."""
 
-    def __init__(self, function: Callable[P, R]) -> None:
+    def __init__(self, function: Callable[P, R], options: dict[str, Any]) -> None:
+        self._options = options
         self._function: Any = function
         self._dispatchers: dict[bool, Any] = {}
         self._loaded: Any = None
@@ -128,10 +129,15 @@ class Kernel(Generic[P, R]):
             code.co_names,
             self._function.__defaults__,
         ]
-        frozen += [_OPTIONS, *(getattr(load("numba").config, name, None) for name in _SETTINGS)]
+        frozen += [
+            _OPTIONS | self._options,
+            *(getattr(load("numba").config, name, None) for name in _SETTINGS),
+        ]
         for value in self._globals().values():
             if isinstance(value, Kernel):
                 frozen.append(value._fingerprint())
+            elif hasattr(value, "_fields"):
+                frozen.append((value, value._fields))
             elif not isinstance(value, types.ModuleType):
                 frozen.append(value.tolist() if isinstance(value, np.ndarray) else value)
         return hashlib.sha256(repr(frozen).encode()).digest()
@@ -149,7 +155,7 @@ class Kernel(Generic[P, R]):
             # Numba watches only the date of a kernel's own file, and reuses its cache files' names.
             # With the fingerprint in the name, stale code can never answer for new.
             twin.__qualname__ += f"_{self._fingerprint().hex()[:16]}"
-            self._dispatchers[cached] = njit(twin, **_OPTIONS)
+            self._dispatchers[cached] = njit(twin, **_OPTIONS, **self._options)
             if cached:
                 with suppress(RuntimeError):  # Nowhere to write: each process compiles for itself.
                     self._dispatchers[cached].enable_caching()
@@ -158,7 +164,15 @@ class Kernel(Generic[P, R]):
 
 def kernel(function: Callable[P, R]) -> Kernel[P, R]:
     """Mark a function as a kernel."""
-    return Kernel(function)
+    return Kernel(function, {})
+
+
+def step(function: Callable[P, R]) -> Kernel[P, R]:
+    """Mark a part of a kernel that neither makes nor returns an array.
+
+    It is inlined and counts no references, so passing it a named tuple of arrays costs nothing.
+    """
+    return Kernel(function, {"_nrt": False, "forceinline": True})
 
 
 def working_time() -> float:

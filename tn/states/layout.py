@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tn.runtime.jit import kernel
+from tn.runtime.jit import kernel, step
 from tn.runtime.workers import stop_if_abandoned
 from tn.states.sector import Sector
 from tn.states.words import CHUNK_LABELS
@@ -54,6 +54,35 @@ def _necklaces(holes: int, dots: int, paths: np.ndarray, count: int) -> np.ndarr
     return found
 
 
+@step
+def _least_rotation(twice: np.ndarray) -> int:
+    """Return where the least rotation of a word's top row starts, by Duval's search."""
+    sites = len(twice) // 2
+    first, rival, matched = 0, 1, 0
+    while rival < sites and matched < sites:
+        mine, theirs = twice[first + matched] > 0, twice[rival + matched] > 0
+        if mine == theirs:
+            matched += 1
+        elif mine:
+            first = max(first + matched + 1, rival)
+            rival, matched = first + 1, 0
+        else:
+            rival, matched = rival + matched + 1, 0
+    return first
+
+
+@step
+def _position(ascending: np.ndarray, value: int) -> int:
+    low, high = 0, len(ascending) - 1
+    while low < high:
+        middle = (low + high) // 2
+        if ascending[middle] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
 @kernel
 def _locate(
     words: np.ndarray, strides: np.ndarray, paths: np.ndarray, top_ranks: np.ndarray
@@ -65,17 +94,7 @@ def _locate(
     for row in range(len(words)):
         for site in range(sites):
             twice[site] = twice[site + sites] = words[row, site]
-        # Duval's search for the least rotation of the top row.
-        first, rival, matched = 0, 1, 0
-        while rival < sites and matched < sites:
-            mine, theirs = twice[first + matched] > 0, twice[rival + matched] > 0
-            if mine == theirs:
-                matched += 1
-            elif mine:
-                first = max(first + matched + 1, rival)
-                rival, matched = first + 1, 0
-            else:
-                rival, matched = rival + matched + 1, 0
+        first = _least_rotation(twice)
         for label in range(labels + 1):
             above[label] = 0
         top = place = 0
@@ -89,14 +108,7 @@ def _locate(
                     top += ahead
                 above[label] += 1
             above[twice[site]] += 1
-        low, high = 0, len(top_ranks) - 1
-        while low < high:
-            middle = (low + high) // 2
-            if top_ranks[middle] < top:
-                low = middle + 1
-            else:
-                high = middle
-        places[row] = low * strides[0] + place
+        places[row] = _position(top_ranks, top) * strides[0] + place
     return places
 
 

@@ -14,6 +14,7 @@ from tn.arithmetic.number_types import exact_text, rate_type
 from tn.arithmetic.rate import Rate
 from tn.formats.export import write_weights
 from tn.formats.records import Destination, format_for
+from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory
 from tn.runtime.errors import InputError, brief
 from tn.runtime.files import PathLike, as_path
@@ -177,7 +178,10 @@ class SteadyState(Mapping[Word, Any]):
     def _array(self, convert: Callable[[np.ndarray], np.ndarray], max_memory: MaxMemory) -> Any:
         first = convert(self._layout.words_at(np.zeros(1, np.int64)))
         dtype, shape = first.dtype, first.shape[1:]
-        boxed = (60 + 20 * self._store.limbs) * dtype.hasobject
+        boxed = (
+            costs.TableArrays.boxed_weight_bytes
+            + costs.TableArrays.boxed_limb_bytes * self._store.limbs
+        ) * dtype.hasobject
         Budget(max_memory).require(
             len(self) * (math.prod(shape) * dtype.itemsize + boxed),
             f"an array over {describe(self.sector)}",

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from fractions import Fraction
 
 from tn.arithmetic.integers import binomial, quotient
+from tn.runtime import costs
 from tn.runtime.workers import stop_if_abandoned
 
 
@@ -20,7 +21,9 @@ def _binomials(n: int, largest: int) -> Callable[[int], int]:
 def ballot_cost(sites: int, outer: int) -> tuple[int, int]:
     """Estimate the nanoseconds and bytes of one `nested_pair`."""
     words = 1 + int(min(sites, outer * math.log2(sites))) // 30
-    return int(outer * (2000 + 5 * words**1.6)), outer * (100 + 8 * words)
+    return int(
+        outer * (costs.Ballot.term_ns + costs.Ballot.long_product_ns * words**1.6)
+    ), outer * (costs.Ballot.term_bytes + costs.Ballot.digit_bytes * words)
 
 
 def nested_pair(sites: int, inner: int, outer: int, distance: int) -> Fraction:

@@ -16,6 +16,7 @@ import numpy as np
 from tn.arithmetic.lanes import EXACT_FLOAT
 from tn.arithmetic.limbs import weighted_sum
 from tn.contraction.lines.ring import COUNT, LEFT, LEG, RIGHT, Ring
+from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.progress import Progress
 from tn.states.layout import Layout
@@ -25,12 +26,8 @@ from tn.tasep.stages import plan_stages
 
 MAX_SITES = 24
 
-# Measured on permutations: the factor by which one more line widens a ring.
-_GROWTH_PER_LINE = 1.55
 _MIN_ENTRIES, _MAX_LOG2_WORDS = 300, 34
-_OVERHEAD = 10_000_000
 _BLOCK_WORDS, _BLOCK_PRODUCTS = 2**19, 2**34
-_BLOCK_BYTES = 120 * _BLOCK_WORDS
 
 
 def _arcs(ring: Ring) -> tuple[list[int], list[int]]:
@@ -56,9 +53,13 @@ def worth_closing(ring: Ring, below: Sector, budget: Budget) -> bool:
     """Return whether to close now a ring whose open legs are labels of the sector `below`."""
     if len(ring.entries) < _MIN_ENTRIES:
         return False
-    thin, growth = int(ring.dims.min()), _GROWTH_PER_LINE ** math.comb(below.n, 2)
-    never = len(ring.entries) * growth * (200 + thin * growth / 3)
-    if never < _OVERHEAD or log2_size(below) > _MAX_LOG2_WORDS:
+    thin, growth = int(ring.dims.min()), costs.Closing.line_growth_ratio ** math.comb(below.n, 2)
+    never = (
+        len(ring.entries)
+        * growth
+        * (costs.Closing.absorbed_entry_ns + thin * growth / costs.Closing.traced_steps_per_ns)
+    )
+    if never < costs.Closing.start_ns or log2_size(below) > _MAX_LOG2_WORDS:
         return False
     arcs = _arcs(ring)
     lefts, rights = (_words_by_content(ring, below, arc) for arc in arcs)
@@ -66,11 +67,21 @@ def worth_closing(ring: Ring, below: Sector, budget: Budget) -> bool:
     entries = max(lefts.sum(), rights.sum()) * thin * ring.dims.max()
     stages = plan_stages(below, None)
     # In nanoseconds: the part that one more row would shrink, and the part that it would grow.
-    shrinking = sum(stage.nanoseconds for stage in stages) + 50 * words
-    growing = 15 * entries + words * thin * middle / 40
-    next_row = _GROWTH_PER_LINE ** (2 * (below.n - 1)) / 12
-    nbytes = int(12 * entries) + sum(stage.nbytes for stage in stages[-2:]) + _BLOCK_BYTES
-    pays = shrinking < next_row * growing and _OVERHEAD + shrinking + growing < never
+    shrinking = sum(stage.nanoseconds for stage in stages) + costs.Closing.word_ns * words
+    growing = (
+        costs.Closing.half_entry_ns * entries
+        + words * thin * middle / costs.Closing.products_per_ns
+    )
+    next_row = (
+        costs.Closing.line_growth_ratio ** (2 * (below.n - 1))
+        / costs.Closing.next_row_discount_ratio
+    )
+    nbytes = (
+        int(costs.Closing.half_entry_bytes * entries)
+        + sum(stage.nbytes for stage in stages[-2:])
+        + costs.Closing.word_bytes * _BLOCK_WORDS
+    )
+    pays = shrinking < next_row * growing and costs.Closing.start_ns + shrinking + growing < never
     return bool(pays) and budget.allows(nbytes)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from tn.contraction.dense import contract_operands
 from tn.contraction.operands import from_network
+from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.libraries import load
 from tn.runtime.magnitudes import readable
@@ -29,9 +30,6 @@ from tn.vertex.l_operator import l_operator
 if TYPE_CHECKING:
     from quimb.tensor import Tensor, TensorNetwork
 
-# What quimb holds for a tensor beside its entries.
-TENSOR_OVERHEAD = 2000
-
 
 def edge_index(edge: Edge, suffix: str = "") -> str:
     return f"{edge.kind}{edge.line}.{edge.step}{suffix}"
@@ -47,7 +45,9 @@ def open_fock_indices(vertex: Vertex) -> tuple[str, str]:
 
 def corner_bytes(n: int, dims: Mapping[Vertex, int]) -> int:
     """Return the memory that the tensors of one corner take."""
-    return sum(128 * dim**2 for dim in dims.values()) + TENSOR_OVERHEAD * (len(dims) + 3 * n)
+    return sum(128 * dim**2 for dim in dims.values()) + costs.Networks.tensor_bytes * (
+        len(dims) + 3 * n
+    )
 
 
 def corner_tensors(

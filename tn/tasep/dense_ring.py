@@ -8,6 +8,7 @@ from typing import Any
 
 from tn.contraction.dense import contract_operands
 from tn.contraction.operands import ring_of
+from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.magnitudes import readable
 from tn.states.sector import Sector
@@ -21,9 +22,17 @@ def dense_cost(sector: Sector, dims: Mapping[Vertex, int]) -> tuple[int, int]:
     """Estimate the nanoseconds and bytes of one ring contraction."""
     states = math.prod(dims.values())
     # Past 53 bits the ring is contracted once for each prime, and a site adds a bit or so.
-    passes = 1 + sector.L // 20
-    nanoseconds = sector.L * passes * (100_000 + 10 * states**2 + states**3 // 25)
-    return nanoseconds, 8 * states**2 * (sector.n + 4) + 1000 * sector.L
+    passes = 1 + sector.L // costs.DenseRing.sites_per_pass
+    nanoseconds = (
+        sector.L
+        * passes
+        * (
+            costs.DenseRing.step_ns
+            + costs.DenseRing.entry_ns * states**2
+            + states**3 // costs.DenseRing.products_per_ns
+        )
+    )
+    return nanoseconds, 8 * states**2 * (sector.n + 4) + costs.DenseRing.site_bytes * sector.L
 
 
 class DenseRing:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tn.arithmetic.limbs import LIMB
+from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
@@ -15,7 +16,6 @@ from tn.runtime.workers import run_tasks, share
 from tn.states.sector import Sector, basic_sector, describe, require_listable
 from tn.tables.store import MemoryStore, Store
 from tn.tasep.stages import Stage, compute_span, plan_stages, probed
-from tn.tasep.top_row import SCRATCH_BYTES
 from tn.vertex.geometry import Vertex
 
 MAX_SHARDS = 10**6
@@ -33,7 +33,7 @@ def checked_stages(
     require_listable(sector, NO_TABLE_NEEDED)
     stages = plan_stages(basic_sector(sector), truncation)
     held = sum(stage.nbytes + stage.layout.nbytes for stage in stages[-2:])
-    scratch = local_cores() * min(2 * held, SCRATCH_BYTES + _SPAN_BYTES)
+    scratch = local_cores() * min(2 * held, costs.TableRows.task_bytes + _SPAN_BYTES)
     budget.require(
         held + scratch,
         f"the table of {describe(sector)}",

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError
 from tn.runtime.jit import kernel
@@ -101,29 +102,31 @@ class Marginals:
         if thresholds not in self._table_costs:
             merged = self._merged(thresholds)
             making = self._process.on(merged).table_nanoseconds(self._budget)
-            summing = 100_000 + Layout(merged).places * self._sites * (5 + 3 * merged.n)
+            summing = costs.PatternSum.table_ns + Layout(merged).places * self._sites * (
+                costs.PatternSum.site_ns + costs.PatternSum.site_species_ns * merged.n
+            )
             self._table_costs[thresholds] = making, summing
         return self._table_costs[thresholds]
 
     def _expansions(self, events: Sequence[Event]) -> tuple[list[Terms], int]:
         """Return the cheaper of two ways to write events that differ only in their sites."""
-        costs: dict[bool, int] = {}
+        times: dict[bool, int] = {}
         model, reason = events[-1], ""
         for signed in (False, True)[: 1 + (len(model) <= _MAX_SIGNED_SITES)]:
             try:
                 cost = self._cost(self._signed(model) if signed else [(1, model)], len(events))
                 self._budget.require_time(cost, "summing it", "")
-                costs[signed] = cost
+                times[signed] = cost
             except TooLargeError as error:
                 reason = str(error).partition(";")[0]
-        if not costs:
+        if not times:
             sampler = "tn.sample" if self._rate == 0 else "tn.simulate"
             raise TooLargeError(
                 f"this pattern of {len(model)} sites is too large for an exact answer: {reason}; "
                 f"estimate it by sampling with {sampler}"
             )
-        signed = min(costs, key=costs.__getitem__)
-        return [self._signed(e) if signed else [(1, e)] for e in events], costs[signed]
+        signed = min(times, key=times.__getitem__)
+        return [self._signed(e) if signed else [(1, e)] for e in events], times[signed]
 
     def probabilities(self, events: Sequence[Event]) -> list[Any]:
         return [sum(terms) for terms in self.terms(events)]

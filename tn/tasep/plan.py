@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from tn.contraction.lines.single import SITE_BYTES, single_line_trace
+from tn.contraction.lines.single import single_line_trace
 from tn.oracles.queues import counting_cost
+from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory
 from tn.runtime.errors import TooLargeError
 from tn.runtime.magnitudes import format_bytes, format_time, readable
@@ -97,7 +98,9 @@ def plan(config: Configuration, *, fock_dim: FockDim = None, max_memory: MaxMemo
     allowance = Budget(min(budget.limit, 50 * _MAX_ENTRIES))
     entries, complete, remarks = 0, False, []
     states = math.prod(dims.values())
-    direct = sector.n == 2 and allowance.allows(nbytes := SITE_BYTES * sector.L)
+    direct = sector.n == 2 and allowance.allows(
+        nbytes := costs.FockLines.single_line_site_bytes * sector.L
+    )
     if direct and single_line_trace(word, *fock_lines(sector, truncation)) is not None:
         return Plan(sector, dims, states, 0, nbytes, True, ("its one line is traced directly",))
     try:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from tn.oracles.queues import count_sector, counting_cost
+from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError
 from tn.states.process import Route, Table, Word
@@ -76,7 +77,8 @@ class Tasep(RingProcess):
             counts = count_sector(sector, budget, progbar)
             return lambda word: counts.get(word, 0)
 
-        each = 10**5 + math.comb(sector.n, 2) * (20_000 + 1000 * sector.L)
+        line_ns = costs.FockLines.line_ns + costs.FockLines.line_site_ns * sector.L
+        each = costs.FockLines.word_ns + math.comb(sector.n, 2) * line_ns
         return {
             "einsum": lambda: Route(dense_cost(sector, sector.fock_dims)[0], dense),
             "sparse": lambda: Route(each, sparse),
@@ -95,14 +97,20 @@ class Tasep(RingProcess):
         try:
             basic.table_nanoseconds(budget)
             count, size = len(dims) if dims else fock_bound(basic.subject), basic.subject.size
-            nanoseconds = count * size * (600 + 30 * self.sites)
+            nanoseconds = (
+                count
+                * size
+                * (costs.SectorStudy.word_ns + costs.SectorStudy.word_site_ns * self.sites)
+            )
             for dim in dims or range(1, count):
                 patience.require_time(nanoseconds, "", "")
                 nanoseconds += basic.table_nanoseconds(budget, dim)
             patience.require_time(nanoseconds, "", "")
         except TooLargeError:
             return True
-        return not budget.allows(size * (300 + 30 * self.sites))
+        return not budget.allows(
+            size * (costs.SectorStudy.word_bytes + costs.SectorStudy.word_site_bytes * self.sites)
+        )
 
     def needed_dims(
         self, samples: int, rng: np.random.Generator, budget: Budget, progbar: bool | None

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.errors import brief
 from tn.runtime.jit import kernel
@@ -17,7 +18,7 @@ _BATCH_SITES, _SHUFFLED_SITES = 2**18, 2**14
 
 def batch_sizes(sector: Sector, size: int, budget: Budget, job: str) -> Iterator[int]:
     """Split `size` random queues into batches, unless they would take too long."""
-    nanoseconds = 25 * size * sector.L * len(row_sizes(sector))
+    nanoseconds = costs.Sampling.site_row_ns * size * sector.L * len(row_sizes(sector))
     budget.require_time(nanoseconds, job, "ask for fewer at a time")
     batch = max(1, _BATCH_SITES // sector.L)
     return (min(batch, size - start) for start in range(0, size, batch))
@@ -88,7 +89,9 @@ def draw(
     """
     sites, sizes, labels = sector.L, row_sizes(sector), present_labels(sector)
     job = f"a sample of {brief(size)} × {sites:,} sites"
-    budget.require((8 * size + 17) * sites, job, "ask for fewer at a time")
+    budget.require(
+        (8 * size + costs.Sampling.working_site_bytes) * sites, job, "ask for fewer at a time"
+    )
     batches = batch_sizes(sector, size, budget, job)
     falling = np.repeat(np.arange(sector.n, labels[0], -1), sector.m[: labels[0] : -1])
     words, filled = np.full((size, sites), labels[0], np.int64), 0

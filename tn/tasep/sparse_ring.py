@@ -10,8 +10,9 @@ import numpy as np
 
 from tn.contraction.lines.engine import absorb_lines
 from tn.contraction.lines.ring import Ring
-from tn.contraction.lines.single import SITE_BYTES, single_line_trace
+from tn.contraction.lines.single import single_line_trace
 from tn.contraction.lines.trace import trace
+from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.states.sector import Sector, log2_weight_bound, lower_sector
 from tn.tasep.closing import MAX_SITES, close_against_table, worth_closing
@@ -35,7 +36,11 @@ def rings(
         left = count - absorbed
         if truncation is None and (entries := growth.forecast(len(ring.entries))):
             job = f"this word, by a cautious forecast from {absorbed} of its {count:,} Fock lines,"
-            budget.require_time(100 * entries, job, "tn.sample and tn.correlation take any sector")
+            budget.require_time(
+                costs.FockLines.entry_ns * entries,
+                job,
+                "tn.sample and tn.correlation take any sector",
+            )
         if may_close and below.n > 3 and left == math.comb(below.n - 1, 2):
             below = lower_sector(below)
             yield ring, below
@@ -53,7 +58,9 @@ def sparse_weight(
 ) -> int:
     """Return the weight of a word of a basic sector."""
     if sector.n == 2 and executor is None:
-        budget.require(SITE_BYTES * len(word), "this ring", "raise max_memory")
+        budget.require(
+            costs.FockLines.single_line_site_bytes * len(word), "this ring", "raise max_memory"
+        )
         weight = single_line_trace(word, *fock_lines(sector, truncation))
         if weight is not None:
             return weight

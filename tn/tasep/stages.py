@@ -11,6 +11,7 @@ from tn.arithmetic.limbs import LIMB, limbs_for, to_limbs
 from tn.contraction.lines.batch import MAX_BITS, TOO_WIDE, small_traces
 from tn.contraction.lines.engine import absorb_lines
 from tn.contraction.lines.trace import trace
+from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.workers import stop_if_abandoned
 from tn.states.layout import Layout
@@ -47,8 +48,8 @@ def plan_stages(sector: Sector, truncation: dict[Vertex, int] | None) -> list[St
     """Return the tables to compute in turn for a basic sector, ending with its own."""
     layout, limbs = Layout(sector), table_limbs(sector)
     lines, bits = math.comb(sector.n, 2), log2_weight_bound(sector)
-    # A rough fit: the entries of a site grow with the logarithm of a weight.
-    per_word = 5 + lines * int(sector.L * (60 + 10 * bits))
+    per_site = costs.TableWords.line_site_ns + costs.TableWords.line_site_bit_ns * bits
+    per_word = costs.TableWords.word_ns + lines * int(sector.L * per_site)
     by_words = [Stage(layout, limbs, truncation, None, layout.places * per_word)]
     if sector.n < 2 or truncation is not None or sector.L > top_row.MAX_SITES:
         return by_words
@@ -71,7 +72,7 @@ def probed(stage: Stage, budget: Budget) -> Stage:
         for r in absorb_lines(shuffle(ascending), lines, len(lines), budget, False)
     )
     entries = sum(len(ring.entries) for ring in rings)
-    return stage._replace(nanoseconds=layout.places * 100 * entries // _PROBES)
+    return stage._replace(nanoseconds=layout.places * costs.FockLines.entry_ns * entries // _PROBES)
 
 
 def compute_span(stage: Stage, span: range, lower: Store | None) -> np.ndarray:

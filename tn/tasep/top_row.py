@@ -11,18 +11,18 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from tn.arithmetic.limbs import LIMB
+from tn.runtime import costs
 from tn.runtime.jit import kernel
 from tn.runtime.workers import stop_if_abandoned
 from tn.states.layout import Layout
 from tn.states.sector import lower_sector, row_sizes
 
 MAX_SITES = 62
-# The working memory of one task: a few batches of nodes, and the maps of its tiles.
-SCRATCH_BYTES = 12 * 2**20
 
 _BATCH_NODES = 2**15
 _MAX_MAP_ENTRIES = 2**21
@@ -32,6 +32,14 @@ _EVERYTHING = np.array([0, 2**62, 0, 2**62])
 # A node is the set of old words that share their thresholds down to _DOTS, turned leftwards by
 # _TURN sites. They start at the old place _SOURCE; their images share _IMAGE and start at _TARGET.
 _SOURCE, _TARGET, _DOTS, _IMAGE, _TURN = range(5)
+
+
+class _Blocks(NamedTuple):
+    """A run of a table's blocks: their top rows, the number of the first, and the size of each."""
+
+    tops: np.ndarray
+    first: int
+    size: int
 
 
 @kernel
@@ -72,17 +80,14 @@ def _rank(subset: int, row: int) -> int:
 
 @kernel
 def _roots(
-    tops: np.ndarray,
-    first_block: int,
-    block: int,
-    lowers: np.ndarray,
+    uppers: _Blocks,
+    below: _Blocks,
     periods: np.ndarray,
-    first_lower: int,
-    stride: int,
     sites: int,
     window: np.ndarray,
 ) -> np.ndarray:
     """Return a node for each new top row and each rotation of each old one, within `window`."""
+    (tops, first_block, block), (lowers, first_lower, stride) = uppers, below
     nodes = np.empty((len(tops) * periods.sum(), 5), np.int64)
     filled = 0
     for new in range(len(tops)):
@@ -235,7 +240,9 @@ def row_nanoseconds(layout: Layout) -> int:
     """Estimate the time that one core takes to add the top row."""
     walked, tiled = _split_sizes(layout)
     applications = _applications(layout)
-    return 2 * applications + (15 + 4 * walked[-1]) * applications // _tile_size(tiled)
+    return costs.TableRows.application_ns * applications + (
+        costs.TableRows.tile_ns + costs.TableRows.tile_dot_ns * walked[-1]
+    ) * applications // _tile_size(tiled)
 
 
 def _top_masks(layout: Layout, blocks: range) -> np.ndarray:
@@ -260,13 +267,13 @@ def add_row(
         below = range(first // stride, (first + len(old) - 1) // stride + 1)
         for start in range(0, len(below), _BATCH_NODES // sites):
             some = below[start : start + _BATCH_NODES // sites]
-            lowers = _top_masks(lower, some), lower.periods[some.start : some.stop], some.start
+            lowers = _Blocks(_top_masks(lower, some), some.start, stride)
             batch = _BATCH_NODES // (len(some) * sites)
             for at in range(0, len(tops), batch):
                 stop_if_abandoned()
-                uppers = tops[at : at + batch], blocks[at], layout.block
-                grow = _roots.sized(8 * len(uppers[0]) * len(some) * sites)
-                roots = grow(*uppers, *lowers, stride, sites, window)
+                uppers = _Blocks(tops[at : at + batch], blocks[at], layout.block)
+                grow = _roots.sized(8 * len(uppers.tops) * len(some) * sites)
+                roots = grow(uppers, lowers, lower.periods[some.start : some.stop], sites, window)
                 for nodes in _descend(roots, walked, stride, sites, window):
                     # Interpreted, a limb's intended wrap-round would raise a warning.
                     with np.errstate(over="ignore"):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tn.contraction.lines.ring import (
@@ -14,11 +16,20 @@ from tn.contraction.lines.ring import (
     NEXT_LEG,
     NO_CEILING,
     RIGHT,
+    Ring,
 )
 from tn.runtime.jit import kernel
 
-# Where each bond's states start, their (low, high) occupations, the new dimension of each bond, and
-# the new entries in all, those of the largest site, and the widest new bond.
+
+class Occupations(NamedTuple):
+    """The (low, high) occupation of state s of bond x is ``spans[offsets[x] + s]``."""
+
+    offsets: np.ndarray
+    spans: np.ndarray
+
+
+# Beside those: the new dimension of each bond, and the new entries in all, those of the largest
+# site, and the widest new bond.
 Bounds = tuple[np.ndarray, np.ndarray, np.ndarray, int, int, int]
 
 _MAX_LAPS = 3
@@ -26,13 +37,9 @@ _MAX_LAPS = 3
 
 @kernel
 def _narrow(
-    dims: np.ndarray,
-    starts: np.ndarray,
-    ends: np.ndarray,
-    entries: np.ndarray,
+    ring: Ring,
     rule: np.ndarray,
-    offsets: np.ndarray,
-    spans: np.ndarray,
+    occupations: Occupations,
     leftwards: bool,
     stop: np.ndarray,
 ) -> None:
@@ -40,7 +47,9 @@ def _narrow(
 
     Invariant: a state's span holds every occupation that it has on any closed path.
     """
+    dims, starts, ends, entries = ring
     sites = len(dims)
+    offsets, spans = occupations
     reached = np.empty((dims.max(), 2), np.int32)
     near, far = (RIGHT, LEFT) if leftwards else (LEFT, RIGHT)
     bond = int(dims.argmin())
@@ -80,15 +89,13 @@ def _narrow(
 
 @kernel
 def bound_occupations(
-    dims: np.ndarray,
-    starts: np.ndarray,
-    ends: np.ndarray,
-    entries: np.ndarray,
+    ring: Ring,
     rule: np.ndarray,
     dim: int,
     stop: np.ndarray,
 ) -> Bounds:
     """Bound the line's occupation on every state, and count what expanding them would make."""
+    dims, starts, ends, entries = ring
     sites = len(dims)
     offsets = np.empty(sites, np.int64)
     states = 0
@@ -100,7 +107,7 @@ def bound_occupations(
         spans[state, 0] = 0
         spans[state, 1] = dim - 1
     for direction in range(2):
-        _narrow(dims, starts, ends, entries, rule, offsets, spans, direction == 0, stop)
+        _narrow(ring, rule, Occupations(offsets, spans), direction == 0, stop)
 
     new_dims = np.zeros(sites, np.int64)
     total = largest = widest = 0
@@ -124,13 +131,9 @@ def bound_occupations(
 
 @kernel
 def expand(
-    dims: np.ndarray,
-    starts: np.ndarray,
-    ends: np.ndarray,
-    entries: np.ndarray,
+    ring: Ring,
     rule: np.ndarray,
-    offsets: np.ndarray,
-    spans: np.ndarray,
+    occupations: Occupations,
     result: np.ndarray,
     stop: np.ndarray,
 ) -> None:
@@ -138,7 +141,9 @@ def expand(
 
     Invariant: state s with occupation m gets the number ``bases[s] + m`` on its bond.
     """
+    dims, starts, ends, entries = ring
     sites = len(dims)
+    offsets, spans = occupations
     bases = np.empty(len(spans), np.int32)
     for bond in range(sites):
         width = 0

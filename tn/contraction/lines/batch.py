@@ -7,10 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from tn.arithmetic.limbs import join_limbs
-from tn.contraction.lines.absorb import bound_occupations, expand
+from tn.contraction.lines.absorb import Occupations, bound_occupations, expand
 from tn.contraction.lines.merge import merge_states
-from tn.contraction.lines.ring import Line, product_ring
+from tn.contraction.lines.ring import Line, Ring, product_ring
 from tn.contraction.lines.trace import LANES, multiply_sites
+from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.jit import kernel
 from tn.runtime.workers import stop_flag
@@ -18,8 +19,6 @@ from tn.runtime.workers import stop_flag
 MAX_BITS = 61
 TOO_WIDE = -1
 
-# An entry before and after its line, and its share of the states, the merging and the lanes.
-_BYTES_PER_ENTRY = 128
 _MAX_BYTES = 8 * 2**20
 
 
@@ -36,10 +35,11 @@ def _traces(
     traces = np.zeros(len(legs), np.int64)
     for number in range(len(legs)):
         dims, starts, ends, entries = product_ring(legs[number].astype(np.int64))
+        ring = Ring(dims, starts, ends, entries)
         for line in range(len(fock_dims)):
             rule = rules[bounds[line] : bounds[line + 1]]
             offsets, spans, widths, total, _, _ = bound_occupations(
-                dims, starts, ends, entries, rule, fock_dims[line], stop
+                ring, rule, fock_dims[line], stop
             )
             if stop[0]:
                 return traces
@@ -47,11 +47,11 @@ def _traces(
                 traces[number] = TOO_WIDE
                 break
             grown = np.empty((total, 4), np.int32)
-            expand(dims, starts, ends, entries, rule, offsets, spans, grown, stop)
-            dims, entries = widths, grown
+            expand(ring, rule, Occupations(offsets, spans), grown, stop)
+            dims, ring = widths, Ring(widths, starts, ends, grown)
             for side in range(2):
                 if line < len(fock_dims) - 1 and not stop[0]:
-                    merge_states(dims, starts, ends, entries, side == 0, stop)
+                    merge_states(ring, side == 0, stop)
             if stop[0]:
                 return traces
         if traces[number] == TOO_WIDE:
@@ -59,9 +59,7 @@ def _traces(
         bond = int(dims.argmin())
         for first in range(0, dims[bond], LANES):
             lanes = min(LANES, dims[bond] - first)
-            values, limb_bits, factors = multiply_sites(
-                dims, starts, ends, entries, bond, len(dims), first, lanes, stop
-            )
+            values, limb_bits, factors = multiply_sites(ring, bond, len(dims), first, lanes, stop)
             if stop[0]:
                 return traces
             for lane in range(lanes):
@@ -77,7 +75,9 @@ def small_traces(legs: np.ndarray, lines: Sequence[Line], budget: Budget) -> np.
 
     The caller proves each trace below 2**MAX_BITS.
     """
-    room = (_MAX_BYTES if budget.allows(_MAX_BYTES) else budget.limit) // _BYTES_PER_ENTRY
+    room = (
+        _MAX_BYTES if budget.allows(_MAX_BYTES) else budget.limit
+    ) // costs.FockLines.batch_entry_bytes
     rules = np.concatenate([line.rule for line in lines])
     bounds = np.cumsum([0, *(len(line.rule) for line in lines)])
     dims = np.array([line.dim for line in lines])

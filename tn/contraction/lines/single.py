@@ -11,8 +11,6 @@ from tn.arithmetic.integers import product
 from tn.contraction.lines.ring import CEILING, MAX_SHIFT, MIN_SHIFT, Line
 from tn.runtime.jit import kernel
 
-SITE_BYTES = 16
-
 _FACTOR_BITS, _VALUE_BITS = 24, 61
 
 

@@ -10,8 +10,9 @@ import numpy as np
 from tn.arithmetic.integers import balanced_product, product
 from tn.arithmetic.limbs import join_limbs
 from tn.contraction.lines.ring import COUNT, LEFT, RIGHT, Ring
+from tn.runtime import costs
 from tn.runtime.budget import Budget
-from tn.runtime.jit import kernel
+from tn.runtime.jit import kernel, step
 from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
 from tn.runtime.workers import run_tasks, stop_flag
@@ -48,12 +49,47 @@ def _carry(values: np.ndarray, limb_bits: int) -> np.ndarray:
     return spread[:, :used].copy()
 
 
+@step
+def _survey(ring: Ring, site: int, sums: np.ndarray) -> tuple[int, int]:
+    """Write the sum of each site's counts; return the widest bond and a safe size for a limb."""
+    widest, heaviest = ring.dims[site], 1
+    for done in range(len(sums)):
+        total = 1
+        for e in range(ring.starts[site], ring.ends[site]):
+            total += int(ring.entries[e, COUNT])
+        site = site + 1 if site + 1 < len(ring.dims) else 0
+        sums[done], heaviest, widest = total, max(heaviest, total), max(widest, ring.dims[site])
+    limb_bits = 32
+    while heaviest >> (62 - limb_bits):
+        limb_bits -= 1
+    return widest, limb_bits
+
+
+@step
+def _apply_site(
+    ring: Ring, site: int, buffer: np.ndarray, here: int, there: int, width: int, states: int
+) -> None:
+    """Multiply the numbers at `here`, `width` limbs a state, by a site, and put them `there`."""
+    entries = ring.entries
+    for at in range(there, there + states * width):
+        buffer[at] = 0
+    if width == 1:
+        for e in range(ring.starts[site], ring.ends[site]):
+            buffer[there + entries[e, RIGHT]] += entries[e, COUNT] * buffer[here + entries[e, LEFT]]
+        return
+    for e in range(ring.starts[site], ring.ends[site]):
+        # Unsigned indices spare the test for wrap-round that stops vectorisation.
+        source = np.uint64(here + int(entries[e, LEFT]) * width)
+        target = np.uint64(there + int(entries[e, RIGHT]) * width)
+        count = entries[e, COUNT]
+        for column in range(width):
+            offset = np.uint64(column)
+            buffer[target + offset] += count * buffer[source + offset]
+
+
 @kernel
 def multiply_sites(
-    dims: np.ndarray,
-    starts: np.ndarray,
-    ends: np.ndarray,
-    entries: np.ndarray,
+    ring: Ring,
     first_site: int,
     length: int,
     first_lane: int,
@@ -66,19 +102,8 @@ def multiply_sites(
     that were split off on the way. Invariant: every limb times the sum of the next site's counts
     is below 2**62, so no sum overflows.
     """
-    sites = len(dims)
-    sums = np.empty(length, np.int64)
-    widest, heaviest, site = dims[first_site], 1, first_site
-    for step in range(length):
-        total = 1
-        for e in range(starts[site], ends[site]):
-            total += int(entries[e, COUNT])
-        site = site + 1 if site + 1 < sites else 0
-        sums[step], heaviest, widest = total, max(heaviest, total), max(widest, dims[site])
-    limb_bits = 32
-    while heaviest >> (62 - limb_bits):
-        limb_bits -= 1
-
+    dims, sites, sums = ring.dims, len(ring.dims), np.empty(length, np.int64)
+    widest, limb_bits = _survey(ring, first_site, sums)
     width = lanes
     buffer = np.zeros(2 * widest * width, np.int64)
     here, there = 0, widest * width
@@ -86,18 +111,18 @@ def multiply_sites(
         buffer[(first_lane + lane) * lanes + lane] = 1
     factors = [np.ones(1, np.int64)]
     ceiling, site = 1, first_site
-    for step in range(length):
+    for done in range(length):
         if stop[0]:
             break
         size = dims[site] * width
         if size == width and lanes == 1 and (width > 1 or buffer[here] >> _FACTOR_BITS):
             factors.append(buffer[here : here + width].copy())
             buffer[here] = ceiling = width = size = 1
-        if float(ceiling) * sums[step] > 2.0**62:
+        if float(ceiling) * sums[done] > 2.0**62:
             ceiling = 0
             for at in range(here, here + size):
                 ceiling |= buffer[at]
-            if float(ceiling) * sums[step] > 2.0**62:
+            if float(ceiling) * sums[done] > 2.0**62:
                 shape = (dims[site], width // lanes, lanes)
                 carried = _carry(buffer[here : here + size].reshape(shape), limb_bits).ravel()
                 width, ceiling = len(carried) // dims[site], (1 << limb_bits) - 1
@@ -107,22 +132,8 @@ def multiply_sites(
                 for at in range(len(carried)):
                     buffer[at] = carried[at]
         following = site + 1 if site + 1 < sites else 0
-        for at in range(there, there + dims[following] * width):
-            buffer[at] = 0
-        if width == 1:
-            for e in range(starts[site], ends[site]):
-                term = entries[e, COUNT] * buffer[here + entries[e, LEFT]]
-                buffer[there + entries[e, RIGHT]] += term
-        else:
-            for e in range(starts[site], ends[site]):
-                # Unsigned indices spare the test for wrap-round that stops vectorisation.
-                source = np.uint64(here + int(entries[e, LEFT]) * width)
-                target = np.uint64(there + int(entries[e, RIGHT]) * width)
-                count = entries[e, COUNT]
-                for column in range(width):
-                    offset = np.uint64(column)
-                    buffer[target + offset] += count * buffer[source + offset]
-        ceiling *= sums[step]
+        _apply_site(ring, site, buffer, here, there, width, dims[following])
+        ceiling *= sums[done]
         here, there, site = there, here, following
     result = buffer[here : here + dims[site] * width].copy()
     return result.reshape((dims[site], width // lanes, lanes)), limb_bits, factors
@@ -131,7 +142,7 @@ def multiply_sites(
 def _slice(ring: Ring, first_site: int, length: int, lanes: range, closed: bool, steps: int) -> Any:
     """Return some rows of a product of sites or, if `closed`, their share of its trace."""
     values, limb_bits, factors = multiply_sites.sized(steps)(
-        *ring, first_site, length, lanes.start, len(lanes), stop_flag()
+        ring, first_site, length, lanes.start, len(lanes), stop_flag()
     )
     scalar = product([join_limbs(limbs.tolist(), limb_bits) for limbs in factors])
     if closed:
@@ -186,11 +197,13 @@ def trace(
     else:
         threads = (threads or local_cores()) if steps > _THREADED_STEPS else 0
     lanes = min(lanes, -(-thinnest // max(threads, 1)))
-    lane_bytes = 24 * widest * limbs * max(threads, 1)
+    lane_bytes = costs.Trace.limb_bytes * widest * limbs * max(threads, 1)
     while lanes > 1 and not budget.allows(ring.entries.nbytes + lanes * lane_bytes):
         lanes //= 2
     budget.require(ring.entries.nbytes + lanes * lane_bytes, "the trace", "lower fock_dim")
-    budget.require_time(steps / max(threads, 1), "the trace", "lower fock_dim")
+    budget.require_time(
+        costs.Trace.step_ns * steps / max(threads, 1), "the trace", "lower fock_dim"
+    )
 
     cuts = _cuts(ring, 2 * threads if executor is None else _REMOTE_PIECES)
     closed = len(cuts) == 1

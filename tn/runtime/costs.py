@@ -1,0 +1,161 @@
+"""The constants of every estimate of time and memory, one class an estimate.
+
+A name ends in its unit. Times are for one core of the machine in the manual's page on performance,
+and ``python benchmarks/costs.py`` prints each estimate beside a measurement.
+"""
+
+
+class DenseContraction:
+    step_ns = 20_000
+    entry_ns = 4  # Of an operand or a result: transposing and reducing it.
+    products_per_ns = 20
+    conversion_ns, conversion_bits_per_ns = 50, 30  # Between a Python integer and one residue.
+    object_product_ns, object_bits_per_ns = 50, 10
+    integer_bytes, integer_bits_per_byte = 40, 7
+
+
+class FockLines:
+    """Absorbing lines into a sparse ring."""
+
+    entry_ns = 100
+    word_ns, line_ns, line_site_ns = 100_000, 20_000, 1000  # For a small word.
+    site_bytes, state_bytes = 48, 12
+    merged_entry_bytes, merged_state_bytes = 12, 44  # Of the largest site and the widest bond.
+    single_line_site_bytes = 16
+    batch_entry_bytes = 128
+
+
+class Trace:
+    step_ns = 1  # One entry, start state and eight limbs.
+    limb_bytes = 24
+
+
+class Closing:
+    """A short ring against a table, or else absorbing the remaining lines and tracing."""
+
+    line_growth_ratio = 1.55
+    absorbed_entry_ns, traced_steps_per_ns = 200, 3
+    start_ns = 10_000_000
+    word_ns, half_entry_ns, products_per_ns = 50, 15, 40
+    next_row_discount_ratio = 12
+    half_entry_bytes, word_bytes = 12, 120
+
+
+class DenseRing:
+    step_ns, entry_ns, products_per_ns = 100_000, 10, 25
+    sites_per_pass = 20
+    site_bytes = 1000
+
+
+class Counting:
+    """Multiline queues by the NY rule, in Python."""
+
+    word_ns, word_row_ns = 700, 100
+    pairing_ns, paired_dot_ns = 1000, 150
+    word_bytes, threshold_bytes, site_bytes = 200, 8, 8
+
+
+class TableRows:
+    application_ns = 2
+    tile_ns, tile_dot_ns = 15, 4
+    task_bytes = 12 * 2**20
+
+
+class TableWords:
+    """A table by one contraction a class. A site's entries grow with the bits of a weight."""
+
+    word_ns, line_site_ns, line_site_bit_ns = 5, 60, 10
+
+
+class TableArrays:
+    boxed_weight_bytes, boxed_limb_bytes = 60, 20
+
+
+class AsepSum:
+    """The sum over the words below."""
+
+    word_ns, tree_term_ns, table_ns, place_site_pair_ns = 200, 500, 300_000, 1
+    element_ns, element_lanes_per_ns = 4 / 3, 9  # One matrix element of one factor of a trace.
+    spelled_site_ns = 4
+    remembered_ratio, remembered_sites = 20, 30  # Short products are traced once in this many.
+    term_ns, term_lane_ns = 10, 2
+    call_ns = 3_000_000
+    term_bytes, term_lane_bytes = 24, 12
+    float_result_bytes, exact_result_bytes, result_lane_bytes = 16, 100, 28
+
+
+class AsepEinsum:
+    step_ns, entry_ns, products_per_ns = 100_000, 3, 10
+    boxed_product_ns = 3000
+    entry_bytes, boxed_entry_bytes = 16, 400
+
+
+class Networks:
+    tensor_bytes = 2000  # What quimb holds beside the entries.
+
+
+class Ballot:
+    term_ns, long_product_ns = 2000, 5  # The second is for one digit of 30 bits, to the power 1.6.
+    term_bytes, digit_bytes = 100, 8
+
+
+class PatternSum:
+    table_ns, site_ns, site_species_ns = 100_000, 5, 3
+    profile_site_bytes = 2000
+
+
+class Sampling:
+    site_row_ns = 25
+    working_site_bytes = 17
+
+
+class Simulation:
+    try_ns = 20
+
+
+class MarkovMatrix:
+    state_bytes = 16
+    move_bytes, two_way_move_bytes, boxed_move_bytes = 50, 80, 800
+
+
+class Checks:
+    """Those of `tn.compare` that need no other route."""
+
+    listed_word_ns = 10
+    solved_products_per_ns, eigenvector_site_pair_ns = 20, 600
+    stationarity_site_ns = 300
+    move_bytes, boxed_move_bytes = 32, 200
+
+
+class SectorStudy:
+    word_ns, word_site_ns = 600, 30
+    word_bytes, word_site_bytes = 300, 30
+
+
+class Reading:
+    file_byte_bytes = 40
+
+
+class MultilineStates:
+    queue_bytes, queue_site_bytes = 250, 60
+
+
+class Carriers:
+    passage_ns, passage_row_ns = 1000, 500
+    queue_bytes, queue_site_bytes = 400, 16
+
+
+class Operators:
+    """Sums and products of oscillator words."""
+
+    factor_product_ns = 400
+    product_bytes, corner_term_bytes = 100, 200
+
+
+class QuantumR:
+    element_ns, distinct_cube_ns = 20_000, 10_000
+    element_bytes, distinct_square_bytes, single_cube_bytes = 250, 30, 10
+
+
+class QuantumGroup:
+    element_bytes = 500
