@@ -8,6 +8,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 REFERENCE = json.loads((DATA / "weights.json").read_text())
@@ -61,3 +63,8 @@ def python(code, **environment):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def generators(dim):
+    vacuum = np.diag(np.arange(dim) == 0).astype(int)
+    return {"1": np.eye(dim, dtype=int), "+": np.eye(dim, k=-1), "-": np.eye(dim, k=1), "k": vacuum}

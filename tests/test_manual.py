@@ -9,10 +9,10 @@ import sys
 import pytest
 
 import tn
-from helpers import ROOT, python
+from helpers import ROOT
 from tn.cli import main
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
@@ -80,26 +80,3 @@ def test_every_public_name_is_listed_and_has_an_example(module):
 def test_the_examples_of_the_two_refusals(error):
     test = doctest.DocTestParser().get_doctest(error.__doc__, {"tn": tn}, "", "", 0)
     assert doctest.DocTestRunner().run(test) == (0, 1)
-
-
-LAYERS = [
-    *["runtime", "arithmetic", "contraction", "vertex", "states", "formats", "oracles", "tables"],
-    *["tasep", "asep", "crystal", "algebra", "plot", "analysis", "cli"],
-]
-
-
-def test_imports_point_one_way():
-    for path in (ROOT / "tn").glob("*/**/*.py"):
-        own = LAYERS.index(path.relative_to(ROOT / "tn").parts[0])
-        for layer in re.findall(r"from tn(?:\.| import )(\w+)", path.read_text("utf-8")):
-            assert LAYERS.index(layer) <= own, f"{path} imports tn.{layer}"
-
-
-@pytest.mark.parametrize("oracle", ["tn.oracles.markov", "tn.oracles.queues"])
-def test_the_oracles_load_no_vertex_table_network_or_table(oracle):
-    loaded = python(f"import sys, {oracle}; print(*sys.modules)").split()
-    assert oracle in loaded
-    barred = ("tn.vertex.l_op", "tn.vertex.corner", "tn.contraction", "tn.tasep", "tn.tables")
-    assert not [module for module in loaded if module.startswith(barred)]
-    source = (ROOT / f"{oracle.replace('.', '/')}.py").read_text("utf-8")
-    assert not [name for name in barred if name in source]

@@ -11,7 +11,7 @@ from scipy import stats
 import tn
 from tn.asep.process import Asep
 from tn.runtime.budget import Budget
-from tn.states.process import Flip, Moves, Process, Table
+from tn.states.dynamics import Flip, Moves, Process, Table
 
 
 class Listed(Table):

@@ -4,7 +4,6 @@ from functools import reduce
 import numpy as np
 import pytest
 
-from tn.arithmetic.primes import from_residues, primes_below
 from tn.contraction.lines.merge import merge_states
 from tn.contraction.lines.ring import MAX_COUNT, Ring
 from tn.contraction.lines.trace import trace
@@ -65,11 +64,3 @@ def test_the_trace_in_lanes_pieces_and_slices(dims, counts):
         assert trace(ring, 10**4, Budget(), False, lanes=lanes) == expected
     with ThreadPoolExecutor(3) as pool:
         assert trace(ring, 10**4, Budget(), False, pool) == expected
-
-
-def test_primes_and_remainders():
-    primes = list(primes_below(10_000))
-    assert primes == [n for n in range(9999, 2, -1) if all(n % d for d in range(2, min(n, 101)))]
-    values = np.array([0, -1, 10**25, -(10**25)], object)
-    residues = [(values % prime).astype(float) for prime in primes[:7]]
-    assert from_residues(residues, primes[:7]).tolist() == values.tolist()

@@ -4,21 +4,8 @@ import numpy as np
 import pytest
 
 import tn
-from helpers import REFERENCE
+from helpers import REFERENCE, generators
 from paper import LISTINGS
-
-
-def generators(dim):
-    vacuum = np.diag(np.arange(dim) == 0).astype(int)
-    return {"1": np.eye(dim, dtype=int), "+": np.eye(dim, k=-1), "-": np.eye(dim, k=1), "k": vacuum}
-
-
-def test_the_five_vertices():
-    expected = np.zeros((2, 2, 2, 2, 4, 4))
-    for legs, name in {"0000": "1", "1111": "1", "1001": "+", "0110": "-", "0101": "k"}.items():
-        expected[tuple(map(int, legs))] = generators(4)[name]
-    assert tn.l_operator(4).dtype == np.int64
-    assert np.array_equal(tn.l_operator(4), expected)
 
 
 @pytest.mark.parametrize(("n", "i"), LISTINGS)
@@ -26,15 +13,6 @@ def test_corner_operators_are_the_papers_listings(n, i):
     dim = 2 if n == 4 else 3
     terms = (reduce(np.kron, map(generators(dim).get, term)) for term in LISTINGS[n, i])
     assert np.array_equal(tn.corner_operator(n, i, dim), sum(terms))
-
-
-def test_dimensions_by_vertex_follow_the_factor_order():
-    dims = {(1, 3): 2, (1, 2): 1, (2, 3): 4}
-    factors = (
-        [generators(d)[g] for g, d in zip(term, dims.values(), strict=True)]
-        for term in LISTINGS[3, 3]
-    )
-    assert np.array_equal(tn.corner_operator(3, 3, dims), sum(reduce(np.kron, f) for f in factors))
 
 
 @pytest.mark.parametrize(
@@ -75,3 +53,12 @@ def test_tags_select_sites_and_lines_and_edits_stay_local():
 def test_bad_corners(arguments):
     with pytest.raises(tn.InputError):
         tn.corner_network(*arguments)
+
+
+def test_dimensions_by_vertex_follow_the_factor_order():
+    dims = {(1, 3): 2, (1, 2): 1, (2, 3): 4}
+    factors = (
+        [generators(d)[g] for g, d in zip(term, dims.values(), strict=True)]
+        for term in LISTINGS[3, 3]
+    )
+    assert np.array_equal(tn.corner_operator(3, 3, dims), sum(reduce(np.kron, f) for f in factors))

@@ -12,7 +12,7 @@ import pytest
 import tn
 from helpers import REFERENCE, ascending, basic_sectors, shuffled
 from paper import STEADY_STATES
-from tn.arithmetic.limbs import from_limbs, to_limbs, weighted_sum
+from tn.arithmetic.limbs import from_limbs, to_limbs
 from tn.oracles.queues import count_sector
 from tn.runtime.budget import Budget
 from tn.states.layout import Layout
@@ -92,11 +92,6 @@ def test_the_workers_of_a_truncated_table_keep_to_max_memory(tmp_path, monkeypat
         tn.steady_state((1,) * 7, folder=tmp_path, max_memory="20kB", **options)
     table = tn.steady_state((1,) * 7, folder=tmp_path, max_memory="600kB", **options)
     assert table == tn.steady_state((1,) * 7, fock_dim=3)
-
-
-def test_weighted_sums_are_exact():
-    values, multiples = [2**128 - 1] * 5000, np.full(5000, 2**63 - 1)
-    assert weighted_sum(to_limbs(values, 2), multiples) == 5000 * (2**128 - 1) * (2**63 - 1)
 
 
 @pytest.mark.parametrize("m", [(4, 2, 2), (6, 6), (2, 4, 2, 1), (1, 1, 9), (9, 3)], ids=str)

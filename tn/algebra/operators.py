@@ -125,7 +125,7 @@ class Operator:
         terms = ((left + right, x * y) for (left, x), (right, y) in pairs)
         return Operator(terms, self._factors + other._factors, self._q)
 
-    def trace(self, *, z: Any = 1) -> Any:
+    def trace(self, *, z: Any = 1) -> int | sympy.Expr:
         """Return Tr(z^h X) over the Fock space, where h counts the quanta of all factors.
 
         Raises

@@ -24,7 +24,7 @@ def basis_numbers(sites: int, degree: int) -> dict[Row, int]:
     return {row: number for number, row in enumerate(elements(sites, degree))}
 
 
-def generator(name: str, i: int, L: int, l: int, *, x: Any = 1) -> Any:
+def generator(name: str, i: int, L: int, l: int, *, x: Any = 1) -> sympy.SparseMatrix:
     """Return a generator on V^l, in the basis `tn.crystal.elements`.
 
     Parameters
@@ -72,7 +72,9 @@ def _kronecker(first: Any, second: Any) -> Any:
     return sympy.SparseMatrix(first.rows * size, first.rows * size, cells)
 
 
-def coproduct(name: str, i: int, L: int, l: int, m: int, *, x: Any = 1, y: Any = 1) -> Any:
+def coproduct(
+    name: str, i: int, L: int, l: int, m: int, *, x: Any = 1, y: Any = 1
+) -> sympy.SparseMatrix:
     """Return Δ_{x,y} of a generator on V^l ⊗ V^m, in the basis of `quantum_r`.
 
     Parameters

@@ -73,7 +73,7 @@ def _polynomial(legs: Sequence[Legs], poles: range, surplus: int) -> Any:
 
 def quantum_r_element(
     a: Configuration, b: Configuration, i: Configuration, j: Configuration
-) -> Any:
+) -> sympy.Expr:
     """Return the element R(z)^{a,b}_{i,j} of the quantum R matrix, exactly.
 
     Parameters
@@ -123,7 +123,7 @@ def quantum_r(
     max_memory: MaxMemory = None,
     time_limit: TimeLimit = None,
     progbar: bool | None = None,
-) -> Any:
+) -> sympy.SparseMatrix:
     """Return the whole matrix R^{l,m}(z) from V^l ⊗ V^m to V^m ⊗ V^l, exactly.
 
     Columns are the pairs i ⊗ j and rows the pairs b ⊗ a, with the first factor varying slowest and
@@ -173,7 +173,7 @@ def quantum_r(
     return sympy.SparseMatrix(size, size, cells)
 
 
-def r_normalisation(L: int, l: int, m: int) -> Any:
+def r_normalisation(L: int, l: int, m: int) -> sympy.Expr:
     """Return the scalar by which R^{l,m}(z) multiplies the highest vector, ϱ̄(z) of (2.5).
 
     Examples

@@ -21,7 +21,7 @@ from tn.runtime.libraries import load
 from tn.runtime.magnitudes import format_time
 from tn.runtime.progress import Progress
 from tn.states.configuration import spell
-from tn.states.process import Process, Route, Table
+from tn.states.dynamics import Process, Route, Table
 from tn.states.sector import Sector, SectorLike
 
 _EIGENVECTOR_TOLERANCE = 1e-7

@@ -3,16 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 from tn.analysis.processes import process_of
+from tn.arithmetic.rate import Exact
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief, integer
-from tn.states.process import Pattern
+from tn.runtime.options import Limits
+from tn.states.dynamics import Pattern
 from tn.states.sector import SectorLike
 
+if TYPE_CHECKING:
+    import sympy
 
+
+@overload
+def correlation(
+    sector: SectorLike, pattern: Mapping[int, int], *, t: Exact = ..., **limits: Unpack[Limits]
+) -> Fraction: ...
+@overload
+def correlation(
+    sector: SectorLike, pattern: Mapping[int, int], *, t: float, **limits: Unpack[Limits]
+) -> float: ...
+@overload
+def correlation(
+    sector: SectorLike, pattern: Mapping[int, int], *, t: sympy.Symbol, **limits: Unpack[Limits]
+) -> sympy.Expr: ...
 def correlation(
     sector: SectorLike,
     pattern: Mapping[int, int],
@@ -59,6 +77,18 @@ def checked_pattern(pattern: object) -> Pattern:
     return [(integer(x, "a site"), integer(label, "a species")) for x, label in pattern.items()]
 
 
+@overload
+def correlation_profile(
+    sector: SectorLike, first: int, second: int, *, t: Exact = ..., **limits: Unpack[Limits]
+) -> list[Fraction]: ...
+@overload
+def correlation_profile(
+    sector: SectorLike, first: int, second: int, *, t: float, **limits: Unpack[Limits]
+) -> list[float]: ...
+@overload
+def correlation_profile(
+    sector: SectorLike, first: int, second: int, *, t: sympy.Symbol, **limits: Unpack[Limits]
+) -> list[sympy.Expr]: ...
 def correlation_profile(
     sector: SectorLike,
     first: int,
@@ -99,6 +129,12 @@ def correlation_profile(
     return process.correlations(patterns, budget, progbar)
 
 
+@overload
+def current(sector: SectorLike, species: int, *, t: Exact = ...) -> Fraction: ...
+@overload
+def current(sector: SectorLike, species: int, *, t: float) -> float: ...
+@overload
+def current(sector: SectorLike, species: int, *, t: sympy.Symbol) -> sympy.Expr: ...
 def current(sector: SectorLike, species: int, *, t: Any = 0) -> Any:
     """Return a species' net hops to the right, per bond and unit time, in the steady state.
 

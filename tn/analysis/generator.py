@@ -2,14 +2,27 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, overload
 
 from tn.analysis.processes import process_of
+from tn.arithmetic.rate import Exact
 from tn.oracles.markov import generator_matrix
 from tn.runtime.budget import Budget, MaxMemory
 from tn.states.sector import SectorLike
 
+if TYPE_CHECKING:
+    import sympy
+    from scipy.sparse import csr_array
 
+
+@overload
+def markov_matrix(
+    sector: SectorLike, *, t: Exact | float = ..., max_memory: MaxMemory = ...
+) -> csr_array: ...
+@overload
+def markov_matrix(
+    sector: SectorLike, *, t: sympy.Symbol, max_memory: MaxMemory = ...
+) -> sympy.SparseMatrix: ...
 def markov_matrix(sector: SectorLike, *, t: Any = 0, max_memory: MaxMemory = None) -> Any:
     """Return the Markov matrix H of a sector, for which dP/dt = H P.
 

@@ -17,7 +17,7 @@ from tn.runtime.errors import InputError, brief, integer
 from tn.runtime.jit import kernel
 from tn.runtime.progress import Progress
 from tn.states.configuration import Configuration, parse_configuration
-from tn.states.process import Process
+from tn.states.dynamics import Process
 from tn.states.sector import SectorLike
 
 _BATCH_EVENTS = 2**18
@@ -37,6 +37,11 @@ class Trajectory:
         The net hops to the right [frame, label] since time 0.
     currents : numpy.ndarray
         An estimate of `tn.current` for each label: net hops per bond and unit time.
+
+    Examples
+    --------
+    >>> tn.simulate((2, 1), 5, frames=2, seed=1).times
+    array([0. , 2.5, 5. ])
     """
 
     times: np.ndarray

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from tn.arithmetic.number_types import exact_text, latex_text
 from tn.formats.records import Destination, format_for, text_lines, write_records
@@ -14,6 +14,9 @@ from tn.runtime.errors import brief
 from tn.runtime.magnitudes import approximate
 from tn.states.sector import Sector, fock_bound
 from tn.vertex.geometry import Vertex
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 CONFIDENCE = 0.95
 
@@ -34,6 +37,11 @@ class Study:
         The share of the exact weight that each dimension keeps.
     exact_dim : int or None
         The least dimension that loses nothing. The ASEP has none.
+
+    Examples
+    --------
+    >>> tn.truncation_study("012").errors
+    [Fraction(1, 2), Fraction(0, 1)]
     """
 
     sector: Sector
@@ -103,7 +111,7 @@ class Study:
         format = format_for(file, format)
         write_records(file, format, list(self._columns()), self._rows(format), self._notes())
 
-    def plot(self, *, ax: Any = None) -> Any:
+    def plot(self, *, ax: Any = None) -> Axes:
         """Draw the error against `fock_dim`, and return the Matplotlib axes.
 
         Examples
@@ -128,6 +136,11 @@ class ConfigurationStudy(Study):
         The time that each took, and the most memory that it asked for.
     vertex_dims : dict or None
         The least exact dimension of each vertex, beside the bound ``sector.fock_dims``.
+
+    Examples
+    --------
+    >>> tn.truncation_study("0012233").exact_weight
+    150
     """
 
     weights: list[Any]
@@ -164,6 +177,11 @@ class SectorStudy(Study):
         The total truncated weights.
     total_variation, residuals : list
         For the normalised truncated state p: its distance from the true one, and Σ|H·p|.
+
+    Examples
+    --------
+    >>> tn.truncation_study(tn.Sector((1, 1, 1))).weights
+    [6, 9]
     """
 
     weights: list[Any]
@@ -190,6 +208,11 @@ class SectorEstimate(Study):
         The number of queues.
     intervals : list of (float, float)
         A 95% Clopper-Pearson interval for each share kept.
+
+    Examples
+    --------
+    >>> tn.truncation_study(tn.Sector((99, 99, 99)), samples=50, seed=1).samples
+    50
     """
 
     samples: int

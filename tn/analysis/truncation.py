@@ -4,29 +4,44 @@ from __future__ import annotations
 
 import bisect
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, Unpack, overload
 
 import numpy as np
 
 from tn.analysis.processes import is_system, process_of, word_and_process
 from tn.analysis.samples import generator_from
 from tn.analysis.studies import CONFIDENCE, ConfigurationStudy, SectorEstimate, SectorStudy, Study
-from tn.arithmetic.rate import check_rate
+from tn.arithmetic.rate import Exact, check_rate
 from tn.oracles.markov import apply_generator, transitions
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief, choice, integer
 from tn.runtime.jit import working_time
 from tn.runtime.libraries import load
+from tn.runtime.options import Limits
 from tn.runtime.progress import Progress
 from tn.states.configuration import Configuration
-from tn.states.process import Process
+from tn.states.dynamics import Process
 from tn.states.sector import Sector
 from tn.vertex.geometry import FockDim, Vertex
 
 METHODS = ("auto", "sparse", "einsum", "sample")
 
 
+class _Options(Limits, total=False):
+    fock_dims: Iterable[int] | None
+    t: Exact | float
+    method: str
+    samples: int
+    seed: Any
+
+
+@overload
+def truncation_study(
+    subject: Sector, **options: Unpack[_Options]
+) -> SectorStudy | SectorEstimate: ...
+@overload
+def truncation_study(subject: Configuration, **options: Unpack[_Options]) -> ConfigurationStudy: ...
 def truncation_study(
     subject: Configuration | Sector,
     *,

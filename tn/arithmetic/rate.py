@@ -14,6 +14,7 @@ from tn.runtime.errors import InputError, brief
 
 # A Fraction, a float or a SymPy symbol. SymPy loads only if the caller has loaded it.
 Rate = Any
+Exact = int | Fraction | np.integer
 
 
 def check_rate(t: Any) -> Rate:

@@ -19,7 +19,8 @@ from tn.asep.weights import route_weight
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError
-from tn.states.process import Route, Table, Word
+from tn.states.configuration import Word
+from tn.states.dynamics import Route, Table
 from tn.states.sector import Sector
 from tn.tasep.marginals import Event, Marginals
 from tn.tasep.periodic import RingProcess, RingTable

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 from tn.arithmetic.number_types import rate_type
-from tn.arithmetic.rate import Rate, check_rate
+from tn.arithmetic.rate import Exact, Rate, check_rate
 from tn.asep.evaluate import Evaluation
 from tn.asep.recursion import MAX_LOG2_TABLE
 from tn.asep.rule import checked_dims, reflected
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import TooLargeError
+from tn.runtime.options import Limits
 from tn.states.layout import Layout
 from tn.states.sector import Sector, SectorLike, basic_sector, describe, log2_size
 from tn.tables.header import Header
@@ -18,6 +20,9 @@ from tn.tables.state import SteadyState
 from tn.tables.store import MemoryStore
 from tn.tasep.in_memory import table_in_memory
 from tn.vertex.geometry import FockDim, Vertex
+
+if TYPE_CHECKING:
+    import sympy
 
 
 def checked_evaluation(
@@ -29,6 +34,18 @@ def checked_evaluation(
     return Evaluation(sector, rate, dims, True, budget)
 
 
+@overload
+def steady_state(
+    sector: SectorLike, t: Exact, *, fock_dim: FockDim = ..., **limits: Unpack[Limits]
+) -> SteadyState[Fraction]: ...
+@overload
+def steady_state(
+    sector: SectorLike, t: float, *, fock_dim: FockDim = ..., **limits: Unpack[Limits]
+) -> SteadyState[float]: ...
+@overload
+def steady_state(
+    sector: SectorLike, t: sympy.Symbol, *, fock_dim: FockDim = ..., **limits: Unpack[Limits]
+) -> SteadyState[sympy.Expr]: ...
 def steady_state(
     sector: SectorLike,
     t: Any,

@@ -2,23 +2,58 @@
 
 from __future__ import annotations
 
-from typing import Any
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import numpy as np
 
 from tn.arithmetic.number_types import rate_type
-from tn.arithmetic.rate import Rate, check_rate
+from tn.arithmetic.rate import Exact, Rate, check_rate
 from tn.asep.evaluate import Evaluation
 from tn.asep.network import einsum_weight
 from tn.asep.rule import checked_dims, reflected
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, choice
+from tn.runtime.options import Limits
 from tn.states.configuration import Configuration
 from tn.states.sector import Sector, basic_word
 from tn.tasep.sparse_ring import sparse_weight
 from tn.vertex.geometry import FockDim
 
+if TYPE_CHECKING:
+    import sympy
 
+
+@overload
+def weight(
+    config: Configuration,
+    t: Exact,
+    *,
+    fock_dim: FockDim = ...,
+    method: str = ...,
+    optimize: Any = ...,
+    **limits: Unpack[Limits],
+) -> Fraction: ...
+@overload
+def weight(
+    config: Configuration,
+    t: float,
+    *,
+    fock_dim: FockDim = ...,
+    method: str = ...,
+    optimize: Any = ...,
+    **limits: Unpack[Limits],
+) -> float: ...
+@overload
+def weight(
+    config: Configuration,
+    t: sympy.Symbol,
+    *,
+    fock_dim: FockDim = ...,
+    method: str = ...,
+    optimize: Any = ...,
+    **limits: Unpack[Limits],
+) -> sympy.Expr: ...
 def weight(
     config: Configuration,
     t: Any,

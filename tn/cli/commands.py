@@ -21,7 +21,7 @@ from tn.runtime.files import replacing
 from tn.runtime.magnitudes import approximate
 from tn.runtime.progress import Progress
 from tn.states.configuration import parse_configuration, spell
-from tn.states.process import Process
+from tn.states.dynamics import Process
 
 _CONNECT_SECONDS = 10
 
@@ -147,7 +147,8 @@ def truncation(args: Namespace) -> None:
     )
     if args.plot:
         with replacing(args.plot) as file:
-            study.plot(ax=ax).figure.savefig(file, format=kind, dpi=150)
+            study.plot(ax=ax)
+            ax.figure.savefig(file, format=kind, dpi=150)
     destination, format = _output(args)
     study.export(destination, format=format)
 

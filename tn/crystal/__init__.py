@@ -4,7 +4,7 @@ A row, an element of B^l, is a tuple of 0 and 1, or a string such as ``"0110"``.
 is its rows (b_1, …, b_n), from the one with the fewest dots. Sites count from 0.
 """
 
-from tn.crystal.carrier import carrier_hop, carry, find_counterexample
+from tn.crystal.carrier import Counterexample, carrier_hop, carry, find_counterexample
 from tn.crystal.multiline import (
     evolve,
     hop,
@@ -20,6 +20,7 @@ from tn.crystal.rows import combinatorial_r, elements, h_lines, r_element
 from tn.crystal.tableaux import tableau_r, tableaux
 
 __all__ = [
+    "Counterexample",
     "carrier_hop",
     "carry",
     "combinatorial_r",

@@ -11,7 +11,6 @@ from typing import NamedTuple
 from tn.crystal.multiline import (
     Queue,
     Rows,
-    Word,
     multiline_states,
     parse_queue,
     projection,
@@ -24,7 +23,7 @@ from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError
 from tn.runtime.progress import Progress
-from tn.states.configuration import Configuration, parse_configuration
+from tn.states.configuration import Configuration, Word, parse_configuration
 from tn.states.sector import Sector, SectorLike, describe
 
 Carrier = tuple[Column, ...]
@@ -36,6 +35,11 @@ class Counterexample(NamedTuple):
 
     For the `claim` "single image", two queues over `configuration` are taken by `carrier` to the
     two `images`. For "stationary", the weight of `configuration` changes.
+
+    Examples
+    --------
+    >>> tn.crystal.Counterexample("stationary", (0, 1, 2)).claim
+    'stationary'
     """
 
     claim: str

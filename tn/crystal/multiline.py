@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,11 +12,13 @@ from tn.crystal.rows import Row, elements, exchange, parse_rows
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory
 from tn.runtime.errors import InputError, brief, choice, integer
-from tn.states.configuration import Configuration, parse_configuration
+from tn.states.configuration import Configuration, Word, parse_configuration
 from tn.states.sector import Sector, SectorLike, describe, require_listable, row_sizes
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 Queue = tuple[Row, ...]
-Word = tuple[int, ...]
 Rows = Iterable[Configuration]
 
 
@@ -191,7 +193,7 @@ def require_queues(sector: Sector, bytes_each: int, budget: Budget) -> None:
     budget.require(sector.total_weight * bytes_each, job, "choose a smaller sector")
 
 
-def multiline_matrix(sector: SectorLike, *, max_memory: MaxMemory = None) -> Any:
+def multiline_matrix(sector: SectorLike, *, max_memory: MaxMemory = None) -> csr_array:
     """Return the Markov matrix of the multiline process, in the order of `multiline_states`.
 
     Its rows add up to 0 like its columns, which is why the steady state is uniform.

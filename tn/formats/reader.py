@@ -25,12 +25,11 @@ from tn.runtime.budget import Budget, MaxMemory
 from tn.runtime.errors import InputError, TooLargeError, brief
 from tn.runtime.files import PathLike, as_path
 from tn.runtime.magnitudes import format_bytes
-from tn.states.configuration import parse_configuration
+from tn.states.configuration import Word, parse_configuration
 
 MAX_FILE_BYTES = 2**28
 
 Line = tuple[int, str]
-Word = tuple[int, ...]
 
 
 class Columns(NamedTuple):

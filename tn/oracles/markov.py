@@ -9,7 +9,7 @@ import numpy as np
 from tn.arithmetic.number_types import rate_type
 from tn.runtime import costs
 from tn.runtime.budget import Budget
-from tn.states.process import Moves, Process
+from tn.states.dynamics import Moves, Process
 
 _ADVICE = "tn.steady_state reaches much further, and tn.simulate runs any sector"
 

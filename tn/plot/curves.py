@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tn.plot.style import GREY, PALETTE, axes, matplotlib_module, species_colours, whole_ticks
 from tn.runtime.errors import InputError, brief
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MARKERS = "osD^v<>"
 
@@ -19,7 +22,7 @@ def _next_style(ax: Any) -> dict[str, str]:
     return {"color": PALETTE[number], "marker": _MARKERS[number], "gid": "curve"}
 
 
-def truncation(study: Any, *, ax: Any = None, label: str | None = None) -> Any:
+def truncation(study: Any, *, ax: Any = None, label: str | None = None) -> Axes:
     """Plot the share of the weight that each `fock_dim` loses, on a logarithmic scale.
 
     Parameters
@@ -58,7 +61,9 @@ def truncation(study: Any, *, ax: Any = None, label: str | None = None) -> Any:
     return ax
 
 
-def correlation_profile(profile: Sequence[Any], *, ax: Any = None, label: str | None = None) -> Any:
+def correlation_profile(
+    profile: Sequence[Any], *, ax: Any = None, label: str | None = None
+) -> Axes:
     """Plot a two-point profile against distance, with its mean as a dashed line.
 
     Parameters
@@ -88,7 +93,7 @@ def correlation_profile(profile: Sequence[Any], *, ax: Any = None, label: str | 
     return ax
 
 
-def spacetime(trajectory: Any, *, ax: Any = None) -> Any:
+def spacetime(trajectory: Any, *, ax: Any = None) -> Axes:
     """Draw the space-time diagram of a run of `tn.simulate`, with time going down.
 
     Examples

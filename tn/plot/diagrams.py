@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from tn.states.configuration import Configuration, parse_configuration
 from tn.states.sector import basic_word
 from tn.vertex.corner_terms import configuration_bound, corner_configurations
 from tn.vertex.geometry import Edge, Vertex, check_corner, turn_value, vertices
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _STUB = 0.7
 _SYMBOLS = {"1": "1", "k": "k", "a+": "a^+", "a-": "a^-"}
@@ -49,7 +52,7 @@ def _bare(ax: Any, title: str) -> Any:
     return ax
 
 
-def corner(n: int, i: int, *, ax: Any = None) -> Any:
+def corner(n: int, i: int, *, ax: Any = None) -> Axes:
     """Draw the corner network of X_i, with the boundary value at each line's turn.
 
     Examples
@@ -77,7 +80,7 @@ def corner(n: int, i: int, *, ax: Any = None) -> Any:
     return _bare(ax, f"$X_{{{i}}}$ for n = {n}")
 
 
-def vertex_configurations(n: int, i: int, *, ax: Any = None) -> Any:
+def vertex_configurations(n: int, i: int, *, ax: Any = None) -> Axes:
     """Draw every five-vertex configuration of X_i above its oscillator word.
 
     Examples
@@ -108,7 +111,7 @@ def vertex_configurations(n: int, i: int, *, ax: Any = None) -> Any:
     return _bare(ax, f"The {len(configurations)} terms of $X_{{{i}}}$ for n = {n}")
 
 
-def ring(config: Configuration, *, ax: Any = None) -> Any:
+def ring(config: Configuration, *, ax: Any = None) -> Axes:
     """Draw the ring as a prism: one corner a site, threaded by the Fock lines of the trace.
 
     Examples

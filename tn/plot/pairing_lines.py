@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tn.crystal.multiline import Rows, parse_queue
 from tn.crystal.rows import dots_of
 from tn.oracles.queues import pair_dots
 from tn.plot.style import axes, require_legible, species_colours, whole_ticks
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def multiline_queue(rows: Rows, *, ax: Any = None) -> Any:
+
+def multiline_queue(rows: Rows, *, ax: Any = None) -> Axes:
     """Draw a multiline queue with its pairing lines, under the configuration that it projects to.
 
     Parameters

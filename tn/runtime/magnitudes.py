@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 from decimal import MAX_EMAX, MIN_EMIN, Context
-from fractions import Fraction
+from typing import Any
 
 
-def approximate(number: int | Fraction | float, digits: int = 7) -> str:
+def approximate(number: Any, digits: int = 7) -> str:
     """Return `number` rounded in scientific notation, also far outside the range of a float."""
-    if isinstance(number, float) or not number:
+    if not 0 < abs(number) < math.inf:
         return f"{float(number):.{digits - 1}e}"
     # Only the leading bits count, which keeps the time constant for a number of any length.
-    top, bottom = number.numerator, number.denominator
+    top, bottom = number.as_integer_ratio()
     up, down = (max(0, part.bit_length() - 200) for part in (top, bottom))
     wide = Context(50, Emin=MIN_EMIN, Emax=MAX_EMAX)
     value = wide.multiply(wide.divide(top >> up, bottom >> down), wide.power(2, up - down))

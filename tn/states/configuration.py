@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numbers
 import re
-import sys
 from collections.abc import Iterable, Mapping, Sequence, Set, Sized
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 from tn.runtime.errors import InputError, TooLargeError, brief, integer
 
 Configuration = str | Iterable[int] | np.ndarray
+Word = tuple[int, ...]
 
 MAX_SITES = 10**8
 _MAX_LABEL = 2**63 - 1
@@ -58,9 +58,10 @@ def parse_naturals(values: Any, whole: str, part: str) -> np.ndarray:
             return array
     items = values if isinstance(values, list | tuple) else list(values)
     try:
-        # An array of no axes indexes as its storage, even where that is masked.
-        if "numpy.ma" not in sys.modules or np.ma.MaskedArray not in set(map(type, items)):
-            return np.frombuffer(bytes(items), np.uint8).astype(np.int64)
+        packed = bytes(items)
+        # An array of no axes indexes as its storage even if it is masked, but a sum shows the mask.
+        if not hasattr(sum(items, 0.0), "mask"):
+            return np.frombuffer(packed, np.uint8).astype(np.int64)
     except (TypeError, ValueError):
         pass
     return np.array([_natural(item, at, part) for at, item in enumerate(items)], np.int64)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, ItemsView, Iterator, Mapping, ValuesView
+from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from tn.runtime.budget import Budget, MaxMemory
 from tn.runtime.errors import InputError, brief
 from tn.runtime.files import PathLike, as_path
 from tn.runtime.progress import Progress
-from tn.states.configuration import Configuration, parse_configuration, spell
+from tn.states.configuration import Configuration, Word, parse_configuration, spell
 from tn.states.layout import Layout
 from tn.states.sector import Sector, basic_sector, describe, present_labels
 from tn.states.words import class_chunks, word_chunks
@@ -28,7 +29,12 @@ from tn.tables.header import Header
 from tn.tables.store import Store
 from tn.vertex.geometry import Vertex
 
-Word = tuple[int, ...]
+if TYPE_CHECKING:
+    import typing_extensions
+
+    V = typing_extensions.TypeVar("V", default=Any)
+else:
+    V = TypeVar("V")
 
 _PREVIEW_ROWS, _PREVIEW_WIDTH = 6, 60
 
@@ -39,11 +45,12 @@ class _NotAConfiguration(InputError, KeyError):
     __str__ = InputError.__str__
 
 
-class SteadyState(Mapping[Word, Any]):
+class SteadyState(Mapping[Word, V]):
     """The weights of a whole sector: a read-only mapping, held compactly by rotation class.
 
     `tn.steady_state`, `tn.asep.steady_state` and `tn.load` make one. A configuration in any
-    spelling looks up its weight, and the keys are tuples in lexicographic order.
+    spelling looks up its weight, and the keys are tuples in lexicographic order. In an annotation,
+    ``SteadyState[Fraction]`` gives the type of the weights.
 
     Examples
     --------
@@ -75,7 +82,7 @@ class SteadyState(Mapping[Word, Any]):
         return self._encoding.t
 
     @cached_property
-    def total_weight(self) -> Any:
+    def total_weight(self) -> V:
         """The sum of the weights. It is the sector's, unless the network was truncated."""
         return self._encoding.weight(self._total)
 
@@ -111,7 +118,7 @@ class SteadyState(Mapping[Word, Any]):
     def _keys(self, words: np.ndarray) -> Iterator[Word]:
         return map(tuple, self._labels[words].tolist())
 
-    def __getitem__(self, config: Configuration) -> Any:
+    def __getitem__(self, config: Configuration) -> V:
         try:
             labels = parse_configuration(config)
         except InputError as error:
@@ -130,11 +137,11 @@ class SteadyState(Mapping[Word, Any]):
     def __len__(self) -> int:
         return self.sector.size
 
-    def items(self) -> ItemsView[Word, Any]:
+    def items(self) -> ItemsView[Word, V]:
         """Return a view of the (configuration, weight) pairs, which reads them in bulk."""
         return _Items(self)
 
-    def values(self) -> ValuesView[Any]:
+    def values(self) -> ValuesView[V]:
         """Return a view of the weights, which reads them in bulk."""
         return _Values(self)
 
@@ -147,6 +154,10 @@ class SteadyState(Mapping[Word, Any]):
             return len(self) == len(other) and all(other.get(k) == v for k, v in self.items())
         return NotImplemented
 
+    @overload
+    def probability(self: SteadyState[int], config: Configuration) -> Fraction: ...
+    @overload
+    def probability(self, config: Configuration) -> V: ...
     def probability(self, config: Configuration) -> Any:
         """Return a configuration's weight divided by `total_weight`.
 
@@ -160,7 +171,7 @@ class SteadyState(Mapping[Word, Any]):
             raise InputError(f"the configuration {brief(config)} is not in {self.sector}")
         return self._encoding.ratios(row, self._norm).item()
 
-    def classes(self) -> Iterator[tuple[Word, int, Any]]:
+    def classes(self) -> Iterator[tuple[Word, int, V]]:
         """Yield (least configuration, size, weight of each member) for every rotation class.
 
         Examples

@@ -49,6 +49,27 @@ def _words_by_content(ring: Ring, below: Sector, sites: Iterable[int]) -> np.nda
     return counts
 
 
+def closing_costs(ring: Ring, below: Sector) -> tuple[float, float, int]:
+    """Estimate the nanoseconds that one more row would shrink, those it would grow, and bytes."""
+    thin = int(ring.dims.min())
+    arcs = _arcs(ring)
+    lefts, rights = (_words_by_content(ring, below, arc) for arc in arcs)
+    words, middle = (lefts * np.flip(rights)).sum(), ring.dims[arcs[1][-1]]
+    entries = max(lefts.sum(), rights.sum()) * thin * ring.dims.max()
+    stages = plan_stages(below, None)
+    shrinking = sum(stage.nanoseconds for stage in stages) + costs.Closing.word_ns * words
+    growing = (
+        costs.Closing.half_entry_ns * entries
+        + words * thin * middle / costs.Closing.products_per_ns
+    )
+    nbytes = (
+        int(costs.Closing.half_entry_bytes * entries)
+        + sum(stage.nbytes for stage in stages[-2:])
+        + costs.Closing.word_bytes * _BLOCK_WORDS
+    )
+    return shrinking, growing, nbytes
+
+
 def worth_closing(ring: Ring, below: Sector, budget: Budget) -> bool:
     """Return whether to close now a ring whose open legs are labels of the sector `below`."""
     if len(ring.entries) < _MIN_ENTRIES:
@@ -61,25 +82,10 @@ def worth_closing(ring: Ring, below: Sector, budget: Budget) -> bool:
     )
     if never < costs.Closing.start_ns or log2_size(below) > _MAX_LOG2_WORDS:
         return False
-    arcs = _arcs(ring)
-    lefts, rights = (_words_by_content(ring, below, arc) for arc in arcs)
-    words, middle = (lefts * np.flip(rights)).sum(), ring.dims[arcs[1][-1]]
-    entries = max(lefts.sum(), rights.sum()) * thin * ring.dims.max()
-    stages = plan_stages(below, None)
-    # In nanoseconds: the part that one more row would shrink, and the part that it would grow.
-    shrinking = sum(stage.nanoseconds for stage in stages) + costs.Closing.word_ns * words
-    growing = (
-        costs.Closing.half_entry_ns * entries
-        + words * thin * middle / costs.Closing.products_per_ns
-    )
+    shrinking, growing, nbytes = closing_costs(ring, below)
     next_row = (
         costs.Closing.line_growth_ratio ** (2 * (below.n - 1))
         / costs.Closing.next_row_discount_ratio
-    )
-    nbytes = (
-        int(costs.Closing.half_entry_bytes * entries)
-        + sum(stage.nbytes for stage in stages[-2:])
-        + costs.Closing.word_bytes * _BLOCK_WORDS
     )
     pays = shrinking < next_row * growing and costs.Closing.start_ns + shrinking + growing < never
     return bool(pays) and budget.allows(nbytes)

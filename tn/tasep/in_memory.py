@@ -49,7 +49,7 @@ def timed_stages(
 
     def require(planned: Sequence[Stage], slack: int) -> None:
         nanoseconds = sum(stage.nanoseconds for stage in planned) // local_cores()
-        if nanoseconds > slack * budget.time_limit * 1e9:
+        if slack == 1 or nanoseconds > slack * budget.time_limit * 1e9:
             budget.require_time(nanoseconds, f"the table of {describe(sector)}", NO_TABLE_NEEDED)
 
     # Probing takes time too, so what is hopeless even by the rough estimate goes first.

@@ -12,8 +12,9 @@ import numpy as np
 from tn.arithmetic.rate import Rate
 from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, brief, integer
+from tn.states.configuration import Word
+from tn.states.dynamics import Moves, Pattern, Process, Table
 from tn.states.layout import Layout
-from tn.states.process import Moves, Pattern, Process, Table, Word
 from tn.states.sector import Sector, basic_sector, describe, present_labels, require_listable
 from tn.states.words import word_chunks
 from tn.tables.state import SteadyState, numerators, summed_weight

@@ -39,6 +39,11 @@ class Plan:
         The nonzero entries that the sparse method builds, and the memory that they take.
     complete : bool
         False if the plan stopped early, which makes `entries` and `peak_bytes` lower bounds.
+
+    Examples
+    --------
+    >>> tn.plan("0123").dense_states
+    8
     """
 
     sector: Sector

@@ -13,7 +13,8 @@ from tn.oracles.queues import count_sector, counting_cost
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError
-from tn.states.process import Route, Table, Word
+from tn.states.configuration import Word
+from tn.states.dynamics import Route, Table
 from tn.states.sector import Sector, basic_sector, fock_bound
 from tn.tasep.dense_ring import DenseRing, dense_cost
 from tn.tasep.fock_lines import truncation_of

@@ -27,7 +27,7 @@ def steady_state(
     max_memory: MaxMemory = None,
     time_limit: TimeLimit = None,
     progbar: bool | None = None,
-) -> SteadyState:
+) -> SteadyState[int]:
     """Return the exact weight of every configuration of a sector.
 
     Parameters

@@ -12,9 +12,9 @@ from tn.arithmetic.number_types import rate_type
 from tn.arithmetic.number_types.interface import RateType
 from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError
+from tn.states.configuration import Word
 from tn.vertex.geometry import FockDim, Vertex
 
-Word = tuple[int, ...]
 Pattern = Sequence[tuple[int, int]]  # (site, label), with a site possibly named twice.
 
 

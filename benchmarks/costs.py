@@ -1,0 +1,101 @@
+"""Every estimate of `tn.runtime.costs` beside a measurement: ``python benchmarks/costs.py``.
+
+Each job spends most of its time or memory on one estimate. The prediction is the most that the job
+asks of its budget, and the measured memory is the growth of the process's peak.
+"""
+
+import io
+import re
+import sys
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+import tn
+from harness import duration, heading, isolated, machine, row, shuffled, timed
+from tn.analysis import compare
+from tn.runtime import costs
+from tn.runtime.budget import Budget
+from tn.tasep import closing
+
+
+def matrix_ring(k):
+    arrays = np.random.default_rng(1).integers(2**20, size=(4, 150 * k, 150 * k))
+    tn.contract("ab,bc,cd,da", *arrays)
+
+
+# Each job runs at k = 2 and 3 to warm up, and is measured at k = 4.
+JOBS = {
+    "DenseContraction": matrix_ring,
+    "FockLines": lambda k: tn.weight(shuffled((10**k // 4,) * 6, 1)),
+    "Trace": lambda k: tn.weight(sorted(shuffled((10 * k,) * 4, 1))),
+    "Closing": lambda k: tn.weight(shuffled((1,) * (8 + k), 1)),
+    "DenseRing": lambda k: tn.weight("0" * 3 * k + "12" + "3" * 2 * k, method="einsum"),
+    "Counting": lambda k: tn.weight(range(4 + k), method="count"),
+    "TableRows": lambda k: tn.steady_state((1,) * (7 + k)),
+    "TableWords": lambda k: tn.steady_state((60 * k, 1, 2)),
+    "TableArrays": lambda k: tn.asep.steady_state((k, k, k + 1), 2).weights(),
+    "AsepSum": lambda k: tn.asep.weight([0, 1, 2, 3] * (1 + k), Fraction(1, 3)),
+    "AsepEinsum": lambda k: tn.asep.weight("0123", 0.5, fock_dim=3 * k, method="einsum"),
+    "Networks": lambda k: tn.ring_network("0123" * 200 * k, 2),
+    "Ballot": lambda k: tn.correlation((500 * k,) * 3, {0: 2, 700 * k: 1}),
+    "PatternSum": lambda k: tn.correlation((1,) * (9 + k), {0: 3, 4: 7, 9: 10}),
+    "Sampling": lambda k: tn.sample((10**5,) * 4, k**2),
+    "Simulation": lambda k: tn.simulate((50, 50), 10 ** (k + 1)),
+    "MarkovMatrix": lambda k: tn.markov_matrix((1,) * (5 + k)),
+    "Checks": lambda k: tn.compare((1,) * (4 + k), time_limit=3),
+    "SectorStudy": lambda k: tn.truncation_study(tn.Sector((k, k, k + 1))),
+    "Reading": lambda k: tn.read_configurations(io.StringIO("0123\n" * 10**k * 5)),
+    "MultilineStates": lambda k: tn.crystal.multiline_matrix((k, 2, 2)),
+    "Carriers": lambda k: tn.crystal.find_counterexample((k, 1, 1, 1), 2, 1),
+    "Operators": lambda k: tn.algebra.check_hat_relation(k + 1),
+    "QuantumR": lambda k: tn.algebra.quantum_r(k + 3, 3, 3),
+    "QuantumGroup": lambda k: tn.algebra.coproduct("k", 1, k + 6, 4, 4),
+}
+
+
+def measure(estimate):
+    """Return the (predicted, measured) seconds, and the same in bytes."""
+
+    def status(field):
+        text = Path("/proc/self/status").read_text()
+        return 1024 * int(re.search(field + r":\s+(\d+)", text)[1])
+
+    def spy(owner, name, seen, figure=lambda arguments, result: arguments[1]):
+        def recording(*arguments):
+            result = original(*arguments)
+            seen.append(figure(arguments, result))
+            return result
+
+        original = getattr(owner, name)
+        setattr(owner, name, recording)
+
+    nanoseconds, nbytes = [], []
+    spy(Budget, "require", nbytes)
+    spy(Budget, "require_time", nanoseconds)
+    spy(compare._Checker, "_afford", nanoseconds)
+    if estimate == "Closing":
+        spy(closing, "closing_costs", nanoseconds, lambda _, parts: sum(parts[:2]))
+    for k in (2, 3):
+        JOBS[estimate](k)
+    nanoseconds.clear(), nbytes.clear()
+    Path("/proc/self/clear_refs").write_text("5")
+    before = status("VmRSS")
+    seconds, _ = timed(JOBS[estimate], 4)
+    grown = status("VmHWM") - before
+    if estimate == "FockLines":  # Its time is asked for only when a word looks hopeless.
+        nanoseconds.append(costs.FockLines.entry_ns * tn.plan(shuffled((2500,) * 6, 1)).entries)
+    predicted = nanoseconds[-1] if estimate == "Closing" else max(nanoseconds, default=0)
+    return predicted / 1e9, seconds, max(nbytes, default=0), grown
+
+
+if __name__ == "__main__":
+    machine()
+    heading("estimate", "predicted time", "measured", "predicted memory", "measured")
+    for estimate in sys.argv[1:] or JOBS:
+        predicted, seconds, *memory = isolated(measure, estimate)
+        units = "".join(vars(getattr(costs, estimate)))
+        times = map(duration, (predicted, seconds)) if "_ns" in units else ("-", "-")
+        sizes = (f"{size / 1e6:.3g} MB" if "_byte" in units else "-" for size in memory)
+        row(estimate, *times, *sizes)
