@@ -18,7 +18,7 @@ if __name__ == "__main__":
     heading("word", "thinnest bond", "one lane", f"{LANES} lanes", "gain", "and two cores", "gain")
     for title, config in WORDS.items():
         word, sector = basic_word(config)
-        *_, (ring, _) = rings(word, sector, None, Budget(), False)
+        ring = list(rings(word, sector, None, Budget(), False))[-1][0].ring
         arguments = ring, int(log2_weight_bound(sector)), Budget(), False
         assert trace(*arguments) == tn.weight(config)
         scalar, lanes, both = (

@@ -30,7 +30,7 @@ def by_residues(word):
     """The same ring of sparse sites, as matrices for `tn.contract`."""
     import quimb.tensor as qtn
 
-    *_, (ring, _) = rings(*basic_word(word), None, Budget(), False)
+    ring = list(rings(*basic_word(word), None, Budget(), False))[-1][0].ring
     tensors = []
     for x, (start, end) in enumerate(zip(ring.starts, ring.ends, strict=True)):
         left, right, _, count = ring.entries[start:end].T

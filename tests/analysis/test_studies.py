@@ -27,7 +27,6 @@ def test_every_method_agrees(m):
         (1, {"count", "einsum"}),
         (sympy.Symbol("t"), {"count", "einsum", "null vector"}),
     ],
-    ids=str,
 )
 def test_the_asep_is_compared_too(t, skipped):
     report = tn.compare((2, 1, 2), t=t)

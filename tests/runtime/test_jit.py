@@ -65,15 +65,16 @@ def test_numba_can_be_switched_off(run):
     assert run(2, NUMBA_DISABLE_JIT="1") == (6, False)
 
 
-@pytest.mark.parametrize("moment", range(13))
+@pytest.mark.parametrize("moment", range(16))
 def test_nothing_reads_the_work_of_a_stopped_kernel(monkeypatch, moment):
     flag, calls = np.zeros(1, np.int64), itertools.count()
 
     def raised_at_the_moment():
         assert not flag[0], "a kernel was started after a stop"
-        flag[0] = next(calls) == moment
+        flag[0] = next(calls) == moment % 13
         return flag
 
+    monkeypatch.setattr(engine, "_SMALL_ENTRIES", 10**4 if moment > 12 else 0)
     monkeypatch.setattr(workers._thread, "stop", flag, raising=False)
     for module in (engine, trace):
         monkeypatch.setattr(module, "stop_flag", raised_at_the_moment)

@@ -8,7 +8,6 @@ from helpers import shuffled
 from tn.runtime.budget import Budget
 from tn.states.sector import basic_word
 from tn.tasep import growth
-from tn.tasep.fock_lines import fock_lines
 from tn.tasep.sparse_ring import rings
 
 
@@ -42,6 +41,7 @@ def nearly_descending(seed):
 def test_the_forecast_stays_below_what_is_built(monkeypatch, seed):
     monkeypatch.setattr(growth, "_MIN_ENTRIES", 200)
     word, sector = basic_word(nearly_descending(seed) if seed % 2 else shuffled((1,) * 11, seed))
-    sizes = [len(ring.entries) for ring, _ in rings(word, sector, None, Budget(), False)]
-    assert len(sizes) == 1 + len(list(fock_lines(sector, None)))
-    assert max(map(growth.Growth(word, sector).forecast, sizes)) < sum(sizes)
+    sizes, forecast = [], growth.Growth.forecast
+    monkeypatch.setattr(growth.Growth, "forecast", lambda *given: sizes.append(forecast(*given)))
+    *_, (state, _) = rings(word, sector, None, Budget(), False)
+    assert max(sizes) < state.built

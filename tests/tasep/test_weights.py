@@ -133,9 +133,10 @@ def test_closing_gives_way_when_floats_would_round(monkeypatch):
 @pytest.mark.parametrize("bits", [50, 51, 52, 53, 54, 60])
 def test_closing_on_both_sides_of_the_real_float_limit(bits):
     word, sector = basic_word("012345")
-    ring, below = next(
+    state, below = next(
         pair for pair in sparse_ring.rings(word, sector, None, Budget(), False) if pair[1]
     )
+    ring = state.ring
     # After one row each word below counts once, so these odd factors are the largest value.
     factors = 2 ** (bits // 2) - 1, 2 ** (bits - bits // 2) - 1
     ring.entries[:, COUNT] = 1

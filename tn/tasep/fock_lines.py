@@ -18,7 +18,8 @@ from tn.contraction.lines.ring import (
     NEXT_LEG,
     NO_CEILING,
     RULE_COLUMNS,
-    Line,
+    Lines,
+    stacked,
 )
 from tn.runtime.errors import TooLargeError
 from tn.states.sector import Sector
@@ -41,7 +42,7 @@ MAX_TRUNCATED_SPECIES = 14
 # The open leg of a site is the set of its open edges that carry a 1, as a bit mask. The moves of a
 # line take one such leg to the pairs (generator, next leg).
 Moves = Callable[[int], Iterator[tuple[str, int]]]
-Rules = tuple[tuple[Vertex, np.ndarray], ...]
+Rules = tuple[tuple[Vertex, ...], np.ndarray, np.ndarray]
 
 
 def _rules(first_legs: list[int], steps: Mapping[Vertex, Moves]) -> Rules:
@@ -67,7 +68,7 @@ def _rules(first_legs: list[int], steps: Mapping[Vertex, Moves]) -> Rules:
                 row[NEXT_LEG + shift] = numbers[after]
         rules.append(rule)
         numbers = {leg: number for number, leg in enumerate(live)}
-    return tuple(zip(steps, reversed(rules), strict=True))
+    return tuple(steps), *stacked(rules[::-1])
 
 
 @lru_cache(maxsize=32)
@@ -116,13 +117,21 @@ def _peeling_rules(s: int) -> Rules:
     return _rules(first, {(r, s): crossing(r) for r in range(1, s)})
 
 
-def fock_lines(sector: Sector, truncation: Mapping[Vertex, int] | None) -> Iterator[Line]:
-    """Yield the lines that a ring absorbs when each site's open leg starts as its label."""
+def fock_lines(sector: Sector, truncation: Mapping[Vertex, int] | None) -> Iterator[Lines]:
+    """Yield the lines that a ring absorbs when each site's open leg starts as its label.
+
+    They come a row at a time, or all at once if truncated.
+    """
     dims = truncation or sector.fock_dims
     rows = map(_peeling_rules, range(sector.n, 1, -1))
-    for rules in rows if truncation is None else [_corner_rules(sector.n)]:
-        for vertex, rule in rules:
-            yield Line(rule, dims[vertex])
+    for order, rules, bounds in [_corner_rules(sector.n)] if truncation else rows:
+        yield Lines(rules, bounds, np.array([dims[vertex] for vertex in order]))
+
+
+def all_lines(sector: Sector, truncation: Mapping[Vertex, int] | None) -> Lines:
+    groups = list(fock_lines(sector, truncation))
+    rules = [group.line(k).rule for group in groups for k in range(len(group.dims))]
+    return Lines(*stacked(rules), np.concatenate([group.dims for group in groups]))
 
 
 def truncation_of(sector: Sector, fock_dim: FockDim) -> dict[Vertex, int] | None:

@@ -24,7 +24,7 @@ class Growth:
 
     def __init__(self, word: np.ndarray, sector: Sector) -> None:
         self._word, self._species = word, sector.n
-        self._peaks, self._lines_left = [0], 1
+        self._peaks = {0: len(word)}
 
     @cached_property
     def _disordered(self) -> list[bool]:
@@ -36,14 +36,9 @@ class Growth:
             flags.append(before[before != label].tolist() != [label + 1])
         return flags
 
-    def forecast(self, entries: int) -> float:
-        """Take the size of the next ring; return what a later row should build at least, or 0."""
-        if not self._lines_left:
-            self._lines_left = self._species - len(self._peaks)
-            self._peaks.append(0)
-        self._lines_left -= 1
-        row = len(self._peaks) - 1
-        self._peaks[row] = peak = max(self._peaks[row], entries)
+    def forecast(self, row: int, entries: int) -> float:
+        """Take a ring's size within a row, from 1; return what a later row should build, or 0."""
+        self._peaks[row] = peak = max(self._peaks.get(row, 0), entries)
         if row < 2 or peak < _MIN_ENTRIES or self._species - row <= _MARGIN_ROWS / _SHARE_OF_ROWS:
             return 0
         rows = _SHARE_OF_ROWS * sum(self._disordered[row:]) - _MARGIN_ROWS

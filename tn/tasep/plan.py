@@ -109,8 +109,8 @@ def plan(config: Configuration, *, fock_dim: FockDim = None, max_memory: MaxMemo
     if direct and single_line_trace(word, *fock_lines(sector, truncation)) is not None:
         return Plan(sector, dims, states, 0, nbytes, True, ("its one line is traced directly",))
     try:
-        for line, (ring, below) in enumerate(rings(word, sector, truncation, allowance, False)):
-            entries += len(ring.entries)
+        for state, below in rings(word, sector, truncation, allowance, False):
+            ring, line, entries = state.ring, state.absorbed, sector.L + state.built
             closes = below is not None and worth_closing(ring, below, budget)
             complete = closes or line == len(dims)
             if complete or entries > _MAX_ENTRIES:

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tn.contraction.lines.engine import absorb_lines
-from tn.contraction.lines.ring import Ring
+from tn.contraction.lines.engine import Absorption
 from tn.contraction.lines.single import single_line_trace
 from tn.contraction.lines.trace import trace
 from tn.runtime import costs
@@ -20,6 +19,8 @@ from tn.tasep.fock_lines import fock_lines
 from tn.tasep.growth import Growth
 from tn.vertex.geometry import Vertex
 
+_ADVICE = "tn.sample and tn.correlation take any sector"
+
 
 def rings(
     word: np.ndarray,
@@ -27,25 +28,20 @@ def rings(
     truncation: dict[Vertex, int] | None,
     budget: Budget,
     progbar: bool | None,
-) -> Iterator[tuple[Ring, Sector | None]]:
-    """Yield the ring after each line and, where a short ring's row ends, the sector below."""
-    lines, count, below = fock_lines(sector, truncation), math.comb(sector.n, 2), sector
-    growth = Growth(word, sector)
+) -> Iterator[tuple[Absorption, Sector | None]]:
+    """Yield the absorption at each pause and, where a short ring's row ends, the sector below."""
+    state, growth = Absorption(word, math.comb(sector.n, 2), budget), Growth(word, sector)
+    below, row = sector, 1
     may_close = truncation is None and sector.L <= MAX_SITES
-    for absorbed, ring in enumerate(absorb_lines(word, lines, count, budget, progbar)):
-        left = count - absorbed
-        if truncation is None and (entries := growth.forecast(len(ring.entries))):
-            job = f"this word, by a cautious forecast from {absorbed} of its {count:,} Fock lines,"
-            budget.require_time(
-                costs.FockLines.entry_ns * entries,
-                job,
-                "tn.sample and tn.correlation take any sector",
-            )
-        if may_close and below.n > 3 and left == math.comb(below.n - 1, 2):
-            below = lower_sector(below)
-            yield ring, below
-        else:
-            yield ring, None
+    yield state, None
+    for row_ended in state.run(fock_lines(sector, truncation), progbar):
+        if truncation is None and (entries := growth.forecast(row, len(state.ring.entries))):
+            lines = f"{state.absorbed} of its {state.count:,} Fock lines"
+            job = f"this word, by a cautious forecast from {lines},"
+            budget.require_time(costs.FockLines.entry_ns * entries, job, _ADVICE)
+        row += row_ended
+        closable = may_close and row_ended and below.n > 3
+        yield state, (below := lower_sector(below)) if closable else None
 
 
 def sparse_weight(
@@ -64,9 +60,9 @@ def sparse_weight(
         weight = single_line_trace(word, *fock_lines(sector, truncation))
         if weight is not None:
             return weight
-    for ring, below in rings(word, sector, truncation, budget, progbar):
-        if below is not None and executor is None and worth_closing(ring, below, budget):
-            weight = close_against_table(ring, below, budget, progbar)
+    for state, below in rings(word, sector, truncation, budget, progbar):
+        if below is not None and executor is None and worth_closing(state.ring, below, budget):
+            weight = close_against_table(state.ring, below, budget, progbar)
             if weight is not None:
                 return weight
-    return trace(ring, int(log2_weight_bound(sector)), budget, progbar, executor)
+    return trace(state.ring, int(log2_weight_bound(sector)), budget, progbar, executor)

@@ -9,7 +9,7 @@ import numpy as np
 
 from tn.arithmetic.limbs import LIMB, limbs_for, to_limbs
 from tn.contraction.lines.batch import MAX_BITS, TOO_WIDE, small_traces
-from tn.contraction.lines.engine import absorb_lines
+from tn.contraction.lines.engine import Absorption
 from tn.contraction.lines.trace import trace
 from tn.runtime import costs
 from tn.runtime.budget import Budget
@@ -18,7 +18,7 @@ from tn.states.layout import Layout
 from tn.states.sector import Sector, log2_weight_bound, lower_sector
 from tn.tables.store import Store
 from tn.tasep import top_row
-from tn.tasep.fock_lines import fock_lines
+from tn.tasep.fock_lines import all_lines
 from tn.vertex.geometry import Vertex
 
 _PROBES = 5
@@ -63,15 +63,11 @@ def probed(stage: Stage, budget: Budget) -> Stage:
     layout = stage.layout
     if stage.lower is not None or layout.sector.n < 2 or layout.places < _WORTH_PROBING:
         return stage
-    lines = list(fock_lines(layout.sector, stage.truncation))
+    lines = all_lines(layout.sector, stage.truncation)
     ascending = np.repeat(np.arange(layout.sector.n + 1), layout.sector.m)
     shuffle = np.random.default_rng(0).permutation
-    rings = (
-        r
-        for _ in range(_PROBES)
-        for r in absorb_lines(shuffle(ascending), lines, len(lines), budget, False)
-    )
-    entries = sum(len(ring.entries) for ring in rings)
+    probes = (Absorption(shuffle(ascending), len(lines.dims), budget) for _ in range(_PROBES))
+    entries = sum(probe.finish([lines]).built + layout.sector.L for probe in probes)
     return stage._replace(nanoseconds=layout.places * costs.FockLines.entry_ns * entries // _PROBES)
 
 
@@ -82,13 +78,13 @@ def compute_span(stage: Stage, span: range, lower: Store | None) -> np.ndarray:
         return top_row.add_row(layout, span, stage.limbs, stage.lower, lower.pieces())
     if sector.n < 2:
         return np.ones((len(span), 1), LIMB)
-    lines, bits = list(fock_lines(sector, stage.truncation)), log2_weight_bound(sector)
+    lines, bits = all_lines(sector, stage.truncation), log2_weight_bound(sector)
     result = np.empty((len(span), stage.limbs), LIMB)
     budget = Budget(stage.task_memory)
 
     def long_trace(word: np.ndarray) -> int:
         stop_if_abandoned()
-        *_, ring = absorb_lines(word.astype(np.int64), lines, len(lines), budget, False)
+        ring = Absorption(word.astype(np.int64), len(lines.dims), budget).finish([lines]).ring
         return trace(ring, int(bits), budget, False)
 
     for places in layout.chunks(span):

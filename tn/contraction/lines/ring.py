@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,22 @@ class Line(NamedTuple):
 
     rule: np.ndarray
     dim: int
+
+
+class Lines(NamedTuple):
+    """Some lines in order. Line k has the rule ``rules[bounds[k] : bounds[k + 1]]``."""
+
+    rules: np.ndarray
+    bounds: np.ndarray
+    dims: np.ndarray
+
+    def line(self, k: int) -> Line:
+        return Line(self.rules[self.bounds[k] : self.bounds[k + 1]], int(self.dims[k]))
+
+
+def stacked(rules: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the `rules` and `bounds` of `Lines`."""
+    return np.concatenate(rules), np.cumsum([0, *map(len, rules)])
 
 
 @kernel

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from tn.arithmetic.integers import product
-from tn.contraction.lines.ring import CEILING, MAX_SHIFT, MIN_SHIFT, Line
+from tn.contraction.lines.ring import CEILING, MAX_SHIFT, MIN_SHIFT, Lines
 from tn.runtime.jit import kernel
 
 _FACTOR_BITS, _VALUE_BITS = 24, 61
@@ -53,7 +53,7 @@ def _factors(legs: np.ndarray, rule: np.ndarray, dim: int) -> np.ndarray:
     return factors[: found + 1]
 
 
-def single_line_trace(legs: np.ndarray, line: Line) -> int | None:
+def single_line_trace(legs: np.ndarray, lines: Lines) -> int | None:
     """Return the trace of one line over fixed open legs, or None if it needs the full engine."""
-    factors = _factors.sized(6 * len(legs))(legs, *line).tolist()
+    factors = _factors.sized(6 * len(legs))(legs, *lines.line(0)).tolist()
     return product(factors) if factors else None
