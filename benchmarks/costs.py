@@ -10,11 +10,15 @@ import sys
 from fractions import Fraction
 from pathlib import Path
 
+import flint
 import numpy as np
 
+import lattices
 import tn
 from harness import duration, heading, isolated, machine, row, shuffled, timed
 from tn.analysis import compare
+from tn.contraction.job import Job
+from tn.contraction.operands import from_network
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.tasep import closing
@@ -25,9 +29,17 @@ def matrix_ring(k):
     tn.contract("ab,bc,cd,da", *arrays)
 
 
+def polynomial_ring(k):
+    symbols = flint.fmpz_mpoly_ctx.get(("x", 9)).gens()
+    arrays = np.array(symbols, object)[np.random.default_rng(1).integers(9, size=(3, 8 * k, 8 * k))]
+    tn.contract("ab,bc,cd->ad", *arrays, method="dense")
+
+
 # Each job runs at k = 2 and 3 to warm up, and is measured at k = 4.
 JOBS = {
     "DenseContraction": matrix_ring,
+    "SparseContraction": lambda k: tn.contract(lattices.queens(6 + k), method="sparse"),
+    "Polynomials": polynomial_ring,
     "FockLines": lambda k: tn.weight(shuffled((10**k // 4,) * 6, 1)),
     "Trace": lambda k: tn.weight(sorted(shuffled((10 * k,) * 4, 1))),
     "Closing": lambda k: tn.weight(shuffled((1,) * (8 + k), 1)),
@@ -86,6 +98,9 @@ def measure(estimate):
     grown = status("VmHWM") - before
     if estimate == "FockLines":  # Its time is asked for only when a word looks hopeless.
         nanoseconds.append(costs.FockLines.entry_ns * tn.plan(shuffled((2500,) * 6, 1)).entries)
+    if estimate == "SparseContraction":
+        rows = Job(from_network(lattices.queens(10), ()), Budget(), False, "sparse").route().rows
+        nanoseconds.append(costs.SparseContraction.row_ns * rows)
     predicted = nanoseconds[-1] if estimate == "Closing" else max(nanoseconds, default=0)
     return predicted / 1e9, seconds, max(nbytes, default=0), grown
 

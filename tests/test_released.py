@@ -29,7 +29,8 @@ def test_names_and_signatures(name):
         assert now.kind == was.kind
         assert was.default is was.empty or now.default == was.default
         assert was.kind == was.KEYWORD_ONLY or list(new)[position] == was.name
-    assert all(new[added].default is not inspect.Parameter.empty for added in new.keys() - old)
+    for added in (new[key] for key in new.keys() - old):
+        assert added.default is not added.empty or "VAR_" in added.kind.name
 
 
 @pytest.mark.parametrize("command", RELEASED["commands"])

@@ -19,7 +19,8 @@ from .analysis.studies import SectorEstimate as SectorEstimate
 from .analysis.studies import SectorStudy as SectorStudy
 from .analysis.studies import Study as Study
 from .analysis.truncation import truncation_study as truncation_study
-from .contraction.dense import contract as contract
+from .contraction.contract import contract as contract
+from .contraction.report import NetworkPlan as NetworkPlan
 from .formats.reader import read_configurations as read_configurations
 from .runtime.errors import InputError as InputError
 from .runtime.errors import TooLargeError as TooLargeError

@@ -9,6 +9,8 @@ from functools import lru_cache
 import numpy as np
 
 _SIEVE_WINDOW = 4096
+# Past this, Python's quadratic division and inversion cost more than going through FLINT.
+_PLAIN_BITS = 4000
 
 
 @lru_cache(maxsize=64)
@@ -55,8 +57,19 @@ def from_residues(residues: Sequence[np.ndarray], primes: Sequence[int]) -> np.n
         for (x, p), (y, q) in zip(parts[::2], parts[1::2], strict=False):
             if (p * q).bit_length() > 62:
                 x, y = x.astype(object), y.astype(object)
+            if type(p) is int and p.bit_length() > _PLAIN_BITS:
+                from flint import fmpz
+
+                p = fmpz(p)
             merged.append((x + (y - x) % q * pow(p, -1, q) % q * p, p * q))
         parts = merged + parts[2 * len(merged) :]
     values, modulus = parts[0][0].astype(object), parts[0][1]
     values[values > modulus // 2] -= modulus
-    return values
+    return values if type(modulus) is int else np.array(list(map(int, values)), object)
+
+
+def long_primes(limit: int) -> Iterator[int]:
+    """Yield the primes below a `limit` of up to 64 bits, largest first."""
+    from flint import fmpz
+
+    return (n for n in range((limit - 2) | 1, 2, -2) if fmpz(n).is_prime())

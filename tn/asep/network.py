@@ -18,7 +18,9 @@ from tn.asep.rule import (
     reflected,
     rows_of,
 )
-from tn.contraction.schedule import find_path, schedule
+from tn.contraction.paths import find_order
+from tn.contraction.schedule import schedule
+from tn.contraction.tensors import Network
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory
 from tn.runtime.errors import InputError
@@ -120,7 +122,8 @@ def einsum_plan(network: TensorNetwork, optimize: Any, budget: Budget) -> tuple[
     import opt_einsum
 
     inputs, sizes = [tensor.inds for tensor in network], network.ind_sizes()
-    path = find_path(inputs, (), sizes, optimize or "greedy")
+    wiring = Network([], inputs, (), sizes)
+    path = find_order(optimize or "greedy", wiring, wiring).path
     steps, _ = schedule(inputs, (), sizes, path)
     boxed = network.arrays[0].dtype.hasobject
     largest = max(step.operand_size + step.result_size for step in steps)

@@ -1,72 +1,148 @@
-"""Turning a quimb network or an einsum equation into checked integer operands."""
+"""Reading a quimb network, an einsum equation or its interleaved form."""
 
 from __future__ import annotations
 
-import numbers
+import sys
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tn.arithmetic.lanes import EXACT_FLOAT
+from tn.arithmetic.domains import Terms
+from tn.arithmetic.entries import plain_array
+from tn.contraction.tensors import Indices, Network, Sparse, combined, unravelled
 from tn.runtime.errors import InputError, brief
-
-Indices = tuple[Hashable, ...]
 
 
 class Operands(NamedTuple):
-    """Integer arrays with named axes, and the axes of the result."""
+    """A network whose entries are still the user's, and its factor 10**`exponent`."""
 
-    arrays: list[np.ndarray]
-    inputs: list[Indices]
-    output: Indices
-    sizes: dict[Hashable, int]
+    network: Network
+    exponent: Any = 0
+
+    @property
+    def entries(self) -> list[np.ndarray]:
+        return [t.values if isinstance(t, Sparse) else t for t in self.network.tensors]
+
+    def locate(self, operand: int, place: int) -> str:
+        tensor = self.network.tensors[operand]
+        if isinstance(tensor, Sparse):
+            return str(tuple(tensor.coordinates[place].tolist()))
+        return str(tuple(map(int, np.unravel_index(place, tensor.shape))))
+
+    def with_entries(self, entries: Sequence[Any], factor: int = 1) -> Network:
+        """Return the network with an array, or `Terms`, in place of each of `entries`."""
+
+        def replaced(tensor: Any, new: Any) -> Any:
+            if isinstance(tensor, Sparse):  # SciPy may hold zeros, and several terms at one place.
+                owners, values, powers = new if isinstance(new, Terms) else (slice(None), new, None)
+                return combined(Sparse(tensor.coordinates[owners], values, powers, tensor.shape))
+            if isinstance(new, Terms):
+                return Sparse(unravelled(new.owners, tensor.shape), *new[1:], tensor.shape)
+            return new
+
+        tensors = list(map(replaced, self.network.tensors, entries))
+        return self.network._replace(tensors=tensors, factor=factor)
 
 
-def ring_of(matrices: list[np.ndarray]) -> Operands:
-    """Return the trace of a product of square integer matrices."""
-    count = len(matrices)
-    bonds: list[Indices] = [(number, (number + 1) % count) for number in range(count)]
-    return Operands(matrices, bonds, (), dict.fromkeys(range(count), len(matrices[0])))
+def is_network(subject: object) -> bool:
+    if isinstance(subject, list | tuple):
+        return bool(subject) and all(hasattr(item, "inds") for item in subject)
+    return hasattr(subject, "tensors") or hasattr(subject, "inds")
+
+
+def read_operands(first: Any, rest: Sequence[Any], output_inds: Any) -> Operands:
+    if is_network(first):
+        if rest:
+            raise InputError("arrays go with an equation; a network brings its own")
+        return from_network(first, output_inds)
+    if not (isinstance(first, str) or rest):
+        raise InputError(f"contract takes a quimb network or an equation, not {brief(first)}")
+    if output_inds is not None:
+        raise InputError("output_inds is for networks; an equation names its output after '->'")
+    return _from_equation(first, rest) if isinstance(first, str) else _interleaved([first, *rest])
 
 
 def from_network(network: Any, output_inds: Sequence[str] | None) -> Operands:
-    tensors = list(getattr(network, "tensors", [network]))
+    listed = network if isinstance(network, list | tuple) else [network]
+    tensors = list(getattr(network, "tensors", listed))
     if not all(hasattr(tensor, "inds") for tensor in tensors):
         raise InputError(f"contract takes a quimb network or an equation, not {brief(network)}")
-    if getattr(network, "exponent", 0):
-        raise InputError(
-            f"the network carries the floating-point factor 10**{network.exponent}, "
-            f"so it is not an integer network"
-        )
     inputs = [tuple(tensor.inds) for tensor in tensors]
-    output = _occurring_once(inputs) if output_inds is None else output_inds
-    return _checked([tensor.data for tensor in tensors], inputs, tuple(output))
+    output = _occurring_once(inputs) if output_inds is None else _labels(output_inds, "output_inds")
+    arrays = [_tensor(tensor.data, position) for position, tensor in enumerate(tensors)]
+    return Operands(_checked(arrays, inputs, output), getattr(network, "exponent", 0))
 
 
-def from_equation(equation: str, arrays: Sequence[Any]) -> Operands:
+def _tensor(data: Any, position: int) -> Any:
+    scipy = sys.modules.get("scipy.sparse")
+    if type(data) is np.ndarray or scipy is None or not scipy.issparse(data):
+        return plain_array(data, position)
+    if data.dtype == bool:  # Twice True at one place is still True.
+        data = data.tocoo(copy=True)
+        data.sum_duplicates()
+    data = data.tocoo()
+    coordinates = np.array(data.coords, np.int64).T
+    return Sparse(coordinates, plain_array(data.data, position), None, data.shape)
+
+
+def _from_equation(equation: str, arrays: Sequence[Any]) -> Operands:
     left, arrow, right = "".join(equation.split()).partition("->")
-    terms = left.split(",")
-    if len(terms) != len(arrays):
+    if len(terms := left.split(",")) != len(arrays):
         raise InputError(
             f"the equation {brief(equation)} has {len(terms)} operands, "
             f"but {len(arrays)} arrays were given"
         )
-    arrays = [_integer_array(array, position) for position, array in enumerate(arrays)]
-    spare = [a.ndim - len(t) + 3 if "..." in t else 0 for t, a in zip(terms, arrays, strict=True)]
-    inputs = [_indices(term, width) for term, width in zip(terms, spare, strict=True)]
-    if not arrow:
-        right = "..." + "".join(sorted(i for i in _occurring_once(inputs) if isinstance(i, str)))
-    return _checked(arrays, inputs, _indices(right, max(spare)), broadcast=True)
+    return _einsum(arrays, list(map(_letters, terms)), _letters(right) if arrow else None)
 
 
-def _indices(term: str, ellipsis_width: int) -> Indices:
-    """Split a term, naming the axes of an ellipsis by negative integers from the right."""
+def _letters(term: str) -> Indices:
     before, dots, after = term.partition("...")
     if stray := set(before + after) & set(".->,"):
         raise InputError(f"stray character {min(stray)!r} in the einsum term {brief(term)}")
-    return (*before, *range(-ellipsis_width if dots else 0, 0), *after)
+    return (*before, *[...] * bool(dots), *after)
+
+
+def _labels(labels: Any, name: str) -> Indices:
+    listed = tuple(labels) if isinstance(labels, Iterable) else None
+    if listed is None or not all(isinstance(label, Hashable) for label in listed):
+        raise InputError(f"{name} must be a sequence of index labels, not {brief(labels)}")
+    return listed
+
+
+def _interleaved(arguments: Sequence[Any]) -> Operands:
+    """Read operand, labels, operand, labels, …, and perhaps the labels of the output."""
+    name = "in the interleaved form, what follows an operand"
+    terms = [_labels(labels, name) for labels in arguments[1::2]]
+    output = _labels(arguments[-1], "the output") if len(arguments) % 2 else None
+    return _einsum(arguments[: 2 * len(terms) : 2], terms, output)
+
+
+class _Broadcast(NamedTuple):
+    """An axis of an ellipsis, counted from the right."""
+
+    axis: int
+
+
+def _einsum(data: Sequence[Any], terms: list[Indices], output: Indices | None) -> Operands:
+    def expanded(term: Indices, width: int) -> Indices:
+        if ... not in term:
+            return term
+        if term.count(...) > 1:
+            raise InputError(f"the labels {brief(term)} have more than one ellipsis")
+        at = term.index(...)
+        return (*term[:at], *map(_Broadcast, range(-width, 0)), *term[at + 1 :])
+
+    arrays = [_tensor(array, position) for position, array in enumerate(data)]
+    spare = [(len(a.shape) - len(t) + 1) * (... in t) for t, a in zip(terms, arrays, strict=True)]
+    if output is None:
+        try:
+            output = (..., *sorted(i for i in _occurring_once(terms) if i is not ...))  # type: ignore[type-var]
+        except TypeError:
+            raise InputError("labels that cannot be sorted need an explicit output") from None
+    inputs = list(map(expanded, terms, spare))
+    return Operands(_checked(arrays, inputs, expanded(output, max(spare)), broadcast=True))
 
 
 def _occurring_once(inputs: Sequence[Indices]) -> Indices:
@@ -75,13 +151,12 @@ def _occurring_once(inputs: Sequence[Indices]) -> Indices:
 
 
 def _checked(
-    arrays: Sequence[Any], inputs: list[Indices], output: Indices, broadcast: bool = False
-) -> Operands:
-    arrays = [_integer_array(array, position) for position, array in enumerate(arrays)]
+    arrays: list[Any], inputs: list[Indices], output: Indices, broadcast: bool = False
+) -> Network:
     sizes: dict[Hashable, int] = {}
     for position, (array, indices) in enumerate(zip(arrays, inputs, strict=True)):
-        if array.ndim != len(indices):
-            raise InputError(f"operand {position} has {array.ndim} axes but {len(indices)} indices")
+        if (axes := len(array.shape)) != len(indices):
+            raise InputError(f"operand {position} has {axes} axes but {len(indices)} indices")
         own: dict[Hashable, int] = {}
         for index, size in zip(indices, array.shape, strict=True):
             known = sizes.setdefault(index, size)
@@ -96,53 +171,4 @@ def _checked(
         if index not in sizes or count > 1:
             fault = "is repeated" if index in sizes else "is on no operand"
             raise InputError(f"output index {index!r} {fault}")
-    return Operands(arrays, inputs, output, sizes)
-
-
-def _plain_array(data: Any, position: int) -> np.ndarray:
-    """Return the values that `data` shows, which a wrapper's storage need not be."""
-    if hasattr(data, "__dask_graph__"):
-        data = data.compute()
-    if isinstance(data, np.ndarray) and np.any(getattr(data, "mask", False)):
-        raise InputError(f"operand {position} has masked entries, which have no value")
-    if hasattr(data, "dtype") and any(hasattr(type(data), name) for name in ("unit", "units")):
-        raise InputError(f"operand {position} carries a unit; pass its magnitude")
-    if isinstance(data, list | tuple):
-        for item in data:
-            if type(item) is not int:
-                _plain_array(item, position)
-    # NumPy would read a list that mixes long and negative integers as floats.
-    array = np.asarray(data) if hasattr(data, "dtype") else np.array(data, dtype=object)
-    if array.dtype.kind in "mM":
-        raise InputError(f"operand {position} holds times, whose numbers depend on their unit")
-    return array
-
-
-def _integer_array(data: Any, position: int) -> np.ndarray:
-    """Return the data with an integer dtype, or as Python integers."""
-    array = _plain_array(data, position)
-    if array.dtype.kind in "iu":
-        return array
-    if array.dtype.kind == "b":  # Any nonzero byte is True.
-        return np.asarray(array.view(np.uint8) != 0).view(np.uint8)
-    if array.dtype.kind == "f":
-        limit = min(2 ** (np.finfo(array.dtype).nmant + 1), EXACT_FLOAT)
-        if np.all((np.abs(array) < limit) & (np.rint(array) == array)):
-            return array.astype(np.int64)
-    elif array.dtype == object and set(map(type, array.flat)) <= {int}:
-        return array
-    exact = np.empty(array.shape, object)
-    for where in np.ndindex(array.shape):
-        entry: Any = array[where]
-        if isinstance(entry, float | np.floating):
-            whole = bool(np.isfinite(entry)) and abs(np.spacing(entry)) <= 1 and entry % 1 == 0
-        else:
-            rational = isinstance(entry, numbers.Rational) and not isinstance(entry, np.timedelta64)
-            whole = rational and entry.denominator == 1
-        if not whole:
-            shown = entry.item() if isinstance(entry, np.generic) else entry
-            raise InputError(
-                f"entry {brief(shown)} at {where} of operand {position} is not an exact integer"
-            )
-        exact[where] = int(entry)
-    return exact
+    return Network(arrays, inputs, output, sizes)

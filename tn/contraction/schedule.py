@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import inspect
+import bisect
 import math
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
-from contextlib import suppress
-from importlib import import_module
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from tn.contraction.operands import Indices
+from tn.contraction.tensors import Indices
 from tn.runtime.errors import InputError, brief
 
 
@@ -43,49 +41,6 @@ class Step(NamedTuple):
     @property
     def result_size(self) -> int:
         return self.batch * self.rows * self.columns
-
-
-def _preset(name: str) -> Any:
-    from opt_einsum.paths import get_path_fn
-
-    with suppress(KeyError):
-        return get_path_fn(name)
-    import_module("cotengra")  # It registers its presets with opt_einsum.
-    with suppress(KeyError):
-        return get_path_fn(name)
-    raise InputError(f"unknown optimize preset {brief(name)}")
-
-
-def find_path(
-    inputs: Sequence[Indices], output: Indices, sizes: Mapping[Hashable, int], optimize: Any
-) -> Sequence[Sequence[int]]:
-    """Return the path that `optimize` stands for, in opt_einsum's linear format."""
-    import opt_einsum
-
-    if hasattr(optimize, "get_path"):  # A cotengra ContractionTree
-        optimize = optimize.get_path()
-    if isinstance(optimize, list | tuple):
-        return optimize[1:] if optimize and optimize[0] == "einsum_path" else optimize
-    if optimize is False:
-        return [range(len(inputs))]
-    if optimize is None or optimize is True:
-        optimize = "auto"
-    symbols = {index: opt_einsum.get_symbol(number) for number, index in enumerate(sizes)}
-    terms = [tuple(symbols[index] for index in indices) for indices in inputs]
-    kept = tuple(symbols[index] for index in output)
-    dims = {symbols[index]: size for index, size in sizes.items()}
-    if isinstance(optimize, str):
-        optimize = _preset(optimize)
-    elif not callable(optimize):
-        raise InputError(f"optimize must be a preset, a path or an optimizer: {brief(optimize)}")
-    if len(inputs) <= 2:
-        return [range(len(inputs))]
-    problem = [frozenset(term) for term in terms], frozenset(kept), dims
-    try:
-        inspect.signature(optimize).bind(*problem)
-    except TypeError:  # opt_einsum's optimizers may need a memory limit; cotengra's may take none.
-        return optimize(*problem, None)
-    return optimize(*problem)
 
 
 def schedule(
@@ -126,7 +81,7 @@ def schedule(
             positions = sorted(group, reverse=True)
             valid = len(set(positions)) == len(positions) and positions[-1] >= 0
             tensor, *others = [live.pop(position) for position in positions]
-        except (IndexError, TypeError):
+        except (IndexError, TypeError, ValueError):
             valid = False
         if not valid:
             raise InputError(f"the path step {brief(group)} does not name remaining operands")
@@ -139,3 +94,14 @@ def schedule(
             f"serves one network only, and a ReusableHyperOptimizer any"
         )
     return steps, indices[live[0]]
+
+
+def linear_path(pairs: Sequence[tuple[int, int]], count: int) -> list[tuple[int, int]]:
+    """Return the path of steps that name `count` inputs, and then results, by their number."""
+    live, path = list(range(count)), []
+    for result, pair in enumerate(pairs, count):
+        first, second = sorted(bisect.bisect_left(live, number) for number in pair)
+        del live[second], live[first]
+        live.append(result)
+        path.append((first, second))
+    return path

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from tn.contraction.dense import contract_operands
-from tn.contraction.operands import ring_of
+from tn.contraction.job import contract_integers
+from tn.contraction.tensors import ring_of
 from tn.oracles.queues import pair_dots
 from tn.runtime.budget import Budget, TimeLimit
 from tn.runtime.errors import InputError, brief, integer
@@ -146,4 +146,4 @@ def r_element(
         )
     tensor = l_operator(min(sum(i), len(i) - sum(j)) + 1)
     ring = ring_of([tensor[i_x, j_x, a_x, b_x] for a_x, b_x, i_x, j_x in zip(*rows, strict=True)])
-    return int(contract_operands(ring, "greedy", Budget(None, time_limit), None).item())
+    return int(contract_integers(ring, "greedy", Budget(None, time_limit), None).item())

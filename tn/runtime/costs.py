@@ -11,7 +11,19 @@ class DenseContraction:
     products_per_ns = 20
     conversion_ns, conversion_bits_per_ns = 50, 30  # Between a Python integer and one residue.
     object_product_ns, object_bits_per_ns = 50, 10
+    long_product_bits_per_ns = 75  # To the power 1.6, as in Karatsuba's method.
     integer_bytes, integer_bits_per_byte = 40, 7
+
+
+class SparseContraction:
+    tensor_ns, row_ns = 60_000, 50
+
+
+class Polynomials:
+    """Dense steps on FLINT's polynomials."""
+
+    product_ns, term_pair_ns = 700, 15
+    entry_bytes, term_bytes = 120, 40
 
 
 class FockLines:

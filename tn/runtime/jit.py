@@ -175,6 +175,11 @@ def step(function: Callable[P, R]) -> Kernel[P, R]:
     return Kernel(function, {"_nrt": False, "forceinline": True})
 
 
+def routine(function: Callable[P, R]) -> Kernel[P, R]:
+    """Mark a `step` that is too long to be copied into each of its callers."""
+    return Kernel(function, {"_nrt": False})
+
+
 def working_time() -> float:
     """Return a clock in seconds that stands still while kernels are loaded or compiled."""
     return time.perf_counter() - _loading_seconds

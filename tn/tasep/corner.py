@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tn.contraction.dense import contract_operands
+from tn.contraction.job import contract_integers
 from tn.contraction.operands import from_network
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
@@ -160,5 +160,5 @@ def corner_operator(
     output = [
         open_fock_indices(vertex)[side] for side in (0, 1) for vertex in dims if dims[vertex] > 1
     ]
-    matrix = contract_operands(from_network(network, output), optimize, budget, None)
+    matrix = contract_integers(from_network(network, output).network, optimize, budget, None)
     return matrix.reshape(states, states).astype(np.int64)

@@ -6,8 +6,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from tn.contraction.dense import contract_operands
-from tn.contraction.operands import ring_of
+from tn.contraction.job import contract_integers
+from tn.contraction.tensors import ring_of
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.magnitudes import readable
@@ -54,4 +54,4 @@ class DenseRing:
         if optimize is None and self._states > 1:
             # Every order of neighbours costs the same, and this one holds a single product.
             optimize = [(left - 1, left) for left in range(len(word) - 1, 0, -1)]
-        return int(contract_operands(ring, optimize or "greedy", self._budget, progbar).item())
+        return int(contract_integers(ring, optimize or "greedy", self._budget, progbar).item())

@@ -1,15 +1,22 @@
-"""What each method would cost for one configuration."""
+"""What each method would cost for one configuration, or what a network would."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, overload
 
+import numpy as np
+
+from tn.contraction.job import Job
 from tn.contraction.lines.single import single_line_trace
+from tn.contraction.operands import is_network, read_operands
+from tn.contraction.report import NetworkPlan, network_plan
 from tn.oracles.queues import counting_cost
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory
-from tn.runtime.errors import TooLargeError
+from tn.runtime.errors import InputError, TooLargeError
 from tn.runtime.magnitudes import format_bytes, format_time, readable
 from tn.states.configuration import Configuration
 from tn.states.sector import Sector, basic_word, describe
@@ -75,28 +82,62 @@ class Plan:
         )
 
 
-def plan(config: Configuration, *, fock_dim: FockDim = None, max_memory: MaxMemory = None) -> Plan:
-    """Return a printable report of what each method of `weight` would cost.
+@overload
+def plan(
+    config: str | Sequence[int] | np.ndarray,
+    *,
+    fock_dim: FockDim = ...,
+    max_memory: MaxMemory = ...,
+) -> Plan: ...
+@overload
+def plan(config: Any, *arrays: Any, **options: Any) -> NetworkPlan: ...
+def plan(
+    config: Any,
+    *arrays: Any,
+    fock_dim: FockDim = None,
+    max_memory: MaxMemory = None,
+    **options: Any,
+) -> Plan | NetworkPlan:
+    """Return a printable report of what a weight, or a contraction, would cost.
 
-    The sparse figures are measured by absorbing Fock lines, for a second or two at most and
-    without taking the trace. The others are estimates.
+    The sparse figures are measured by taking the sparse steps, for a few seconds at most. The
+    others are estimates.
 
     Parameters
     ----------
-    config, fock_dim, max_memory
+    config : configuration, network or equation
+        As for `weight`, or with `arrays` as for `contract`.
+    fock_dim, max_memory
         As for `weight`.
+    **options
+        Those of `contract`.
 
     Returns
     -------
-    Plan
-        With `sector`, `fock_dims`, `dense_states`, `entries`, `peak_bytes` and `complete`.
+    Plan or NetworkPlan
 
     Examples
     --------
     >>> report = tn.plan("0123")
     >>> report.dense_states, report.complete
     (8, True)
+    >>> tn.plan("ij,jk", [[1, 2]], [[3], [4]]).route
+    'dense'
     """
+    if not (arrays or is_network(config)):
+        if options:
+            raise InputError(
+                f"{min(options)}= is for the plan of a network, not of a configuration"
+            )
+        return _word_plan(config, fock_dim, max_memory)
+    if fock_dim is not None:
+        raise InputError("fock_dim is for the plan of a configuration; a network has its own")
+    operands = read_operands(config, arrays, options.pop("output_inds", None))
+    budget = Budget(max_memory, options.pop("time_limit", None), options.get("executor"))
+    return network_plan(Job(operands, budget, options.pop("progbar", None), **options), budget)
+
+
+def _word_plan(config: Configuration, fock_dim: FockDim, max_memory: MaxMemory) -> Plan:
     word, sector = basic_word(config)
     truncation, budget = truncation_of(sector, fock_dim), Budget(max_memory)
     dims = truncation or sector.fock_dims

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 from tn.arithmetic.encodings import Encoding
+from tn.arithmetic.number_types.flint_types import Flint
 from tn.arithmetic.number_types.floating import Floats
 from tn.arithmetic.number_types.interface import NumberType, RateType
 from tn.arithmetic.number_types.rational import Fractions
@@ -12,15 +14,21 @@ from tn.arithmetic.number_types.symbolic import Symbolic
 from tn.arithmetic.number_types.whole import Integers
 
 INTEGERS, FRACTIONS, FLOATS, SYMBOLIC = Integers(), Fractions(), Floats(), Symbolic()
+FLINT = Flint()
 
 # From the narrowest: a mixture has the last of its members' types.
 _RATE_TYPES: tuple[RateType, ...] = (FRACTIONS, FLOATS, SYMBOLIC)
-_TYPES: tuple[NumberType, ...] = (INTEGERS, *_RATE_TYPES)
+_TYPES: tuple[NumberType, ...] = (INTEGERS, FRACTIONS, FLOATS, FLINT, SYMBOLIC)
 
 
 def type_of(value: object) -> NumberType:
     """Return the type of a result."""
     return next(kind for kind in _TYPES if kind.holds(value))
+
+
+def widest_type(values: Iterable[object]) -> NumberType:
+    """Return the type of what is computed from these values."""
+    return max(map(type_of, values), key=_TYPES.index, default=INTEGERS)
 
 
 def rate_type(*rates: object) -> RateType:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from tn.arithmetic.domains import Domain
 from tn.arithmetic.encodings import Encoding
 from tn.arithmetic.lanes import Bound, Lifting
 
@@ -33,6 +34,10 @@ class NumberType(ABC):
     @abstractmethod
     def divide(self, top: Any, bottom: Any) -> Any:
         """Return the quotient of two values that `convert` would take."""
+
+    def domain(self, samples: Sequence[Any]) -> Domain:
+        """Return how to contract entries up to this kind, given one of each class and ring."""
+        return Domain(self.divide)
 
     def agree(self, first: Any, second: Any) -> bool:
         return bool(first == second)

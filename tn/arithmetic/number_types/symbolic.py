@@ -9,12 +9,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from operator import add
 from typing import Any
 
 import numpy as np
 
+from tn.arithmetic.domains import Domain, PolynomialDomain, as_ratio, is_rational
 from tn.arithmetic.encodings import Encoding
 from tn.arithmetic.integers import signed_digits
 from tn.arithmetic.lanes import Bound, Lifting
@@ -79,6 +80,32 @@ class Symbolic(RateType):
 
     def divide(self, top: Any, bottom: Any) -> Any:
         return self.convert(self.convert(top) / bottom)
+
+    def domain(self, samples: Sequence[Any]) -> Domain:
+        import sympy
+
+        from tn.arithmetic.expressions import generators, to_expression, to_quotient
+
+        if foreign := [s for s in samples if not self.holds(s) and not is_rational(s)]:
+            raise InputError(f"SymPy entries cannot be mixed with a {type(foreign[0]).__name__}")
+        symbols = generators(filter(self.holds, samples))
+        if not symbols and not any(getattr(sample, "is_Float", False) for sample in samples):
+            return Domain(sympy.Rational)
+
+        @cache
+        def variables(ring: Any) -> dict[Any, Any]:
+            return dict(zip(symbols, ring.gens(), strict=False))
+
+        def split(entry: Any, ring: Any) -> tuple[Any, Any]:
+            if (key := entry if self.holds(entry) else as_ratio(entry)) not in known:
+                known[key] = to_quotient(entry, variables(ring), ring)
+            return known[key]
+
+        def make(top: Any, bottom: Any) -> Any:
+            return to_expression(top, symbols) / to_expression(bottom, symbols)
+
+        known: dict[Any, tuple[Any, Any]] = {}
+        return PolynomialDomain(len(symbols), split, make)
 
     def number(self, value: Any, purpose: str) -> Any:
         raise InputError(f"{purpose} needs a number for t, not the symbol {value}")

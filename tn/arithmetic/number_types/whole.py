@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
+from tn.arithmetic.domains import Domain
 from tn.arithmetic.integers import in_full, quotient
 from tn.arithmetic.number_types.interface import NumberType
 
@@ -18,6 +20,9 @@ class Integers(NumberType):
 
     def divide(self, top: Any, bottom: Any) -> Fraction:
         return quotient(top, bottom)
+
+    def domain(self, samples: Sequence[Any]) -> Domain:
+        return Domain(lambda top, bottom: top if bottom == 1 else quotient(top, bottom))
 
     def text(self, value: Any) -> str:
         return in_full(value)

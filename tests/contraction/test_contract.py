@@ -1,13 +1,19 @@
 import math
 import random
+from fractions import Fraction
 
 import cotengra
+import flint
 import numpy as np
 import opt_einsum
 import pytest
 import quimb.tensor as qtn
+import sympy
+from scipy import sparse
 
 import tn
+
+X = sympy.Symbol("x")
 
 
 def random_array(rng, shape, bits):
@@ -116,12 +122,28 @@ def test_every_kind_of_optimizer():
         opt_einsum.RandomGreedy(max_repeats=2),
         search,
         cotengra.AutoOptimizer(),
+        "auto-hq",
+        ("greedy", 10**6),
+        ["einsum_path", *path],
+        np.array(path),
+        list(ring.ind_map),
+        lambda inputs, output, sizes, memory_limit=None: path,
         path,
         tree,
         None,
     ]:
-        assert tn.contract(ring, optimize=optimize) == 3
-    for optimize in (False, "optimal-outer"):
+        for method in ("auto", "sparse", "dense"):
+            assert tn.contract(ring, optimize=optimize, method=method) == 3
+    for optimize in (
+        False,
+        True,
+        "optimal",
+        "optimal-outer",
+        "dp",
+        "branch-2",
+        "eager",
+        "edgesort",
+    ):
         assert tn.contract("i,i,i", [2, 1], [3, 1], [4, 1], optimize=optimize) == 25
 
 
@@ -132,7 +154,33 @@ def test_every_kind_of_optimizer():
         (("i", np.array([2.0**60])), {}, "not an exact integer"),
         (("i", np.array([2.0**53])), {}, "not an exact integer"),
         (("i->", np.ma.array([1, 2], mask=[0, 1])), {}, "masked"),
-        (("i", np.array([1j])), {}, "not an exact integer"),
+        (("i", np.array([0.5j])), {}, r"not an exact integer.*dtype=float.*network \* 2"),
+        (("i", [None]), {}, "not an exact number, but a NoneType"),
+        (("i", ["1"]), {}, "but a str"),
+        (("ij", [[1, 2], [3]]), {}, "ragged"),
+        (("ij", sparse.eye_array(2, k=-1) * 0.5), {}, r"0.5 at \(1, 0\)"),
+        (("i", [X / 2.5]), {}, "use sympy.Rational"),
+        (("i", [sympy.Symbol("A", commutative=False)]), {}, "commutes"),
+        (("i", [sympy.oo]), {}, "not finite"),
+        (("i", [flint.arb(1)]), {}, "but a arb"),
+        (("i", [flint.nmod(1, 5), flint.nmod(1, 7)]), {}, "different moduli"),
+        (("i", [flint.nmod(1, 5), X]), {}, "cannot be mixed"),
+        (("i", [flint.nmod(1, 5)]), {"modulus": 7}, "use its own"),
+        (("i", [Fraction(1, 2)]), {"modulus": 6}, "no inverse modulo 6"),
+        (("i", [1 / X]), {"modulus": 7}, "not quotients"),
+        (("i", [1]), {"modulus": 1}, "at least 2"),
+        (("i", [1]), {"modulus": 5, "dtype": float}, "does not go with"),
+        (("i", [1]), {"dtype": np.float32}, "float or complex"),
+        (("i", [X]), {"dtype": float}, "not a number"),
+        (("i", [1j]), {"dtype": float}, "pass dtype=complex"),
+        (("i", [math.nan]), {"dtype": float}, "not a finite"),
+        (("i", [10**400]), {"dtype": float}, "range of a float"),
+        (("i", [1]), {"method": "fast"}, "unknown method"),
+        (([1], 0), {}, "sequence of index labels"),
+        (([[1]], [0, "a"]), {}, "explicit output"),
+        (("i,i,i", [1, 1], [1, 1], [1, 1]), {"optimize": lambda *_: 1 / 0}, "ZeroDivisionError"),
+        (("i,i,i", [1, 1], [1, 1], [1, 1]), {"optimize": ["z"]}, "on no operand"),
+        (("i,i", [1], [1]), {"optimize": 3}, "must be a preset"),
         (("i,i", [1, 2], [1, 2, 3]), {}, "size 3 in operand 1"),
         (("ij", [1, 2]), {}, "1 axes but 2 indices"),
         (("i,j", [1]), {}, "2 operands"),
@@ -149,5 +197,52 @@ def test_bad_operands(arguments, options, message):
 
 
 def test_an_oversized_path_is_refused():
-    with pytest.raises(tn.TooLargeError, match="optimize"):
+    with pytest.raises(tn.TooLargeError, match="the result needs"):
         tn.contract("a,b,c,d,e->abcde", *[np.ones(10**4, int)] * 5)
+
+
+def test_the_interleaved_form():
+    a, b = np.arange(12).reshape(2, 2, 3), np.arange(6).reshape(3, 2)
+    for arguments in [
+        (a, [5, 1, 2], b, [2, 0]),
+        (a, [..., 2], b, [2, 0], [0, ...]),
+        (a, [1, 1, 0]),
+    ]:
+        assert np.array_equal(tn.contract(*arguments), np.einsum(*arguments))
+    assert tn.contract(b, ("row", "column"), b, ("row", "column"), ()) == 55
+
+
+@pytest.mark.parametrize("kind", [sparse.csr_array, sparse.coo_matrix, sparse.dok_array])
+def test_scipy_operands_stay_sparse(kind):
+    size = 10**6
+    cycle = kind(sparse.coo_array(([2, 3, 5], ([0, 7, size - 1], [7, size - 1, 0])), (size, size)))
+    assert tn.contract("ab,bc,ca", cycle, cycle, cycle, max_memory="20MB") == 3 * 30
+    assert tn.contract("ab->", cycle) == 10
+
+
+def test_scipy_entries_at_one_place_add_up_by_value():
+    twice = np.zeros((2, 2), int)
+    assert tn.contract("ab,ab", *[sparse.coo_array((np.int8([100, 100]), twice))] * 2) == 200**2
+    assert tn.contract("ab->", sparse.coo_array(([True, True], twice))) == 1
+
+
+def test_booleans_complex_numbers_and_exponents():
+    assert tn.contract("i,i", [np.True_, np.False_, True], [5, 6, 7]) == 12
+    assert repr(tn.contract("i,i", np.array([2 + 0j, 3]), [1, 1 + 0j])) == "5"
+    assert tn.contract("i,i,i", [1 + 2j, 3], np.array([1j, 1]), [1j, 1]) == 2 - 2 * sympy.I
+    ring = tn.ring_network("0123")
+    for exponent, expected in [(2.0, 900), (-1, Fraction(9, 10))]:
+        ring.exponent = exponent
+        assert repr(tn.contract(ring)) == repr(expected)
+    ring.exponent = 0.5
+    assert tn.contract(ring, dtype=float) == pytest.approx(9 * 10**0.5)
+    with pytest.raises(tn.InputError, match=r"10\*\*0.5"):
+        tn.contract(ring)
+    assert tn.contract(tn.ring_network("0123") * 2, dtype=float) == pytest.approx(18)
+    assert tn.contract(list(tn.ring_network("012"))) == 2
+
+
+def test_the_result_is_never_the_callers_array():
+    given = np.array([1, 10**30], object)
+    tn.contract("i", given)[0] = 5
+    assert given[0] == 1

@@ -1,0 +1,138 @@
+"""Entries of any exact type as integers, or integer polynomials, over a denominator."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tn.arithmetic.integers import product
+from tn.runtime.errors import InputError, brief
+
+
+class Terms(NamedTuple):
+    """Entry number ``owners[k]`` of a tensor has the term ``values[k]`` · x^``powers[k]``."""
+
+    owners: np.ndarray
+    values: np.ndarray
+    powers: np.ndarray | None
+
+
+def is_rational(number: object) -> bool:
+    return isinstance(number, numbers.Rational) or type(number).__name__ in ("fmpz", "fmpq")
+
+
+def as_ratio(number: Any) -> tuple[int, int]:
+    """Return the terms of a real number of Python, NumPy, SymPy or FLINT."""
+    if hasattr(number, "as_integer_ratio"):
+        return number.as_integer_ratio()
+    if hasattr(number, "q"):
+        return int(number.p), int(number.q)
+    if hasattr(number, "denominator"):
+        return int(number.numerator), int(number.denominator)
+    return int(number), 1
+
+
+class Domain:
+    """Rational numbers, or residues of a `modulus`. `make` builds a result from its two terms.
+
+    `clear` is called once, and `result` after it.
+    """
+
+    def __init__(self, make: Callable[[Any, Any], Any], modulus: int = 0) -> None:
+        self.make, self.modulus = make, modulus
+        self.denominator: Any = 1
+
+    def clear(self, tensors: Sequence[Sequence[Any]]) -> list[Terms]:
+        """Return the entries of each tensor times the least denominator that they share."""
+        cleared, scales = [], []
+        for entries in tensors:
+            ratios = list(map(as_ratio, entries))
+            scales.append(scale := math.lcm(*{bottom for _, bottom in ratios}))
+            values = np.array([top * (scale // bottom) for top, bottom in ratios], object)
+            cleared.append(Terms(np.arange(len(values)), values, None))
+        self.denominator *= product(scales)
+        return cleared
+
+    def _unit(self, denominator: int) -> int:
+        if math.gcd(denominator, self.modulus) != 1:
+            raise InputError(
+                f"the entries have a denominator with no inverse modulo {brief(self.modulus)}"
+            )
+        return pow(denominator, -1, self.modulus)
+
+    def result(self, value: Any) -> Any:
+        """Return what the contraction of the cleared tensors stands for."""
+        if self.modulus:
+            return self.make(value * self._unit(self.denominator) % self.modulus, 1)
+        return self.make(value, self.denominator)
+
+
+class PolynomialDomain(Domain):
+    """Quotients of polynomials in some variables, as pairs of FLINT's `fmpz_mpoly`.
+
+    Variable i is packed as x^``strides[i]``, with strides beyond any degree of the result.
+    """
+
+    def __init__(
+        self,
+        variables: int,
+        split: Callable[[Any, Any], tuple[Any, Any]],
+        make: Callable[[Any, Any], Any],
+        modulus: int = 0,
+    ) -> None:
+        from flint import fmpz_mpoly_ctx
+
+        super().__init__(make, modulus)
+        self.ring, self._split = fmpz_mpoly_ctx.get(("x", max(1, variables))), split
+        self._radices: list[int] = []
+
+    def _numerators(self, entries: Sequence[Any]) -> list[Any]:
+        quotients = [self._split(entry, self.ring) for entry in entries]
+        scale = self.ring.constant(1)
+        for _, bottom in quotients:
+            if not bottom.is_one():
+                scale *= bottom / bottom.gcd(scale)
+        self.denominator = scale * self.denominator
+        return [top if bottom == scale else top * (scale / bottom) for top, bottom in quotients]
+
+    def clear(self, tensors: Sequence[Sequence[Any]]) -> list[Terms]:
+        numerators = list(map(self._numerators, tensors))
+        zero = (0,) * self.ring.nvars()
+        degrees = [zip(zero, *(p.degrees() for p in own), strict=True) for own in numerators]
+        highest = zip(zero, *(map(max, columns) for columns in degrees), strict=True)
+        self._radices = [int(sum(column)) + 1 for column in highest]
+        strides = [math.prod(self._radices[:i]) for i in range(len(zero))]
+        dtype = np.int64 if math.prod(self._radices) < 2**60 else object
+
+        def terms(polynomials: list[Any]) -> Terms:
+            owners = np.repeat(np.arange(len(polynomials)), list(map(len, polynomials)))
+            values = [int(value) for p in polynomials for value in p.coeffs()]
+            monomials = [list(map(int, m)) for p in polynomials for m in p.monoms()]
+            powers = np.array(monomials, dtype).reshape(-1, len(zero)) @ np.array(strides, dtype)
+            return Terms(owners.astype(np.int64), np.array(values, object), powers)
+
+        return list(map(terms, numerators))
+
+    def _exponents(self, power: int) -> tuple[int, ...]:
+        exponents = []
+        for radix in self._radices:
+            power, exponent = divmod(power, radix)
+            exponents.append(exponent)
+        return tuple(exponents)
+
+    def result(self, value: Any) -> Any:
+        """`value` maps each packed power to its coefficient, or is just a constant."""
+        terms = value if isinstance(value, dict) else {0: value}
+        bottom = self.ring.constant(1) * self.denominator
+        if self.modulus:
+            if not bottom.is_constant():
+                raise InputError("modulus= takes polynomials, but not quotients of them")
+            unit, bottom = self._unit(int(bottom.leading_coefficient())), self.ring.constant(1)
+            terms = {power: c * unit % self.modulus for power, c in terms.items()}
+        top = self.ring.from_dict({self._exponents(power): c for power, c in terms.items() if c})
+        common = top.gcd(bottom) * (1 if bottom.leading_coefficient() > 0 else -1)
+        return self.make(top / common, bottom / common)

@@ -1,0 +1,237 @@
+"""Reading the entries of a network by their value, and finding the type of the result."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from tn.arithmetic.domains import Domain, PolynomialDomain, Terms, as_ratio, is_rational
+from tn.arithmetic.integers import quotient
+from tn.arithmetic.lanes import EXACT_FLOAT
+from tn.arithmetic.number_types import FLINT, SYMBOLIC, widest_type
+from tn.arithmetic.number_types.flint_types import ring_of
+from tn.arithmetic.number_types.floating import rounded
+from tn.runtime.errors import InputError, brief, integer
+
+# Names the place of an operand's entry, given the operand and the entry's flat position.
+Locator = Callable[[int, int], str]
+
+_FLOAT_ADVICE = (
+    "pass dtype=float or complex for floating point, or use Fractions. Note that network * 2 "
+    "spreads a float factor over all tensors; multiply one tensor instead"
+)
+
+
+def plain_array(data: Any, position: int) -> np.ndarray:
+    """Return the values that `data` shows, which a wrapper's storage need not be."""
+    if type(data) is np.ndarray and data.dtype.kind in "iufc":
+        return data
+    if hasattr(data, "__dask_graph__"):
+        data = data.compute()
+    if isinstance(data, np.ndarray) and np.any(getattr(data, "mask", False)):
+        raise InputError(f"operand {position} has masked entries, which have no value")
+    if hasattr(data, "dtype") and any(hasattr(type(data), name) for name in ("unit", "units")):
+        raise InputError(f"operand {position} carries a unit; pass its magnitude")
+    if isinstance(data, list | tuple):
+        items = [item if type(item) is int else plain_array(item, position) for item in data]
+        shapes = {getattr(item, "shape", ()) for item in items}
+        if len(shapes) > 1:
+            raise InputError(f"operand {position} is ragged: its rows differ in length")
+        # NumPy would read long and negative integers together as floats, and a polynomial as a row.
+        array = np.empty((len(items), *next(iter(shapes), ())), object)
+        for number, item in enumerate(items):
+            array[number, ...] = item
+        return array
+    if FLINT.holds(data) or (SYMBOLIC.holds(data) and not hasattr(data, "shape")):
+        array = np.empty((), object)
+        array[()] = data
+        return array
+    if type(data).__module__.startswith("flint") and hasattr(data, "tolist"):
+        return plain_array(data.tolist(), position)
+    try:
+        array = np.asarray(data) if hasattr(data, "dtype") else np.array(data, dtype=object)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise InputError(f"operand {position} is not an array: {error}") from error
+    if array.dtype.kind in "mM":
+        raise InputError(f"operand {position} holds times, whose numbers depend on their unit")
+    if array.dtype.kind == "b":  # Any nonzero byte is True.
+        return np.asarray(array.view(np.uint8) != 0).view(np.uint8)
+    return array if array.dtype.kind in "iufc" else array.astype(object, copy=False)
+
+
+def _whole_floats(array: Any) -> Any:
+    """Return where floats are whole, and so small that no other integer rounds to them."""
+    limit = min(2 ** (np.finfo(np.result_type(array)).nmant + 1), EXACT_FLOAT)
+    return np.logical_and(
+        *((np.abs(p) < limit) & (np.rint(p) == p) for p in (array.real, array.imag))
+    )
+
+
+def _exact(entry: Any) -> Any:
+    """Return an entry as a value of some number type, or None if it has no exact one."""
+    if isinstance(entry, float | complex | np.inexact):
+        if not _whole_floats(entry):
+            return None
+        if entry.imag:
+            import sympy
+
+            return int(entry.real) + int(entry.imag) * sympy.I
+        return int(entry.real)
+    if isinstance(entry, numbers.Rational | np.bool_) and not isinstance(entry, np.timedelta64):
+        top, bottom = as_ratio(entry)
+        return top if bottom == 1 else entry if SYMBOLIC.holds(entry) else Fraction(top, bottom)
+    if getattr(entry, "is_Poly", False):
+        return entry.as_expr()
+    return entry if FLINT.holds(entry) or SYMBOLIC.holds(entry) else None
+
+
+def _exact_array(array: np.ndarray, position: int, locate: Locator) -> np.ndarray:
+    kind = array.dtype.kind
+    if kind in "iu" or (kind == "O" and set(map(type, array.flat)) <= {int}):
+        return array
+    if kind in "fc" and np.all(_whole_floats(array)) and not array.imag.any():
+        return array.real.astype(np.int64)
+    exact = np.empty(array.size, object)
+    for place, entry in enumerate(array.flat):
+        exact[place] = value = entry if type(entry) is int else _exact(entry)
+        if value is None:
+            shown = brief(entry.item() if isinstance(entry, np.generic) else entry)
+            fault = f"entry {shown} at {locate(position, place)} of operand {position} is not"
+            if isinstance(entry, float | complex | np.inexact):
+                raise InputError(f"{fault} an exact integer; {_FLOAT_ADVICE}")
+            raise InputError(f"{fault} an exact number, but a {type(entry).__name__}")
+    return exact.reshape(array.shape)
+
+
+def _samples(arrays: Sequence[np.ndarray]) -> Iterator[Any]:
+    """Yield every distinct expression, and of other entries one of each class and ring."""
+    seen = set()
+    for entry in (e for array in arrays if array.dtype.hasobject for e in array.flat):
+        if type(entry) is not int:
+            ring = ring_of(entry) if FLINT.holds(entry) else SYMBOLIC.holds(entry) and entry
+            if (key := (type(entry), ring)) not in seen:
+                seen.add(key)
+                yield entry
+
+
+def _cleared(domain: Domain, arrays: Sequence[np.ndarray]) -> list[Terms]:
+    places = [np.flatnonzero(array) for array in arrays]
+    entries = [array.ravel()[own].tolist() for array, own in zip(arrays, places, strict=True)]
+    cleared = zip(domain.clear(entries), places, strict=True)
+    return [terms._replace(owners=own[terms.owners]) for terms, own in cleared]
+
+
+def _power_of_ten(exponent: Any) -> Fraction:
+    if not (abs(exponent) < 10**7 and exponent % 1 == 0):
+        raise InputError(
+            f"the network carries the factor 10**{exponent}, which is not exact; pass dtype=float"
+        )
+    return Fraction(10) ** int(exponent)
+
+
+class ExactEntries:
+    """The entries of a network as integers or as `Terms`, and the way back to their type.
+
+    The network also has the factor 10**`exponent`.
+    """
+
+    def __init__(
+        self, arrays: Sequence[np.ndarray], exponent: Any, modulus: Any, locate: Locator
+    ) -> None:
+        self.tensors: list[Any] = [_exact_array(a, k, locate) for k, a in enumerate(arrays)]
+        samples = list(
+            _samples([t for t, a in zip(self.tensors, arrays, strict=True) if t is not a])
+        )
+        self._domain = domain = widest_type(samples).domain(samples)
+        self.factor, domain.denominator = _power_of_ten(exponent).as_integer_ratio()
+        if modulus is not None:
+            if domain.modulus or (
+                any(map(FLINT.holds, samples)) and not all(map(is_rational, samples))
+            ):
+                raise InputError("modulus= is not for FLINT's polynomials or residues; use its own")
+            domain.modulus = integer(modulus, "modulus", 2)
+            if not isinstance(domain, PolynomialDomain):
+                domain.make = lambda top, _: top
+        if samples:
+            self.tensors = _cleared(domain, self.tensors)
+        self.modulus = domain.modulus
+        self._plain = not samples and not self.modulus and domain.denominator == 1
+
+    def results(self, values: np.ndarray) -> np.ndarray:
+        """Return the results that the contraction of `tensors`, times `factor`, stands for."""
+        if self._plain:
+            return values
+        results = np.empty(values.size, object)
+        for place, value in enumerate(values.flat):
+            results[place] = self._domain.result(value)
+        return results.reshape(values.shape)
+
+
+class RoundedEntries:
+    """The entries of a network in floating point. Each float is also an exact fraction."""
+
+    def __init__(
+        self, arrays: Sequence[np.ndarray], exponent: Any, dtype: Any, locate: Locator
+    ) -> None:
+        try:
+            self.dtype = np.dtype(dtype)
+        except TypeError:
+            self.dtype = np.dtype(object)
+        if self.dtype not in (float, complex):
+            raise InputError(f"dtype must be float or complex, or None for exact: {brief(dtype)}")
+        self.tensors = [self._floats(a, k, locate) for k, a in enumerate(arrays)]
+        whole = round(exponent)
+        self.scale = _power_of_ten(whole) * Fraction(10.0 ** float(exponent - whole))
+
+    def _floats(self, array: np.ndarray, position: int, locate: Locator) -> np.ndarray:
+        def refuse(place: Any, fault: str) -> InputError:
+            entry = array.ravel()[place : place + 1].item()
+            where = f"at {locate(position, int(place))} of operand {position}"
+            return InputError(f"entry {brief(entry)} {where} is {fault}")
+
+        values = np.empty(array.size, complex) if array.dtype.hasobject else array.ravel()
+        for place, entry in enumerate(array.flat if array.dtype.hasobject else ()):
+            try:
+                if not (
+                    isinstance(entry, numbers.Number | np.bool_)
+                    or is_rational(entry)
+                    or entry.is_number
+                ):
+                    raise TypeError
+                values[place] = (
+                    rounded(Fraction(*as_ratio(entry))) if is_rational(entry) else complex(entry)
+                )
+            except MemoryError:
+                raise refuse(place, "outside the range of a float") from None
+            except (TypeError, AttributeError):
+                raise refuse(place, "not a number, so dtype= cannot round it") from None
+        if self.dtype.kind == "f" and values.dtype.kind == "c" and values.imag.any():
+            raise refuse(np.flatnonzero(values.imag)[0], "complex; pass dtype=complex")
+        with np.errstate(over="ignore"):
+            floats = (values.real if self.dtype.kind == "f" else values).astype(
+                self.dtype, copy=False
+            )
+        if not np.isfinite(floats).all():
+            raise refuse(np.flatnonzero(~np.isfinite(floats))[0], "not a finite float")
+        return floats.reshape(array.shape)
+
+    def exactly(self) -> tuple[list[Terms], Callable[[Any], complex]]:
+        """Return the same entries as integers, with i as a variable, and how to round a result."""
+        domain = Domain(max)
+        parts = [np.stack([t.real.ravel(), t.imag.ravel()], axis=1) for t in self.tensors]
+        cleared, graded = _cleared(domain, parts), any(part[:, 1].any() for part in parts)
+        terms = [Terms(t.owners // 2, t.values, t.owners % 2 if graded else None) for t in cleared]
+
+        def result(value: Any) -> complex:
+            parts = [0, 0]
+            for power, coefficient in value.items() if isinstance(value, dict) else [(0, value)]:
+                parts[power % 2] += coefficient * (-1) ** (power // 2)
+            real, imaginary = (quotient(part * self.scale, domain.denominator) for part in parts)
+            rounded(max(abs(real), abs(imaginary)))
+            return complex(real, imaginary) if self.dtype.kind == "c" else float(real)
+
+        return terms, result

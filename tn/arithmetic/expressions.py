@@ -1,0 +1,76 @@
+"""Between SymPy expressions and quotients of FLINT polynomials."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import sympy
+
+from tn.arithmetic.domains import as_ratio
+from tn.runtime.errors import InputError, brief
+
+
+def _is_composite(expression: Any) -> bool:
+    whole_power = expression.is_Pow and expression.exp.is_Integer
+    return expression.is_Add or expression.is_Mul or whole_power
+
+
+def generators(expressions: Iterable[Any]) -> list[Any]:
+    """Return the symbols, and other parts such as sqrt(2), in which expressions are rational."""
+    found, pending, seen = set(), list(expressions), set()
+    while pending:
+        part = pending.pop()
+        if part in seen or part.is_Rational or part.is_Float:
+            continue
+        seen.add(part)
+        if not isinstance(part, sympy.Expr) or not part.is_commutative:
+            raise InputError(f"{brief(part)} is not an expression that commutes")
+        if part.is_Atom and part.is_number and not part.is_finite:
+            raise InputError(f"an entry holds {part}, which is not finite")
+        if _is_composite(part):
+            pending += part.args
+        else:
+            found.add(part)
+    return sorted(found, key=sympy.default_sort_key)
+
+
+def to_quotient(expression: Any, variables: dict[Any, Any], ring: Any) -> tuple[Any, Any]:
+    """Return (numerator, denominator), given the polynomial of each generator."""
+    one = ring.constant(1)
+    if not isinstance(expression, sympy.Basic) or expression.is_Rational:
+        top, bottom = as_ratio(expression)
+        return one * top, one * bottom
+    if expression.is_Float:
+        if expression % 1 or abs(expression) >= 2**53:
+            raise InputError(
+                f"an entry holds the float {expression}, which is not exact; use sympy.Rational"
+            )
+        return one * int(expression), one
+    if not _is_composite(expression):
+        return variables[expression], one
+    if expression.is_Pow:
+        top, bottom = to_quotient(expression.base, variables, ring)
+        if expression.exp < 0 and top.is_zero():
+            raise InputError(f"the entry {brief(expression)} divides by zero")
+        power = int(expression.exp)
+        return (top**power, bottom**power) if power >= 0 else (bottom**-power, top**-power)
+    top, bottom = one * int(expression.is_Mul), one
+    for upper, lower in (to_quotient(part, variables, ring) for part in expression.args):
+        if expression.is_Mul:
+            top, bottom = top * upper, bottom * lower
+        else:
+            top, bottom = top * lower + upper * bottom, bottom * lower
+        if not bottom.is_one():
+            common = top.gcd(bottom)
+            top, bottom = top / common, bottom / common
+    return top, bottom
+
+
+def to_expression(polynomial: Any, symbols: Sequence[Any]) -> Any:
+    """Return an integer polynomial of FLINT in these symbols."""
+    terms = (
+        sympy.Mul(int(value), *(s ** int(e) for s, e in zip(symbols, powers, strict=False) if e))
+        for powers, value in polynomial.terms()
+    )
+    return sympy.Add(*terms)

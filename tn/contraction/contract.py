@@ -1,0 +1,75 @@
+"""The contraction of any network, as users ask for it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from tn.contraction.job import Job
+from tn.contraction.operands import read_operands
+from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+
+
+def contract(
+    network: Any,
+    *arrays: Any,
+    output_inds: Sequence[str] | None = None,
+    method: str = "auto",
+    optimize: Any = "auto",
+    modulus: int | None = None,
+    dtype: Any = None,
+    executor: Any = None,
+    max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
+    progbar: bool | None = None,
+) -> Any:
+    """Contract a network exactly, in the number type of its entries.
+
+    Parameters
+    ----------
+    network : quimb.tensor.TensorNetwork, str or array_like
+        A network, an einsum equation for `arrays`, or the first operand of einsum's interleaved
+        form. Open, repeated and hyper indices are allowed.
+    *arrays : array_like or SciPy sparse array
+        The operands of an equation. Entries may be integers of any size, Fractions, SymPy
+        expressions, or FLINT's integers, fractions, residues and polynomials.
+    output_inds : sequence of str, optional
+        The axes of a network's result. By default, the indices that occur once, in order.
+    method : {"auto", "sparse", "dense"}, optional
+        Whether steps work on nonzero entries or on whole arrays. ``"auto"`` mixes them by cost.
+    optimize : optional
+        A preset, path, optimizer or contraction tree of NumPy, opt_einsum or cotengra.
+    modulus : int, optional
+        Give the result modulo this number, which need not be prime.
+    dtype : {float, complex}, optional
+        Accept any floats, and give the result in floating point.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Where the slices, or else the primes, run.
+    max_memory : int or str, optional
+        The budget in bytes, or a size such as ``"4GB"``. Dense steps are sliced to fit it.
+    time_limit : float, optional
+        Refuse work estimated at more seconds than this. By default a day; ``math.inf`` lifts it.
+    progbar : bool, optional
+        Show a progress bar. By default, long work shows one on a terminal.
+
+    Returns
+    -------
+    number or numpy.ndarray
+        A number of the entries' type, or an array of them (``dtype=object`` unless `dtype` is
+        given) if indices stay open. Whole numbers of Python, NumPy and SymPy give Python integers.
+
+    Examples
+    --------
+    >>> tn.contract("i,i", [2**62, 2**62], [4, -1])
+    13835058055282163712
+    >>> tn.contract(tn.ring_network("0123"))
+    9
+    >>> import sympy
+    >>> x = sympy.Symbol("x")
+    >>> tn.contract("ij,ji", *[[[1, x], [x, 1 / x]]] * 2)
+    (2*x**4 + x**2 + 1)/x**2
+    """
+    operands = read_operands(network, arrays, output_inds)
+    budget = Budget(max_memory, time_limit, executor)
+    result = Job(operands, budget, progbar, method, optimize, modulus, dtype, executor).result()
+    return result if result.ndim else result.item()

@@ -1,0 +1,152 @@
+"""Every form of `optimize` that NumPy, opt_einsum and cotengra document, as a path and slices."""
+
+from __future__ import annotations
+
+import inspect
+import numbers
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from importlib import import_module
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tn.contraction.schedule import linear_path
+from tn.contraction.tensors import Indices, Network
+from tn.runtime.errors import InputError, brief
+
+
+class Order(NamedTuple):
+    """A path in opt_einsum's linear format, and the indices to slice."""
+
+    path: Sequence[Sequence[int]]
+    sliced: Indices = ()
+
+
+class Lettered(NamedTuple):
+    """A network's indices as single characters, which the libraries expect."""
+
+    inputs: list[tuple[str, ...]]
+    output: tuple[str, ...]
+    sizes: dict[str, int]
+    names: dict[str, Hashable]
+
+    def order(self, tree: Any) -> Order:
+        return Order(tree.get_path(), tuple(self.names[letter] for letter in tree.sliced_inds))
+
+
+def lettered(network: Network) -> Lettered:
+    from opt_einsum import get_symbol
+
+    letters = {index: get_symbol(number) for number, index in enumerate(network.sizes)}
+    inputs = [tuple(letters[index] for index in indices) for indices in network.inputs]
+    sizes = {letters[index]: size for index, size in network.sizes.items()}
+    output = tuple(letters[index] for index in network.output)
+    return Lettered(inputs, output, sizes, {letter: index for index, letter in letters.items()})
+
+
+def is_default(optimize: Any) -> bool:
+    return (
+        optimize is None or optimize is True or (isinstance(optimize, str) and optimize == "auto")
+    )
+
+
+def is_preset(optimize: Any) -> bool:
+    """Return whether `optimize` serves any network, and not only the given operands."""
+    return is_default(optimize) or isinstance(optimize, str)
+
+
+def check_preset(name: str) -> Any:
+    from opt_einsum.paths import get_path_fn
+
+    with suppress(KeyError):
+        return get_path_fn(name)
+    cotengra = import_module("cotengra")  # It registers most of its presets with opt_einsum.
+    with suppress(KeyError):
+        return get_path_fn(name)
+    with suppress(KeyError):
+        return cotengra.interface.preset_to_optimizer(name)
+    raise InputError(f"unknown optimize preset {brief(name)}")
+
+
+def _of_tree(tree: Any, given: Network, network: Network) -> Order:
+    if len(tree.inputs) != len(given.inputs):
+        raise InputError(f"the tree is for {len(tree.inputs)} operands, not {len(given.inputs)}")
+    names: dict[Hashable, set[Hashable]] = {index: set() for index in tree.sliced_inds}
+    for theirs, mine in zip(tree.inputs, given.inputs, strict=True) if names else ():
+        if len(theirs) != len(mine):
+            raise InputError("the sliced tree was made for operands of other ranks")
+        for letter, index in zip(theirs, mine, strict=True):
+            names.get(letter, set()).add(letter if letter in mine else index)
+    if any(cut.project is not None for cut in tree.sliced_inds.values()):
+        raise InputError("the tree projects an index onto one value; select that in the network")
+    sliced = {index: None for own in names.values() for index in own if index in network.sizes}
+    return Order(tree.get_path(), tuple(sliced))
+
+
+def _of_edges(edges: Sequence[Hashable], given: Network) -> Order:
+    """Contract the tensors that hold each index in turn, and then whatever is left."""
+    held = dict(enumerate(map(set, given.inputs)))
+    pairs: list[tuple[int, int]] = []
+
+    def join(group: list[int]) -> None:
+        for other in group[1:]:
+            result = len(given.inputs) + len(pairs)
+            pairs.append((group[0], other))
+            held[result], group[0] = held.pop(group[0]) | held.pop(other), result
+
+    for edge in edges:
+        if edge not in given.sizes:
+            raise InputError(f"the path names the index {brief(edge)}, which is on no operand")
+        join([number for number, indices in held.items() if edge in indices])
+    join(list(held))
+    return Order(linear_path(pairs, len(given.inputs)))
+
+
+def _searched(optimizer: Any, network: Network, memory_limit: Any) -> Order:
+    problem = lettered(network)
+    if hasattr(optimizer, "search"):  # Only cotengra's tree has the slices.
+        tree = optimizer.search(*problem[:3])
+        return (
+            _of_tree(tree, network, network)
+            if len(network.inputs) != tree.N
+            else problem.order(tree)
+        )
+    sets = list(map(frozenset, problem.inputs)), frozenset(problem.output), problem.sizes
+    try:
+        inspect.signature(optimizer).bind(*sets, memory_limit)
+    except TypeError:  # opt_einsum's optimizers may need a memory limit; cotengra's may take none.
+        return Order(optimizer(*sets))
+    return Order(optimizer(*sets, memory_limit))
+
+
+def find_order(optimize: Any, given: Network, network: Network) -> Order:
+    """Return what `optimize` stands for. `network` is the `given` one, simplified."""
+    if hasattr(optimize, "get_path") and hasattr(optimize, "sliced_inds"):
+        return _of_tree(optimize, given, network)
+    if hasattr(optimize, "contraction_list"):  # The PathInfo of opt_einsum
+        optimize = optimize.path
+    optimize, limit = optimize.tolist() if isinstance(optimize, np.ndarray) else optimize, None
+    if isinstance(optimize, list | tuple):
+        first = optimize[0] if optimize else ()
+        if not isinstance(first, str):
+            return Order(optimize)
+        if first == "einsum_path":
+            return Order(optimize[1:])
+        if len(optimize) != 2 or not isinstance(optimize[1], numbers.Real):
+            return _of_edges(optimize, given)
+        optimize, limit = first, int(min(optimize[1], 2**62))
+    if optimize is not False and not callable(optimize) and not hasattr(optimize, "search"):
+        if not is_preset(optimize):
+            raise InputError(
+                f"optimize must be a preset, a path or an optimizer: {brief(optimize)}"
+            )
+        optimize = check_preset("auto" if is_default(optimize) else optimize)
+    if optimize is False or len(network.inputs) <= 2:
+        return Order([range(len(network.inputs))])
+    try:
+        return _searched(optimize, network, limit)
+    except (MemoryError, InputError):
+        raise
+    except Exception as error:  # The optimizer is the caller's choice, and may raise anything.
+        raise InputError(f"the optimizer failed: {type(error).__name__}: {error}") from error

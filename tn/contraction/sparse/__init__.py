@@ -1,0 +1,1 @@
+"""The sparse engine: any network, from nothing but its entries and indices."""

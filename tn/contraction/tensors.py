@@ -1,0 +1,151 @@
+"""A network as the engines take it: dense or sparse tensors with named axes."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Indices = tuple[Hashable, ...]
+
+# Integers below this size stay in int64, where two of them still add.
+_MACHINE_LIMIT = 2**61
+
+
+class Sparse(NamedTuple):
+    """The nonzero terms value · x^power at `coordinates` [term, axis]. Most have no `powers`."""
+
+    coordinates: np.ndarray
+    values: np.ndarray
+    powers: np.ndarray | None
+    shape: tuple[int, ...]
+
+    def select(self, terms: Any, axes: list[int]) -> Sparse:
+        powers = None if self.powers is None else self.powers[terms]
+        shape = tuple(self.shape[axis] for axis in axes)
+        return Sparse(self.coordinates[terms][:, axes], self.values[terms], powers, shape)
+
+
+Tensor = np.ndarray | Sparse
+
+
+class Network(NamedTuple):
+    """The contraction of `tensors` with the axes `inputs` to the axes `output`, times `factor`."""
+
+    tensors: list[Any]
+    inputs: list[Indices]
+    output: Indices
+    sizes: dict[Hashable, int]
+    factor: int = 1
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.sizes[index] for index in self.output)
+
+    @property
+    def degrees(self) -> list[int]:
+        """The highest power of each tensor, if the network is graded."""
+        return [int(t.powers.max(initial=0)) for t in self.tensors] if self.graded else []
+
+    @property
+    def graded(self) -> bool:
+        """Whether the entries are polynomials. Then every tensor is sparse and has powers."""
+        return isinstance(self.tensors[0], Sparse) and self.tensors[0].powers is not None
+
+
+def ring_of(matrices: list[np.ndarray]) -> Network:
+    """Return the trace of a product of square integer matrices."""
+    count = len(matrices)
+    bonds: list[Indices] = [(number, (number + 1) % count) for number in range(count)]
+    return Network(matrices, bonds, (), dict.fromkeys(range(count), len(matrices[0])))
+
+
+def largest(values: np.ndarray) -> int:
+    return max(1, int(values.max()), -int(values.min())) if values.size else 1
+
+
+def compact(values: np.ndarray) -> np.ndarray:
+    """Return integers as int64 if the sparse engine can take them, and otherwise as objects."""
+    return values.astype(np.int64 if largest(values) < _MACHINE_LIMIT else object, copy=False)
+
+
+def unravelled(places: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    return np.array(np.unravel_index(places, shape)).T if shape else np.zeros((len(places), 0), int)
+
+
+def nonzero_terms(array: np.ndarray) -> Sparse:
+    places = np.flatnonzero(array if array.dtype.hasobject else array != 0)
+    return Sparse(unravelled(places, array.shape), array.flat[places], None, array.shape)
+
+
+def sparse_form(tensor: Tensor) -> Sparse:
+    """Return an integer tensor as the sparse engine takes it."""
+    terms = tensor if isinstance(tensor, Sparse) else nonzero_terms(tensor)
+    return terms._replace(values=compact(terms.values))
+
+
+def dense_form(tensor: Tensor) -> np.ndarray:
+    """Return a tensor without powers as an array, adding up the terms at one place."""
+    if not isinstance(tensor, Sparse):
+        return tensor
+    array = np.zeros(math.prod(tensor.shape), tensor.values.dtype)
+    strides = [math.prod(tensor.shape[axis + 1 :]) for axis in range(len(tensor.shape))]
+    np.add.at(array, tensor.coordinates @ np.array(strides, np.int64), tensor.values)
+    return array.reshape(tensor.shape)
+
+
+def _summable(values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind in "fc":
+        return values
+    return values.astype(np.int64 if largest(values) * values.size < 2**63 else object, copy=False)
+
+
+def combined(tensor: Sparse) -> Sparse:
+    """Add up the terms that have the same coordinates and power."""
+    if len(tensor.values) < 2:
+        return tensor.select(tensor.values != 0, list(range(len(tensor.shape))))
+    powers = np.zeros(len(tensor.values)) if tensor.powers is None else tensor.powers
+    keys = np.column_stack([tensor.coordinates, np.unique(powers, return_inverse=True)[1]])
+    order = np.lexsort(keys.T)
+    starts = np.flatnonzero(np.r_[True, np.diff(keys[order], axis=0).any(axis=1)])
+    sums = np.add.reduceat(_summable(tensor.values)[order], starts)
+    kept = tensor.select(order[starts][sums != 0], list(range(len(tensor.shape))))
+    return kept._replace(values=sums[sums != 0])
+
+
+def _reduced(tensor: Tensor, indices: Indices, kept: Indices) -> Tensor:
+    """Take diagonals, and sum over all axes but the `kept`."""
+    if isinstance(tensor, Sparse):
+        twins = tensor.coordinates[:, [indices.index(index) for index in indices]]
+        diagonal = (tensor.coordinates == twins).all(axis=1)
+        return combined(tensor.select(diagonal, [indices.index(index) for index in kept]))
+    indices = tuple(i for i, size in zip(indices, tensor.shape, strict=True) if size > 1)
+    array, distinct = tensor.squeeze(), list(dict.fromkeys(indices))
+    if len(distinct) < len(indices):
+        array = np.einsum(array, list(map(distinct.index, indices)), range(len(distinct)))
+    if private := tuple(axis for axis, index in enumerate(distinct) if index not in kept):
+        array = _summable(array)
+        array = np.asarray(array.sum(private), array.dtype)
+    return array
+
+
+def simplified(network: Network) -> Network:
+    """Drop axes of size 1, take diagonals, and sum the indices that only one tensor has."""
+    terms = [
+        dict.fromkeys(index for index, size in zip(indices, tensor.shape, strict=True) if size > 1)
+        if 1 in tensor.shape
+        else dict.fromkeys(indices)
+        for indices, tensor in zip(network.inputs, network.tensors, strict=True)
+    ]
+    output = tuple(index for index in network.output if network.sizes[index] > 1)
+    holders = Counter(index for term in (*terms, output) for index in term)
+    inputs = [tuple(index for index in term if holders[index] > 1) for term in terms]
+    tensors = [
+        tensor if kept == indices else _reduced(tensor, indices, kept)
+        for tensor, indices, kept in zip(network.tensors, network.inputs, inputs, strict=True)
+    ]
+    sizes = {index: size for index, size in network.sizes.items() if holders[index] > 1}
+    return Network(tensors, inputs, output, sizes, network.factor)
