@@ -153,10 +153,7 @@ class Estimator:
 
     def _boxed_cost(self, steps: list[Step]) -> tuple[float, int]:
         """Return the nanoseconds and bytes of one slice on polynomials."""
-        terms = {
-            k: len(t.values) / math.prod(t.shape)
-            for k, t in enumerate(self.network.tensors)
-        }
+        terms = {k: len(t.values) / math.prod(t.shape) for k, t in enumerate(self.network.tensors)}
         spans, nanoseconds, most = dict(enumerate(self.network.degrees)), 0.0, 0.0
         for step in steps:
             pairs = terms[step.left] * terms[step.right]

@@ -20,7 +20,7 @@ from tn.contraction.schedule import linear_path
 from tn.contraction.search import Search
 from tn.contraction.sparse import graph
 from tn.contraction.sparse.residues import moduli_for
-from tn.contraction.sparse.shrinking import Shrinking, Wiring
+from tn.contraction.sparse.shrinking import SPARSE_ADVICE, SPARSE_JOB, Shrinking, Wiring
 from tn.contraction.tensors import Network, Sparse, simplified
 from tn.runtime.budget import Budget
 from tn.runtime.costs import SparseContraction
@@ -36,6 +36,8 @@ _FULL_SHARE, _FULL_ENTRIES = 0.25, 20_000
 # Searching ends at this share of the plan's time, or after so long; in a report, much sooner.
 _SEARCH_SHARE, _PATIENCE_SECONDS = 0.5, 600
 _FIRST_TURN_SECONDS, _FRUITLESS_SECONDS = 0.05, 4
+# A dense plan this many turns long is unlikely to become the quicker, so sparse steps get more.
+_REMOTE_RATIO = 1000
 
 
 @dataclass
@@ -167,34 +169,32 @@ class Router:
         return self._run is not None and self._run.is_finished
 
     def _advance(self, seconds: float, ratio: float = math.inf) -> bool:
-        """Take sparse steps worth `seconds` over all moduli; return whether that ends them."""
+        """Take sparse steps for about `seconds`; return whether that ends them."""
         while (run := self._run) is not None:
-            seconds, before = min(seconds, self.budget.time_limit), run.work
-            rows = 1e9 * seconds / SparseContraction.row_ns / max(1, len(self._moduli))
+            # The other moduli will each take as long as this run.
+            row_ns, before = SparseContraction.row_ns * max(1, len(self._moduli)), run.work
+            in_all = 1e9 * min(self.budget.time_limit, self._best_seconds / 2) / row_ns
+            rows = min(1e9 * seconds / SparseContraction.row_ns, in_all - before)
             try:
                 run.greedily(self.progress, ratio, rows if ratio > 1 else math.inf)
+                if run.status == graph.PAUSED and ratio > 1:
+                    self.budget.require_time(run.next_rows * row_ns, SPARSE_JOB, SPARSE_ADVICE)
             except TooLargeError as refusal:
                 self._run, self._refusal = None, refusal
+            self._rows += run.work - before
+            if self._run is None or run.is_finished or run.status != graph.TOO_LONG:
                 break
-            finally:
-                self._rows += run.work - before
-            if run.is_finished or run.status != graph.TOO_LONG or run.modulus:
-                if self.method == "sparse" and not run.is_finished:
-                    self.budget.require_time(
-                        run.next_rows * SparseContraction.row_ns * max(1, len(self._moduli)),
-                        "the sparse contraction",
-                        "try method='auto'",
-                    )
-                return run.is_finished
-            rest = run.remainder()[0]
-            if self.method == "auto":
-                self._searches.append(self._search(rest))
-                if self._best_seconds < _FIRST_TURN_SECONDS:
-                    self._run = None
-                    break
-                seconds = min(seconds, self._best_seconds / 4)
+            self._after_overflow(run.remainder()[0])
+        return self._is_finished()
+
+    def _after_overflow(self, rest: Network) -> None:
+        """Go on modulo primes, unless dense steps finish the `rest` in no time."""
+        if self.method == "auto":
+            self._searches.append(self._search(rest))
+        if self._best_seconds < _FIRST_TURN_SECONDS:
+            self._run = None
+        else:
             self._start_sparse(rest)
-        return False
 
     def _compete(self, shrunk: Network | None) -> None:
         if self._best_seconds < _FIRST_TURN_SECONDS:
@@ -216,7 +216,8 @@ class Router:
 
         while left() > 0 and not self._is_finished():
             before, hopeless = self._best_seconds, self._best_seconds > self.budget.time_limit
-            if self._run is not None and self._advance(min(turn * (1 + 3 * hopeless), left())):
+            remote = before > _REMOTE_RATIO * turn
+            if self._advance(min(turn * (6 if remote else 1), left())):
                 return
             improving = [search for search in self._searches if search.can_improve]
             if fruitless > _FRUITLESS_SECONDS + (0 if hopeless else before / 20):

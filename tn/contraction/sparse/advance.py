@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from tn.contraction.sparse.fuse import fuse
@@ -35,6 +37,30 @@ from tn.runtime.jit import kernel, step
 # The columns of a given order. A pair is joined only if that takes at most so many products.
 KEPT, ABSORBED, MOST_PRODUCTS = range(3)
 
+# Fitted on shuffled rings of seven labels and on the queens.
+_SIZE_POWER, _SHARED_NEIGHBOUR = 0.3, 0.58
+
+
+@step
+def _growth(graph: Graph, a: int, b: int, products: int) -> float:
+    """Rank a join: by the ratio of its products to its operands, which is up to 1 if it shrinks.
+
+    Among those that grow, small tensors with few legs go first, and pairs with a neighbour in
+    common, since settling the doubled bond takes back much of the growth.
+    """
+    pool, tensors, bonds = graph.pool, graph.tensors, graph.bonds
+    rows = int(tensors[a, COUNT] + tensors[b, COUNT])
+    if products <= rows:
+        return products / rows
+    legs = int(tensors[a, WIDTH] + tensors[b, WIDTH])
+    rank = products / rows * math.pow(rows, _SIZE_POWER) * math.sqrt(legs)
+    for mine in pool[tensors[a, LEGS] : tensors[a, LEGS] + tensors[a, WIDTH]]:
+        neighbour = bonds[mine, FIRST] + bonds[mine, SECOND] - a
+        for theirs in pool[tensors[b, LEGS] : tensors[b, LEGS] + tensors[b, WIDTH]]:
+            if neighbour >= 0 and bonds[theirs, FIRST] + bonds[theirs, SECOND] - b == neighbour:
+                rank *= _SHARED_NEIGHBOUR
+    return 1 + rank
+
 
 @step
 def _settle(graph: Graph, bond: int, changed: int) -> bool:
@@ -56,7 +82,7 @@ def _settle(graph: Graph, bond: int, changed: int) -> bool:
             unsettle(graph, b if side else a, bond)
     if graph.bonds[bond, FIRST] != GONE:
         graph.bonds[bond, PRODUCTS] = products
-        set_ratio(graph, bond, products / (tensors[a, COUNT] + tensors[b, COUNT]))
+        set_ratio(graph, bond, _growth(graph, a, b, products))
     return True
 
 

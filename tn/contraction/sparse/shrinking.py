@@ -20,7 +20,10 @@ from tn.runtime.workers import interruptibly, stop_flag
 
 _LONG_ROWS, _HASHED_ENTRIES = 3_000_000, 2**12
 _NO_ORDER = np.zeros((0, 3), np.int64)
-_JOB, _ADVICE = "the sparse contraction", "try method='auto' or 'dense', which can slice"
+SPARSE_JOB, SPARSE_ADVICE = (
+    "the sparse contraction",
+    "try method='auto' or 'dense', which can slice",
+)
 
 
 def _sparse_forms(tensors: Sequence[Any]) -> list[Sparse]:
@@ -161,7 +164,7 @@ class Shrinking:
             spare = max(rows, len(self.wiring.bonds)) + 4
             length = live + (spare + 4) * (g.COORDINATES + width)
             nbytes = held + 8 * (length + spare * (g.SCRATCH_ROWS + 4))
-        self._budget.require(nbytes, _JOB, _ADVICE)
+        self._budget.require(nbytes, SPARSE_JOB, SPARSE_ADVICE)
         return length, spare
 
     def _make_room(self) -> None:
