@@ -246,3 +246,19 @@ def test_the_result_is_never_the_callers_array():
     given = np.array([1, 10**30], object)
     tn.contract("i", given)[0] = 5
     assert given[0] == 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_tensors_of_many_short_axes(seed):
+    rng = np.random.default_rng(seed)
+    sizes = rng.choice([2, 2, 3], 17)
+    terms = [rng.permutation(17)[:15].tolist() for _ in range(2)]
+    left, right = (rng.integers(-9, 9, sizes[term]) for term in terms)
+    arguments = (
+        left,
+        terms[0],
+        right,
+        terms[1],
+        terms[0][:2] + sorted(set(terms[1]) - set(terms[0])),
+    )
+    assert np.array_equal(tn.contract(*arguments, method="dense"), np.einsum(*arguments))

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-_SIEVE_WINDOW = 4096
+_SIEVE_WINDOW, _CACHED_ENTRIES = 4096, 2**15
 # Past this, Python's quadratic division and inversion cost more than going through FLINT.
 _PLAIN_BITS = 4000
 
@@ -41,10 +41,12 @@ def enough_primes(candidates: Iterator[int], bits: int) -> list[int] | None:
 
 def reduce_in_place(values: np.ndarray, prime: int) -> np.ndarray:
     """Reduce whole floats below 2**52 in size to residues of size at most prime / 2 + 1."""
-    multiples = values * (1 / prime)
-    np.rint(multiples, out=multiples)
-    multiples *= prime
-    values -= multiples
+    for start in range(0, len(values), _CACHED_ENTRIES):
+        part = values[start : start + _CACHED_ENTRIES]
+        multiples = part * (1 / prime)
+        np.rint(multiples, out=multiples)
+        multiples *= prime
+        part -= multiples
     return values
 
 

@@ -29,6 +29,7 @@ JOB = "this contraction"
 ADVICE = "try another optimize=, or smaller dimensions"
 # Ctrl-C is seen between NumPy calls, so each does at most this many multiplications.
 _FLOAT_BLOCK, OBJECT_BLOCK = 2**33, 2**21
+_GATHERED_ENTRIES, _LONG_RUN = 2**14, 16
 # In a bound, no entry counts as less than this share of the largest, so no product underflows.
 _FLOOR = 2.0**-400
 
@@ -41,6 +42,28 @@ class Running(NamedTuple):
     executor: Any = None
 
 
+def _transposed(tensor: np.ndarray, order: tuple[int, ...]) -> np.ndarray:
+    """NumPy copies along the last axis alone, which is slow if that is short. Gather instead."""
+    moved = tensor.transpose(order)
+    if tensor.size < _GATHERED_ENTRIES or len(order) < 5 or not tensor.flags.c_contiguous:
+        return moved
+    strides, run = [stride // tensor.itemsize for stride in moved.strides], 1
+    for size, stride in zip(moved.shape[::-1], strides[::-1], strict=True):
+        if stride != run * strides[-1]:
+            break
+        run *= size
+    if run >= _LONG_RUN:
+        return moved
+    offsets = [np.zeros(1, np.intp), np.zeros(1, np.intp)]  # Within a block, and of the blocks.
+    for size, stride in zip(moved.shape[::-1], strides[::-1], strict=True):
+        outer = len(offsets[0]) >= math.isqrt(tensor.size) + _GATHERED_ENTRIES // 4
+        offsets[outer] = (stride * np.arange(size)[:, None] + offsets[outer]).ravel()
+    flat, result = tensor.reshape(-1), np.empty((len(offsets[1]), len(offsets[0])), tensor.dtype)
+    for block in np.argsort(offsets[1]).tolist():  # Blocks that share cache lines come together.
+        flat[offsets[1][block] :].take(offsets[0], out=result[block], mode="clip")
+    return result
+
+
 def multiply(
     step: Step,
     tensors: Tensors,
@@ -49,9 +72,9 @@ def multiply(
     block: int = _FLOAT_BLOCK,
 ) -> None:
     """Replace the step's operands in `tensors` by their product."""
-    left = convert(tensors.pop(step.left)).transpose(step.left_order)
+    left = _transposed(convert(tensors.pop(step.left)), step.left_order)
     left = left.reshape(step.batch, step.rows, step.inner)
-    right = convert(tensors.pop(step.right)).transpose(step.right_order)
+    right = _transposed(convert(tensors.pop(step.right)), step.right_order)
     right = right.reshape(step.batch, step.inner, step.columns)
     result = np.empty((step.batch, step.rows, step.columns), np.result_type(left, right))
     rows = max(1, block // (step.inner * step.columns))

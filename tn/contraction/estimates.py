@@ -140,7 +140,7 @@ class Estimator:
         elif long and self._modulus:
             bits = [min(size, 8 * self._modulus.bit_length() + 80) for size in bits]
         elif long:
-            bits[-1] = min(bits[-1], max(likely, 53) + 30)
+            bits[-1] = min(bits[-1], (3 * max(likely, 53) + bits[-1]) / 4 + 20)
         if not long or once == 10**200:
             return 1, once, 8 * peak
         passes, modular, python = long_costs(long, bits, 0)
@@ -167,7 +167,7 @@ class Estimator:
             Polynomials.term_bytes * most
         )
 
-    def plan(self, order: Order) -> DensePlan:
+    def plan(self, order: Order, scheduled: tuple[list[Step], Indices] | None = None) -> DensePlan:
         network, cut = self.network, set(order.sliced)
         inputs = (
             [tuple(i for i in term if i not in cut) for term in network.inputs]
@@ -175,7 +175,7 @@ class Estimator:
             else network.inputs
         )
         output = tuple(index for index in network.output if index not in cut)
-        steps, indices = schedule(inputs, output, network.sizes, order.path)
+        steps, indices = scheduled or schedule(inputs, output, network.sizes, order.path)
         slices = math.prod(network.sizes[index] for index in cut)
         digits, boxed = 1 + min(sum(network.degrees), 10**30), False
         passes, nanoseconds, nbytes = self._integer_cost(steps, digits)

@@ -117,10 +117,14 @@ class Router:
         return min((search.best.nanoseconds for search in self._searches), default=math.inf) / 1e9
 
     def _dense_route(self) -> Route:
-        plans = [(search.fitted(), search.network) for search in self._searches]
-        plan, network = min(
-            plans, key=lambda p: (not self.budget.allows(p[0].nbytes), p[0].nanoseconds)
-        )
+        fitting: list[tuple[DensePlan, Network]] = []
+        searches = sorted(self._searches, key=lambda search: search.best.nanoseconds)
+        for search in searches:  # Slicing only adds time, so most need not be tried.
+            if all(search.best.nanoseconds < plan.nanoseconds for plan, _ in fitting):
+                plan = search.fitted()
+                fitting += [(plan, search.network)] * self.budget.allows(plan.nbytes)
+        quickest = searches[0].best, searches[0].network
+        plan, network = min(fitting, key=lambda pair: pair[0].nanoseconds, default=quickest)
         reduced = network is not self._network
         return Route(network, plan, self._rounds(network), rows=self._rows, is_reduced=reduced)
 

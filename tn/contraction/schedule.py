@@ -60,7 +60,8 @@ def schedule(
 
     def multiply(left: int, right: int) -> int:
         mine, theirs = indices[left], indices[right]
-        shared = [index for index in mine if index in theirs]
+        # In the order of the operand with more axes, which is the dearer one to transpose.
+        shared = [i for i in max(mine, theirs, key=len) if i in mine and i in theirs]
         batch = [index for index in shared if holders[index] > 2]
         inner = [index for index in shared if holders[index] == 2]
         rows = [index for index in mine if index not in theirs]

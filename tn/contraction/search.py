@@ -13,6 +13,7 @@ import numpy as np
 from tn.contraction.bisection import MAX_TENSORS, Bisector
 from tn.contraction.estimates import DensePlan, Estimator
 from tn.contraction.paths import Lettered, Order, find_order, lettered
+from tn.contraction.schedule import Step, schedule
 from tn.contraction.tensors import Indices, Network
 from tn.runtime.budget import Budget
 
@@ -24,9 +25,12 @@ _MAX_SLICES = 2**40
 
 
 @lru_cache(maxsize=256)
-def _small_order(inputs: tuple[Indices, ...], output: Indices, sizes: tuple) -> Order:
+def _small_schedule(
+    inputs: tuple[Indices, ...], output: Indices, sizes: tuple
+) -> tuple[Order, tuple[list[Step], Indices]]:
     network = Network([], list(inputs), output, dict(sizes))
-    return find_order("auto", network, network)
+    order = find_order("auto", network, network)
+    return order, schedule(inputs, output, network.sizes, order.path)
 
 
 class Search:
@@ -35,12 +39,12 @@ class Search:
     def __init__(self, estimator: Estimator, budget: Budget, order: Order | None = None) -> None:
         self.estimator, self.network, self._budget = estimator, estimator.network, budget
         self._is_given, network = order is not None, self.network
+        steps = None
         if order is None and len(network.inputs) <= _FEW_TENSORS:
-            order = _small_order(
-                tuple(network.inputs), network.output, tuple(network.sizes.items())
-            )
+            sizes = tuple(network.sizes.items())
+            order, steps = _small_schedule(tuple(network.inputs), network.output, sizes)
         #: The quickest plan, whether or not it fits in memory.
-        self.best = estimator.plan(order or find_order("greedy", network, network))
+        self.best = estimator.plan(order or find_order("greedy", network, network), steps)
         self._trials = self._all_trials()
 
     @property

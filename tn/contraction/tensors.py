@@ -13,6 +13,7 @@ Indices = tuple[Hashable, ...]
 
 # Integers below this size stay in int64, where two of them still add.
 _MACHINE_LIMIT = 2**61
+_LISTED_ENTRIES = 40
 
 
 class Sparse(NamedTuple):
@@ -64,7 +65,9 @@ def ring_of(matrices: list[np.ndarray]) -> Network:
 
 
 def largest(values: np.ndarray) -> int:
-    return max(1, int(values.max()), -int(values.min())) if values.size else 1
+    if values.size <= _LISTED_ENTRIES:  # Quicker than two calls of NumPy.
+        return int(max([1, *map(abs, values.ravel().tolist())]))
+    return max(1, int(values.max()), -int(values.min()))
 
 
 def compact(values: np.ndarray) -> np.ndarray:

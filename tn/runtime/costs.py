@@ -7,7 +7,7 @@ and ``python benchmarks/costs.py`` prints each estimate beside a measurement.
 
 class DenseContraction:
     step_ns = 20_000
-    entry_ns = 4  # Of an operand or a result: transposing and reducing it.
+    entry_ns = 5  # Of an operand or a result: transposing and reducing it.
     products_per_ns = 20
     conversion_ns, conversion_bits_per_ns = 50, 30  # Between a Python integer and one residue.
     object_product_ns, object_bits_per_ns = 50, 10
