@@ -25,6 +25,7 @@ def _scratch_folder(tmp_path, monkeypatch):
     ("script", "expected"),
     [
         ("network.py", "weight: 24 and by counting queues: 24"),
+        ("occupation.py", "  49      "),
         ("sweep.py 4", "\n0 sectors failed"),
         ("scaling.py --quick", "| n = 2, equal shares |"),
         ("pictures.py", "spacetime.png"),

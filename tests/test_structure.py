@@ -57,7 +57,7 @@ def test_only_arithmetic_asks_for_the_kind_of_a_number():
         for path, text in SOURCES.items()
         if asking.search(text)
     }
-    assert folders <= {"arithmetic", "contraction"}
+    assert folders == {"arithmetic"}
 
 
 def test_the_analyses_and_the_command_name_no_process():
