@@ -96,14 +96,13 @@ def quimb_network(network, search_seconds):
     network = network.astype(float)
     started = time.perf_counter()
     search = cotengra.HyperOptimizer(
-        ["greedy"],
-        max_time=search_seconds,
-        parallel=False,
-        minimize="combo",
-        slicing_opts={"target_size": 2**27},
-        optlib="random",
+        ["greedy"], max_time=search_seconds, parallel=False, minimize="combo"
     )
-    value = network.full_simplify("ADCR", output_inds=()).contract(output_inds=(), optimize=search)
+    value = network.full_simplify("ADCR", output_inds=())
+    tree = value.contraction_tree(optimize=search, output_inds=())
+    if tree.max_size() > 2**27:
+        tree.slice_and_reconfigure_(2**27)
+    value = value.contract(output_inds=(), optimize=tree)
     return time.perf_counter() - started, math.log2(value)
 
 
