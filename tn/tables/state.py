@@ -19,7 +19,9 @@ from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory
 from tn.runtime.errors import InputError, brief
 from tn.runtime.files import PathLike, as_path
+from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
+from tn.runtime.workers import run_tasks
 from tn.states.configuration import Configuration, Word, parse_configuration, spell
 from tn.states.layout import Layout
 from tn.states.sector import Sector, basic_sector, describe, present_labels
@@ -37,6 +39,7 @@ else:
     V = TypeVar("V")
 
 _PREVIEW_ROWS, _PREVIEW_WIDTH = 6, 60
+_THREADED_WORDS = 100_000
 
 
 class _NotAConfiguration(InputError, KeyError):
@@ -198,11 +201,20 @@ class SteadyState(Mapping[Word, V]):
             f"an array over {describe(self.sector)}",
             "items(), classes() and export() stream the table instead",
         )
-        array, filled = np.empty((len(self), *shape), dtype), 0
-        with Progress("reading", len(self), None) as progress:
+        array, starts = np.empty((len(self), *shape), dtype), [0]
+
+        def jobs() -> Iterator[tuple[np.ndarray, int]]:
             for words in self._chunks():
-                array[filled : (filled := filled + len(words))] = convert(words)
-                progress.advance(len(words))
+                starts.append(starts[-1] + len(words))
+                yield words, starts[-2]
+
+        def fill(words: np.ndarray, start: int) -> int:
+            array[start : start + len(words)] = convert(words)
+            return len(words)
+
+        threads = local_cores() * (len(self) > _THREADED_WORDS and not dtype.hasobject)
+        with Progress("reading", len(self), None) as progress:
+            run_tasks(fill, jobs(), lambda _, done: progress.advance(done), progress, None, threads)
         return array
 
     def configurations(self, *, max_memory: MaxMemory = None) -> np.ndarray:
