@@ -10,6 +10,8 @@ import tn
 third, t = Fraction(1, 3), sympy.Symbol("t")
 
 assert_type(tn.weight("0123"), int)
+assert_type(tn.weight("01", z=[third, 2]), Fraction)
+assert_type(tn.weight("01", z=[0.5, 2]), float)
 assert_type(tn.probability([0, 1, 2]), Fraction)
 assert_type(tn.plan("0123"), tn.Plan)
 assert_type(tn.plan("i,i", [1], [2]), tn.NetworkPlan)

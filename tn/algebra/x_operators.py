@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import itertools
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tn.algebra.monomials import tidy
 from tn.algebra.operators import Operator
+from tn.algebra.symbols import scalar
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.progress import Progress
@@ -20,7 +24,7 @@ if TYPE_CHECKING:
     from quimb.tensor import TensorNetwork
 
 
-def _corner_sum(n: int, i: int, hat: bool) -> Operator:
+def _corner_sum(n: int, i: int, weight: Callable[[int], Any]) -> Operator:
     n, i = check_corner(n, i)
     order, exits = vertices(n), [end_edges(n, line)[1] for line in range(1, n + 1)]
     nbytes = configuration_bound(n) * (costs.Operators.corner_term_bytes + 8 * len(order))
@@ -28,24 +32,28 @@ def _corner_sum(n: int, i: int, hat: bool) -> Operator:
     terms = (
         (
             tuple(MONOMIALS[names[v]] for v in order),
-            sum(map(edges.__getitem__, exits)) if hat else 1,
+            weight(sum(map(edges.__getitem__, exits))),
         )
         for edges, names in corner_configurations(n, i)
     )
     return Operator(terms, len(order), 0)
 
 
-def x_operator(n: int, i: int) -> Operator:
-    """Return X_i for `n` species as a sum of oscillator words.
+def x_operator(n: int, i: int, *, z: Any = 1) -> Operator:
+    """Return X_i(z) for `n` species as a sum of oscillator words.
 
-    The factors go by r ascending, then s descending, as in `tn.corner_operator`.
+    The factors go by r ascending, then s descending, as in `tn.corner_operator`. Each term has a
+    factor `z` for every arrow that leaves its corner with a 1.
 
     Examples
     --------
     >>> tn.algebra.x_operator(3, 1)
     k ⊗ 1 ⊗ k + a- ⊗ a+ ⊗ k + 1 ⊗ a+ ⊗ k
+    >>> tn.algebra.x_operator(2, 2, z=tn.algebra.z)
+    z a- + z**2
     """
-    return _corner_sum(n, i, hat=False)
+    parameter = scalar(z, "z")
+    return _corner_sum(n, i, cache(lambda arrows: tidy(parameter**arrows)))
 
 
 def x_hat(n: int, i: int) -> Operator:
@@ -56,7 +64,7 @@ def x_hat(n: int, i: int) -> Operator:
     >>> tn.algebra.x_hat(2, 2)
     a- + 2
     """
-    return _corner_sum(n, i, hat=True)
+    return _corner_sum(n, i, lambda arrows: arrows)
 
 
 def x_hat_network(

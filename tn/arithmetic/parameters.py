@@ -1,8 +1,9 @@
-"""The deformation parameter q, which may be any number or expression."""
+"""The parameters q and z of a tensor, which may be any number or expression."""
 
 from __future__ import annotations
 
 import numbers
+from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
 import numpy as np
@@ -28,3 +29,22 @@ def powers_and_square_gaps(base: Any, count: int, dtype: np.dtype) -> tuple[np.n
         close, logarithm = np.abs(gaps) < 1e-3, np.log(base if base.real > 0 else -base)
         gaps[close] = 0 - np.expm1(2 * logarithm * np.flatnonzero(close))
     return powers, gaps
+
+
+def one_and(value: Any, name: str) -> np.ndarray:
+    """Return the vector (1, value), in a type that holds it exactly."""
+    value, dtype = check_parameter(value, name)
+    return np.array(
+        [1, value], np.int64 if isinstance(value, int) and abs(value) < 2**63 else dtype
+    )
+
+
+def one_for_each(values: Any, count: int, name: str, things: str) -> list[Any]:
+    """Return a sequence of parameters as a list of this length."""
+    ordered = isinstance(values, Iterable) and not isinstance(values, str | Set | Mapping)
+    if not ordered or getattr(values, "ndim", 1) != 1:
+        raise InputError(f"{name} must be a sequence, with one value for each of the {things}")
+    listed = values.tolist() if isinstance(values, np.ndarray) else list(values)
+    if len(listed) != count:
+        raise InputError(f"{name} has {len(listed):,} values, but there are {count:,} {things}")
+    return listed

@@ -24,6 +24,7 @@ class Polynomials:
 
     product_ns, term_pair_ns = 700, 15
     entry_bytes, term_bytes = 120, 40
+    expression_bytes = 600  # A term in SymPy.
 
 
 class FockLines:
@@ -100,6 +101,17 @@ class AsepEinsum:
     step_ns, entry_ns, products_per_ns = 100_000, 3, 10
     boxed_product_ns = 3000
     entry_bytes, boxed_entry_bytes = 16, 400
+
+
+class Macdonald:
+    move_ns, move_site_ns, term_ns = 600, 20, 40
+    reduced_term_ns, coefficient_ns = 200, 30_000
+    move_bytes, move_site_bytes, value_bytes, term_bytes = 40, 3, 120, 16
+    filled_ratio = 0.08  # Of the terms within the degrees, those that an average value has.
+
+
+class Tetrahedron:
+    state_ns = 20_000  # One term of one state, which has more and longer ones as occupations grow.
 
 
 class Networks:

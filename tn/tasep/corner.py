@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tn.contraction.job import contract_integers
+from tn.arithmetic.parameters import one_and
+from tn.contraction.job import Job, contract_integers
 from tn.contraction.operands import from_network
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
@@ -55,9 +56,13 @@ def corner_tensors(
     label: int,
     operators: Mapping[Vertex, np.ndarray],
     fock_indices: Callable[[Vertex], tuple[str, str]],
+    top: np.ndarray,
     suffix: str = "",
 ) -> Iterator[Tensor]:
-    """Yield the tensors of X_label, each with data of its own; `suffix` ends the edges' names."""
+    """Yield the tensors of X_label, each with data of its own.
+
+    `top` weighs a line's value where it leaves, and `suffix` ends the edges' names.
+    """
     quimb = load("quimb.tensor")
     for vertex, operator in operators.items():
         legs = [edge_index(edge, suffix) for edge in vertex_edges(vertex)]
@@ -71,7 +76,9 @@ def corner_tensors(
         yield quimb.Tensor(turn, legs, ["TURN", f"LINE{line}"])
         for side, edge in zip(("LEFT", "TOP"), end_edges(n, line), strict=True):
             yield quimb.Tensor(
-                np.ones(2, np.int64), [edge_index(edge, suffix)], [side, f"LINE{line}"]
+                top.copy() if side == "TOP" else np.ones(2, np.int64),
+                [edge_index(edge, suffix)],
+                [side, f"LINE{line}"],
             )
 
 
@@ -81,7 +88,7 @@ def l_operators(dims: Mapping[Vertex, int], max_memory: MaxMemory) -> dict[Verte
 
 
 def corner_network(
-    n: int, i: int, fock_dim: FockDim, *, max_memory: MaxMemory = None
+    n: int, i: int, fock_dim: FockDim, *, z: Any = 1, max_memory: MaxMemory = None
 ) -> TensorNetwork:
     """Return the corner X_i as a quimb network of L tensors.
 
@@ -97,6 +104,8 @@ def corner_network(
         The label, from 0 to `n`.
     fock_dim : int or mapping
         The number of Fock states kept: one number, or one for each vertex (r, s).
+    z : number or SymPy expression, optional
+        The spectral parameter of X_i(z): the weight of each line that leaves at the top with a 1.
     max_memory : int or str, optional
         The budget in bytes, or a size such as ``"4GB"``.
 
@@ -113,7 +122,9 @@ def corner_network(
     n, i = check_corner(n, i)
     dims = fock_dims(n, fock_dim)
     Budget(max_memory).require(2 * corner_bytes(n, dims), "this corner network", "lower fock_dim")
-    tensors = corner_tensors(n, i, l_operators(dims, max_memory), open_fock_indices)
+    tensors = corner_tensors(
+        n, i, l_operators(dims, max_memory), open_fock_indices, one_and(z, "z")
+    )
     return load("quimb.tensor").TensorNetwork(list(tensors), virtual=True)
 
 
@@ -122,6 +133,7 @@ def corner_operator(
     i: int,
     fock_dim: FockDim,
     *,
+    z: Any = 1,
     optimize: Any = "auto",
     max_memory: MaxMemory = None,
     time_limit: TimeLimit = None,
@@ -130,7 +142,7 @@ def corner_operator(
 
     Parameters
     ----------
-    n, i, fock_dim, max_memory, time_limit
+    n, i, fock_dim, z, max_memory, time_limit
         As for `corner_network`.
     optimize : optional
         A preset, path, optimizer or contraction tree of opt_einsum or cotengra.
@@ -138,7 +150,8 @@ def corner_operator(
     Returns
     -------
     numpy.ndarray
-        An ``int64`` matrix [out, in]. The Fock factors go by r ascending, then s descending.
+        A matrix [out, in], whose Fock factors go by r ascending, then s descending. It is ``int64``
+        at z = 1, floating for a floating z, and otherwise of exact objects.
 
     Examples
     --------
@@ -156,9 +169,17 @@ def corner_operator(
         f"X_{i} as a dense matrix on {readable(states)} Fock states",
         "lower fock_dim, or keep it as a corner_network",
     )
-    network = corner_network(n, i, dims, max_memory=max_memory)
+    network = corner_network(n, i, dims, z=z, max_memory=max_memory)
     output = [
         open_fock_indices(vertex)[side] for side in (0, 1) for vertex in dims if dims[vertex] > 1
     ]
+    if (top := one_and(z, "z")).dtype != np.int64 or z != 1:
+        operands, dtype = (
+            from_network(network, output),
+            top.dtype if top.dtype.kind in "fc" else None,
+        )
+        return (
+            Job(operands, budget, None, optimize=optimize, dtype=dtype).result().reshape(states, -1)
+        )
     matrix = contract_integers(from_network(network, output).network, optimize, budget, None)
     return matrix.reshape(states, states).astype(np.int64)

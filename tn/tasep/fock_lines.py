@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,7 +43,18 @@ MAX_TRUNCATED_SPECIES = 14
 # The open leg of a site is the set of its open edges that carry a 1, as a bit mask. The moves of a
 # line take one such leg to the pairs (generator, next leg).
 Moves = Callable[[int], Iterator[tuple[str, int]]]
-Rules = tuple[tuple[Vertex, ...], np.ndarray, np.ndarray]
+
+# Above those bits, a leg may count the site's factors z.
+_POWER_BIT = 128
+
+
+class Rules(NamedTuple):
+    """The lines' vertices, their stacked rules, and the power of z that each last leg has."""
+
+    order: tuple[Vertex, ...]
+    rules: np.ndarray
+    bounds: np.ndarray
+    powers: np.ndarray
 
 
 def _rules(first_legs: list[int], steps: Mapping[Vertex, Moves]) -> Rules:
@@ -52,7 +64,7 @@ def _rules(first_legs: list[int], steps: Mapping[Vertex, Moves]) -> Rules:
         tables.append({leg: list(moves(leg)) for leg in legs})
         legs = sorted({after for options in tables[-1].values() for _, after in options})
     numbers = {leg: number for number, leg in enumerate(legs)}
-    rules = []
+    rules, powers = [], np.array([leg >> _POWER_BIT for leg in legs])
     for table in reversed(tables):
         live = {
             leg: kept
@@ -68,26 +80,29 @@ def _rules(first_legs: list[int], steps: Mapping[Vertex, Moves]) -> Rules:
                 row[NEXT_LEG + shift] = numbers[after]
         rules.append(rule)
         numbers = {leg: number for number, leg in enumerate(live)}
-    return tuple(steps), *stacked(rules[::-1])
+    return Rules(tuple(steps), *stacked(rules[::-1]), powers)
 
 
 @lru_cache(maxsize=32)
-def _corner_rules(n: int) -> Rules:
+def _corner_rules(n: int, with_z: bool = False) -> Rules:
     if n > MAX_TRUNCATED_SPECIES:
         raise TooLargeError(
             f"a truncated corner of {n} species has about 2**{n} values on its open legs; "
             f"the limit is {MAX_TRUNCATED_SPECIES} species, or leave out fock_dim"
         )
     summed = {edge for line in range(1, n + 1) for edge in end_edges(n, line)}
+    exits = {end_edges(n, line)[1] for line in range(1, n + 1) if with_z}
     bits: dict[Edge, int] = {}
 
     def bit(edge: Edge) -> int:
+        if edge in exits:
+            return 1 << _POWER_BIT
         return 0 if edge in summed else bits.setdefault(edge, 1 << len(bits))
 
     def crossing(vertex: Vertex) -> Moves:
         left, bottom, right, top = map(bit, vertex_edges(vertex))
         return lambda leg: (
-            (generator, leg & ~(bottom | right) | i * left | b * top)
+            (generator, (leg & ~(bottom | right) | i * left) + b * top)
             for i, b, generator in completions(bool(leg & bottom), bool(leg & right))
         )
 
@@ -96,25 +111,47 @@ def _corner_rules(n: int) -> Rules:
     return _rules(first, {vertex: crossing(vertex) for vertex in filling_order(n)})
 
 
+def _peeling(r: int, s: int, with_z: bool) -> Moves:
+    """Bit r of a leg is threshold φ_r, and line (r, s) pulls it back through the top row φ_s."""
+    # After a row's last line the leg is just the label of the word below, and `i` its top row.
+    ends_row = r == s - 1
+    spent, z = 1 << r | ends_row << s, (with_z and ends_row) << _POWER_BIT
+
+    def moves(leg: int) -> Iterator[tuple[str, int]]:
+        for i, _, generator in completions(leg >> s & 1, leg >> r & 1):
+            # Thresholds that are not nested belong to no word, and so weigh nothing.
+            if i >= leg >> (r - 1) & 1:
+                yield generator, (leg & ~spent | (i and s > 2) << r) + i * z
+
+    return moves
+
+
+def _labels(n: int) -> list[int]:
+    return [sum(turn_value(n, label, r) << r for r in range(1, n + 1)) for label in range(n + 1)]
+
+
 @lru_cache(maxsize=128)
 def _peeling_rules(s: int) -> Rules:
-    """Peel row s. Bit r of a leg is threshold φ_r, and line (r, s) pulls it back through φ_s."""
+    return _rules(_labels(s), {(r, s): _peeling(r, s, False) for r in range(1, s)})
 
-    def crossing(r: int) -> Moves:
-        # After a row's last line the leg is just the label of the word below.
-        top_row = 1 << s if r == s - 1 else 0
 
-        def moves(leg: int) -> Iterator[tuple[str, int]]:
-            for i, _, generator in completions(leg >> s & 1, leg >> r & 1):
-                # Thresholds that are not nested belong to no word, and so weigh nothing.
-                if i >= leg >> (r - 1) & 1:
-                    yield generator, 0 if s == 2 else leg & ~(1 << r | top_row) | i << r
+@lru_cache(maxsize=32)
+def _peeling_rules_with_z(n: int) -> Rules:
+    """Every dot of every row of a queue has its site's z."""
+    first = [leg + (bool(leg) << _POWER_BIT) for leg in _labels(n)]
+    order = [(r, s) for s in range(n, 1, -1) for r in range(1, s)]
+    return _rules(first, {vertex: _peeling(*vertex, True) for vertex in order})
 
-        return moves
 
-    lines = range(1, s + 1)
-    first = [sum(turn_value(s, label, r) << r for r in lines) for label in range(s + 1)]
-    return _rules(first, {(r, s): crossing(r) for r in range(1, s)})
+def lines_with_z(
+    sector: Sector, truncation: Mapping[Vertex, int] | None
+) -> tuple[Lines, np.ndarray]:
+    """Return all lines of a ring of X_i(z), and the power of z of each leg that they leave."""
+    dims, n = truncation or sector.fock_dims, sector.n
+    order, rules, bounds, powers = (
+        _corner_rules(n, True) if truncation else _peeling_rules_with_z(n)
+    )
+    return Lines(rules, bounds, np.array([dims[vertex] for vertex in order])), powers
 
 
 def fock_lines(sector: Sector, truncation: Mapping[Vertex, int] | None) -> Iterator[Lines]:
@@ -124,7 +161,7 @@ def fock_lines(sector: Sector, truncation: Mapping[Vertex, int] | None) -> Itera
     """
     dims = truncation or sector.fock_dims
     rows = map(_peeling_rules, range(sector.n, 1, -1))
-    for order, rules, bounds in [_corner_rules(sector.n)] if truncation else rows:
+    for order, rules, bounds, _ in [_corner_rules(sector.n)] if truncation else rows:
         yield Lines(rules, bounds, np.array([dims[vertex] for vertex in order]))
 
 

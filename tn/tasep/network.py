@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from tn.arithmetic.parameters import one_and, one_for_each
 from tn.runtime.budget import Budget, MaxMemory
 from tn.runtime.libraries import load
 from tn.states.configuration import Configuration
@@ -23,7 +24,7 @@ def ring_fock_indices(site: int, sites: int, vertex: Vertex) -> tuple[str, str]:
 
 
 def ring_network(
-    config: Configuration, fock_dim: FockDim = None, *, max_memory: MaxMemory = None
+    config: Configuration, fock_dim: FockDim = None, *, z: Any = None, max_memory: MaxMemory = None
 ) -> TensorNetwork:
     """Return the closed network whose value is Tr(X_σ1…X_σL).
 
@@ -37,6 +38,8 @@ def ring_network(
         The configuration. Its labels are first renumbered 0, …, n in order.
     fock_dim : int or mapping, optional
         The number of Fock states kept, overall or by vertex (r, s). By default, the exact one.
+    z : sequence, optional
+        A spectral parameter for each site, as in `corner_network`.
     max_memory : int or str, optional
         The budget in bytes, or a size such as ``"4GB"``.
 
@@ -52,6 +55,7 @@ def ring_network(
     (4, 9)
     """
     word, sector = basic_word(config)
+    parameters = [1] * len(word) if z is None else one_for_each(z, len(word), "z", "sites")
     dims = fock_dims(sector.n, fock_dim, sector.fock_dims)
     Budget(max_memory).require(
         (len(word) + 1) * corner_bytes(sector.n, dims),
@@ -61,9 +65,10 @@ def ring_network(
     operators = l_operators(dims, max_memory)
     tensors = []
     for site, label in enumerate(word.tolist()):
+        top = one_and(parameters[site], "z")
         bonds = partial(ring_fock_indices, site, len(word))
         # A ring of one label is the corner of a single line, which has no vertex.
-        for tensor in corner_tensors(max(sector.n, 1), label, operators, bonds, f"@{site}"):
+        for tensor in corner_tensors(max(sector.n, 1), label, operators, bonds, top, f"@{site}"):
             tensor.add_tag(f"SITE{site}")
             tensors.append(tensor)
     return load("quimb.tensor").TensorNetwork(tensors, virtual=True)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import numpy as np
 
@@ -11,20 +12,47 @@ from tn.arithmetic.integers import quotient
 from tn.oracles.queues import count_weight
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, choice
+from tn.runtime.options import Limits
 from tn.runtime.workers import check_executor
 from tn.states.configuration import Configuration
 from tn.states.sector import Sector, basic_word
 from tn.tasep.dense_ring import DenseRing
 from tn.tasep.fock_lines import truncation_of
 from tn.tasep.sparse_ring import sparse_weight
+from tn.tasep.spectral import spectral_weight
 from tn.vertex.geometry import FockDim
+
+if TYPE_CHECKING:
+    import sympy
 
 METHODS = ("auto", "sparse", "einsum", "count")
 
 
+class _Options(Limits, total=False):
+    fock_dim: FockDim
+    method: str
+    optimize: Any
+    executor: Any
+
+
+@overload
+def weight(
+    config: Configuration, *, z: Iterable[int] | None = ..., **options: Unpack[_Options]
+) -> int: ...
+@overload
+def weight(
+    config: Configuration, *, z: Iterable[int | Fraction], **options: Unpack[_Options]
+) -> Fraction: ...
+@overload
+def weight(config: Configuration, *, z: Iterable[float], **options: Unpack[_Options]) -> float: ...
+@overload
+def weight(
+    config: Configuration, *, z: Iterable[sympy.Expr | int], **options: Unpack[_Options]
+) -> sympy.Expr: ...
 def weight(
     config: Configuration,
     *,
+    z: Iterable[Any] | None = None,
     fock_dim: FockDim = None,
     method: str = "auto",
     optimize: Any = None,
@@ -32,13 +60,16 @@ def weight(
     max_memory: MaxMemory = None,
     time_limit: TimeLimit = None,
     progbar: bool | None = None,
-) -> int:
+) -> Any:
     """Return the steady-state weight Tr(X_σ1…X_σL) of a configuration, exactly.
 
     Parameters
     ----------
     config : str or sequence of int
         ``"0123"`` is one digit a site; ``"10 2 0"`` or ``[10, 2, 0]`` is one number a site.
+    z : sequence, optional
+        A spectral parameter for each site, for the trace of the X_i(z): integers, Fractions, floats
+        or SymPy expressions. The result has their type; a float is correctly rounded.
     fock_dim : int or mapping, optional
         The number of Fock states kept, overall or by vertex (r, s). A truncated weight is a lower
         bound. By default the dimension is the provably exact one.
@@ -67,9 +98,11 @@ def weight(
     9
     >>> [tn.weight("0012233", fock_dim=d) for d in (1, 2, 3)]
     [1, 69, 150]
+    >>> tn.weight("012", z=[2, 3, 5])
+    105
     """
     (word, sector), budget = basic_word(config), Budget(max_memory, time_limit, executor)
-    return route_weight(word, sector, fock_dim, method, budget, progbar, optimize, executor)
+    return route_weight(word, sector, fock_dim, method, budget, progbar, optimize, executor, z)
 
 
 def route_weight(
@@ -81,12 +114,20 @@ def route_weight(
     progbar: bool | None,
     optimize: Any = None,
     executor: Any = None,
-) -> int:
+    z: Any = None,
+) -> Any:
     """Choose the way to the weight of a word of a basic sector, and take it."""
     method, truncation = choice(method, "method", METHODS), truncation_of(sector, fock_dim)
     check_executor(executor)
     if optimize is not None and method != "einsum":
         raise InputError(f"optimize applies to method='einsum', not to {method!r}")
+    if z is not None:
+        if method not in ("auto", "sparse") or executor is not None:
+            raise InputError(
+                "z takes the sparse method on this machine; for any other way, use "
+                "tn.contract(tn.ring_network(config, z=z))"
+            )
+        return spectral_weight(word, sector, truncation, z, budget, progbar)
     if method in ("auto", "sparse"):
         return sparse_weight(word, sector, truncation, budget, progbar, executor)
     if executor is not None:

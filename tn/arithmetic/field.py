@@ -1,0 +1,233 @@
+"""Parameters of any exact type as quotients of integers, or of FLINT's integer polynomials.
+
+A float is the exact fraction that it stands for, and a result is rounded once, at the end. SymPy
+loads only if the caller passes or asks for an expression.
+"""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from tn.arithmetic.domains import as_ratio, is_rational
+from tn.arithmetic.integers import in_full, product, quotient
+from tn.arithmetic.number_types import FLOATS, SYMBOLIC
+from tn.runtime.errors import InputError, brief
+
+Quotient = tuple[Any, Any]
+
+
+class Variable(str):
+    """A variable that needs no SymPy. It is the plain SymPy symbol of its name."""
+
+
+def _variable(symbol: Any) -> Any:
+    return (
+        Variable(symbol.name)
+        if symbol == type(symbol)(symbol.name) and type(symbol).__name__ == "Symbol"
+        else symbol
+    )
+
+
+def boxed(values: Iterable[Any]) -> np.ndarray:
+    """Return an array of objects; NumPy itself would read a polynomial as a row."""
+    return np.fromiter(values, object)
+
+
+def _signed(top: Any, bottom: Any) -> Quotient:
+    return (top, bottom) if bottom.coefficient(len(bottom) - 1) > 0 else (-top, -bottom)
+
+
+def _is_irreducible(polynomial: Any) -> bool:
+    """Recognise a + b·m, where a and b are coprime and the monomial m is not a power."""
+    if len(polynomial) != 2 or any(polynomial.monomial(1)):
+        return False
+    numbers = (polynomial.coeffs(), polynomial.monomial(0))
+    return all(math.gcd(*map(int, own)) == 1 for own in numbers)
+
+
+class Field:
+    """The rational functions in the `variables` that some named values hold."""
+
+    def __init__(self, values: Iterable[tuple[str, Any]], rounds: bool = False) -> None:
+        found: dict[Any, None] = {}
+        self.rounds, self._whole = rounds, True
+        for name, value in values:
+            if isinstance(value, Variable):
+                found[value] = None
+            elif is_rational(value):
+                self._whole &= isinstance(value, numbers.Integral)
+            elif (
+                isinstance(value, float | np.floating) or getattr(value, "is_Float", False)
+            ) and math.isfinite(value):
+                self.rounds = True
+            else:
+                found |= dict.fromkeys(self._symbols_of(name, value))
+        self.variables = sorted(found, key=str)
+        if self.rounds and self.variables:
+            raise InputError(
+                f"a float cannot go with the symbol {self.variables[0]}; pass it as a Fraction"
+            )
+
+    @staticmethod
+    def _symbols_of(name: str, value: Any) -> list[Any]:
+        if SYMBOLIC.holds(value):
+            from tn.arithmetic.expressions import generators
+
+            if all(symbol.is_Symbol for symbol in generators([value])):
+                return list(map(_variable, generators([value])))
+        raise InputError(
+            f"{name} must be a finite real number or a rational function of SymPy symbols, "
+            f"not {brief(value)}"
+        )
+
+    @cached_property
+    def ring(self) -> Any:
+        from flint import fmpz_mpoly_ctx
+
+        return fmpz_mpoly_ctx.get(("y", max(1, len(self.variables))))
+
+    @cached_property
+    def symbols(self) -> list[Any]:
+        import sympy
+
+        return [sympy.Symbol(str(v)) if isinstance(v, Variable) else v for v in self.variables]
+
+    @property
+    def one(self) -> Any:
+        return self.ring.constant(1) if self.variables else 1
+
+    def quotient(self, value: Any) -> Quotient:
+        """Return one of the values as (numerator, denominator)."""
+        if isinstance(value, Variable):
+            return self.ring.gens()[self.variables.index(value)], self.one
+        if is_rational(value) or not SYMBOLIC.holds(value) or value.is_Float:
+            top, bottom = as_ratio(value if is_rational(value) else float(value))
+            return self.one * top, self.one * bottom
+        from tn.arithmetic.expressions import to_quotient
+
+        gens = dict(zip(self.symbols, self.ring.gens(), strict=True))
+        return to_quotient(value, gens, self.ring)
+
+    def evaluate(self, polynomial: Any, at: Sequence[Quotient], degrees: Sequence[int]) -> Any:
+        """Return a FLINT polynomial at quotients, times their denominators to these degrees."""
+        from flint import fmpz_mpoly_ctx
+
+        arguments = [top for top, _ in at]
+        if any(bottom != 1 for _, bottom in at):
+            terms = {
+                (*powers, *(d - p for d, p in zip(degrees, powers, strict=True))): value
+                for powers, value in polynomial.terms()
+            }
+            polynomial = fmpz_mpoly_ctx.get(("y", 2 * len(at))).from_dict(terms)
+            arguments += [bottom for _, bottom in at]
+        if not self.variables:
+            return int(polynomial(*arguments))
+        if polynomial.context() is self.ring and tuple(arguments) == self.ring.gens():
+            return polynomial
+        return polynomial.compose(*arguments, ctx=self.ring)
+
+    def reduced(self, top: Any, bottom: Any) -> Quotient:
+        """Return a quotient in lowest terms, with the denominator's last term positive."""
+        if not self.variables:
+            return quotient(top, bottom).as_integer_ratio()
+        common = top.gcd(bottom)
+        if not common.is_one():
+            top, bottom = top / common, bottom / common
+        return _signed(top, bottom)
+
+    def over(self, factors: Sequence[Any]) -> Callable[[Any], Quotient]:
+        """Return what reduces a numerator over the product of `factors`.
+
+        Dividing by each small factor costs a fraction of one gcd with their product.
+        """
+        factors = [factor for factor in factors if factor != 1]
+        if not self.variables:
+            return partial(self.reduced, bottom=product(factors))
+        irreducible, products = list(map(_is_irreducible, factors)), dict[tuple, Any]()
+
+        def reduced(top: Any) -> Quotient:
+            left = []
+            key: list[object] = []
+            for number, (factor, is_prime) in enumerate(zip(factors, irreducible, strict=True)):
+                whole, rest = divmod(top, factor)
+                if rest.is_zero():
+                    top = whole
+                elif is_prime or (common := rest.gcd(factor)).is_one():
+                    left.append(factor)
+                    key.append(number)
+                else:
+                    top = top / common
+                    left.append(factor / common)
+                    key.append(str(left[-1]))
+            if tuple(key) not in products:
+                products[tuple(key)] = math.prod(left, start=self.one)
+            return _signed(top, products[tuple(key)])
+
+        return reduced
+
+    def value(self, top: Any, bottom: Any) -> Any:
+        """Return a quotient as a float, a Fraction or a SymPy expression."""
+        if not self.variables:
+            return FLOATS.divide(top, bottom) if self.rounds else quotient(top, bottom)
+        from tn.arithmetic.expressions import to_expression
+
+        return to_expression(top, self.symbols) / to_expression(bottom, self.symbols)
+
+    def polynomial_value(self, top: Any, bottom: Any) -> Any:
+        """Return the `value` of a polynomial in the values: an integer if they all are."""
+        if self._whole and not (self.variables or self.rounds):
+            return top
+        return self.value(*self.reduced(top, bottom))
+
+    def terms(self, element: Any) -> list[tuple[dict[Any, int], int]]:
+        """Return an element's terms as (power of each variable, coefficient), least first."""
+        if not self.variables:
+            return [({}, element)]
+        return [
+            ({v: int(p) for v, p in zip(self.variables, powers, strict=True) if p}, int(value))
+            for powers, value in list(element.terms())[::-1]
+        ]
+
+    def from_terms(self, terms: list[tuple[dict[Any, int], int]]) -> Any:
+        if not self.variables:
+            return terms[0][1]
+        return self.ring.from_dict(
+            {tuple(p.get(v, 0) for v in self.variables): c for p, c in terms}
+        )
+
+    def text(self, top: Any, bottom: Any) -> str:
+        """Return a quotient as SageMath, Mathematica and SymPy all read it."""
+        if self.rounds:
+            mantissa, _, exponent = repr(self.value(top, bottom)).partition("e")
+            return f"{mantissa}*10^({int(exponent)})" if exponent else mantissa
+        upper, lower = (join_terms(map(_term_text, self.terms(part))) for part in (top, bottom))
+        upper = f"({upper})" if " " in upper else upper
+        return upper if lower == "1" else f"{upper}/{lower if lower.isalnum() else f'({lower})'}"
+
+
+def monomial_text(powers: Iterable[tuple[Any, int]]) -> str:
+    return "*".join(
+        f"{name}^{power}" if power > 1 else str(name) for name, power in powers if power
+    )
+
+
+def times_text(coefficient: str, monomial: str) -> str:
+    if monomial and coefficient in ("1", "-1"):
+        return coefficient[:-1] + monomial
+    return f"{coefficient}*{monomial}" if monomial else coefficient
+
+
+def _term_text(term: tuple[dict[Any, int], int]) -> str:
+    return times_text(in_full(term[1]), monomial_text(term[0].items()))
+
+
+def join_terms(terms: Iterable[str]) -> str:
+    signed = [f"- {term[1:]}" if term[0] == "-" else f"+ {term}" for term in terms]
+    whole = " ".join(signed)
+    return "-" + whole[2:] if whole[:1] == "-" else whole[2:] or "0"
