@@ -50,6 +50,8 @@ JOBS = {
     "TableArrays": lambda k: tn.asep.steady_state((k, k, k + 1), 2).weights(),
     "AsepSum": lambda k: tn.asep.weight([0, 1, 2, 3] * (1 + k), Fraction(1, 3)),
     "AsepEinsum": lambda k: tn.asep.weight("0123", 0.5, fock_dim=3 * k, method="einsum"),
+    "Macdonald": lambda k: tn.macdonald.E(range(k + 1, -1, -1)),
+    "Tetrahedron": lambda k: tn.algebra.check_tetrahedron(2 * k),
     "Networks": lambda k: tn.ring_network("0123" * 200 * k, 2),
     "Ballot": lambda k: tn.correlation((500 * k,) * 3, {0: 2, 700 * k: 1}),
     "PatternSum": lambda k: tn.correlation((1,) * (9 + k), {0: 3, 4: 7, 9: 10}),

@@ -26,6 +26,7 @@ def _scratch_folder(tmp_path, monkeypatch):
     [
         ("network.py", "weight: 24 and by counting queues: 24"),
         ("occupation.py", "  49      "),
+        ("push_tasep.py", "stationary: True"),
         ("sweep.py 4", "\n0 sectors failed"),
         ("scaling.py --quick", "| n = 2, equal shares |"),
         ("pictures.py", "spacetime.png"),
@@ -66,13 +67,23 @@ def test_pages(page, capsys):
         assert (page.parent / target).exists()
 
 
-@pytest.mark.parametrize("module", ["tn", "tn.algebra", "tn.asep", "tn.crystal", "tn.plot"])
+@pytest.mark.parametrize(
+    "module", ["tn", "tn.algebra", "tn.asep", "tn.crystal", "tn.macdonald", "tn.plot"]
+)
 def test_every_public_name_is_listed_and_has_an_example(module):
     package, listing = (
         getattr(tn, module[3:], tn) if "." in module else tn,
         (ROOT / "docs/api.md").read_text("utf-8"),
     )
-    for name in set(package.__all__) - {"q", "z", "algebra", "asep", "crystal", "plot"}:
+    for name in set(package.__all__) - {
+        "q",
+        "z",
+        "algebra",
+        "asep",
+        "crystal",
+        "macdonald",
+        "plot",
+    }:
         assert re.search(rf"`{name}\b", listing), name
         assert ">>>" in getattr(package, name).__doc__, name
 

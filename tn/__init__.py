@@ -1,7 +1,7 @@
 """Exact steady states of the multispecies TASEP on a ring, by tensor-network contraction.
 
 The formula is that of Kuniba, Maruyama and Okado, arXiv:1506.04490. The public interface is the
-names listed in `__init__.pyi`, among them four subpackages.
+names listed in `__init__.pyi`, among them five subpackages.
 """
 
 import lazy_loader as _lazy

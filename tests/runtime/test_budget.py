@@ -28,6 +28,9 @@ CALLS = {
     "truncation_study": lambda **o: tn.truncation_study("0123", **o).weights,
     "find_counterexample": lambda **o: tn.crystal.find_counterexample((1, 1, 1), 1, 1, **o),
     "r_element": lambda **o: tn.crystal.r_element("100", "011", "010", "101", **o),
+    "weight with z": lambda **o: tn.weight("012", z=[1, 2, 3], **o),
+    "macdonald": lambda **o: tn.macdonald.E("021", **o),
+    "check_tetrahedron": lambda **o: tn.algebra.check_tetrahedron(1, **o),
     "quantum_r": lambda **o: tn.algebra.quantum_r(2, 1, 1, **o),
     "check_hat_relation": lambda **o: tn.algebra.check_hat_relation(2, **o),
 }

@@ -14,7 +14,7 @@ from tn.analysis.processes import process_of, word_and_process
 from tn.arithmetic.number_types import exact_text, latex_text, rate_type
 from tn.arithmetic.rate import check_rate
 from tn.formats.export import write_weights
-from tn.formats.records import Destination, format_for, write_records
+from tn.formats.records import Destination, format_for, opened, write_records
 from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, choice
 from tn.runtime.files import replacing
@@ -183,3 +183,26 @@ def sample(args: Namespace) -> None:
     destination, format = _output(args)
     rows = ([spell(word.tolist(), spaced=format == "csv")] for word in words)
     write_records(destination, format, ["configuration"], rows)
+
+
+def polynomial(args: Namespace) -> None:
+    """Print an ASEP polynomial F, or a Macdonald polynomial E or P."""
+    from tn.macdonald.families import parse_parts
+    from tn.macdonald.polynomial import Polynomial, coefficient_texts, constant
+
+    parts, options = parse_parts(args.parts), {"x": args.x, "q": args.q, "t": args.t}
+    if args.kind == "P":
+        options["n"] = len(args.x or parts) if args.n is None else args.n
+    elif args.n is not None:
+        raise InputError(f"--n is for P; {args.kind} has one variable for each part")
+    value = getattr(tn.macdonald, args.kind)(parts, **options, **_budget(args))
+    destination, format = _output(args)
+    if not isinstance(value, Polynomial):
+        value = constant(value, options.get("n", len(parts)))
+    if format in ("json", "csv"):
+        terms = coefficient_texts(value)
+        rows = ((key if format == "json" else " ".join(map(str, key)), text) for key, text in terms)
+        write_records(destination, format, ["exponents", "coefficient"], rows)
+    else:
+        with opened(destination) as file:
+            print(value.latex() if format == "latex" else value, file=file)

@@ -40,6 +40,10 @@ def _rate(text: str) -> Any:
     return sympy.Symbol(text)
 
 
+def _values(text: str) -> list[Any]:
+    return [None if part.strip() == "_" else _rate(part.strip()) for part in text.split(",")]
+
+
 def _dimensions(text: str) -> list[int]:
     dims: list[int] = []
     for part in text.split(","):
@@ -118,4 +122,12 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = command(commands.sample, "sector", "--seed", *_WRITING, *_BUDGET)
     add("--size", type=int, default=1, help="the number of configurations")
+
+    add = command(commands.polynomial, *_WRITING, *_BUDGET)
+    add("kind", choices=("F", "E", "P"))
+    add("parts", metavar="PARTS", help="a composition, or for P a partition, such as 2,1,0")
+    add("--n", type=int, help="the number of variables of P (default: one for each part)")
+    add("--x", type=_values, metavar="VALUES", help="such as 1,1/2,3, with _ for one that stays")
+    for name in ("--q", "--t"):
+        add(name, type=_rate, help="such as 1/3, 0.3 or a symbol's name")
     return parser

@@ -31,7 +31,7 @@ def format_for(destination: Destination, format: str | None) -> str:
 
 
 @contextmanager
-def _opened(destination: Any) -> Iterator[IO[str]]:
+def opened(destination: Any) -> Iterator[IO[str]]:
     if hasattr(destination, "write"):
         yield destination
     else:
@@ -50,7 +50,7 @@ def write_records(
 
     JSON readers round long integers, so a caller passes those, like all exact values, as strings.
     """
-    with _opened(destination) as file:
+    with opened(destination) as file:
         if format == "csv":
             writer = csv.writer(file, lineterminator="\n")
             writer.writerow(columns)
