@@ -17,11 +17,12 @@ import lattices
 import tn
 from harness import duration, heading, isolated, machine, row, shuffled, timed
 from tn.analysis import compare
+from tn.asep import weights
 from tn.contraction.job import Job
 from tn.contraction.operands import from_network
 from tn.runtime import costs
 from tn.runtime.budget import Budget
-from tn.tasep import closing
+from tn.tasep import closing, marginals
 
 
 def matrix_ring(k):
@@ -31,7 +32,9 @@ def matrix_ring(k):
 
 def polynomial_ring(k):
     symbols = flint.fmpz_mpoly_ctx.get(("x", 9)).gens()
-    arrays = np.array(symbols, object)[np.random.default_rng(1).integers(9, size=(3, 8 * k, 8 * k))]
+    arrays = np.fromiter(symbols, object)[
+        np.random.default_rng(1).integers(9, size=(3, 8 * k, 8 * k))
+    ]
     tn.contract("ab,bc,cd->ad", *arrays, method="dense")
 
 
@@ -48,12 +51,18 @@ JOBS = {
     "TableRows": lambda k: tn.steady_state((1,) * (7 + k)),
     "TableWords": lambda k: tn.steady_state((60 * k, 1, 2)),
     "TableArrays": lambda k: tn.asep.steady_state((k, k, k + 1), 2).weights(),
-    "AsepSum": lambda k: tn.asep.weight([0, 1, 2, 3] * (1 + k), Fraction(1, 3)),
+    "AsepSum": lambda k: tn.asep.steady_state((1,) * (4 + k), Fraction(1, 3)),
+    "Bands": lambda k: tn.asep.weight(shuffled((2 + 2 * k,) * 4, 1), Fraction(1, 3)),
+    "AsepTransfer": lambda k: tn.asep.log_weight(shuffled((100,) * 4, 1), 0.5 + k / 12),
     "AsepEinsum": lambda k: tn.asep.weight("0123", 0.5, fock_dim=3 * k, method="einsum"),
     "Macdonald": lambda k: tn.macdonald.E(range(k + 1, -1, -1)),
     "Tetrahedron": lambda k: tn.algebra.check_tetrahedron(2 * k),
     "Networks": lambda k: tn.ring_network("0123" * 200 * k, 2),
     "Ballot": lambda k: tn.correlation((500 * k,) * 3, {0: 2, 700 * k: 1}),
+    "BallotProfile": lambda k: tn.correlation_profile((250 * k,) * 3, 2, 1),
+    "Tableaux": lambda k: tn.correlation((25 * k,) * 4, {0: 3, 1: 1, 2: 0}),
+    "Fourier": lambda k: tn.correlation((100 * k, 100, 100 * k), {0: 2, 9: 0}, t=0.5),
+    "Series": lambda k: tn.truncation_study(tn.Sector((15 * k,) * 3), t=Fraction(1, 3)),
     "PatternSum": lambda k: tn.correlation((1,) * (9 + k), {0: 3, 4: 7, 9: 10}),
     "Sampling": lambda k: tn.sample((10**5,) * 4, k**2),
     "Simulation": lambda k: tn.simulate((50, 50), 10 ** (k + 1)),
@@ -85,15 +94,17 @@ def measure(estimate):
         original = getattr(owner, name)
         setattr(owner, name, recording)
 
-    nanoseconds, nbytes = [], []
-    spy(Budget, "require", nbytes)
+    nanoseconds, budgets, chosen = [], [], []
+    spy(Budget, "require", budgets, lambda arguments, _: arguments[0])
+    for chooser in (marginals, weights):
+        spy(chooser, "cheapest", chosen, lambda _, way: way.nanoseconds)
     spy(Budget, "require_time", nanoseconds)
     spy(compare._Checker, "_afford", nanoseconds)
     if estimate == "Closing":
         spy(closing, "closing_costs", nanoseconds, lambda _, parts: sum(parts[:2]))
     for k in (2, 3):
         JOBS[estimate](k)
-    nanoseconds.clear(), nbytes.clear()
+    nanoseconds.clear(), budgets.clear(), chosen.clear()
     Path("/proc/self/clear_refs").write_text("5")
     before = status("VmRSS")
     seconds, _ = timed(JOBS[estimate], 4)
@@ -103,8 +114,9 @@ def measure(estimate):
     if estimate == "SparseContraction":
         rows = Job(from_network(lattices.queens(10), ()), Budget(), False, "sparse").route().rows
         nanoseconds.append(costs.SparseContraction.row_ns * rows)
-    predicted = nanoseconds[-1] if estimate == "Closing" else max(nanoseconds, default=0)
-    return predicted / 1e9, seconds, max(nbytes, default=0), grown
+    last = estimate in ("Closing", "AsepTransfer", "Series")
+    predicted = nanoseconds[-1] if last else max(chosen or nanoseconds, default=0)
+    return predicted / 1e9, seconds, max((own.peak for own in budgets), default=0), grown
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ SOURCES = {path: path.read_text("utf-8") for path in (ROOT / "tn").glob("*/**/*.
 SUBJECTS = {"tasep", "asep"}
 LAYERS = [
     *["runtime", "arithmetic", "contraction", "vertex", "states", "formats", "oracles", "tables"],
-    *["tasep", "asep", "macdonald", "crystal", "algebra", "plot", "analysis", "cli"],
+    *["two_species", "tasep", "asep", "macdonald", "crystal", "algebra", "plot", "analysis", "cli"],
 ]
 
 

@@ -11,6 +11,8 @@ from .analysis.compare import compare as compare
 from .analysis.correlation import correlation as correlation
 from .analysis.correlation import correlation_profile as correlation_profile
 from .analysis.correlation import current as current
+from .analysis.estimation import Estimate as Estimate
+from .analysis.estimation import estimate_correlation as estimate_correlation
 from .analysis.generator import markov_matrix as markov_matrix
 from .analysis.samples import sample as sample
 from .analysis.simulation import Trajectory as Trajectory
@@ -18,6 +20,7 @@ from .analysis.simulation import simulate as simulate
 from .analysis.studies import ConfigurationStudy as ConfigurationStudy
 from .analysis.studies import SectorEstimate as SectorEstimate
 from .analysis.studies import SectorStudy as SectorStudy
+from .analysis.studies import SectorTotals as SectorTotals
 from .analysis.studies import Study as Study
 from .analysis.truncation import truncation_study as truncation_study
 from .contraction.contract import contract as contract

@@ -81,7 +81,7 @@ def test_signed_sums_and_direct_tables_agree():
     process = Tasep(tn.Sector((1,) * 9))
     marginals, event = Marginals(process, Budget(), False), {0: (1, 2), 1: (6, 7), 4: (3, 5)}
     terms = marginals._signed(event)
-    signed = sum(sign * marginals.probabilities([term])[0] for sign, term in terms)
+    signed = sum(sign * marginals.way([term]).run()[0].value for sign, term in terms)
     assert signed == from_table(tn.steady_state((2, 1, 1, 2, 1, 1, 1)), {0: 5, 1: 1, 4: 3})
 
 
@@ -102,8 +102,8 @@ def test_wrapping_contradictions_and_bad_input():
     ]:
         with pytest.raises(tn.InputError, match=message):
             call()
-    with pytest.raises(tn.TooLargeError, match=r"tn\.sample"):
-        tn.correlation((100,) * 5, {0: 1, 1: 2, 2: 3})
+    with pytest.raises(tn.TooLargeError, match=r"tn\.estimate_correlation"):
+        tn.correlation((100,) * 5, {0: 1, 10: 2, 20: 3})
 
 
 @pytest.mark.parametrize(

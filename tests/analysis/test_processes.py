@@ -9,8 +9,6 @@ import sympy
 from scipy import stats
 
 import tn
-from tn.asep.process import Asep
-from tn.runtime.budget import Budget
 from tn.states.dynamics import Flip, Moves, Process, Table
 
 
@@ -91,7 +89,7 @@ def test_a_new_process_needs_no_branch():
 @pytest.mark.parametrize("t", [0.0, Fraction(1, 2), 0.999, Fraction(1), 3.0], ids=str)
 @pytest.mark.parametrize("m", [(1, 1, 1, 1), (2, 1, 2, 1), (1, 0, 2, 2), (17, 1, 1)], ids=str)
 def test_the_aseps_sampler_follows_its_table(m, t):
-    words = Asep(tn.Sector(m), t).sample(60_000, np.random.default_rng(1), Budget(), False)
+    words = tn.sample(m, 60_000, t=t, seed=1)
     found, counts = np.unique(words, axis=0, return_counts=True)
     table = tn.asep.steady_state(m, t)
     assert np.array_equal(found, table.configurations())

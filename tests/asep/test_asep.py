@@ -125,8 +125,8 @@ def test_bad_rates(t):
 
 def test_refusals():
     for call in [
-        lambda: tn.asep.weight(shuffled((20,) * 4, 1), 0.5),
-        lambda: tn.asep.weight(shuffled((1000,) * 3, 1), 0.5),
+        lambda: tn.asep.weight(shuffled((200,) * 4, 1), THIRD),
+        lambda: tn.asep.weight(shuffled((2000,) * 3, 1), 0.5),
         lambda: tn.asep.weight(shuffled((200,) * 3, 1), T),
         lambda: tn.asep.weight("012", 0.5, fock_dim=10**9),
         lambda: tn.asep.steady_state((1,) * 20, THIRD),

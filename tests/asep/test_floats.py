@@ -52,8 +52,8 @@ def test_high_powers_of_a_rate_near_one(t):
 
 
 def test_a_sum_that_cancels_is_taken_exactly(monkeypatch):
-    monkeypatch.setattr(floating, "_MAX_CANCELLATION", 2)
-    arguments = (1,) * 9, {0: 3, 2: 5}
+    monkeypatch.setattr(floating.Floats, "roundoff", 1e-10)
+    arguments = (1,) * 9, {0: 3, 2: 5, 3: 7}
     assert tn.correlation(*arguments, t=0.3) == float(tn.correlation(*arguments, t=Fraction(0.3)))
 
 

@@ -154,7 +154,8 @@ for call in [
         "tn.markov_matrix((1,) * (5 + k))",
         "tn.asep.steady_state((1 + k, 1 + k, 1 + k), 2)",
         "tn.asep.steady_state((1,) * (5 + k), 0.5)",
-        "tn.asep.weight([0, 1, 2, 3] * (2 + k), 0.5)",
+        "tn.asep.weight([0, 1, 2, 3] * (6 + k), 2)",
+        "tn.asep.log_weight([0, 1, 2, 3, 4] * 40, k / 40)",
         "tn.sample((10**5,) * 4, k**3)",
         "tn.contract('ab,bc,cd->ad', *[np.ones((500 * k,) * 2, np.int8)] * 3)",
     ],
@@ -165,14 +166,14 @@ import re, numpy as np, tn
 from tn.runtime.budget import Budget
 def status(field):
     return 1024 * int(re.search(field + r":\\s+(\\d+)", open("/proc/self/status").read())[1])
-asked, require = [0], Budget.require
-Budget.require = lambda self, nbytes, *why: asked.append(nbytes) or require(self, nbytes, *why)
+asked, require = [], Budget.require
+Budget.require = lambda self, nbytes, *why: asked.append(self) or require(self, nbytes, *why)
 for k in (2, 3):
     {job}
 open("/proc/self/clear_refs", "w").write("5")
 k, before = 4, status("VmRSS")
 {job}
-print(max(asked) / (status("VmHWM") - before))
+print(max(budget.peak for budget in asked) / (status("VmHWM") - before))
 """
     assert 0.5 < float(python(code, MALLOC_MMAP_THRESHOLD_="65536")) < 2
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tn.analysis.processes import process_of
+from tn.arithmetic.rate import Exact
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief, integer
 from tn.states.sector import SectorLike
@@ -25,12 +26,13 @@ def sample(
     sector: SectorLike,
     size: int,
     *,
+    t: Exact | float = 0,
     seed: Any = None,
     max_memory: MaxMemory = None,
     time_limit: TimeLimit = None,
     progbar: bool | None = None,
 ) -> np.ndarray:
-    """Draw independent configurations exactly from the TASEP's steady state.
+    """Draw independent configurations exactly from the steady state.
 
     There is no burn-in. The time is proportional to `size` × L × the number of species.
 
@@ -40,6 +42,8 @@ def sample(
         The multiplicities (m_0, …, m_n).
     size : int
         The number of configurations.
+    t : int, Fraction or float, optional
+        The rate of the backward swap; 0 is the TASEP.
     seed : int or numpy.random.Generator, optional
         The source of randomness.
     max_memory : int or str, optional
@@ -60,5 +64,5 @@ def sample(
     >>> words.shape, sorted(words[0].tolist())
     ((1000, 4), [0, 0, 1, 2])
     """
-    process, size, rng = process_of(sector, 0), integer(size, "size", 0), generator_from(seed)
+    process, size, rng = process_of(sector, t), integer(size, "size", 0), generator_from(seed)
     return process.sample(size, rng, Budget(max_memory, time_limit), progbar)

@@ -8,6 +8,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from tn.analysis.intervals import CONFIDENCE
 from tn.arithmetic.number_types import exact_text, latex_text
 from tn.formats.records import Destination, format_for, text_lines, write_records
 from tn.runtime.errors import brief
@@ -17,8 +18,6 @@ from tn.vertex.geometry import Vertex
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-CONFIDENCE = 0.95
 
 _LONGEST_SHOWN = 30
 
@@ -54,7 +53,7 @@ class Study:
     @property
     def errors(self) -> list[Any]:
         """The relative error at each dimension."""
-        return [1 - share for share in self.kept]
+        return [abs(1 - share) for share in self.kept]
 
     @property
     def bound(self) -> int:
@@ -195,6 +194,41 @@ class SectorStudy(Study):
             "kept": self.kept,
             "total_variation": self.total_variation,
             "residual": self.residuals,
+        }
+
+
+@dataclass(frozen=True, repr=False)
+class SectorTotals(Study):
+    """The study of a sector from its total weights alone. Nothing in it is random.
+
+    Attributes
+    ----------
+    weights : list
+        The total truncated weights. At a float t, one beyond the range of a float is a Decimal.
+    samples, intervals
+        0, and each share kept as both its ends, for code that also reads a `SectorEstimate`.
+
+    Examples
+    --------
+    >>> study = tn.truncation_study(tn.Sector((30, 30, 40)))
+    >>> study.is_estimate, f"{float(study.errors[9]):.1e}"
+    (False, '1.7e-06')
+    """
+
+    weights: list[Any]
+
+    samples: ClassVar[int] = 0
+
+    @property
+    def intervals(self) -> list[tuple[float, float]]:
+        return [(float(share), float(share)) for share in self.kept]
+
+    def _columns(self) -> dict[str, list[Any]]:
+        return {
+            "fock_dim": self.fock_dims,
+            "weight": self.weights,
+            "kept": self.kept,
+            "relative_error": self.errors,
         }
 
 

@@ -4,28 +4,32 @@ from __future__ import annotations
 
 import bisect
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from typing import Any, Unpack, overload
 
 import numpy as np
 
+from tn.analysis.intervals import clopper_pearson
 from tn.analysis.processes import is_system, process_of, word_and_process
 from tn.analysis.samples import generator_from
-from tn.analysis.studies import CONFIDENCE, ConfigurationStudy, SectorEstimate, SectorStudy, Study
+from tn.analysis.studies import ConfigurationStudy, SectorEstimate, SectorStudy, SectorTotals, Study
 from tn.arithmetic.rate import Exact, check_rate
 from tn.oracles.markov import apply_generator, transitions
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
-from tn.runtime.errors import InputError, brief, choice, integer
+from tn.runtime.errors import InputError, TooLargeError, brief, choice, integer
 from tn.runtime.jit import working_time
-from tn.runtime.libraries import load
 from tn.runtime.options import Limits
 from tn.runtime.progress import Progress
+from tn.runtime.ways import Way
+from tn.runtime.workers import interruptibly, stop_if_abandoned
 from tn.states.configuration import Configuration
 from tn.states.dynamics import Process
 from tn.states.sector import Sector
 from tn.vertex.geometry import FockDim, Vertex
 
-METHODS = ("auto", "sparse", "einsum", "sample")
+METHODS = ("auto", "sparse", "einsum", "sample", "totals")
+_SAMPLES, _PATIENCE_NANOSECONDS = 1000, 120 * 10**9
 
 
 class _Options(Limits, total=False):
@@ -39,7 +43,7 @@ class _Options(Limits, total=False):
 @overload
 def truncation_study(
     subject: Sector, **options: Unpack[_Options]
-) -> SectorStudy | SectorEstimate: ...
+) -> SectorStudy | SectorTotals | SectorEstimate: ...
 @overload
 def truncation_study(subject: Configuration, **options: Unpack[_Options]) -> ConfigurationStudy: ...
 def truncation_study(
@@ -48,7 +52,7 @@ def truncation_study(
     fock_dims: Iterable[int] | None = None,
     t: Any = 0,
     method: str = "auto",
-    samples: int = 1000,
+    samples: int = _SAMPLES,
     seed: Any = None,
     max_memory: MaxMemory = None,
     time_limit: TimeLimit = None,
@@ -65,10 +69,11 @@ def truncation_study(
         error is near 1e-12.
     t : int, Fraction or float, optional
         The rate of the backward swap; 0 is the TASEP.
-    method : {"auto", "sparse", "einsum", "sample"}, optional
+    method : {"auto", "sparse", "einsum", "totals", "sample"}, optional
         ``"sparse"`` is exact, and ``"einsum"`` times a configuration's dense contraction instead.
-        ``"sample"`` estimates a sector from random queues, as ``"auto"`` does if its tables would
-        not fit or take minutes.
+        ``"totals"`` sums a sector of three labels without its tables, and ``"sample"`` estimates
+        any sector of the TASEP from random queues. Where the tables are too large, ``"auto"`` takes
+        the totals if it can, unless `samples` or `seed` asks for an estimate.
     samples : int, optional
         The number of queues behind an estimate.
     seed : int or numpy.random.Generator, optional
@@ -95,19 +100,33 @@ def truncation_study(
     rate, budget, rng = check_rate(t), Budget(max_memory, time_limit), generator_from(seed)
     method, samples = choice(method, "method", METHODS), integer(samples, "samples", 1)
     whole = is_system(subject)
-    if method == ("einsum" if whole else "sample"):
+    if method in (("einsum",) if whole else ("sample", "totals")):
         kind = "a sector" if whole else "a configuration"
         raise InputError(f"method={method!r} does not apply to {kind}")
     # A study compares sizes, so a float 0 is the TASEP too.
     rate = 0 if rate == 0 else rate
     word, process = (None, process_of(subject, rate)) if whole else word_and_process(subject, rate)
-    dims = process.study_dims()
-    dims = dims if fock_dims is None else _checked(fock_dims)
+    usual, given = process.study_dims(), None if fock_dims is None else _checked(fock_dims)
+    dims = given or usual
     if word is not None:
         return _configuration_study(word, process, dims, method, budget, progbar)
-    if method == "sample" or (method == "auto" and process.prefers_sampling(dims, budget)):
+    if method == "auto" and not process.prefers_tables(dims, budget):
+        method = _stand_in(process, given, seed is not None or samples != _SAMPLES, budget)
+    if method == "sample":
         return _estimate(process, dims, process.needed_dims(samples, rng, budget, progbar))
+    if method == "totals":
+        return _totals(process, process.totals(given, budget), progbar)
     return _sector_study(process, dims, budget, progbar)
+
+
+def _stand_in(process: Process, dims: list[int] | None, random: bool, budget: Budget) -> str:
+    """Choose the method for states that are too many for tables."""
+    if not process.samples_dims:
+        return "totals"
+    with suppress(InputError, TooLargeError), budget.at_most(_PATIENCE_NANOSECONDS):
+        if not random and process.totals(dims, budget):
+            return "totals"
+    return "sample"
 
 
 def _checked(fock_dims: Iterable[int]) -> list[int]:
@@ -168,7 +187,7 @@ def _configuration_study(
         exact_dim, vertex_dims = _least_dims(bounds, lambda fock_dim: weight(fock_dim) == exact)
     dims = dims or list(range(1, (exact_dim or 1) + 1))
     weights, seconds, nbytes = map(list, zip(*map(measured, _counted(dims, progbar)), strict=True))
-    kept = [process.numbers.divide(value, exact) for value in weights]
+    kept = [process.numbers.wide_divide(value, exact) for value in weights]
     return ConfigurationStudy(
         process.subject, dims, kept, exact_dim, weights, exact, seconds, nbytes, vertex_dims
     )
@@ -209,17 +228,25 @@ def _sector_study(
     return SectorStudy(process.subject, dims, kept, exact_dim, totals, distances, residuals)
 
 
+def _totals(process: Process, way: Way, progbar: bool | None) -> SectorTotals:
+    with Progress("fock_dim", 0, progbar) as progress:
+
+        def curve() -> list[tuple[int, Any, Any]]:
+            rows = []
+            for row in way.run():
+                stop_if_abandoned()
+                rows.append(row)
+                progress.advance()
+            return rows
+
+        rows = interruptibly(curve, (), progress, long=True)
+    dims, weights, kept = map(list, zip(*rows, strict=True))
+    return SectorTotals(process.subject, dims, kept, _bound(process), weights)
+
+
 def _estimate(process: Process, dims: list[int] | None, needed: np.ndarray) -> SectorEstimate:
-    betaincinv = load("scipy.special").betaincinv
-    samples, tail = len(needed), (1 - CONFIDENCE) / 2
-    dims = dims or list(range(1, int(needed.max()) + 1))
+    samples, dims = len(needed), dims or list(range(1, int(needed.max()) + 1))
     counts = [int((needed <= dim).sum()) for dim in dims]
-    intervals = [
-        (
-            float(betaincinv(count, samples - count + 1, tail)) if count else 0.0,
-            float(betaincinv(count + 1, samples - count, 1 - tail)) if count < samples else 1.0,
-        )
-        for count in counts
-    ]
+    intervals = [clopper_pearson(count, samples) for count in counts]
     kept = [count / samples for count in counts]
     return SectorEstimate(process.subject, dims, kept, _bound(process), samples, intervals)

@@ -7,7 +7,7 @@ import numbers
 import operator
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
@@ -44,8 +44,12 @@ def quotient(top: int | Fraction, bottom: int | Fraction) -> Fraction:
         return Fraction(*map(math.prod, pairs))
     from flint import fmpq
 
-    reduced = fmpq(*map(product, pairs))
-    return Fraction(_LowestTerms(int(reduced.p), int(reduced.q)))  # type: ignore[call-overload]
+    return from_flint(fmpq(*map(product, pairs)))
+
+
+def from_flint(value: Any) -> Fraction:
+    """Return one of FLINT's rationals, without reducing it again."""
+    return Fraction(_LowestTerms(int(value.p), int(value.q)))  # type: ignore[call-overload]
 
 
 def from_digits(text: str) -> int:

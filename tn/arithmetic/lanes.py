@@ -44,6 +44,10 @@ class Lanes(ABC):
         return self.moduli.shape[1]
 
     @abstractmethod
+    def raised(self, exponents: range) -> np.ndarray:
+        """Return t to these exponents, which may be negative."""
+
+    @abstractmethod
     def running_ratios(self, tops: np.ndarray, bottoms: np.ndarray) -> np.ndarray:
         """Return the products of the first r = 0, 1, … ratios tops / bottoms.
 
@@ -55,6 +59,9 @@ class FloatLane(Lanes):
     def __init__(self, powers: np.ndarray, gaps: np.ndarray) -> None:
         self.powers, self.gaps, self.moduli = powers[:, None], gaps[:, None], np.zeros((2, 1))
         self.numbers = self.gaps / gaps[1] if gaps[1] else np.arange(float(len(gaps)))[:, None]
+
+    def raised(self, exponents: range) -> np.ndarray:
+        return self.powers[1] ** np.array(exponents, float)[:, None]
 
     def running_ratios(self, tops: np.ndarray, bottoms: np.ndarray) -> np.ndarray:
         return np.cumprod(np.vstack([[1.0], tops / bottoms]), axis=0)
@@ -75,6 +82,10 @@ class PrimeLanes(Lanes):
         half = self._primes // 2
         return ((values + half) % self._primes - half).astype(np.float64)
 
+    def raised(self, exponents: range) -> np.ndarray:
+        lanes = list(zip(map(int, self.powers[1]), self._primes.tolist(), strict=True))
+        return self._balanced(np.array([[pow(t, e, p) for t, p in lanes] for e in exponents]))
+
     def running_ratios(self, tops: np.ndarray, bottoms: np.ndarray) -> np.ndarray:
         def running(factors: np.ndarray) -> np.ndarray:
             products = np.ones((len(factors) + 1, self.width), np.int64)
@@ -90,12 +101,14 @@ class Bound(NamedTuple):
 
     For 0 ≤ t ≤ 1 each is below 2**`value_bits`. Times the t-numbers [i] for i in `divisors`, each
     is an integer polynomial of at most this `degree`, whose coefficients have `coefficient_bits`.
+    On the way there, a term may hold t to the power -`inverse_degree`.
     """
 
     value_bits: int
     divisors: list[int]
     degree: int
     coefficient_bits: float
+    inverse_degree: int = 0
 
 
 class Lifting(NamedTuple):

@@ -43,7 +43,7 @@ def is_tasep(t: Rate) -> bool:
 
 
 def logarithm(t: Rate, purpose: str) -> float:
-    """Return log t, with every digit also near 1 and outside the range of a float."""
+    """Return a logarithm, with every digit also near 1 and outside the range of a float."""
     top, bottom = rate_type(t).number(t, purpose).as_integer_ratio()
     if bottom < 2 * top < 4 * bottom:
         return math.log1p((top - bottom) / bottom)

@@ -2,6 +2,6 @@
 
 from tn.asep.network import ring_network
 from tn.asep.table import steady_state
-from tn.asep.weights import weight
+from tn.asep.weights import log_weight, probability, weight
 
-__all__ = ["ring_network", "steady_state", "weight"]
+__all__ = ["log_weight", "probability", "ring_network", "steady_state", "weight"]

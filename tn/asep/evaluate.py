@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from tn.arithmetic.lanes import Bound, Lanes
 from tn.arithmetic.number_types import rate_type
 from tn.arithmetic.rate import Rate
 from tn.asep.recursion import Recursion
-from tn.asep.rule import oscillators, rows_of
+from tn.asep.rule import all_oscillators
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.machine import local_cores
@@ -23,12 +24,12 @@ from tn.vertex.geometry import Vertex
 
 _MAX_LANES = 32
 _LONG_NANOSECONDS = 100_000_000
-_ADVICE = "a float t is the cheapest, and tn.simulate runs any sector"
+_ADVICE = "a float t is the cheapest, and tn.sample draws from any sector"
 
 
 def weight_bound(sector: Sector, dims: dict[Vertex, int] | None) -> Bound:
     """Return what is known of the weights of a basic sector as functions of t."""
-    lines = [o for below in rows_of(sector) for o in oscillators(below)]
+    lines = all_oscillators(sector)
     # A coefficient has room for a sum over the whole sector, and for H times the table.
     bits = log2_weight_bound(sector) + log2_size(sector) + math.log2(4 * sector.L)
     if dims is None:
@@ -84,3 +85,7 @@ class Evaluation:
 
             run_tasks(one_pass, jobs, results.__setitem__, progress, None, long * self._threads)
         return self._lifting.rebuild(np.hstack([results.pop(k) for k in range(len(jobs))]))
+
+    def weight(self, word: np.ndarray, progbar: bool | None) -> Any:
+        encoding, rows = self.run(word.astype(np.uint8), progbar)
+        return encoding.decode(rows).item()

@@ -11,12 +11,11 @@ from tn.arithmetic.number_types import rate_type
 from tn.arithmetic.rate import Rate, check_rate
 from tn.asep.rule import (
     Oscillator,
+    all_oscillators,
     allowed,
     checked_dims,
     generator,
-    oscillators,
     reflected,
-    rows_of,
 )
 from tn.contraction.paths import find_order
 from tn.contraction.schedule import schedule
@@ -89,7 +88,7 @@ def ring_network(
     dims = checked_dims(sector, fock_dim) or {}
     if reflected(rate):
         word = word[::-1]
-    lines = [o for below in rows_of(sector) for o in oscillators(below)]
+    lines = all_oscillators(sector)
     # A row of s species has fewer than s² pairs on a leg.
     entries = sum(o.vertex[1] ** 4 * dims[o.vertex] ** 2 for o in lines) // 2
     Budget(max_memory).require(

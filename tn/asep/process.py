@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -13,22 +14,25 @@ import numpy as np
 from tn.arithmetic.rate import logarithm
 from tn.asep.evaluate import Evaluation
 from tn.asep.network import einsum_plan, ring_network
+from tn.asep.rule import checked_dims
 from tn.asep.sampling import draw_at
 from tn.asep.table import checked_evaluation, route_table
 from tn.asep.weights import route_weight
 from tn.runtime import costs
 from tn.runtime.budget import Budget
-from tn.runtime.errors import InputError
+from tn.runtime.errors import InputError, TooLargeError
+from tn.runtime.ways import cheapest
 from tn.states.configuration import Word
 from tn.states.dynamics import Route, Table
-from tn.states.sector import Sector
-from tn.tasep.marginals import Event, Marginals
+from tn.states.sector import Sector, basic_sector
+from tn.tasep.marginals import Event, Marginals, uniform
 from tn.tasep.periodic import RingProcess, RingTable
 from tn.tasep.process import Tasep
 from tn.vertex.geometry import FockDim
 
 _NEGLIGIBLE = 1e-12
 _STUDY_POINTS = 24
+_EXACT_RETRY_NANOSECONDS = 600 * 10**9
 
 
 class Asep(RingProcess):
@@ -57,15 +61,32 @@ class Asep(RingProcess):
         return draw_at(self.subject, logarithm(self.t, "a sample"), size, rng, budget, progbar)
 
     def table_nanoseconds(self, budget: Budget) -> int:
+        if self.t == 0:
+            return Tasep(self.subject).table_nanoseconds(budget)
         return checked_evaluation(self.subject, self.t, None, budget).nanoseconds
 
     def marginals(self, events: Sequence[Event], budget: Budget, progbar: bool | None) -> list[Any]:
-        if self.t == 0:
-            return Tasep(self.subject).marginals(events, budget, progbar)
-        found = Marginals(self, budget, progbar).terms(events)
-        if any(self.numbers.cancels(terms, sum(terms)) for terms in found):
-            return Asep(self.subject, Fraction(self.t)).marginals(events, budget, progbar)
-        return list(map(sum, found))
+        if self.t == 1:
+            return [uniform(event, self.sites) for event in events]
+        own, tolerance = Marginals(self, budget, progbar), self.numbers.tolerance
+        found = own.way(events).run()
+        if all(value.within(tolerance) for value in found):
+            return [value for value, _ in found]
+        exact = Marginals(Asep(self.subject, Fraction(self.t)), budget, progbar)
+        with suppress(TooLargeError):
+            found = cheapest(
+                [lambda _: own.way(events, True), lambda _: exact.way(events)], budget
+            ).run()
+        if not all(value.within(tolerance) for value in found):
+            try:
+                with budget.at_most(_EXACT_RETRY_NANOSECONDS):
+                    found = exact.way(events).run()
+            except TooLargeError:
+                raise TooLargeError(
+                    "the terms of this probability cancel, and floats cannot give it to a relative "
+                    "1e-10; a Fraction t is exact, and tn.estimate_correlation samples it"
+                ) from None
+        return [value for value, _ in found]
 
     def routes(self, budget: Budget, progbar: bool | None) -> dict[str, Callable[[], Route]]:
         sector = self.subject
@@ -96,6 +117,19 @@ class Asep(RingProcess):
             return Tasep(sector).routes(budget, progbar)["count"]()
 
         return {"einsum": dense, "sparse": single, "count": count}
+
+    def prefers_tables(self, dims: list[int] | None, budget: Budget) -> bool:
+        basic = basic_sector(self.subject)
+        if basic.n != 2:
+            return True
+        try:
+            largest = checked_dims(basic, max(dims or self.study_dims()))
+            return checked_evaluation(basic, self.t, largest, budget) is not None and budget.allows(
+                basic.size
+                * (costs.SectorStudy.word_bytes + costs.SectorStudy.word_site_bytes * basic.L)
+            )
+        except TooLargeError:
+            return False
 
     def study_dims(self) -> list[int]:
         """Return about two dozen dimensions, evenly spaced up to where t**dim is negligible."""

@@ -11,6 +11,7 @@ where a⁺|d⟩ = |d + 1⟩, a⁻|d⟩ = (1 - t^d)|d - 1⟩ and k|d⟩ = t^d|d�
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 from tn.arithmetic.number_types import rate_type
@@ -62,6 +63,24 @@ def rows_of(sector: Sector) -> Iterator[Sector]:
     while sector.n >= 2:
         yield sector
         sector = lower_sector(sector)
+
+
+def all_oscillators(sector: Sector) -> list[Oscillator]:
+    """Return the oscillators of a basic sector, from the top row down."""
+    return [o for below in rows_of(sector) for o in oscillators(below)]
+
+
+@cache
+def site_terms(species: int, label: int) -> tuple[tuple[int, ...], ...]:
+    """Return X_label as a sum over the labels below it, with a generator for each oscillator."""
+    if species < 2:
+        return ((),)
+    return tuple(
+        (*(generator(c, below, label) for c in range(1, species)), *rest)
+        for below in range(species)
+        if allowed(below, label)
+        for rest in site_terms(species - 1, below)
+    )
 
 
 def reflected(t: Rate) -> bool:

@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import numpy as np
 
+from tn.arithmetic.integers import quotient
 from tn.arithmetic.number_types import rate_type
-from tn.arithmetic.rate import Exact, Rate, check_rate
+from tn.arithmetic.rate import Exact, Rate, check_rate, logarithm
 from tn.asep.evaluate import Evaluation
 from tn.asep.network import einsum_weight
+from tn.asep.ordered import OrderedWeight
 from tn.asep.rule import checked_dims, reflected
+from tn.asep.transfer import Transfer
+from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
-from tn.runtime.errors import InputError, choice
+from tn.runtime.errors import InputError, TooLargeError, choice
 from tn.runtime.options import Limits
+from tn.runtime.progress import Progress
+from tn.runtime.ways import Way, cheapest
 from tn.states.configuration import Configuration
 from tn.states.sector import Sector, basic_word
 from tn.tasep.sparse_ring import sparse_weight
-from tn.vertex.geometry import FockDim
+from tn.vertex.geometry import FockDim, Vertex
 
 if TYPE_CHECKING:
     import sympy
@@ -77,7 +84,7 @@ def weight(
         The rate of the backward swap, at least 0.
     fock_dim : int or mapping, optional
         Give the value of `ring_network` with this many Fock states, a lower bound that converges
-        like t**fock_dim. By default the infinite traces are summed in closed form.
+        like t**fock_dim. By default nothing is lost.
     method : {"auto", "einsum"}, optional
         ``"einsum"`` needs a `fock_dim`, and contracts the dense network by opt_einsum. ``"auto"``
         gives the same value much faster.
@@ -106,7 +113,85 @@ def weight(
     (t + 2)/(t + 1)
     """
     (word, sector), rate, budget = basic_word(config), check_rate(t), Budget(max_memory, time_limit)
-    return route_weight(word, sector, rate, fock_dim, method, optimize, budget, progbar)
+    value = route_weight(word, sector, rate, fock_dim, method, optimize, budget, progbar)
+    return rate_type(rate).narrow(value, "tn.asep.log_weight gives its logarithm")
+
+
+@overload
+def probability(
+    config: Configuration, t: Exact, *, fock_dim: FockDim = ..., **limits: Unpack[Limits]
+) -> Fraction: ...
+@overload
+def probability(
+    config: Configuration, t: float, *, fock_dim: FockDim = ..., **limits: Unpack[Limits]
+) -> float: ...
+@overload
+def probability(
+    config: Configuration, t: sympy.Symbol, *, fock_dim: FockDim = ..., **limits: Unpack[Limits]
+) -> sympy.Expr: ...
+def probability(
+    config: Configuration,
+    t: Any,
+    *,
+    fock_dim: FockDim = None,
+    max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
+    progbar: bool | None = None,
+) -> Any:
+    """Return the stationary probability of a configuration of the ASEP, in the type of `t`.
+
+    Parameters
+    ----------
+    config, t, fock_dim, max_memory, time_limit, progbar
+        As for `weight`. A truncated weight is divided by the sector's exact total.
+
+    Returns
+    -------
+    Fraction, float or sympy.Expr
+
+    Examples
+    --------
+    >>> from fractions import Fraction
+    >>> tn.asep.probability("012", Fraction(1, 3))
+    Fraction(7, 36)
+    """
+    (word, sector), rate, budget = basic_word(config), check_rate(t), Budget(max_memory, time_limit)
+    value = route_weight(word, sector, rate, fock_dim, "auto", None, budget, progbar)
+    numbers = rate_type(rate)
+    advice = "its logarithm is tn.asep.log_weight(config, t) - math.log(sector.total_weight)"
+    return numbers.narrow(numbers.wide_divide(value, sector.total_weight), advice)
+
+
+def log_weight(
+    config: Configuration,
+    t: Exact | float,
+    *,
+    fock_dim: FockDim = None,
+    max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
+    progbar: bool | None = None,
+) -> float:
+    """Return the natural logarithm of the ASEP's `weight`, however large that is.
+
+    Parameters
+    ----------
+    config, t, fock_dim, max_memory, time_limit, progbar
+        As for `weight`, but `t` is a number. An exact one costs no more than a float.
+
+    Returns
+    -------
+    float
+        Within 1e-10, beside its own rounding. A truncation at t = 1 gives ``-inf``.
+
+    Examples
+    --------
+    >>> round(tn.asep.log_weight("0123" * 1000, 0.5), 4)
+    1915.196
+    """
+    (word, sector), rate, budget = basic_word(config), check_rate(t), Budget(max_memory, time_limit)
+    dims, purpose = checked_dims(sector, fock_dim), "a logarithm"
+    rate_type(rate).number(rate, purpose)
+    return logarithm(_weight(word, sector, rate, dims, True, budget, progbar), purpose)
 
 
 def route_weight(
@@ -119,18 +204,58 @@ def route_weight(
     budget: Budget,
     progbar: bool | None,
 ) -> Any:
-    """Choose the way to the weight of a word of a basic sector, and take it."""
+    """Return the weight of a word of a basic sector, as `NumberType.wide_divide` would."""
     if choice(method, "ASEP method", ("auto", "einsum")) == "einsum":
         return einsum_weight(word, rate, fock_dim, optimize, budget)
     if optimize is not None:
         raise InputError("optimize applies to method='einsum', not to 'auto'")
     numbers, dims = rate_type(rate), checked_dims(sector, fock_dim)
+    value = _weight(word, sector, rate, dims, numbers.tolerance > 0, budget, progbar)
+    return value if numbers.holds(value) else numbers.wide_divide(value, 1)
+
+
+def _weight(
+    word: np.ndarray,
+    sector: Sector,
+    rate: Rate,
+    dims: dict[Vertex, int] | None,
+    may_round: bool,
+    budget: Budget,
+    progbar: bool | None,
+) -> Any:
+    """Choose the way to a weight, and take it. A rounded value may come as a Fraction."""
     if sector.n < 2 or (dims is None and rate == 0):
-        return numbers.convert(sparse_weight(word, sector, None, budget, progbar))
+        return sparse_weight(word, sector, None, budget, progbar)
     if rate == 1:  # The state is uniform, and a truncation keeps none of it.
-        return numbers.divide(0 if dims else sector.total_weight, sector.size)
-    word = word[::-1] if reflected(rate) else word
-    encoding, rows = Evaluation(sector, rate, dims, False, budget).run(
-        word.astype(np.uint8), progbar
-    )
-    return encoding.decode(rows).item()
+        return quotient(0 if dims else sector.total_weight, sector.size)
+    word = np.ascontiguousarray(word[::-1] if reflected(rate) else word)
+
+    def words_below(own: Budget) -> Way:
+        evaluation = Evaluation(sector, rate, dims, False, own)
+        return Way(evaluation.nanoseconds, lambda: evaluation.weight(word, progbar))
+
+    def site_by_site(own: Budget) -> Way:
+        ordered = OrderedWeight(word, sector, rate, dims, own)
+        return Way(ordered.nanoseconds, lambda: ordered.run(progbar))
+
+    def transfer(own: Budget) -> Fraction:
+        with Progress("Fock dimensions", 0, progbar) as progress:
+            decay = abs(logarithm(rate, "a float"))
+            return Transfer(word, sector, decay, dims, own, progress).weight()
+
+    try:
+        way = cheapest([words_below, site_by_site], budget)
+    except TooLargeError:
+        if not may_round:
+            raise
+        return transfer(budget)
+    if may_round and way.nanoseconds > costs.AsepSum.call_ns:
+        # Its cost shows only as it runs, so it may use what the sure way would.
+        with suppress(TooLargeError), budget.at_most(way.nanoseconds) as own:
+            return transfer(own)
+    try:
+        return way.run()
+    except TooLargeError:  # A truncated weight can prove too small for a float.
+        if not may_round:
+            raise
+        return transfer(budget)

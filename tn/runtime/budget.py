@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import numbers
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from tn.runtime.errors import InputError, TooLargeError, brief
@@ -48,6 +50,15 @@ class Budget:
         if self._limit is None:
             self._limit = int(_SHARE_OF_AVAILABLE * available_memory())
         return self._limit
+
+    @contextmanager
+    def at_most(self, nanoseconds: float) -> Iterator[Budget]:
+        """Shorten the time limit for an attempt that has an alternative."""
+        kept, self.time_limit = self.time_limit, min(self.time_limit, nanoseconds / 1e9)
+        try:
+            yield self
+        finally:
+            self.time_limit = kept
 
     def allows(self, nbytes: int) -> bool:
         return (self._limit is None and nbytes <= _ALWAYS_AFFORDABLE) or nbytes <= self.limit

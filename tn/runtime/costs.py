@@ -97,6 +97,21 @@ class AsepSum:
     float_result_bytes, exact_result_bytes, result_lane_bytes = 16, 100, 28
 
 
+class Bands:
+    """Banded operators, site by site."""
+
+    entry_ns, residue_ns, tile_ns = 0.35, 0.6, 25  # For one term.
+    weight_ns, walk_ns, start_ns = 10, 50_000, 1_000_000
+    weight_bytes = 32
+
+
+class AsepTransfer:
+    """Laps of a block of vectors. Making them orthogonal costs by the pair."""
+
+    lap_ns, entry_ns, pair_entry_ns = 150_000, 20, 1
+    entry_bytes = 48
+
+
 class AsepEinsum:
     step_ns, entry_ns, products_per_ns = 100_000, 3, 10
     boxed_product_ns = 3000
@@ -123,13 +138,41 @@ class Ballot:
     term_bytes, digit_bytes = 100, 8
 
 
+class BallotProfile:
+    distance_ns, bit_ns = 60_000, 40  # The second is for each bit of the total, at each distance.
+    bit_bytes = 4
+
+
+class Tableaux:
+    """Adjacent sites of the TASEP."""
+
+    window_ns, content_ns, tableau_ns, class_ns = 1500, 100_000, 60, 40
+    window_site_pair_bytes, shape_bytes = 24, 8
+
+
+class Fourier:
+    """Two species in floats. A pair is one entry of J, and a level one eigenvalue at one mode."""
+
+    spectrum_ns, pair_ns, cube_ns = 300_000, 1000, 12
+    mode_ns, level_ns = 100_000, 10
+    long_ratio = 10
+    pair_bytes = 400
+
+
+class Series:
+    """Exact truncated totals of two species. A bit is one of a whole series."""
+
+    product_ns, bit_ns = 10_000, 0.03
+    bit_bytes = 0.125
+
+
 class PatternSum:
     table_ns, site_ns, site_species_ns = 100_000, 5, 3
     profile_site_bytes = 2000
 
 
 class Sampling:
-    site_row_ns = 25
+    site_row_ns, match_ns = 25, 2
     working_site_bytes = 17
 
 

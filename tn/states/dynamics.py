@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from tn.arithmetic.number_types import rate_type
 from tn.arithmetic.number_types.interface import RateType
 from tn.runtime.budget import Budget
-from tn.runtime.errors import InputError
+from tn.runtime.errors import InputError, brief, integer
+from tn.runtime.ways import Way
 from tn.states.configuration import Word
+from tn.states.sector import SectorLike
 from tn.vertex.geometry import FockDim, Vertex
 
 Pattern = Sequence[tuple[int, int]]  # (site, label), with a site possibly named twice.
+Ranges = Mapping[int, tuple[int, int]]  # The least and the largest label that a site may have.
 
 
 class Flip(NamedTuple):
@@ -83,6 +86,16 @@ class Route(NamedTuple):
     remark: str = ""
 
 
+class Subject(Protocol):
+    """A set of states that brings its own rates, such as an open chain."""
+
+    @property
+    def _process(self) -> Process: ...
+
+
+System = SectorLike | Subject
+
+
 class Process(ABC):
     """An exclusion process with given rates, on the states that it connects."""
 
@@ -94,6 +107,10 @@ class Process(ABC):
     moves: Moves
     #: Which of "executor" and "folder" its weights and tables take.
     options: frozenset[str] = frozenset()
+    #: How many rotations leave the steady state as it is.
+    rotations = 1
+    #: Whether it has `needed_dims`.
+    samples_dims = False
 
     @property
     def numbers(self) -> RateType:
@@ -116,6 +133,20 @@ class Process(ABC):
     @abstractmethod
     def words(self) -> np.ndarray:
         """Return the states in lexicographic order, as bytes [state, site] of `basic` labels."""
+
+    def placed(self, pattern: Pattern) -> dict[int, int] | None:
+        """Return a pattern on the sites 0 to L - 1, or None if no state can match it."""
+        for _, label in pattern:
+            self.require_label(label)
+        wanted = {(site % self.sites, label) for site, label in pattern}
+        return dict(wanted) if len(dict(wanted)) == len(wanted) else None
+
+    def require_label(self, species: object) -> int:
+        if not 0 <= (label := integer(species, "a species")) < self.labels:
+            raise InputError(
+                f"unknown species {brief(label)}: the labels are 0 to {self.labels - 1}"
+            )
+        return label
 
     def basic(self) -> tuple[Process, Sequence[int]]:
         """Return the process without labels that never occur, and the old name of each label."""
@@ -176,12 +207,16 @@ class Process(ABC):
         Raise InputError if no truncation converges.
         """
 
-    def prefers_sampling(self, dims: list[int] | None, budget: Budget) -> bool:
-        """Return whether `needed_dims` should stand in for the truncated tables."""
-        return False
+    def prefers_tables(self, dims: list[int] | None, budget: Budget) -> bool:
+        """Return whether a study should compute the truncated tables, and not a stand-in."""
+        return True
+
+    def totals(self, dims: list[int] | None, budget: Budget) -> Way:
+        """Plan, without tables, the (dimension, total weight, share kept) of truncations."""
+        raise InputError("method='totals' needs a sector of three labels or an open chain")
 
     def needed_dims(
         self, samples: int, rng: np.random.Generator, budget: Budget, progbar: bool | None
     ) -> np.ndarray:
         """Return the least dimension that keeps each of some random terms of the total weight."""
-        raise InputError("method='sample' does not apply to the ASEP")
+        raise InputError("method='sample' applies to the TASEP on a ring only")

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from tn.arithmetic.rate import Rate
 from tn.runtime.budget import Budget
-from tn.runtime.errors import InputError, brief, integer
+from tn.runtime.ways import Way
 from tn.states.configuration import Word
 from tn.states.dynamics import Moves, Pattern, Process, Table
 from tn.states.layout import Layout
@@ -20,6 +22,7 @@ from tn.states.words import word_chunks
 from tn.tables.state import SteadyState, numerators, summed_weight
 from tn.tasep.marginals import Band, Event, Marginals
 from tn.tasep.sampling import climb, draw
+from tn.two_species.totals import totals_way
 
 
 class RingTable(Table):
@@ -54,6 +57,7 @@ class RingProcess(Process):
     def __init__(self, sector: Sector, t: Rate) -> None:
         self.subject, self.t = sector, t
         self.sites, self.labels, self.moves = sector.L, sector.n + 1, Moves(sector.L, 1, t)
+        self.rotations = sector.L
 
     @abstractmethod
     def on(self, sector: Sector) -> RingProcess:
@@ -86,32 +90,36 @@ class RingProcess(Process):
 
     def _band(self, species: object) -> Band:
         """Return how many sites have a larger label, and how many have at least this one."""
-        label, counts = integer(species, "a species"), self.subject.m
-        if not 0 <= label < self.labels:
-            raise InputError(
-                f"unknown species {brief(label)}: the sector has labels 0 to {self.labels - 1}"
-            )
+        label, counts = self.require_label(species), self.subject.m
         return sum(counts[label + 1 :]), sum(counts[label:])
+
+    def placed(self, pattern: Pattern) -> dict[int, int] | None:
+        wanted = super().placed(pattern)
+        asked = Counter((wanted or {}).values())
+        return wanted if all(n <= self.subject.m[label] for label, n in asked.items()) else None
 
     def correlations(
         self, patterns: Sequence[Pattern], budget: Budget, progbar: bool | None
     ) -> list[Any]:
-        bands: dict[int, Band] = {}
-        events: dict[int, Event] = {}
-        for number, pattern in enumerate(patterns):
-            bands |= {label: self._band(label) for _, label in pattern if label not in bands}
-            wanted = {(site % self.sites, bands[label]) for site, label in pattern}
-            asked = [band for _, band in wanted]
-            enough = all(asked.count(band) <= band[1] - band[0] for band in set(asked))
-            if enough and len(dict(wanted)) == len(wanted):
-                events[number] = dict(wanted)
+        band, events = cache(self._band), dict[int, Event]()
+        for number, wanted in enumerate(map(self.placed, patterns)):
+            if wanted is not None:
+                events[number] = {site: band(label) for site, label in wanted.items()}
         found = self.marginals(list(events.values()), budget, progbar) if events else []
         values = dict(zip(events, found, strict=True))
         return [self.numbers.convert(values.get(number, 0)) for number in range(len(patterns))]
 
     def marginals(self, events: Sequence[Event], budget: Budget, progbar: bool | None) -> list[Any]:
         """Return the probabilities of possible events that differ only in their sites."""
-        return Marginals(self, budget, progbar).probabilities(events)
+        return [value for value, _ in Marginals(self, budget, progbar).way(events).run()]
+
+    def totals(self, dims: list[int] | None, budget: Budget) -> Way:
+        basic = basic_sector(self.subject)
+        return (
+            totals_way(basic, self.t, dims, budget)
+            if basic.n == 2
+            else super().totals(dims, budget)
+        )
 
     def current(self, species: int | None) -> Any:
         sites, (inner, outer) = self.sites, self._band(species)

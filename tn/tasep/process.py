@@ -32,6 +32,7 @@ _EXACT_STUDY_SECONDS = 120
 
 class Tasep(RingProcess):
     options = frozenset({"executor", "folder"})
+    samples_dims = True
 
     def __init__(self, sector: Sector) -> None:
         super().__init__(sector, Fraction(0))
@@ -92,7 +93,7 @@ class Tasep(RingProcess):
     def study_dims(self) -> None:
         return None
 
-    def prefers_sampling(self, dims: list[int] | None, budget: Budget) -> bool:
+    def prefers_tables(self, dims: list[int] | None, budget: Budget) -> bool:
         basic = Tasep(basic_sector(self.subject))
         patience = Budget(budget.limit, min(budget.time_limit, _EXACT_STUDY_SECONDS))
         try:
@@ -108,8 +109,8 @@ class Tasep(RingProcess):
                 nanoseconds += basic.table_nanoseconds(budget, dim)
             patience.require_time(nanoseconds, "", "")
         except TooLargeError:
-            return True
-        return not budget.allows(
+            return False
+        return budget.allows(
             size * (costs.SectorStudy.word_bytes + costs.SectorStudy.word_site_bytes * self.sites)
         )
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Callable, Iterable, Sequence
+from decimal import Decimal
 from fractions import Fraction
 from functools import reduce
 from operator import add
@@ -22,16 +23,18 @@ from tn.runtime.magnitudes import approximate
 
 # A term that underflows is harmless as long as the result is at least 2**-_SAFE_BITS of its bound.
 _SAFE_BITS, _MAX_BITS = 975, 930
-# A computed float is good to a few units in 10**15, which a sum may magnify this much.
-_MAX_CANCELLATION = 20_000
+_WIDE_DIGITS = 13
 
 
-def rounded(value: Any) -> float:
+def in_range(value: Any) -> bool:
+    return not value or sys.float_info.min <= abs(value) <= sys.float_info.max
+
+
+def rounded(value: Any, advice: str = "exact input gives it in full") -> float:
     """Return the nearest float, unless that would lose the value's size."""
-    if value and not sys.float_info.min <= abs(value) <= sys.float_info.max:
+    if not in_range(value):
         raise TooLargeError(
-            f"the result, {approximate(value, 3)}, is outside the range of a float; "
-            f"exact input gives it in full"
+            f"the result, {approximate(value, 3)}, is outside the range of a float; {advice}"
         )
     return float(value)
 
@@ -75,10 +78,11 @@ class FloatEncoding(Encoding):
 class Floats(RateType):
     dtype = float
     tolerance = 1e-10
+    roundoff = 5e-15
     record_key = "float"
 
     def holds(self, value: object) -> bool:
-        return isinstance(value, float)
+        return isinstance(value, float | Decimal)
 
     def convert(self, value: Any) -> float:
         return rounded(value)
@@ -86,18 +90,31 @@ class Floats(RateType):
     def divide(self, top: Any, bottom: Any) -> float:
         return rounded(quotient(Fraction(top), Fraction(bottom)))
 
+    def wide_divide(self, top: Any, bottom: Any) -> float | Decimal:
+        value = quotient(Fraction(top), Fraction(bottom))
+        return float(value) if in_range(value) else Decimal(approximate(value, _WIDE_DIGITS))
+
+    def narrow(self, value: Any, advice: str) -> float:
+        return rounded(value, advice)
+
+    def text(self, value: Any) -> str:
+        return str(value).lower()
+
     def agree(self, first: Any, second: Any) -> bool:
         return math.isclose(first, second, rel_tol=10 * self.tolerance)
 
     def latex(self, value: Any) -> str:
-        mantissa, _, exponent = str(value).partition("e")
+        mantissa, _, exponent = self.text(value).partition("e")
         return f"{mantissa} \\times 10^{{{int(exponent)}}}" if exponent else mantissa
 
     def cell(self, value: Any) -> Any:
-        return value
+        return self.text(value) if isinstance(value, Decimal) else value
 
     def lift(self, t: Any, bound: Bound, job: str) -> Lifting:
-        if bound.value_bits > _MAX_BITS:
+        bits = bound.value_bits + (
+            bound.inverse_degree and bound.inverse_degree * abs(math.log2(t))
+        )
+        if bits > _MAX_BITS:
             raise _out_of_range(job)
 
         def batches(_: int, length: int) -> list[Callable[[], Lanes]]:
@@ -105,7 +122,7 @@ class Floats(RateType):
 
         def rebuild(values: np.ndarray) -> tuple[Encoding, np.ndarray]:
             # A truncation has a factor 1 - t for each oscillator, so it can be arbitrarily small.
-            if t != 1 and values.min() < 2.0 ** (bound.value_bits - _SAFE_BITS):
+            if t != 1 and values.min() < 2.0 ** (bits - _SAFE_BITS):
                 raise _out_of_range(job)
             return FloatEncoding(t), values.astype("<f8", copy=False).view(LIMB)
 
@@ -134,7 +151,3 @@ class Floats(RateType):
         if not 2.0**-_SAFE_BITS < value < math.inf:
             raise _out_of_range(job)
         return value
-
-    def cancels(self, terms: Sequence[Any], total: Any) -> bool:
-        inexact = sum(abs(term) for term in terms if isinstance(term, float))
-        return inexact > _MAX_CANCELLATION * abs(total)

@@ -20,6 +20,8 @@ class NumberType(ABC):
     dtype: Any = object
     #: The relative error that a result may have.
     tolerance = 0.0
+    #: The relative error of a sum of positive products.
+    roundoff = 0.0
     #: Whether a rounded decimal helps beside the printed value.
     shows_decimal = False
 
@@ -34,6 +36,14 @@ class NumberType(ABC):
     @abstractmethod
     def divide(self, top: Any, bottom: Any) -> Any:
         """Return the quotient of two values that `convert` would take."""
+
+    def wide_divide(self, top: Any, bottom: Any) -> Any:
+        """Return the quotient, as a Decimal if it is outside the type's range."""
+        return self.divide(top, bottom)
+
+    def narrow(self, value: Any, advice: str) -> Any:
+        """Return the result of `wide_divide` in this type, or refuse it with `advice`."""
+        return value
 
     def domain(self, samples: Sequence[Any]) -> Domain:
         """Return how to contract entries up to this kind, given one of each class and ring."""
@@ -98,7 +108,3 @@ class RateType(NumberType):
     def require_accurate(self, value: Any, job: str) -> Any:
         """Return a positive sum of products, unless its terms may have left the type's range."""
         return value
-
-    def cancels(self, terms: Sequence[Any], total: Any) -> bool:
-        """Return whether a sum of `terms` has lost more than the `tolerance`."""
-        return False

@@ -50,7 +50,8 @@ def lift_to_primes(
     primes: list[int] = []
 
     def batches(number: int, length: int) -> list[Callable[[], Lanes]]:
-        primes[:] = enough_primes((p for p in primes_below(PRIME_LIMIT) if b % p), bits) or []
+        usable = (p for p in primes_below(PRIME_LIMIT) if b % p and (a % p or not a))
+        primes[:] = enough_primes(usable, bits) or []
         width = -(-len(primes) // number)
         starts = range(0, len(primes), width)
         return [partial(PrimeLanes, at, primes[k : k + width], length) for k in starts]

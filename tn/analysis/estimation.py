@@ -1,0 +1,121 @@
+"""The probability of any pattern, from exact samples."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tn.analysis.correlation import checked_pattern
+from tn.analysis.intervals import CONFIDENCE, share_interval
+from tn.analysis.processes import process_of
+from tn.analysis.samples import generator_from
+from tn.arithmetic.rate import Exact
+from tn.runtime import costs
+from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.errors import brief, integer
+from tn.runtime.progress import Progress
+from tn.states.dynamics import System
+
+_BATCH_SITES = 2**20
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A probability that was estimated from samples.
+
+    Attributes
+    ----------
+    value : float
+        The unbiased estimate, which ``float()`` also gives.
+    low, high : float
+        The ends of its 95% confidence `interval`.
+    samples : int
+        The number of independent configurations behind it.
+
+    Examples
+    --------
+    >>> estimate = tn.estimate_correlation((2, 1, 1), {0: 2, 1: 0}, 1000, seed=1)
+    >>> estimate.low < 5 / 24 < estimate.high
+    True
+    """
+
+    value: float
+    low: float
+    high: float
+    samples: int
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return self.low, self.high
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __repr__(self) -> str:
+        return (
+            f"<estimate {self.value:.6g}, with the {CONFIDENCE:.0%} interval "
+            f"[{self.low:.6g}, {self.high:.6g}], from {self.samples:,} samples>"
+        )
+
+
+def estimate_correlation(
+    sector: System,
+    pattern: Mapping[int, int],
+    samples: int = 1000,
+    *,
+    t: Exact | float = 0,
+    seed: Any = None,
+    max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
+    progbar: bool | None = None,
+) -> Estimate:
+    """Estimate `correlation` for any pattern, size and t, from exact and independent samples.
+
+    Every rotation of a sample counts. The interval treats only whole samples as independent.
+
+    Parameters
+    ----------
+    sector, pattern, t
+        As for `correlation`, but `t` is a number.
+    samples : int, optional
+        How many configurations to draw. The interval shrinks like the root of this.
+    seed, max_memory, time_limit, progbar
+        As for `sample`.
+
+    Returns
+    -------
+    Estimate
+        With `value`, `low`, `high` and `interval`.
+
+    Examples
+    --------
+    >>> found = tn.estimate_correlation((100,) * 5, {0: 4, 7: 0, 9: 2}, 2000, t=0.5, seed=1)
+    >>> round(found.value, 3), found.high - found.low < 0.001
+    (0.009, True)
+    """
+    process, budget, rng = (
+        process_of(sector, t),
+        Budget(max_memory, time_limit),
+        generator_from(seed),
+    )
+    wanted, samples = process.placed(checked_pattern(pattern)), integer(samples, "samples", 1)
+    process.sample(0, rng, budget, False)  # It refuses what cannot be sampled.
+    if not wanted:
+        return Estimate(sure := float(wanted is not None), sure, sure, samples)
+    job, turns = f"an estimate from {brief(samples)} samples", process.rotations
+    budget.require(24 * samples, job, "lower samples")
+    rows = costs.Sampling.site_row_ns * process.labels + costs.Sampling.match_ns * len(wanted)
+    budget.require_time(samples * process.sites * rows, job, "lower samples")
+    counts, batch = np.empty(samples, np.int64), max(1, _BATCH_SITES // process.sites)
+    with Progress("sampling", samples, progbar) as progress:
+        for first in range(0, samples, batch):
+            words = process.sample(min(batch, samples - first), rng, budget, False)
+            matches = np.ones((len(words), turns), bool)
+            for site, label in wanted.items():
+                matches &= np.roll(words == label, -site, axis=1)[:, :turns]
+            counts[first : first + batch] = matches.sum(axis=1)
+            progress.advance(len(words))
+    return Estimate(float(counts.mean()) / turns, *share_interval(counts, turns), samples)
