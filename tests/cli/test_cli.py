@@ -71,10 +71,25 @@ def test_long_numbers_at_a_symbolic_t(run, format):
     assert total in run(f"weight {'01' * 8000} --t t --format {format}")
 
 
-def test_a_rate_of_any_length_and_a_probability_below_the_floats(run, capsys):
+def test_a_rate_of_any_length_and_a_probability_below_the_floats(run):
     assert f"{'9' * 5000}/2{'0' * 5000}" in run(f"current 1,1 1 --t 1/1{'0' * 5000}")
-    assert main(["weight", "01" * 8000, "--t", "0.5"]) == 3
-    assert "outside the range of a float" in capsys.readouterr().err
+    share = f"{1 / Decimal(math.comb(16_000, 8000)):.12e}"
+    assert share in run(f"weight {'01' * 8000} --t 0.5")
+    assert f'"{share}"' in run(f"weight {'01' * 8000} --t 0.5 --format json")
+
+
+def test_large_rings_of_the_asep(run):
+    word = "0123" * 1000
+    logs = json.loads(run(f"weight {word} --t 0.5 --log --format json"))[0]
+    assert logs["log_weight"] == pytest.approx(tn.asep.log_weight(word, 0.5), abs=1e-10)
+    found = tn.estimate_correlation((9, 9, 9, 9), {0: 3, 5: 1, 9: 0}, 50, t=0.5, seed=1)
+    printed = run("correlation 9,9,9,9 0:3 5:1 9:0 --t 0.5 --samples 50 --seed 1")
+    assert f"{found.value}  {found.low}" in printed
+    assert "95% interval" in printed
+    assert "".join(map(str, tn.sample((9, 9, 9), 1, t=2, seed=1)[0])) in run(
+        "sample 9,9,9 --t 2 --seed 1"
+    )
+    assert "relative_error" in run("truncation --sector 300,300,300 --t 0.5 --fock-dims 9")
 
 
 def test_files_and_standard_input(run, monkeypatch, tmp_path):

@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 import tn
+from tn.analysis.intervals import CONFIDENCE
 from tn.analysis.processes import process_of, word_and_process
 from tn.arithmetic.number_types import exact_text, latex_text, rate_type
-from tn.arithmetic.rate import check_rate
+from tn.arithmetic.rate import check_rate, logarithm
 from tn.formats.export import write_weights
 from tn.formats.records import Destination, format_for, opened, write_records
 from tn.runtime.budget import Budget
@@ -94,10 +95,20 @@ def weight(args: Namespace) -> None:
         for config in words:
             word, process = word_and_process(config, args.t)
             value = process.weight(word, args.fock_dim, args.method, **options)
-            share = process.numbers.divide(value, process.subject.total_weight)
+            share = process.numbers.wide_divide(value, process.subject.total_weight)
             entries.append((config, value, share))
             progress.advance()
-    write_weights(*_output(args), entries, first.numbers)
+    if args.log:
+        destination, format = _output(args)
+        rows = (
+            [spell(word, spaced=format == "csv"), *(logarithm(v, "--log") for v in values)]
+            for word, *values in entries
+        )
+        write_records(
+            destination, format, ["configuration", "log_weight", "log_probability"], list(rows)
+        )
+    else:
+        write_weights(*_output(args), entries, first.numbers)
     if args.fock_dim is not None:
         print(f"tn: truncated to fock_dim {args.fock_dim}: these are lower bounds", file=sys.stderr)
 
@@ -158,6 +169,8 @@ def correlation(args: Namespace) -> None:
     if bool(args.pattern) == bool(args.profile):
         raise InputError("give either a pattern, such as 0:1 2:3, or --profile")
     sector, options = tn.Sector(args.sector), {"t": args.t, **_budget(args)}
+    if args.samples is not None and args.profile:
+        raise InputError("--samples estimates one pattern, not a --profile")
     if args.profile:
         profile = tn.correlation_profile(sector, *args.profile, **options)
         _write_values(args, ["distance", "probability"], enumerate(profile))
@@ -165,6 +178,12 @@ def correlation(args: Namespace) -> None:
     # Each site gets a lap of its own, so that one named twice keeps both of its species.
     pattern = {x % sector.L + lap * sector.L: s for lap, (x, s) in enumerate(args.pattern)}
     name = " ".join(f"{site}:{species}" for site, species in args.pattern)
+    if args.samples is not None:
+        found = tn.estimate_correlation(sector, pattern, args.samples, seed=args.seed, **options)
+        row = [name, found.value, found.low, found.high]
+        note = f"an estimate from {found.samples:,} samples, with its {CONFIDENCE:.0%} interval"
+        write_records(*_output(args), ["pattern", "estimate", "low", "high"], [row], [note])
+        return
     value = tn.correlation(sector, pattern, **options)
     _write_values(args, ["pattern", "probability"], [(name, value)])
 
@@ -178,8 +197,8 @@ def current(args: Namespace) -> None:
 
 
 def sample(args: Namespace) -> None:
-    """Draw configurations exactly from the steady state of the TASEP."""
-    words = tn.sample(args.sector, args.size, seed=args.seed, **_budget(args))
+    """Draw configurations exactly from the steady state."""
+    words = tn.sample(args.sector, args.size, t=args.t, seed=args.seed, **_budget(args))
     destination, format = _output(args)
     rows = ([spell(word.tolist(), spaced=format == "csv")] for word in words)
     write_records(destination, format, ["configuration"], rows)

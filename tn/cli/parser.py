@@ -97,6 +97,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("configs", nargs="*", metavar="CONFIG", help="such as 0123, 10,2,0 or '|0123>'")
     add("--file", metavar="PATH", help="read one configuration a line; - is standard input")
     add("--method", choices=WEIGHT_METHODS, default="auto")
+    add("--log", action="store_true", help="print natural logarithms, as floats")
 
     add = command(commands.table, "sector", *exact)
     add("--save", metavar="PATH", help="save the table as an .npz file for tn.load")
@@ -113,14 +114,15 @@ def build_parser() -> argparse.ArgumentParser:
     add("--samples", type=int, default=1000, help="random queues behind an estimate")
     add("--plot", metavar="PATH", help="also draw the errors, as .png, .svg or .pdf")
 
-    add = command(commands.correlation, "sector", "--t", *_WRITING, *_BUDGET)
+    add = command(commands.correlation, "sector", "--t", "--seed", *_WRITING, *_BUDGET)
     add("pattern", nargs="*", type=_placement, metavar="SITE:SPECIES")
     add("--profile", nargs=2, type=int, metavar=("FIRST", "SECOND"), help="at every distance")
+    add("--samples", type=int, help="estimate the pattern from this many exact samples")
 
     add = command(commands.current, "sector", "--t", *_WRITING)
     add("species", nargs="*", type=int, metavar="SPECIES", help="default: every label")
 
-    add = command(commands.sample, "sector", "--seed", *_WRITING, *_BUDGET)
+    add = command(commands.sample, "sector", "--t", "--seed", *_WRITING, *_BUDGET)
     add("--size", type=int, default=1, help="the number of configurations")
 
     add = command(commands.polynomial, *_WRITING, *_BUDGET)
