@@ -9,9 +9,9 @@ folder = Path(sys.argv[1] if len(sys.argv) > 1 else "pictures")
 folder.mkdir(parents=True, exist_ok=True)
 
 errors = None
-for third in (10, 100, 1000):
-    study = tn.truncation_study(tn.Sector((third,) * 3), method="sample", samples=5000, seed=1)
-    errors = tn.plot.truncation(study, ax=errors, label=f"3 × {third}")
+for third, t in [(100, 0), (1000, 0), (1000, 0.5), (1000, 0.8)]:
+    study = tn.truncation_study(tn.Sector((third,) * 3), t=t)
+    errors = tn.plot.truncation(study, ax=errors, label=f"3 × {third:,}, t = {t}")
 
 pictures = {
     "corner": tn.plot.corner(4, 2),

@@ -26,6 +26,8 @@ def _scratch_folder(tmp_path, monkeypatch):
     [
         ("network.py", "weight: 24 and by counting queues: 24"),
         ("occupation.py", "  49      "),
+        ("covariance.py", "t = 0.9: "),
+        ("three_points.py out.png 40", "exactly: True\nc < b < a: the formula holds exactly: True"),
         ("push_tasep.py", "stationary: True"),
         ("sweep.py 4", "\n0 sectors failed"),
         ("scaling.py --quick", "| n = 2, equal shares |"),
