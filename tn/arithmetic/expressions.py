@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import cmp_to_key
 from typing import Any
 
 import sympy
@@ -69,8 +70,17 @@ def to_quotient(expression: Any, variables: dict[Any, Any], ring: Any) -> tuple[
 
 def to_expression(polynomial: Any, symbols: Sequence[Any]) -> Any:
     """Return an integer polynomial of FLINT in these symbols."""
-    terms = (
-        sympy.Mul(int(value), *(s ** int(e) for s, e in zip(symbols, powers, strict=False) if e))
-        for powers, value in polynomial.terms()
-    )
-    return sympy.Add(*terms)
+    exponents = [tuple(map(int, own)) for own in polynomial.monoms()]
+    used = {(k, e) for own in exponents for k, e in enumerate(own) if e}
+    powers = {(k, e): symbols[k] ** e for k, e in used}
+    coefficients = map(sympy.Integer, map(int, polynomial.coeffs()))
+    plain = all(symbol.is_Symbol for symbol in symbols)
+    # SymPy would sort the factors of every term anew. Sorting all powers once gives the same terms.
+    order = sorted(powers, key=lambda key: cmp_to_key(sympy.Basic.compare)(powers[key]))
+    ranks, factors = {key: rank for rank, key in enumerate(order)}, [powers[key] for key in order]
+
+    def term(coefficient: Any, own: tuple[int, ...]) -> Any:
+        parts = [factors[rank] for rank in sorted(ranks[k, e] for k, e in enumerate(own) if e)]
+        return sympy.Mul(*[coefficient][: coefficient != 1], *parts, evaluate=not plain)
+
+    return sympy.Add(*map(term, coefficients, exponents))
