@@ -9,10 +9,21 @@ from helpers import ROOT, python
 from tn.runtime import costs
 
 SOURCES = {path: path.read_text("utf-8") for path in (ROOT / "tn").glob("*/**/*.py")}
-SUBJECTS = {"tasep", "asep"}
+SUBJECTS = {"tasep", "asep", "chain"}
 LAYERS = [
     *["runtime", "arithmetic", "contraction", "vertex", "states", "formats", "oracles", "tables"],
-    *["two_species", "tasep", "asep", "macdonald", "crystal", "algebra", "plot", "analysis", "cli"],
+    *[
+        "two_species",
+        "tasep",
+        "asep",
+        "chain",
+        "macdonald",
+        "crystal",
+        "algebra",
+        "plot",
+        "analysis",
+        "cli",
+    ],
 ]
 
 

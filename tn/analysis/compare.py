@@ -21,8 +21,8 @@ from tn.runtime.libraries import load
 from tn.runtime.magnitudes import format_time
 from tn.runtime.progress import Progress
 from tn.states.configuration import spell
-from tn.states.dynamics import Process, Route, Table
-from tn.states.sector import Sector, SectorLike
+from tn.states.dynamics import Process, Route, System, Table
+from tn.states.sector import Sector
 
 _EIGENVECTOR_TOLERANCE = 1e-7
 _DENSE_SOLVE = 2000
@@ -49,7 +49,7 @@ class Comparison:
 
     Attributes
     ----------
-    sector : Sector
+    sector : Sector or OpenChain
         The sector compared.
     checks : dict
         From each method's name to its `Check`, with `status`, `seconds` and `detail`.
@@ -190,7 +190,7 @@ def _null_vector(matrix: Any) -> np.ndarray:
 
 
 def compare(
-    sector: SectorLike,
+    sector: System,
     *,
     t: Any = 0,
     time_limit: float = 30,
@@ -204,8 +204,8 @@ def compare(
 
     Parameters
     ----------
-    sector : Sector or sequence of int
-        The multiplicities (m_0, …, m_n).
+    sector : Sector, sequence of int or OpenChain
+        The multiplicities (m_0, …, m_n) of a ring, or a chain with its own rates.
     t : int, Fraction, float or sympy.Symbol, optional
         The rate of the backward swap; 0 is the TASEP.
     time_limit : float, optional

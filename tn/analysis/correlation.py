@@ -12,7 +12,7 @@ from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief, integer
 from tn.runtime.options import Limits
-from tn.states.dynamics import Pattern
+from tn.states.dynamics import Pattern, Subject, System
 from tn.states.sector import SectorLike
 
 if TYPE_CHECKING:
@@ -31,8 +31,10 @@ def correlation(
 def correlation(
     sector: SectorLike, pattern: Mapping[int, int], *, t: sympy.Symbol, **limits: Unpack[Limits]
 ) -> sympy.Expr: ...
+@overload
+def correlation(sector: Subject, pattern: Mapping[int, int], **limits: Unpack[Limits]) -> Any: ...
 def correlation(
-    sector: SectorLike,
+    sector: System,
     pattern: Mapping[int, int],
     *,
     t: Any = 0,
@@ -44,10 +46,10 @@ def correlation(
 
     Parameters
     ----------
-    sector : Sector or sequence of int
-        The multiplicities (m_0, …, m_n).
+    sector : Sector, sequence of int or OpenChain
+        The multiplicities (m_0, …, m_n) of a ring, or a chain with its own rates.
     pattern : mapping
-        ``{site: species}``. Sites count from 0 and wrap round the ring.
+        ``{site: species}``. Sites count from 0, and on a ring they wrap round.
     t : int, Fraction, float or sympy.Symbol, optional
         The rate of the backward swap; 0 is the TASEP.
     max_memory : int or str, optional
@@ -89,8 +91,12 @@ def correlation_profile(
 def correlation_profile(
     sector: SectorLike, first: int, second: int, *, t: sympy.Symbol, **limits: Unpack[Limits]
 ) -> list[sympy.Expr]: ...
+@overload
 def correlation_profile(
-    sector: SectorLike,
+    sector: Subject, first: int, second: int, **limits: Unpack[Limits]
+) -> list[Any]: ...
+def correlation_profile(
+    sector: System,
     first: int,
     second: int,
     *,
@@ -135,18 +141,20 @@ def current(sector: SectorLike, species: int, *, t: Exact = ...) -> Fraction: ..
 def current(sector: SectorLike, species: int, *, t: float) -> float: ...
 @overload
 def current(sector: SectorLike, species: int, *, t: sympy.Symbol) -> sympy.Expr: ...
-def current(sector: SectorLike, species: int, *, t: Any = 0) -> Any:
+@overload
+def current(sector: Subject, species: int | None = ...) -> Any: ...
+def current(sector: System, species: int | None = None, *, t: Any = 0) -> Any:
     """Return a species' net hops to the right, per bond and unit time, in the steady state.
 
-    The labels from any one upwards move as a single species, whose steady state is uniform. A
-    species' current is the difference between two such currents.
+    On a ring, the labels from any one upwards move as a single species, whose steady state is
+    uniform. A species' current is the difference between two such currents.
 
     Parameters
     ----------
     sector, t
         As for `correlation`.
     species : int
-        The label; holes (0) count too.
+        The label; holes (0) count too. For a chain it is by default the one that enters.
 
     Returns
     -------

@@ -8,7 +8,7 @@ from tn.analysis.processes import process_of
 from tn.arithmetic.rate import Exact
 from tn.oracles.markov import generator_matrix
 from tn.runtime.budget import Budget, MaxMemory
-from tn.states.sector import SectorLike
+from tn.states.dynamics import System
 
 if TYPE_CHECKING:
     import sympy
@@ -17,18 +17,18 @@ if TYPE_CHECKING:
 
 @overload
 def markov_matrix(
-    sector: SectorLike, *, t: Exact | float = ..., max_memory: MaxMemory = ...
+    sector: System, *, t: Exact | float = ..., max_memory: MaxMemory = ...
 ) -> csr_array: ...
 @overload
 def markov_matrix(
-    sector: SectorLike, *, t: sympy.Symbol, max_memory: MaxMemory = ...
+    sector: System, *, t: sympy.Symbol, max_memory: MaxMemory = ...
 ) -> sympy.SparseMatrix: ...
-def markov_matrix(sector: SectorLike, *, t: Any = 0, max_memory: MaxMemory = None) -> Any:
+def markov_matrix(sector: System, *, t: Any = 0, max_memory: MaxMemory = None) -> Any:
     """Return the Markov matrix H of a sector, for which dP/dt = H P.
 
     Parameters
     ----------
-    sector : Sector or sequence of int
+    sector : Sector, sequence of int or OpenChain
         Rows and columns follow its order.
     t : int, Fraction, float or sympy.Symbol, optional
         The rate of the backward swap; 0 is the TASEP.

@@ -10,7 +10,7 @@ from tn.analysis.processes import process_of
 from tn.arithmetic.rate import Exact
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief, integer
-from tn.states.sector import SectorLike
+from tn.states.dynamics import System
 
 
 def generator_from(seed: Any) -> np.random.Generator:
@@ -23,7 +23,7 @@ def generator_from(seed: Any) -> np.random.Generator:
 
 
 def sample(
-    sector: SectorLike,
+    sector: System,
     size: int,
     *,
     t: Exact | float = 0,
@@ -38,8 +38,8 @@ def sample(
 
     Parameters
     ----------
-    sector : Sector or sequence of int
-        The multiplicities (m_0, …, m_n).
+    sector : Sector, sequence of int or OpenChain
+        The multiplicities (m_0, …, m_n) of a ring, or a chain with its own rates.
     size : int
         The number of configurations.
     t : int, Fraction or float, optional

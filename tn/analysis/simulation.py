@@ -17,8 +17,7 @@ from tn.runtime.errors import InputError, brief, integer
 from tn.runtime.jit import kernel
 from tn.runtime.progress import Progress
 from tn.states.configuration import Configuration, parse_configuration
-from tn.states.dynamics import Process
-from tn.states.sector import SectorLike
+from tn.states.dynamics import Process, System
 
 _BATCH_EVENTS = 2**18
 
@@ -94,7 +93,7 @@ def _chances(process: Process) -> tuple[_Chances, float]:
 
 
 def simulate(
-    sector: SectorLike,
+    sector: System,
     duration: float,
     *,
     t: Any = 0,
@@ -109,8 +108,8 @@ def simulate(
 
     Parameters
     ----------
-    sector : Sector or sequence of int
-        The multiplicities (m_0, …, m_n).
+    sector : Sector, sequence of int or OpenChain
+        The multiplicities (m_0, …, m_n) of a ring, or a chain with its own rates.
     duration : float
         How long to run. A forward swap has rate 1.
     t : int, Fraction or float, optional

@@ -13,7 +13,7 @@ from tn.arithmetic.number_types import exact_text, latex_text
 from tn.formats.records import Destination, format_for, text_lines, write_records
 from tn.runtime.errors import brief
 from tn.runtime.magnitudes import approximate
-from tn.states.sector import Sector, fock_bound
+from tn.states.sector import Sector
 from tn.vertex.geometry import Vertex
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ class Study:
     @property
     def bound(self) -> int:
         """The dimension that is provably exact for the TASEP in the whole sector."""
-        return fock_bound(self.sector)
+        return max(getattr(self.sector, "fock_dims", {}).values(), default=self.exact_dim or 1)
 
     def _columns(self) -> dict[str, list[Any]]:
         raise NotImplementedError

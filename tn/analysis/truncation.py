@@ -24,7 +24,7 @@ from tn.runtime.progress import Progress
 from tn.runtime.ways import Way
 from tn.runtime.workers import interruptibly, stop_if_abandoned
 from tn.states.configuration import Configuration
-from tn.states.dynamics import Process
+from tn.states.dynamics import Process, Subject
 from tn.states.sector import Sector
 from tn.vertex.geometry import FockDim, Vertex
 
@@ -42,12 +42,12 @@ class _Options(Limits, total=False):
 
 @overload
 def truncation_study(
-    subject: Sector, **options: Unpack[_Options]
+    subject: Sector | Subject, **options: Unpack[_Options]
 ) -> SectorStudy | SectorTotals | SectorEstimate: ...
 @overload
 def truncation_study(subject: Configuration, **options: Unpack[_Options]) -> ConfigurationStudy: ...
 def truncation_study(
-    subject: Configuration | Sector,
+    subject: Configuration | Sector | Subject,
     *,
     fock_dims: Iterable[int] | None = None,
     t: Any = 0,
@@ -62,8 +62,8 @@ def truncation_study(
 
     Parameters
     ----------
-    subject : str, sequence of int or Sector
-        A configuration, or a `Sector`. A plain tuple is a configuration.
+    subject : str, sequence of int, Sector or OpenChain
+        A configuration, a `Sector` or a chain. A plain tuple is a configuration.
     fock_dims : iterable of int, optional
         The dimensions to try. By default, from 1 until nothing is lost, or for the ASEP until the
         error is near 1e-12.

@@ -8,6 +8,9 @@ from fractions import Fraction
 from threading import RLock
 from typing import Any
 
+from tn.arithmetic.number_types import FLOATS
+from tn.arithmetic.number_types.floating import in_range
+
 _lock = RLock()
 
 
@@ -35,3 +38,9 @@ def to_fraction(value: Any) -> Fraction:
     """Return the midpoint."""
     mantissa, exponent = map(int, value.mid().man_exp())
     return mantissa * Fraction(2) ** exponent
+
+
+def to_wide_float(value: Any) -> Any:
+    """Return the midpoint as a float, or as a Decimal if it is outside their range."""
+    nearest = float(value)
+    return nearest if nearest and in_range(nearest) else FLOATS.wide_divide(to_fraction(value), 1)

@@ -8,7 +8,9 @@ from __future__ import annotations
 
 import math
 import numbers
+import random
 from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
 from functools import cached_property, partial
 from typing import Any
 
@@ -178,6 +180,28 @@ class Field:
         from tn.arithmetic.expressions import to_expression
 
         return to_expression(top, self.symbols) / to_expression(bottom, self.symbols)
+
+    def values(self, quotients: Iterable[Quotient]) -> list[Any]:
+        """Return the `value` of each in lowest terms. Equal denominators are written out once."""
+        if not self.variables:
+            return [self.value(top, bottom) for top, bottom in quotients]
+        from tn.arithmetic.expressions import to_expression
+
+        written: dict[str, Any] = {}
+        found = []
+        for top, bottom in (self.reduced(self.one * a, b) for a, b in quotients):
+            if (key := str(bottom)) not in written:
+                written[key] = to_expression(bottom, self.symbols)
+            found.append(to_expression(top, self.symbols) / written[key])
+        return found
+
+    def at_random(self, expressions: Iterable[Any]) -> list[Any]:
+        """Return the values at one random point, where a false identity is all but sure to fail."""
+        rng = random.Random(0)
+        point = {symbol: rng.getrandbits(64) for symbol in self.symbols} if self.variables else {}
+        return [
+            Fraction(*as_ratio(e.xreplace(point))) if SYMBOLIC.holds(e) else e for e in expressions
+        ]
 
     def polynomial_value(self, top: Any, bottom: Any) -> Any:
         """Return the `value` of a polynomial in the values: an integer if they all are."""

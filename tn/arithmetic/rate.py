@@ -17,7 +17,7 @@ Rate = Any
 Exact = int | Fraction | np.integer
 
 
-def check_rate(t: Any) -> Rate:
+def check_rate(t: Any, name: str = "t") -> Rate:
     """Return `t` as a Fraction, a float or a SymPy symbol."""
     if getattr(t, "is_Symbol", False):
         return t
@@ -27,14 +27,25 @@ def check_rate(t: Any) -> Rate:
         rate = float(t)
         # Results hold powers of 1 - t, so a longer float must not lose that on its way to a double.
         if math.isfinite(rate) and abs(t - rate) > 1e-13 * abs(t - 1):
-            raise InputError(f"t = {t!s} is too close to 1 for a Python float; pass a Fraction")
+            raise InputError(
+                f"{name} = {t!s} is too close to 1 for a Python float; pass a Fraction"
+            )
     else:
         raise InputError(
-            f"t must be a real integer, Fraction or float, or a SymPy symbol, not {brief(t)}"
+            f"{name} must be a real integer, Fraction or float, or a SymPy symbol, not {brief(t)}"
         )
     if not 0 <= rate < math.inf:
-        raise InputError(f"t must be a finite rate of at least 0, not {brief(t)}")
+        raise InputError(f"{name} must be a finite rate of at least 0, not {brief(t)}")
     return rate
+
+
+def check_rate_or_expression(rate: Any, name: str) -> Rate:
+    return rate if getattr(rate, "free_symbols", None) else check_rate(rate, name)
+
+
+def unrounded(rate: Rate) -> Rate:
+    """Return a float as the Fraction that it stands for."""
+    return Fraction(rate) if isinstance(rate, float) else rate
 
 
 def is_tasep(t: Rate) -> bool:

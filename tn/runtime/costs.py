@@ -118,6 +118,14 @@ class AsepEinsum:
     entry_bytes, boxed_entry_bytes = 16, 400
 
 
+class Chain:
+    """One step of one sweep. Words have 64 bits, and their count enters to the power 1.6."""
+
+    step_ns, result_ns = 15_000, 10_000
+    float_entry_ns, boxed_entry_ns, word_product_ns = 3, 900, 3
+    boxed_entry_bytes, result_bytes = 90, 200
+
+
 class Macdonald:
     move_ns, move_site_ns, term_ns = 600, 20, 40
     reduced_term_ns, coefficient_ns = 200, 30_000

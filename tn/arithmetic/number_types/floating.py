@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -96,6 +97,14 @@ class Floats(RateType):
 
     def narrow(self, value: Any, advice: str) -> float:
         return rounded(value, advice)
+
+    def flushed(self, values: list[Any], things: str) -> list[Any]:
+        if lost := sum(not in_range(value) for value in values):
+            message = f"{lost:,} of the {things} are below the range of a float, and are given as 0"
+            warnings.warn(
+                f"{message}; exact input gives them in full", RuntimeWarning, stacklevel=4
+            )
+        return [float(value) if in_range(value) else 0.0 for value in values]
 
     def text(self, value: Any) -> str:
         return str(value).lower()

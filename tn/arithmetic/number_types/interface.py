@@ -45,6 +45,10 @@ class NumberType(ABC):
         """Return the result of `wide_divide` in this type, or refuse it with `advice`."""
         return value
 
+    def flushed(self, values: list[Any], things: str) -> list[Any]:
+        """Return small results of `wide_divide` in this type, with a warning if any becomes 0."""
+        return values
+
     def domain(self, samples: Sequence[Any]) -> Domain:
         """Return how to contract entries up to this kind, given one of each class and ring."""
         return Domain(self.divide)
@@ -75,6 +79,8 @@ class RateType(NumberType):
     record_key: str
     #: Whether a `matrix` holds a Python object for each entry.
     boxed_matrix = False
+    #: Whether its values have a size.
+    ordered = True
 
     @abstractmethod
     def lift(self, t: Any, bound: Bound, job: str) -> Lifting:

@@ -105,14 +105,15 @@ class Fractions(RateType):
         rates = [rate for rate, _ in terms]
         if sum(rates) * largest >= 2**63:
             raise InputError(
-                f"t = {brief(max(rates))} overflows a SciPy matrix; pass a float or a symbol"
+                f"the rate {brief(max(rates))} overflows a SciPy matrix; pass a float or a symbol"
             )
         for rate in rates:
             if rate.denominator != 1 and float(rate) != rate:
                 warnings.warn(
-                    f"a SciPy matrix rounds t = {brief(rate)} to a float; H is linear in t, so "
-                    f"integer or symbolic t gives it exactly",
+                    f"a SciPy matrix rounds the rate {brief(rate)} to a float; H is linear in it, "
+                    f"so integers or a symbol give it exactly",
                     stacklevel=4,
                 )
+                break
         machine = int if all(rate.denominator == 1 for rate in rates) else float
         return reduce(add, (machine(rate) * part for rate, part in terms))

@@ -69,6 +69,7 @@ class PolynomialEncoding(FractionEncoding):
 class Symbolic(RateType):
     record_key = "symbol"
     boxed_matrix = True
+    ordered = False
 
     def holds(self, value: object) -> bool:
         return hasattr(value, "free_symbols")
@@ -108,7 +109,7 @@ class Symbolic(RateType):
         return PolynomialDomain(len(symbols), split, make)
 
     def number(self, value: Any, purpose: str) -> Any:
-        raise InputError(f"{purpose} needs a number for t, not the symbol {value}")
+        raise InputError(f"{purpose} needs a number for each rate, not the symbol {value}")
 
     def text(self, value: Any) -> str:
         from tn.arithmetic.printers import Text

@@ -1,0 +1,1 @@
+"""The ASEP on a chain with open ends."""
