@@ -52,3 +52,16 @@ except ImportError as error:
     print(error)
 """
     assert "tasep-tn[plot]" in python(code)
+
+
+def test_the_phase_diagram_has_the_densities_of_long_chains():
+    others = {"gamma": 0.1, "delta": 0.3, "t": 0.25}
+    image = tn.plot.phase_diagram(**others).images[0]
+    (_, width, _, height), bulk = image.get_extent(), image.get_array()
+    for row, column in [(300, 80), (100, 300), (330, 330)]:
+        alpha, beta = width * (column + 1) / len(bulk), height * (row + 1) / len(bulk)
+        chain = tn.OpenChain(600, alpha, beta, **others)
+        drawn = tn.plot.density_profile(chain).lines[0].get_ydata()
+        assert bulk[row, column] == pytest.approx(drawn[300], abs=1e-3)
+    with pytest.raises(tn.InputError, match="below 1"):
+        tn.plot.phase_diagram(t=1)

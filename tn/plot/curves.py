@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _MARKERS = "osD^v<>"
 
 
-def _next_style(ax: Any) -> dict[str, str]:
+def next_style(ax: Any) -> dict[str, str]:
     """Return a colour and a marker that the curves already on the axes do not have."""
     number = sum(line.get_gid() == "curve" for line in ax.lines) % len(PALETTE)
     return {"color": PALETTE[number], "marker": _MARKERS[number], "gid": "curve"}
@@ -41,7 +41,7 @@ def truncation(study: Any, *, ax: Any = None, label: str | None = None) -> Axes:
         raise InputError(f"expected the result of tn.truncation_study, not {brief(study)}")
     ax = axes(ax)
     dims, errors = np.array(study.fock_dims), np.array([float(error) for error in study.errors])
-    shown, style = errors > 0, _next_style(ax)
+    shown, style = errors > 0, next_style(ax)
     name = (label or "weight lost") + (" (estimate, 95% interval)" if study.is_estimate else "")
     ax.plot(dims[shown], errors[shown], label=name, **style)
     if study.is_estimate:
@@ -52,7 +52,7 @@ def truncation(study: Any, *, ax: Any = None, label: str | None = None) -> Axes:
         ax.axvline(study.exact_dim, color=style["color"], linestyle="dotted", label=exact)
     if label is None and hasattr(study, "total_variation"):
         distances = np.array([float(distance) for distance in study.total_variation])
-        ax.plot(dims[shown], distances[shown], label="total variation", **_next_style(ax))
+        ax.plot(dims[shown], distances[shown], label="total variation", **next_style(ax))
     if not shown.any():
         ax.set_ylim(1e-3, 1)
     ax.set(xlabel="fock_dim", ylabel="relative error", yscale="log")
@@ -83,7 +83,7 @@ def correlation_profile(
     except (TypeError, ValueError):
         raise InputError(f"a profile to plot holds numbers, not {brief(profile)}") from None
     ax = axes(ax)
-    ax.plot(range(1, len(profile)), values, ms=3, label=label, **_next_style(ax))
+    ax.plot(range(1, len(profile)), values, ms=3, label=label, **next_style(ax))
     if values:
         ax.axhline(np.mean(values), color=GREY, linestyle="dashed", linewidth=1)
     ax.set(xlabel="distance", ylabel="probability")
