@@ -214,3 +214,22 @@ def test_long_work_shows_a_bar_and_stops_on_ctrl_c(arguments):
     finally:
         process.kill()
         os.close(ours)
+
+
+def test_a_chain(run, tmp_path, capsys):
+    assert "0     9/14     6.428571e-01" in run("chain 3 --alpha 1 --beta 1")
+    assert "1        5/14" in run("chain 3 --alpha 1 --beta 1 --current")
+    assert run("chain 3 --alpha 1 --beta 1 --probabilities --format csv").count("\n") == 9
+    assert "1 1 0,3/14" in run("chain 3 --alpha 1 --beta 1 --probabilities 110 --format csv")
+    assert r"\frac{a}{a + b}" in run("chain 1 --alpha a --beta b --format latex")
+    flags = "--alpha 0.2 --beta 1/3 --gamma 1 --delta 2 --t 0.5 --second-class 2 --species 1"
+    rows = json.loads(run(f"chain 9 {flags} --format json --plot {tmp_path / 'p.png'}"))
+    assert sum(float(row["density"]) for row in rows) == pytest.approx(2)
+    assert (tmp_path / "p.png").stat().st_size
+    for flags, message in [
+        ("--alpha 0 --beta 0", "not unique"),
+        ("--alpha 1", "--beta"),
+        ("--alpha 1 --beta 1 --current --fock-dim 2", "does not go with --current"),
+    ]:
+        assert main(["chain", "3", *flags.split()]) == 2
+        assert message in capsys.readouterr().err

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import tn
 from tn.analysis.intervals import CONFIDENCE
 from tn.analysis.processes import process_of, word_and_process
 from tn.arithmetic.number_types import exact_text, latex_text, rate_type
+from tn.arithmetic.number_types.interface import NumberType
 from tn.arithmetic.rate import check_rate, logarithm
 from tn.formats.export import write_weights
 from tn.formats.records import Destination, format_for, opened, write_records
@@ -73,13 +75,35 @@ def _running(args: Namespace, process: Process) -> Iterator[dict[str, Any]]:
         yield options | {"executor": client}
 
 
-def _write_values(args: Namespace, names: list[str], rows: Iterable[tuple[Any, Any]]) -> None:
+def _write_values(
+    args: Namespace,
+    names: list[str],
+    rows: Iterable[tuple[Any, Any]],
+    numbers: NumberType | None = None,
+) -> None:
     """Write (key, exact value) rows, with a rounded decimal beside each fraction."""
     destination, format = _output(args)
-    rounded = rate_type(check_rate(args.t)).shows_decimal and format in ("text", "csv")
+    rounded = (numbers or rate_type(check_rate(args.t))).shows_decimal and format in ("text", "csv")
     show = latex_text if format == "latex" else exact_text
     cells = ([key, show(value), *([approximate(value)] if rounded else [])] for key, value in rows)
     write_records(destination, format, [*names, *["rounded"] * rounded], cells)
+
+
+def _plotter(args: Namespace) -> Callable[[Callable[..., object]], None]:
+    """Check --plot before the work, and return what draws into it."""
+    if not args.plot:
+        return lambda _: None
+    from tn.plot.style import offscreen_axes
+
+    kind = choice(Path(args.plot).suffix[1:].lower(), "--plot format", ("png", "svg", "pdf"))
+    ax = offscreen_axes()
+
+    def draw(plot: Callable[..., object]) -> None:
+        with replacing(args.plot) as file:
+            plot(ax=ax)
+            ax.figure.savefig(file, format=kind, dpi=150)
+
+    return draw
 
 
 def weight(args: Namespace) -> None:
@@ -142,11 +166,7 @@ def truncation(args: Namespace) -> None:
     """Show what each Fock dimension keeps of a configuration or a sector."""
     if (args.config is None) == (args.sector is None):
         raise InputError("give either a configuration or --sector")
-    if args.plot:
-        from tn.plot.style import offscreen_axes
-
-        kind = choice(Path(args.plot).suffix[1:].lower(), "--plot format", ("png", "svg", "pdf"))
-        ax = offscreen_axes()
+    draw = _plotter(args)
     study = tn.truncation_study(
         tn.Sector(args.sector) if args.config is None else args.config,
         fock_dims=args.fock_dims,
@@ -156,10 +176,7 @@ def truncation(args: Namespace) -> None:
         seed=args.seed,
         **_budget(args),
     )
-    if args.plot:
-        with replacing(args.plot) as file:
-            study.plot(ax=ax)
-            ax.figure.savefig(file, format=kind, dpi=150)
+    draw(study.plot)
     destination, format = _output(args)
     study.export(destination, format=format)
 
@@ -202,6 +219,33 @@ def sample(args: Namespace) -> None:
     destination, format = _output(args)
     rows = ([spell(word.tolist(), spaced=format == "csv")] for word in words)
     write_records(destination, format, ["configuration"], rows)
+
+
+def chain(args: Namespace) -> None:
+    """Print the density profile, the current or probabilities of a chain with open ends."""
+    names = ("alpha", "beta", "gamma", "delta", "t", "second_class")
+    system, draw = tn.OpenChain(args.L, **{n: getattr(args, n) for n in names}), _plotter(args)
+    write = partial(_write_values, args, numbers=process_of(system, 0).numbers)
+    options, listing = {"fock_dim": args.fock_dim, **_budget(args)}, args.probabilities is not None
+    unused = {"--plot": args.plot and (args.current or listing)}
+    unused |= {"--species": listing and args.species is not None}
+    unused |= {"--fock-dim": args.current and args.fock_dim is not None}
+    for flag in filter(unused.get, unused):
+        raise InputError(f"{flag} does not go with {'--probabilities' if listing else '--current'}")
+    if args.current:
+        label = 1 + bool(system.second_class) if args.species is None else args.species
+        write(["species", "current"], [(label, tn.current(system, label))])
+    elif listing:
+        words = [tuple(parse_configuration(config).tolist()) for config in args.probabilities]
+        chosen = [(word, system.probability(word, **options)) for word in words]
+        spaced, rows = _output(args)[1] == "csv", chosen or system.probabilities(**options).items()
+        write(["configuration", "probability"], ((spell(w, spaced), value) for w, value in rows))
+    else:
+        profile = system.density(args.species, **options)
+        draw(lambda ax: tn.plot.density_profile(profile, ax=ax))
+        write(["site", "density"], enumerate(profile))
+    if args.fock_dim is not None:
+        print(f"tn: truncated to fock_dim {args.fock_dim}: these are not exact", file=sys.stderr)
 
 
 def polynomial(args: Namespace) -> None:

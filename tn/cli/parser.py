@@ -76,12 +76,18 @@ _SHARED: dict[str, dict[str, Any]] = {
     },
     "--seed": {"type": int, "help": "the random seed"},
 }
+_END_RATES = {
+    "--alpha": "entering on the left",
+    "--beta": "leaving on the right",
+    "--gamma": "leaving on the left",
+    "--delta": "entering on the right",
+}
 _WRITING = ("--format", "--output")
 _BUDGET = ("--max-memory", "--time-limit")
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="tn", description="Exact steady states of the multispecies TASEP.")
+    parser = _Parser(prog="tn", description="Exact steady states of exclusion processes.")
     parser.add_argument("--version", action="version", version=f"tn {tn.__version__}")
     subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
 
@@ -124,6 +130,19 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = command(commands.sample, "sector", "--t", "--seed", *_WRITING, *_BUDGET)
     add("--size", type=int, default=1, help="the number of configurations")
+
+    add = command(commands.chain, "--t", "--fock-dim", *_WRITING, *_BUDGET)
+    add("L", type=int, help="the number of sites")
+    for name, meaning in _END_RATES.items():
+        needed = name in ("--alpha", "--beta")
+        add(name, type=_rate, required=needed, default=0, help=f"the rate of {meaning}")
+    add("--second-class", type=int, default=0, metavar="R", help="particles that stay in")
+    add("--species", type=int, help="default: the label of the particles that enter")
+    add("--plot", metavar="PATH", help="also draw the profile, as .png, .svg or .pdf")
+    one_of = subparsers.choices["chain"].add_mutually_exclusive_group().add_argument
+    one_of("--profile", action="store_true", help="the density at each site (the default)")
+    one_of("--current", action="store_true", help="the net flow to the right")
+    one_of("--probabilities", nargs="*", metavar="CONFIG", help="of these words, or of all")
 
     add = command(commands.polynomial, *_WRITING, *_BUDGET)
     add("kind", choices=("F", "E", "P"))
