@@ -28,6 +28,7 @@ def _scratch_folder(tmp_path, monkeypatch):
         ("occupation.py", "  49      "),
         ("covariance.py", "t = 0.9: "),
         ("three_points.py out.png 40", "exactly: True\nc < b < a: the formula holds exactly: True"),
+        ("open_chain.py", "low density: current 0.1219"),
         ("push_tasep.py", "stationary: True"),
         ("sweep.py 4", "\n0 sectors failed"),
         ("scaling.py --quick", "| n = 2, equal shares |"),
