@@ -41,6 +41,7 @@ from .tasep.plan import plan as plan
 from .tasep.table import steady_state as steady_state
 from .tasep.weights import probability as probability
 from .tasep.weights import weight as weight
+from .tasep.weights import weights as weights
 from .vertex.l_operator import l_operator as l_operator
 
 __version__: str

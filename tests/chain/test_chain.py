@@ -9,7 +9,10 @@ import sympy
 from scipy import sparse, stats
 
 import tn
+from tn.arithmetic.balls import ball, precision
 from tn.chain import solver
+from tn.chain.bases import orthogonal_basis
+from tn.chain.rates import Frame, Rates
 
 F = Fraction
 NAMES = ("alpha", "beta", "gamma", "delta", "t")
@@ -282,3 +285,13 @@ def test_oversized_work_is_refused():
     ]:
         with pytest.raises(tn.TooLargeError):
             call()
+
+
+def test_midpoints_keep_their_digits_where_radii_explode():
+    frame = Frame(Rates(*map(F, (0.5, 0.25, 0.75, 0.5, 0.999))))
+    found = []
+    for bits, radii in [(600, False), (6000, True)]:
+        with precision(bits):
+            basis = orthogonal_basis(frame, 1000, lambda value: (ball(value), ball(1)), radii)
+            found.append(float(basis.particle.down[0, -1]))
+    assert found[0] == pytest.approx(found[1], rel=1e-14)

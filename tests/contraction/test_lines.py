@@ -4,6 +4,7 @@ from functools import reduce
 import numpy as np
 import pytest
 
+from tn.contraction.lines import trace as tracing
 from tn.contraction.lines.merge import merge_states
 from tn.contraction.lines.ring import MAX_COUNT, Ring
 from tn.contraction.lines.trace import trace
@@ -64,3 +65,12 @@ def test_the_trace_in_lanes_pieces_and_slices(dims, counts):
         assert trace(ring, 10**4, Budget(), False, lanes=lanes) == expected
     with ThreadPoolExecutor(3) as pool:
         assert trace(ring, 10**4, Budget(), False, pool) == expected
+
+
+@pytest.mark.parametrize("length", [1, 17, 39])
+def test_two_sweeps_meet_anywhere(monkeypatch, length):
+    ring = random_ring(np.random.default_rng(length), 40, [17, 21], [1, 5, MAX_COUNT])
+    monkeypatch.setattr(tracing, "_TWO_SIDED_STEPS", 0)
+    monkeypatch.setattr(tracing, "_meeting", lambda *_: length)
+    monkeypatch.setattr(tracing, "_slice", None)
+    assert trace(ring, 10**4, Budget(), False) == dense_trace(ring)

@@ -5,6 +5,7 @@ import random
 from fractions import Fraction
 from functools import reduce
 
+import cotengra
 import flint
 import numpy as np
 import pytest
@@ -177,3 +178,12 @@ def test_the_six_vertex_operator_at_an_exact_q(q):
     vertex = tn.l_operator(4, q=q)
     blocks = [vertex[0, 1, 1, 0], vertex[1, 0, 1, 0], vertex[1, 0, 0, 1]]
     assert sympy.expand(tn.contract("ab,bc,ca", *blocks) - reduce(np.dot, blocks).trace()) == 0
+
+
+def test_many_slices_of_polynomials_add_up():
+    (x,) = flint.fmpz_mpoly_ctx.get(("x",)).gens()
+    vector = np.fromiter(((1 + i) * x**100_000 for i in range(33)), object)
+    tree = cotengra.ContractionTree.from_path(["a"] * 3, "", {"a": 33}, path=[(0, 1), (0, 1)])
+    tree.remove_ind_("a")
+    found = tn.contract("a,a,a->", *[vector] * 3, optimize=tree, method="dense")
+    assert found == (33 * 34 // 2) ** 2 * x**300_000

@@ -6,7 +6,7 @@ import pytest
 
 import tn
 from helpers import python, shuffled
-from tn.arithmetic.limbs import join_limbs
+from tn.arithmetic.lanes import reduced
 from tn.contraction.lines import engine, trace
 from tn.runtime import jit, workers
 
@@ -54,11 +54,11 @@ def test_a_damaged_cache_is_written_anew(run, tmp_path, damaged):
 def test_the_compilers_options_are_part_of_the_fingerprint(monkeypatch):
     import numba
 
-    prints = {join_limbs._fingerprint()}
+    prints = {reduced._fingerprint()}
     monkeypatch.setitem(jit._OPTIONS, "fastmath", True)
-    prints.add(join_limbs._fingerprint())
+    prints.add(reduced._fingerprint())
     monkeypatch.setattr(numba.config, "BOUNDSCHECK", 1)
-    assert len(prints | {join_limbs._fingerprint()}) == 3
+    assert len(prints | {reduced._fingerprint()}) == 3
 
 
 def test_numba_can_be_switched_off(run):

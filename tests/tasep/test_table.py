@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import math
 import random
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -13,10 +14,10 @@ import tn
 from helpers import REFERENCE, ascending, basic_sectors, shuffled
 from paper import STEADY_STATES
 from tn.arithmetic.limbs import from_limbs, to_limbs
+from tn.contraction.lines import batch
 from tn.oracles.queues import count_sector
 from tn.runtime.budget import Budget
 from tn.states.layout import Layout
-from tn.states.sector import log2_weight_bound
 from tn.tables.state import summed_weight
 from tn.tables.store import MemoryStore
 from tn.tasep import in_memory, stages, top_row
@@ -45,7 +46,7 @@ def test_tables_are_stationary(m):
 
 def test_weights_past_64_bits():
     table = tn.steady_state((1,) * 12)
-    assert table[range(12)] == tn.weight(range(12)) > 2**64
+    assert table[range(12)] == math.prod(math.comb(11, k) for k in range(12)) > 2**64
     for case in REFERENCE["shuffled"]:
         if case["sector"] == [1] * 12:
             assert table[shuffled(case["sector"], 1)] == case["weight_mod"]
@@ -67,7 +68,7 @@ def test_carries_run_through_every_limb():
 
 def test_words_too_heavy_for_the_batch_kernel(monkeypatch):
     expected = tn.steady_state((2, 2, 1, 2), fock_dim=2)
-    monkeypatch.setattr(stages, "MAX_BITS", 0)
+    monkeypatch.setattr(batch, "_MAX_LANES", 1)
     assert tn.steady_state((2, 2, 1, 2), fock_dim=2) == expected
 
 
@@ -81,7 +82,6 @@ def test_truncated_spans_on_both_sides_of_the_real_batch_limit(m):
     (weight,) = from_limbs(stages.compute_span(stage, range(1), None))
     assert weight == tn.weight(word[0], fock_dim=20, method="einsum")
     assert weight.bit_length() == {27: 60, 28: 61, 31: 65}[m[2]]
-    assert (log2_weight_bound(sector) < stages.MAX_BITS) == (m[2] < 28)
 
 
 @pytest.mark.parametrize("executor", [None, ThreadPoolExecutor], ids=["local", "pool"])

@@ -14,6 +14,10 @@ from tn.states.sector import basic_word
 from tn.tasep import closing, sparse_ring
 
 
+def line_by_line(config):
+    return sparse_ring.sparse_weight(*basic_word(config), None, Budget(), False)
+
+
 def ascending_weight(m):
     return math.prod(math.comb(sum(m) - m[i], sum(m[:i])) for i in range(len(m)))
 
@@ -61,7 +65,7 @@ def test_symmetries_and_truncation(seed):
     m = random_sector(rng, rng.randint(3, 6), rng.choice([2, 5, 12]))
     word, turn = shuffled(m, seed), rng.randrange(sum(m))
     weight = tn.weight(word)
-    assert tn.weight(word[turn:] + word[:turn]) == weight
+    assert tn.weight(word[turn:] + word[:turn]) == weight == line_by_line(word)
     assert tn.weight([len(m) - label for label in reversed(word)]) == weight
     truncated = [tn.weight(word, fock_dim=dim) for dim in (1, 2, 3, 4, 10**30)]
     assert truncated == sorted(truncated)
@@ -121,13 +125,13 @@ def test_closing_against_a_table_at_any_row(monkeypatch, m, species):
     )
     monkeypatch.setattr(sparse_ring, "trace", None)
     for seed in range(4):
-        assert tn.weight(shuffled(m, seed)) == table[shuffled(m, seed)]
+        assert line_by_line(shuffled(m, seed)) == table[shuffled(m, seed)]
 
 
 def test_closing_gives_way_when_floats_would_round(monkeypatch):
     monkeypatch.setattr(sparse_ring, "worth_closing", lambda *_: True)
     monkeypatch.setattr(closing, "EXACT_FLOAT", 1)
-    assert tn.weight("0123456") == ascending_weight((1,) * 7)
+    assert line_by_line("0123456") == ascending_weight((1,) * 7)
 
 
 @pytest.mark.parametrize("bits", [50, 51, 52, 53, 54, 60])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
@@ -184,7 +185,9 @@ class RoundedEntries:
         if self.dtype not in (float, complex):
             raise InputError(f"dtype must be float or complex, or None for exact: {brief(dtype)}")
         self.tensors = [self._floats(a, k, locate) for k, a in enumerate(arrays)]
-        whole = round(exponent)
+        if not math.isfinite(exponent):
+            raise InputError(f"the network carries the factor 10**{exponent}, which is not finite")
+        whole = round(float(exponent))
         self.scale = _power_of_ten(whole) * Fraction(10.0 ** float(exponent - whole))
 
     def _floats(self, array: np.ndarray, position: int, locate: Locator) -> np.ndarray:

@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from tn.runtime.jit import kernel
-
 LIMB = np.dtype("<u8")
 
 
@@ -46,10 +44,9 @@ def weighted_sum(rows: np.ndarray, multiples: np.ndarray) -> int:
     return total
 
 
-@kernel
-def join_limbs(limbs: Any, limb_bits: int) -> int:
-    """Return the number with these limbs: of any length if interpreted, a machine word if not."""
+def join_limbs(limbs: Any, limb_bits: int) -> Any:
+    """Return the number with these limbs, least first, whose carries may still be due."""
     value = 0
     for limb in limbs[::-1]:
-        value = (value << limb_bits) + int(limb)
+        value = (value << limb_bits) + limb
     return value

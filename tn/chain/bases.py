@@ -159,11 +159,12 @@ def fock_basis(frame: Frame, dim: int, r: int, element: Element) -> Basis:
     )
 
 
-def orthogonal_basis(frame: Frame, sites: int, element: Element) -> Basis:
+def orthogonal_basis(frame: Frame, sites: int, element: Element, radii: bool = True) -> Basis:
     """Return the basis in which both ends are the state 0, for one species and in balls.
 
     It is that of the Askey-Wilson polynomials, and stays finite through t = 1. Its entries follow
-    from DE - tED = D + E, one row at a time, and it needs αβ ≠ γδ t^j.
+    from DE - tED = D + E, one row at a time, and it needs αβ ≠ γδ t^j. FLINT divides a wide ball
+    with few digits, so a run that trusts midpoints must drop the `radii` as it goes.
     """
     alpha, beta, gamma, delta, t = (element(rate)[0] for rate in frame.rates)
     one, forward, backward = alpha**0, alpha * beta, gamma * delta
@@ -176,6 +177,8 @@ def orthogonal_basis(frame: Frame, sites: int, element: Element) -> Basis:
         rows.append((e, beta, out * pair, d, back, alpha * pair))
         left, right = alpha * (t * e + 1) - out * (d - 1), beta * (t * d + 1) - back * (e - 1)
         inflow, power = pair * (t * forward - square), power * t
+        if not radii:
+            left, right, inflow, power = (own.mid() for own in (left, right, inflow, power))
     e, e_up, e_down, d, d_up, d_down = (boxed(own)[None] for own in zip(*rows, strict=True))
     return Basis(
         frame,

@@ -187,7 +187,8 @@ class Solver:
                 self._long_cost(job, own, bool(frame))[1],
                 BallSweeps if proven else MidpointSweeps,
             )
-            yield _Attempt(own, proven, partial(self._in_balls, job, kind, bases[0], spacing))
+            make = bases[0] if proven else partial(bases[0], radii=False)
+            yield _Attempt(own, proven, partial(self._in_balls, job, kind, make, spacing))
 
     def _in_floats(self, job: Job, make: Callable[[], Basis], spacing: int) -> Any:
         return self._run(job, FloatSweeps, positive_basis(make()), spacing)

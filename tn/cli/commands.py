@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import sys
 from argparse import Namespace
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,6 @@ from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, choice
 from tn.runtime.files import replacing
 from tn.runtime.magnitudes import approximate
-from tn.runtime.progress import Progress
 from tn.states.configuration import parse_configuration, spell
 from tn.states.dynamics import Process
 
@@ -114,14 +114,13 @@ def weight(args: Namespace) -> None:
         words += tn.read_configurations(source, max_memory=args.max_memory)
     if not words:
         raise InputError("give a configuration, such as 0123, or --file")
-    entries, first = [], word_and_process(words[0], args.t)[1]
-    with _running(args, first) as options, Progress("words", len(words), None) as progress:
-        for config in words:
-            word, process = word_and_process(config, args.t)
-            value = process.weight(word, args.fock_dim, args.method, **options)
-            share = process.numbers.wide_divide(value, process.subject.total_weight)
-            entries.append((config, value, share))
-            progress.advance()
+    first: Any = word_and_process(words[0], args.t)[1]
+    with _running(args, first) as options:
+        values = first.weights(words, args.fock_dim, args.method, **options)
+    entries, total = [], cache(lambda counts: tn.Sector(counts).total_weight)
+    for config, value in zip(words, values, strict=True):
+        counts = tuple(count for _, count in sorted(Counter(config).items()))
+        entries.append((config, value, first.numbers.wide_divide(value, total(counts))))
     if args.log:
         destination, format = _output(args)
         rows = (

@@ -54,7 +54,9 @@ def _some_slices(
         part = python_integers(part) if np.dtype(dtype).hasobject else part
         place = tuple(fixed.get(index) for index in network.output)
         with np.errstate(over="ignore", invalid="ignore"):
-            sums[place] = np.asarray(sums[place] + part, part.dtype) if place in sums else part
+            sums[place] = (
+                np.add(sums[place], part, out=np.empty_like(part)) if place in sums else part
+            )
     return list(sums.items())
 
 

@@ -35,23 +35,26 @@ class FockLines:
     site_bytes, state_bytes = 48, 12
     merged_entry_bytes, merged_state_bytes = 12, 44  # Of the largest site and the widest bond.
     single_line_site_bytes = 16
-    batch_entry_bytes = 128
+    batch_site_ns, batch_row_ratio, batch_entry_bytes = 60, 2.4, 128
 
 
 class Trace:
     step_ns = 1  # One entry, start state and eight limbs.
+    meeting_ratio = 2000  # Joining two sweeps at one state, against one limb of one entry.
     limb_bytes = 24
 
 
 class Closing:
     """A short ring against a table, or else absorbing the remaining lines and tracing."""
 
-    line_growth_ratio = 1.55
+    row_growth_ratio = 5
     absorbed_entry_ns, traced_steps_per_ns = 200, 3
-    start_ns = 10_000_000
-    word_ns, half_entry_ns, products_per_ns = 50, 15, 40
-    next_row_discount_ratio = 12
-    half_entry_bytes, word_bytes = 12, 120
+    start_ns = 30_000_000
+    word_ns, half_entry_ns, products_per_ns = 150, 60, 10
+    reached_ratio = 0.07  # The states that a half reaches from one, over the root of all.
+    shared_ratio = 0.003  # Of the pairs of states, those that both halves use.
+    next_row_ratio = 12
+    half_entry_bytes, word_bytes = 40, 120
 
 
 class DenseRing:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import numbers
 import re
 from collections.abc import Iterable, Mapping, Sequence, Set, Sized
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -43,6 +45,34 @@ def parse_configuration(config: Any) -> np.ndarray:
         raise InputError(f"the configuration {brief(config)} is empty")
     check_sites(len(labels))
     return labels
+
+
+def parse_configurations(configs: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the labels of many configurations in a row, and where each starts and ends."""
+    if isinstance(configs, str | bytes | Set | Mapping) or not isinstance(configs, Iterable):
+        raise InputError(f"configs is a sequence of configurations, not {brief(configs)}")
+    configs = np.asarray(configs) if hasattr(configs, "columns") else configs  # A data frame.
+    rows = configs if type(configs) is np.ndarray and configs.ndim else list(configs)
+    labels = None
+    with suppress(InputError, TooLargeError):  # A fault shows again below, with its row.
+        if type(rows) is np.ndarray and rows.ndim == 2 and rows.size:
+            labels = parse_naturals(rows.ravel(), "configuration", "label")
+        elif (kinds := set(map(type, rows))) <= {list, tuple}:
+            labels = parse_naturals(list(itertools.chain(*rows)), "configuration", "label")
+        elif kinds == {str} and (text := "".join(rows)).isascii() and text.isdigit():
+            labels = _parse_text(text)
+    if labels is None or not all(map(len, rows)):
+        rows = [_row(config, number) for number, config in enumerate(rows)]
+        labels = np.concatenate([np.zeros(0, np.int64), *rows])
+    lengths = np.fromiter(map(len, rows), np.int64, len(rows))
+    return labels, lengths.cumsum() - lengths, lengths.cumsum()
+
+
+def _row(config: Any, number: int) -> np.ndarray:
+    try:
+        return parse_configuration(config)
+    except InputError as error:
+        raise InputError(f"row {number}: {error}") from None
 
 
 def parse_naturals(values: Any, whole: str, part: str) -> np.ndarray:

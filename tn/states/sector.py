@@ -157,7 +157,10 @@ def basic_sector(sector: Sector) -> Sector:
 
 def basic_word(config: Configuration) -> tuple[np.ndarray, Sector]:
     """Return a configuration relabelled 0, …, n in order, and its sector."""
-    labels = parse_configuration(config)
+    return renumbered(parse_configuration(config))
+
+
+def renumbered(labels: np.ndarray) -> tuple[np.ndarray, Sector]:
     if labels.max() < len(labels) and (counts := np.bincount(labels)).all():
         return labels, Sector(counts)
     _, word, counts = np.unique(labels, return_inverse=True, return_counts=True)

@@ -18,7 +18,9 @@ from tn.arithmetic.limbs import weighted_sum
 from tn.contraction.lines.ring import COUNT, LEFT, LEG, RIGHT, Ring
 from tn.runtime import costs
 from tn.runtime.budget import Budget
+from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
+from tn.runtime.workers import run_tasks, stop_if_abandoned
 from tn.states.layout import Layout
 from tn.states.sector import Sector, log2_size
 from tn.tasep.in_memory import table_in_memory
@@ -54,14 +56,12 @@ def closing_costs(ring: Ring, below: Sector) -> tuple[float, float, int]:
     thin = int(ring.dims.min())
     arcs = _arcs(ring)
     lefts, rights = (_words_by_content(ring, below, arc) for arc in arcs)
-    words, middle = (lefts * np.flip(rights)).sum(), ring.dims[arcs[1][-1]]
-    entries = max(lefts.sum(), rights.sum()) * thin * ring.dims.max()
+    words, widest = (lefts * np.flip(rights)).sum(), int(ring.dims.max())
+    entries = (lefts.sum() + rights.sum()) * thin * costs.Closing.reached_ratio * math.sqrt(widest)
     stages = plan_stages(below, None)
     shrinking = sum(stage.nanoseconds for stage in stages) + costs.Closing.word_ns * words
-    growing = (
-        costs.Closing.half_entry_ns * entries
-        + words * thin * middle / costs.Closing.products_per_ns
-    )
+    products = words * thin * widest * costs.Closing.shared_ratio
+    growing = costs.Closing.half_entry_ns * entries + products / costs.Closing.products_per_ns
     nbytes = (
         int(costs.Closing.half_entry_bytes * entries)
         + sum(stage.nbytes for stage in stages[-2:])
@@ -74,7 +74,7 @@ def worth_closing(ring: Ring, below: Sector, budget: Budget) -> bool:
     """Return whether to close now a ring whose open legs are labels of the sector `below`."""
     if len(ring.entries) < _MIN_ENTRIES:
         return False
-    thin, growth = int(ring.dims.min()), costs.Closing.line_growth_ratio ** math.comb(below.n, 2)
+    thin, growth = int(ring.dims.min()), costs.Closing.row_growth_ratio ** (below.n - 1)
     never = (
         len(ring.entries)
         * growth
@@ -83,10 +83,7 @@ def worth_closing(ring: Ring, below: Sector, budget: Budget) -> bool:
     if never < costs.Closing.start_ns or log2_size(below) > _MAX_LOG2_WORDS:
         return False
     shrinking, growing, nbytes = closing_costs(ring, below)
-    next_row = (
-        costs.Closing.line_growth_ratio ** (2 * (below.n - 1))
-        / costs.Closing.next_row_discount_ratio
-    )
+    next_row = costs.Closing.next_row_ratio
     pays = shrinking < next_row * growing and costs.Closing.start_ns + shrinking + growing < never
     return bool(pays) and budget.allows(nbytes)
 
@@ -97,39 +94,78 @@ def _half(
     sites: Iterable[int],
     rightwards: bool,
     require: Callable[[int], None],
-) -> dict[tuple[int, ...], tuple[np.ndarray, np.ndarray]]:
-    """Return the words on `sites`, with their flattened matrices, by the labels they leave over."""
+) -> dict[tuple[int, ...], tuple[np.ndarray, Any]]:
+    """Return the words on `sites` by the labels they leave over, with sparse matrices as rows."""
     from scipy import sparse
 
     thin = int(ring.dims.min())
     words, unused = np.zeros((1, 0), np.uint8), np.array([below.m])
-    products = np.eye(thin)[:, None, :]  # [bond, word, cut]
+    # Each row of `products` is one word's, from one state of the cut.
+    products, owners, cuts = (
+        sparse.eye_array(thin, format="csr"),
+        np.zeros(thin, np.int32),
+        np.arange(thin, dtype=np.int32),
+    )
     near, far = (LEFT, RIGHT) if rightwards else (RIGHT, LEFT)
     for site in sites:
         entries = ring.entries[ring.starts[site] : ring.ends[site]]
-        shape = (ring.dims[(site + rightwards) % below.L], len(products))
+        shape = (products.shape[1], int(ring.dims[(site + rightwards) % below.L]))
         grown: list[Any] = []
+        count, held = 0, products.nnz
         for label, one in enumerate(np.eye(below.n + 1, dtype=int)):
-            own, room = entries[entries[:, LEG] == label], np.flatnonzero(unused[:, label])
-            matrix = sparse.csr_array((1.0 * own[:, COUNT], (own[:, far], own[:, near])), shape)
-            held = 2 * products.size + 2 * sum(parts[2].size for parts in grown)
-            require(8 * (held + 2 * int(shape[0]) * len(room) * thin))
-            part = matrix @ products.take(room, axis=1).reshape(shape[1], len(room) * thin)
-            part = part.reshape(shape[0], len(room), thin)
-            live = part.any(axis=(0, 2))
-            column = np.full((live.sum(), 1), label, np.uint8)
-            longer = np.hstack([words[room[live]], column])
-            grown.append((longer, unused[room[live]] - one, part.compress(live, axis=1)))
-        words, unused = (np.vstack([parts[k] for parts in grown]) for k in (0, 1))
-        products = np.concatenate([parts[2] for parts in grown], axis=1)
-    del grown
+            own, rows = entries[entries[:, LEG] == label], np.flatnonzero(unused[owners, label])
+            matrix = sparse.csr_array((1.0 * own[:, COUNT], (own[:, near], own[:, far])), shape)
+            part = products[rows]
+            most = min(len(rows) * shape[1], int(np.diff(matrix.indptr)[part.indices].sum()))
+            require(costs.Closing.half_entry_bytes * (held + most // 2))
+            part = part @ matrix
+            live = np.flatnonzero(np.diff(part.indptr))
+            part = sparse.csr_array(
+                (part.data, part.indices, np.append(part.indptr[live], part.indptr[-1])),
+                (len(live), shape[1]),
+            )
+            fresh = np.diff(owners[rows[live]], prepend=-1) > 0
+            kept = owners[rows[live[fresh]]]
+            longer = np.hstack([words[kept], np.full((len(kept), 1), label, np.uint8)])
+            grown.append(
+                (
+                    part,
+                    longer,
+                    unused[kept] - one,
+                    (count - 1 + fresh.cumsum()).astype(np.int32),
+                    cuts[rows[live]],
+                )
+            )
+            count, held = count + len(kept), held + part.nnz
+        parts, *others = zip(*grown, strict=True)
+        products, (words, unused, owners, cuts) = (
+            sparse.vstack(parts, "csr"),
+            map(np.concatenate, others),
+        )
+        del grown, parts, part
+    width, firsts = products.shape[1], np.searchsorted(owners, np.arange(len(words) + 1))
+    columns = products.indices + np.repeat(cuts.astype(np.int64) * width, np.diff(products.indptr))
+    flat = sparse.csr_array(
+        (products.data, columns, products.indptr[firsts]), (len(words), thin * width)
+    )
     contents, groups = np.unique(unused, axis=0, return_inverse=True)
     result = {}
     for group, content in enumerate(contents.tolist()):
         members = np.flatnonzero(groups.ravel() == group)
-        matrices = products.take(members, axis=1).transpose(1, 0, 2).reshape(len(members), -1)
-        result[tuple(content)] = words[members][:, :: 1 if rightwards else -1], matrices
+        result[tuple(content)] = words[members][:, :: 1 if rightwards else -1], flat[members]
     return result
+
+
+def _shared_columns(left: Any, right: Any, require: Callable[[int], None]) -> list[np.ndarray]:
+    """Return both matrices dense, on the columns that both use.
+
+    The lines' occupations change by what a half holds, so most pairs of states never occur.
+    """
+    used = np.zeros((2, left.shape[1]), bool)
+    used[0, left.indices] = used[1, right.indices] = True
+    shared = np.flatnonzero(used.all(axis=0))
+    require(8 * len(shared) * (left.shape[0] + right.shape[0]))
+    return [own[:, shared].toarray() for own in (left, right)]
 
 
 def close_against_table(
@@ -144,24 +180,35 @@ def close_against_table(
 
     first, second = _arcs(ring)
     lefts = _half(ring, below, first, True, require)
-    held += sum(matrices.nbytes for _, matrices in lefts.values())
+    held += sum(16 * own.nnz for _, own in lefts.values())
     rights = _half(ring, below, second, False, require)
-    total = 0
-    with Progress("closing", sum(len(words) for words, _ in lefts.values()), progbar) as progress:
-        for unused, (heads, left) in lefts.items():
-            used = tuple(count - spare for count, spare in zip(below.m, unused, strict=True))
-            if used not in rights:
-                progress.advance(len(heads))
-                continue
-            tails, right = rights[used]
-            step = max(1, min(_BLOCK_WORDS // len(tails), _BLOCK_PRODUCTS // right.size))
-            for start in range(0, len(heads), step):
-                values = left[start : start + step] @ right.T
-                # No term is negative, so a result below 2**53 was never rounded on the way.
-                if not values.max() < EXACT_FLOAT:
-                    return None
-                head, tail = np.nonzero(values)
-                places = layout.locate(np.hstack([heads[start + head], tails[tail]]))
-                total += weighted_sum(store.take(places), values[head, tail].astype(np.int64))
-                progress.advance(len(values))
-    return total
+    held += sum(16 * own.nnz for _, own in rights.values())
+
+    def share(heads: np.ndarray, left: Any, tails: np.ndarray, right: Any) -> int | None:
+        left, right = _shared_columns(left, right, lambda nbytes: require(threads * nbytes))
+        total, step = (
+            0,
+            max(1, min(_BLOCK_WORDS // len(tails), _BLOCK_PRODUCTS // (1 + right.size))),
+        )
+        for start in range(0, len(heads), step):
+            stop_if_abandoned()
+            values = left[start : start + step] @ right.T
+            # No term is negative, so a result below 2**53 was never rounded on the way.
+            if not values.max() < EXACT_FLOAT:
+                return None
+            head, tail = np.nonzero(values)
+            places = layout.locate(np.hstack([heads[start + head], tails[tail]]))
+            total += weighted_sum(store.take(places), values[head, tail].astype(np.int64))
+        return total
+
+    threads, shares = min(2, local_cores()), list[int | None]()
+    used = {unused: tuple(np.subtract(below.m, unused).tolist()) for unused in lefts}
+    jobs = [(*lefts[unused], *rights[own]) for unused, own in used.items() if own in rights]
+    with Progress("closing", len(jobs), progbar) as progress:
+
+        def receive(_: int, part: int | None) -> None:
+            shares.append(part)
+            progress.advance()
+
+        run_tasks(share, jobs, receive, progress, None, threads)
+    return None if None in shares else sum(filter(None, shares))

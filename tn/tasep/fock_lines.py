@@ -6,6 +6,7 @@ Diagram (3.18), which peels off one row of the multiline queue at a time, builds
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
 from typing import NamedTuple
@@ -154,21 +155,73 @@ def lines_with_z(
     return Lines(rules, bounds, np.array([dims[vertex] for vertex in order])), powers
 
 
+class Row(NamedTuple):
+    """One row's lines, and the labels from `least` to `most` that stay apart after it."""
+
+    rules: Rules
+    least: int
+    most: int
+
+    def below(self, sector: Sector) -> Sector:
+        m, least, most = sector.m, self.least, self.most
+        return Sector((sum(m[: least + 1]), *m[least + 1 : most], sum(m[most:])))
+
+
+def _mirrored(own: Rules) -> np.ndarray:
+    """Return a row's rules for the reversed ring of complementary labels, which weighs alike."""
+    rules, species = own.rules.copy(), len(own.order) + 1
+    rules[:, [MIN_SHIFT, MAX_SHIFT]] = -rules[:, [MAX_SHIFT, MIN_SHIFT]]
+    rules[:, NEXT_LEG - 1 :] = rules[:, NEXT_LEG - 1 :][:, ::-1].copy()
+    rules[: own.bounds[1]] = rules[: own.bounds[1]][::-1].copy()
+    if species > 2:
+        rules[own.bounds[-2] :, NEXT_LEG - 1 :] = (
+            species - 1 - rules[own.bounds[-2] :, NEXT_LEG - 1 :]
+        )
+    return rules
+
+
+@lru_cache(maxsize=32)
+def peeled_rows(n: int) -> tuple[Row, ...]:
+    """Return the rows of an exact weight. Taking the two ends in turn keeps the bonds thinner."""
+    rows, least, most = list[Row](), 0, n
+    while (species := most - least) >= 2:
+        own, top, bottom = _peeling_rules(species), n - least, n - most + 1
+        if len(rows) % 2:
+            order = tuple((bottom, top + 1 - r) for r in range(1, species))
+            own, most = own._replace(order=order, rules=_mirrored(own)), most - 1
+        else:
+            own, least = own._replace(order=tuple((r, top) for r in range(bottom, top))), least + 1
+        rows.append(Row(own, least, most))
+    return tuple(rows)
+
+
+def _groups(n: int, truncated: bool) -> list[Rules]:
+    return [_corner_rules(n)] if truncated else [row.rules for row in peeled_rows(n)]
+
+
 def fock_lines(sector: Sector, truncation: Mapping[Vertex, int] | None) -> Iterator[Lines]:
     """Yield the lines that a ring absorbs when each site's open leg starts as its label.
 
     They come a row at a time, or all at once if truncated.
     """
     dims = truncation or sector.fock_dims
-    rows = map(_peeling_rules, range(sector.n, 1, -1))
-    for order, rules, bounds, _ in [_corner_rules(sector.n)] if truncation else rows:
+    for order, rules, bounds, _ in _groups(sector.n, bool(truncation)):
         yield Lines(rules, bounds, np.array([dims[vertex] for vertex in order]))
 
 
+@lru_cache(maxsize=32)
+def all_rules(n: int, truncated: bool) -> Rules:
+    groups = _groups(n, truncated)
+    rules = [own.rules[a:b] for own in groups for a, b in itertools.pairwise(own.bounds)]
+    return Rules(sum((own.order for own in groups), ()), *stacked(rules), groups[-1].powers)
+
+
 def all_lines(sector: Sector, truncation: Mapping[Vertex, int] | None) -> Lines:
-    groups = list(fock_lines(sector, truncation))
-    rules = [group.line(k).rule for group in groups for k in range(len(group.dims))]
-    return Lines(*stacked(rules), np.concatenate([group.dims for group in groups]))
+    dims, (order, rules, bounds, _) = (
+        truncation or sector.fock_dims,
+        all_rules(sector.n, bool(truncation)),
+    )
+    return Lines(rules, bounds, np.array([dims[vertex] for vertex in order]))
 
 
 def truncation_of(sector: Sector, fock_dim: FockDim) -> dict[Vertex, int] | None:

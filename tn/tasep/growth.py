@@ -28,13 +28,15 @@ class Growth:
 
     @cached_property
     def _disordered(self) -> list[bool]:
-        """For each species: is it scattered, or not right after the next stronger one?"""
-        word, flags = self._word, []
-        for label in range(1, self._species - 1):
-            word = word[word >= label]
-            before = np.roll(word, 1)[word == label]
-            flags.append(before[before != label].tolist() != [label + 1])
-        return flags
+        """For each row: is its species scattered, or not next to the one that it will meet?"""
+        flags = []
+        for word in (self._word, self._species - self._word[::-1]):
+            for label in range(1, self._species - 1):
+                word = word[word >= label]
+                before = np.roll(word, 1)[word == label]
+                flags.append(before[before != label].tolist() != [label + 1])
+        rows = self._species - 2
+        return [flags[row % 2 * rows + row // 2] for row in range(rows)]
 
     def forecast(self, row: int, entries: int) -> float:
         """Take a ring's size within a row, from 1; return what a later row should build, or 0."""

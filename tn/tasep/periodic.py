@@ -13,16 +13,25 @@ import numpy as np
 
 from tn.arithmetic.rate import Rate
 from tn.runtime.budget import Budget
+from tn.runtime.progress import Progress
 from tn.runtime.ways import Way
 from tn.states.configuration import Word
 from tn.states.dynamics import Moves, Pattern, Process, Table
 from tn.states.layout import Layout
-from tn.states.sector import Sector, basic_sector, describe, present_labels, require_listable
+from tn.states.sector import (
+    Sector,
+    basic_sector,
+    basic_word,
+    describe,
+    present_labels,
+    require_listable,
+)
 from tn.states.words import word_chunks
 from tn.tables.state import SteadyState, numerators, summed_weight
 from tn.tasep.marginals import Band, Event, Marginals
 from tn.tasep.sampling import climb, draw
 from tn.two_species.totals import totals_way
+from tn.vertex.geometry import FockDim
 
 
 class RingTable(Table):
@@ -66,6 +75,17 @@ class RingProcess(Process):
     @abstractmethod
     def table_nanoseconds(self, budget: Budget) -> int:
         """Estimate the time for the exact table of a basic sector, or refuse it."""
+
+    def weights(
+        self, configs: Sequence[Any], fock_dim: FockDim, method: str, **options: Any
+    ) -> list[Any]:
+        """Return the weights of words of any sectors, at this t."""
+        found = []
+        with Progress("words", len(configs), options["progbar"]) as progress:
+            for word, sector in map(basic_word, configs):
+                found.append(self.on(sector).weight(word, fock_dim, method, **options))
+                progress.advance()
+        return found
 
     def describe(self) -> str:
         return describe(self.subject)

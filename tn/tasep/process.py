@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -24,7 +24,7 @@ from tn.tasep.periodic import RingProcess, RingTable
 from tn.tasep.sampling import climb, draw
 from tn.tasep.sparse_ring import sparse_weight
 from tn.tasep.table import route_table
-from tn.tasep.weights import route_weight
+from tn.tasep.weights import route_weight, weights
 from tn.vertex.geometry import FockDim, Vertex
 
 _EXACT_STUDY_SECONDS = 120
@@ -50,6 +50,12 @@ class Tasep(RingProcess):
         **options: Any,
     ) -> Any:
         return route_weight(word, self.subject, fock_dim, method, budget, progbar, **options)
+
+    def weights(
+        self, configs: Sequence[Any], fock_dim: FockDim, method: str, **options: Any
+    ) -> list[Any]:
+        limits = options.pop("budget").options
+        return weights(configs, fock_dim=fock_dim, method=method, **limits, **options)
 
     def table(
         self, fock_dim: FockDim, budget: Budget, progbar: bool | None, **options: Any

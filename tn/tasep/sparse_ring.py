@@ -13,9 +13,9 @@ from tn.contraction.lines.single import single_line_trace
 from tn.contraction.lines.trace import trace
 from tn.runtime import costs
 from tn.runtime.budget import Budget
-from tn.states.sector import Sector, log2_weight_bound, lower_sector
+from tn.states.sector import Sector, log2_weight_bound
 from tn.tasep.closing import MAX_SITES, close_against_table, worth_closing
-from tn.tasep.fock_lines import fock_lines
+from tn.tasep.fock_lines import fock_lines, peeled_rows
 from tn.tasep.growth import Growth
 from tn.vertex.geometry import Vertex
 
@@ -31,7 +31,7 @@ def rings(
 ) -> Iterator[tuple[Absorption, Sector | None]]:
     """Yield the absorption at each pause and, where a short ring's row ends, the sector below."""
     state, growth = Absorption(word, math.comb(sector.n, 2), budget), Growth(word, sector)
-    below, row = sector, 1
+    row = 1
     may_close = truncation is None and sector.L <= MAX_SITES
     yield state, None
     for row_ended in state.run(fock_lines(sector, truncation), progbar):
@@ -40,8 +40,8 @@ def rings(
             job = f"this word, by a cautious forecast from {lines},"
             budget.require_time(costs.FockLines.entry_ns * entries, job, _ADVICE)
         row += row_ended
-        closable = may_close and row_ended and below.n > 3
-        yield state, (below := lower_sector(below)) if closable else None
+        closable = may_close and row_ended and sector.n - row > 1
+        yield state, peeled_rows(sector.n)[row - 2].below(sector) if closable else None
 
 
 def sparse_weight(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tn.arithmetic.limbs import LIMB, limbs_for, to_limbs
-from tn.contraction.lines.batch import MAX_BITS, TOO_WIDE, small_traces
+from tn.contraction.lines.batch import Words, small_traces
 from tn.contraction.lines.engine import Absorption
 from tn.contraction.lines.trace import trace
 from tn.runtime import costs
@@ -89,11 +89,8 @@ def compute_span(stage: Stage, span: range, lower: Store | None) -> np.ndarray:
 
     for places in layout.chunks(span):
         words = layout.words_at(places)
-        left = np.arange(len(words))
-        if bits < MAX_BITS:
-            traces = small_traces(words, lines, budget)
-            stop_if_abandoned()
-            result[places - span.start, 0], left = traces, np.flatnonzero(traces == TOO_WIDE)
-        if len(left):
-            result[places[left] - span.start] = to_limbs(map(long_trace, words[left]), stage.limbs)
+        each = lines._replace(dims=np.tile(lines.dims, (len(words), 1)))
+        traces = zip(small_traces(Words.of(words), each, budget), words, strict=True)
+        weights = (long_trace(word) if own is None else own for own, word in traces)
+        result[places - span.start] = to_limbs(weights, stage.limbs)
     return result

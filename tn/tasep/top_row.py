@@ -17,7 +17,7 @@ import numpy as np
 
 from tn.arithmetic.limbs import LIMB
 from tn.runtime import costs
-from tn.runtime.jit import kernel
+from tn.runtime.jit import kernel, step
 from tn.runtime.workers import stop_if_abandoned
 from tn.states.layout import Layout
 from tn.states.sector import lower_sector, row_sizes
@@ -140,6 +140,20 @@ def _children(
     return children[:filled]
 
 
+@step
+def _add_whole_tile(old: np.ndarray, new: np.ndarray, turn: np.ndarray, places: np.ndarray) -> None:
+    """Add weights of one or two limbs, with no branch to hold up the reads."""
+    if new.shape[1] == 1:
+        for word in range(len(old)):
+            new[places[turn[word]], 0] += old[word, 0]
+        return
+    top, has_top = old.shape[1] - 1, np.uint64(old.shape[1] - 1)
+    for word in range(len(old)):
+        target, low = places[turn[word]], old[word, 0]
+        new[target, 0] = total = new[target, 0] + low
+        new[target, 1] += old[word, top] * has_top + np.uint64(total < low)
+
+
 @kernel
 def _add_tiles(
     nodes: np.ndarray,
@@ -163,6 +177,16 @@ def _add_tiles(
                 pattern += _BINOMIALS[seen + _count(image & ((dots & -dots) - 1)), seen + 1]
                 dots, seen = dots & (dots - 1), seen + 1
         source, base = nodes[node, _SOURCE] - window[0], nodes[node, _TARGET] - window[2]
+        if (
+            tile > 1
+            and new_limbs <= 2
+            and 0 <= source <= len(old) - tile
+            and 0 <= base <= len(new) - tile
+        ):
+            _add_whole_tile(
+                old[source : source + tile], new[base : base + tile], turns[moved], maps[pattern]
+            )
+            continue
         for word in range(max(0, -source), min(tile, len(old) - source)):
             target = base + maps[pattern, turns[moved, word]]
             if not 0 <= target < len(new):

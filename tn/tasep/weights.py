@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import numpy as np
 
-from tn.arithmetic.integers import quotient
+from tn.arithmetic.integers import product, quotient
+from tn.contraction.lines.batch import Words
 from tn.oracles.queues import count_weight
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
-from tn.runtime.errors import InputError, choice
+from tn.runtime.errors import InputError, choice, integer
 from tn.runtime.options import Limits
+from tn.runtime.progress import Progress
 from tn.runtime.workers import check_executor
-from tn.states.configuration import Configuration
-from tn.states.sector import Sector, basic_word
+from tn.states.configuration import Configuration, parse_configuration, parse_configurations
+from tn.states.sector import Sector, basic_word, renumbered
 from tn.tasep.dense_ring import DenseRing
 from tn.tasep.fock_lines import truncation_of
+from tn.tasep.many import SMALL_SITES, batch_weights, small_weight, stretches, table_weights
 from tn.tasep.sparse_ring import sparse_weight
 from tn.tasep.spectral import spectral_weight
 from tn.vertex.geometry import FockDim
@@ -101,8 +104,75 @@ def weight(
     >>> tn.weight("012", z=[2, 3, 5])
     105
     """
-    (word, sector), budget = basic_word(config), Budget(max_memory, time_limit, executor)
+    labels, budget = parse_configuration(config), Budget(max_memory, time_limit, executor)
+    plain = z is optimize is executor is None and method in ("auto", "sparse")
+    if plain and len(labels) <= SMALL_SITES and not isinstance(fock_dim, Mapping):
+        found = small_weight(labels, _checked_dim(fock_dim), budget)
+        if found is not None:
+            return found
+    word, sector = renumbered(labels)
     return route_weight(word, sector, fock_dim, method, budget, progbar, optimize, executor, z)
+
+
+def _checked_dim(fock_dim: Any) -> Any:
+    return (
+        fock_dim
+        if fock_dim is None or isinstance(fock_dim, Mapping)
+        else integer(fock_dim, "fock_dim", 1)
+    )
+
+
+def weights(
+    configs: Iterable[Configuration] | np.ndarray,
+    *,
+    z: Iterable[Any] | None = None,
+    fock_dim: FockDim = None,
+    method: str = "auto",
+    optimize: Any = None,
+    executor: Any = None,
+    max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
+    progbar: bool | None = None,
+) -> list[Any]:
+    """Return the `weight` of each of many configurations, in order, much faster than a loop.
+
+    Parameters
+    ----------
+    configs : iterable of configurations, or array
+        Words of any lengths and sectors, or an array with one word a row.
+    z, fock_dim, method, optimize, max_memory, time_limit, progbar
+        As for `weight`. The limits hold for each word.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Where batches of words run.
+
+    Returns
+    -------
+    list of int
+
+    Examples
+    --------
+    >>> tn.weights(["0123", "210", [0, 0, 1, 2]])
+    [9, 1, 3]
+    """
+    budget, words = Budget(max_memory, time_limit, executor), Words(*parse_configurations(configs))
+    check_executor(executor)
+    fock_dim, plain = _checked_dim(fock_dim), z is None and optimize is None
+    if choice(method, "method", METHODS) in ("auto", "sparse") and plain and len(words.starts) > 1:
+        listed = None if executor is not None else table_weights(words, fock_dim, budget, progbar)
+        return listed or batch_weights(words, fock_dim, budget, progbar, executor)
+    z, found = list(z) if isinstance(z, Iterator) else z, []
+    options: Any = {
+        "fock_dim": fock_dim,
+        "method": method,
+        "optimize": optimize,
+        "executor": executor,
+    }
+    with Progress("words", len(words.starts), progbar) as progress:
+        for start, end in zip(words.starts, words.ends, strict=True):
+            own = weight(words.legs[start:end], z=z, **options, **budget.options)
+            found.append(own)
+            progress.advance()
+    return found
 
 
 def route_weight(
@@ -129,6 +199,8 @@ def route_weight(
             )
         return spectral_weight(word, sector, truncation, z, budget, progbar)
     if method in ("auto", "sparse"):
+        if truncation is None and (parts := stretches(word, sector.n)):
+            return product(batch_weights(parts, None, budget, progbar, executor))
         return sparse_weight(word, sector, truncation, budget, progbar, executor)
     if executor is not None:
         raise InputError(f"executor applies to method='sparse', not to {method!r}")

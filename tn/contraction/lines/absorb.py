@@ -17,6 +17,8 @@ from tn.contraction.lines.ring import (
     NO_CEILING,
     RIGHT,
     Ring,
+    thinnest,
+    widest_of,
 )
 from tn.runtime.jit import kernel
 
@@ -50,9 +52,9 @@ def _narrow(
     dims, starts, ends, entries = ring
     sites = len(dims)
     offsets, spans = occupations
-    reached = np.empty((dims.max(), 2), np.int32)
+    reached = np.empty((widest_of(dims), 2), np.int32)
     near, far = (RIGHT, LEFT) if leftwards else (LEFT, RIGHT)
-    bond = int(dims.argmin())
+    bond = thinnest(dims)
     for step in range(_MAX_LAPS * sites):
         if leftwards:
             site = following = bond - 1 if bond else sites - 1

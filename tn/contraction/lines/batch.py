@@ -1,58 +1,122 @@
-"""Many small rings in one compiled call, for traces that fit a machine integer."""
+"""The traces of many small rings in one compiled call, which spares Python's cost on each line."""
 
 from __future__ import annotations
 
+import itertools
+from typing import NamedTuple
+
 import numpy as np
 
-from tn.arithmetic.limbs import join_limbs
-from tn.contraction.lines.engine import absorb_while_small
-from tn.contraction.lines.ring import Lines, Ring, product_ring
-from tn.contraction.lines.trace import LANES, multiply_sites
+from tn.arithmetic.integers import product
+from tn.contraction.lines.absorb import Occupations, bound_occupations, expand
+from tn.contraction.lines.merge import merge_states
+from tn.contraction.lines.ring import Lines, Ring, product_ring, thinnest
+from tn.contraction.lines.trace import multiply_sites
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.jit import kernel
-from tn.runtime.workers import stop_flag
+from tn.runtime.workers import stop_flag, stop_if_abandoned
 
-MAX_BITS = 61
-TOO_WIDE = -1
+_MAX_BYTES, _MAX_LANES = 8 * 2**20, 48
+_TOO_WIDE, _SPILLED = -1, -2
 
-_MAX_BYTES = 8 * 2**20
+
+class Words(NamedTuple):
+    """Word k has the open legs ``legs[starts[k] : ends[k]]``."""
+
+    legs: np.ndarray
+    starts: np.ndarray
+    ends: np.ndarray
+
+    @classmethod
+    def of(cls, rows: np.ndarray) -> Words:
+        starts = np.arange(len(rows)) * rows.shape[1]
+        return cls(rows.astype(np.int64).ravel(), starts, starts + rows.shape[1])
+
+    def some(self, chosen: np.ndarray | slice) -> Words:
+        return Words(self.legs, self.starts[chosen], self.ends[chosen])
 
 
 @kernel
-def _traces(legs: np.ndarray, lines: Lines, room: int, stop: np.ndarray) -> np.ndarray:
-    """Invariant: every term is non-negative, so none exceeds the trace, which fits."""
-    traces, count = np.zeros(len(legs), np.int64), len(lines.dims)
-    for number in range(len(legs)):
-        dims, starts, ends, entries = product_ring(legs[number].astype(np.int64))
-        ring = Ring(dims, starts, ends, entries)
-        dims, entries, done, _ = absorb_while_small(ring, lines, 0, count - 1, room, stop)
-        if stop[0]:
-            return traces
-        if done < count:
-            traces[number] = TOO_WIDE
-            continue
-        ring = Ring(dims, starts, ends, entries)
-        bond = int(dims.argmin())
-        for first in range(0, dims[bond], LANES):
-            lanes = min(LANES, dims[bond] - first)
-            values, limb_bits, factors = multiply_sites(ring, bond, len(dims), first, lanes, stop)
+def _spill(spill: list[int], values: np.ndarray, limb_bits: int, factors: list[np.ndarray]) -> None:
+    """Append a trace as its header, the limbs of each diagonal entry, and those of each factor."""
+    lanes, limbs, _ = values.shape
+    for number in (limb_bits, lanes, limbs, len(factors)):
+        spill.append(number)
+    for lane in range(lanes):
+        for limb in range(limbs):
+            spill.append(values[lane, limb, lane])
+    for factor in factors:
+        spill.append(len(factor))
+        for limb in factor:
+            spill.append(limb)
+
+
+@kernel
+def _traces(
+    words: Words, lines: Lines, room: int, stop: np.ndarray
+) -> tuple[np.ndarray, list[int]]:
+    """Return the traces that fit 62 bits, and the others' limbs. `lines.dims` is [word, line]."""
+    traces, spill, count = np.empty(len(words.starts), np.int64), [0], lines.dims.shape[1]
+    for number in range(len(traces)):
+        dims, starts, ends, entries = product_ring(
+            words.legs[words.starts[number] : words.ends[number]]
+        )
+        ring, traces[number], total = Ring(dims, starts, ends, entries), _TOO_WIDE, 0
+        for line in range(count):
+            rule = lines.rules[lines.bounds[line] : lines.bounds[line + 1]]
+            offsets, spans, dims, total, _, _ = bound_occupations(
+                ring, rule, lines.dims[number, line], stop
+            )
+            if stop[0] or total > room:
+                break
+            entries = np.empty((total, 4), np.int32)
+            expand(ring, rule, Occupations(offsets, spans), entries, stop)
+            ring = Ring(dims, starts, ends, entries)
+            for side in range(2 * (line + 1 < count)):
+                if not stop[0]:
+                    merge_states(ring, side == 0, stop)
             if stop[0]:
-                return traces
-            for lane in range(lanes):
-                term = join_limbs(values[first + lane, :, lane], limb_bits)
-                for factor in factors:
-                    term *= join_limbs(factor, limb_bits)
-                traces[number] += term
-    return traces
+                break
+        bond = thinnest(ring.dims)
+        if stop[0] or total > room or not 0 < ring.dims[bond] <= _MAX_LANES:
+            continue
+        values, limb_bits, factors = multiply_sites(
+            ring, bond, len(starts), 0, ring.dims[bond], stop
+        )
+        if stop[0]:
+            continue
+        size, value = 0.0, 0
+        for lane in range(len(values)):
+            size, value = size + values[lane, 0, lane], value + int(values[lane, 0, lane])
+        for factor in factors:
+            size, value = size * factor[0] * 2.0 ** (62 * (len(factor) > 1)), value * int(factor[0])
+        if values.shape[1] == 1 and 0 < size < 2.0**62 and len(factors) < 4:
+            traces[number] = value
+        else:
+            traces[number] = _SPILLED
+            _spill(spill, values, limb_bits, factors)
+    return traces, spill
 
 
-def small_traces(legs: np.ndarray, lines: Lines, budget: Budget) -> np.ndarray:
-    """Return the trace for each row of `legs`, or TOO_WIDE where it needs the full engine.
+def small_traces(words: Words, lines: Lines, budget: Budget) -> list[int | None]:
+    """Return the trace of each word, or None where it needs the full engine."""
+    nbytes = _MAX_BYTES if budget.allows(_MAX_BYTES) else budget.limit
+    steps = 20 * int(words.ends[0] - words.starts[0]) * lines.dims.size
+    traces, spill = _traces.sized(steps)(
+        words, lines, nbytes // costs.FockLines.batch_entry_bytes, stop_flag()
+    )
+    stop_if_abandoned()
+    limbs = map(int, spill[1:])
 
-    The caller proves each trace below 2**MAX_BITS.
-    """
-    room = (
-        _MAX_BYTES if budget.allows(_MAX_BYTES) else budget.limit
-    ) // costs.FockLines.batch_entry_bytes
-    return _traces.sized(20 * legs.size * len(lines.dims))(legs, lines, room, stop_flag())
+    def number(count: int, limb_bits: int) -> int:
+        return (
+            next(limbs) if count == 1 else sum(next(limbs) << k * limb_bits for k in range(count))
+        )
+
+    def spilled() -> int:
+        limb_bits, lanes, count, factors = itertools.islice(limbs, 4)
+        diagonal = sum(number(count, limb_bits) for _ in range(lanes))
+        return diagonal * product([number(next(limbs), limb_bits) for _ in range(factors)])
+
+    return [v if v >= 0 else spilled() if v == _SPILLED else None for v in traces.tolist()]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tn.runtime.jit import kernel
+from tn.runtime.jit import kernel, step
 
 # The columns of an entry.
 LEFT, RIGHT, LEG, COUNT = range(4)
@@ -68,3 +68,19 @@ def product_ring(legs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, 
         entries[site, LEG] = legs[site]
         entries[site, COUNT] = 1
     return np.ones(sites, np.int64), np.arange(sites), np.arange(1, sites + 1), entries
+
+
+@step
+def thinnest(dims: np.ndarray) -> int:
+    best = 0
+    for bond in range(len(dims)):
+        best = bond if dims[bond] < dims[best] else best
+    return best
+
+
+@step
+def widest_of(dims: np.ndarray) -> int:
+    most = 0
+    for dim in dims:
+        most = max(most, dim)
+    return most

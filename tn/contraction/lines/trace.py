@@ -9,17 +9,17 @@ import numpy as np
 
 from tn.arithmetic.integers import balanced_product, product
 from tn.arithmetic.limbs import join_limbs
-from tn.contraction.lines.ring import COUNT, LEFT, RIGHT, Ring
+from tn.contraction.lines.ring import COUNT, LEFT, LEG, RIGHT, Ring
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.jit import kernel, step
 from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
-from tn.runtime.workers import run_tasks, stop_flag
+from tn.runtime.workers import run_tasks, stop_flag, stop_if_abandoned
 
 LANES = 16
 
-_THREADED_STEPS = 1_000_000
+_THREADED_STEPS, _TWO_SIDED_STEPS = 1_000_000, 50_000_000
 _REMOTE_PIECES = 32
 # Short pieces keep the numbers short, but pieces are joined by dense products of long numbers.
 _PIECE_SITES, _WIDEST_CUT = 512, 24
@@ -139,6 +139,40 @@ def multiply_sites(
     return result.reshape((dims[site], width // lanes, lanes)), limb_bits, factors
 
 
+def _turned(ring: Ring) -> Ring:
+    """Return the ring from right to left. Its bond x is the original's bond -x."""
+    entries = ring.entries[:, [RIGHT, LEFT, LEG, COUNT]].copy(order="C")
+    return Ring(
+        np.roll(ring.dims[::-1], 1), ring.starts[::-1].copy(), ring.ends[::-1].copy(), entries
+    )
+
+
+def _meeting(ring: Ring, cut: int, limbs: int) -> int:
+    """Return how far a sweep from `cut` should go before one from the other side meets it.
+
+    Numbers grow along a sweep, so each wide stretch is best reached from the nearer side.
+    """
+    sizes, dims = np.roll(ring.ends - ring.starts, -cut), np.roll(ring.dims, -cut)
+    grown = limbs * np.arange(len(sizes)) / len(sizes)
+    gain = np.cumsum((sizes * (grown - grown[::-1]))[::-1])[::-1] - costs.Trace.meeting_ratio * dims
+    best = int(gain.argmax())
+    return best if best and 10 * gain[best] > sizes @ (2 + grown) else len(sizes)
+
+
+def _from_both_sides(
+    rings: tuple[Ring, Ring], cut: int, length: int, lanes: range, steps: int
+) -> int:
+    """Return some start states' share of the trace, from two sweeps that meet after `length`."""
+    sites, halves, scalar = len(rings[0].dims), [], 1
+    for ring, first, own in zip(rings, (cut, -cut % sites), (length, sites - length), strict=True):
+        sweep = multiply_sites.sized(steps)
+        values, limb_bits, factors = sweep(ring, first, own, lanes.start, len(lanes), stop_flag())
+        stop_if_abandoned()
+        halves.append(join_limbs(values.transpose(1, 0, 2).astype(object), limb_bits))
+        scalar *= product([join_limbs(limbs.tolist(), limb_bits) for limbs in factors])
+    return scalar * np.sum(np.multiply(*halves))
+
+
 def _slice(ring: Ring, first_site: int, length: int, lanes: range, closed: bool, steps: int) -> Any:
     """Return some rows of a product of sites or, if `closed`, their share of its trace."""
     values, limb_bits, factors = multiply_sites.sized(steps)(
@@ -190,6 +224,13 @@ def trace(
     if thinnest == 0:
         return 0
     # Numbers are split at thin bonds, so long ones arise only where the bonds get wide.
+    if thinnest == 1:
+        splits = np.flatnonzero(ring.dims == 1)
+        bits = (
+            2 * bits * int(np.diff(splits, append=splits[0] + sites).max()) // (sites + 1)
+            if len(splits) > 2
+            else bits
+        )
     limbs = 1 + min(bits, 16 * widest) // 32
     steps = len(ring.entries) * thinnest * (1 + limbs // 8)
     if executor is not None:
@@ -207,8 +248,18 @@ def trace(
 
     cuts = _cuts(ring, 2 * threads if executor is None else _REMOTE_PIECES)
     closed = len(cuts) == 1
-    jobs, owners = [], []
-    for piece, (first, last) in enumerate(itertools.pairwise([*cuts, cuts[0] + sites])):
+    jobs: list[tuple] = []
+    task: Any = _slice
+    owners, length = [], sites
+    if closed and executor is None and steps > _TWO_SIDED_STEPS:
+        fits = budget.allows(2 * ring.entries.nbytes + lanes * lane_bytes)
+        length = _meeting(ring, cuts[0], 1 + bits // 64) if fits else sites
+    if length < sites:
+        both, task, starts = (ring, _turned(ring)), _from_both_sides, range(0, thinnest, lanes)
+        jobs = [(both, cuts[0], length, range(thinnest)[k : k + lanes], steps) for k in starts]
+    for piece, (first, last) in enumerate(
+        [] if jobs else itertools.pairwise([*cuts, cuts[0] + sites])
+    ):
         dim, length = int(ring.dims[first]), last - first
         where = (ring, first) if executor is None else (_arc(ring, first, length), 0)
         for lane in range(0, dim, lanes):
@@ -221,7 +272,7 @@ def trace(
             results[index] = result
             progress.advance()
 
-        run_tasks(_slice, jobs, receive, progress, executor, threads)
+        run_tasks(task, jobs, receive, progress, executor, threads)
     if closed:
         return sum(results.values())
     if thinnest == 1:
