@@ -7,8 +7,9 @@ import pytest
 import tn
 from helpers import python, shuffled
 from tn.arithmetic.lanes import reduced
-from tn.contraction.lines import engine, trace
+from tn.contraction.lines import batch, engine, trace
 from tn.runtime import jit, workers
+from tn.tasep import weights
 
 
 @pytest.fixture
@@ -65,7 +66,7 @@ def test_numba_can_be_switched_off(run):
     assert run(2, NUMBA_DISABLE_JIT="1") == (6, False)
 
 
-@pytest.mark.parametrize("moment", range(16))
+@pytest.mark.parametrize("moment", range(14))
 def test_nothing_reads_the_work_of_a_stopped_kernel(monkeypatch, moment):
     flag, calls = np.zeros(1, np.int64), itertools.count()
 
@@ -74,9 +75,10 @@ def test_nothing_reads_the_work_of_a_stopped_kernel(monkeypatch, moment):
         flag[0] = next(calls) == moment % 13
         return flag
 
-    monkeypatch.setattr(engine, "_SMALL_ENTRIES", 10**4 if moment > 12 else 0)
     monkeypatch.setattr(workers._thread, "stop", flag, raising=False)
-    for module in (engine, trace):
+    for module in (batch, engine, trace):
         monkeypatch.setattr(module, "stop_flag", raised_at_the_moment)
+    if moment < 13:  # Line by line, and not in one call.
+        monkeypatch.setattr(weights, "SMALL_SITES", 0)
     with pytest.raises(CancelledError):
         tn.weight(shuffled((4,) * 5, 1) if moment > 10 else shuffled((9,) * 4, 1))

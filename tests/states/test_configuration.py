@@ -105,3 +105,11 @@ def test_labels_are_read_by_value_not_by_storage():
         tn.weight(np.arange(3).astype("m8[ns]"))
     with pytest.raises(tn.InputError, match="fock_dim must be an integer"):
         tn.weight("012", fock_dim=hidden)
+
+
+@pytest.mark.parametrize("odd", [-1, 2.5, np.ma.array(1, mask=True), "x", None], ids=repr)
+def test_one_bad_label_in_a_long_list(odd):
+    word = [0, 300, 2] * 400
+    assert tn.Sector.of(word).m[300] == tn.Sector.of((*word[:-1], np.int8(2))).m[2] == 400
+    with pytest.raises(tn.InputError, match="700"):
+        tn.weight([*word[:700], odd, *word[701:]])

@@ -102,7 +102,8 @@ def test_a_bad_word_is_named_by_its_row(configs, message):
 @pytest.mark.parametrize(
     "m", [(1500,) * 4, (4, 3000, 3000, 3), (1, 2500, 2500, 900), (1500,) * 5], ids=str
 )
-def test_a_long_ring_is_the_product_of_its_stretches(m):
+def test_a_long_ring_is_the_product_of_its_stretches(m, monkeypatch):
+    monkeypatch.setattr(many, "_STRETCH_SITES", 400)
     word = shuffled(m, 1)
     assert (many.stretches(np.array(word), len(m) - 1) is None) == (m[0] == 1)
     assert tn.weight(word) == line_by_line(word)

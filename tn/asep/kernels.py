@@ -13,7 +13,7 @@ import numpy as np
 
 from tn.arithmetic.lanes import Lanes, reduced
 from tn.asep.rule import EITHER_WAY, Oscillator, allowed, generator
-from tn.runtime.jit import kernel, step
+from tn.runtime.jit import inner, kernel, step
 from tn.vertex.oscillator import DIAGONAL, IDENTITY, LOWER, RAISE
 
 _MEMO_SLOTS, _MEMO_LENGTH = 2**13 - 1, 30
@@ -93,7 +93,7 @@ def _move_row(state: np.ndarray, move: _Move, algebra: Algebra) -> None:
             state[row, r, lane] = reduced(total, moduli[0, lane], moduli[1, lane])
 
 
-@kernel
+@inner
 def _trace(
     factors: np.ndarray,
     algebra: Algebra,

@@ -17,7 +17,7 @@ from typing import NamedTuple
 from tn.arithmetic.number_types import rate_type
 from tn.arithmetic.rate import Rate
 from tn.runtime.errors import TooLargeError, brief
-from tn.runtime.jit import kernel
+from tn.runtime.jit import inner
 from tn.states.sector import Sector, lower_sector
 from tn.vertex.geometry import FockDim, Vertex, check_species, fock_dims
 from tn.vertex.oscillator import DIAGONAL, GENERATORS, IDENTITY, LOWER, RAISE
@@ -28,7 +28,7 @@ EITHER_WAY = len(GENERATORS)
 MAX_FOCK_DIM = 100_000
 
 
-@kernel
+@inner
 def generator(c: int, below: int, above: int) -> int:
     """Return O_c at a site with τ = `below` and σ = `above`, if the site is allowed."""
     if 1 <= above <= c:
@@ -38,7 +38,7 @@ def generator(c: int, below: int, above: int) -> int:
     return LOWER if above == c + 1 else IDENTITY
 
 
-@kernel
+@inner
 def allowed(below: int, above: int) -> bool:
     return above == 0 or above > below
 

@@ -13,14 +13,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from tn.runtime.budget import Budget
-from tn.runtime.jit import kernel
+from tn.runtime.jit import inner, kernel
 from tn.states.sector import Sector
 from tn.tasep.sampling import draw
 
 _BLOCK = 16
 
 
-@kernel
+@inner
 def _plant(free: np.ndarray, tree: np.ndarray) -> None:
     """Invariant: ``tree[b]`` counts the free dots in the ``b & -b`` blocks before block b."""
     for node in range(len(tree)):
@@ -32,7 +32,7 @@ def _plant(free: np.ndarray, tree: np.ndarray) -> None:
             tree[node + (node & -node)] += tree[node]
 
 
-@kernel
+@inner
 def _dots_before(free: np.ndarray, tree: np.ndarray, site: int) -> int:
     count, node = 0, site // _BLOCK
     for earlier in range(node * _BLOCK, site):
@@ -43,7 +43,7 @@ def _dots_before(free: np.ndarray, tree: np.ndarray, site: int) -> int:
     return count
 
 
-@kernel
+@inner
 def _site_of(free: np.ndarray, tree: np.ndarray, rank: int) -> int:
     node, step = 0, (len(tree) - 1) // 2
     while step:
@@ -57,7 +57,7 @@ def _site_of(free: np.ndarray, tree: np.ndarray, rank: int) -> int:
     return site
 
 
-@kernel
+@inner
 def _take(free: np.ndarray, tree: np.ndarray, site: int) -> None:
     free[site], node = 0, site // _BLOCK + 1
     while node < len(tree):
@@ -65,7 +65,7 @@ def _take(free: np.ndarray, tree: np.ndarray, site: int) -> None:
         node += node & -node
 
 
-@kernel
+@inner
 def _skipped(uniform: float, log_t: float, dots: int) -> int:
     """Return how many of the free `dots` a walker passes in its last lap."""
     if log_t == 0:

@@ -49,7 +49,7 @@ class Closing:
 
     row_growth_ratio = 5
     absorbed_entry_ns, traced_steps_per_ns = 200, 3
-    start_ns = 30_000_000
+    start_ns = 10_000_000
     word_ns, half_entry_ns, products_per_ns = 150, 60, 10
     reached_ratio = 0.07  # The states that a half reaches from one, over the root of all.
     shared_ratio = 0.003  # Of the pairs of states, those that both halves use.

@@ -33,7 +33,9 @@ if hasattr(os, "register_at_fork"):  # A child must not inherit a compilation th
 
 # No kernel raises these. The cache is damaged or its disk is full, and nothing has run.
 _CACHE_FAULTS = (OSError, EOFError, UnpicklingError)
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# An entry from Python can take longer to compile than the function itself.
+_INNER = {"no_cpython_wrapper": True}
 # Numba's settings that change the machine code, but not the key under which it caches that code.
 _SETTINGS = (
     "BOUNDSCHECK",
@@ -156,10 +158,21 @@ class Kernel(Generic[P, R]):
             # With the fingerprint in the name, stale code can never answer for new.
             twin.__qualname__ += f"_{self._fingerprint().hex()[:16]}"
             self._dispatchers[cached] = njit(twin, **_OPTIONS, **self._options)
-            if cached:
+            _compile_once_for_constants(self._dispatchers[cached])
+            if cached and not _INNER.items() <= self._options.items():
                 with suppress(RuntimeError):  # Nowhere to write: each process compiles for itself.
                     self._dispatchers[cached].enable_caching()
         return self._dispatchers[cached]
+
+
+def _compile_once_for_constants(dispatcher: Any) -> None:
+    """Numba would compile a callee anew for each constant that type inference passes through."""
+    from numba import types as kinds
+
+    if template := getattr(dispatcher, "get_call_template", None):
+        dispatcher.get_call_template = lambda args, kws: template(
+            tuple(map(kinds.unliteral, args)), kws
+        )
 
 
 def kernel(function: Callable[P, R]) -> Kernel[P, R]:
@@ -167,17 +180,22 @@ def kernel(function: Callable[P, R]) -> Kernel[P, R]:
     return Kernel(function, {})
 
 
+def inner(function: Callable[P, R]) -> Kernel[P, R]:
+    """Mark a function that only kernels call."""
+    return Kernel(function, _INNER)
+
+
 def step(function: Callable[P, R]) -> Kernel[P, R]:
-    """Mark a part of a kernel that neither makes nor returns an array.
+    """Mark an `inner` function that neither makes nor returns an array.
 
     It is inlined and counts no references, so passing it a named tuple of arrays costs nothing.
     """
-    return Kernel(function, {"_nrt": False, "forceinline": True})
+    return Kernel(function, _INNER | {"_nrt": False, "forceinline": True})
 
 
 def routine(function: Callable[P, R]) -> Kernel[P, R]:
     """Mark a `step` that is too long to be copied into each of its callers."""
-    return Kernel(function, {"_nrt": False})
+    return Kernel(function, _INNER | {"_nrt": False})
 
 
 def working_time() -> float:

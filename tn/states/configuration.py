@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import marshal
 import numbers
 import re
 from collections.abc import Iterable, Mapping, Sequence, Set, Sized
@@ -18,6 +19,7 @@ Word = tuple[int, ...]
 
 MAX_SITES = 10**8
 _MAX_LABEL = 2**63 - 1
+_SHORT_LIST, _MARSHALLED = 500, np.dtype([("kind", "u1"), ("value", "<i4")])
 _BRACKETS = {"|": ">⟩〉", "(": ")", "[": "]", "{": "}"}
 _STRAY = re.compile(r"[^0-9,\s]")
 _SIGNED_OR_FRACTIONAL = re.compile(r"-\d+(?:\.\d+)?|\d*[./]\d+")
@@ -87,6 +89,8 @@ def parse_naturals(values: Any, whole: str, part: str) -> np.ndarray:
         if not array.size or array.min() >= 0:
             return array
     items = values if isinstance(values, list | tuple) else list(values)
+    if len(items) > _SHORT_LIST and (plain := _plain_integers(items)) is not None:
+        return plain
     try:
         packed = bytes(items)
         # An array of no axes indexes as its storage even if it is masked, but a sum shows the mask.
@@ -95,6 +99,16 @@ def parse_naturals(values: Any, whole: str, part: str) -> np.ndarray:
     except (TypeError, ValueError):
         pass
     return np.array([_natural(item, at, part) for at, item in enumerate(items)], np.int64)
+
+
+def _plain_integers(items: list[Any] | tuple[Any, ...]) -> np.ndarray | None:
+    """Read built-in integers in one pass: marshal writes each as the byte "i" and 32 bits."""
+    with suppress(ValueError):
+        if type(items[0]) is int and len(raw := marshal.dumps(items, 2)) == 5 * len(items) + 5:
+            records = np.frombuffer(raw, _MARSHALLED, offset=5)
+            array = records["value"].astype(np.int64)
+            return array if (records["kind"] == ord("i")).all() and array.min() >= 0 else None
+    return None
 
 
 def _natural(item: Any, position: int, part: str) -> int:

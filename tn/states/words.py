@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from tn.runtime.jit import kernel
+from tn.runtime.jit import inner, kernel
 
 CHUNK_LABELS = 2**20
 
 
-@kernel
+@inner
 def next_word(word: Any) -> bool:
     """Rearrange a word into the next in lexicographic order, or return False at the last."""
     rise = len(word) - 2

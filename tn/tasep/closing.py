@@ -7,9 +7,10 @@ the word's weight. The ring is cut in two, and matrix products of its halves giv
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,7 +30,16 @@ from tn.tasep.stages import plan_stages
 MAX_SITES = 24
 
 _MIN_ENTRIES, _MAX_LOG2_WORDS = 300, 34
+_THREADED_BYTES = 2**22
 _BLOCK_WORDS, _BLOCK_PRODUCTS = 2**19, 2**34
+
+
+class _Rows(NamedTuple):
+    """A sparse matrix: how many entries each row has, and their columns and values."""
+
+    lengths: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
 
 
 def _arcs(ring: Ring) -> tuple[list[int], list[int]]:
@@ -94,78 +104,76 @@ def _half(
     sites: Iterable[int],
     rightwards: bool,
     require: Callable[[int], None],
-) -> dict[tuple[int, ...], tuple[np.ndarray, Any]]:
+) -> dict[tuple[int, ...], tuple[np.ndarray, _Rows]]:
     """Return the words on `sites` by the labels they leave over, with sparse matrices as rows."""
     from scipy import sparse
 
     thin = int(ring.dims.min())
-    words, unused = np.zeros((1, 0), np.uint8), np.array([below.m])
+    words, unused = np.zeros((1, 0), np.uint8), np.array([below.m], np.int8)
     # Each row of `products` is one word's, from one state of the cut.
-    products, owners, cuts = (
-        sparse.eye_array(thin, format="csr"),
-        np.zeros(thin, np.int32),
-        np.arange(thin, dtype=np.int32),
-    )
+    products, ones = sparse.eye_array(thin, format="csr"), np.eye(below.n + 1, dtype=np.int8)
+    owners, cuts = np.zeros(thin, np.int64), np.arange(thin)
     near, far = (LEFT, RIGHT) if rightwards else (RIGHT, LEFT)
     for site in sites:
         entries = ring.entries[ring.starts[site] : ring.ends[site]]
-        shape = (products.shape[1], int(ring.dims[(site + rightwards) % below.L]))
-        grown: list[Any] = []
-        count, held = 0, products.nnz
-        for label, one in enumerate(np.eye(below.n + 1, dtype=int)):
-            own, rows = entries[entries[:, LEG] == label], np.flatnonzero(unused[owners, label])
-            matrix = sparse.csr_array((1.0 * own[:, COUNT], (own[:, near], own[:, far])), shape)
-            part = products[rows]
-            most = min(len(rows) * shape[1], int(np.diff(matrix.indptr)[part.indices].sum()))
-            require(costs.Closing.half_entry_bytes * (held + most // 2))
-            part = part @ matrix
-            live = np.flatnonzero(np.diff(part.indptr))
-            part = sparse.csr_array(
-                (part.data, part.indices, np.append(part.indptr[live], part.indptr[-1])),
-                (len(live), shape[1]),
-            )
-            fresh = np.diff(owners[rows[live]], prepend=-1) > 0
-            kept = owners[rows[live[fresh]]]
-            longer = np.hstack([words[kept], np.full((len(kept), 1), label, np.uint8)])
-            grown.append(
-                (
-                    part,
-                    longer,
-                    unused[kept] - one,
-                    (count - 1 + fresh.cumsum()).astype(np.int32),
-                    cuts[rows[live]],
-                )
-            )
-            count, held = count + len(kept), held + part.nnz
-        parts, *others = zip(*grown, strict=True)
-        products, (words, unused, owners, cuts) = (
-            sparse.vstack(parts, "csr"),
-            map(np.concatenate, others),
+        near_dim, far_dim = products.shape[1], int(ring.dims[(site + rightwards) % below.L])
+        places = entries[:, LEG].astype(np.int64) * near_dim + entries[:, near], entries[:, far]
+        stacked = sparse.csr_array(
+            (1.0 * entries[:, COUNT], places), (len(ones) * near_dim, far_dim)
         )
-        del grown, parts, part
+        labels, rows = np.nonzero((unused > 0)[owners].T)
+        require(costs.Closing.half_entry_bytes * int(np.diff(products.indptr)[rows].sum()))
+        part = products[rows]
+        columns = part.indices + np.repeat(labels * near_dim, np.diff(part.indptr))
+        part = sparse.csr_array((part.data, columns, part.indptr), (len(rows), stacked.shape[0]))
+        most = min(len(rows) * far_dim, int(np.diff(stacked.indptr)[columns].sum()))
+        require(costs.Closing.half_entry_bytes * (part.nnz + most // 2))
+        part = part @ stacked
+        live = np.flatnonzero(np.diff(part.indptr))
+        bounds = np.append(part.indptr[live], part.nnz)
+        products = sparse.csr_array((part.data, part.indices, bounds), (len(live), far_dim))
+        labels, rows = labels[live], rows[live]
+        fresh = np.diff(labels * len(words) + owners[rows], prepend=-1) > 0
+        kept, labels = owners[rows[fresh]], labels[fresh]
+        words, unused = (
+            np.column_stack([words[kept], labels.astype(np.uint8)]),
+            unused[kept] - ones[labels],
+        )
+        owners, cuts = fresh.cumsum() - 1, cuts[rows]
     width, firsts = products.shape[1], np.searchsorted(owners, np.arange(len(words) + 1))
-    columns = products.indices + np.repeat(cuts.astype(np.int64) * width, np.diff(products.indptr))
+    columns = products.indices + np.repeat(cuts * width, np.diff(products.indptr))
     flat = sparse.csr_array(
         (products.data, columns, products.indptr[firsts]), (len(words), thin * width)
     )
-    contents, groups = np.unique(unused, axis=0, return_inverse=True)
+    keys = np.ravel_multi_index(tuple(unused.T), [count + 1 for count in below.m])
+    order = np.argsort(keys, kind="stable")
+    words, flat = words[order][:, :: 1 if rightwards else -1], flat[order]
+    edges = [*np.flatnonzero(np.diff(keys[order], prepend=-1)).tolist(), len(order)]
     result = {}
-    for group, content in enumerate(contents.tolist()):
-        members = np.flatnonzero(groups.ravel() == group)
-        result[tuple(content)] = words[members][:, :: 1 if rightwards else -1], flat[members]
+    for first, last in itertools.pairwise(edges):
+        bounds = flat.indptr[first : last + 1]
+        own = slice(bounds[0], bounds[-1])
+        matrix = _Rows(np.diff(bounds), flat.indices[own], flat.data[own])
+        result[tuple(unused[order[first]].tolist())] = words[first:last], matrix
     return result
 
 
-def _shared_columns(left: Any, right: Any, require: Callable[[int], None]) -> list[np.ndarray]:
+def _shared_columns(left: _Rows, right: _Rows, require: Callable[[int], None]) -> list[np.ndarray]:
     """Return both matrices dense, on the columns that both use.
 
     The lines' occupations change by what a half holds, so most pairs of states never occur.
     """
-    used = np.zeros((2, left.shape[1]), bool)
-    used[0, left.indices] = used[1, right.indices] = True
-    shared = np.flatnonzero(used.all(axis=0))
-    require(8 * len(shared) * (left.shape[0] + right.shape[0]))
-    return [own[:, shared].toarray() for own in (left, right)]
+    used = np.zeros((2, 1 + max(left.columns.max(), right.columns.max())), bool)
+    used[0, left.columns] = used[1, right.columns] = True
+    shared, matrices = np.flatnonzero(used[0] & used[1]), []
+    require(8 * len(shared) * (len(left.lengths) + len(right.lengths)) + 10 * used.shape[1])
+    numbers = np.zeros(used.shape[1], np.int32)
+    numbers[shared] = np.arange(1, len(shared) + 1)
+    for lengths, columns, values in (left, right):
+        dense = np.zeros((len(lengths), len(shared) + 1))
+        dense[np.repeat(np.arange(len(lengths)), lengths), numbers[columns]] = values
+        matrices.append(dense[:, 1:])
+    return matrices
 
 
 def close_against_table(
@@ -180,9 +188,9 @@ def close_against_table(
 
     first, second = _arcs(ring)
     lefts = _half(ring, below, first, True, require)
-    held += sum(16 * own.nnz for _, own in lefts.values())
+    held += sum(16 * len(own.values) for _, own in lefts.values())
     rights = _half(ring, below, second, False, require)
-    held += sum(16 * own.nnz for _, own in rights.values())
+    held += sum(16 * len(own.values) for _, own in rights.values())
 
     def share(heads: np.ndarray, left: Any, tails: np.ndarray, right: Any) -> int | None:
         left, right = _shared_columns(left, right, lambda nbytes: require(threads * nbytes))
@@ -210,5 +218,5 @@ def close_against_table(
             shares.append(part)
             progress.advance()
 
-        run_tasks(share, jobs, receive, progress, None, threads)
+        run_tasks(share, jobs, receive, progress, None, threads * (held > _THREADED_BYTES))
     return None if None in shares else sum(filter(None, shares))

@@ -30,8 +30,8 @@ from tn.tasep.top_row import MAX_SITES as MAX_TABLE_SITES
 from tn.vertex.geometry import FockDim
 
 #: Longer words go line by line, and so do those of more species.
-SMALL_SITES, _SMALL_SPECIES = 4000, 12
-_ONE_LINE_SITES, _STRETCH_SITES, _STRETCH_SPECIES = 60, 400, 6
+SMALL_SITES, _SMALL_SPECIES = 4000, 8
+_ONE_LINE_SITES, _STRETCH_SITES, _STRETCH_SPECIES = 60, 10_000, 6
 _TABLE_BITS = 36
 _TASK_STEPS, _THREADED_STEPS = 400_000, 20_000
 
@@ -114,7 +114,7 @@ def small_weight(labels: np.ndarray, fock_dim: int | None, budget: Budget) -> in
 
 def _some_weights(words: Words, fock_dim: FockDim, budget: Budget) -> list[int]:
     weights: list[Any] = [None] * len(words.starts)
-    if not isinstance(fock_dim, Mapping):
+    if not isinstance(fock_dim, Mapping) and (words.ends - words.starts).min() <= SMALL_SITES:
         species, sizes = _labelled(words)
         for count in np.unique(species).tolist():
             own = np.flatnonzero(species == count)
@@ -195,7 +195,7 @@ def stretches(word: np.ndarray, species: int) -> Words | None:
 
     X_(n-1)…X_2 X_1 projects every oscillator on its vacuum, so the trace factorises there.
     """
-    if not 3 <= species <= _STRETCH_SPECIES or len(word) <= SMALL_SITES:
+    if not 3 <= species <= _STRETCH_SPECIES or len(word) < 2 * _STRETCH_SITES:
         return None
     cuts = np.flatnonzero(word[: 2 - species] == species - 1)
     for step in range(1, species - 1):
@@ -203,7 +203,7 @@ def stretches(word: np.ndarray, species: int) -> Words | None:
     if len(cuts) < 2:
         return None
     legs, cuts = np.roll(word, -cuts[0]), cuts - cuts[0]
-    cuts = cuts[np.diff(cuts // _STRETCH_SITES, prepend=-1) > 0]
+    cuts = cuts[np.diff(cuts * (len(word) // _STRETCH_SITES) // len(word), prepend=-1) > 0]
     for label in (0, species):  # A stretch without these would have fewer species.
         present = np.logical_or.reduceat(legs == label, cuts)
         cuts = cuts[present]

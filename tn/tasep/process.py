@@ -55,7 +55,7 @@ class Tasep(RingProcess):
         self, configs: Sequence[Any], fock_dim: FockDim, method: str, **options: Any
     ) -> list[Any]:
         limits = options.pop("budget").options
-        return weights(configs, fock_dim=fock_dim, method=method, **limits, **options)
+        return weights(configs, **{"fock_dim": fock_dim, "method": method, **limits, **options})
 
     def table(
         self, fock_dim: FockDim, budget: Budget, progbar: bool | None, **options: Any

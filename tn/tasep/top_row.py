@@ -17,7 +17,7 @@ import numpy as np
 
 from tn.arithmetic.limbs import LIMB
 from tn.runtime import costs
-from tn.runtime.jit import kernel, step
+from tn.runtime.jit import inner, kernel, step
 from tn.runtime.workers import stop_if_abandoned
 from tn.states.layout import Layout
 from tn.states.sector import lower_sector, row_sizes
@@ -42,7 +42,7 @@ class _Blocks(NamedTuple):
     size: int
 
 
-@kernel
+@inner
 def _count(mask: int) -> int:
     dots = 0
     while mask:
@@ -51,12 +51,12 @@ def _count(mask: int) -> int:
     return dots
 
 
-@kernel
+@inner
 def _turned(mask: int, turn: int, sites: int) -> int:
     return (mask & ((1 << (sites - turn)) - 1)) << turn | mask >> (sites - turn)
 
 
-@kernel
+@inner
 def _pair(dots: int, row: int) -> int:
     """Return the dots of `row` that the NY rule gives to `dots`; their order does not matter."""
     free = row
@@ -68,7 +68,7 @@ def _pair(dots: int, row: int) -> int:
     return row ^ free
 
 
-@kernel
+@inner
 def _rank(subset: int, row: int) -> int:
     rank = seen = 0
     while subset:

@@ -122,8 +122,16 @@ def _checked_dim(fock_dim: Any) -> Any:
     )
 
 
+@overload
 def weights(
-    configs: Iterable[Configuration] | np.ndarray,
+    configs: Iterable[Configuration], *, z: Iterable[int] | None = ..., **options: Unpack[_Options]
+) -> list[int]: ...
+@overload
+def weights(
+    configs: Iterable[Configuration], *, z: Iterable[Any], **options: Unpack[_Options]
+) -> list[Any]: ...
+def weights(
+    configs: Iterable[Configuration],
     *,
     z: Iterable[Any] | None = None,
     fock_dim: FockDim = None,

@@ -20,7 +20,7 @@ from tn.contraction.lines.ring import (
     thinnest,
     widest_of,
 )
-from tn.runtime.jit import kernel
+from tn.runtime.jit import inner, kernel
 
 
 class Occupations(NamedTuple):
@@ -37,7 +37,7 @@ Bounds = tuple[np.ndarray, np.ndarray, np.ndarray, int, int, int]
 _MAX_LAPS = 3
 
 
-@kernel
+@inner
 def _narrow(
     ring: Ring,
     rule: np.ndarray,

@@ -14,7 +14,7 @@ from tn.contraction.lines.ring import Lines, Ring, product_ring, thinnest
 from tn.contraction.lines.trace import multiply_sites
 from tn.runtime import costs
 from tn.runtime.budget import Budget
-from tn.runtime.jit import kernel
+from tn.runtime.jit import inner, kernel
 from tn.runtime.workers import stop_flag, stop_if_abandoned
 
 _MAX_BYTES, _MAX_LANES = 8 * 2**20, 48
@@ -37,7 +37,7 @@ class Words(NamedTuple):
         return Words(self.legs, self.starts[chosen], self.ends[chosen])
 
 
-@kernel
+@inner
 def _spill(spill: list[int], values: np.ndarray, limb_bits: int, factors: list[np.ndarray]) -> None:
     """Append a trace as its header, the limbs of each diagonal entry, and those of each factor."""
     lanes, limbs, _ = values.shape

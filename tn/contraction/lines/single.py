@@ -11,7 +11,7 @@ from tn.arithmetic.integers import product
 from tn.contraction.lines.ring import CEILING, MAX_SHIFT, MIN_SHIFT, Lines
 from tn.runtime.jit import kernel
 
-_FACTOR_BITS, _VALUE_BITS = 24, 61
+_FACTOR_BITS, _VALUE_BITS, _LOW = 24, 61, 4
 
 
 @kernel
@@ -30,26 +30,35 @@ def _factors(legs: np.ndarray, rule: np.ndarray, dim: int) -> np.ndarray:
     room, most = np.empty(sites, np.int32), 0
     for step in range(sites):
         site = start + step - (sites if start + step >= sites else 0)
-        room[site] = most
-        most = min(most - int(rule[legs[site], MIN_SHIFT]), int(rule[legs[site], CEILING]), dim - 1)
-    paths = np.zeros(min(dim, sites) + 2, np.int64)
-    paths[0], top, found, seen = 1, 0, 0, 0
-    for step in range(1, sites):
-        site = start - step + (sites if step > start else 0)
-        low, high = int(rule[legs[site], MIN_SHIFT]), int(rule[legs[site], MAX_SHIFT])
-        top, below = min(top + high, int(room[site])), 0
-        for m in range(top + 1):
+        room[step], leg = most, np.uint64(legs[site])
+        most = min(most - int(rule[leg, MIN_SHIFT]), int(rule[leg, CEILING]), dim - 1)
+    paths = np.zeros(min(dim, sites) + 2 + _LOW, np.int64)
+    top, found, seen = 0, 0, 0
+    # The lowest occupations stay in registers, so that most sites take no unpredictable branch.
+    first, second, third, fourth = 1, 0, 0, 0
+    for step in range(sites - 1, 0, -1):
+        leg = np.uint64(legs[start + step - (sites if start + step >= sites else 0)])
+        low, high = int(rule[leg, MIN_SHIFT]), int(rule[leg, MAX_SHIFT])
+        stays, rises, falls = -int(low <= 0 <= high), -int(high > 0), -int(low < 0)
+        was, top, below = top, min(top + high, int(room[step])), fourth
+        first, second, third, fourth = (
+            (first & stays) + (second & falls),
+            ((second & stays) + (first & rises) + (third & falls)) & -int(top > 0),
+            ((third & stays) + (second & rises) + (fourth & falls)) & -int(top > 1),
+            ((fourth & stays) + (third & rises) + (int(paths[_LOW]) & falls)) & -int(top > 2),
+        )
+        seen |= first | second | third | fourth
+        for m in range(_LOW, max(was, top) + 1):
             here = int(paths[m])
-            paths[m] = here * (low <= 0 <= high) + below * (high > 0) + paths[m + 1] * (low < 0)
+            paths[m] = ((here & stays) + (below & rises) + (paths[m + 1] & falls)) & -int(m <= top)
             below = here
             seen |= int(paths[m])
         if seen >> _VALUE_BITS or top < 0:
             return factors[:0]
-        paths[top + 1] = paths[top + 2] = 0
-        if paths[0] >> _FACTOR_BITS and top == 0:
-            factors[found], paths[0] = paths[0], 1
+        if first >> _FACTOR_BITS and top == 0:
+            factors[found], first = first, 1
             found += 1
-    factors[found] = paths[0]
+    factors[found] = first
     return factors[: found + 1]
 
 

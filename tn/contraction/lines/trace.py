@@ -12,7 +12,7 @@ from tn.arithmetic.limbs import join_limbs
 from tn.contraction.lines.ring import COUNT, LEFT, LEG, RIGHT, Ring
 from tn.runtime import costs
 from tn.runtime.budget import Budget
-from tn.runtime.jit import kernel, step
+from tn.runtime.jit import inner, kernel, step
 from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
 from tn.runtime.workers import run_tasks, stop_flag, stop_if_abandoned
@@ -27,7 +27,7 @@ _PIECE_SITES, _WIDEST_CUT = 512, 24
 _FACTOR_BITS = 24
 
 
-@kernel
+@inner
 def _carry(values: np.ndarray, limb_bits: int) -> np.ndarray:
     """Return the same numbers [state, limb, lane] with every limb below 2**limb_bits."""
     states, limbs, lanes = values.shape
