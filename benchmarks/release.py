@@ -1,4 +1,4 @@
-"""This tree against an earlier commit, in turns: ``python benchmarks/release.py [COMMIT]``."""
+"""This tree against an earlier commit: ``python benchmarks/release.py [COMMIT] [--long]``."""
 
 import io
 import statistics
@@ -8,15 +8,26 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from harness import duration, heading, machine, ratio, row
+from harness import duration, heading, machine, ratio, row, timed
 
 ROOT, RELEASE, ROUNDS = Path(__file__).parents[1], "29a377a", 7
-WEIGHTS = [(3, 3000), (4, 100), (5, 10), (6, 3), (4, 25_000), (8, 20), (11, 1)]
+WEIGHTS = [
+    (3, 3000, 50),
+    (4, 100, 50),
+    (5, 10, 50),
+    (6, 3, 50),
+    (4, 25_000, 5),
+    (8, 20, 5),
+    (11, 1, 5),
+]
 JOBS = {
     **{
-        f"five weights of {k} × {m:,}": f"[tn.weight(w) for w in words({k}, {m})]"
-        for k, m in WEIGHTS
+        f"{n} words of {k} × {m:,}": f"[tn.weight(w) for w in words({k}, {m}, {n})]"
+        for k, m, n in WEIGHTS
     },
+    "4 × 250,000": "tn.weight(words(4, 250_000, 1)[0])",
+    "20,000 words of 4 × 5": "weights(words(4, 5, 20_000))",
+    "10 × 1 ascending": "tn.weight(range(10))",
     "4 × 25 ascending": "tn.weight(sorted(words(4, 25)[0]))",
     "the table of 9 × 1": "tn.steady_state((1,) * 9)",
     "the table of 11 × 1": "tn.steady_state((1,) * 11)",
@@ -32,6 +43,20 @@ JOBS = {
     "a small equation": "[tn.contract('ab,bc,ca', *matrices[:3, :3, :3]) for _ in range(100)]",
     "twelve 200 × 200 matrices": "tn.contract('ab,bc,cd,de,ef,fg,gh,hi,ij,jk,kl,la', *matrices)",
 }
+# These run once, with --long: the earlier commit takes minutes.
+LONG_JOBS = {
+    **{
+        f"{k} × {m}, seed {seed}": f"tn.weight(seeded({k}, {m}, {seed}))"
+        for k, m, seed in [(10, 10, 2), (10, 10, 3), (11, 3, 1), (15, 1, 1)]
+    },
+    "the table of 12 × 1": "tn.steady_state((1,) * 12)",
+}
+FIRST_CALLS = {
+    "the first large weight": "tn.weight([0, 1, 2, 3] * 5000)",
+    "the first table": "tn.steady_state((1,) * 10)",
+    "the first ASEP weight": "tn.asep.weight([0, 1, 2, 3] * 5, 2)",
+    "the first weights of small words": "[tn.weight([0, 1, 2, 3] * 20) for _ in range(99)]",
+}
 WORKER = """
 import functools, random, sys, time
 from fractions import Fraction
@@ -40,10 +65,17 @@ import numpy as np, tn
 assert tn.__file__.startswith(sys.argv[1])
 matrices = np.random.default_rng(1).integers(-2**20, 2**20, (12, 200, 200))
 @functools.cache
-def words(k, m):
+def words(k, m, count=5):
     ascending = [label for label in range(k) for _ in range(m)]
-    return [random.Random(seed).sample(ascending, k * m) for seed in range(5)]
-tn.weight(words(6, 300)[0])
+    return [random.Random(seed).sample(ascending, k * m) for seed in range(count)]
+weights = getattr(tn, "weights", lambda configs: [tn.weight(w) for w in configs])
+def seeded(k, m, seed):
+    word = [label for label in range(k) for _ in range(m)]
+    random.Random(seed).shuffle(word)
+    return word
+for warm_up in [*words(6, 1000, 1), *words(11, 1), *words(3, 3000), *words(4, 100, 200)]:
+    tn.weight(warm_up)
+tn.steady_state((1,) * 10)
 for line in sys.stdin:
     job = compile(line, "job", "eval")
     started = time.perf_counter()
@@ -57,7 +89,13 @@ def ask(worker, job):
     return float(worker.stdout.readline())
 
 
-def main(commit):
+def first_call(tree, job):
+    with tempfile.TemporaryDirectory() as empty:
+        options = {"cwd": tree, "env": {"NUMBA_CACHE_DIR": empty}, "check": True}
+        return timed(subprocess.run, [sys.executable, "-c", f"import tn; {job}"], **options)[0]
+
+
+def main(commit, long):
     earlier = Path(tempfile.gettempdir(), f"tn-{commit}")  # Kept, with its compiled kernels.
     if not earlier.exists():
         archive = subprocess.check_output(["git", "-C", ROOT, "archive", commit, "tn"])
@@ -68,10 +106,19 @@ def main(commit):
     heading("job", commit, "this tree", "speed-up")
     with subprocess.Popen(start[0], **pipes) as old, subprocess.Popen(start[1], **pipes) as new:
         for title, job in JOBS.items():
-            rounds = [(ask(old, job), ask(new, job)) for _ in range(2 + ROUNDS)][2:]
+            rounds = [(ask(old, job), ask(new, job))]
+            count = 2 + ROUNDS if rounds[0][0] < 4 else 1
+            rounds = [(ask(old, job), ask(new, job)) for _ in range(count)][-ROUNDS:]
             before, after = map(statistics.median, zip(*rounds, strict=True))
             row(title, duration(before), duration(after), ratio(before, after))
+        for title, job in LONG_JOBS.items() if long else ():
+            before, after = ask(old, job), ask(new, job)
+            row(title, duration(before), duration(after), ratio(before, after))
+    for title, job in FIRST_CALLS.items() if long else ():
+        before, after = first_call(earlier, job), first_call(ROOT, job)
+        row(title, duration(before), duration(after), ratio(before, after))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1] if sys.argv[1:] else RELEASE)
+    commits = [word for word in sys.argv[1:] if word != "--long"]
+    main(commits[0] if commits else RELEASE, "--long" in sys.argv)
