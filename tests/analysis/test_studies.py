@@ -46,9 +46,11 @@ def test_methods_that_are_too_large_are_skipped_not_agreeing():
 @pytest.fixture
 def corrupted_vertex(monkeypatch):
     monkeypatch.setitem(FIVE_VERTEX, (0, 1, 1, 0), "k")
-    fock_lines._peeling_rules.cache_clear()
+    for cached in (fock_lines._peeling_rules, fock_lines.peeled_rows):
+        cached.cache_clear()
     yield
-    fock_lines._peeling_rules.cache_clear()
+    for cached in (fock_lines._peeling_rules, fock_lines.peeled_rows):
+        cached.cache_clear()
 
 
 def test_a_corrupted_vertex_weight_fails(corrupted_vertex, capsys):

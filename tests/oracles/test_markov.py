@@ -25,7 +25,7 @@ def test_a_ring_of_two_sites_has_two_bonds():
 
 
 def test_rounding_a_fraction_is_not_silent():
-    with pytest.warns(UserWarning, match="rounds t = 1/3"):
+    with pytest.warns(UserWarning, match="rounds the rate 1/3"):
         tn.markov_matrix((1, 1, 1), t=Fraction(1, 3))
     with pytest.raises(tn.InputError, match="overflows"):
         tn.markov_matrix((1, 1, 1), t=2**62)

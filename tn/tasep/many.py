@@ -99,6 +99,8 @@ def _small_weights(
     if species < 2:
         return [None if species < 0 else 1] * len(sizes)
     rules, bounds, vertices, caps = _lines(species, fock_dim)
+    least = int(words.ends[0] - words.starts[0]) * len(caps)
+    budget.require_time(costs.FockLines.entry_ns * least, "this word", "raise time_limit")
     dims = _line_dims.sized(len(sizes) * len(caps))(sizes, species, vertices, caps)
     return small_traces(words, Lines(rules, bounds, dims), budget)
 
