@@ -14,7 +14,7 @@ from tn.runtime.costs import DenseContraction, Polynomials
 
 # One pass that is quicker than this is not worth a look at the entries.
 _NEGLIGIBLE_NANOSECONDS = 300_000
-_SAMPLED_ENTRIES = 2000
+_SAMPLED_ENTRIES = 500
 
 
 class DensePlan(NamedTuple):

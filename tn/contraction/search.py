@@ -19,6 +19,8 @@ from tn.runtime.budget import Budget
 
 # Up to this many tensors, opt_einsum's own choice of method is quick and close to the best.
 _FEW_TENSORS = 14
+# Only a plan this long is worth a further search among so few.
+_LONG_NANOSECONDS = 2 * 10**9
 # cotengra's weight of an entry written against a product.
 _OBJECTIVE = "combo-200"
 _MAX_SLICES = 2**40
@@ -49,7 +51,8 @@ class Search:
 
     @property
     def can_improve(self) -> bool:
-        return not self._is_given and len(self.network.inputs) > 4
+        count, long = len(self.network.inputs), self.best.nanoseconds > _LONG_NANOSECONDS
+        return not self._is_given and count > (4 if long else _FEW_TENSORS)
 
     @cached_property
     def _problem(self) -> Lettered:
