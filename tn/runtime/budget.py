@@ -43,7 +43,7 @@ class Budget:
     @property
     def options(self) -> dict[str, Any]:
         """The keywords that give a public call this budget."""
-        return {"max_memory": self.limit, "time_limit": self.time_limit}
+        return {"max_memory": self.limit if self.is_given else None, "time_limit": self.time_limit}
 
     @property
     def limit(self) -> int:
