@@ -155,7 +155,7 @@ for call in [
         "tn.asep.steady_state((1 + k, 1 + k, 1 + k), 2)",
         "tn.asep.steady_state((1,) * (5 + k), 0.5)",
         "tn.asep.weight([0, 1, 2, 3] * (6 + k), 2)",
-        "tn.asep.log_weight([0, 1, 2, 3, 4] * 40, k / 40)",
+        "tn.asep.log_weight([0, 1, 2, 3, 4] * 40, k / 14)",
         "tn.sample((10**5,) * 4, k**3)",
         "tn.contract('ab,bc,cd->ad', *[np.ones((500 * k,) * 2, np.int8)] * 3)",
     ],

@@ -45,7 +45,7 @@ def test_floats_against_fractions_on_40_sites(m, t):
             ((value, error),) = fourier_way(
                 tn.Sector(m), math.log(2), [ranges], False, Budget()
             ).run()
-            assert abs(value - exact) <= error + 1e-15 * exact
+            assert abs(value - exact) <= error
 
 
 def test_a_symbol_beyond_the_tables():
@@ -53,7 +53,7 @@ def test_a_symbol_beyond_the_tables():
     assert tn.correlation(m, pattern, t=t).subs(t, 3) == tn.correlation(m, pattern, t=3)
 
 
-@pytest.mark.parametrize(("m", "labels"), [((333, 333, 334), (1, 2)), ((1,) * 1000, (200, 600))])
+@pytest.mark.parametrize(("m", "labels"), [((333, 333, 334), (1, 2)), ((4,) * 250, (50, 150))])
 def test_a_thousand_sites_against_the_ballot_count(m, labels):
     pattern = dict(zip((0, 3), labels, strict=True))
     assert tn.correlation(m, pattern, t=1e-40) == pytest.approx(

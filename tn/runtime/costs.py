@@ -112,7 +112,7 @@ class AsepTransfer:
     """Laps of a block of vectors. Making them orthogonal costs by the pair."""
 
     lap_ns, entry_ns, pair_entry_ns = 150_000, 20, 1
-    entry_bytes = 48
+    entry_bytes = 40
 
 
 class AsepEinsum:

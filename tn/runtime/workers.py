@@ -83,6 +83,7 @@ def _naming_losses(*kinds: type[Exception]) -> Iterator[None]:
         yield
     except Exception as error:
         lost = isinstance(error, (futures.CancelledError, futures.BrokenExecutor, *kinds))
+        lost |= "after closing" in str(error)  # Older versions of Dask raise a bare Exception.
         if lost or type(error).__module__.startswith("distributed."):
             cause = str(error) or "it was cancelled, or the scheduler went away"
             raise ConnectionError(f"the executor lost a task: {cause}") from error

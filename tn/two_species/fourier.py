@@ -28,7 +28,7 @@ from tn.two_species.modes import (
 )
 
 _SHORT_PATTERN, _MOST_ROUNDS, _LOW_POWERS = 4, 7, 32
-_SHORT_DEPTH, _SMALL_TERMS = 38, 1e-3
+_SHORT_DEPTH, _SMALL_TERMS = 38, 1e-6
 _ADVICE = "a t further from 1 needs fewer Fock states"
 
 Sites = tuple[tuple[int, int], ...]
@@ -118,7 +118,8 @@ def _sum(
         whole += (own := modes.trace_terms(spectrum)).sum().real
         kind = LONG_COMPLEX if long and np.abs(own).sum() > _SMALL_TERMS else complex
         roundoff = np.finfo(LONG).eps * modes.sector.L / 8
-        roundoff += 4 * np.finfo(kind).eps * max(map(len, groups))
+        # LAPACK's vectors lose digits where eigenvalues crowd, and refined ones get them back.
+        roundoff += (128 if kind is complex else 4) * np.finfo(kind).eps * max(map(len, groups))
         generators, levels = _generators(modes, spectrum, kind), modes.levels(spectrum)
         tops = levels[np.arange(len(levels)), np.abs(levels).argmax(axis=1)]
         logs = np.log(levels / tops[:, None] + LONG(1e-300))
