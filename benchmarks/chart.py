@@ -20,5 +20,5 @@ names, colours = (
 bars = ax.barh(names, [ratio - 1 for ratio in ratios], left=1, color=colours)
 ax.bar_label(bars, [f"{ratio}×" for *_, ratio in rows], padding=3)
 ax.axvline(1, color="black", linewidth=1)
-ax.set(xscale="log", xlim=(min(ratios) / 4, max(ratios) * 5), xlabel="the peer's time over tn's")
+ax.set(xscale="log", xlim=(min(ratios) / 4, max(ratios) * 9), xlabel="the peer's time over tn's")
 ax.figure.savefig(DOCS / "images" / "ratios.png", dpi=90)

@@ -82,3 +82,13 @@ def test_nothing_reads_the_work_of_a_stopped_kernel(monkeypatch, moment):
         monkeypatch.setattr(weights, "SMALL_SITES", 0)
     with pytest.raises(CancelledError):
         tn.weight(shuffled((4,) * 5, 1) if moment > 10 else shuffled((9,) * 4, 1))
+
+
+def test_ctrl_c_is_not_hidden_in_a_system_error():
+    def boxing():
+        raise SystemError("a result with an exception set") from KeyboardInterrupt()
+
+    marked = jit.kernel(boxing)
+    marked._loaded = boxing
+    with pytest.raises(KeyboardInterrupt):
+        marked.sized(1)()

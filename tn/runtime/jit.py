@@ -78,6 +78,12 @@ class Kernel(Generic[P, R]):
             return (self._loaded or self._load(args, cached=True))(*args, **kwargs)
         except _CACHE_FAULTS:
             pass
+        except SystemError as error:
+            # Ctrl-C that arrives while Numba boxes a result comes out wrapped in this.
+            cause: BaseException | None = error
+            while isinstance(cause, SystemError):
+                cause = cause.__cause__
+            raise (cause if isinstance(cause, KeyboardInterrupt) else error) from None
         try:
             self._empty_cache()
             return self._load(args, cached=True)(*args, **kwargs)
