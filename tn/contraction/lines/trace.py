@@ -248,23 +248,23 @@ def trace(
 
     cuts = _cuts(ring, 2 * threads if executor is None else _REMOTE_PIECES)
     closed = len(cuts) == 1
-    jobs: list[tuple] = []
+    meeting = sites
+    wide = closed and executor is None and steps > _TWO_SIDED_STEPS
+    if wide and budget.allows(2 * ring.entries.nbytes + lanes * lane_bytes):
+        meeting = _meeting(ring, cuts[0], 1 + bits // 64)
     task: Any = _slice
-    owners, length = [], sites
-    if closed and executor is None and steps > _TWO_SIDED_STEPS:
-        fits = budget.allows(2 * ring.entries.nbytes + lanes * lane_bytes)
-        length = _meeting(ring, cuts[0], 1 + bits // 64) if fits else sites
-    if length < sites:
+    jobs: list[tuple] = []
+    owners = []
+    if meeting < sites:
         both, task, starts = (ring, _turned(ring)), _from_both_sides, range(0, thinnest, lanes)
-        jobs = [(both, cuts[0], length, range(thinnest)[k : k + lanes], steps) for k in starts]
-    for piece, (first, last) in enumerate(
-        [] if jobs else itertools.pairwise([*cuts, cuts[0] + sites])
-    ):
-        dim, length = int(ring.dims[first]), last - first
-        where = (ring, first) if executor is None else (_arc(ring, first, length), 0)
-        for lane in range(0, dim, lanes):
-            jobs.append((*where, length, range(lane, min(dim, lane + lanes)), closed, steps))
-            owners.append(piece)
+        jobs = [(both, cuts[0], meeting, range(thinnest)[k : k + lanes], steps) for k in starts]
+    else:
+        for piece, (first, last) in enumerate(itertools.pairwise([*cuts, cuts[0] + sites])):
+            dim, length = int(ring.dims[first]), last - first
+            where = (ring, first) if executor is None else (_arc(ring, first, length), 0)
+            for lane in range(0, dim, lanes):
+                jobs.append((*where, length, range(lane, min(dim, lane + lanes)), closed, steps))
+                owners.append(piece)
     results: dict[int, Any] = {}
     with Progress("tracing", len(jobs), progbar) as progress:
 
