@@ -102,8 +102,8 @@ class Solver:
             return self._frame._replace(rates=rates._replace(alpha=alpha * _NUDGE))
         return self._frame if alpha * beta or gamma * delta * t else None
 
-    def _cost(self, job: Job, entry_ns: float, entry_bytes: float, narrow: bool) -> tuple[int, int]:
-        """Return the nanoseconds, and the spacing of the vectors to hold; or refuse the job."""
+    def _spacing(self, job: Job, entry_ns: float, entry_bytes: float, narrow: bool) -> int:
+        """Return how far apart the vectors that a sweep holds are, or refuse the job."""
         sites, rows = self._sites, self._r + 1
         widest = self.dim or (sites // 2 if narrow else sites - self._r) + 1
         mean = self.dim or widest // 2 + 1
@@ -118,17 +118,17 @@ class Solver:
         nanoseconds = int(job.sweeps + (spacing > 1)) * sites * each
         nanoseconds += job.results * (costs.Chain.result_ns + int(mean * entry_ns) // 4)
         self._budget.require_time(nanoseconds, self._job, _ADVICE)
-        return nanoseconds, spacing
+        return spacing
 
     def _run(self, job: Job, kind: type[Sweeps], basis: Basis, spacing: int) -> Any:
         steps = int(job.sweeps + (spacing > 1)) * self._sites
         with Progress("sites", steps, self._progbar) as progress:
             return job.run(kind(basis, self._sites, self._r, spacing, progress))
 
-    def _long_cost(self, job: Job, bits: float, narrow: bool = False) -> tuple[int, int]:
+    def _long_spacing(self, job: Job, bits: float, narrow: bool = False) -> int:
         words = 1 + bits / 64
         entry_ns = costs.Chain.boxed_entry_ns + costs.Chain.word_product_ns * words**1.6
-        return self._cost(job, entry_ns, costs.Chain.boxed_entry_bytes + 8 * words, narrow)
+        return self._spacing(job, entry_ns, costs.Chain.boxed_entry_bytes + 8 * words, narrow)
 
     def _exact_bits(self) -> float:
         numbers = [rate for rate in self._rates if rate_type(rate).ordered]
@@ -138,9 +138,9 @@ class Solver:
         )
         return (self._sites + (self.dim or 0)) * (2 + 2 * sum(sizes) + powers)
 
-    def _exact_cost(self, job: Job) -> tuple[int, int]:
+    def _exact_spacing(self, job: Job) -> int:
         if not (count := len(self.field.variables)):
-            return self._long_cost(job, self._exact_bits())
+            return self._long_spacing(job, self._exact_bits())
         degree = self._sites + 2 * (self.dim or 0) + 1
         terms = min(1e100, degree ** min(count, 20) / math.factorial(min(count, 4)) * 4)
         terms *= 1 if rate_type(self._rates.t).ordered else degree
@@ -148,7 +148,9 @@ class Solver:
         self._budget.require(
             int(job.results * terms * costs.Polynomials.expression_bytes), self._job, _ADVICE
         )
-        return self._cost(job, costs.Polynomials.term_pair_ns * terms * degree, entry_bytes, False)
+        return self._spacing(
+            job, costs.Polynomials.term_pair_ns * terms * degree, entry_bytes, False
+        )
 
     def _exactly(self, job: Job) -> list[Quotient]:
         from flint import fmpz
@@ -157,7 +159,7 @@ class Solver:
             top, bottom = self.field.quotient(value)
             return (top, bottom) if self.field.variables else (fmpz(top), fmpz(bottom))
 
-        spacing = self._exact_cost(job)[1]
+        spacing = self._exact_spacing(job)
         found = self._run(job, Sweeps, self._basis(element), spacing)
         if any(bottom == 0 for _, bottom in found):
             raise InputError("the weights add up to 0 here; try another fock_dim or other rates")
@@ -176,7 +178,7 @@ class Solver:
             bases.insert(0, partial(orthogonal_basis, frame, self._sites, element))
         for make in bases if job.in_floats and self._frame and not self.dim else ():
             narrow = make.func is orthogonal_basis
-            spacing = self._cost(job, costs.Chain.float_entry_ns, 8, narrow)[1]
+            spacing = self._spacing(job, costs.Chain.float_entry_ns, 8, narrow)
             yield _Attempt(bits, True, partial(self._in_floats, job, make, spacing))
         # In the orthogonal basis the first rows can inflate the radii by thousands of bits.
         tries = [(bits + self._sites // 2 * 3**k, True) for k in range(1 if frame else 30)]
@@ -184,7 +186,7 @@ class Solver:
             if or_exact and own > self._exact_bits():
                 return
             spacing, kind = (
-                self._long_cost(job, own, bool(frame))[1],
+                self._long_spacing(job, own, bool(frame)),
                 BallSweeps if proven else MidpointSweeps,
             )
             make = bases[0] if proven else partial(bases[0], radii=False)
