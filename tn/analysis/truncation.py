@@ -15,7 +15,6 @@ from tn.analysis.samples import generator_from
 from tn.analysis.studies import ConfigurationStudy, SectorEstimate, SectorStudy, SectorTotals, Study
 from tn.arithmetic.rate import Exact, check_rate
 from tn.oracles.markov import apply_generator, transitions
-from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, TooLargeError, brief, choice, integer
 from tn.runtime.jit import working_time
@@ -204,9 +203,7 @@ def _sector_study(
     process: Process, dims: list[int] | None, budget: Budget, progbar: bool | None
 ) -> SectorStudy:
     found, share = transitions(process, budget), process.numbers.divide
-    nbytes = process.counts("sample it")[0] * (
-        costs.SectorStudy.word_bytes + costs.SectorStudy.word_site_bytes * process.sites
-    )
+    nbytes = process.study_bytes(process.counts("sample it")[0])
     budget.require(nbytes, f"an exact study of {process.describe()}", "sample it")
     table = process.table(None, budget, progbar)
     exact, exact_total = table.numerators(budget)[0].astype(object), table.total

@@ -124,12 +124,10 @@ class Asep(RingProcess):
             return True
         try:
             largest = checked_dims(basic, max(dims or self.study_dims()))
-            return checked_evaluation(basic, self.t, largest, budget) is not None and budget.allows(
-                basic.size
-                * (costs.SectorStudy.word_bytes + costs.SectorStudy.word_site_bytes * basic.L)
-            )
+            checked_evaluation(basic, self.t, largest, budget)
         except TooLargeError:
             return False
+        return budget.allows(self.study_bytes(basic.size))
 
     def study_dims(self) -> list[int]:
         """Return about two dozen dimensions, evenly spaced up to where t**dim is negligible."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from tn.arithmetic.number_types import rate_type
 from tn.arithmetic.number_types.interface import RateType
+from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, brief, integer
 from tn.runtime.ways import Way
@@ -206,6 +207,12 @@ class Process(ABC):
 
         Raise InputError if no truncation converges.
         """
+
+    def study_bytes(self, states: int) -> int:
+        """Estimate the memory of a study from the tables of this many states."""
+        return states * (
+            costs.SectorStudy.word_bytes + costs.SectorStudy.word_site_bytes * self.sites
+        )
 
     def prefers_tables(self, dims: list[int] | None, budget: Budget) -> bool:
         """Return whether a study should compute the truncated tables, and not a stand-in."""

@@ -116,9 +116,7 @@ class Tasep(RingProcess):
             patience.require_time(nanoseconds, "", "")
         except TooLargeError:
             return False
-        return budget.allows(
-            size * (costs.SectorStudy.word_bytes + costs.SectorStudy.word_site_bytes * self.sites)
-        )
+        return budget.allows(self.study_bytes(size))
 
     def needed_dims(
         self, samples: int, rng: np.random.Generator, budget: Budget, progbar: bool | None
