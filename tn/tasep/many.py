@@ -89,7 +89,7 @@ def _lines(species: int, fock_dim: int | None) -> tuple[np.ndarray, ...]:
 def _labelled(words: Words) -> tuple[np.ndarray, np.ndarray]:
     species = np.empty(len(words.starts), np.int64)
     sizes = np.empty((len(species), _SMALL_SPECIES + 2), np.int64)
-    _renumber.sized(len(species) * int(words.ends[0] - words.starts[0]))(words, species, sizes)
+    _renumber.sized(words.sites)(words, species, sizes)
     return species, sizes
 
 
@@ -135,7 +135,7 @@ def batch_weights(
     words: Words, fock_dim: FockDim, budget: Budget, progbar: bool | None, executor: Any = None
 ) -> list[int]:
     """Return the weights of words that follow each other in `words.legs`, on all cores."""
-    work = int(words.ends[-1] - words.starts[0]) * math.comb(min(int(words.legs.max()), 9) + 1, 2)
+    work = words.sites * math.comb(min(int(words.legs.max()), 9) + 1, 2)
     threads = local_cores() * (work > _THREADED_STEPS and executor is None)
     count = min(len(words.starts), max(1, 4 * threads, work // _TASK_STEPS))
     edges = np.linspace(0, len(words.starts), count + 1).astype(int).tolist()

@@ -33,6 +33,10 @@ class Words(NamedTuple):
         starts = np.arange(len(rows)) * rows.shape[1]
         return cls(rows.astype(np.int64).ravel(), starts, starts + rows.shape[1])
 
+    @property
+    def sites(self) -> int:
+        return int((self.ends - self.starts).sum())
+
     def some(self, chosen: np.ndarray | slice) -> Words:
         return Words(self.legs, self.starts[chosen], self.ends[chosen])
 
@@ -102,7 +106,7 @@ def _traces(
 def small_traces(words: Words, lines: Lines, budget: Budget) -> list[int | None]:
     """Return the trace of each word, or None where it needs the full engine."""
     nbytes = _MAX_BYTES if budget.allows(_MAX_BYTES) else budget.limit
-    steps = 20 * int(words.ends[0] - words.starts[0]) * lines.dims.size
+    steps = 20 * words.sites * lines.dims.shape[1]
     traces, spill = _traces.sized(steps)(
         words, lines, nbytes // costs.FockLines.batch_entry_bytes, stop_flag()
     )
