@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from tn.arithmetic.entries import ExactEntries, RoundedEntries
+from tn.arithmetic.entries import ExactEntries
+from tn.arithmetic.float_entries import RoundedEntries
 from tn.contraction.dense import ADVICE, JOB, Running, exactly, modularly
 from tn.contraction.estimates import DensePlan, Estimator, integer_bytes
 from tn.contraction.operands import Operands
