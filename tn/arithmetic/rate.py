@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import sys
 from fractions import Fraction
 from typing import Any
 
@@ -16,6 +17,8 @@ from tn.runtime.errors import InputError, brief
 Rate = Any
 Exact = int | Fraction | np.integer
 
+_LOG_2 = Fraction("0.693147180559945309417232121458176568")
+
 
 def check_rate(t: Any, name: str = "t") -> Rate:
     """Return `t` as a Fraction, a float or a SymPy symbol."""
@@ -25,6 +28,8 @@ def check_rate(t: Any, name: str = "t") -> Rate:
         rate: Fraction | float = Fraction(int(t.numerator), int(t.denominator))
     elif isinstance(t, float | np.floating) or getattr(t, "is_Float", False):
         rate = float(t)
+        if t - rate and abs(rate) < sys.float_info.min:
+            raise InputError(f"{name} = {t!s} is too small for a Python float; pass a Fraction")
         # Results hold powers of 1 - t, so a longer float must not lose that on its way to a double.
         if math.isfinite(rate) and abs(t - rate) > 1e-13 * abs(t - 1):
             raise InputError(
@@ -58,4 +63,9 @@ def logarithm(t: Rate, purpose: str) -> float:
     top, bottom = rate_type(t).number(t, purpose).as_integer_ratio()
     if bottom < 2 * top < 4 * bottom:
         return math.log1p((top - bottom) / bottom)
-    return math.log(top) - math.log(bottom) if top else -math.inf
+    if not top:
+        return -math.inf
+    # The logarithms of the two terms may be far larger than their difference, and so its rounding.
+    shift = top.bit_length() - bottom.bit_length()
+    mantissa = top / (bottom << shift) if shift > 0 else (top << -shift) / bottom
+    return float(shift * _LOG_2 + Fraction(math.log(mantissa)))
