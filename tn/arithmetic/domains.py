@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,14 +27,19 @@ def is_rational(number: object) -> bool:
 
 
 def as_ratio(number: Any) -> tuple[int, int]:
-    """Return the terms of a real number of Python, NumPy, SymPy or FLINT."""
+    """Return the terms of a real number of Python, NumPy, mpmath, SymPy or FLINT."""
     if hasattr(number, "as_integer_ratio"):
         return number.as_integer_ratio()
     if hasattr(number, "q"):
         return int(number.p), int(number.q)
     if hasattr(number, "denominator"):
         return int(number.numerator), int(number.denominator)
-    return int(number), 1
+    if hasattr(number, "_mpf_"):
+        sign, mantissa, exponent, _ = map(int, number._mpf_)
+        return ((-1) ** sign * mantissa * Fraction(2) ** exponent).as_integer_ratio()
+    if isinstance(number, np.bool_):
+        return int(number), 1
+    raise InputError(f"{brief(number)} is not a rational number")
 
 
 class Domain:
@@ -57,7 +63,8 @@ class Domain:
         self.denominator *= product(scales)
         return cleared
 
-    def _unit(self, denominator: int) -> int:
+    def inverse(self, denominator: int) -> int:
+        """Return the reciprocal of an integer as a residue."""
         if math.gcd(denominator, self.modulus) != 1:
             raise InputError(
                 f"the entries have a denominator with no inverse modulo {brief(self.modulus)}"
@@ -67,7 +74,7 @@ class Domain:
     def result(self, value: Any) -> Any:
         """Return what the contraction of the cleared tensors stands for."""
         if self.modulus:
-            return self.make(value * self._unit(self.denominator) % self.modulus, 1)
+            return self.make(value * self.inverse(self.denominator) % self.modulus, 1)
         return self.make(value, self.denominator)
 
 
@@ -131,7 +138,7 @@ class PolynomialDomain(Domain):
         if self.modulus:
             if not bottom.is_constant():
                 raise InputError("modulus= takes polynomials, but not quotients of them")
-            unit, bottom = self._unit(int(bottom.leading_coefficient())), self.ring.constant(1)
+            unit, bottom = self.inverse(int(bottom.leading_coefficient())), self.ring.constant(1)
             terms = {power: c * unit % self.modulus for power, c in terms.items()}
         top = self.ring.from_dict({self._exponents(power): c for power, c in terms.items() if c})
         common = top.gcd(bottom) * (1 if bottom.leading_coefficient() > 0 else -1)

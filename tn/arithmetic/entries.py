@@ -79,11 +79,15 @@ def _exact(entry: Any) -> Any:
 
             return int(entry.real) + int(entry.imag) * sympy.I
         return int(entry.real)
+    if getattr(entry, "is_Poly", False):
+        entry = entry.as_expr()
+    if getattr(entry, "is_number", False):
+        from tn.arithmetic.expressions import evaluated
+
+        entry = evaluated(entry)
     if isinstance(entry, numbers.Rational | np.bool_) and not isinstance(entry, np.timedelta64):
         top, bottom = as_ratio(entry)
         return top if bottom == 1 else entry if SYMBOLIC.holds(entry) else Fraction(top, bottom)
-    if getattr(entry, "is_Poly", False):
-        return entry.as_expr()
     return entry if FLINT.holds(entry) or SYMBOLIC.holds(entry) else None
 
 

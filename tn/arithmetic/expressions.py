@@ -68,6 +68,19 @@ def to_quotient(expression: Any, variables: dict[Any, Any], ring: Any) -> tuple[
     return top, bottom
 
 
+def evaluated(expression: Any) -> Any:
+    """Return sums, products and whole powers of rationals as one rational, and all else as it is.
+
+    SymPy leaves them unevaluated on request, and then they do not count as rational.
+    """
+    if expression.is_Atom or not expression.is_number or generators([expression]):
+        return expression
+    from flint import fmpz_mpoly_ctx
+
+    top, bottom = to_quotient(expression, {}, fmpz_mpoly_ctx.get(("x", 1)))
+    return sympy.Rational(int(top(0)), int(bottom(0)))
+
+
 def to_expression(polynomial: Any, symbols: Sequence[Any]) -> Any:
     """Return an integer polynomial of FLINT in these symbols."""
     exponents = [tuple(map(int, own)) for own in polynomial.monoms()]

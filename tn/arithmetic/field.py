@@ -36,6 +36,17 @@ def _variable(symbol: Any) -> Any:
     )
 
 
+def _is_finite_float(value: Any) -> bool:
+    if isinstance(value, float | np.floating):
+        return bool(np.isfinite(value))
+    return getattr(value, "is_Float", False)  # SymPy's infinities are not Floats.
+
+
+def without_float(value: Any) -> Any:
+    """Return a float of any length as the Fraction that it stands for, and all else as it is."""
+    return Fraction(*as_ratio(value)) if _is_finite_float(value) else value
+
+
 def boxed(values: Iterable[Any]) -> np.ndarray:
     """Return an array of objects; NumPy itself would read a polynomial as a row."""
     return np.fromiter(values, object)
@@ -64,11 +75,10 @@ class Field:
                 found[value] = None
             elif is_rational(value):
                 self._whole &= isinstance(value, numbers.Integral)
-            elif (
-                isinstance(value, float | np.floating) or getattr(value, "is_Float", False)
-            ) and math.isfinite(value):
+            elif _is_finite_float(value):
                 self.rounds = True
             else:
+                self._whole = False
                 found |= dict.fromkeys(self._symbols_of(name, value))
         self.variables = sorted(found, key=str)
         if self.rounds and self.variables:
@@ -108,13 +118,15 @@ class Field:
         """Return one of the values as (numerator, denominator)."""
         if isinstance(value, Variable):
             return self.ring.gens()[self.variables.index(value)], self.one
-        if is_rational(value) or not SYMBOLIC.holds(value) or value.is_Float:
-            top, bottom = as_ratio(value if is_rational(value) else float(value))
-            return self.one * top, self.one * bottom
-        from tn.arithmetic.expressions import to_quotient
+        if SYMBOLIC.holds(value):
+            from tn.arithmetic.expressions import evaluated, to_quotient
 
-        gens = dict(zip(self.symbols, self.ring.gens(), strict=True))
-        return to_quotient(value, gens, self.ring)
+            value = evaluated(value)
+            if not value.is_Number:
+                gens = dict(zip(self.symbols, self.ring.gens(), strict=False))
+                return to_quotient(value, gens, self.ring)
+        top, bottom = as_ratio(value)
+        return self.one * top, self.one * bottom
 
     def evaluate(self, polynomial: Any, at: Sequence[Quotient], degrees: Sequence[int]) -> Any:
         """Return a FLINT polynomial at quotients, times their denominators to these degrees."""

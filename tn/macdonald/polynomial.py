@@ -7,7 +7,15 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from tn.arithmetic.domains import is_rational
-from tn.arithmetic.field import Field, Quotient, Variable, join_terms, monomial_text, times_text
+from tn.arithmetic.field import (
+    Field,
+    Quotient,
+    Variable,
+    join_terms,
+    monomial_text,
+    times_text,
+    without_float,
+)
 from tn.arithmetic.number_types import latex_text
 from tn.arithmetic.parameters import one_for_each
 from tn.runtime.errors import InputError, brief, integer
@@ -103,10 +111,13 @@ class Polynomial:
         left = {"q", "t"}.intersection(self._field.variables).difference(given)
         return result if any(result._free) or left else result.coefficient([0] * count)
 
-    def _substituted(self, given: Mapping[Any, Any], x: Sequence[Any]) -> Polynomial:
+    def _substituted(
+        self, given: Mapping[Any, Any], x: Sequence[Any], rounds: bool = False
+    ) -> Polynomial:
         old = self._field.variables
         values = [(str(variable), given.get(variable, variable)) for variable in old]
-        field = Field([*values, *(("each x", v) for v in x if v is not None)], self._field.rounds)
+        named_x = [("each x", value) for value in x if value is not None]
+        field = Field([*values, *named_x], rounds or self._field.rounds)
         at = [field.quotient(value) for _, value in values]
         points = [None if value is None else field.quotient(value) for value in x]
         sums: dict[Exponents, Quotient] = {}
@@ -114,7 +125,8 @@ class Polynomial:
             top, bottom = _evaluated(coefficient, field, at)
             if bottom == 0:
                 if any(points) and given:  # The poles of several terms may cancel.
-                    return self._substituted({}, x)._substituted(given, [None] * len(x))
+                    at_x = self._substituted({}, list(map(without_float, x)))
+                    return at_x._substituted(given, [None] * len(x), field.rounds)
                 where = ", ".join(f"{name} = {brief(value)}" for name, value in given.items())
                 fault = "a pole" if top != 0 else "a limit that depends on the direction"
                 raise InputError(f"at {where}, the coefficient of x^{exponents} has {fault}")

@@ -103,10 +103,20 @@ class Symbolic(RateType):
             return known[key]
 
         def make(top: Any, bottom: Any) -> Any:
-            return to_expression(top, symbols) / to_expression(bottom, symbols)
+            value = to_expression(top, symbols) / to_expression(bottom, symbols)
+            if domain.modulus and not all(symbol.is_Symbol for symbol in symbols):
+                # Powers of parts such as I or sqrt(2) have just become numbers.
+                terms = sympy.expand(value).as_coefficients_dict().items()
+                return sympy.Add(*(residue(number) * part for part, number in terms))
+            return value
+
+        def residue(number: Any) -> int:
+            top, bottom = as_ratio(number)
+            return top * domain.inverse(bottom) % domain.modulus
 
         known: dict[Any, tuple[Any, Any]] = {}
-        return PolynomialDomain(len(symbols), split, make)
+        domain = PolynomialDomain(len(symbols), split, make)
+        return domain
 
     def number(self, value: Any, purpose: str) -> Any:
         raise InputError(f"{purpose} needs a number for each rate, not the symbol {value}")
