@@ -13,7 +13,7 @@ from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 def contract(
     network: Any,
     *arrays: Any,
-    output_inds: Sequence[str] | None = None,
+    output_inds: str | Sequence[str] | None = None,
     method: str = "auto",
     optimize: Any = "auto",
     modulus: int | None = None,
@@ -33,7 +33,7 @@ def contract(
     *arrays : array_like or SciPy sparse array
         The operands of an equation. Entries may be integers of any size, Fractions, SymPy
         expressions, or FLINT's integers, fractions, residues and polynomials.
-    output_inds : sequence of str, optional
+    output_inds : str or sequence of str, optional
         The axes of a network's result. By default, the indices that occur once, in order.
     method : {"auto", "sparse", "dense"}, optional
         Whether steps work on nonzero entries or on whole arrays. ``"auto"`` mixes them by cost.

@@ -70,9 +70,17 @@ def from_network(network: Any, output_inds: Sequence[str] | None) -> Operands:
     if not all(hasattr(tensor, "inds") for tensor in tensors):
         raise InputError(f"contract takes a quimb network or an equation, not {brief(network)}")
     inputs = [tuple(tensor.inds) for tensor in tensors]
+    if isinstance(output_inds, str) and not _spells_indices(output_inds, inputs):
+        output_inds = [output_inds]
     output = _occurring_once(inputs) if output_inds is None else _labels(output_inds, "output_inds")
     arrays = [_tensor(tensor.data, position) for position, tensor in enumerate(tensors)]
     return Operands(_checked(arrays, inputs, output), getattr(network, "exponent", 0))
+
+
+def _spells_indices(text: str, inputs: Sequence[Indices]) -> bool:
+    """Return whether a string is no index itself, but each of its letters is one."""
+    names = {index for indices in inputs for index in indices}
+    return text not in names and set(text) <= names
 
 
 def _tensor(data: Any, position: int) -> Any:
