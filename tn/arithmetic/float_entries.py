@@ -1,12 +1,14 @@
-"""Reading the entries of a network as floats."""
+"""Reading the entries of a network as floats, whatever their size."""
 
 from __future__ import annotations
 
 import math
 import numbers
+import sys
 from collections.abc import Callable, Sequence
+from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,9 +18,96 @@ from tn.arithmetic.integers import quotient
 from tn.arithmetic.number_types.floating import rounded
 from tn.runtime.errors import InputError, brief
 
+# Below this size, no sum of one tensor's entries can overflow.
+_LARGEST_EXPONENT = 960
+# An entry is an exact fraction on the way, so its exponent is a length.
+_WIDEST_EXPONENT = 10**7
+
+
+class _Unreadable(Exception):
+    """An entry has this fault."""
+
+
+class _Wide(NamedTuple):
+    """Entries as `mantissas` times 2**`exponents`, which are None if all of them are floats."""
+
+    mantissas: np.ndarray
+    exponents: np.ndarray | None
+
+
+def times_power_of_two(values: np.ndarray, exponents: Any) -> np.ndarray:
+    """Return real or complex values times 2**exponents, which is exact within a float's range."""
+    exponents = np.clip(exponents, -5000, 5000)
+    result = np.empty(values.shape, values.dtype)
+    with np.errstate(over="ignore", under="ignore"):
+        np.ldexp(values.real, exponents, out=result.real)
+        if values.dtype.kind == "c":
+            np.ldexp(values.imag, exponents, out=result.imag)
+    return result
+
+
+def magnitudes(values: np.ndarray) -> np.ndarray:
+    """Return the size of each value, or of its larger part, which cannot overflow."""
+    if values.dtype.kind == "c":
+        return np.maximum(abs(values.real), abs(values.imag))
+    return abs(values)
+
+
+def _exact_part(part: Any) -> Fraction:
+    if isinstance(part, Decimal):
+        finite = part.is_finite()
+        exponent = 3 * part.adjusted() if part else 0
+    elif hasattr(part, "_mpf_"):
+        _, mantissa, exponent, _ = part._mpf_
+        finite = bool(mantissa) or not exponent
+    else:
+        finite = part == part and abs(part) != math.inf
+        exponent = 0
+    if not finite:
+        raise _Unreadable("not a finite float")
+    if abs(exponent) > _WIDEST_EXPONENT:
+        raise _Unreadable("too far outside the range of a float")
+    return Fraction(*as_ratio(part))
+
+
+def _exact_parts(entry: Any) -> tuple[Fraction, Fraction]:
+    """Return the real and the imaginary part, with at least the digits of a float."""
+    if is_rational(entry):
+        return Fraction(*as_ratio(entry)), Fraction(0)
+    if not hasattr(entry, "evalf"):
+        return _exact_part(entry.real), _exact_part(entry.imag)
+    real, imaginary = entry.evalf(20).as_real_imag()
+    if not (real.is_finite and imaginary.is_finite and real.is_Number):
+        raise _Unreadable("not a finite float")
+    return _exact_part(real), _exact_part(imaginary)
+
+
+def _wide_entry(entry: Any) -> tuple[complex, int]:
+    """Return an entry as a mantissa and a power of two, which is 0 if a float holds it."""
+    known = isinstance(entry, numbers.Number | np.bool_) or is_rational(entry)
+    if not known and not getattr(entry, "is_number", False):
+        raise _Unreadable("not a number, so dtype= cannot round it")
+    try:
+        value = complex(Fraction(*as_ratio(entry)) if is_rational(entry) else entry)
+    except (OverflowError, ValueError):
+        value = complex(math.inf)
+    except TypeError:
+        raise _Unreadable("not a number, so dtype= cannot round it") from None
+    if sys.float_info.min <= max(abs(value.real), abs(value.imag)) < math.inf or entry == 0:
+        return value, 0
+    real, imaginary = _exact_parts(entry)
+    size = max(abs(real), abs(imaginary))
+    exponent = size.numerator.bit_length() - size.denominator.bit_length()
+    unit = Fraction(2) ** exponent
+    return complex(quotient(real, unit), quotient(imaginary, unit)), exponent
+
 
 class RoundedEntries:
-    """The entries of a network in floating point. Each float is also an exact fraction."""
+    """The entries of a network in floating point. Each float is also an exact fraction.
+
+    The network is that of `tensors` times `scale`, if it `fits`. Otherwise the entries of one
+    tensor lie further apart than floats can, and only `exactly` has them all.
+    """
 
     def __init__(
         self, arrays: Sequence[np.ndarray], exponent: Any, dtype: Any, locate: Locator
@@ -29,57 +118,102 @@ class RoundedEntries:
             self.dtype = np.dtype(object)
         if self.dtype not in (float, complex):
             raise InputError(f"dtype must be float or complex, or None for exact: {brief(dtype)}")
-        self.tensors = [self._floats(a, k, locate) for k, a in enumerate(arrays)]
+        self._arrays = arrays
+        self._locate = locate
+        self._wide = list(map(self._read, range(len(arrays))))
         if not math.isfinite(exponent):
             raise InputError(f"the network carries the factor 10**{exponent}, which is not finite")
         whole = round(float(exponent))
-        self.scale = power_of_ten(whole) * Fraction(10.0 ** float(exponent - whole))
+        self._factor = power_of_ten(whole) * Fraction(10.0 ** float(exponent - whole))
+        self.fits = True
+        self.scale = self._factor
+        self.tensors = list(map(self._scaled, self._wide))
 
-    def _floats(self, array: np.ndarray, position: int, locate: Locator) -> np.ndarray:
-        def refuse(place: Any, fault: str) -> InputError:
-            entry = array.ravel()[place : place + 1].item()
-            where = f"at {locate(position, int(place))} of operand {position}"
-            return InputError(f"entry {brief(entry)} {where} is {fault}")
+    def _refusal(self, position: int, place: Any, fault: object) -> InputError:
+        entry = self._arrays[position].ravel()[place : place + 1].item()
+        where = f"at {self._locate(position, int(place))} of operand {position}"
+        return InputError(f"entry {brief(entry)} {where} is {fault}")
 
-        values = np.empty(array.size, complex) if array.dtype.hasobject else array.ravel()
-        for place, entry in enumerate(array.flat if array.dtype.hasobject else ()):
-            try:
-                if not (
-                    isinstance(entry, numbers.Number | np.bool_)
-                    or is_rational(entry)
-                    or entry.is_number
-                ):
-                    raise TypeError
-                values[place] = (
-                    rounded(Fraction(*as_ratio(entry))) if is_rational(entry) else complex(entry)
-                )
-            except MemoryError:
-                raise refuse(place, "outside the range of a float") from None
-            except (TypeError, AttributeError):
-                raise refuse(place, "not a number, so dtype= cannot round it") from None
-        if self.dtype.kind == "f" and values.dtype.kind == "c" and values.imag.any():
-            raise refuse(np.flatnonzero(values.imag)[0], "complex; pass dtype=complex")
-        with np.errstate(over="ignore"):
-            floats = (values.real if self.dtype.kind == "f" else values).astype(
-                self.dtype, copy=False
-            )
-        if not np.isfinite(floats).all():
-            raise refuse(np.flatnonzero(~np.isfinite(floats))[0], "not a finite float")
-        return floats.reshape(array.shape)
+    def _read(self, position: int) -> _Wide:
+        array = self._arrays[position]
+        values = array.ravel()
+        exponents = None
+        if array.dtype.hasobject:
+            values = np.empty(array.size, complex)
+            exponents = np.zeros(array.size, np.int64)
+            for place, entry in enumerate(array.flat):
+                try:
+                    values[place], exponents[place] = _wide_entry(entry)
+                except _Unreadable as fault:
+                    raise self._refusal(position, place, fault) from None
+        if not np.isfinite(values).all():
+            place = np.flatnonzero(~np.isfinite(values))[0]
+            raise self._refusal(position, place, "not a finite float")
+        if values.real.itemsize > 8:  # Long doubles have a wider range.
+            exponents = np.frexp(magnitudes(values))[1].astype(np.int64)
+            exponents[abs(exponents) < _LARGEST_EXPONENT] = 0
+            halves = np.ldexp(np.longdouble(1), -(exponents // 2))
+            values = values * halves * np.ldexp(halves, -(exponents % 2))
+        if self.dtype.kind == "f" and values.dtype.kind == "c":
+            if values.imag.any():
+                place = np.flatnonzero(values.imag)[0]
+                raise self._refusal(position, place, "complex; pass dtype=complex")
+            values = values.real
+        mantissas = values.astype(self.dtype, copy=False).reshape(array.shape)
+        if exponents is None or not exponents.any():
+            return _Wide(mantissas, None)
+        return _Wide(mantissas, exponents.reshape(array.shape))
+
+    def _scaled(self, wide: _Wide) -> np.ndarray:
+        """Return a tensor as floats that can be added up, and take their unit into `scale`."""
+        mantissas, exponents = wide
+        sizes = magnitudes(mantissas)
+        if exponents is None:
+            if sizes.max(initial=0) < 2.0**_LARGEST_EXPONENT:
+                return mantissas
+            exponents = np.zeros(mantissas.shape, np.int64)
+        levels = np.asarray(np.frexp(sizes)[1] + exponents)[sizes > 0]
+        shift = int(levels.max()) - _LARGEST_EXPONENT
+        if levels.min() - shift < sys.float_info.min_exp:
+            self.fits = False
+        self.scale *= Fraction(2) ** shift
+        return times_power_of_two(mantissas, exponents - shift)
+
+    def require_small_entries(self) -> None:
+        """Name an entry that is too large for a float, as the cause of a result that is."""
+        for position, (_, exponents) in enumerate(self._wide):
+            if exponents is not None and exponents.max() >= sys.float_info.max_exp:
+                fault = "outside the range of a float, and so is the result"
+                raise self._refusal(position, exponents.argmax(), fault)
 
     def exactly(self) -> tuple[list[Terms], Callable[[Any], complex]]:
         """Return the same entries as integers, with i as a variable, and how to round a result."""
         domain = Domain(max)
-        parts = [np.stack([t.real.ravel(), t.imag.ravel()], axis=1) for t in self.tensors]
-        cleared, graded = cleared_terms(domain, parts), any(part[:, 1].any() for part in parts)
-        terms = [Terms(t.owners // 2, t.values, t.owners % 2 if graded else None) for t in cleared]
+        parts = list(map(_real_and_imaginary, self._wide))
+        graded = any(part[:, 1].any() for part in parts)
+        terms = [
+            Terms(own.owners // 2, own.values, own.owners % 2 if graded else None)
+            for own in cleared_terms(domain, parts)
+        ]
 
         def result(value: Any) -> complex:
             parts = [0, 0]
             for power, coefficient in value.items() if isinstance(value, dict) else [(0, value)]:
                 parts[power % 2] += coefficient * (-1) ** (power // 2)
-            real, imaginary = (quotient(part * self.scale, domain.denominator) for part in parts)
+            real, imaginary = (quotient(part * self._factor, domain.denominator) for part in parts)
             rounded(max(abs(real), abs(imaginary)))
             return complex(real, imaginary) if self.dtype.kind == "c" else float(real)
 
         return terms, result
+
+
+def _real_and_imaginary(wide: _Wide) -> np.ndarray:
+    """Return the exact parts [entry, real or imaginary]."""
+    parts = np.stack([wide.mantissas.real.ravel(), wide.mantissas.imag.ravel()], axis=1)
+    if wide.exponents is None:
+        return parts
+
+    def exact(part: float, exponent: int) -> Fraction:
+        return Fraction(part) * Fraction(2) ** exponent
+
+    return np.frompyfunc(exact, 2, 1)(parts, wide.exponents.reshape(-1, 1))

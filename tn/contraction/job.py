@@ -22,7 +22,7 @@ from tn.contraction.sparse.residues import finish_modularly
 from tn.contraction.tensors import Network, Sparse
 from tn.runtime.budget import Budget
 from tn.runtime.costs import SparseContraction
-from tn.runtime.errors import InputError, choice
+from tn.runtime.errors import InputError, TooLargeError, choice
 from tn.runtime.progress import Progress
 from tn.runtime.workers import check_executor
 
@@ -92,6 +92,8 @@ class Job:
 
     def route(self, exact: bool = False, **options: Any) -> Route:
         """Choose the route. Floats take an exact one if that is cheaper, or if told to."""
+        if self._floats is not None and not self._floats.fits:
+            exact = True
         network = self._floats_exactly[0] if exact else self._network
         plain, optimize = _without_zeros(network), self._optimize
         rounding = self._floats is not None and not exact and plain is network
@@ -157,7 +159,11 @@ class Job:
         if self._floats is None:
             values = self._entries.results(self._integers(route))
         else:
-            values = self._in_floats(route, self._floats)
+            try:
+                values = self._in_floats(route, self._floats)
+            except TooLargeError:
+                self._floats.require_small_entries()
+                raise
         # One operand may have come through untouched, and the caller's array must stay its own.
         values = values.copy() if len(self._network.tensors) == 1 else values
         return values.reshape(shape) if 0 not in shape else np.empty(shape, values.dtype)

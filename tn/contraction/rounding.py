@@ -9,36 +9,27 @@ from fractions import Fraction
 
 import numpy as np
 
+from tn.arithmetic.float_entries import magnitudes, times_power_of_two
 from tn.contraction.dense import Running, Tensors, multiply
 from tn.contraction.schedule import Step
 from tn.runtime.errors import TooLargeError
 
 # A product of two entries above the first cannot underflow, and one that does is below the second.
 _SAFE, _LOST = 2.0**-500, 2.0**-1000
+_KEPT_BITS = 50
 
 
 class Underflow(ArithmeticError):
     """One tensor's entries differ so much in size that floats may have lost what matters."""
 
 
-def _scale(tensor: np.ndarray, exponent: int) -> np.ndarray:
-    parts = np.ascontiguousarray(tensor).reshape(-1).view(float)
-    with np.errstate(over="ignore", under="ignore"):
-        return (
-            np.ldexp(parts, max(-5000, min(5000, exponent)))
-            .view(tensor.dtype)
-            .reshape(tensor.shape)
-        )
-
-
 def _normalised(tensor: np.ndarray) -> tuple[np.ndarray, int, bool]:
     """Return the tensor scaled to about 1, the exponent taken out, and if any entry is tiny."""
-    sizes = (
-        np.maximum(abs(tensor.real), abs(tensor.imag)) if tensor.dtype.kind == "c" else abs(tensor)
-    )
+    sizes = magnitudes(tensor)
     most = float(sizes.max())
     exponent = math.frexp(most)[1] + (tensor.dtype.kind == "c")
-    return _scale(tensor, -exponent), exponent, bool(((sizes > 0) & (sizes < most * _SAFE)).any())
+    has_tiny = bool(((sizes > 0) & (sizes < most * _SAFE)).any())
+    return times_power_of_two(tensor, -exponent), exponent, has_tiny
 
 
 def in_floats(
@@ -58,13 +49,19 @@ def in_floats(
             multiply(step, tensors, np.asarray, running.progress.advance)
         tensors[step.result], exponent, tiny = _normalised(tensors[step.result])
         error = 3 * step.inner * (errors.pop(step.left) + errors.pop(step.right))
-        if error and (math.log2(error) - exponent > -50 or not tensors[step.result].any()):
+        if error and (math.log2(error) - exponent > -_KEPT_BITS or not tensors[step.result].any()):
             raise Underflow
         total, errors[step.result] = total + exponent, math.ldexp(error, -exponent) + tiny * _LOST
     (result,) = tensors.values()
-    if result.any() and total < sys.float_info.min_exp:
+    (error,) = errors.values()
+    sizes = magnitudes(result)
+    # Each entry must stand on its own, however small it is beside the others.
+    if sizes.min() < error * 2.0**_KEPT_BITS:
         raise Underflow
-    return _scale(np.asarray(result * mantissa), total)
+    values = times_power_of_two(np.asarray(result * mantissa), total)
+    if ((sizes > 0) & (magnitudes(values) < sys.float_info.min)).any():
+        raise Underflow
+    return values
 
 
 def require_finite(result: np.ndarray) -> np.ndarray:
