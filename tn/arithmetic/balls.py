@@ -8,6 +8,8 @@ from fractions import Fraction
 from threading import RLock
 from typing import Any
 
+import numpy as np
+
 from tn.arithmetic.number_types import FLOATS
 from tn.arithmetic.number_types.floating import in_range
 
@@ -38,6 +40,17 @@ def to_fraction(value: Any) -> Fraction:
     """Return the midpoint."""
     mantissa, exponent = map(int, value.mid().man_exp())
     return mantissa * Fraction(2) ** exponent
+
+
+def to_long_double(value: Any) -> np.longdouble:
+    """Return the midpoint in NumPy's longest float, where it may underflow or overflow."""
+    mantissa, exponent = map(int, value.mid().man_exp())
+    shift = max(0, mantissa.bit_length() - 100)
+    mantissa >>= shift
+    high = float(mantissa)
+    whole = np.longdouble(high) + np.longdouble(float(mantissa - int(high)))
+    with np.errstate(over="ignore", under="ignore"):
+        return np.ldexp(whole, max(-(2**30), min(exponent + shift, 2**30)))
 
 
 def to_wide_float(value: Any) -> Any:

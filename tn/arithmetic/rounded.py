@@ -5,9 +5,19 @@ from __future__ import annotations
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+import numpy as np
+
+#: The longest float there is. On some platforms it is only a double.
+LONG = np.longdouble
+
+
+def unit_roundoff(kind: Any) -> float:
+    """Return the largest relative error of one operation in this float type."""
+    return float(np.finfo(kind).eps) / 2
+
 
 class Rounded(NamedTuple):
-    """An exact `value`, which is likely to be within `error` of the truth."""
+    """An exact `value`, which is within `error` of the truth as far as its source can tell."""
 
     value: Any
     error: Any

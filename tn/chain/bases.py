@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tn.arithmetic.field import Quotient, boxed
-from tn.chain.rates import Frame
+from tn.chain.rates import Frame, Rates
 
 # Turns an expression in the rates into a quotient in the ring of a computation.
 Element = Callable[[Any], Quotient]
@@ -31,7 +31,10 @@ class Letter(NamedTuple):
 
 
 class Basis(NamedTuple):
-    """E and D, the diagonal of A, and the two ends. The current is `flux` times Z_(L-1)/Z_L."""
+    """E and D, the diagonal [s, j] of A from s to s + 1, and the two ends.
+
+    The current is `flux` times Z_(L-1)/Z_L.
+    """
 
     frame: Frame
     hole: Letter
@@ -107,7 +110,7 @@ def monomial_basis(frame: Frame, sites: int, r: int, element: Element) -> Basis:
         frame,
         Letter(plain, plain, None),
         Letter(stay, None if frame.rates.delta == 0 else up, _grid(r + 1, width, gaps)),
-        powers[:width],
+        _grid(r + 1, width, powers[:width]),
         boxed([beta**0]),
         _recurrent(beta**0, steps),
         _flux(frame, 1 - frame.rates.t, unit[0], element),
@@ -128,7 +131,7 @@ def _symmetric_basis(frame: Frame, sites: int, r: int, element: Element) -> Basi
         frame,
         Letter(-grid, _grid(r + 1, width, boxed([beta])), None),
         Letter(grid, _grid(r + 1, width, boxed([delta])), None),
-        boxed([one] * width),
+        _grid(r + 1, width, boxed([one])),
         boxed([one]),
         _recurrent(one, steps),
         _flux(frame, 1, unit, element),
@@ -140,7 +143,7 @@ def jammed_basis(frame: Frame, element: Element) -> Basis:
     zero, one = element(0)[0], element(1)[0]
     first, last = boxed([one, zero]), boxed([zero, one])
     hole, particle = Letter(last[None], None, None), Letter(None, first[None], None)
-    return Basis(frame, hole, particle, first, first[:1], last, (zero, one))
+    return Basis(frame, hole, particle, first[None], first[:1], last, (zero, one))
 
 
 def fock_basis(frame: Frame, dim: int, r: int, element: Element) -> Basis:
@@ -152,39 +155,72 @@ def fock_basis(frame: Frame, dim: int, r: int, element: Element) -> Basis:
         frame,
         Letter(plain, plain, None),
         Letter(plain, None, _grid(r + 1, dim, gaps)),
-        powers,
+        _grid(r + 1, dim, powers),
         _recurrent(unit**0, [(unit * right, unit * delta, beta * gap) for gap in gaps[1:]]),
         _recurrent(unit**0, [(unit * left, gamma * gap, unit * alpha) for gap in gaps[:-1]]),
         _flux(frame, 1 - frame.rates.t, unit, element),
     )
 
 
-def orthogonal_basis(frame: Frame, sites: int, element: Element, radii: bool = True) -> Basis:
-    """Return the basis in which both ends are the state 0, for one species and in balls.
+def _orthogonal_rows(
+    rates: Rates, left: Any, right: Any, count: int, radii: bool
+) -> list[np.ndarray]:
+    """Return the three bands of E and of D, if ⟨0|(αE - γD) = `left` and (βD - δE)|0⟩ = `right`.
 
-    It is that of the Askey-Wilson polynomials, and stays finite through t = 1. Its entries follow
-    from DE - tED = D + E, one row at a time, and it needs αβ ≠ γδ t^j. FLINT divides a wide ball
-    with few digits, so a run that trusts midpoints must drop the `radii` as it goes.
+    They follow from DE - tED = D + E, one row at a time.
     """
-    alpha, beta, gamma, delta, t = (element(rate)[0] for rate in frame.rates)
-    one, forward, backward = alpha**0, alpha * beta, gamma * delta
-    power, left, right, inflow, rows = one, one, one, 0, []
-    for _ in range(sites // 2 + 1):
-        out, back, square = gamma * power, delta * power, backward * power * power
-        e, d = ((left * beta + out * right), (right * alpha + back * left))
-        e, d = e / (forward - square), d / (forward - square)
+    alpha, beta, gamma, delta, t = rates
+    forward = alpha * beta
+    backward = gamma * delta
+    power = alpha**0
+    inflow = 0
+    rows = []
+    for _ in range(count):
+        out = gamma * power
+        back = delta * power
+        square = backward * power * power
+        e = (left * beta + out * right) / (forward - square)
+        d = (right * alpha + back * left) / (forward - square)
         pair = (d + e - (1 - t) * d * e + inflow) / (forward - square * t)
         rows.append((e, beta, out * pair, d, back, alpha * pair))
-        left, right = alpha * (t * e + 1) - out * (d - 1), beta * (t * d + 1) - back * (e - 1)
-        inflow, power = pair * (t * forward - square), power * t
+        left = t * left + alpha + out * (1 - (1 - t) * d)
+        right = t * right + beta + back * (1 - (1 - t) * e)
+        inflow = pair * (t * forward - square)
+        power *= t
         if not radii:
             left, right, inflow, power = (own.mid() for own in (left, right, inflow, power))
-    e, e_up, e_down, d, d_up, d_down = (boxed(own)[None] for own in zip(*rows, strict=True))
+    return [boxed(band) for band in zip(*rows, strict=True)]
+
+
+def orthogonal_basis(
+    frame: Frame, sites: int, r: int, element: Element, radii: bool = True
+) -> Basis:
+    """Return the basis in balls in which A^s |V⟩ and ⟨W| A^(r - s) are the state (s, 0).
+
+    Those are the ends of a chain of one species with other rates, so each s has the Askey-Wilson
+    polynomials of that chain. A keeps their degree from either side, and so is diagonal.
+
+    The basis stays finite through t = 1, and needs αβ ≠ γδ t^j. FLINT divides a wide ball with few
+    digits, so a run that trusts midpoints must drop the `radii` as it goes.
+    """
+    alpha, beta, gamma, delta, t = (element(rate)[0] for rate in frame.rates)
+    one = alpha**0
+    width = (sites - r) // 2 + 1
+    powers = list(itertools.accumulate([t] * max(r, width), operator.mul, initial=one))
+    numbers = list(itertools.accumulate(powers, initial=0 * one))
+    levels = []
+    for s in range(r + 1):
+        u = r - s
+        rates = Rates(alpha, beta, gamma * powers[u] ** 2, delta * powers[s] ** 2, t)
+        left = powers[u] + (alpha + gamma * powers[u]) * numbers[u]
+        right = powers[s] + (beta + delta * powers[s]) * numbers[s]
+        levels.append(_orthogonal_rows(rates, left, right, width, radii))
+    e, e_up, e_down, d, d_up, d_down = map(np.array, zip(*levels, strict=True))
     return Basis(
         frame,
-        Letter(e, e_up, np.roll(e_down, 1)),
-        Letter(d, d_up, np.roll(d_down, 1)),
-        boxed([one] * len(rows)),
+        Letter(e, e_up, np.roll(e_down, 1, axis=1)),
+        Letter(d, d_up, np.roll(d_down, 1, axis=1)),
+        _grid(r + 1, width, boxed(powers[:width])),
         boxed([one]),
         boxed([one]),
         _flux(frame, 1, one, element),

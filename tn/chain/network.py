@@ -29,7 +29,7 @@ def chain_network(chain: Chain, word: np.ndarray, fock_dim: Any, budget: Budget)
     budget.require(nbytes, f"the network of {sites:,} sites", "lower fock_dim")
 
     def ends(sweeps: Sweeps) -> list[Any]:
-        start, end, unit = sweeps.basis.start, sweeps.basis.end, sweeps.basis.second[0]
+        start, end, unit = sweeps.basis.start, sweeps.basis.end, sweeps.basis.second[0, 0]
         scale, total = start[0] * unit**sites, sweeps.product([ANY] * sites)
         return [*((scale * own, total) for own in end), *((own, start[0]) for own in start)]
 

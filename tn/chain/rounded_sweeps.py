@@ -2,22 +2,39 @@
 
 from __future__ import annotations
 
-import math
+import operator
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from tn.arithmetic.balls import ball
+from tn.arithmetic.balls import ball, to_long_double
+from tn.arithmetic.rounded import LONG, unit_roundoff
 from tn.chain.bases import Basis, Letter
 from tn.chain.sweeps import Imprecise, Sweeps, Vector
 
-#: A result is good to this many bits, which is a relative 3e-11.
-GOOD_BITS = 35
+#: A result is good to this many bits, which is a relative 6e-11.
+GOOD_BITS = 34
 
-# It is added to every entry, where it outweighs whatever underflowed and keeps subnormals away.
-_FLOOR, _FLOOR_BITS = 2.0**-960, 920
-_LARGEST_ENTRY, _ENTRY_BITS, _SITE_ROUNDOFF = 2.0**500, 56, 6e-16
+# An entry of the basis is rounded, and then its sum with another, a product and four sums.
+_SITE_ROUNDINGS = 8
+# Between two rescalings a vector may shrink this much, and a dot product has many terms.
+_FLOOR_MARGIN_BITS = 40
+
+
+def _floor_bits(kind: Any) -> int:
+    """Every entry gets 2**-this, which outweighs whatever underflowed and keeps subnormals away."""
+    return -np.finfo(kind).minexp - 62
+
+
+def _rounding(kind: Any, sites: int) -> float:
+    return _SITE_ROUNDINGS * (sites + 10) * unit_roundoff(kind)
+
+
+def float_kinds(sites: int) -> list[Any]:
+    """Return the machine's floats in which a quotient of two sweeps can have its digits."""
+    kinds = dict.fromkeys([np.float64, LONG if np.finfo(LONG).bits > 64 else np.float64])
+    return [kind for kind in kinds if 4 * _rounding(kind, sites) < 2.0**-GOOD_BITS]
 
 
 def has_digits(value: Any, bits: int = GOOD_BITS) -> bool:
@@ -48,18 +65,36 @@ class MidpointSweeps(Sweeps):
 
 
 class FloatSweeps(Sweeps):
-    """Invariant: every entry is positive, and too large by at most its rounding and the floor."""
+    """Invariant: every entry is positive, and too large by at most its rounding and the floor.
+
+    If the left end has both signs, a left vector is two positive ones, whose products are
+    subtracted only as balls.
+    """
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._exponents: dict[bool, list[int]] = {}
+        self._kind = self.basis.start.dtype.type
+        self._floor = np.ldexp(self._kind(1), -_floor_bits(self._kind))
+        self._is_signed = bool((self.basis.end < 0).any())
+
+    def end(self, left: bool) -> Vector:
+        entries, exponent = super().end(left)
+        if left and self._is_signed:
+            entries = np.maximum([entries, -entries], 0)
+        return Vector(entries, exponent)
+
+    def sample(self, uniforms: np.ndarray) -> np.ndarray:
+        if self._is_signed:
+            raise Imprecise
+        return super().sample(uniforms)
 
     def _tidy(self, entries: np.ndarray, exponent: int) -> Vector:
-        entries += _FLOOR
-        power = math.frexp(entries.max(initial=0))[1]
+        entries += self._floor
+        power = int(np.frexp(entries.max(initial=0))[1])
         if abs(power) < 16:
             return Vector(entries, exponent)
-        entries *= 2.0**-power
+        entries *= np.ldexp(self._kind(1), -power)
         return Vector(entries, exponent + power)
 
     def sweep(self, word: Sequence[int], left: bool) -> Iterator[Vector]:
@@ -80,16 +115,24 @@ class FloatSweeps(Sweeps):
             np.array(self._exponents.pop(False))[::-1],
         )
         largest = (np.maximum(left[1:], left[:-1]) + np.maximum(right[1:], right[:-1])).max()
-        floors = (
-            arb(0, 1) * arb(2) ** int(largest - _FLOOR_BITS) * self.sites * len(self.basis.second)
-        )
-        # The worst case on short chains. On long ones, thirty times a random walk.
-        steps = min(self.sites + 10, 30 * math.sqrt(self.sites))
-        rounding, two = arb(1, _SITE_ROUNDOFF * steps), arb(2)
-        return [rounding * float(value) * two**exponent + floors for value, exponent in values]
+        two = arb(2)
+        floor = two ** (int(largest) + _FLOOR_MARGIN_BITS - _floor_bits(self._kind))
+        floors = arb(0, 1) * floor * self.sites * self.basis.second.size
+        rounding = arb(1, _rounding(self._kind, self.sites) + unit_roundoff(float))
+        mantissas, powers = np.frexp(np.reshape([value for value, _ in values], (len(values), -1)))
+        powers = powers + np.array([[exponent] for _, exponent in values])
+        parts = [
+            rounding * mantissa * two**power + floors
+            for mantissa, power in zip(
+                mantissas.astype(float).ravel().tolist(), powers.ravel().tolist(), strict=True
+            )
+        ]
+        if self._is_signed:
+            return list(map(operator.sub, parts[::2], parts[1::2]))
+        return parts
 
     def _shares(self, weights: np.ndarray) -> np.ndarray:
-        if weights.sum(axis=1).min() < 2.0**-600:
+        if weights.sum(axis=1).min() < self._floor * 2.0**360:
             raise Imprecise
         return weights / weights.sum(axis=1, keepdims=True)
 
@@ -97,38 +140,49 @@ class FloatSweeps(Sweeps):
         return lefts / lefts.max(axis=(1, 2), keepdims=True)
 
 
-def _floats(entries: np.ndarray) -> np.ndarray:
+def _floats(entries: np.ndarray, kind: Any) -> np.ndarray:
     """Return balls as floats, unless one may be negative, is inexact or is too large."""
-    values = entries.astype(float)
-    if not 0 <= values.min() <= values.max() < _LARGEST_ENTRY:
-        raise Imprecise
-    if not all(has_digits(own, _ENTRY_BITS) or abs(own) < 2.0**-1000 for own in entries.flat):
-        raise Imprecise
-    return values
+    limits = np.finfo(kind)
+    negligible = ball(2) ** (limits.minexp + 22)
+    largest = ball(2) ** (limits.maxexp // 2)
+    for entry in entries.flat:
+        is_known = entry > 0 and has_digits(entry, limits.nmant + 4)
+        if not (is_known and entry < largest) and not abs(entry) < negligible:
+            raise Imprecise
+    if kind is np.float64:
+        return np.maximum(entries.astype(float), 0)
+    values = np.array(list(map(to_long_double, entries.flat)))
+    return np.maximum(values, 0).reshape(entries.shape)
 
 
-def positive_basis(basis: Basis) -> Basis:
-    """Return a basis of balls in floats, with its states rescaled to like sizes."""
-    hole, particle, one = basis.hole, basis.particle, ball(1)
-    if hole.down is None or hole.up is None:  # Make the left end a row of ones.
-        ratios = np.append(basis.end[1:] / basis.end[:-1], one)
+def positive_basis(basis: Basis, kind: Any) -> Basis:
+    """Return a basis of balls in floats of this `kind`, with its states rescaled to like sizes."""
+    hole = basis.hole
+    particle = basis.particle
+    assert hole.stay is not None and particle.stay is not None
+    unit = abs(hole.stay[0, 0]) + abs(particle.stay[0, 0])
+    second = basis.second / basis.second[0, 0]
+    if hole.down is None or hole.up is None:  # Make the left end a row of signs.
+        ratios = np.append(abs(basis.end[1:] / basis.end[:-1]), ball(1))[None]
     else:  # Make E + D symmetric.
-        down = np.roll(hole.down + particle.down, -1)[0]
-        ratios = np.sqrt((abs(down) + ball(_FLOOR)) / (hole.up + particle.up)[0])
-    if not all(ratio > 0 for ratio in ratios):
+        down = np.roll(hole.down + particle.down, -1, axis=1)
+        ratios = np.sqrt((abs(down) + ball(2) ** -_floor_bits(kind)) / (hole.up + particle.up))
+        second[:-1, 1:] *= np.cumprod(ratios[1:, :-1] / ratios[:-1, :-1], axis=1)
+    if not all(ratio > 0 for ratio in ratios.flat):
         raise Imprecise
-    unit, top = abs(hole.stay[0, 0]) + abs(particle.stay[0, 0]), basis.flux[0]  # type: ignore[index]
-    scales = (1 / unit, ratios / unit, 1 / (np.roll(ratios, 1) * unit))
+    scales = (1 / unit, ratios / unit, 1 / (np.roll(ratios, 1, axis=1) * unit))
 
     def converted(letter: Letter) -> Letter:
         pairs = zip(letter, scales, strict=True)
-        return Letter(*(None if band is None else _floats(band * scale) for band, scale in pairs))
+        return Letter(
+            *(None if band is None else _floats(band * scale, kind) for band, scale in pairs)
+        )
 
     return basis._replace(
         hole=converted(hole),
         particle=converted(particle),
-        second=_floats(abs(basis.second) / abs(basis.second[0])),
-        start=np.ones(1),
-        end=np.ones(len(basis.end)),
-        flux=(top / unit, basis.flux[1]),
+        second=_floats(second, kind),
+        start=np.ones(1, kind),
+        end=np.where(basis.end / basis.end[0] > 0, 1, -1).astype(kind),
+        flux=(basis.flux[0] / unit, basis.flux[1]),
     )

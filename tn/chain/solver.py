@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from fractions import Fraction
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +29,7 @@ from tn.chain.rounded_sweeps import (
     BallSweeps,
     FloatSweeps,
     MidpointSweeps,
+    float_kinds,
     has_digits,
     positive_basis,
 )
@@ -94,18 +95,19 @@ class Solver:
             return monomial_basis(self._frame, self._sites, self._r, element)
         return fock_basis(self._frame, self.dim, self._r, element)
 
-    def _orthogonal_frame(self) -> Frame | None:
-        if self._frame is None or self._r or self.dim:
+    def _orthogonal_frame(self, frame: Frame | None) -> Frame | None:
+        """Return a frame in which the orthogonal basis exists, or None."""
+        if frame is None or self.dim:
             return None
-        alpha, beta, gamma, delta, t = rates = self._frame.rates
+        alpha, beta, gamma, delta, t = frame.rates
         if alpha and gamma and delta:  # Step off every line αβ = γδ t^j.
-            return self._frame._replace(rates=rates._replace(alpha=alpha * _NUDGE))
-        return self._frame if alpha * beta or gamma * delta * t else None
+            frame = frame._replace(rates=frame.rates._replace(alpha=alpha * _NUDGE))
+        return frame if beta and (alpha or gamma * delta * t) else None
 
     def _spacing(self, job: Job, entry_ns: float, entry_bytes: float, narrow: bool) -> int:
         """Return how far apart the vectors that a sweep holds are, or refuse the job."""
         sites, rows = self._sites, self._r + 1
-        widest = self.dim or (sites // 2 if narrow else sites - self._r) + 1
+        widest = self.dim or (sites - self._r) // (2 if narrow else 1) + 1
         mean = self.dim or widest // 2 + 1
         vector_bytes = int(rows * widest * entry_bytes)
         spacing = 1 if sites * vector_bytes < _HELD_BYTES else math.isqrt(sites)
@@ -167,7 +169,7 @@ class Solver:
 
     def _attempts(self, job: Job, or_exact: bool) -> Iterator[_Attempt]:
         """Yield ever more precise runs, until an exact one would cost less."""
-        frame = self._orthogonal_frame()
+        frame = self._orthogonal_frame(self._frame)
         bits = _FIRST_BITS + (_NUDGE_BITS if frame and frame is not self._frame else 0)
 
         def element(value: Any) -> Quotient:
@@ -175,11 +177,9 @@ class Solver:
 
         bases = [partial(self._basis, element)]
         if frame is not None:
-            bases.insert(0, partial(orthogonal_basis, frame, self._sites, element))
-        for make in bases if job.in_floats and self._frame and not self.dim else ():
-            narrow = make.func is orthogonal_basis
-            spacing = self._spacing(job, costs.Chain.float_entry_ns, 8, narrow)
-            yield _Attempt(bits, True, partial(self._in_floats, job, make, spacing))
+            bases.insert(0, partial(orthogonal_basis, frame, self._sites, self._r, element))
+        if job.in_floats and self._frame is not None and not self.dim:
+            yield from self._float_attempts(job, bases, bits, element)
         # In the orthogonal basis the first rows can inflate the radii by thousands of bits.
         tries = [(bits + self._sites // 2 * 3**k, True) for k in range(1 if frame else 30)]
         for own, proven in [*tries, *((int(bits * 1.5**k), False) for k in range(60) if frame)]:
@@ -192,8 +192,26 @@ class Solver:
             make = bases[0] if proven else partial(bases[0], radii=False)
             yield _Attempt(own, proven, partial(self._in_balls, job, kind, make, spacing))
 
-    def _in_floats(self, job: Job, make: Callable[[], Basis], spacing: int) -> Any:
-        return self._run(job, FloatSweeps, positive_basis(make()), spacing)
+    def _float_attempts(
+        self, job: Job, bases: list[partial[Basis]], bits: int, element: Element
+    ) -> Iterator[_Attempt]:
+        """Yield runs in every basis that may have no negative entry, in ever wider floats."""
+        assert self._frame is not None
+        mirrored = self._frame.mirrored()
+        if mirrored.rates.beta != 0:
+            bases = [*bases, partial(monomial_basis, mirrored, self._sites, self._r, element)]
+        if self._frame.rates.t != 0 and (turned := self._orthogonal_frame(self._frame.turned())):
+            bases = [*bases, partial(orthogonal_basis, turned, self._sites, self._r, element)]
+        made = [cache(make) for make in bases]
+        for kind in float_kinds(self._sites):
+            entry_bytes = np.dtype(kind).itemsize
+            entry_ns = costs.Chain.float_entry_ns * (entry_bytes // 8) ** 3
+            for make, once in zip(bases, made, strict=True):
+                spacing = self._spacing(job, entry_ns, entry_bytes, make.func is orthogonal_basis)
+                yield _Attempt(bits, True, partial(self._in_floats, job, once, kind, spacing))
+
+    def _in_floats(self, job: Job, make: Callable[[], Basis], kind: Any, spacing: int) -> Any:
+        return self._run(job, FloatSweeps, positive_basis(make(), kind), spacing)
 
     def _in_balls(
         self, job: Job, kind: type[Sweeps], make: Callable[[], Basis], spacing: int

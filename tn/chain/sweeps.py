@@ -43,7 +43,9 @@ class Sweeps:
     def _width(self, bond: int) -> int:
         """Count the states that both ends can reach at the left of site `bond`."""
         basis = self.basis
-        return min(len(basis.second), len(basis.start) + self.sites - bond, len(basis.end) + bond)
+        return min(
+            basis.second.shape[1], len(basis.start) + self.sites - bond, len(basis.end) + bond
+        )
 
     def _tidy(self, entries: np.ndarray, exponent: int) -> Vector:
         return Vector(entries, exponent)
@@ -70,7 +72,7 @@ class Sweeps:
             new[..., :falling] += band[:, 1 - left : falling + 1 - left] * old[..., 1 : falling + 1]
         if self.r and letter in (SECOND, ANY):
             target, source = (slice(1, None), slice(-1))[:: 1 - 2 * left]
-            new[..., target, :same] += self.basis.second[:same] * old[..., source, :same]
+            new[..., target, :same] += self.basis.second[:-1, :same] * old[..., source, :same]
         self._progress.advance()
         return self._tidy(new, vector.exponent)
 
@@ -93,7 +95,7 @@ class Sweeps:
     @staticmethod
     def _dot(left: Vector, right: Vector) -> tuple[Any, int]:
         width = min(left.entries.shape[-1], right.entries.shape[-1])
-        total = (left.entries[..., :width] * right.entries[..., :width]).sum()
+        total = (left.entries[..., :width] * right.entries[..., :width]).sum(axis=(-2, -1))
         return total, left.exponent + right.exponent
 
     def _numbers(self, word: Sequence[int], values: Sequence[tuple[Any, int]]) -> list[Any]:
