@@ -53,6 +53,19 @@ def unrounded(rate: Rate) -> Rate:
     return Fraction(rate) if isinstance(rate, float) else rate
 
 
+def short_fraction(t: Rate, degree: int) -> Fraction:
+    """Return a short Fraction that can stand in for t > 0, such as 19/20 for 0.95.
+
+    No quotient of polynomials with positive coefficients, up to this `degree`, differs between the
+    two by over a relative 1e-11.
+    """
+    exact = Fraction(t)
+    denominator = 1
+    while abs((near := exact.limit_denominator(denominator)) - exact) * degree * 10**11 > exact:
+        denominator *= 4
+    return near
+
+
 def is_tasep(t: Rate) -> bool:
     """Return whether `t` is an exact zero, for which the TASEP's own engines serve."""
     return isinstance(t, Fraction) and t == 0

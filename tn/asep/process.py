@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from fractions import Fraction
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from tn.arithmetic.rate import logarithm
+from tn.arithmetic.rate import logarithm, short_fraction
+from tn.arithmetic.rounded import Rounded
 from tn.asep.evaluate import Evaluation
 from tn.asep.network import einsum_plan, ring_network
 from tn.asep.rule import checked_dims
@@ -68,25 +68,44 @@ class Asep(RingProcess):
     def marginals(self, events: Sequence[Event], budget: Budget, progbar: bool | None) -> list[Any]:
         if self.t == 1:
             return [uniform(event, self.sites) for event in events]
-        own, tolerance = Marginals(self, budget, progbar), self.numbers.tolerance
+        own = Marginals(self, budget, progbar)
         found = own.way(events).run()
-        if all(value.within(tolerance) for value in found):
-            return [value for value, _ in found]
-        exact = Marginals(Asep(self.subject, Fraction(self.t)), budget, progbar)
-        with suppress(TooLargeError):
-            found = cheapest(
-                [lambda _: own.way(events, True), lambda _: exact.way(events)], budget
-            ).run()
-        if not all(value.within(tolerance) for value in found):
-            try:
-                with budget.at_most(_EXACT_RETRY_NANOSECONDS):
-                    found = exact.way(events).run()
-            except TooLargeError:
-                raise TooLargeError(
-                    "the terms of this probability cancel, and floats cannot give it to a relative "
-                    "1e-10; a Fraction t is exact, and tn.estimate_correlation samples it"
-                ) from None
+        if not self._is_accurate(found):
+            found = self._more_accurately(own, events, found, budget, progbar)
         return [value for value, _ in found]
+
+    def _is_accurate(self, found: Sequence[Rounded]) -> bool:
+        return all(value.within(self.numbers.tolerance) for value in found)
+
+    def _more_accurately(
+        self,
+        own: Marginals,
+        events: Sequence[Event],
+        found: Sequence[Rounded],
+        budget: Budget,
+        progbar: bool | None,
+    ) -> list[Rounded]:
+        """Take float probabilities again, with more digits or else exactly."""
+        tolerance = self.numbers.tolerance
+        pairs = zip(events, found, strict=True)
+        accuracy = min(own.accuracy_for(event, value, tolerance) for event, value in pairs)
+        # Each oscillator of the merged sector adds under L² to the degree of a weight.
+        species = min(self.subject.n, 2 * max(map(len, events)))
+        near = short_fraction(self.t, math.comb(species, 2) * self.sites**2)
+        exact = Marginals(Asep(self.subject, near), budget, progbar)
+        with suppress(TooLargeError):
+            plans = [lambda _: own.way(events, accuracy), lambda _: exact.way(events)]
+            found = cheapest(plans, budget).run()
+        if self._is_accurate(found):
+            return list(found)
+        try:
+            with budget.at_most(_EXACT_RETRY_NANOSECONDS):
+                return exact.way(events).run()
+        except TooLargeError:
+            raise TooLargeError(
+                "the terms of this probability cancel, and floats cannot give it to a relative "
+                "1e-10; a Fraction t is exact, and tn.estimate_correlation samples it"
+            ) from None
 
     def routes(self, budget: Budget, progbar: bool | None) -> dict[str, Callable[[], Route]]:
         sector = self.subject

@@ -96,6 +96,7 @@ class AsepSum:
     remembered_ratio, remembered_sites = 20, 30  # Short products are traced once in this many.
     term_ns, term_lane_ns = 10, 2
     call_ns = 3_000_000
+    wide_term_ns = 3
     term_bytes, term_lane_bytes = 24, 12
     float_result_bytes, exact_result_bytes, result_lane_bytes = 16, 100, 28
 
@@ -167,7 +168,19 @@ class Fourier:
     spectrum_ns, pair_ns, cube_ns = 300_000, 1000, 12
     mode_ns, level_ns = 100_000, 10
     long_ratio = 10
+    crowded_ratio = 3
     pair_bytes = 400
+
+
+class Hermite:
+    """Two sites of two species in floats: a walk over states, and a table of traces."""
+
+    site_ns = 60_000
+    state_ns = 2
+    products_per_ns = 30
+    long_ratio = 9  # For a pass over an array. Matrix products lose that twice.
+    trace_ns = 30
+    trace_bytes = 250
 
 
 class Series:

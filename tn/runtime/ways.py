@@ -16,8 +16,16 @@ class Way(NamedTuple):
     run: Callable[[], Any]
 
 
-def cheapest(plans: Iterable[Callable[[Budget], Way | None]], budget: Budget) -> Way:
+Plan = Callable[[Budget], Way | None]
+
+
+def cheapest(plans: Iterable[Plan], budget: Budget) -> Way:
     """Return the quickest way, or raise the last refusal. A plan that does not apply gives None."""
+    return by_cost(plans, budget)[0]
+
+
+def by_cost(plans: Iterable[Plan], budget: Budget) -> list[Way]:
+    """Return the ways that fit, from the quickest, whose memory the budget then records."""
     found: list[tuple[Way, int]] = []
     refusals, earlier = [], budget.peak
     for plan in plans:
@@ -30,6 +38,6 @@ def cheapest(plans: Iterable[Callable[[Budget], Way | None]], budget: Budget) ->
     budget.peak = earlier
     if not found:
         raise refusals[-1] if refusals else TooLargeError("no method reaches this")
-    way, peak = min(found, key=lambda pair: pair[0].nanoseconds)
-    budget.peak = max(earlier, peak)
-    return way
+    found.sort(key=lambda pair: pair[0].nanoseconds)
+    budget.peak = max(earlier, found[0][1])
+    return [way for way, _ in found]

@@ -18,7 +18,7 @@ from tn.runtime.progress import Progress
 from tn.runtime.ways import Way, cheapest
 from tn.runtime.workers import interruptibly
 from tn.states.sector import Sector
-from tn.tasep.pattern_sums import pattern_way
+from tn.tasep.pattern_sums import USUAL_ACCURACY, pattern_way
 
 if TYPE_CHECKING:
     from tn.tasep.periodic import RingProcess
@@ -47,23 +47,31 @@ class Marginals:
     def __init__(self, process: RingProcess, budget: Budget, progbar: bool | None) -> None:
         self._process, self._budget, self._progbar = process, budget, progbar
         self._sites = process.sites
+        self._rounds = process.numbers.roundoff > 0 and process.t != 0
 
     def _thresholds(self, event: Event) -> Thresholds:
         return tuple(sorted({*itertools.chain(*event.values())} - {0, self._sites}))
 
+    def _difference(self, band: Band) -> list[tuple[int, Band]]:
+        """Write a band as the difference of two that reach to one end of the ranks."""
+        inner, outer = band
+        # Floats cancel less from the nearer end. The TASEP's own sums start at the largest label.
+        if self._rounds and inner + outer > self._sites:
+            return [(1, (inner, self._sites)), (-1, (outer, self._sites))]
+        return [(1, (0, outer)), (-1, (0, inner))]
+
     def _signed(self, event: Event) -> Terms:
-        """Write each band as the ranks below its outer bound less those below its inner one."""
+        """Return an event as a signed sum of events with one threshold at each site."""
         terms = []
-        for picks in itertools.product((0, 1), repeat=len(event)):
-            bounds = {
-                site: band[pick] for (site, band), pick in zip(event.items(), picks, strict=True)
-            }
-            if all(bounds.values()):
-                kept = {site: (0, bound) for site, bound in bounds.items() if bound < self._sites}
-                terms.append(((-1) ** picks.count(0), kept))
+        for picks in itertools.product(*map(self._difference, event.values())):
+            signs, bands = zip(*picks, strict=True) if picks else ((), ())
+            if all(inner < outer for inner, outer in bands):
+                placed = zip(event, bands, strict=True)
+                kept = {site: band for site, band in placed if band != (0, self._sites)}
+                terms.append((math.prod(signs), kept))
         return terms
 
-    def _way(self, thresholds: Thresholds, events: Sequence[Event], long: bool) -> Way:
+    def _way(self, thresholds: Thresholds, events: Sequence[Event], accuracy: float) -> Way:
         if len(thresholds) < 2:  # One species is uniformly distributed, at every t.
             return Way(0, lambda: (Rounded(uniform(event, self._sites), 0) for event in events))
         merged = Sector(np.diff([0, *thresholds, self._sites])[::-1])
@@ -72,14 +80,16 @@ class Marginals:
             {site: (below[outer] + 1, below[inner]) for site, (inner, outer) in event.items()}
             for event in events
         ]
-        return pattern_way(self._process.on(merged), patterns, long, self._budget)
+        return pattern_way(self._process.on(merged), patterns, accuracy, self._budget)
 
-    def _sum_way(self, expansions: Sequence[Terms], long: bool) -> Way:
+    def _sum_way(self, expansions: Sequence[Terms], accuracy: float) -> Way:
         groups: dict[Thresholds, list[tuple[int, int, Event]]] = {}
         for number, terms in enumerate(expansions):
             for sign, event in terms:
                 groups.setdefault(self._thresholds(event), []).append((number, sign, event))
-        ways = [self._way(key, [e for *_, e in members], long) for key, members in groups.items()]
+        ways = [
+            self._way(key, [e for *_, e in members], accuracy) for key, members in groups.items()
+        ]
         nanoseconds = sum(way.nanoseconds for way in ways)
         self._budget.require_time(nanoseconds, "summing it", "")
 
@@ -97,12 +107,26 @@ class Marginals:
 
         return Way(nanoseconds, run)
 
-    def way(self, events: Sequence[Event], long: bool = False) -> Way:
+    def accuracy_for(self, event: Event, value: Rounded, tolerance: float) -> float:
+        """Return how accurate an event's terms must be, given a first look at its `value`."""
+
+        def independent(own: Event) -> float:
+            return math.prod((outer - inner) / self._sites for inner, outer in own.values())
+
+        if len(event) > _MAX_SIGNED_SITES:
+            return USUAL_ACCURACY / 2
+        likely = value.value if value.within(0.5) else independent(event) / 4
+        terms = sum(independent(term) for _, term in self._signed(event))
+        return min(USUAL_ACCURACY, tolerance * float(likely) / terms) / 2
+
+    def way(self, events: Sequence[Event], accuracy: float = USUAL_ACCURACY) -> Way:
         """Plan the `Rounded` probabilities of events that differ only in their sites."""
         length = max(map(len, events))
-        plans = [lambda _: self._sum_way([[(1, event)] for event in events], long)]
-        if length <= _MAX_SIGNED_SITES:
-            plans.insert(0, lambda _: self._sum_way(list(map(self._signed, events)), long))
+        plans = [lambda _: self._sum_way([[(1, event)] for event in events], accuracy)]
+        # Two species need no signs, which would only cost floats their digits.
+        direct = self._rounds and len(self._thresholds(events[-1])) <= 2
+        if length <= _MAX_SIGNED_SITES and not direct:
+            plans.insert(0, lambda _: self._sum_way(list(map(self._signed, events)), accuracy))
         try:
             return cheapest(plans, self._budget)
         except TooLargeError as error:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -12,8 +13,9 @@ from tn.arithmetic.rate import logarithm
 from tn.arithmetic.rounded import Rounded
 from tn.runtime import costs
 from tn.runtime.budget import Budget
+from tn.runtime.errors import TooLargeError
 from tn.runtime.jit import kernel
-from tn.runtime.ways import Way, cheapest
+from tn.runtime.ways import Way, by_cost, cheapest
 from tn.states.dynamics import Ranges
 from tn.states.layout import Layout
 from tn.states.sector import Sector, row_sizes
@@ -22,9 +24,15 @@ from tn.tasep.ballot import ballot_cost, nested_pair, nested_profile, profile_co
 from tn.tasep.windows import window_way
 from tn.two_species.counted import counted_way
 from tn.two_species.fourier import fourier_way
+from tn.two_species.hermite import hermite_way
 
 if TYPE_CHECKING:
     from tn.tasep.periodic import RingProcess
+
+#: The relative error of a float term that is enough unless its sum cancels.
+USUAL_ACCURACY = 1e-11
+
+_DRIFT_MARGIN = 4
 
 
 @kernel
@@ -49,15 +57,20 @@ def _table_way(process: RingProcess, patterns: Sequence[Ranges], budget: Budget)
         costs.PatternSum.site_ns + costs.PatternSum.site_species_ns * sector.n
     )
 
-    def run() -> Iterator[Any]:
+    def run() -> Iterator[Rounded]:
         table: Any = process.table(None, budget, False).weights
+        roundoff = process.numbers.roundoff
+        if roundoff:  # The total is known, so it shows if the weights are off by more than usual.
+            drift = abs(summed_weight(table) / sector.total_weight - 1)
+            roundoff = max(roundoff, _DRIFT_MARGIN * drift)
         for pattern in patterns:
             bounds = np.array([(site, *labels) for site, labels in pattern.items()])
 
             def matches(words: np.ndarray, periods: np.ndarray, rows: Any = bounds) -> np.ndarray:
                 return _matches.sized(words.size * len(rows))(words, periods, rows)
 
-            yield process.numbers.divide(summed_weight(table, matches), sector.total_weight)
+            value = process.numbers.divide(summed_weight(table, matches), sector.total_weight)
+            yield Rounded.of(value, roundoff)
 
     return Way(making + len(patterns) * summing, run)
 
@@ -81,33 +94,59 @@ def _ballot_way(sector: Sector, patterns: Sequence[Ranges], budget: Budget) -> W
     )
 
 
+def _exact(way: Way | None) -> Way | None:
+    if way is None:
+        return None
+    return Way(way.nanoseconds, lambda: (Rounded(value, 0) for value in way.run()))
+
+
+def _first_accurate(ways: Sequence[Way], accuracy: float, budget: Budget) -> list[Rounded]:
+    """Try ways in turn until one has this relative error, and otherwise return the last result.
+
+    A way whose cost grows as it runs may use what the next one would.
+    """
+    found = None
+    for number, way in enumerate(ways):
+        later = ways[number + 1 :]
+        try:
+            with budget.at_most(2 * later[0].nanoseconds if later else math.inf):
+                found = list(way.run())
+        except TooLargeError:
+            if found is None and not later:
+                raise
+            continue
+        if all(value.within(accuracy) for value in found):
+            break
+    assert found is not None
+    return found
+
+
 def pattern_way(
-    process: RingProcess, patterns: Sequence[Ranges], long: bool, budget: Budget
+    process: RingProcess, patterns: Sequence[Ranges], accuracy: float, budget: Budget
 ) -> Way:
     """Choose the way to like patterns. It yields `Rounded` values, whose error is 0 if exact.
 
-    With `long`, floats have more digits than usual, for a sum of these that cancels.
+    Floats aim at a relative `accuracy`, and their errors say whether they reached it.
     """
-    sector, t, roundoff = process.subject, process.t, process.numbers.roundoff
+    sector = process.subject
+    t = process.t
+    rounds = process.numbers.roundoff > 0
+    long = rounds and accuracy < USUAL_ACCURACY
     turned = patterns
     if process.numbers.exceeds_one(t):
         turned = [{-site % sector.L: own for site, own in one.items()} for one in patterns]
-
-    def rounded(way: Way | None, roundoff: float = 0) -> Way | None:
-        if way is None or (long and roundoff):
-            return None
-        values = partial(Rounded.of, roundoff=roundoff)
-        return Way(way.nanoseconds, lambda: map(values, way.run()))
-
-    plans: list[Callable[[Budget], Way | None]] = [
-        lambda own: rounded(_table_way(process, patterns, own), roundoff)
-    ]
-    if sector.n == 2:
-        plans.append(lambda own: rounded(counted_way(sector, t, turned, own), 2 * roundoff))
+    plans: list[Callable[[Budget], Way | None]] = []
+    if not long:
+        plans.append(partial(_table_way, process, patterns))
+    if not long and sector.n == 2:
+        plans.append(partial(counted_way, sector, t, turned))
     if t == 0:
-        plans.append(lambda own: rounded(window_way(sector, patterns, own)))
-        plans.append(lambda own: rounded(_ballot_way(sector, patterns, own)))
-    if sector.n == 2 and roundoff:
-        decay = abs(logarithm(t, "a float"))
-        plans.append(lambda own: fourier_way(sector, decay, turned, long, own))
-    return cheapest(plans, budget)
+        plans.append(lambda own: _exact(window_way(sector, patterns, own)))
+        plans.append(lambda own: _exact(_ballot_way(sector, patterns, own)))
+    if sector.n != 2 or not rounds:
+        return cheapest(plans, budget)
+    decay = abs(logarithm(t, "a float"))
+    plans.append(partial(hermite_way, sector, decay, turned, accuracy))
+    plans.append(partial(fourier_way, sector, decay, turned, long))
+    ways = by_cost(plans, budget)
+    return Way(ways[0].nanoseconds, lambda: _first_accurate(ways, accuracy, budget))

@@ -13,6 +13,7 @@ import numpy as np
 
 from tn.arithmetic.lanes import Bound, Lanes
 from tn.arithmetic.number_types import rate_type
+from tn.arithmetic.rounded import Rounded, unit_roundoff
 from tn.contraction.band_sums import BandSum, Product, Shape
 from tn.contraction.bands import band
 from tn.runtime.budget import Budget
@@ -23,6 +24,8 @@ from tn.states.sector import Sector, describe, log2_size, log2_weight_bound
 _ANY_LABEL = (0, 2)
 _LETTERS = [_ANY_LABEL, (0, 0), (1, 1), (2, 2), (0, 1), (1, 2)]
 _LABEL_TERMS = (3, 1, 2)
+# Two powers of t, two products and five sums, and its share of the closing.
+_SITE_ROUNDINGS = 16
 
 
 def _product(sector: Sector, lanes: Lanes) -> Product:
@@ -51,7 +54,7 @@ def _product(sector: Sector, lanes: Lanes) -> Product:
 
 
 def counted_way(sector: Sector, t: Any, patterns: Sequence[Ranges], budget: Budget) -> Way:
-    """Plan the probabilities of patterns at t, or at 1/t if that is less."""
+    """Plan the `Rounded` probabilities of patterns at t, or at 1/t if that is less."""
     (holes, ones, twos), sites, job = sector.m, sector.L, f"a sum over {describe(sector)}"
     pairs = min(holes, twos)
     budget.require(16 * len(patterns) * sites, job, "ask for fewer distances")
@@ -73,8 +76,12 @@ def counted_way(sector: Sector, t: Any, patterns: Sequence[Ranges], budget: Budg
     shape = Shape([(ones + 1) * (twos + 1), (pairs + 1) ** 2], windows, terms, sites)
     total, numbers = BandSum(words, shape, t, bound, budget, job), rate_type(t)
 
-    def run() -> list[Any]:
+    # Every term is positive, so the roundings of floats only add up.
+    roundoff = _SITE_ROUNDINGS * (sites + 1) * unit_roundoff(float) if numbers.roundoff else 0
+
+    def run() -> list[Rounded]:
         weights = total.run(lambda lanes: _product(sector, lanes), False).tolist()
-        return [numbers.divide(weight, sector.total_weight) for weight in weights]
+        values = (numbers.divide(weight, sector.total_weight) for weight in weights)
+        return [Rounded.of(value, roundoff) for value in values]
 
     return Way(total.nanoseconds, run)

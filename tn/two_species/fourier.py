@@ -1,16 +1,22 @@
-"""The probabilities of patterns in floats, each with an estimate of its error."""
+"""The probabilities of patterns in floats, each with an estimate of its error.
+
+The sum trusts the eigenvectors of complex matrices, which near t = 1 can be close to parallel. So
+it also takes control patterns on the same sites, whose probabilities are known. That is a check
+on the estimate, and not a proof.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from tn.arithmetic.rounded import Rounded
+from tn.arithmetic.rounded import LONG, Rounded
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.ways import Way
@@ -18,10 +24,10 @@ from tn.states.dynamics import Ranges
 from tn.states.sector import Sector, describe
 from tn.two_species.modes import (
     DEPTH,
-    LONG,
     LONG_COMPLEX,
     Modes,
     Spectrum,
+    is_crowded,
     likely_dim,
     point_counts,
     spectra_nanoseconds,
@@ -29,6 +35,9 @@ from tn.two_species.modes import (
 
 _SHORT_PATTERN, _MOST_ROUNDS, _LOW_POWERS = 4, 7, 32
 _SHORT_DEPTH, _SMALL_TERMS = 38, 1e-6
+_CONTROLS = 4
+_CONTROL_MARGIN = 100
+_WILD = 0.01
 _ADVICE = "a t further from 1 needs fewer Fock states"
 
 Sites = tuple[tuple[int, int], ...]
@@ -148,30 +157,65 @@ def _free_counts(sector: Sector, pattern: Ranges) -> list[float]:
     return counts
 
 
+def _controls(sector: Sector, patterns: Sequence[Ranges]) -> Iterator[tuple[Ranges, Fraction]]:
+    """Yield a few patterns with two neighbouring labels merged, and their probabilities.
+
+    One species is uniformly distributed. The ends of a profile are its most delicate distances.
+    """
+    picks = np.unique(np.linspace(0, len(patterns) - 1, _CONTROLS).round().astype(int))
+    for pattern in (patterns[pick] for pick in picks):
+        for cut in (1, 2):
+            below = (0, cut - 1)
+            above = (cut, 2)
+            merged = {
+                site: below if most < cut else above if least >= cut else (0, 2)
+                for site, (least, most) in pattern.items()
+            }
+            counts = Counter(merged.values())
+            ways = math.perm(sum(sector.m[:cut]), counts[below])
+            ways *= math.perm(sum(sector.m[cut:]), counts[above])
+            yield merged, Fraction(ways, math.perm(sector.L, counts[below] + counts[above]))
+
+
+def _checked(found: list[Rounded], controls: list[Rounded], known: list[Fraction]) -> list[Rounded]:
+    """Return the values, with far larger errors if a control is outside its own."""
+    excess = Fraction(0)
+    for (value, error), truth in zip(controls, known, strict=True):
+        if abs(value - truth) > error:
+            excess = max(excess, abs(value - truth))
+    return [Rounded(value, error + _CONTROL_MARGIN * excess) for value, error in found]
+
+
 def fourier_way(
     sector: Sector, decay: float, patterns: Sequence[Ranges], long: bool, budget: Budget
 ) -> Way:
     """Plan the `Rounded` probabilities of like patterns at t = exp(-`decay`) < 1."""
     job, length = f"a Fourier sum over {describe(sector)}", max(map(len, patterns))
-    groups = _by_sites(patterns, sector.L)
+    controls, known = zip(*_controls(sector, patterns), strict=True)
+    groups = _by_sites([*patterns, *controls], sector.L)
     first_dim = min(likely_dim(sector, decay) + length, 10**7)
 
-    def afford(dim: int) -> int:
+    def afford(dim: int, spent: int = 0) -> int:
         budget.require(costs.Fourier.pair_bytes * dim * (dim + len(patterns)), job, _ADVICE)
         modes = point_counts(sector) ** 2 // 100 + 50
         each = costs.Fourier.mode_ns + dim * len(patterns) * costs.Fourier.level_ns * length
         nanoseconds = (spectra_nanoseconds(sector, dim) + modes * each) * (
             costs.Fourier.long_ratio if long else 1
         )
-        budget.require_time(nanoseconds, job, _ADVICE)
-        return nanoseconds
+        if is_crowded(sector):
+            nanoseconds *= costs.Fourier.crowded_ratio
+        budget.require_time(spent + nanoseconds, job, _ADVICE)
+        return spent + nanoseconds
 
     def run() -> list[Rounded]:
         dim, before, gap = first_dim, None, Fraction(0)
+        spent = 0
         for round_ in range(_MOST_ROUNDS):
-            afford(dim)
+            spent = afford(dim, spent)
             modes = Modes(sector, decay, dim, _free_counts(sector, patterns[-1]), 1 + round_ / 8)
             values, roundings, whole = _sum(modes, groups, long)
+            if long and abs(whole - 1) < _WILD:  # The power L magnifies the same roundings in both.
+                values = [value / whole for value in values]
             # Any pattern loses less by truncation, and gains less by aliasing, than all words do.
             errors = [abs(whole - 1) if length <= _SHORT_PATTERN else Fraction(1)] * len(values)
             if before is not None:
@@ -183,7 +227,10 @@ def fourier_way(
             )
             if gap < 8 or (round_ > 1 and earlier < 4 * gap < 10**7):
                 break
+            if not -_WILD < whole < 1 + _WILD:  # More states only make the eigenvectors worse.
+                break
             before, dim = values, math.ceil(1.3 * dim) + 3
-        return [Rounded(v, e + r) for v, e, r in zip(values, errors, roundings, strict=True)]
+        found = [Rounded(v, e + r) for v, e, r in zip(values, errors, roundings, strict=True)]
+        return _checked(found[: len(patterns)], found[len(patterns) :], list(known))
 
     return Way(afford(first_dim) * (1 if length <= _SHORT_PATTERN else 3), run)

@@ -15,17 +15,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tn.arithmetic.balls import ball, precision, to_fraction
+from tn.arithmetic.rounded import LONG
 from tn.runtime import costs
 from tn.runtime.libraries import load
 from tn.runtime.workers import stop_if_abandoned
 from tn.states.sector import Sector
 
 # A power L magnifies an eigenvalue's rounding L times, so they have the longest type there is.
-LONG, LONG_COMPLEX = np.longdouble, np.clongdouble
+LONG_COMPLEX = np.clongdouble
 #: A term this many e-folds below the largest is left out.
 DEPTH = 48
 _TURN = 8 * np.arctan(LONG(1))
 _LEAST_COUNT = 0.3
+_FEW_ONES = 6
+_SMALL_CIRCLE = 0.2
 
 
 class Spectrum(NamedTuple):
@@ -47,6 +50,15 @@ def likely_dim(sector: Sector, decay: float) -> int:
     return int(2 + excursion + min(40 / ones + 3, 45 / ones + 9 * decay) / decay * (decay < 40))
 
 
+def is_crowded(sector: Sector) -> bool:
+    """Return whether the band of J's eigenvalues counts beside its leading one, at every s."""
+    holes, ones, twos = sector.m
+    upper = (ones + twos) / holes
+    lower = twos / (holes + ones)
+    ratio = (1 + math.sqrt(upper * lower)) ** 2 / ((1 + upper) * (1 + lower))
+    return sector.L * math.log(ratio) > -DEPTH / 2
+
+
 def point_counts(sector: Sector, fineness: float = 1) -> int:
     """Return how many points on a circle tell the sector from all that matter beside it."""
     sites, lower = sector.L, sector.m[2]
@@ -65,11 +77,18 @@ def spectra_nanoseconds(sector: Sector, dim: int) -> int:
 class Modes:
     """The terms of the Fourier sum at t = exp(-`decay`), on `dim` Fock states.
 
-    The circles suit the `free` sites, which hold these numbers of each label.
+    The circles suit the `free` sites, which hold these numbers of each label. That of s is
+    smaller by about `shift` times the width of the saddle point.
     """
 
     def __init__(
-        self, sector: Sector, decay: float, dim: int, free: Sequence[float], fineness: float = 1
+        self,
+        sector: Sector,
+        decay: float,
+        dim: int,
+        free: Sequence[float],
+        fineness: float = 1,
+        shift: float = 0,
     ) -> None:
         self.sector, self._decay = sector, LONG(min(decay, 1e3))
         heights = np.arange(dim, dtype=LONG)
@@ -77,6 +96,10 @@ class Modes:
         self.hops = np.sqrt(-np.expm1(-self._decay * heights[1:]))
         self.free_sites = round(sum(free))
         self.rho, self.s, self.unit = map(LONG, self._saddle(np.maximum(free, _LEAST_COUNT)))
+        if sector.m[1] <= _FEW_ONES:
+            # A smaller circle needs fewer points, and its terms cancel little more.
+            self.s = min(self.s, LONG(_SMALL_CIRCLE ** (1 / sector.m[1])))
+        self.s /= LONG(math.exp(shift / math.sqrt(sector.L)))
         self._rho_points = point_counts(sector, fineness) // 2 * 2 + 2
         points = self._rho_points
         if self.s < 0.9:  # Few particles of label 1: what aliases is damped by s itself.
