@@ -3,28 +3,77 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
+from tn.arithmetic.balls import ball, precision, to_fraction
 from tn.arithmetic.integers import from_flint
 from tn.arithmetic.number_types import rate_type
 from tn.arithmetic.rate import logarithm
 from tn.runtime import costs
 from tn.runtime.budget import Budget
-from tn.runtime.ways import Way
+from tn.runtime.ways import Way, cheapest
+from tn.runtime.workers import stop_if_abandoned
 from tn.states.sector import Sector, describe, fock_bound, log2_size, log2_weight_bound
 from tn.two_species.modes import DEPTH, Modes, likely_dim, spectra_nanoseconds
 
 _WHOLE_CURVE, _CURVE_POINTS, _LAST_ERROR = 60, 36, 1e-12
+_AGREEMENT = Fraction(1, 10**12)
+_ADVICE = "a float t far from 1 is the cheapest"
 
 
-def rounded_share(sector: Sector, decay: float, dim: int) -> Fraction:
-    """Return the share at t = exp(-`decay`), to about the last digits of a float."""
-    # A truncation ties the two rows together, which can double the variance of their sum.
-    modes = Modes(sector, decay, dim, sector.m, fineness=1.45)
+def _fourier_share(sector: Sector, decay: float, dim: int, fineness: float, shift: float) -> Any:
+    modes = Modes(sector, decay, dim, sector.m, fineness, shift)
     total = sum(modes.trace_terms(spectrum).sum().real for spectrum in modes.spectra(DEPTH, False))
+    if not math.isfinite(total) or not total:
+        return None
     return Fraction(*total.as_integer_ratio()) * modes.scale()
+
+
+def fourier_share(sector: Sector, decay: float, dim: int) -> Fraction | None:
+    """Return the share at t = exp(-`decay`), if sums over two different circles of s agree.
+
+    The two have no matrix, eigenvalue or alias in common. That is a check, and not a proof.
+    """
+    # A truncation ties the two rows together, which can double the variance of their sum.
+    first = _fourier_share(sector, decay, dim, fineness=1.45, shift=0)
+    second = _fourier_share(sector, decay, dim, fineness=1.2, shift=0.5)
+    if first is None or second is None or abs(first - second) >= _AGREEMENT * first:
+        return None
+    return first
+
+
+def _series_cost(sector: Sector, dim: int, bits: float, t_is_zero: bool) -> tuple[int, int]:
+    """Estimate the nanoseconds and bytes of the series, if its coefficients have these bits."""
+    holes, ones, twos = sector.m
+    products = 2 * math.log2(2 * ones) if t_is_zero else (ones + 3 * dim) * min(ones, dim) + 20
+    size = (min(holes, twos) + 1) * (bits + 64)
+    each = costs.Series.product_ns + costs.Series.bit_ns * size * math.log2(size)
+    held = 8 if t_is_zero else 8 + 3 * ones
+    return int(products * each), int(size * costs.Series.bit_bytes * held)
+
+
+def _first_bits(sector: Sector, dim: int) -> int:
+    return int(64 + 2 * sector.L + sector.m[1] * math.log2(dim + 1))
+
+
+def ball_share(sector: Sector, t: Fraction, dim: int, budget: Budget) -> Fraction:
+    """Return the share at t < 1 by the series of `exact_share`, in balls that prove its digits."""
+    from flint import arb_poly
+
+    job = f"the truncated totals of {describe(sector)}, to a relative 1e-10,"
+    bits = _first_bits(sector, dim)
+    while True:
+        nanoseconds, nbytes = _series_cost(sector, dim, bits, t == 0)
+        budget.require(nbytes, job, _ADVICE)
+        budget.require_time(nanoseconds, job, _ADVICE)
+        with precision(bits):
+            share = _share(sector, ball(t), dim, arb_poly)
+            if share.rel_accuracy_bits() > 53:
+                return to_fraction(share)
+        bits *= 2
 
 
 def exact_cost(sector: Sector, t: Fraction, dim: int) -> tuple[int, int]:
@@ -40,34 +89,45 @@ def exact_cost(sector: Sector, t: Fraction, dim: int) -> tuple[int, int]:
     return int(nanoseconds), int(size * costs.Series.bit_bytes * (8 + (dim + ones if t else 0)))
 
 
-def _determinant(t: Any, dim: int, ones: int, length: int) -> list[Any]:
-    """Return ζ^dim det(ζ + 1/ζ - J) by its powers of σ = sζ, as series in x = ζ²."""
-    from flint import fmpq_poly
-
-    zero, x = fmpq_poly(), fmpq_poly([0, 1])
-    older, old = [zero], [zero + 1]
+def _determinant(t: Any, dim: int, ones: int, length: int, series: Any) -> list[Any]:
+    """Return ζ^dim det(ζ + 1/ζ - J) by its powers of σ = sζ, as `series` in x = ζ²."""
+    zero = series([])
+    older = [zero]
+    old = [zero + 1]
     for d in range(dim):
+        stop_if_abandoned()
+        power = t**d
         terms = zip([*old, zero], [zero, *old], [*older, zero, zero], strict=False)
-        new = [((1 + x) * a - t**d * b - (1 - t**d) * x * c).truncate(length) for a, b, c in terms]
-        older, old = old, new[: ones + 1 if t else 2]
+        new = [a - power * b + (a - (1 - power) * c).left_shift(1) for a, b, c in terms]
+        older = old
+        old = [part.truncate(length) for part in new[: 2 if t == 0 else ones + 1]]
     return old
+
+
+def _inverse(series: Any, length: int) -> Any:
+    """Return the reciprocal of a series that starts with 1, by Newton's method."""
+    inverse = series.truncate(1)
+    known = 1
+    while known < length:
+        wanted = min(2 * known, length)
+        excess = (series.truncate(wanted) * inverse).truncate(wanted).right_shift(known)
+        inverse -= (inverse * excess).left_shift(known).truncate(wanted)
+        known = wanted
+    return inverse
 
 
 def _log_coefficient(parts: list[Any], power: int, length: int) -> Any:
     """Return `power` times the coefficient of σ^power in -log Σ parts[i] σ^i."""
-    from flint import fmpq_poly
-
-    reverse = fmpq_poly(parts[0].coeffs()[::-1])
-    whole = fmpq_poly([1]).left_shift(length - 1 + reverse.degree()) // reverse
-    inverse = fmpq_poly(whole.coeffs()[::-1])
+    inverse = _inverse(parts[0], length)
     if len(parts) == 2:
-        base, result = (-parts[1] * inverse).truncate(length), fmpq_poly([1])
-        for bit in bin(power)[2:]:
+        base = result = (-parts[1] * inverse).truncate(length)
+        for bit in bin(power)[3:]:
             result = (result * result).truncate(length)
             result = (result * base).truncate(length) if bit == "1" else result
         return result
     sums: list[Any] = []  # Newton's identities.
     for k in range(1, power + 1):
+        stop_if_abandoned()
         total: Any = sum(
             part * earlier for part, earlier in zip(parts[1:], sums[::-1], strict=False)
         )
@@ -86,21 +146,55 @@ def _row_ratios(sector: Sector) -> Iterator[Any]:
         ratio *= fmpq((holes - i) * (twos - i), (ones + twos + i + 1) * (holes + ones + i + 1))
 
 
-def exact_share(sector: Sector, t: Fraction, dim: int) -> Fraction:
-    """Return the share at t < 1.
+def _share(sector: Sector, t: Any, dim: int, series: Any) -> Any:
+    """Return the share at t < 1, in the coefficients of this class of `series`.
 
     If J has the eigenvalues z + 1/z, then T has (1 + ρz)(1 + ρ/z). So the sector's coefficient in
     Tr T^L is a sum of two binomials times the power sums of z, which log det(ζ + 1/ζ - J) holds.
     """
-    from flint import fmpq
-
-    (holes, ones, twos), rate = sector.m, fmpq(t.numerator, t.denominator)
+    holes, ones, twos = sector.m
     length = min(holes, twos) + 1
-    series = _log_coefficient(_determinant(rate, dim, ones, length), ones, length)
-    terms = zip(series.numer().coeffs(), _row_ratios(sector), strict=False)
+    sums = _log_coefficient(_determinant(t, dim, ones, length, series), ones, length)
+    # Reading a rational coefficient would reduce it, which costs more than all the rest.
+    tops, bottom = (sums.numer(), sums.denom()) if hasattr(sums, "denom") else (sums, 1)
+    terms = zip(tops.coeffs(), _row_ratios(sector), strict=False)
     total = sum((ones + 2 * i) * value * ratio for i, (value, ratio) in enumerate(terms))
-    total *= (1 - rate**ones) / (ones * series.denom())
-    return from_flint(total)
+    return total * (1 - t**ones) / (ones * bottom)
+
+
+def exact_share(sector: Sector, t: Fraction, dim: int) -> Fraction:
+    """Return the share at t < 1."""
+    from flint import fmpq, fmpq_poly
+
+    return from_flint(_share(sector, fmpq(t.numerator, t.denominator), dim, fmpq_poly))
+
+
+def _rounded_way(sector: Sector, t: float, dim: int, budget: Budget) -> Way:
+    """Plan the share at a float t, by the Fourier sum if that is cheaper and passes its check."""
+    job = f"the truncated totals of {describe(sector)}"
+    rate = 1 / Fraction(t) if t > 1 else Fraction(t)
+
+    def planned(nanoseconds: int, nbytes: int, run: Callable[[], Fraction]) -> Way:
+        budget.require(nbytes, job, _ADVICE)
+        return Way(nanoseconds, run)
+
+    def in_balls() -> Fraction:
+        return ball_share(sector, rate, dim, budget)
+
+    def by_fourier() -> Fraction:
+        return fourier_share(sector, abs(logarithm(t, "a float")), dim) or in_balls()
+
+    series = _series_cost(sector, dim, _first_bits(sector, dim), t == 0)
+    spectra = 2 * spectra_nanoseconds(sector, dim), costs.Fourier.pair_bytes * dim**2
+    return cheapest(
+        [lambda _: planned(*series, in_balls), lambda _: planned(*spectra, by_fourier)], budget
+    )
+
+
+def _exact_way(sector: Sector, t: Fraction, dim: int, budget: Budget) -> Way:
+    nanoseconds, nbytes = exact_cost(sector, t, dim)
+    budget.require(nbytes, f"the truncated totals of {describe(sector)}", _ADVICE)
+    return Way(nanoseconds, lambda: exact_share(sector, 1 / t if t > 1 else t, dim))
 
 
 def _default_dims(sector: Sector, decay: float) -> list[int]:
@@ -117,27 +211,34 @@ def totals_way(sector: Sector, t: Any, dims: list[int] | None, budget: Budget) -
 
     By default a long curve ends with the first error below 1e-12.
     """
-    numbers, decay = rate_type(t), abs(logarithm(t, "a study of errors"))
-    job, advice = f"the truncated totals of {describe(sector)}", "a float t is the cheapest"
+    numbers = rate_type(t)
+    decay = abs(logarithm(t, "a study of errors"))
     whole = dims is not None or (t == 0 and fock_bound(sector) <= _WHOLE_CURVE)
-    listed, enough = dims or _default_dims(sector, decay), likely_dim(sector, decay)
-    # Past this dimension the share no longer changes, or does so far below a float's last digit.
+    listed = dims or _default_dims(sector, decay)
+    enough = likely_dim(sector, decay)
+
+    @cache
+    def way(dim: int) -> Way:
+        return (_rounded_way if numbers.roundoff else _exact_way)(sector, t, dim, budget)
+
+    @cache
+    def share_at(dim: int) -> Fraction:
+        return min(Fraction(1), way(dim).run())
+
+    # Past this dimension the share no longer changes, or probably not within a float's digits.
     largest = 2 * enough if numbers.roundoff else fock_bound(sector) if t == 0 else max(listed)
-    nanoseconds = 0
-    for dim in (min(dim, largest) for dim in listed if whole or dim <= enough):
-        if numbers.roundoff:
-            each, nbytes = spectra_nanoseconds(sector, dim), costs.Fourier.pair_bytes * dim**2
-        else:
-            each, nbytes = exact_cost(sector, t, dim)
-        budget.require(nbytes, job, advice)
-        budget.require_time(nanoseconds := nanoseconds + each, job, advice)
+    nanoseconds = 0.0
+    for dim in {min(dim, largest) for dim in listed if whole or dim <= enough}:
+        nanoseconds += way(dim).nanoseconds
+        budget.require_time(nanoseconds, f"the truncated totals of {describe(sector)}", _ADVICE)
 
     def run() -> Iterator[tuple[int, Any, Any]]:
         for dim in listed:
-            if numbers.roundoff:
-                share = min(Fraction(1), rounded_share(sector, decay, min(dim, largest)))
-            else:
-                share = exact_share(sector, 1 / t if t > 1 else t, min(dim, largest))
+            # The share rises to 1, so one that is there stands for all later ones.
+            reached = min(dim, largest)
+            while reached < dim and 1 - share_at(reached) > _LAST_ERROR / 10:
+                reached = min(dim, 2 * reached)
+            share = share_at(reached)
             total = numbers.wide_divide(share * sector.total_weight, 1)
             yield dim, int(total) if t == 0 else total, numbers.wide_divide(share, 1)
             if not whole and 1 - share < _LAST_ERROR:
