@@ -18,13 +18,23 @@ from tn.arithmetic.rate import logarithm
 from tn.asep.rule import site_terms
 from tn.contraction.bands import RESCALED_SITES, TOP, Band, Operators, Vectors, operators, walk
 from tn.runtime import costs
+from tn.runtime.libraries import load
+from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
+from tn.runtime.workers import run_tasks, stop_if_abandoned
 from tn.vertex.oscillator import DIAGONAL, IDENTITY, LOWER, RAISE
 
 _NEGLIGIBLE, _PROPORTIONAL, _SETTLED = 3e-11, 3e-14, 2e-12
 _LEAST_ENTRY, _WIDEST_GAUGE = 2.0**-1000, 1000.0
 _SPARE_VECTORS, _MOST_LAPS = 2, 100
 _WARM_UP_SITES, _FIRST_STRETCH, _STRETCH_NANOSECONDS = 200, 64, 100_000_000
+_THREADED_NANOSECONDS = 20_000_000
+_CACHED_VECTORS = 16
+_QR_BLOCK = 64
+
+
+class OutOfRange(ArithmeticError):
+    """The terms that matter lie further apart than the range of a float."""
 
 
 class Trace(NamedTuple):
@@ -37,6 +47,22 @@ def lap_nanoseconds(terms: int, states: int, vectors: int) -> int:
     each = terms * costs.Bands.entry_ns + costs.AsepTransfer.entry_ns
     each += vectors * costs.AsepTransfer.pair_entry_ns
     return costs.AsepTransfer.lap_ns + costs.Bands.tile_ns * terms + states * int(vectors * each)
+
+
+def vectors_for(rank: int) -> int:
+    """Return how many vectors are likely to show that this many span the range."""
+    return max(rank, 2) + rank // 6 + _SPARE_VECTORS
+
+
+def _orthonormal(rows: np.ndarray) -> np.ndarray:
+    """Return orthonormal rows with the same span, which has no more dimensions than a row."""
+    if len(rows) <= _CACHED_VECTORS:
+        return np.linalg.qr(rows.T)[0].T
+    # On tall matrices this blocked form is several times as fast as the one that NumPy calls.
+    lapack = load("scipy.linalg").lapack
+    reflectors, factors, _ = lapack.dgeqrt(min(len(rows), _QR_BLOCK), rows.T, overwrite_a=True)
+    identity = np.eye(rows.shape[1], len(rows), order="F")
+    return lapack.dgemqrt(reflectors, factors, identity, overwrite_c=True)[0].T
 
 
 def _ring_operators(
@@ -106,6 +132,8 @@ class TruncatedRing:
                 Vectors(sides, live, deadlines),
             )
             scale, power = walk.sized(work)(part, bond, ops, vectors, 0.0, self._floor)
+            if not 0 < scale < math.inf:
+                raise OutOfRange
             (mantissa, carry), bond = math.frexp(mantissa * scale), bond + len(part)
             exponent, stretch = exponent + power + carry, 2 * stretch
             block = sides[bond % 2].reshape(-1, self._states)
@@ -114,6 +142,7 @@ class TruncatedRing:
             if tested and np.ptp(block[1:] / block[0], axis=1).max() < _PROPORTIONAL:
                 sides, block = sides[:, :1].copy(), block[:1]
             self._progress.advance(0)
+            stop_if_abandoned()
         return block, Fraction(mantissa) * Fraction(2) ** exponent
 
     def _rank_one_trace(self) -> Fraction | None:
@@ -159,42 +188,69 @@ class TruncatedRing:
     def _transposed(self) -> Operators:
         return _ring_operators(*self._making, transposed=True)
 
-    def _basis(self, rows: np.ndarray, count: int) -> np.ndarray:
-        """Return `count` orthonormal rows: a constant one, then the span of `rows`, then any."""
-        fresh = self._random.uniform(-1, 1, (max(0, count - 1 - len(rows)), self._states))
-        stacked = np.vstack([np.ones(self._states), rows[: count - 1], fresh])
-        basis = np.linalg.qr(stacked.T)[0].T
-        basis[0] = abs(basis[0])
-        return basis
+    def _images(self, basis: np.ndarray, gauge: np.ndarray) -> tuple[np.ndarray, Fraction]:
+        """Return the rows after a lap in the units of `gauge`, and the scale that was taken out.
 
-    def trace(self, rank: int, afford: Callable[[int, int], None]) -> Trace | None:
-        """Return the trace, given a guess at the `rank`, or None if the laps do not settle."""
+        A few rows at a time stay in the cache. A positive one goes with them, to set the scale.
+        """
+        images = np.empty(basis.shape)
+        scales: dict[int, Fraction] = {}
+        peak = np.abs(basis).max()
+
+        def some_rows(first: int) -> Fraction:
+            rows = slice(first, first + _CACHED_VECTORS)
+            start = np.vstack([np.ones(self._states), basis[rows] / peak]) * gauge
+            block, scale = self._lap(start, self._word, self._ops)
+            with np.errstate(all="ignore"):
+                growth = (block[0] / gauge).max()
+                images[rows] = block[1:] / gauge / growth
+            if not (0 < growth < math.inf and np.isfinite(images[rows]).all()):
+                raise OutOfRange
+            return scale * Fraction(growth)
+
+        jobs = [(first,) for first in range(0, len(basis), _CACHED_VECTORS)]
+        work = lap_nanoseconds(self._terms, self._states, len(basis))
+        threads = min(len(jobs), local_cores()) if work > _THREADED_NANOSECONDS else 0
+        run_tasks(some_rows, jobs, scales.__setitem__, self._progress, None, threads)
+        for number, (first,) in enumerate(jobs):
+            images[first : first + _CACHED_VECTORS] *= float(scales[number] / scales[0])
+        return images, scales[0] * Fraction(peak)
+
+    def _with_random_rows(self, rows: np.ndarray, count: int) -> np.ndarray:
+        fresh = self._random.uniform(-1, 1, (count - len(rows), self._states))
+        return np.vstack([rows, fresh])
+
+    def trace(self, rank: int, afford: Callable[[int, int], None]) -> Trace:
+        """Return the trace, given a guess at the `rank`, or raise `OutOfRange`."""
         if rank == 1 and len(self._word) > _FIRST_STRETCH:
             afford(self._states, 1 + _SPARE_VECTORS)
             if (value := self._rank_one_trace()) is not None:
                 return Trace(value, 1)
-        gauge, previous, laps = self._balancing_gauge(afford), Fraction(0), 0
-        count = min(max(rank, 2) + 1 + _SPARE_VECTORS, self._states)
-        basis = self._basis(np.empty((0, self._states)), count)
+        gauge = self._balancing_gauge(afford)
+        count = min(vectors_for(rank), self._states)
+        afford(self._states, count)
+        basis = self._with_random_rows(np.ones((1, self._states)), count)
+        has_random_rows = True
+        previous = Fraction(0)
         for _ in range(_MOST_LAPS):
+            images, scale = self._images(basis, gauge)
+            if has_random_rows:
+                has_random_rows = False
+            else:
+                small = images @ basis.T
+                size = np.trace(small)
+                value = Fraction(size) * scale
+                strengths = np.linalg.svd(small, compute_uv=False)
+                # What follows the j-th singular value adds up to less than j times it.
+                rank = int((strengths * np.arange(4, 4 + count) > _NEGLIGIBLE * size).sum())
+                if size > 0 and (rank + _SPARE_VECTORS <= count or count == self._states):
+                    spanned = np.linalg.norm(images - small @ basis) < _NEGLIGIBLE / 4 * size
+                    if spanned or abs(value - previous) < Fraction(_SETTLED) * value:
+                        return Trace(value, rank)
+                elif count < self._states:
+                    count = min(2 * count if rank == count else vectors_for(count), self._states)
+                    has_random_rows = True
+                previous = value
             afford(self._states, count)
-            block, scale = self._lap(basis * gauge, self._word, self._ops)
-            with np.errstate(all="ignore"):
-                images = block / gauge
-                images /= (growth := np.abs(images).max())
-            if not 0 < growth < math.inf:
-                break
-            small, laps = images @ basis.T, laps + 1
-            value, size = Fraction(np.trace(small)) * Fraction(growth) * scale, np.trace(small)
-            turn, strengths, _ = np.linalg.svd(np.transpose(np.linalg.qr(images.T, "r")))
-            # What follows the j-th singular value adds up to less than j times it.
-            rank = int((strengths * np.arange(4, 4 + count) > _NEGLIGIBLE * size).sum())
-            if size > 0 and (rank + _SPARE_VECTORS < count or count == self._states):
-                spanned = np.linalg.norm(images - small @ basis) < _NEGLIGIBLE / 4 * size
-                if (spanned and laps > 1) or abs(value - previous) < Fraction(_SETTLED) * value:
-                    return Trace(value, rank)
-            elif laps > 1 or rank == count:
-                wanted = 2 * count if rank == count else count + _SPARE_VECTORS + count // 4
-                count, laps = min(wanted, self._states), 0
-            basis, previous = self._basis(turn.T @ images, count), value
-        return None
+            basis = _orthonormal(self._with_random_rows(images, count))
+        raise OutOfRange

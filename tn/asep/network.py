@@ -157,8 +157,7 @@ def einsum_weight(
     """Return the value of `ring_network`, contracted by opt_einsum in the type of `t`."""
     network = ring_network(config, t, fock_dim, max_memory=budget.limit)
     contraction, _ = einsum_plan(network, optimize, budget)
-    value = np.asarray(contraction(*network.arrays, backend="numpy")).item()
+    with np.errstate(over="ignore", invalid="ignore"):  # The caller checks a float's range.
+        value = np.asarray(contraction(*network.arrays, backend="numpy")).item()
     numbers = rate_type(t)
-    return numbers.convert(
-        value if t == 1 else numbers.require_accurate(value, "the dense contraction")
-    )
+    return value if numbers.tolerance else numbers.convert(value)

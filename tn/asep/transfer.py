@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from tn.asep.laps import TruncatedRing, lap_nanoseconds
+from tn.asep.laps import OutOfRange, TruncatedRing, lap_nanoseconds, vectors_for
 from tn.asep.rule import all_oscillators, rows_of, site_terms
 from tn.runtime import costs
 from tn.runtime.budget import Budget
@@ -21,7 +21,12 @@ _CONVERGED = Fraction(3, 10**11)
 _FLOORS = (2.0**-860, 2.0**-900)
 # Past this decay every power of t is below the floors anyway.
 _STEEPEST = 1000.0
-_SMALL_STATES, _PROBE_DIM, _LAPS, _LIKELY_RANK = 30_000, 3, 2, 14
+# What is this many e-folds below the trace does not count.
+_DEPTH = 23
+_SMALL_STATES = 30_000
+_PROBE_DIM = 3
+_LAPS = 2
+_LIKELY_RANK = 200
 _ADVICE = "a t further from 1 needs fewer Fock states, and tn.sample draws from any sector"
 
 
@@ -55,12 +60,14 @@ class Transfer:
         self._terms, self._spent, self._rank = int(np.dot(counts, sector.m)), 0, self._likely_rank()
 
     def _likely_rank(self) -> int:
-        """Count the products of powers t^K that are not negligible, up to a few."""
-        exponents = [0.0]
+        """Count the singular values that matter, from the eigenvalues, which are like t^(K d)."""
+        exponents = np.zeros(1)
         for o in self._lines:
-            steps = [o.diagonals * self._decay * d for d in range(_LIKELY_RANK)]
-            exponents = sorted(a + b for a in exponents for b in steps if a + b < 23)[:_LIKELY_RANK]
-        return len(exponents)
+            step = o.diagonals * self._decay
+            levels = np.arange(min(math.ceil(_DEPTH / step), _LIKELY_RANK))
+            exponents = np.sort(np.add.outer(exponents, step * levels).ravel())[:_LIKELY_RANK]
+            exponents = exponents[exponents < _DEPTH]
+        return len(exponents) + 3 * len(exponents) // 4
 
     def _capped(self, dims: Sequence[float]) -> list[int]:
         return [math.ceil(min(dim, cap)) for dim, cap in zip(dims, self._caps, strict=True)]
@@ -85,10 +92,12 @@ class Transfer:
         )
 
     def _trace(self, dims: Sequence[int], floor: float) -> Fraction:
-        self._foresee(math.prod(dims), min(self._rank + 2, math.prod(dims)), _LAPS)
+        self._foresee(math.prod(dims), min(vectors_for(self._rank), math.prod(dims)), _LAPS)
         ring = TruncatedRing(self._word, self._decay, dims, floor, self._progress)
-        if (trace := ring.trace(self._rank, self._afford)) is None:
-            raise self._unreachable()
+        try:
+            trace = ring.trace(self._rank, self._afford)
+        except OutOfRange:
+            raise self._unreachable() from None
         self._rank = trace.rank
         self._progress.advance()
         return trace.value
@@ -120,19 +129,21 @@ class Transfer:
     def _guess(self) -> list[int]:
         """The trace falls like t^(K d). Otherwise this fit suits shuffled words."""
         sites = len(self._word)
-        usual = 0.9 * math.log(sites) + 4.4 / math.sqrt(self._decay)
-        return self._capped(
-            [
-                max(usual * (sites / (4 * o.diagonals)) ** 0.2, 23 / (o.diagonals * self._decay))
-                for o in self._lines
-            ]
-        )
+        dims = []
+        for o in self._lines:
+            usual = 0.9 * math.log(sites) + 3.5 / math.sqrt(self._decay)
+            usual += min(0.85 / self._decay, o.pairs / 2)
+            usual *= (sites / (4 * o.diagonals)) ** 0.2
+            dims.append(max(usual, _DEPTH / (o.diagonals * self._decay)))
+        return self._capped(dims)
 
     def weight(self) -> Fraction:
         every, guess = range(len(self._lines)), self._guess()
         most = _SMALL_STATES if len(every) > 1 else math.inf
         if math.prod(guess) <= most:  # Two rungs are the least, and the second is the larger.
-            self._foresee(math.prod(guess), min(self._rank + 3, math.prod(guess)), 4 * _LAPS)
+            self._foresee(
+                math.prod(guess), min(vectors_for(self._rank), math.prod(guess)), 3 * _LAPS
+            )
         _, trace = self._climb(guess, every, most)
         if trace is None:
             # The oscillators' needs differ, and each shows its own while the others are small.

@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
+from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import numpy as np
 
 from tn.arithmetic.integers import quotient
 from tn.arithmetic.number_types import rate_type
-from tn.arithmetic.rate import Exact, Rate, check_rate, logarithm
-from tn.asep.evaluate import Evaluation
+from tn.arithmetic.rate import Exact, Rate, check_rate, logarithm, short_fraction
+from tn.asep.evaluate import Evaluation, weight_bound
 from tn.asep.network import einsum_weight
 from tn.asep.ordered import OrderedWeight
 from tn.asep.rule import checked_dims, reflected
 from tn.asep.transfer import Transfer
+from tn.asep.wide import wide_way
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, TooLargeError, choice
 from tn.runtime.options import Limits
 from tn.runtime.progress import Progress
-from tn.runtime.ways import Way, cheapest
+from tn.runtime.ways import Plan, Way, by_cost, cheapest
 from tn.states.configuration import Configuration
 from tn.states.sector import Sector, basic_word
 from tn.tasep.sparse_ring import sparse_weight
@@ -206,12 +210,29 @@ def route_weight(
 ) -> Any:
     """Return the weight of a word of a basic sector, as `NumberType.wide_divide` would."""
     if choice(method, "ASEP method", ("auto", "einsum")) == "einsum":
-        return einsum_weight(word, rate, fock_dim, optimize, budget)
+        return _checked_einsum(word, sector, rate, fock_dim, optimize, budget)
     if optimize is not None:
         raise InputError("optimize applies to method='einsum', not to 'auto'")
     numbers, dims = rate_type(rate), checked_dims(sector, fock_dim)
     value = _weight(word, sector, rate, dims, numbers.tolerance > 0, budget, progbar)
     return value if numbers.holds(value) else numbers.wide_divide(value, 1)
+
+
+def _checked_einsum(
+    word: np.ndarray, sector: Sector, rate: Rate, fock_dim: FockDim, optimize: Any, budget: Budget
+) -> Any:
+    """Return opt_einsum's weight, unless floats have lost a part of it to underflow."""
+    value = einsum_weight(word, rate, fock_dim, optimize, budget)
+    numbers = rate_type(rate)
+    dims = checked_dims(sector, fock_dim)
+    if rate == 1 or numbers.is_accurate(value, weight_bound(sector, dims).value_bits):
+        return value
+    other = route_weight(word, sector, rate, fock_dim, "auto", None, budget, False)
+    if not abs(value - float(other)) < numbers.tolerance / 2 * value:
+        raise TooLargeError(
+            "the dense contraction leaves the range of a float; use method='auto' or a Fraction t"
+        )
+    return value
 
 
 def _weight(
@@ -230,32 +251,40 @@ def _weight(
         return quotient(0 if dims else sector.total_weight, sector.size)
     word = np.ascontiguousarray(word[::-1] if reflected(rate) else word)
 
-    def words_below(own: Budget) -> Way:
-        evaluation = Evaluation(sector, rate, dims, False, own)
+    def words_below(t: Rate, own: Budget) -> Way:
+        evaluation = Evaluation(sector, t, dims, False, own)
         return Way(evaluation.nanoseconds, lambda: evaluation.weight(word, progbar))
 
-    def site_by_site(own: Budget) -> Way:
-        ordered = OrderedWeight(word, sector, rate, dims, own)
+    def site_by_site(t: Rate, own: Budget) -> Way:
+        ordered = OrderedWeight(word, sector, t, dims, own)
         return Way(ordered.nanoseconds, lambda: ordered.run(progbar))
 
-    def transfer(own: Budget) -> Fraction:
-        with Progress("Fock dimensions", 0, progbar) as progress:
-            decay = abs(logarithm(rate, "a float"))
-            return Transfer(word, sector, decay, dims, own, progress).weight()
+    plans: list[Plan] = [partial(words_below, rate), partial(site_by_site, rate)]
+    if not may_round:
+        return cheapest(plans, budget).run()
+    decay = abs(logarithm(rate, "a float"))
+    if sector.n == 2 and dims is None:
+        plans.append(lambda own: wide_way(word, sector, decay, own, progbar))
 
-    try:
-        way = cheapest([words_below, site_by_site], budget)
-    except TooLargeError:
-        if not may_round:
-            raise
-        return transfer(budget)
-    if may_round and way.nanoseconds > costs.AsepSum.call_ns:
-        # Its cost shows only as it runs, so it may use what the sure way would.
-        with suppress(TooLargeError), budget.at_most(way.nanoseconds) as own:
-            return transfer(own)
-    try:
-        return way.run()
-    except TooLargeError:  # A truncated weight can prove too small for a float.
-        if not may_round:
-            raise
-        return transfer(budget)
+    def in_turn() -> Iterator[Way]:
+        with suppress(TooLargeError):
+            yield from by_cost(plans, budget)
+        if rate_type(rate).tolerance:
+            # A truncated weight has coefficients of both signs, so no other t can stand in.
+            degree = math.comb(sector.n, 2) * sector.L**2
+            near = Fraction(rate) if dims else short_fraction(rate, degree)
+            with suppress(TooLargeError):
+                yield cheapest([partial(words_below, near), partial(site_by_site, near)], budget)
+
+    def transfer() -> Fraction:
+        with Progress("Fock dimensions", 0, progbar) as progress:
+            return Transfer(word, sector, decay, dims, budget, progress).weight()
+
+    for way in in_turn():
+        if way.nanoseconds > costs.AsepSum.call_ns:
+            # Its cost shows only as it runs, so it may use what the sure way would.
+            with suppress(TooLargeError), budget.at_most(way.nanoseconds):
+                return transfer()
+        with suppress(TooLargeError):  # Floats can find on the way that their range is too small.
+            return way.run()
+    return transfer()

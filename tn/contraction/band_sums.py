@@ -79,7 +79,8 @@ class BandSum:
 
             def one_pass(batch: Callable[[], Lanes]) -> np.ndarray:
                 lanes = batch()
-                return self._values(build(lanes), lanes.moduli, progress)
+                with np.errstate(over="ignore", invalid="ignore"):  # `rebuild` looks for those.
+                    return self._values(build(lanes), lanes.moduli, progress)
 
             threads = self._threads * (self._work > _LONG_NANOSECONDS)
             run_tasks(one_pass, jobs, results.__setitem__, progress, None, threads)

@@ -130,8 +130,11 @@ class Floats(RateType):
             return [lambda: FloatLane(*self.powers_and_gaps(t, length))]
 
         def rebuild(values: np.ndarray) -> tuple[Encoding, np.ndarray]:
+            # States that cannot reach the result are not within the bound, and may overflow.
+            if not np.isfinite(values).all():
+                raise _out_of_range(job)
             # A truncation has a factor 1 - t for each oscillator, so it can be arbitrarily small.
-            if t != 1 and values.min() < 2.0 ** (bits - _SAFE_BITS):
+            if t != 1 and not self.is_accurate(values.min(), bits):
                 raise _out_of_range(job)
             return FloatEncoding(t), values.astype("<f8", copy=False).view(LIMB)
 
@@ -156,7 +159,5 @@ class Floats(RateType):
             powers = t ** (-exponents if t > 1 else exponents)
         return powers, -np.expm1(-abs(math.log(t)) * exponents)
 
-    def require_accurate(self, value: Any, job: str) -> Any:
-        if not 2.0**-_SAFE_BITS < value < math.inf:
-            raise _out_of_range(job)
-        return value
+    def is_accurate(self, value: Any, bits: float) -> bool:
+        return 0 < value < math.inf and math.log2(value) >= bits - _SAFE_BITS

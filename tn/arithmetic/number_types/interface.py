@@ -111,6 +111,9 @@ class RateType(NumberType):
         powers = np.array([base**d for d in range(count)], object)
         return powers, 1 - powers
 
-    def require_accurate(self, value: Any, job: str) -> Any:
-        """Return a positive sum of products, unless its terms may have left the type's range."""
-        return value
+    def is_accurate(self, value: Any, bits: float) -> bool:
+        """Return whether a sum of positive terms has surely lost nothing to the type's range.
+
+        No part of a term was multiplied by more than 2**`bits`.
+        """
+        return True
