@@ -14,7 +14,7 @@ from tn.analysis.processes import is_system, process_of, word_and_process
 from tn.analysis.samples import generator_from
 from tn.analysis.studies import ConfigurationStudy, SectorEstimate, SectorStudy, SectorTotals, Study
 from tn.arithmetic.rate import Exact, check_rate
-from tn.oracles.markov import apply_generator, transitions
+from tn.oracles.markov import Transitions, apply_generator, transitions
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, TooLargeError, brief, choice, integer
 from tn.runtime.jit import working_time
@@ -202,25 +202,38 @@ def _counted(dims: list[int], progbar: bool | None) -> Iterator[int]:
 def _sector_study(
     process: Process, dims: list[int] | None, budget: Budget, progbar: bool | None
 ) -> SectorStudy:
-    found, share = transitions(process, budget), process.numbers.divide
+    share = process.numbers.divide
     nbytes = process.study_bytes(process.counts("sample it")[0])
     budget.require(nbytes, f"an exact study of {process.describe()}", "sample it")
+    classes = process.classes()
+    found = transitions(process, budget) if classes is None else Transitions(classes.swaps, [])
+
+    def unbounded(values: np.ndarray) -> np.ndarray:
+        return values.astype(process.numbers.dtype, copy=False)
+
+    def summed(values: np.ndarray) -> Any:
+        return (values if classes is None else values * classes.sizes).sum()
+
     table = process.table(None, budget, progbar)
-    exact, exact_total = table.numerators(budget)[0].astype(object), table.total
-    exact_sum = exact.sum()
+    exact = unbounded(table.class_numerators(budget)[0])
+    exact_total = table.total
+    exact_sum = summed(exact)
     # Some queue fills an oscillator up to the bound, so the sector needs all of it.
     exact_dim = _bound(process)
     dims = dims or list(range(1, (exact_dim or 1) + 1))
     totals, distances, residuals = [], [], []
     for dim in _counted(dims, progbar):
         table = process.table(dim, budget, progbar)
-        values, moves = table.numerators(budget)
-        flow, scale = apply_generator(found, moves, values)
-        flow, values = flow.astype(object), values.astype(object)
-        norm = values.sum()
+        values, moves = table.class_numerators(budget)
+        values = unbounded(values)
+        ends = values if classes is None else np.tile(values, 2)
+        flow, scale = apply_generator(found, moves, ends)
+        norm = summed(values)
         totals.append(table.total)
-        distances.append(share(abs(values * exact_sum - exact * norm).sum(), 2 * norm * exact_sum))
-        residuals.append(share(abs(flow).sum(), norm * scale))
+        distances.append(
+            share(summed(abs(values * exact_sum - exact * norm)), 2 * norm * exact_sum)
+        )
+        residuals.append(share(summed(abs(flow[: len(values)])), norm * scale))
     kept = [share(total, exact_total) for total in totals]
     return SectorStudy(process.subject, dims, kept, exact_dim, totals, distances, residuals)
 

@@ -52,6 +52,17 @@ class Moves(NamedTuple):
         return Moves(self.bonds, rates[0], rates[1], tuple(f._replace(rate=r) for f, r in pairs))
 
 
+class Classes(NamedTuple):
+    """A few words that stand for all states, under a symmetry of the moves.
+
+    Each word stands for `sizes` states. `swaps` [before or after, move] has every forward swap from
+    or to a word. The other end is numbered after all words, by the word that stands for it.
+    """
+
+    sizes: np.ndarray
+    swaps: np.ndarray
+
+
 class Table(ABC):
     """The `weights` of all states, in order."""
 
@@ -72,6 +83,10 @@ class Table(ABC):
     @abstractmethod
     def numerators(self, budget: Budget) -> tuple[np.ndarray, Moves]:
         """Return multiples of the weights that add quickly, and moves that keep them steady."""
+
+    def class_numerators(self, budget: Budget) -> tuple[np.ndarray, Moves]:
+        """Return the `numerators` of the words of the process's `classes`, if it has any."""
+        return self.numerators(budget)
 
     @abstractmethod
     def probabilities(self, budget: Budget) -> np.ndarray:
@@ -134,6 +149,10 @@ class Process(ABC):
     @abstractmethod
     def words(self) -> np.ndarray:
         """Return the states in lexicographic order, as bytes [state, site] of `basic` labels."""
+
+    def classes(self) -> Classes | None:
+        """Return the states up to a symmetry, if there is one."""
+        return None
 
     def placed(self, pattern: Pattern) -> dict[int, int] | None:
         """Return a pattern on the sites 0 to L - 1, or None if no state can match it."""

@@ -335,6 +335,12 @@ def numerators(table: SteadyState, max_memory: MaxMemory) -> tuple[np.ndarray, A
     return table._values(encoding.numerators, max_memory), encoding.point
 
 
+def stored_numerators(table: SteadyState) -> tuple[np.ndarray, Any]:
+    """Return the `numerators` of the words that the table stores, in the order of their places."""
+    rows = table._store.take(np.arange(table._layout.places))
+    return table._encoding.numerators(rows), table._encoding.point
+
+
 def summed_weight(table: SteadyState, multiples: Callable[..., np.ndarray] | None = None) -> Any:
     """Return the sum of all weights, or of ``multiples(words, periods)`` times each stored one."""
     layout = table._layout

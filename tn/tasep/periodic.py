@@ -16,7 +16,7 @@ from tn.runtime.budget import Budget
 from tn.runtime.progress import Progress
 from tn.runtime.ways import Way
 from tn.states.configuration import Word
-from tn.states.dynamics import Moves, Pattern, Process, Table
+from tn.states.dynamics import Classes, Moves, Pattern, Process, Table
 from tn.states.layout import Layout
 from tn.states.sector import (
     Sector,
@@ -27,7 +27,7 @@ from tn.states.sector import (
     require_listable,
 )
 from tn.states.words import word_chunks
-from tn.tables.state import SteadyState, numerators, summed_weight
+from tn.tables.state import SteadyState, numerators, stored_numerators, summed_weight
 from tn.tasep.marginals import Band, Event, Marginals
 from tn.tasep.sampling import climb, draw
 from tn.two_species.totals import totals_way
@@ -52,6 +52,10 @@ class RingTable(Table):
 
     def numerators(self, budget: Budget) -> tuple[np.ndarray, Moves]:
         values, t = numerators(self.weights, budget.limit)
+        return values, Moves(self.weights.sector.L, 1, t)
+
+    def class_numerators(self, budget: Budget) -> tuple[np.ndarray, Moves]:
+        values, t = stored_numerators(self.weights)
         return values, Moves(self.weights.sector.L, 1, t)
 
     def probabilities(self, budget: Budget) -> np.ndarray:
@@ -100,6 +104,20 @@ class RingProcess(Process):
 
     def words(self) -> np.ndarray:
         return np.concatenate(list(word_chunks(basic_sector(self.subject).m, self.subject.size)))
+
+    def classes(self) -> Classes:
+        layout = Layout(basic_sector(self.subject))
+        places = np.arange(layout.places)
+        words = layout.words_at(places)
+        swaps = []
+        for site in range(self.sites):
+            pair = [site, (site + 1) % self.sites]
+            movers = np.flatnonzero(words[:, pair[0]] != words[:, pair[1]])
+            moved = words[movers]
+            moved[:, pair] = moved[:, pair[::-1]]
+            ends = np.array([movers, layout.places + layout.locate(moved)])
+            swaps.append(np.where(moved[:, pair[0]] < moved[:, pair[1]], ends, ends[::-1]))
+        return Classes(layout.periods_at(places), np.hstack(swaps))
 
     def basic(self) -> tuple[Process, Sequence[int]]:
         return self.on(basic_sector(self.subject)), present_labels(self.subject)
