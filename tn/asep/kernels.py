@@ -14,10 +14,11 @@ import numpy as np
 from tn.arithmetic.lanes import Lanes, reduced
 from tn.asep.rule import EITHER_WAY, Oscillator, allowed, generator
 from tn.runtime.jit import inner, kernel, step
+from tn.runtime.wrapping import HASH_FACTOR, multiply_add
 from tn.vertex.oscillator import DIAGONAL, IDENTITY, LOWER, RAISE
 
 _MEMO_SLOTS, _MEMO_LENGTH = 2**13 - 1, 30
-_KEY_MASK, _HASH_FACTOR = 2**60 - 1, 0x2545F4914F6CDD1D
+_KEY_MASK = 4**_MEMO_LENGTH - 1  # One more digit still fits a signed integer.
 _RUN = 4096
 
 
@@ -207,7 +208,7 @@ def subset_traces(
                 key = ((key << 2 * acts) + int(row[site])) & _KEY_MASK
                 length += acts
                 row[site] = plain[site]
-            slot = (key * _HASH_FACTOR >> 40) & _MEMO_SLOTS
+            slot = (multiply_add(key, HASH_FACTOR, 0) >> 40) & _MEMO_SLOTS
             if length > _MEMO_LENGTH or memo[slot, 0] != key:
                 spelling, out = factors[:length], traces[found]
                 _trace(spelling, algebra, state, out, stop)

@@ -2,7 +2,7 @@
 
 A kernel is written in the subset of Python and NumPy that means the same in both modes. In
 particular, it passes an array element through ``int()`` before arithmetic that could leave the
-element's type, and masks a product that is meant to wrap.
+element's type, and leaves a product that is meant to wrap to `wrapping.multiply_add`.
 """
 
 from __future__ import annotations
@@ -58,12 +58,13 @@ class Kernel(Generic[P, R]):
     def __init__(self, function: Callable[P, R], options: dict[str, Any]) -> None:
         self._options = options
         self._function: Any = function
+        self._interpreted: Any = function
         self._dispatchers: dict[bool, Any] = {}
         self._loaded: Any = None
         self.__doc__ = function.__doc__
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
-        return self._function(*args, **kwargs)
+        return self._interpreted(*args, **kwargs)
 
     def sized(self, steps: int) -> Callable[P, R]:
         """Return the form to call for a job of about `steps` inner-loop steps."""
@@ -202,6 +203,16 @@ def step(function: Callable[P, R]) -> Kernel[P, R]:
 def routine(function: Callable[P, R]) -> Kernel[P, R]:
     """Mark a `step` that is too long to be copied into each of its callers."""
     return Kernel(function, _INNER | {"_nrt": False})
+
+
+def interpreted_as(twin: Callable[..., Any]) -> Callable[[Kernel[P, R]], Kernel[P, R]]:
+    """Give a `step` another body for the interpreter, where no one body serves both modes."""
+
+    def attach(marked: Kernel[P, R]) -> Kernel[P, R]:
+        marked._interpreted = twin
+        return marked
+
+    return attach
 
 
 def working_time() -> float:

@@ -19,6 +19,7 @@ from tn.runtime.workers import stop_flag, stop_if_abandoned
 
 _MAX_BYTES, _MAX_LANES = 8 * 2**20, 48
 _TOO_WIDE, _SPILLED = -1, -2
+_SHORT_LIMIT = 2**62
 
 
 class Words(NamedTuple):
@@ -39,6 +40,23 @@ class Words(NamedTuple):
 
     def some(self, chosen: np.ndarray | slice) -> Words:
         return Words(self.legs, self.starts[chosen], self.ends[chosen])
+
+
+@inner
+def _short_trace(values: np.ndarray, factors: list[np.ndarray]) -> int:
+    """Return the trace if it fits 62 bits, or else _SPILLED. No step on the way overflows."""
+    if values.shape[1] > 1:
+        return _SPILLED
+    trace = 0
+    for lane in range(len(values)):
+        trace += int(values[lane, 0, lane])
+        if trace >= _SHORT_LIMIT:
+            return _SPILLED
+    for factor in factors:
+        if len(factor) > 1 or float(trace) * float(factor[0]) >= _SHORT_LIMIT:
+            return _SPILLED
+        trace *= int(factor[0])
+    return trace
 
 
 @inner
@@ -90,15 +108,8 @@ def _traces(
         )
         if stop[0]:
             continue
-        size, value = 0.0, 0
-        for lane in range(len(values)):
-            size, value = size + values[lane, 0, lane], value + int(values[lane, 0, lane])
-        for factor in factors:
-            size, value = size * factor[0] * 2.0 ** (62 * (len(factor) > 1)), value * int(factor[0])
-        if values.shape[1] == 1 and 0 < size < 2.0**62 and len(factors) < 4:
-            traces[number] = value
-        else:
-            traces[number] = _SPILLED
+        traces[number] = _short_trace(values, factors)
+        if traces[number] == _SPILLED:
             _spill(spill, values, limb_bits, factors)
     return traces, spill
 

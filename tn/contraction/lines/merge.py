@@ -9,9 +9,9 @@ import numpy as np
 
 from tn.contraction.lines.ring import COUNT, LEFT, LEG, MAX_COUNT, RIGHT, Ring
 from tn.runtime.jit import kernel, step
+from tn.runtime.wrapping import HASH_FACTOR, multiply_add
 
 _MAX_LAPS = 2
-_HASH_FACTOR, _HASH_MASK = 0x2545F4914F6CDD1D, 2**63 - 1
 _POLL_MASK = 2**16 - 1
 
 # What is known of each row: its place among the keys, and its common factor.
@@ -94,8 +94,8 @@ def _normalise(work: _Work, state: int) -> int:
     for e in range(first, last):
         if scale > 1:
             counts[e] //= scale
-        digest = (digest + int(keys[e]) + (int(counts[e]) << 16)) * _HASH_FACTOR
-        digest &= _HASH_MASK
+        entry = int(keys[e]) + (int(counts[e]) << 16)
+        digest = multiply_add(digest ^ entry, HASH_FACTOR, 0)
         digest ^= digest >> 32
     work.rows[state, _LAST], work.rows[state, _SCALE] = last, max(scale, 1)
     return digest

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tn.runtime.jit import routine, step
+from tn.runtime.wrapping import HASH_FACTOR, multiply_add
 
 LIMIT, MODULUS_LIMIT = 2**61, 2**50
 
@@ -30,8 +31,6 @@ TOP, MODULUS, GRADED, WORK, HEAD, QUEUED, NEXT_PAIR, NEEDED_ROWS, NEEDED_WIDTH, 
 STATE_SIZE, SCRATCH_ROWS = 10, 9
 
 DONE, PAUSED, NEEDS_ROOM, TOO_LONG, VANISHED = range(5)
-
-_HASH_FACTOR, _HASH_MASK = 0x2545F4914F6CDD1D, 2**63 - 1
 
 
 class Graph(NamedTuple):
@@ -55,7 +54,7 @@ class Graph(NamedTuple):
 
 @step
 def mix(digest: int, number: int) -> int:
-    digest = ((int(digest) ^ int(number)) * _HASH_FACTOR + 1) & _HASH_MASK
+    digest = multiply_add(int(digest) ^ int(number), HASH_FACTOR, 1)
     return digest ^ (digest >> 29)
 
 
@@ -64,7 +63,9 @@ def times(a: int, b: int, modulus: int) -> int:
     """Invariant: the float quotient is off by at most 1, so the rest fits although a·b wraps."""
     if not modulus:
         return int(a) * int(b)
-    rest = int(a) * int(b) - int(float(a) * float(b) / modulus) * modulus
+    # One less than the quotient leaves a rest that is not negative, as `multiply_add` needs.
+    quotient = int(float(a) * float(b) / modulus) - 1
+    rest = multiply_add(a, b, multiply_add(quotient, -modulus, 0)) - modulus
     return rest + modulus if rest < 0 else rest - modulus if rest >= modulus else rest
 
 
