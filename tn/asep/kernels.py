@@ -23,26 +23,35 @@ _RUN = 4096
 
 
 class Algebra(NamedTuple):
-    """One oscillator's numbers [d, lane]: t^d, 1 - t^d, and what closes a trace (see `_trace`)."""
+    """One oscillator's numbers: t^d, 1 - t^d, and what closes a trace (see `_trace`).
+
+    They are flat, with d at ``d * lanes + lane``, so that loops are long even with one lane. The
+    `moduli` [prime or reciprocal, d and lane] repeat to match.
+    """
 
     truncated: bool
+    lanes: int
     powers: np.ndarray
     gaps: np.ndarray
     closing: np.ndarray
     moduli: np.ndarray
 
 
+def closing_of(lanes: Lanes, oscillator: Oscillator) -> np.ndarray:
+    """Return (1 - t^K) Tr((a⁺)^r k^K (a⁻)^r) = [1] … [r] / ([K + 1] … [K + r]) as [r, lane]."""
+    numbers = lanes.numbers[1:]
+    diagonals = oscillator.diagonals
+    pairs = oscillator.pairs
+    return lanes.running_ratios(numbers[:pairs], numbers[diagonals : diagonals + pairs])
+
+
 def algebra_of(lanes: Lanes, oscillator: Oscillator, dim: int | None) -> Algebra:
-    """The closing (1 - t^K) Tr((a⁺)^r k^K (a⁻)^r) is [1] … [r] / ([K + 1] … [K + r])."""
-    diagonals, pairs = oscillator.diagonals, oscillator.pairs
     if dim is None:
-        numbers = lanes.numbers[1:]
-        closing = lanes.running_ratios(numbers[:pairs], numbers[diagonals : diagonals + pairs])
+        closing = closing_of(lanes, oscillator)
     else:
-        closing = np.tile(lanes.gaps[diagonals], (dim, 1))
-    gaps = lanes.gaps.copy()
-    gaps[0] = 1  # It stands for a plain factor 1.
-    return Algebra(dim is not None, lanes.powers, gaps, closing, lanes.moduli)
+        closing = np.tile(lanes.gaps[oscillator.diagonals], (dim, 1))
+    flat = lanes.powers.ravel(), lanes.gaps.ravel(), closing.ravel()
+    return Algebra(dim is not None, lanes.width, *flat, np.tile(lanes.moduli, len(closing)))
 
 
 class _Move(NamedTuple):
@@ -59,39 +68,63 @@ class _Move(NamedTuple):
 
 
 @step
-def _apply_diagonal(state: np.ndarray, row: int, first: int, used: int, algebra: Algebra) -> None:
-    moduli = algebra.moduli
-    for r in range(first, used):
-        for lane in range(state.shape[2]):
-            product = state[row, r, lane] * algebra.powers[r, lane]
-            state[row, r, lane] = reduced(product, moduli[0, lane], moduli[1, lane])
+def _reduce(values: np.ndarray, moduli: np.ndarray) -> None:
+    if moduli[0, 0]:
+        for k in range(len(values)):
+            values[k] = reduced(values[k], moduli[0, k], moduli[1, k])
+
+
+@step
+def _add_products(new: np.ndarray, old: np.ndarray, factors: np.ndarray) -> None:
+    for k in range(len(new)):
+        new[k] += old[k] * factors[k]
+
+
+@step
+def _add(new: np.ndarray, old: np.ndarray) -> None:
+    for k in range(len(new)):
+        new[k] += old[k]
+
+
+@step
+def _clear(values: np.ndarray) -> None:
+    for k in range(len(values)):
+        values[k] = 0.0
+
+
+@step
+def _apply_diagonal(row: np.ndarray, first: int, used: int, algebra: Algebra) -> None:
+    start = first * algebra.lanes
+    values = row[start : used * algebra.lanes]
+    powers = algebra.powers[start:]
+    for k in range(len(values)):
+        values[k] *= powers[k]
+    _reduce(values, algebra.moduli)
 
 
 @step
 def _move_row(state: np.ndarray, move: _Move, algebra: Algebra) -> None:
     row, source, h, stays, moves, up, used, diagonals = move
-    truncated, powers, gaps, closing, moduli = algebra
-    (depth, lanes), shift = closing.shape, 1 if up else -1
-    for r in range(used if up else min(depth, used + 1)):
-        if r < -h:
-            for lane in range(lanes):
-                state[row, r, lane] = 0.0
-            continue
-        if not stays or r >= used:
-            for lane in range(lanes):
-                state[row, r, lane] = 0.0
-        if moves and up and not truncated:
-            for lane in range(lanes):
-                state[row, r, lane] += state[source, r, lane] * powers[r + diagonals, lane]
-        neighbour = r + shift
-        if moves and 0 <= neighbour < used:
-            # a⁺ meets an a⁻, or a⁻ joins the others; gaps[0] stands for a plain 1.
-            gap = max(r, neighbour) if up != truncated else 0
-            for lane in range(lanes):
-                state[row, r, lane] += state[source, neighbour, lane] * gaps[gap, lane]
-        for lane in range(lanes):
-            total = state[row, r, lane]
-            state[row, r, lane] = reduced(total, moduli[0, lane], moduli[1, lane])
+    truncated, lanes, powers, gaps, closing, moduli = algebra
+    new = state[row]
+    old = state[source]
+    filled = used * lanes
+    stop = filled if up else min(len(closing), filled + lanes)
+    start = min(max(0, -h) * lanes, stop)
+    _clear(new[:start])
+    _clear(new[filled if stays else start : stop])
+    if moves and up and truncated:
+        _add(new[start : filled - lanes], old[start + lanes :])
+    elif moves and up:  # a⁺ passes all the other letters, or meets an a⁻.
+        _add_products(new[start:stop], old[start:], powers[start + diagonals * lanes :])
+        _add_products(new[start : filled - lanes], old[start + lanes :], gaps[start + lanes :])
+    elif moves:
+        first = max(start, lanes)
+        if truncated:
+            _add_products(new[first:stop], old[first - lanes :], gaps[first:])
+        else:  # a⁻ joins the others.
+            _add(new[first:stop], old[first - lanes :])
+    _reduce(new[start:stop], moduli)
 
 
 @inner
@@ -110,8 +143,8 @@ def _trace(
     ``state[h, r]`` is the matrix element ⟨r + h|…|r⟩ instead. Only the h that the remaining factors
     can bring back to 0 are kept, in the rows ``(h + bias) % len(state)``.
     """
-    truncated, _, _, closing, moduli = algebra
-    depth, lanes = closing.shape
+    truncated, lanes, _, _, closing, moduli = algebra
+    depth = len(closing) // lanes
     heights = len(state)
     raises = lowers = 0
     for factor in factors:
@@ -120,16 +153,15 @@ def _trace(
     low = high = diagonals = 0
     used = depth if truncated else 1
     bias = heights * len(factors)
-    for r in range(used):
-        for lane in range(lanes):
-            state[0, r, lane] = 1.0
+    for k in range(used * lanes):
+        state[0, k] = 1.0
     for factor in factors:
         if stop[0]:
             return
         if factor == DIAGONAL:
             diagonals += 1
             for h in range(low, high + 1):
-                _apply_diagonal(state, (h + bias) % heights, max(1, -h), used, algebra)
+                _apply_diagonal(state[(h + bias) % heights], max(1, -h), used, algebra)
             continue
         up, may_stay = factor % EITHER_WAY == RAISE, factor > EITHER_WAY
         shift = 1 if up else -1
@@ -145,8 +177,8 @@ def _trace(
         low, high, used = new_low, new_high, used if up else min(depth, used + 1)
     for lane in range(lanes):
         total = 0.0
-        for r in range(used):
-            total += state[0, r, lane] * closing[r, lane]
+        for k in range(lane, used * lanes, lanes):
+            total += state[0, k] * closing[k]
             total = reduced(total, moduli[0, lane], moduli[1, lane])
         result[lane] = total
 
@@ -159,8 +191,8 @@ def two_species(
     stop: np.ndarray,
 ) -> np.ndarray:
     """Return the weights of words of two species, where every τ weighs 1 and sums site by site."""
-    weights = np.empty((len(words), algebra.closing.shape[1]))
-    state = np.zeros((heights, *algebra.closing.shape))
+    weights = np.empty((len(words), algebra.lanes))
+    state = np.zeros((heights, len(algebra.closing)))
     factors = np.empty(words.shape[1], np.int64)
     for row in range(len(words)):
         for site in range(len(factors)):
@@ -188,8 +220,8 @@ def subset_traces(
     """
     size = words.shape[1]
     numbers = np.empty((len(words), len(subsets)), np.int64)
-    traces, found = np.empty((numbers.size, algebra.closing.shape[1])), 0
-    state = np.zeros((2, *algebra.closing.shape))
+    traces, found = np.empty((numbers.size, algebra.lanes)), 0
+    state = np.zeros((2, len(algebra.closing)))
     memo = np.zeros((_MEMO_SLOTS + 1, 2), np.int64)
     plain, placed = np.empty(size, np.int64), np.empty(size, np.int64)
     row, factors = np.empty(size, np.int64), np.empty(size + 1, np.int64)

@@ -15,7 +15,7 @@ import numpy as np
 from tn.arithmetic.lanes import Lanes, reduced
 from tn.arithmetic.rate import Rate
 from tn.asep.evaluate import weight_bound
-from tn.asep.kernels import algebra_of
+from tn.asep.kernels import closing_of
 from tn.asep.rule import Oscillator, all_oscillators, site_terms
 from tn.contraction.band_sums import BandSum, Product, Shape
 from tn.contraction.bands import Band, band
@@ -40,7 +40,7 @@ def _ordered(o: Oscillator, lanes: Lanes) -> _Factor:
     }
     # The closing has k^K between the a⁺ and the a⁻, where it is smaller by t^(K r).
     moved = lanes.raised(range(0, size * o.diagonals, o.diagonals))
-    closing: Any = reduced(moved * algebra_of(lanes, o, None).closing, *lanes.moduli)
+    closing: Any = reduced(moved * closing_of(lanes, o), *lanes.moduli)
     return bands, (p + r == 0)[..., None] * one, (p == r)[..., None] * closing
 
 

@@ -134,7 +134,7 @@ class Recursion:
         row = self.rows[level]
         layout = row.layout
         assert layout is not None
-        table = np.empty((layout.places, algebras[row.oscillators[0]].moduli.shape[1]))
+        table = np.empty((layout.places, algebras[row.oscillators[0]].lanes))
         nanoseconds = layout.places * row.nanoseconds
         threads = threads if nanoseconds > _THREADED_NANOSECONDS else 0
         length = -(-layout.places // max(1, threads, nanoseconds // _TASK_NANOSECONDS))
@@ -165,8 +165,10 @@ class Recursion:
     ) -> np.ndarray:
         """Return the weights of words of one row, given the `table` of a row below it."""
         row = self.rows[level]
-        moduli, stop = algebras[row.oscillators[0]].moduli, stop_flag()
-        weights = np.empty((len(words), width := moduli.shape[1]))
+        moduli = algebras[row.oscillators[0]].moduli
+        width = algebras[row.oscillators[0]].lanes
+        stop = stop_flag()
+        weights = np.empty((len(words), width))
         for start in range(0, len(words), row.batch):
             batch = words[start : start + row.batch]
             steps = len(batch) * row.nanoseconds * width // 4
