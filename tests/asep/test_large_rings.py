@@ -118,10 +118,13 @@ def test_weights_beyond_a_float():
         tn.asep.log_weight("012", sympy.Symbol("t"))
 
 
-def test_a_value_that_depends_on_the_floor_is_refused(monkeypatch):
+def test_a_value_that_depends_on_the_floor_is_not_given(monkeypatch):
+    word = shuffled((300,) * 3, 1)
+    expected = tn.asep.log_weight(word, 0.5)
     monkeypatch.setattr(transfer, "_FLOORS", (2.0**-3, 2.0**-4))
+    assert tn.asep.log_weight(word, 0.5) == pytest.approx(expected, rel=0, abs=1e-11)
     with pytest.raises(tn.TooLargeError, match="further apart than the range"):
-        tn.asep.log_weight(shuffled((1000,) * 3, 1), 0.5)
+        tn.asep.log_weight(shuffled((300,) * 4, 1), 0.5)
 
 
 @pytest.mark.parametrize(("m", "t"), [((100,) * 4, 0.99999), ((50,) * 9, 0.5)], ids=str)

@@ -27,7 +27,7 @@ def test_both_sums_against_the_table(seed):
     pattern = {x: (word[x], min(2, word[x] + (rng.random() < 0.3))) for x in sites}
     matching = (w for c, w in table.items() if all(a <= c[x] <= b for x, (a, b) in pattern.items()))
     expected = sum(matching) / table.total_weight
-    assert counted_way(sector, t, [pattern], Budget()).run() == [expected]
+    assert counted_way(sector, t, [pattern], Budget()).run() == [(expected, 0)]
     for long in (False, True):
         ((value, error),) = fourier_way(
             sector, -math.log(t or 1e-300), [pattern], long, Budget()

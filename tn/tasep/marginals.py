@@ -41,6 +41,16 @@ def uniform(event: Event, sites: int) -> Fraction:
     return Fraction(ways, math.perm(sites, bands.total()))
 
 
+def _is_possible(event: Event) -> bool:
+    """Return whether every stretch of ranks has room for the sites that must lie in it."""
+    bands = list(event.values())
+    return all(
+        sum(low <= inner and outer <= high for inner, outer in bands) <= high - low
+        for (low, _), (_, high) in itertools.product(bands, repeat=2)
+        if low < high
+    )
+
+
 class Marginals:
     """The probabilities of events in the steady state of a process on a ring."""
 
@@ -68,7 +78,8 @@ class Marginals:
             if all(inner < outer for inner, outer in bands):
                 placed = zip(event, bands, strict=True)
                 kept = {site: band for site, band in placed if band != (0, self._sites)}
-                terms.append((math.prod(signs), kept))
+                if _is_possible(kept):
+                    terms.append((math.prod(signs), kept))
         return terms
 
     def _way(self, thresholds: Thresholds, events: Sequence[Event], accuracy: float) -> Way:

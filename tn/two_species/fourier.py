@@ -164,7 +164,8 @@ def _controls(sector: Sector, patterns: Sequence[Ranges]) -> Iterator[tuple[Rang
     """
     picks = np.unique(np.linspace(0, len(patterns) - 1, _CONTROLS).round().astype(int))
     for pattern in (patterns[pick] for pick in picks):
-        for cut in (1, 2):
+        # A longer pattern costs more than the eigenvectors do, so it gets one control.
+        for cut in (1, 2) if len(pattern) <= 2 else (1,):
             below = (0, cut - 1)
             above = (cut, 2)
             merged = {
@@ -221,10 +222,9 @@ def fourier_way(
             if before is not None:
                 changes = (3 * abs(new - old) for new, old in zip(values, before, strict=True))
                 errors = list(map(min, errors, changes))
-            earlier, gap = (
-                gap,
-                max(e / r if r else e for e, r in zip(errors, roundings, strict=True)),
-            )
+            earlier = gap
+            own = zip(errors[: len(patterns)], roundings, strict=False)
+            gap = max(error / rounding if rounding else error for error, rounding in own)
             if gap < 8 or (round_ > 1 and earlier < 4 * gap < 10**7):
                 break
             if not -_WILD < whole < 1 + _WILD:  # More states only make the eigenvectors worse.

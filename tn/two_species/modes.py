@@ -28,6 +28,7 @@ DEPTH = 48
 _TURN = 8 * np.arctan(LONG(1))
 _LEAST_COUNT = 0.3
 _FEW_ONES = 6
+_MANY_POINTS = 100
 _SMALL_CIRCLE = 0.2
 
 
@@ -96,7 +97,7 @@ class Modes:
         self.hops = np.sqrt(-np.expm1(-self._decay * heights[1:]))
         self.free_sites = round(sum(free))
         self.rho, self.s, self.unit = map(LONG, self._saddle(np.maximum(free, _LEAST_COUNT)))
-        if sector.m[1] <= _FEW_ONES:
+        if sector.m[1] <= _FEW_ONES and point_counts(sector) > _MANY_POINTS:
             # A smaller circle needs fewer points, and its terms cancel little more.
             self.s = min(self.s, LONG(_SMALL_CIRCLE ** (1 / sector.m[1])))
         self.s /= LONG(math.exp(shift / math.sqrt(sector.L)))
