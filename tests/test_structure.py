@@ -1,86 +1,207 @@
 """The rules of docs/architecture.md."""
 
+import ast
 import re
 from collections import defaultdict
+from importlib.util import resolve_name
 
 import pytest
 
 from helpers import ROOT, python
 from tn.runtime import costs
 
-SOURCES = {path: path.read_text("utf-8") for path in (ROOT / "tn").glob("*/**/*.py")}
+PACKAGE = ROOT / "tn"
 SUBJECTS = {"tasep", "asep", "chain"}
 LAYERS = [
-    *["runtime", "arithmetic", "contraction", "vertex", "states", "formats", "oracles", "tables"],
-    *[
-        "two_species",
-        "tasep",
-        "asep",
-        "chain",
-        "macdonald",
-        "crystal",
-        "algebra",
-        "plot",
-        "analysis",
-        "cli",
-    ],
+    "runtime",
+    "arithmetic",
+    "contraction",
+    "vertex",
+    "states",
+    "formats",
+    "oracles",
+    "tables",
+    "two_species",
+    "tasep",
+    "asep",
+    "chain",
+    "macdonald",
+    "crystal",
+    "algebra",
+    "plot",
+    "analysis",
+    "cli",
 ]
+NUMBER_KINDS = {"float", "floating", "float64", "Float", "Fraction", "Rational", "fmpq", "Symbol"}
+SYMBOL_ATTRIBUTES = {"free_symbols", "is_Symbol", "is_symbol", "is_Float", "is_Rational"}
+
+
+def parsed(path):
+    return ast.parse(path.read_text("utf-8"))
+
+
+# The syntax tree of every file, by its path inside the package.
+TREES = {path.relative_to(PACKAGE): parsed(path) for path in PACKAGE.rglob("*.py")}
+
+
+def files_of(*layers):
+    paths = [path for path in TREES if path.parts[0] in layers]
+    assert {path.parts[0] for path in paths} == set(layers)
+    return paths
+
+
+def names_in(tree):
+    """Return the variables, attributes, imported names and strings below a node."""
+    names = set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name):
+            names.add(node.id)
+        elif isinstance(node, ast.Attribute):
+            names.add(node.attr)
+        elif isinstance(node, ast.alias):
+            names.add(node.name)
+        elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+            names.add(node.value)
+    return names
+
+
+def is_call_of(node, *functions):
+    return isinstance(node, ast.Call) and ast.unparse(node.func).split(".")[-1] in functions
+
+
+def is_within(name, *packages):
+    return any(f"{name}.".startswith(f"{package}.") for package in packages)
+
+
+def imports_of(path):
+    """Return the full name of all that a file takes from the package, however it is spelled."""
+    package = ".".join(["tn", *path.parent.parts])
+    names = set()
+    for node in ast.walk(TREES[path]):
+        if isinstance(node, ast.Import):
+            names.update(alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            names.update(f"{module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Attribute) and ast.unparse(node).startswith("tn."):
+            names.add(ast.unparse(node))
+        elif is_call_of(node, "import_module", "__import__", "load") and node.args:
+            first = node.args[0]
+            if isinstance(first, ast.Constant):
+                names.add(resolve_name(first.value, package))
+    return {name for name in names if is_within(name, "tn")}
+
+
+def layer_of(name):
+    """Return the folder of an imported name. The public names reach every layer, as `cli` does."""
+    parts = name.split(".")
+    if len(parts) > 1 and parts[1] in LAYERS:
+        return parts[1]
+    return "cli"
+
+
+def test_every_file_is_in_a_layer():
+    assert {path.parts[0] for path in TREES} == {*LAYERS, "__init__.py", "__main__.py"}
 
 
 def test_imports_point_one_way():
-    for path in (ROOT / "tn").glob("*/**/*.py"):
-        own = LAYERS.index(path.relative_to(ROOT / "tn").parts[0])
-        for layer in re.findall(r"from tn(?:\.| import )(\w+)", path.read_text("utf-8")):
-            assert LAYERS.index(layer) <= own, f"{path} imports tn.{layer}"
+    crossings = set()
+    for path in files_of(*LAYERS):
+        own = path.parts[0]
+        for name in imports_of(path):
+            assert LAYERS.index(layer_of(name)) <= LAYERS.index(own), f"{path} imports {name}"
+            crossings.add((own, layer_of(name)))
+    assert ("tasep", "contraction") in crossings
 
 
-@pytest.mark.parametrize("oracle", ["tn.oracles.markov", "tn.oracles.queues"])
-def test_the_oracles_load_no_vertex_table_network_or_table(oracle):
+def test_importing_the_package_loads_no_layer():
+    loaded = python("import sys, tn; print(*sys.modules)").split()
+    assert [module for module in loaded if is_within(module, "tn")] == ["tn"]
+
+
+@pytest.mark.parametrize(
+    "path", [path for path in sorted(files_of("oracles")) if path.stem != "__init__"], ids=str
+)
+def test_the_oracles_load_no_vertex_table_network_or_table(path):
+    oracle = f"tn.oracles.{path.stem}"
     loaded = python(f"import sys, {oracle}; print(*sys.modules)").split()
     assert oracle in loaded
-    barred = ("tn.vertex.l_op", "tn.vertex.corner", "tn.contraction", "tn.tasep", "tn.tables")
-    assert not [module for module in loaded if module.startswith(barred)]
-    source = (ROOT / f"{oracle.replace('.', '/')}.py").read_text("utf-8")
-    assert not [name for name in barred if name in source]
+    allowed = ["tn.runtime", "tn.arithmetic", "tn.vertex.geometry", "tn.states", "tn.oracles"]
+    used = {module for module in loaded if is_within(module, "tn")} - {"tn", "tn.vertex"}
+    # An import inside a function has not run yet, so the text counts too.
+    for other in files_of("oracles", "states"):
+        used |= imports_of(other)
+    assert {name for name in used if not is_within(name, *allowed)} == set()
 
 
 def test_only_the_subjects_share_file_names():
     folders = defaultdict(set)
-    for path in SOURCES:
-        folders[path.name].add(path.parent.name)
+    for path in TREES:
+        folders[path.name].add(path.parent.as_posix())
     del folders["__init__.py"]
+    assert folders["process.py"] == SUBJECTS
     assert {name for name, own in folders.items() if len(own) > 1 and own - SUBJECTS} == set()
 
 
 def test_the_tests_mirror_the_package():
-    def folders(root):
-        return {path.parent.name for path in (ROOT / root).glob("*/*.py")}
+    assert {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")} == set(LAYERS)
 
-    assert folders("tests") - {"typing"} == folders("tn")
+
+def asks_for_a_kind(node):
+    if is_call_of(node, "isinstance", "issubclass"):
+        return bool(names_in(node.args[1]) & NUMBER_KINDS)
+    if is_call_of(node, "hasattr", "getattr"):
+        return bool(names_in(node.args[1]) & SYMBOL_ATTRIBUTES)
+    if isinstance(node, ast.Attribute):
+        return node.attr in SYMBOL_ATTRIBUTES
+    if isinstance(node, ast.MatchClass):
+        return bool(names_in(node.cls) & NUMBER_KINDS)
+    if isinstance(node, ast.Compare):
+        # A kind is compared by itself or in a list; float(x) only converts.
+        for side in [node.left, *node.comparators]:
+            for member in getattr(side, "elts", [side]):
+                if ast.unparse(member).split(".")[-1] in NUMBER_KINDS:
+                    return True
+    return False
 
 
 def test_only_arithmetic_asks_for_the_kind_of_a_number():
-    asking = re.compile(
-        r"isinstance\([^()]*\b(float|Fraction)\b|free_symbols|is_Symbol| is float\b"
-    )
-    folders = {
-        path.relative_to(ROOT / "tn").parts[0]
-        for path, text in SOURCES.items()
-        if asking.search(text)
-    }
-    assert folders == {"arithmetic"}
+    asking = [path for path, tree in TREES.items() if any(map(asks_for_a_kind, ast.walk(tree)))]
+    assert asking
+    assert [path for path in asking if path.parts[0] != "arithmetic"] == []
 
 
 def test_the_analyses_and_the_command_name_no_process():
-    named = re.compile(r"\b(Tasep|Asep|is_tasep)\b|tn\.asep")
-    paths = [path for path in SOURCES if path.parent.name in ("analysis", "cli")]
-    assert [path.name for path in paths if named.search(SOURCES[path])] == ["processes.py"]
+    naming = []
+    for path in files_of("analysis", "cli"):
+        names = names_in(TREES[path]) & {"Tasep", "Asep", "is_tasep"}
+        for name in imports_of(path):
+            if is_within(name, "tn.tasep.process", "tn.asep", "tn.chain"):
+                names.add(name)
+        if names:
+            naming.append(path.as_posix())
+    assert naming == ["analysis/processes.py"]
+
+
+def benchmarked_estimates():
+    for node in parsed(ROOT / "benchmarks/costs.py").body:
+        if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "JOBS":
+            return {key.value for key in node.value.keys}
+    return set()
 
 
 def test_every_cost_is_used_has_a_unit_and_is_benchmarked():
-    code, benchmark = "".join(SOURCES.values()), (ROOT / "benchmarks/costs.py").read_text("utf-8")
-    for estimate in (name for name in vars(costs) if not name.startswith("_")):
-        assert f'"{estimate}"' in benchmark
-        for name in (name for name in vars(getattr(costs, estimate)) if name[0] != "_"):
+    estimates = {name for name in vars(costs) if not name.startswith("_")}
+    assert estimates
+    assert estimates == benchmarked_estimates()
+    read = set()
+    for tree in TREES.values():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Attribute):
+                read.add(tuple(ast.unparse(node).split(".")[-2:]))
+    for estimate in estimates:
+        names = [name for name in vars(getattr(costs, estimate)) if not name.startswith("_")]
+        assert names, estimate
+        for name in names:
             assert re.search(r"(_ns|_bytes?|_ratio|_pass|_sites)$", name)
-            assert f"{estimate}.{name}" in code
+            assert (estimate, name) in read
