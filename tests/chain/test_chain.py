@@ -102,7 +102,7 @@ def test_zero_rates_are_answered_or_have_several_steady_states(present, t):
 @pytest.mark.parametrize("sites", [1, 2, 9, 100, 2000])
 def test_the_current_at_unit_rates(sites):
     expected = F(sites + 2, 2 * (2 * sites + 1))
-    assert tn.current(tn.OpenChain(min(sites, 100), 1, 1)) == expected or sites > 100
+    assert tn.current(tn.OpenChain(sites, 1, 1)) == expected
     assert tn.current(tn.OpenChain(sites, 1.0, 1.0)) == pytest.approx(expected, rel=1e-12)
 
 

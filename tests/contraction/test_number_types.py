@@ -82,7 +82,7 @@ def test_every_type_by_every_method(kind, method):
         arguments = random_network(seed, ENTRIES[kind])
         found, expected = flat(tn.contract(*arguments, method=method)), by_object_arrays(arguments)
         assert found == expected, seed
-        assert kind == "Fraction" or set(map(type, found)) == set(map(type, expected))
+        assert set(map(type, found)) == set(map(type, expected))
 
 
 @pytest.mark.parametrize("boxed", [False, True])

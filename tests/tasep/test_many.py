@@ -35,7 +35,7 @@ def test_words_of_mixed_sectors(fock_dim):
     expected = [line_by_line(word, fock_dim) for word in words]
     assert tn.weights(words, fock_dim=fock_dim) == expected
     assert [tn.weight(word, fock_dim=fock_dim) for word in words] == expected
-    assert max(expected) > 2**200 or fock_dim == 2
+    assert max(expected) > 2**200
     assert words == mixed_words()
 
 

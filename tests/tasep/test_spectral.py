@@ -52,7 +52,8 @@ def test_exchange_relations_and_the_hat_as_a_derivative(n):
     for j, i in itertools.combinations_with_replacement(range(n + 1), 2):
         assert at_x[i] * at_y[j] - at_y[j] * at_x[i] == at_y[i] * at_x[j] - at_x[j] * at_y[i]
         assert j == i or X * at_y[i] * at_x[j] == Y * at_x[i] * at_y[j]
-    assert at_x[0] * at_y[n] != at_y[n] * at_x[0] or n == 1
+    commute = at_x[0] * at_y[n] == at_y[n] * at_x[0]
+    assert commute == (n == 1)
     for i, operator in enumerate(at_x):
         slopes = {word: sympy.diff(c, X).subs(X, 1) for word, c in operator.terms.items()}
         assert {word: c for word, c in slopes.items() if c} == tn.algebra.x_hat(n, i).terms
