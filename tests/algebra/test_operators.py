@@ -101,5 +101,5 @@ def test_printing():
     assert repr(-2 * word("k+")) == "-2 (k ⊗ a+)"
     assert repr((1 + q) * K) == "(q + 1) k"
     assert word("-k")._repr_latex_() == r"$\mathbf{a}^- \otimes \mathbf{k}$"
-    with pytest.raises(tn.TooLargeError):
+    with pytest.raises(tn.TooLargeError, match="X_0 as a sum for n = 30 needs"):
         algebra.x_operator(30, 0)

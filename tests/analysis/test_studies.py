@@ -146,12 +146,12 @@ def test_large_rings_are_estimated_and_say_so():
 def test_trivial_and_bad_studies():
     assert tn.truncation_study("0").weights == tn.truncation_study(tn.Sector((1,))).weights == [1]
     assert tn.truncation_study((0, 3, 3)).exact_dim == 1
-    for options in [
-        {"fock_dims": [0]},
-        {"fock_dims": []},
-        {"t": 1},
-        {"method": "sample"},
-        {"samples": 0},
+    for options, message in [
+        ({"fock_dims": [0]}, "each of fock_dims must be at least 1"),
+        ({"fock_dims": []}, "fock_dims is empty"),
+        ({"t": 1}, "at t = 1 every truncation has weight 0"),
+        ({"method": "sample"}, "does not apply to a configuration"),
+        ({"samples": 0}, "samples must be at least 1"),
     ]:
-        with pytest.raises(tn.InputError):
+        with pytest.raises(tn.InputError, match=message):
             tn.truncation_study("012", **options)

@@ -124,14 +124,14 @@ def test_bad_rates(t):
 
 
 def test_refusals():
-    for call in [
-        lambda: tn.asep.weight(shuffled((200,) * 4, 1), THIRD),
-        lambda: tn.asep.weight(shuffled((2000,) * 3, 1), 0.5),
-        lambda: tn.asep.weight(shuffled((200,) * 3, 1), T),
-        lambda: tn.asep.weight("012", 0.5, fock_dim=10**9),
-        lambda: tn.asep.steady_state((1,) * 20, THIRD),
-        lambda: tn.asep.steady_state((1,) * 8, THIRD, max_memory="100kB"),
-        lambda: tn.asep.ring_network("012", 0.5, 10**5),
+    for call, message in [
+        (lambda: tn.asep.weight(shuffled((200,) * 4, 1), THIRD), "ASEP weight .*max_memory"),
+        (lambda: tn.asep.weight(shuffled((2000,) * 3, 1), 0.5), "outside the range of a float"),
+        (lambda: tn.asep.weight(shuffled((200,) * 3, 1), T), "is a number of .* bits"),
+        (lambda: tn.asep.weight("012", 0.5, fock_dim=10**9), "over the ASEP's limit"),
+        (lambda: tn.asep.steady_state((1,) * 20, THIRD), "too large to list"),
+        (lambda: tn.asep.steady_state((1,) * 8, THIRD, max_memory="100kB"), "ASEP table .*100 kB"),
+        (lambda: tn.asep.ring_network("012", 0.5, 10**5), "ring network of 3 sites needs"),
     ]:
-        with pytest.raises(tn.TooLargeError):
+        with pytest.raises(tn.TooLargeError, match=message):
             call()

@@ -275,15 +275,15 @@ def test_bad_input(call, message):
 
 def test_oversized_work_is_refused():
     a = sympy.symbols("a:5")
-    for call in [
-        tn.OpenChain(45, 1, 1).probabilities,
-        tn.OpenChain(10**5, **FIVE).density,
-        tn.OpenChain(10**8, 0.5, 0.5).density,
-        tn.OpenChain(100, **dict(zip(NAMES, a, strict=True))).density,
-        lambda: tn.OpenChain(3, 1, 1).network("011", 10**6),
-        lambda: tn.markov_matrix(tn.OpenChain(99, 1, 1)),
+    for call, message in [
+        (tn.OpenChain(45, 1, 1).probabilities, r"configurations\) needs .*single probabilities"),
+        (tn.OpenChain(10**5, **FIVE).density, "chain of 100,000 sites needs"),
+        (tn.OpenChain(10**8, 0.5, 0.5).density, "chain of 100,000,000 sites needs"),
+        (tn.OpenChain(100, **dict(zip(NAMES, a, strict=True))).density, "chain of 100 sites needs"),
+        (lambda: tn.OpenChain(3, 1, 1).network("011", 10**6), "network of 3 sites needs"),
+        (lambda: tn.markov_matrix(tn.OpenChain(99, 1, 1)), "too large to list"),
     ]:
-        with pytest.raises(tn.TooLargeError):
+        with pytest.raises(tn.TooLargeError, match=message):
             call()
 
 

@@ -213,3 +213,4 @@ def test_the_command(capsys):
         "coefficient": "1/(1 + t)",
     }
     assert main(["polynomial", "F", "2,1,0", "--q", "1", "--t", "-1"]) == 2
+    assert "has a pole" in capsys.readouterr().err

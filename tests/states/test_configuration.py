@@ -88,10 +88,24 @@ def test_sector_sizes_are_python_integers():
 
 
 @pytest.mark.parametrize(
-    "m", [(), (0, 0), (2, -1), (1, 1.5), "2,x", "0123", "211", "2,,1", "", 3, [[1], [2]]], ids=str
+    ("m", "message"),
+    [
+        ((), "it has no sites"),
+        ((0, 0), "it has no sites"),
+        ("", "it has no sites"),
+        ((2, -1), "-1 at position 1 is negative"),
+        ((1, 1.5), "1.5 at position 1 is not an integer"),
+        ("2,x", "'x' at position 1 of sector"),
+        ("0123", "reads like a configuration"),
+        ("211", "reads like a configuration"),
+        ("2,,1", "an empty multiplicity"),
+        (3, "a sequence of integers or a string, not 3"),
+        ([[1], [2]], "position 0 is a nested sequence"),
+    ],
+    ids=str,
 )
-def test_bad_sectors_are_refused(m):
-    with pytest.raises(tn.InputError):
+def test_bad_sectors_are_refused(m, message):
+    with pytest.raises(tn.InputError, match=message):
         tn.steady_state(m)
 
 
@@ -111,5 +125,5 @@ def test_labels_are_read_by_value_not_by_storage():
 def test_one_bad_label_in_a_long_list(odd):
     word = [0, 300, 2] * 400
     assert tn.Sector.of(word).m[300] == tn.Sector.of((*word[:-1], np.int8(2))).m[2] == 400
-    with pytest.raises(tn.InputError, match="700"):
+    with pytest.raises(tn.InputError, match="at position 700 is "):
         tn.weight([*word[:700], odd, *word[701:]])

@@ -133,8 +133,9 @@ def test_a_failed_write_leaves_the_old_file(saved, monkeypatch, failure):
         raise failure
 
     monkeypatch.setattr(os, "fsync", fail)
-    with pytest.raises(type(failure)):
+    with pytest.raises(type(failure)) as raised:
         tn.steady_state((2, 2, 2)).save(saved)
+    assert str(failure) in str(raised.value)
     assert tn.load(saved)["0123"] == 9
     assert list(saved.parent.iterdir()) == [saved]
 

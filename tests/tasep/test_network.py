@@ -39,19 +39,19 @@ def test_tags_select_sites_and_lines_and_edits_stay_local():
 
 
 @pytest.mark.parametrize(
-    "arguments",
+    ("arguments", "message"),
     [
-        (3, 4, 2),
-        (3, -1, 2),
-        (3, 1, 0),
-        (3, 1, None),
-        (3, 1, {(1, 2): 2}),
-        (2, 1, {(2, 1): 2}),
-        (2.0, 1, 2),
+        ((3, 4, 2), "i must be a label from 0 to n = 3"),
+        ((3, -1, 2), "i must be at least 0"),
+        ((3, 1, 0), "fock_dim must be at least 1"),
+        ((3, 1, None), r"no dimension for vertex \(1, 3\)"),
+        ((3, 1, {(1, 2): 2}), r"no dimension for vertex \(1, 3\)"),
+        ((2, 1, {(2, 1): 2}), r"\(2, 1\), which is not a vertex"),
+        ((2.0, 1, 2), "n must be an integer"),
     ],
 )
-def test_bad_corners(arguments):
-    with pytest.raises(tn.InputError):
+def test_bad_corners(arguments, message):
+    with pytest.raises(tn.InputError, match=message):
         tn.corner_network(*arguments)
 
 

@@ -128,9 +128,9 @@ def test_it_is_a_read_only_mapping_in_the_users_labels():
         table["abc"]
     assert table.probability("1134") == Fraction(1, 8) == table.probabilities()[0]
     assert "<td>1134</td><td>3</td>" in table._repr_html_()
-    with pytest.raises(KeyError):
+    with pytest.raises(KeyError, match="113"):
         table["113"]
-    with pytest.raises(TypeError):
+    with pytest.raises(TypeError, match="does not support item assignment"):
         table["1134"] = 1
     assert dict(tn.steady_state((0, 1))) == {(1,): 1}
 
