@@ -112,7 +112,9 @@ def test_sector_studies_from_their_definitions(t):
     study = tn.truncation_study(sector, fock_dims=[2], t=t)
     found = [study.weights[0], study.total_variation[0], study.residuals[0]]
     expected = [total, distance, residual]
-    assert found == (pytest.approx(expected) if isinstance(t, float) else expected)
+    assert found == (
+        pytest.approx(expected, rel=1e-12, abs=0) if isinstance(t, float) else expected
+    )
     assert not study.is_estimate
 
 

@@ -94,7 +94,7 @@ def test_a_long_word_is_stationary_and_matches_floats():
 def test_the_network_is_the_truncated_weight(word, dim, t):
     dense = tn.asep.weight(word, t, fock_dim=dim, method="einsum")
     fast = tn.asep.weight(word, t, fock_dim=dim)
-    assert dense == (pytest.approx(fast) if isinstance(t, float) else fast)
+    assert dense == (pytest.approx(fast, rel=1e-12, abs=0) if isinstance(t, float) else fast)
     assert tn.asep.steady_state(tn.Sector.of(word), t, fock_dim=dim)[word] == fast
 
 

@@ -103,7 +103,7 @@ def test_zero_rates_are_answered_or_have_several_steady_states(present, t):
 def test_the_current_at_unit_rates(sites):
     expected = F(sites + 2, 2 * (2 * sites + 1))
     assert tn.current(tn.OpenChain(sites, 1, 1)) == expected
-    assert tn.current(tn.OpenChain(sites, 1.0, 1.0)) == pytest.approx(expected, rel=1e-12)
+    assert tn.current(tn.OpenChain(sites, 1.0, 1.0)) == pytest.approx(expected, rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize("t", [0.0, 0.5])
@@ -117,7 +117,10 @@ def test_the_three_phases_and_the_line_between_two(left, right, bulk, t):
         chain = tn.OpenChain(400, alpha, beta, gamma=leak, delta=leak, t=t)
         assert np.mean(chain.density()[199:201]) == pytest.approx(bulk, abs=1e-9)
         flowing = left if (left, right) == (0.3, 0.7) else bulk
-        assert tn.current(chain) == pytest.approx((1 - t) * flowing * (1 - flowing), rel=0.01)
+        # Inside the low and the high phase, the correction falls exponentially and not as 1/L.
+        tolerance = 0.01 if bulk == 0.5 else 1e-10
+        expected = (1 - t) * flowing * (1 - flowing)
+        assert tn.current(chain) == pytest.approx(expected, rel=tolerance)
 
 
 HARD = {
@@ -294,4 +297,5 @@ def test_midpoints_keep_their_digits_where_radii_explode():
         with precision(bits):
             basis = orthogonal_basis(frame, 1000, lambda value: (ball(value), ball(1)), radii)
             found.append(float(basis.particle.down[0, -1]))
+    assert found[1] > 1
     assert found[0] == pytest.approx(found[1], rel=1e-14)

@@ -235,10 +235,10 @@ def test_booleans_complex_numbers_and_exponents():
         ring.exponent = exponent
         assert repr(tn.contract(ring)) == repr(expected)
     ring.exponent = 0.5
-    assert tn.contract(ring, dtype=float) == pytest.approx(9 * 10**0.5)
+    assert tn.contract(ring, dtype=float) == pytest.approx(9 * 10**0.5, rel=1e-12)
     with pytest.raises(tn.InputError, match=r"10\*\*0.5"):
         tn.contract(ring)
-    assert tn.contract(tn.ring_network("0123") * 2, dtype=float) == pytest.approx(18)
+    assert tn.contract(tn.ring_network("0123") * 2, dtype=float) == pytest.approx(18, rel=1e-12)
     assert tn.contract(list(tn.ring_network("012"))) == 2
 
 

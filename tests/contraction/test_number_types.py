@@ -148,7 +148,7 @@ def test_floating_point(dtype, method):
             seed, lambda r: r.random() + (1j * r.random() if dtype is complex else 0)
         )
         found = tn.contract(*arguments, method=method, dtype=dtype)
-        assert flat(found) == pytest.approx(by_object_arrays(arguments), rel=1e-12)
+        assert flat(found) == pytest.approx(by_object_arrays(arguments), rel=1e-12, abs=0)
         assert np.asarray(found).dtype == dtype
 
 
@@ -160,8 +160,8 @@ def test_floats_never_overflow_or_vanish_in_silence(method):
 
     large, small = [1e300, 1e300], [1e-300, 1e-300]
     for order in ([small, small, large, large], [large, large, small, small]):
-        assert chain(*order) == pytest.approx(2)
-    assert chain([0, 1e300], [1e200, 1e-200], [1, 1e-100]) == pytest.approx(1)
+        assert chain(*order) == pytest.approx(2, rel=1e-12)
+    assert chain([0, 1e300], [1e200, 1e-200], [1, 1e-100]) == pytest.approx(1, rel=1e-12)
     for diagonal in (large, small):
         with pytest.raises(tn.TooLargeError, match="range of a float"):
             chain(diagonal, diagonal)

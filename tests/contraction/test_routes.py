@@ -49,7 +49,7 @@ def test_site_weights_are_homogeneous(scale):
     # Row r of a queue has 4r dots, and each takes its site's weight.
     assert value([scale * weight for weight in weights]) == scale**40 * value(weights)
     assert value([weight / 64 for weight in weights], dtype=float) == pytest.approx(
-        value(weights) / 64**40
+        value(weights) / 64**40, rel=1e-12, abs=0
     )
 
 

@@ -35,9 +35,10 @@ def test_new_and_version_1_files_open_whole(tmp_path, kind):
     table.save(tmp_path / "no-suffix")
     for path in (tmp_path / "no-suffix", DATA / "v1" / f"{kind}.npz"):
         loaded = tn.load(path)
-        assert list(loaded.values()) == (pytest.approx if kind == "float" else list)(
-            list(table.values())
-        )
+        expected = list(table.values())
+        if kind == "float":
+            expected = pytest.approx(expected, rel=1e-14, abs=0)
+        assert list(loaded.values()) == expected
         assert list(loaded) == list(table)
         assert (loaded.t, loaded.fock_dim) == (table.t, table.fock_dim)
         assert loaded.total_weight == table.total_weight
