@@ -1,4 +1,5 @@
 import itertools
+import math
 
 import pytest
 import sympy
@@ -76,6 +77,7 @@ def test_the_intertwining_relation(L, l, m):
     for name, i in itertools.product(["e", "f", "k", "k_inverse"], range(L)):
         before = algebra.coproduct(name, i, L, l, m, x=z, y=1)
         after = algebra.coproduct(name, i, L, m, l, x=1, y=z)
+        assert (after * matrix).todok()
         assert not (after * matrix - matrix * before).expand().todok()
 
 
@@ -114,6 +116,7 @@ def test_the_yang_baxter_equation(L, k, l, m):
 
     one = acting(l, m, z, right=k) * acting(k, m, z * w, left=l) * acting(k, l, w, right=m)
     other = acting(k, l, w, left=m) * acting(k, m, z * w, right=l) * acting(l, m, z, left=k)
+    assert not one.is_zero_matrix
     assert one == other
 
 
@@ -129,6 +132,7 @@ def test_normalisation_polynomiality_and_the_crystal_limit(L, l, m):
     limits = {value: sympy.Poly(value, q, z, domain="ZZ")(0, 1) for value in set(found.values())}
     for (a, b, i, j), value in found.items():
         assert limits[value] == int(crystal.combinatorial_r(i, j) == (b, a))
+    assert sum(limits[value] for value in found.values()) == math.comb(L, l) * math.comb(L, m)
 
 
 @pytest.mark.parametrize(("l", "m"), [(1, 3), (2, 2), (3, 2)])

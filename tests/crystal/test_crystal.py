@@ -2,6 +2,7 @@ import itertools
 import json
 import random
 
+import numpy as np
 import pytest
 
 import tn
@@ -95,6 +96,13 @@ def test_the_multiline_process(m):
         assert sorted(crystal.queues(word)) == over[word]
         assert len(over[word]) == tn.weight(word)
     matrix = crystal.multiline_matrix(m)
+    states = list(crystal.multiline_states(m))
+    expected = np.zeros((len(states), len(states)), int)
+    for before, queue in enumerate(states):
+        for site in range(sum(m)):
+            expected[states.index(crystal.evolve(queue, site)), before] += 1
+            expected[before, before] -= 1
+    assert np.array_equal(matrix.toarray(), expected)
     assert not matrix.sum(axis=0).any()
     assert not matrix.sum(axis=1).any()
 

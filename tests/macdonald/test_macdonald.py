@@ -55,6 +55,8 @@ def test_hecke_exchange_and_cyclic_relations(shape):
     rng, (q, t) = random.Random(1), POINT.values()
     x = [Fraction(value, 7) for value in rng.sample(range(1, 50), len(shape))]
     here, turned = (family(shape, x=at, **POINT) for at in (x, [q * x[-1], *x[:-1]]))
+    assert here.keys() == set(itertools.permutations(shape))
+    assert all(here.values())
     for mu, value in here.items():
         assert turned[(mu[-1], *mu[:-1])] == q ** mu[-1] * value
     for i in range(len(shape) - 1):

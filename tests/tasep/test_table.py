@@ -47,9 +47,8 @@ def test_tables_are_stationary(m):
 def test_weights_past_64_bits():
     table = tn.steady_state((1,) * 12)
     assert table[range(12)] == math.prod(math.comb(11, k) for k in range(12)) > 2**64
-    for case in REFERENCE["shuffled"]:
-        if case["sector"] == [1] * 12:
-            assert table[shuffled(case["sector"], 1)] == case["weight_mod"]
+    (case,) = (case for case in REFERENCE["shuffled"] if case["sector"] == [1] * 12)
+    assert table[shuffled(case["sector"], case["seed"])] == case["weight_mod"]
     assert summed_weight(table) == tn.Sector((1,) * 12).total_weight
 
 
@@ -97,8 +96,12 @@ def test_the_workers_of_a_truncated_table_keep_to_max_memory(tmp_path, monkeypat
 @pytest.mark.parametrize("m", [(4, 2, 2), (6, 6), (2, 4, 2, 1), (1, 1, 9), (9, 3)], ids=str)
 def test_places_and_words_are_inverse(m):
     layout = Layout(tn.Sector(m))
-    places = layout.locate(np.array(list(tn.Sector(m)), np.uint8))
-    assert (layout.locate(layout.words_at(places)) == places).all()
+    words = np.array(list(tn.Sector(m)), np.uint8)
+    places = layout.locate(words)
+    found = layout.words_at(places)
+    assert (layout.locate(found) == places).all()
+    for word, turned in zip(words, found, strict=True):
+        assert turned.tobytes() in 2 * word.tobytes()
     assert layout.periods.sum() * layout.block == tn.Sector(m).size
 
 
