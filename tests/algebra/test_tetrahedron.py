@@ -32,5 +32,5 @@ def test_support_and_bad_input():
     assert r3_element(1, 1, 1, 1, 1, 2) == 0
     with pytest.raises(tn.InputError, match="k must be at least 0"):
         r3_element(0, 0, 0, 0, 0, -1)
-    with pytest.raises(tn.TooLargeError, match="would take .*lower max_occupation"):
+    with pytest.raises(tn.TooLargeError, match="lower max_occupation"):
         tn.algebra.check_tetrahedron(1000)

@@ -39,9 +39,8 @@ def test_certain_patterns_and_bad_input():
     assert tn.estimate_correlation(m, {0: 1, 4: 2}, 5).value == 0
     assert tn.estimate_correlation(m, {-9: 0}, 1).value == 0.5
     found = tn.estimate_correlation(m, {0: 1}, 5, seed=1)
-    assert repr(found) == (
-        f"<estimate 0.25, with the 95% interval [{found.low:.6g}, {found.high:.6g}], from 5 samples>"
-    )
+    interval = f"[{found.low:.6g}, {found.high:.6g}]"
+    assert repr(found) == f"<estimate 0.25, with the 95% interval {interval}, from 5 samples>"
     for pattern, samples, message in [({0: 3}, 5, "unknown species"), ({0: 1}, 0, "at least 1")]:
         with pytest.raises(tn.InputError, match=message):
             tn.estimate_correlation(m, pattern, samples)
