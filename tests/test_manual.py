@@ -1,6 +1,8 @@
 """The examples, and every snippet and `tn` command of the manual."""
 
 import doctest
+import importlib
+import inspect
 import re
 import runpy
 import shlex
@@ -21,38 +23,48 @@ def _scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize(
-    ("script", "expected"),
-    [
-        ("network.py", "weight: 24 and by counting queues: 24"),
-        ("occupation.py", "  49      "),
-        ("covariance.py", "t = 0.9: "),
-        ("three_points.py out.png 40", "exactly: True\nc < b < a: the formula holds exactly: True"),
-        ("open_chain.py", "low density: current 0.1219"),
-        ("push_tasep.py", "stationary: True"),
-        ("sweep.py 4", "\n0 sectors failed"),
-        ("scaling.py --quick", "| n = 2, equal shares |"),
-        ("pictures.py", "spacetime.png"),
-        ("paper.py", "n = 2, 3, 4: True"),
-    ],
-)
+EXAMPLES = [
+    ("network.py", "weight: 24 and by counting queues: 24"),
+    ("occupation.py", "weight: 4046853312 and from tn.weight: 4046853312...  49      0  0.2425"),
+    ("covariance.py", "t = 0.9: 3.719e-03 at distance 1, 9.837e-04 at 40"),
+    ("three_points.py out.png 40", "exactly: True\nc < b < a: the formula holds exactly: True"),
+    ("open_chain.py", "low density: current 0.1219"),
+    ("push_tasep.py", "stationary: True"),
+    ("sweep.py 4", "[1, 1, 1, 1] ok\n0 sectors failed"),
+    ("scaling.py --quick", "| n = 2, equal shares | 6 | 8 |...| 1e-10 | 21 | 48 |"),
+    ("pictures.py", "spacetime.png"),
+    ("paper.py", "n = 2, 3, 4: True"),
+]
+
+
+def test_every_example_is_run():
+    scripts = {line.split()[0] for line, _ in EXAMPLES}
+    assert scripts == {path.name for path in (ROOT / "examples").glob("*.py")}
+
+
+@pytest.mark.parametrize(("script", "expected"), EXAMPLES, ids=[line for line, _ in EXAMPLES])
 def test_examples(script, expected, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", script.split())
     try:
         runpy.run_path(str(ROOT / "examples" / sys.argv[0]), run_name="__main__")
     except SystemExit as stop:
         assert not stop.code
-    assert expected in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    for part in expected.split("..."):
+        assert part in printed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_pages(page, capsys):
     text, scope = page.read_text(encoding="utf-8"), {}
-    for language, block in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+    blocks = re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+    assert 2 * len(blocks) == text.count("```"), "a block is fenced in a way that is not read"
+    for language, block in blocks:
         assert "Fraction(..." not in block
         assert language in ("pycon", "console", "sh", "text")
         if language == "pycon":
             test = doctest.DocTestParser().get_doctest(block, scope, page.name, str(page), 0)
+            assert test.examples, block
             report = []
             runner = doctest.DocTestRunner(optionflags=FLAGS)
             assert not runner.run(test, out=report.append, clear_globs=False).failed, "".join(
@@ -60,12 +72,17 @@ def test_pages(page, capsys):
             )
             scope = test.globs
         elif language == "console":
-            for session in block.split("$ tn ")[1:]:
-                line, _, shown = session.partition("\n")
+            before, *commands = block.split("$ tn ")
+            assert not before, block
+            for command in commands:
+                line, _, shown = command.partition("\n")
+                assert set(shown.split()) != {"..."}, line
                 # A refusal is one line that starts with the command's name.
                 assert main(shlex.split(line)) == (2 if shown.startswith("tn: ") else 0), line
                 printed = "".join(capsys.readouterr())
                 assert doctest.OutputChecker().check_output(shown, printed, FLAGS), printed
+        else:
+            assert not re.search(r"^(>>> |\$ tn )", block, re.MULTILINE), "this block is never run"
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         assert (page.parent / target).exists()
 
@@ -74,20 +91,12 @@ def test_pages(page, capsys):
     "module", ["tn", "tn.algebra", "tn.asep", "tn.crystal", "tn.macdonald", "tn.plot"]
 )
 def test_every_public_name_is_listed_and_has_an_example(module):
-    package, listing = (
-        getattr(tn, module[3:], tn) if "." in module else tn,
-        (ROOT / "docs/api.md").read_text("utf-8"),
-    )
-    for name in set(package.__all__) - {
-        "q",
-        "z",
-        "algebra",
-        "asep",
-        "crystal",
-        "macdonald",
-        "plot",
-    }:
-        assert re.search(rf"`{name}\b", listing), name
+    package = importlib.import_module(module)
+    page = (ROOT / "docs/api.md").read_text("utf-8")
+    section = page.split(f"## `{module}`\n")[1].split("\n## ")[0]
+    names = {name for name in package.__all__ if not inspect.ismodule(getattr(package, name))}
+    assert names - set(re.findall(r"`(\w+)[(`]", section)) == set()
+    for name in names - {"q", "z"}:
         assert ">>>" in getattr(package, name).__doc__, name
 
 
