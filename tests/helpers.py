@@ -65,6 +65,20 @@ def python(code, **environment):
     return done.stdout
 
 
+def recorded(monkeypatch, owner, name):
+    """Return a list that gets the result of each later call, to show that a route was taken."""
+    function = getattr(owner, name)
+    results = []
+
+    def recording(*arguments, **options):
+        result = function(*arguments, **options)
+        results.append(result)
+        return result
+
+    monkeypatch.setattr(owner, name, recording)
+    return results
+
+
 def generators(dim):
     vacuum = np.diag(np.arange(dim) == 0).astype(int)
     return {"1": np.eye(dim, dtype=int), "+": np.eye(dim, k=-1), "-": np.eye(dim, k=1), "k": vacuum}

@@ -11,7 +11,7 @@ import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
 
 import tn
-from helpers import shuffled
+from helpers import recorded, shuffled
 from tn.cli import main
 
 WORDS = [shuffled((300,) * 4, 1), shuffled((1,) * 9, 2), shuffled((6,) * 8, 1), [0], [1, 0]]
@@ -24,12 +24,20 @@ class Disorderly(ThreadPoolExecutor):
 
 
 def check(executor, folder):
-    for word in WORDS:
-        assert tn.weight(word, executor=executor) == tn.weight(word)
-    for m, options in [((1,) * 7, {}), ((2, 1, 2, 2), {"fock_dim": 2})]:
-        assert tn.steady_state(m, executor=executor, **options) == tn.steady_state(m, **options)
-    table = tn.steady_state((2,) * 4, executor=executor, folder=folder, shard_size=50)
-    assert table == tn.steady_state((2,) * 4)
+    jobs = [
+        lambda **options: [tn.weight(word, **options) for word in WORDS],
+        lambda **options: tn.steady_state((1,) * 7, **options),
+        lambda **options: tn.steady_state((2, 1, 2, 2), fock_dim=2, **options),
+    ]
+    with pytest.MonkeyPatch.context() as patch:
+        tasks = recorded(patch, executor, "submit")
+        for job in jobs:
+            assert job(executor=executor) == job()
+            assert tasks
+            tasks.clear()
+        table = tn.steady_state((2,) * 4, executor=executor, folder=folder, shard_size=50)
+        assert table == tn.steady_state((2,) * 4)
+        assert tasks
 
 
 def test_threads_that_finish_in_any_order(tmp_path):
@@ -90,11 +98,14 @@ def client():
         yield own
 
 
-def test_dask(client, tmp_path, capsys):
+def test_dask(client, tmp_path, capsys, monkeypatch):
     check(client, tmp_path)
-    assert main(["weight", "0123", "--scheduler", client.scheduler.address]) == 0
-    assert main(["table", "1,1,1", "--scheduler", client.scheduler.address]) == 0
-    assert {"3/32", "2/9"} <= set(capsys.readouterr().out.split())
+    tasks = recorded(monkeypatch, Client, "submit")
+    for line, shown in [("weight 0123", "3/32"), ("table 1,1,1", "2/9")]:
+        tasks.clear()
+        assert main([*line.split(), "--scheduler", client.scheduler.address]) == 0
+        assert shown in capsys.readouterr().out.split()
+        assert tasks
 
 
 def killer(mark):

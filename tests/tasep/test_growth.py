@@ -39,9 +39,11 @@ def nearly_descending(seed):
 
 @pytest.mark.parametrize("seed", range(16))
 def test_the_forecast_stays_below_what_is_built(monkeypatch, seed):
-    monkeypatch.setattr(growth, "_MIN_ENTRIES", 200)
+    monkeypatch.setattr(growth, "_MIN_ENTRIES", 0)
     word, sector = basic_word(nearly_descending(seed) if seed % 2 else shuffled((1,) * 11, seed))
     sizes, forecast = [], growth.Growth.forecast
     monkeypatch.setattr(growth.Growth, "forecast", lambda *given: sizes.append(forecast(*given)))
     *_, (state, _) = rings(word, sector, None, Budget(), False)
     assert max(sizes) < state.built
+    if seed % 2 == 0:  # Only a nearly descending word may get no forecast.
+        assert max(sizes) > 0

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import tn
-from helpers import ascending, random_sector, shuffled
+from helpers import ascending, random_sector, recorded, shuffled
 from tn.runtime.budget import Budget
 from tn.states.sector import basic_word
-from tn.tasep import many
+from tn.tasep import many, weights
 from tn.tasep.fock_lines import truncation_of
 from tn.tasep.sparse_ring import sparse_weight
 
@@ -66,10 +66,12 @@ def test_a_whole_sector_comes_from_its_table(monkeypatch):
     assert tn.weights(table.configurations()) == table.weights().tolist()
 
 
-def test_batches_go_to_an_executor():
+def test_batches_go_to_an_executor(monkeypatch):
     words = mixed_words()[:60]
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        tasks = recorded(monkeypatch, pool, "submit")
         assert tn.weights(words, executor=pool) == tn.weights(words)
+    assert tasks
 
 
 def test_a_word_may_take_the_whole_budget():
@@ -105,5 +107,10 @@ def test_a_bad_word_is_named_by_its_row(configs, message):
 def test_a_long_ring_is_the_product_of_its_stretches(m, monkeypatch):
     monkeypatch.setattr(many, "_STRETCH_SITES", 400)
     word = shuffled(m, 1)
-    assert (many.stretches(np.array(word), len(m) - 1) is None) == (m[0] == 1)
+    products = recorded(monkeypatch, weights, "batch_weights")
     assert tn.weight(word) == line_by_line(word)
+    if m[0] == 1:
+        assert not products
+    else:
+        (factors,) = products
+        assert len(factors) > 1

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import tn
-from helpers import REFERENCE, ascending, basic_sectors, shuffled
+from helpers import REFERENCE, ascending, basic_sectors, recorded, shuffled
 from paper import STEADY_STATES
 from tn.arithmetic.limbs import from_limbs, to_limbs
 from tn.contraction.lines import batch
@@ -67,8 +67,11 @@ def test_carries_run_through_every_limb():
 
 def test_words_too_heavy_for_the_batch_kernel(monkeypatch):
     expected = tn.steady_state((2, 2, 1, 2), fock_dim=2)
-    monkeypatch.setattr(batch, "_MAX_LANES", 1)
+    # A compiled kernel keeps its constants, so the limit must be one that it gets as an argument.
+    monkeypatch.setattr(batch, "_MAX_BYTES", 1)
+    traces = recorded(monkeypatch, stages, "trace")
     assert tn.steady_state((2, 2, 1, 2), fock_dim=2) == expected
+    assert traces
 
 
 @pytest.mark.parametrize("m", [(37, 1, 27), (37, 1, 28), (37, 1, 31)], ids=str)

@@ -5,7 +5,7 @@ from fractions import Fraction
 import pytest
 
 import tn
-from helpers import REFERENCE, ascending, basic_sectors, random_sector, shuffled
+from helpers import REFERENCE, ascending, basic_sectors, random_sector, recorded, shuffled
 from paper import STEADY_STATES
 from tn.contraction.lines.ring import COUNT
 from tn.oracles.queues import count_sector
@@ -98,14 +98,19 @@ def test_closed_forms(m):
     assert tn.weight(ascending(m)[::-1]) == 1
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_a_single_line_gives_what_the_full_engine_does(monkeypatch, seed):
-    rng = random.Random(seed)
-    word = shuffled((rng.randint(1, 400), rng.choice([1, 5, 30, 300]), rng.randint(1, 400)), seed)
-    dim = rng.choice([None, 1, 2, 5])
-    weight = tn.weight(word, fock_dim=dim)
-    monkeypatch.setattr(sparse_ring, "single_line_trace", lambda *_: None)
-    assert tn.weight(word, fock_dim=dim) == weight
+def test_a_single_line_gives_what_the_full_engine_does(monkeypatch):
+    traces = recorded(monkeypatch, sparse_ring, "single_line_trace")
+    for seed in range(40):
+        rng = random.Random(seed)
+        m = rng.randint(1, 400), rng.choice([1, 5, 30, 300]), rng.randint(1, 400)
+        word = shuffled(m, seed)
+        dim = rng.choice([None, 1, 2, 5])
+        weight = tn.weight(word, fock_dim=dim)
+        with monkeypatch.context() as patch:
+            patch.setattr(sparse_ring, "single_line_trace", lambda *_: None)
+            assert tn.weight(word, fock_dim=dim) == weight, seed
+    # A word whose numbers outgrow the single line takes the full engine both times.
+    assert sum(trace is not None for trace in traces) > 20
 
 
 def test_many_species():
@@ -131,7 +136,9 @@ def test_closing_against_a_table_at_any_row(monkeypatch, m, species):
 def test_closing_gives_way_when_floats_would_round(monkeypatch):
     monkeypatch.setattr(sparse_ring, "worth_closing", lambda *_: True)
     monkeypatch.setattr(closing, "EXACT_FLOAT", 1)
+    closings = recorded(monkeypatch, sparse_ring, "close_against_table")
     assert line_by_line("0123456") == ascending_weight((1,) * 7)
+    assert set(closings) == {None}
 
 
 @pytest.mark.parametrize("bits", [50, 51, 52, 53, 54, 60])
