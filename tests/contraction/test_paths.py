@@ -1,0 +1,66 @@
+"""Paths that the caller brings, and those from cutting a network in two."""
+
+import cotengra
+import numpy as np
+import opt_einsum
+import pytest
+
+import lattices
+import tn
+from tn.contraction.bisection import Bisector
+from tn.contraction.operands import from_network
+
+EQUATION = "ab,bc,ca->"
+ARRAYS = [np.array([[1, 1], [1, 0]])] * 3
+LUCAS_3 = 4
+
+
+def tree_of(*inputs):
+    sizes = dict.fromkeys("".join(inputs), 2)
+    path = [(0, 1)] * (len(inputs) - 1)
+    return cotengra.ContractionTree.from_path(inputs, "", sizes, path=path)
+
+
+def test_the_path_info_of_opt_einsum():
+    _, info = opt_einsum.contract_path(EQUATION, *ARRAYS)
+    assert tn.contract(EQUATION, *ARRAYS, optimize=info, method="dense") == LUCAS_3
+
+
+def test_an_optimizer_that_takes_no_memory_limit():
+    asked = []
+
+    def optimizer(inputs, output, sizes):
+        asked.append(len(inputs))
+        return [(0, 1), (0, 1)]
+
+    assert tn.contract(EQUATION, *ARRAYS, optimize=optimizer, method="dense") == LUCAS_3
+    assert asked == [3]
+
+
+def test_an_optimizer_out_of_memory_is_not_called_bad_input():
+    def optimizer(*_):
+        raise MemoryError("the search grew too large")
+
+    with pytest.raises(MemoryError, match="the search grew too large"):
+        tn.contract(EQUATION, *ARRAYS, optimize=optimizer, method="dense")
+
+
+@pytest.mark.parametrize(
+    ("tree", "message"),
+    [
+        (lambda: tree_of("ab", "ab"), "for 2 operands, not 3"),
+        (lambda: tree_of("abd", "bcd", "ca").remove_ind("a"), "operands of other ranks"),
+        (lambda: tree_of("ab", "bc", "ca").remove_ind("a", project=0), "projects an index"),
+    ],
+)
+def test_a_tree_for_another_job_is_refused(tree, message):
+    with pytest.raises(tn.InputError, match=message):
+        tn.contract(EQUATION, *ARRAYS, optimize=tree())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_bisection_keeps_a_lattice_about_as_wide_as_its_side(seed):
+    lattice = lattices.dimers(8)
+    path = Bisector(from_network(lattice, None).network).path(np.random.default_rng(seed))
+    assert tn.contract(lattice, optimize=path, method="dense") == 12_988_816
+    assert lattice.contraction_tree(path).contraction_width() <= 12
