@@ -103,3 +103,16 @@ def test_printing():
     assert word("-k")._repr_latex_() == r"$\mathbf{a}^- \otimes \mathbf{k}$"
     with pytest.raises(tn.TooLargeError, match="X_0 as a sum for n = 30 needs"):
         algebra.x_operator(30, 0)
+
+
+def test_operators_of_different_algebras_differ():
+    assert word("1") != word("11")
+    assert algebra.oscillators(q=q)[0] != UP
+    with pytest.raises(tn.InputError, match="another operator at q = 0"):
+        UP.tensor(algebra.oscillators(q=q)[0])
+    with pytest.raises(tn.InputError, match="q must be a number or a SymPy expression, not 'q'"):
+        algebra.oscillators(q="q")
+
+
+def test_coefficients_with_denominators_cancel():
+    assert (1 / (1 - z)) * K - (z / (1 - z)) * K == K

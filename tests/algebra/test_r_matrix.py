@@ -155,3 +155,12 @@ def test_the_error_falls_and_divergence_is_refused():
         algebra.truncated_r_element(*rows, q=0.8, z=1.3, fock_dim=5)
     with pytest.raises(tn.InputError, match="unequal length"):
         algebra.quantum_r_element("01", "10", "01", "100")
+
+
+def test_the_truncated_ring_outside_its_support_and_its_range():
+    assert algebra.truncated_r_element("101", "010", "011", "001", q=0.5, z=1, fock_dim=5) == 0
+    rows = "011", "100", "101", "010"
+    with pytest.raises(tn.InputError, match="z must be a finite number, not inf"):
+        algebra.truncated_r_element(*rows, q=0.5, z=math.inf, fock_dim=5)
+    with pytest.raises(tn.InputError, match="fock_dim 150 overflows a float"):
+        algebra.truncated_r_element(*rows, q=10.0, z=1e-9, fock_dim=150)

@@ -149,7 +149,7 @@ def test_simulated_currents(m, t):
     run = tn.simulate(m, 200_000, t=t, seed=5)
     exact = [float(tn.current(m, species, t=t)) for species in range(len(m))]
     assert run.currents == pytest.approx(exact, abs=0.006)
-    assert all(word in tn.Sector(m) for word in run.configurations)
+    assert {tn.Sector.of(word).m for word in run.configurations} == {m}
 
 
 def test_a_simulation_visits_the_asep_steady_state():
@@ -161,3 +161,8 @@ def test_a_simulation_visits_the_asep_steady_state():
     observed = [counts[word] for word in table]
     assert chisquare(observed, 40_000 * table.probabilities()).pvalue > 1e-3
     assert chisquare(observed, 40_000 * tn.steady_state((1,) * 4).probabilities()).pvalue < 1e-9
+
+
+def test_a_run_describes_itself():
+    run = tn.simulate((2, 1), 2.5, frames=4, seed=1)
+    assert repr(run) == "<Trajectory of 3 sites to time 2.5, in 5 frames>"

@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import pytest
 import sympy
+from scipy.sparse import linalg
 
 import tn
 from helpers import REFERENCE, basic_sectors, rate_of_change, shuffled
@@ -150,6 +151,7 @@ def test_trivial_and_bad_studies():
     assert tn.truncation_study((0, 3, 3)).exact_dim == 1
     for options, message in [
         ({"fock_dims": [0]}, "each of fock_dims must be at least 1"),
+        ({"fock_dims": 3}, "a sequence of dimensions, not 3"),
         ({"fock_dims": []}, "fock_dims is empty"),
         ({"t": 1}, "at t = 1 every truncation has weight 0"),
         ({"method": "sample"}, "does not apply to a configuration"),
@@ -157,3 +159,24 @@ def test_trivial_and_bad_studies():
     ]:
         with pytest.raises(tn.InputError, match=message):
             tn.truncation_study("012", **options)
+
+
+def test_only_the_tasep_is_studied_by_samples():
+    with pytest.raises(tn.InputError, match="applies to the TASEP on a ring only"):
+        tn.truncation_study(tn.Sector((1, 1, 1)), t=0.5, method="sample")
+
+
+def test_exact_totals_have_intervals_of_no_width():
+    # At fock_dim 1 each of the 6 words has weight 1, out of 9 in all.
+    study = tn.truncation_study(tn.Sector((1, 1, 1)), method="totals")
+    assert study.intervals == [(6 / 9, 6 / 9), (1, 1)]
+
+
+def test_an_eigensolver_that_fails_is_skipped_not_agreeing(monkeypatch):
+    def unconverged(*_, **__):
+        raise linalg.ArpackNoConvergence("no convergence", [], [])
+
+    monkeypatch.setattr("tn.analysis.compare._DENSE_SOLVE", 0)
+    monkeypatch.setattr(linalg, "eigs", unconverged)
+    check = tn.compare((1, 1, 1)).checks["null vector"]
+    assert (check.status, check.detail) == ("skipped", "the eigensolver did not converge")

@@ -8,6 +8,7 @@ import sympy
 
 import tn
 from helpers import basic_sectors, random_sector, rate_of_change, shuffled
+from tn.arithmetic.number_types import floating
 
 T = sympy.Symbol("t")
 THIRD = Fraction(1, 3)
@@ -135,3 +136,23 @@ def test_refusals():
     ]:
         with pytest.raises(tn.TooLargeError, match=message):
             call()
+
+
+def test_options_that_do_not_fit_are_refused():
+    with pytest.raises(tn.InputError, match="needs a fock_dim"):
+        tn.asep.ring_network("012", 0.5, None)
+    with pytest.raises(tn.InputError, match="optimize applies to method='einsum'"):
+        tn.asep.weight("012", 0.5, optimize="greedy")
+    with pytest.raises(tn.InputError, match="keeps no weight at all"):
+        tn.asep.steady_state((1, 1, 1), 1, fock_dim=2).probability("012")
+
+
+def test_a_dense_contraction_below_the_floats_is_refused():
+    with pytest.raises(tn.TooLargeError, match=r"the dense contraction .*range of a float"):
+        tn.asep.weight(range(8), 1 - 2**-53, fock_dim=1, method="einsum")
+
+
+def test_floats_that_cancel_are_refused_if_fractions_are_out_of_reach(monkeypatch):
+    monkeypatch.setattr(floating.Floats, "tolerance", 0)
+    with pytest.raises(tn.TooLargeError, match="the terms of this probability cancel"):
+        tn.correlation((100, 100, 100), {0: 2, 5: 0}, t=0.3)

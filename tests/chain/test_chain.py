@@ -268,6 +268,8 @@ def test_default_studies():
         (lambda: tn.OpenChain(3, 0.5, 0.5).density(fock_dim=9), "diverges"),
         (lambda: tn.truncation_study(tn.OpenChain(3, 1, 1, t=1)), "diverges: at t = 1"),
         (lambda: tn.OpenChain(3, 1, 1, t=2).network("011", 9), "gamma and delta above 0"),
+        (lambda: tn.OpenChain(3, 1, 1).network("011", None), "needs a fock_dim"),
+        (lambda: tn.simulate(tn.OpenChain(3, 1, 1), 1, start="01"), "not a configuration of"),
         (lambda: tn.current((2, 1)), "species must be an integer"),
     ],
 )
@@ -299,3 +301,16 @@ def test_midpoints_keep_their_digits_where_radii_explode():
             found.append(float(basis.particle.down[0, -1]))
     assert found[1] > 1
     assert found[0] == pytest.approx(found[1], rel=1e-14)
+
+
+def test_a_table_has_only_the_chains_words():
+    table = tn.OpenChain(2, 1, 1).probabilities()
+    assert table["10"] == F(2, 5)
+    with pytest.raises(KeyError, match="101"):
+        table["101"]
+
+
+def test_a_truncated_network_with_a_symbol():
+    a = sympy.Symbol("a")
+    found = tn.contract(tn.OpenChain(3, a, 1).network("101", 3))
+    assert found.subs(a, F(3, 4)) == tn.OpenChain(3, F(3, 4), 1).probability("101", fock_dim=3)

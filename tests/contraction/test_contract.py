@@ -1,6 +1,8 @@
 import math
 import random
 from fractions import Fraction
+from functools import reduce
+from types import SimpleNamespace
 
 import cotengra
 import flint
@@ -189,6 +191,14 @@ def test_every_kind_of_optimizer():
         (("i,i", [1], [1]), {"optimize": [(0, 5)]}, "path step"),
         (("i,i,i", [1], [1], [1]), {"optimize": [(0, 1)]}, "uncontracted"),
         (([1, 2],), {}, "network or an equation"),
+        ((SimpleNamespace(tensors=[1]),), {}, "network or an equation"),
+        ((qtn.Tensor([1], "i"), [1]), {}, "a network brings its own"),
+        (("i", [1]), {"output_inds": "i"}, "output_inds is for networks"),
+        (("i.j", [[1]]), {}, r"stray character '\.'"),
+        (([[1]], [..., ...]), {}, "more than one ellipsis"),
+        (("i", [X, flint.fmpz_poly([0, 1])]), {}, "cannot be mixed with a fmpz_poly"),
+        (("i", [flint.nmod(1, 5), flint.fmpz_poly([0, 1])]), {}, "residues cannot be mixed"),
+        (("i", [1 / ((X + 1) ** 2 - X**2 - 2 * X - 1)]), {}, "divides by zero"),
     ],
 )
 def test_bad_operands(arguments, options, message):
@@ -262,3 +272,21 @@ def test_tensors_of_many_short_axes(seed):
         terms[0][:2] + sorted(set(terms[1]) - set(terms[0])),
     )
     assert np.array_equal(tn.contract(*arguments, method="dense"), np.einsum(*arguments))
+
+
+def test_mixed_entries():
+    assert tn.contract("i,i", [2.0 * X, 1], [3, 4]) == 6 * X + 4
+    found = tn.contract("i,i", [sympy.Rational(1, 2), 1], [3, 4])
+    assert (found, type(found)) == (Fraction(11, 2), sympy.Rational)
+    found = tn.contract("i,i", [flint.fmpz_poly([0, 1]), Fraction(1, 2)], [3, 4])
+    assert found == flint.fmpq_poly([2, 3])
+
+
+def test_a_few_very_long_entries_among_short_ones():
+    arrays = [random_array(random.Random(seed), (45, 45), 8) for seed in range(4)]
+    for number, array in enumerate(arrays):
+        array[number, 44 - number] = -(2**400) - number
+    expected = reduce(np.dot, arrays).trace()
+    assert tn.contract("ab,bc,cd,da", *arrays, method="dense") == expected
+    modulus = 2**61 - 1
+    assert tn.contract("ab,bc,cd,da", *arrays, modulus=modulus) == expected % modulus

@@ -4,11 +4,15 @@ from functools import reduce
 import numpy as np
 import pytest
 
+import tn
+from tn.contraction.lines import engine
 from tn.contraction.lines import trace as tracing
 from tn.contraction.lines.merge import merge_states
 from tn.contraction.lines.ring import MAX_COUNT, Ring
 from tn.contraction.lines.trace import trace
+from tn.contraction.lines.weighted import weighted_trace
 from tn.runtime.budget import Budget
+from tn.runtime.progress import Progress
 from tn.runtime.workers import stop_flag
 
 
@@ -74,3 +78,16 @@ def test_two_sweeps_meet_anywhere(monkeypatch, length):
     monkeypatch.setattr(tracing, "_meeting", lambda *_: length)
     monkeypatch.setattr(tracing, "_slice", None)
     assert trace(ring, 10**4, Budget(), False) == dense_trace(ring)
+
+
+def test_a_ring_with_an_empty_bond_has_trace_zero():
+    sites = np.zeros(2, np.int64)
+    ring = Ring(np.array([1, 0]), sites, sites, np.zeros((0, 4), np.int32))
+    assert trace(ring, 10, Budget(), False) == 0
+    assert weighted_trace(ring, [np.ones(2, object)] * 2, Progress("", 0, False)) == 0
+
+
+def test_a_site_whose_entries_outgrow_their_indices_is_refused(monkeypatch):
+    monkeypatch.setattr(engine, "MAX_SITE_ENTRIES", 1)
+    with pytest.raises(tn.TooLargeError, match="entries on one site"):
+        tn.weight("0123", fock_dim={(1, 2): 2})

@@ -152,6 +152,15 @@ def test_plans_of_networks():
     assert "(time_limit)" in tn.plan("ab,bc", *MATRICES[:2], time_limit=1e-9).refusal
     with pytest.raises(tn.InputError, match="plan of a network"):
         tn.plan("0123", method="dense")
+    with pytest.raises(tn.InputError, match="a network has its own"):
+        tn.plan(tn.ring_network("012"), fock_dim=2)
+
+
+def test_the_plan_of_sparse_steps_on_long_numbers_counts_its_primes():
+    ring = lattices.with_site_weights(tn.ring_network("03120321"), [10**25 + k for k in range(8)])
+    report = tn.plan(ring, method="sparse")
+    assert 50 * report.passes > tn.contract(ring).bit_length()
+    assert f"one such run for each of {report.passes} moduli" in str(report)
 
 
 def test_the_sparse_engine_keeps_to_the_budget():

@@ -172,6 +172,9 @@ def test_the_checker_finds_counterexamples_to_false_dynamics(monkeypatch):
         (lambda: R([0, -1], [1, 0]), "row i: label -1 at position 1"),
         (lambda: crystal.project(["011", "010"]), "rows out of order"),
         (lambda: crystal.project("011"), "sequence of rows"),
+        (lambda: crystal.project([]), "at least one row"),
+        (lambda: crystal.project_row(QUEUE, 4), "at most the number of rows, 3"),
+        (lambda: crystal.tableaux(2, 3, 1), "r must be at most L = 2"),
         (lambda: crystal.phi_inverse(["100", "011"]), "not nested"),
         (lambda: crystal.r_element("10", "01", "10", "01"), "fewer dots"),
         (lambda: crystal.elements(3, 4), "at most L"),
@@ -187,3 +190,7 @@ def test_the_checker_finds_counterexamples_to_false_dynamics(monkeypatch):
 def test_bad_input_names_the_fault(call, message):
     with pytest.raises(tn.InputError, match=message):
         call()
+
+
+def test_a_carrier_leaves_an_empty_row_alone():
+    assert crystal.carry(["000"], [[2]]) == ((0, 0, 0),)

@@ -6,6 +6,7 @@ import random
 import runpy
 from fractions import Fraction
 
+import numpy as np
 import pytest
 import sympy
 from sympy.parsing.mathematica import parse_mathematica
@@ -14,6 +15,7 @@ import tn
 from helpers import DATA, ROOT, python, shuffled
 from tn.cli import main
 from tn.macdonald import E, F, P, family
+from tn.macdonald.twisted import distinct_rows
 
 SAGE = json.loads((DATA / "macdonald.json").read_text())
 POINT = {name: Fraction(SAGE["point"][name]) for name in "qt"}
@@ -216,3 +218,31 @@ def test_the_command(capsys):
     }
     assert main(["polynomial", "F", "2,1,0", "--q", "1", "--t", "-1"]) == 2
     assert "has a pole" in capsys.readouterr().err
+
+
+def test_the_limits_on_variables_and_parts():
+    with pytest.raises(tn.TooLargeError, match="variables are over the limit"):
+        P((1,), 10**9)
+    with pytest.raises(tn.TooLargeError, match="has a part over the limit"):
+        E((10**9, 0))
+
+
+def test_a_polynomial_with_numbers_for_q_and_t():
+    polynomial = P((1, 1), 3, q=2, t=3)
+    assert pickle.loads(pickle.dumps(polynomial)).terms == {
+        (1, 1, 0): 1,
+        (1, 0, 1): 1,
+        (0, 1, 1): 1,
+    }
+    assert (1, 0, 1) in polynomial.terms
+    assert (2, 0, 0) not in polynomial.terms
+    assert repr(polynomial.terms) == "<3 coefficients by their exponents>"
+    assert polynomial != str(polynomial)
+
+
+def test_rows_too_long_for_one_machine_integer_are_told_apart():
+    rows = np.ones((4, 70), np.uint8)
+    rows[[1, 3], 69] = 0
+    firsts, numbers = distinct_rows(rows)
+    assert sorted(firsts) == [0, 1]
+    assert np.array_equal(rows[firsts][numbers], rows)

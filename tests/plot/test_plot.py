@@ -65,3 +65,31 @@ def test_the_phase_diagram_has_the_densities_of_long_chains():
         assert bulk[row, column] == pytest.approx(drawn[300], abs=1e-3)
     with pytest.raises(tn.InputError, match="below 1"):
         tn.plot.phase_diagram(t=1)
+
+
+@pytest.mark.parametrize(
+    ("picture", "message"),
+    [
+        (tn.plot.density_profile, "a profile to plot holds numbers"),
+        (tn.plot.correlation_profile, "a profile to plot holds numbers"),
+        (tn.plot.truncation, "expected the result of tn.truncation_study"),
+        (tn.plot.spacetime, "expected the result of tn.simulate"),
+    ],
+)
+def test_the_wrong_kind_of_result_is_refused(picture, message):
+    with pytest.raises(tn.InputError, match=message):
+        picture(["a", "b"])
+
+
+def test_an_illegible_picture_is_refused():
+    with pytest.raises(tn.TooLargeError, match="31 lines is over the limit of 30"):
+        tn.plot.corner(31, 0)
+
+
+def test_a_profile_has_its_label_and_its_mean():
+    ax = tn.plot.correlation_profile([9, 1, 3], label="mine")
+    curve, mean = ax.lines
+    assert curve.get_xydata().tolist() == [[1, 1], [2, 3]]
+    assert list(mean.get_ydata()) == [2, 2]
+    assert [text.get_text() for text in ax.get_legend().texts] == ["mine"]
+    assert len(tn.plot.correlation_profile([1]).lines) == 1

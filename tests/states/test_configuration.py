@@ -127,3 +127,19 @@ def test_one_bad_label_in_a_long_list(odd):
     assert tn.Sector.of(word).m[300] == tn.Sector.of((*word[:-1], np.int8(2))).m[2] == 400
     with pytest.raises(tn.InputError, match="at position 700 is "):
         tn.weight([*word[:700], odd, *word[701:]])
+
+
+def test_labels_may_come_from_an_iterator():
+    assert tn.weight(iter(range(4))) == 9
+
+
+def test_a_sector_is_a_key_and_has_only_its_own_labels():
+    assert len({tn.Sector("2,1"), tn.Sector((2, 1)), tn.Sector((1, 2))}) == 2
+    assert [0, 0, 10**12] not in tn.Sector((2, 1))
+
+
+def test_the_limits_on_sites_and_labels():
+    with pytest.raises(tn.TooLargeError, match="sites is over the limit"):
+        tn.Sector((10**12, 1))
+    with pytest.raises(tn.TooLargeError, match="relabel the species in order"):
+        tn.Sector.of([0, 10**12])

@@ -9,7 +9,7 @@ import sympy
 
 import tn
 from helpers import DATA
-from tn.tables import archive
+from tn.tables import archive, header
 from tn.tables.store import ShardStore
 from tn.tasep import in_folder
 
@@ -219,3 +219,25 @@ def test_other_folders_are_left_alone(tmp_path):
     with pytest.raises(tn.InputError, match="foreign folder"):
         tn.steady_state((1, 1, 1), folder=tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["other"]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda weights: weights.astype(np.int64), "an array is not one of bytes"),
+        (lambda weights: weights[1:], "the weights do not match the sector"),
+    ],
+)
+def test_weights_of_another_type_or_shape_are_refused(saved, change, message):
+    with np.load(saved) as file:
+        arrays = dict(file)
+    np.savez(saved, **arrays | {"weights": change(arrays["weights"])})
+    with pytest.raises(tn.InputError, match=message):
+        tn.load(saved)
+
+
+def test_a_header_too_long_to_load_is_not_saved(saved, monkeypatch):
+    monkeypatch.setattr(header, "MAX_HEADER_BYTES", 10)
+    with pytest.raises(tn.InputError, match="too long for a header"):
+        tn.steady_state((1, 1)).save(saved)
+    assert tn.load(saved)["0123"] == 9

@@ -99,3 +99,39 @@ tn.steady_state((1, 1, 1, 1), folder={str(tmp_path)!r})
         job.send_signal(signal.SIGKILL)
         job.wait()
         assert tn.steady_state((1, 1, 1, 1), folder=tmp_path)["0123"] == 9
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda text: text[:-3], "is truncated"),
+        (lambda text: "a shopping list", "is a foreign file"),
+        (lambda text: '{"format": "another"}', "is a foreign file"),
+        (lambda text: text.replace('"limbs"', '"legs"'), "a field is missing or invalid"),
+        (lambda text: text.replace('"limbs": 1', '"limbs": 0'), "a field is missing or invalid"),
+    ],
+)
+def test_a_damaged_manifest_is_named(tmp_path, change, message):
+    tn.steady_state((1, 1, 1), folder=tmp_path)
+    manifest = tmp_path / "table.json"
+    manifest.write_text(change(manifest.read_text()))
+    with pytest.raises(tn.InputError, match=message):
+        tn.load(tmp_path)
+
+
+def test_bad_folders_and_shard_sizes(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(tn.InputError, match="is a file, not a folder"):
+        tn.steady_state((1, 1, 1), folder=tmp_path / "file")
+    with pytest.raises(tn.InputError, match="pass folder= too"):
+        tn.steady_state((1, 1, 1), shard_size=2)
+    with pytest.raises(tn.TooLargeError, match="over a million shards"):
+        tn.steady_state((1,) * 11, folder=tmp_path / "table", shard_size=1)
+
+
+def test_resuming_removes_a_half_written_shard(tmp_path):
+    tn.steady_state((1, 1, 1, 1), folder=tmp_path)
+    (shard,) = tmp_path.glob("*/*.npy")
+    shard.rename(shard.with_name(f".{shard.name}.partial"))
+    assert tn.steady_state((1, 1, 1, 1), folder=tmp_path)["0123"] == 9
+    assert list(shard.parent.iterdir()) == [shard]

@@ -114,3 +114,14 @@ def test_a_long_ring_is_the_product_of_its_stretches(m, monkeypatch):
     else:
         (factors,) = products
         assert len(factors) > 1
+
+
+def test_words_of_one_length_but_two_sectors_share_no_table():
+    words = [[0, 1, 2, 3], [0, 0, 1, 2]] * 2000
+    assert tn.weights(words) == [9, 3] * 2000
+
+
+def test_a_long_ring_with_one_cut_stays_whole(monkeypatch):
+    monkeypatch.setattr(many, "_STRETCH_SITES", 2)
+    assert many.stretches(np.array([0, 2, 1, 3, 0, 3]), 3) is None
+    assert many.stretches(np.array([0, 2, 1, 3, 0, 2, 1, 3]), 3) is not None

@@ -52,3 +52,7 @@ def test_four_adjacent_sites_beyond_the_tables():
     assert sum(tn.correlation(m, three | {3: label}) for label in range(5)) == tn.correlation(
         m, three
     )
+
+
+def test_a_window_of_too_many_rows_is_left_to_other_sums():
+    assert window_way(tn.Sector((1,) * 30), [{0: (1, 1), 1: (2, 2)}], Budget()) is None

@@ -124,7 +124,10 @@ def test_it_is_a_read_only_mapping_in_the_users_labels():
     assert list(table) == list(map(tuple, table.configurations().tolist())) == list(table.sector)
     assert table == dict(table) == tn.steady_state((0, 2, 0, 1, 1, 0))
     assert table != tn.steady_state((2, 1, 1))
+    assert table != list(table)
     assert "0012" not in table
+    with pytest.raises(tn.InputError, match="'0012' is not in Sector"):
+        table.probability("0012")
     for key in ("0012", "abc", 5, None, [[1]], [-1], ""):
         assert table.get(key) is None
         assert table.get(key, 7) == 7

@@ -1,5 +1,6 @@
 import math
 import random
+from concurrent.futures import Executor
 from fractions import Fraction
 
 import pytest
@@ -169,6 +170,8 @@ def test_closing_on_both_sides_of_the_real_float_limit(bits):
         ({"method": "fast"}, "unknown method 'fast'"),
         ({"method": "count", "fock_dim": 1}, "no Fock space"),
         ({"optimize": "greedy"}, "applies to method='einsum'"),
+        ({"z": [1, 2, 3, 4], "method": "count"}, "z takes the sparse method"),
+        ({"executor": Executor(), "method": "count"}, "executor applies to method='sparse'"),
         ({"executor": 4}, "executor must be"),
         ({"max_memory": "lots"}, "not 'lots'"),
         ({"max_memory": -1}, "not -1"),

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 import tn
 from helpers import generators
@@ -10,3 +11,9 @@ def test_the_five_vertices():
         expected[tuple(map(int, legs))] = generators(4)[name]
     assert tn.l_operator(4).dtype == np.int64
     assert np.array_equal(tn.l_operator(4), expected)
+
+
+@pytest.mark.parametrize("q", ["q", None, float("nan")], ids=str)
+def test_a_parameter_is_a_number_or_an_expression(q):
+    with pytest.raises(tn.InputError, match="q must be a number or a SymPy expression"):
+        tn.l_operator(2, q=q)
