@@ -9,6 +9,7 @@ import random
 from collections import Counter
 from concurrent.futures import CancelledError
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -21,6 +22,7 @@ from helpers import REFERENCE, ascending, rate_of_change, recorded, shuffled
 from tn.arithmetic.limbs import from_limbs, to_limbs
 from tn.asep.evaluate import Evaluation
 from tn.asep.ordered import OrderedWeight
+from tn.asep.term_tree import PlaceIndex
 from tn.contraction.lines import batch
 from tn.oracles.queues import count_sector
 from tn.runtime import jit, workers
@@ -100,8 +102,9 @@ class LateFlag:
         (lambda: tn.weight("0123"), 9),
         (lambda: line_by_line("0123"), 9),
         (lambda: tn.asep.weight("012", Fraction(1, 3)), Fraction(7, 4)),
+        (lambda: tn.contract("ab,bc,ca", *[[[1, 1], [1, 0]]] * 3, method="sparse"), 4),
     ],
-    ids=["one call", "line by line", "asep"],
+    ids=["one call", "line by line", "asep", "sparse steps"],
 )
 def test_a_stop_at_any_moment_gives_no_result(monkeypatch, job, expected):
     unraised = LateFlag(10**9)
@@ -129,20 +132,21 @@ def test_a_table_with_several_levels_above_its_tiles(tmp_path):
     assert not (tn.markov_matrix(m) @ table.weights()).any()
 
 
-@pytest.mark.parametrize(("bits", "limbs"), [(60, 1), (124, 2)])
-def test_a_row_is_added_to_long_numbers(bits, limbs):
-    layout = Layout(tn.Sector((2, 1, 2, 1)))
-    lower = Layout(tn.Sector((3, 2, 1)))
+@pytest.mark.parametrize(("bits", "limbs"), [(55, 1), (119, 2)])
+@pytest.mark.parametrize("m", [(2, 1, 2, 1), (1,) * 6], ids=str)
+def test_a_row_is_added_to_long_numbers(m, bits, limbs):
+    layout = Layout(tn.Sector(m))
+    lower = Layout(tn.Sector((m[0] + m[1], *m[2:])))
     scale = 2**bits - 1
 
-    def scaled_counts(layout):
-        counts = counted(layout.sector.m)
+    def scaled_weights(layout):
+        table = tn.steady_state(layout.sector)
         words = layout.words_at(np.arange(layout.places)).tolist()
-        return [scale * counts[tuple(word)] for word in words]
+        return [scale * table[word] for word in words]
 
-    pieces = MemoryStore(to_limbs(scaled_counts(lower), limbs)).pieces()
+    pieces = MemoryStore(to_limbs(scaled_weights(lower), limbs)).pieces()
     found = top_row.add_row(layout, range(layout.places), limbs + 1, lower, pieces)
-    assert from_limbs(found).tolist() == scaled_counts(layout)
+    assert from_limbs(found).tolist() == scaled_weights(layout)
 
 
 @pytest.mark.parametrize("m", [(3, 1, 2), (2, 1, 2, 1), (1, 2, 1, 1, 1)], ids=str)
@@ -200,6 +204,27 @@ def test_the_asep_site_by_site_in_floats():
     assert float(found) == pytest.approx((2 + 0.25) / (1 + 0.25), rel=1e-14)
 
 
+def test_a_long_ring_at_a_tiny_rate_has_the_taseps_weight():
+    m = (400, 300, 400)
+    found = tn.asep.log_weight(ascending(m), 1e-40, fock_dim=2)
+    assert found == pytest.approx(math.log(tn.weight(ascending(m), fock_dim=2)), abs=1e-10)
+
+
+def test_the_keys_of_the_aseps_table_are_redrawn_if_two_agree(monkeypatch):
+    def clashing_at_first(seed):
+        if seed == 0:
+            return SimpleNamespace(integers=lambda low, high, shape: np.ones(shape, np.int64))
+        return default_rng(seed)
+
+    default_rng = np.random.default_rng
+    monkeypatch.setattr(np.random, "default_rng", clashing_at_first)
+    entered = recorded(monkeypatch, PlaceIndex, "_enter")
+    t = Fraction(1, 3)
+    weights = dict(tn.asep.steady_state((1, 1, 1, 1), t).items())
+    assert {rate_of_change(weights, word, t) for word in weights} == {0}
+    assert False in entered
+
+
 def test_sparse_steps_count_known_models():
     assert tn.contract(lattices.alternating_sign_matrices(4), method="sparse") == 42
     assert tn.contract(lattices.dimers(4), method="sparse") == 36
@@ -209,7 +234,11 @@ def test_sparse_steps_count_known_models():
 
 
 @pytest.mark.parametrize("modulus", [None, 12, 10**9 + 7])
-@pytest.mark.parametrize("entries", [[1, -1, 2, 0], [1, 0, -(2**40), 3**70]], ids=["small", "long"])
+@pytest.mark.parametrize(
+    "entries",
+    [[1, -1, 2, 0], [2**30 - 1, 2**30 + 1, 2**30], [1, 0, -(2**40), 3**70]],
+    ids=["small", "near overflow", "long"],
+)
 def test_sparse_steps_against_object_arrays(entries, modulus):
     for seed in range(12):
         rng = random.Random(seed)
@@ -226,6 +255,13 @@ def test_sparse_steps_against_object_arrays(entries, modulus):
             expected = expected % modulus
         found = tn.contract(equation, *arrays, method="sparse", modulus=modulus)
         assert np.array_equal(found, expected), seed
+
+
+def test_sparse_steps_take_out_common_factors():
+    # The square of this matrix is a multiple of the identity.
+    matrix = np.array([[2**20, 1], [1, -(2**20)]])
+    found = tn.contract("ab,bc,cd,de,ef,fa", *[matrix] * 6, method="sparse")
+    assert found == 2 * (2**40 + 1) ** 3
 
 
 def test_sparse_steps_on_polynomials():

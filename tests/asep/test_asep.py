@@ -156,3 +156,10 @@ def test_floats_that_cancel_are_refused_if_fractions_are_out_of_reach(monkeypatc
     monkeypatch.setattr(floating.Floats, "tolerance", 0)
     with pytest.raises(tn.TooLargeError, match="the terms of this probability cancel"):
         tn.correlation((100, 100, 100), {0: 2, 5: 0}, t=0.3)
+
+
+def test_a_probability_from_a_table_of_floats():
+    expected = (2 + 0.25) / (9 + 9 * 0.25)
+    for fock_dim in (None, 40):
+        table = tn.asep.steady_state((1, 1, 1), 0.25, fock_dim=fock_dim)
+        assert table.probability("012") == pytest.approx(expected, rel=1e-14, abs=0)

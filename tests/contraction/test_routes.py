@@ -1,7 +1,9 @@
 """Networks that need the sparse engine, a good path or slices, against closed forms."""
 
+import itertools
 import math
 import random
+import string
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from fractions import Fraction
 
@@ -184,3 +186,11 @@ print(tn.contract(ring, method="sparse"), jit._loading_seconds)
 """
     weight = tn.weight("031202")
     assert python(code).split() == [str(weight), str(weight * (10**9 + 1) ** 8), "0.0"]
+
+
+def test_a_long_modulus_bounds_the_passes_of_a_long_product():
+    matrices = [np.full((200, 200), 2**62 - 1)] * 26
+    equation = ",".join(map("".join, itertools.pairwise(string.ascii_lowercase + "a")))
+    whole = tn.plan(equation, *matrices, method="dense")
+    reduced = tn.plan(equation, *matrices, method="dense", modulus=2**61 - 1)
+    assert 1 < reduced.passes < whole.passes / 2

@@ -125,3 +125,10 @@ def test_a_long_ring_with_one_cut_stays_whole(monkeypatch):
     monkeypatch.setattr(many, "_STRETCH_SITES", 2)
     assert many.stretches(np.array([0, 2, 1, 3, 0, 3]), 3) is None
     assert many.stretches(np.array([0, 2, 1, 3, 0, 2, 1, 3]), 3) is not None
+
+
+def test_a_few_words_of_a_large_sector_need_no_table(monkeypatch):
+    tables = recorded(monkeypatch, weights, "table_weights")
+    descending = list(range(9, -1, -1))
+    assert tn.weights([descending] * 2) == [1, 1]
+    assert tables == [None]

@@ -200,6 +200,7 @@ def test_plans():
     assert "3,382,071 states" in str(report)
     assert "closed against the table" in str(tn.plan(shuffled((1,) * 12, 1)))
     assert tn.plan(shuffled((3000,) * 3, 1)).entries == 0
+    assert tn.plan(ascending((100, 1, 100))).entries > 0
     refused = tn.plan(ascending((25,) * 4), max_memory="100kB")
     assert not refused.complete
     assert "refused" in str(refused)
