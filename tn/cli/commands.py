@@ -21,7 +21,7 @@ from tn.formats.export import write_weights
 from tn.formats.records import Destination, format_for, opened, write_records
 from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, choice
-from tn.runtime.files import replacing
+from tn.runtime.files import replacing, resolved
 from tn.runtime.magnitudes import approximate
 from tn.states.configuration import parse_configuration, spell
 from tn.states.dynamics import Process
@@ -42,9 +42,9 @@ def check_destinations(args: Namespace) -> None:
             raise InputError(f"cannot write {path}: its folder does not exist")
         if path.is_dir():
             raise InputError(f"cannot write {path}: it is a folder")
-        if path.resolve() in seen:
+        if resolved(path) in seen:
             raise InputError(f"cannot write two results to {path}: one would replace the other")
-        seen.add(path.resolve())
+        seen.add(resolved(path))
 
 
 def _budget(args: Namespace) -> dict[str, Any]:

@@ -29,6 +29,14 @@ def as_path(path: Any) -> Path:
     return Path(path)
 
 
+def resolved(path: Path) -> Path:
+    """Return the path without its links. Before Python 3.13, a loop of them is a RuntimeError."""
+    try:
+        return path.resolve()
+    except RuntimeError:
+        raise OSError(errno.ELOOP, os.strerror(errno.ELOOP), str(path)) from None
+
+
 class _Stream(io.FileIO):
     """A file that no writer may go back in: opened for appending, it would not really go back."""
 
@@ -42,7 +50,7 @@ class _Stream(io.FileIO):
 def _descriptor_link(path: Path) -> Path | None:
     """Return the entry of a folder of open descriptors, such as /dev/fd/1, that `path` leads to."""
     for _ in range(_MAX_LINKS):
-        path = path.parent.resolve() / path.name
+        path = resolved(path.parent) / path.name
         if _DESCRIPTOR.fullmatch(str(path)):
             return path
         if not path.is_symlink():
@@ -87,7 +95,7 @@ def replacing(path: PathLike, text: bool = False) -> Iterator[IO[Any]]:
         with io.TextIOWrapper(stream, **options) if text else stream as file:
             yield file
         return
-    target = given.resolve()
+    target = resolved(given)
     partial = target.with_name(f".{target.name[:100]}.{os.urandom(6).hex()}{PARTIAL_SUFFIX}")
     try:
         with open(partial, "x" + kind, **options) as file:
