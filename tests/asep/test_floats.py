@@ -47,8 +47,9 @@ def test_high_powers_of_a_rate_near_one(t):
     exact = (1 - s**ones) * (2 * series(ones) - series(ones + 1))
     word = [2, 0] + [1] * ones
     shifted = (1 - s**ones) * (series(ones) + (series(ones) - series(ones + 1)) / s**ones)
-    found = sorted(tn.asep.weight(w, t, fock_dim=dim) for w in (word, word[::-1]))
-    assert found == pytest.approx(sorted([float(exact), float(shifted)]), rel=1e-11)
+    words = [word[::-1], word] if t < 1 else [word, word[::-1]]
+    found = [tn.asep.weight(w, t, fock_dim=dim) for w in words]
+    assert found == pytest.approx([float(exact), float(shifted)], rel=1e-11)
 
 
 def test_a_sum_that_cancels_is_taken_exactly(monkeypatch):

@@ -50,7 +50,7 @@ def test_truncated_values_say_so(run, capsys):
     ("t", "weight"), [("1/3", "7/4"), ("0.25", 1.8), ("t", "(t + 2)/(t + 1)"), ("0", "2")]
 )
 def test_the_type_of_t(run, t, weight):
-    expected = pytest.approx(weight) if isinstance(weight, float) else weight
+    expected = pytest.approx(weight, rel=1e-12) if isinstance(weight, float) else weight
     assert json.loads(run(f"weight 012 --t {t} --format json"))[0]["weight"] == expected
     assert json.loads(run(f"table 1,1,1 --t {t} --format json"))[0]["weight"] == expected
     assert "ok:" in run(f"compare 1,1,1 --t {t}")
@@ -126,35 +126,36 @@ def test_observables(run):
 
 
 @pytest.mark.parametrize(
-    ("line", "status"),
+    ("line", "status", "cause"),
     [
-        ("", 2),
-        ("weight", 2),
-        ("weight ''", 2),
-        ("weight 01x3", 2),
-        ("weight 0123 --fock-dim 0", 2),
-        ("weight 0123 --method fast", 2),
-        ("weight 012 --t -1", 2),
-        ("weight 012 --t nan", 2),
-        ("weight 012 --t 1/0", 2),
-        ("weight 012 --output /no/such/folder/x", 2),
-        ("sample 1,1 --output /no/such/folder/x", 2),
-        ("table 1,1 --output same --save ./same", 2),
-        ("weight --file /no/such/file", 1),
-        ("weight 0123456789 --method einsum", 3),
-        ("weight 0123 --max-memory 1", 3),
-        ("table " + ",".join("1" * 20), 3),
-        ("table 2,-1", 2),
-        ("table 1,1,1 --t 1/3 --folder x", 2),
-        ("truncation 012 --plot x.gif", 2),
-        ("correlation 1,1 0:5", 2),
-        ("sample 1,1 --size -1", 2),
+        ("", 2, "required: COMMAND"),
+        ("weight", 2, "give a configuration"),
+        ("weight ''", 2, "is empty"),
+        ("weight 01x3", 2, "stray character 'x'"),
+        ("weight 0123 --fock-dim 0", 2, "fock_dim must be at least 1"),
+        ("weight 0123 --method fast", 2, "invalid choice"),
+        ("weight 012 --t -1", 2, "at least 0, not -1"),
+        ("weight 012 --t nan", 2, "at least 0, not nan"),
+        ("weight 012 --t 1/0", 2, "is not like 1/3"),
+        ("weight 012 --output /no/such/folder/x", 2, "folder does not exist"),
+        ("sample 1,1 --output /no/such/folder/x", 2, "folder does not exist"),
+        ("table 1,1 --output same --save ./same", 2, "two results"),
+        ("weight --file /no/such/file", 1, "No such file"),
+        ("weight 0123456789 --method einsum", 3, "dense contraction"),
+        ("weight 0123 --max-memory 1", 3, "over the budget of 1 B"),
+        ("table " + ",".join("1" * 20), 3, "the table of sector"),
+        ("table 2,-1", 2, "is negative"),
+        ("table 1,1,1 --t 1/3 --folder x", 2, "TASEP only"),
+        ("truncation 012 --plot x.gif", 2, "unknown --plot format"),
+        ("correlation 1,1 0:5", 2, "unknown species 5"),
+        ("sample 1,1 --size -1", 2, "size must be at least 0"),
     ],
 )
-def test_errors_are_one_line(line, status, capsys):
+def test_errors_are_one_line(line, status, cause, capsys):
     assert main(shlex.split(line)) == status
     out, err = capsys.readouterr()
     assert (out, err.count("\n"), err[:4]) == ("", 1, "tn: ")
+    assert cause in err
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="names Linux's descriptors")

@@ -62,7 +62,7 @@ def test_the_default_is_the_manuals_and_an_executor_lifts_only_the_default(monke
     with ThreadPoolExecutor(1) as pool:
         assert tn.steady_state((1, 1, 1), executor=pool)["012"] == 2
         for options in ({}, {"executor": pool, "time_limit": 1e-12}):
-            with pytest.raises(tn.TooLargeError):
+            with pytest.raises(tn.TooLargeError, match="time_limit"):
                 tn.steady_state((1, 1, 1), **options)
 
 

@@ -75,7 +75,7 @@ def test_nothing_reads_the_work_of_a_stopped_kernel(monkeypatch, moment):
         flag[0] = next(calls) == moment % 13
         return flag
 
-    monkeypatch.setattr(workers._thread, "stop", flag, raising=False)
+    monkeypatch.setattr(workers._thread, "stop", flag)
     for module in (batch, engine, trace):
         monkeypatch.setattr(module, "stop_flag", raised_at_the_moment)
     if moment < 13:  # Line by line, and not in one call.

@@ -43,8 +43,11 @@ print(tn.asep.weight("002123", Fraction(1, 3), fock_dim=4))
 print(tn.correlation((2,) * 4, {{0: 1, 1: 2, 3: 0}}))
 print(tn.sample((3, 2, 4), 5, seed=1), tn.simulate((3, 2, 4), 9, seed=1).hops[-1])
 print(tn.truncation_study(tn.Sector((5, 2, 3, 4)), method="sample", samples=50, seed=1).kept)
+print(jit._loading_seconds > 0)
 """
-    assert python(code.format(10**15)) == python(code.format(-1))
+    *interpreted, loaded = python(code.format(10**15)).splitlines()
+    assert loaded == "False"
+    assert python(code.format(-1)).splitlines() == [*interpreted, "True"]
 
 
 def test_it_changes_no_global_setting():

@@ -86,9 +86,9 @@ def test_totals_against_truncated_tables(m, t):
     tables, totals = (
         tn.truncation_study(tn.Sector(m), method=k, **options) for k in ("sparse", "totals")
     )
-    exactly = pytest.approx if t in (0.5, 4.0) else lambda values, rel: values
-    assert totals.kept == exactly(tables.kept, rel=1e-13)
-    assert totals.weights == exactly(tables.weights, rel=1e-13)
+    exactly = pytest.approx if t in (0.5, 4.0) else lambda values, **_: values
+    assert totals.kept == exactly(tables.kept, rel=1e-13, abs=0)
+    assert totals.weights == exactly(tables.weights, rel=1e-13, abs=0)
     assert totals.exact_dim == tables.exact_dim
 
 
