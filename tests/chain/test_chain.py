@@ -297,7 +297,7 @@ def test_midpoints_keep_their_digits_where_radii_explode():
     found = []
     for bits, radii in [(600, False), (6000, True)]:
         with precision(bits):
-            basis = orthogonal_basis(frame, 1000, lambda value: (ball(value), ball(1)), radii)
+            basis = orthogonal_basis(frame, 1000, 0, lambda value: (ball(value), ball(1)), radii)
             found.append(float(basis.particle.down[0, -1]))
     assert found[1] > 1
     assert found[0] == pytest.approx(found[1], rel=1e-14)

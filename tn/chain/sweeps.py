@@ -124,8 +124,7 @@ class Sweeps:
         values = [self._dot(self.end(True), next(rights))]
         self.require_digits(values[0][0])
         for site, (left, right) in enumerate(zip(lefts, rights, strict=False)):
-            if site < self.sites:
-                values.append(self._dot(left, self.step(right, site, letter, False)))
+            values.append(self._dot(left, self.step(right, site, letter, False)))
         return self._numbers(word, values)
 
     def _halves(self, count: int, left: bool) -> tuple[np.ndarray, np.ndarray]:
