@@ -31,6 +31,9 @@ _WARM_UP_SITES, _FIRST_STRETCH, _STRETCH_NANOSECONDS = 200, 64, 100_000_000
 _THREADED_NANOSECONDS = 20_000_000
 _CACHED_VECTORS = 16
 _QR_BLOCK = 64
+# Vectors of both signs are rounded relative to the norm, and the errors of the sites add up like a
+# random walk. Below this ratio to the trace, that is under 1e-11.
+_LARGEST_NORM = 10**4
 
 
 class OutOfRange(ArithmeticError):
@@ -227,30 +230,39 @@ class TruncatedRing:
             if (value := self._rank_one_trace()) is not None:
                 return Trace(value, 1)
         gauge = self._balancing_gauge(afford)
-        count = min(vectors_for(rank), self._states)
-        afford(self._states, count)
-        basis = self._with_random_rows(np.ones((1, self._states)), count)
-        has_random_rows = True
-        previous = Fraction(0)
+        count = vectors_for(rank)
+        rows = np.ones((1, self._states))
+        basis = None
+        previous = norm = Fraction(0)
         for _ in range(_MOST_LAPS):
-            images, scale = self._images(basis, gauge)
-            if has_random_rows:
-                has_random_rows = False
-            else:
-                small = images @ basis.T
-                size = np.trace(small)
-                value = Fraction(size) * scale
-                strengths = np.linalg.svd(small, compute_uv=False)
-                # What follows the j-th singular value adds up to less than j times it.
-                rank = int((strengths * np.arange(4, 4 + count) > _NEGLIGIBLE * size).sum())
-                if size > 0 and (rank + _SPARE_VECTORS <= count or count == self._states):
-                    spanned = np.linalg.norm(images - small @ basis) < _NEGLIGIBLE / 4 * size
-                    if spanned or abs(value - previous) < Fraction(_SETTLED) * value:
-                        return Trace(value, rank)
-                elif count < self._states:
-                    count = min(2 * count if rank == count else vectors_for(count), self._states)
-                    has_random_rows = True
-                previous = value
+            if 2 * count > self._states:
+                afford(self._states, self._states)
+                images, scale = self._images(np.eye(self._states), gauge)
+                return Trace(Fraction(np.trace(images)) * scale, rank)
             afford(self._states, count)
-            basis = _orthonormal(self._with_random_rows(images, count))
+            if basis is None:
+                start = self._with_random_rows(rows, count)
+                images, scale = self._images(start, gauge)
+                norm = max(norm, Fraction(np.linalg.norm(images[-1])) * scale)
+                basis = _orthonormal(images)
+                continue
+            rows, scale = self._images(basis, gauge)
+            small = rows @ basis.T
+            size = np.trace(small)
+            value = Fraction(size) * scale
+            strengths = np.linalg.svd(small, compute_uv=False)
+            # What follows the j-th singular value adds up to less than j times it.
+            rank = int((strengths * np.arange(4, 4 + count) > _NEGLIGIBLE * size).sum())
+            if size <= 0 or rank + _SPARE_VECTORS > count:
+                count = 2 * count if rank == count else vectors_for(count)
+                basis = None
+                continue
+            spanned = np.linalg.norm(rows - small @ basis) < _NEGLIGIBLE / 4 * size
+            if not spanned and abs(value - previous) >= Fraction(_SETTLED) * value:
+                previous = value
+                basis = _orthonormal(rows)
+            elif norm * math.isqrt(len(self._word)) < _LARGEST_NORM * value:
+                return Trace(value, rank)
+            else:  # The terms cancel. Those of the plain diagonal are all positive.
+                count = self._states
         raise OutOfRange
