@@ -39,6 +39,7 @@ else:
     V = TypeVar("V")
 
 _PREVIEW_ROWS, _PREVIEW_WIDTH = 6, 60
+_MOST_ROWS_SHOWN = 120  # A notebook shows any table of five sites whole.
 _THREADED_WORDS = 100_000
 
 
@@ -320,8 +321,10 @@ class SteadyState(Mapping[Word, V]):
         def cell(text: str) -> str:
             return escape(text if len(text) <= _PREVIEW_WIDTH else text[:_PREVIEW_WIDTH] + "…")
 
-        shown = [(spell(w), exact_text(self[w])) for w in itertools.islice(self, _PREVIEW_ROWS)]
-        shown += [("…", "…")] * (len(self) > _PREVIEW_ROWS)
+        rows = len(self) if len(self) <= _MOST_ROWS_SHOWN else _PREVIEW_ROWS
+        shown = [(spell(w), exact_text(self[w])) for w in itertools.islice(self, rows)]
+        if rows < len(self):
+            shown.append(("…", "…"))
         body = "".join(f"<tr><td>{cell(w)}</td><td>{cell(v)}</td></tr>" for w, v in shown)
         head = "<tr><th>configuration</th><th>weight</th></tr>"
         return f"<table><caption>{escape(repr(self)[1:-1])}</caption>{head}{body}</table>"
