@@ -1,5 +1,6 @@
 """Set-up shared by the tests and the docstring examples."""
 
+import os
 import sys
 
 import matplotlib
@@ -8,6 +9,8 @@ import pytest
 import tn
 
 matplotlib.use("Agg")
+# Small jobs are interpreted and the rest compiled, whatever the cache holds, in subprocesses too.
+os.environ["TN_EAGER_COMPILE"] = "1"
 
 
 @pytest.fixture(autouse=True)

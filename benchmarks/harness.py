@@ -2,6 +2,7 @@
 
 import json
 import multiprocessing
+import os
 import platform
 import random
 import resource
@@ -10,6 +11,9 @@ import time
 from pathlib import Path
 
 import psutil
+
+# A call that warms up must leave compiled kernels behind, even if the cache was empty.
+os.environ["TN_EAGER_COMPILE"] = "1"
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "tests/data/weights.json").read_text())
 

@@ -8,7 +8,7 @@ import tn
 from helpers import python, shuffled
 from tn.arithmetic.lanes import reduced
 from tn.contraction.lines import batch, engine, trace
-from tn.runtime import jit, workers
+from tn.runtime import jit, machine_code, workers
 from tn.tasep import weights
 
 
@@ -26,7 +26,7 @@ import sys
 sys.path.insert(0, {str(tmp_path)!r})
 sys.stderr = sys.stdout
 from tn.runtime import jit
-jit.on_terminal = lambda: True
+jit.is_watched = lambda: True
 from sample import scaled
 print(scaled.sized(10**9)(3))
 """
@@ -52,14 +52,17 @@ def test_a_damaged_cache_is_written_anew(run, tmp_path, damaged):
     assert [run(2), run(2)] == [(6, True), (6, False)]
 
 
-def test_the_compilers_options_are_part_of_the_fingerprint(monkeypatch):
+def test_the_compilers_options_are_part_of_the_cached_name(monkeypatch):
     import numba
 
-    prints = {reduced._fingerprint()}
-    monkeypatch.setitem(jit._OPTIONS, "fastmath", True)
-    prints.add(reduced._fingerprint())
+    def name():
+        return jit.kernel(reduced._function)._dispatcher(cached=False).py_func.__qualname__
+
+    names = {name()}
+    monkeypatch.setitem(machine_code._OPTIONS, "fastmath", True)
+    names.add(name())
     monkeypatch.setattr(numba.config, "BOUNDSCHECK", 1)
-    assert len(prints | {reduced._fingerprint()}) == 3
+    assert len(names | {name()}) == 3
 
 
 def test_numba_can_be_switched_off(run):

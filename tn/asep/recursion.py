@@ -25,6 +25,7 @@ Algebras = Mapping[Oscillator, Algebra]
 MAX_LOG2_TABLE = 50
 
 _BATCH_BYTES = 2**23
+_TERM_STEP_NS = 3000  # One lane of one term, interpreted.
 _THREADED_NANOSECONDS, _TASK_NANOSECONDS = 15_000_000, 200_000_000
 
 
@@ -191,7 +192,7 @@ class Recursion:
                         batch, sites, o.c, subsets, algebras[o], stop
                     )
                     stop_if_abandoned()
-                    fold = sum_children.sized(len(places) * width)
+                    fold = sum_children.sized(len(places) * width, _TERM_STEP_NS)
                     values = fold(*traces, branches, choices, values, places, moduli)
                     places = np.arange(len(values))
             stop_if_abandoned()

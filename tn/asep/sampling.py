@@ -118,7 +118,7 @@ def draw_at(
     def rule(particles: np.ndarray, sizes: Sequence[int], rows: np.ndarray, steps: int) -> None:
         ends = np.array([0, *sizes])
         uniforms = rng.random((len(rows), ends[-1]))
-        _pair_at_random.sized(10 * steps)(particles, ends, rows, uniforms, -abs(log_t))
+        _pair_at_random.sized(2 * steps)(particles, ends, rows, uniforms, -abs(log_t))
 
     words = draw(sector, size, rule, rng, budget, progbar)
     return words[:, ::-1] if log_t > 0 else words

@@ -1,4 +1,4 @@
-"""Kernels: plain Python functions that Numba compiles once the work repays loading it.
+"""Kernels: plain Python functions that are interpreted until machine code would have been cheaper.
 
 A kernel is written in the subset of Python and NumPy that means the same in both modes. In
 particular, it passes an array element through ``int()`` before arithmetic that could leave the
@@ -7,20 +7,20 @@ element's type, and leaves a product that is meant to wrap to `wrapping.multiply
 
 from __future__ import annotations
 
+import math
 import os
 import sys
 import threading
 import time
-import types
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pickle import UnpicklingError
-from typing import Any, Generic, ParamSpec, TypeVar
-
-import numpy as np
+from typing import Any, Generic, NoReturn, ParamSpec, TypeVar
 
 from tn.runtime.libraries import load
-from tn.runtime.progress import on_terminal
+from tn.runtime.machine_code import INNER, Compilable, make_ready, signature_of
+from tn.runtime.progress import is_watched
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -33,50 +33,128 @@ if hasattr(os, "register_at_fork"):  # A child must not inherit a compilation th
 
 # No kernel raises these. The cache is damaged or its disk is full, and nothing has run.
 _CACHE_FAULTS = (OSError, EOFError, UnpicklingError)
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-# An entry from Python can take longer to compile than the function itself.
-_INNER = {"no_cpython_wrapper": True}
-# Numba's settings that change the machine code, but not the key under which it caches that code.
-_SETTINGS = (
-    "BOUNDSCHECK",
-    "DEBUGINFO_DEFAULT",
-    "ENABLE_AVX",
-    "LOOP_VECTORIZE",
-    "OPT",
-    "SLP_VECTORIZE",
-)
+# One interpreted step of a typical inner loop, which reads and writes a few array elements.
+_STEP_NS = 1500
+# Importing Numba and loading a first kernel from the cache.
+_LOAD_SECONDS = 1.0
+# Machine code takes about this share of the interpreter's time.
+_COMPILED_SHARE = 0.01
+# Compilations closer together than this are one wait, and get one notice.
+_SAME_WAIT_SECONDS = 10
 
-# Inner-loop steps that this process may still interpret: about the time that Numba takes to load.
+# Inner-loop steps that this process may still interpret without a look at the cache. Even the
+# slowest steps then take less time than loading.
 _interpreter_allowance = 60_000
-_announced = False
 _loading_seconds = 0.0
+_waiting_seconds = 0.0  # What the interpreter took beyond the allowance, less the compiled share.
+_last_compiled = -math.inf
 
 
-class Kernel(Generic[P, R]):
+class _NotCached(Exception):
+    """Loading a kernel would have meant compiling it."""
+
+
+class _Overdue(Exception):
+    """An interpreted kernel has used up its time."""
+
+
+class _TimedFlag:
+    """Stands in for the stop flag of an interpreted kernel, and ends it at a poll if it is late."""
+
+    def __init__(self, flag: Any, seconds: float) -> None:
+        self._flag = flag
+        self._deadline = time.monotonic() + seconds
+
+    def __getitem__(self, index: int) -> Any:
+        if time.monotonic() > self._deadline:
+            raise _Overdue
+        return self._flag[index]
+
+
+class Kernel(Compilable, Generic[P, R]):
     """A function that runs interpreted when called, and in the cheaper mode through `sized`."""
 
-    def __init__(self, function: Callable[P, R], options: dict[str, Any]) -> None:
-        self._options = options
-        self._function: Any = function
+    def __init__(
+        self, function: Callable[P, R], options: dict[str, Any], restartable: bool = False
+    ) -> None:
+        super().__init__(function, options)
         self._interpreted: Any = function
-        self._dispatchers: dict[bool, Any] = {}
+        self._restartable = restartable
         self._loaded: Any = None
+        self._is_stale = False
         self.__doc__ = function.__doc__
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
         return self._interpreted(*args, **kwargs)
 
-    def sized(self, steps: int) -> Callable[P, R]:
-        """Return the form to call for a job of about `steps` inner-loop steps."""
+    def sized(self, steps: int, step_ns: int = _STEP_NS) -> Callable[P, R]:
+        """Return the form to call for about `steps` steps, which take `step_ns` interpreted."""
         global _interpreter_allowance
-        if self._loaded is None and steps <= _interpreter_allowance:
-            _interpreter_allowance -= steps
-            return self._function
-        return self._call_compiled
+        if self._loaded is not None:
+            return self._call_compiled
+        if steps > _interpreter_allowance:
+            return partial(self._call_cheaper, steps * step_ns)
+        patience = _LOAD_SECONDS + _interpreter_allowance * step_ns / 1e9
+        _interpreter_allowance -= steps
+        return partial(self._call_if_short, patience) if self._restartable else self._function
 
-    def _call_compiled(self, *args: P.args, **kwargs: P.kwargs) -> R:
+    def _interpret(self, patience: float, args: tuple) -> Any:
+        if self._restartable:
+            args = (*args[:-1], _TimedFlag(args[-1], patience))
+        return self._function(*args)
+
+    def _call_if_short(self, patience: float, *args: Any) -> Any:
+        started = time.thread_time()
         try:
-            return (self._loaded or self._load(args, cached=True))(*args, **kwargs)
+            return self._interpret(patience, args)
+        except _Overdue:
+            self._charge(time.thread_time() - started)
+        return self._call_cheaper(0, *args)
+
+    def _call_cheaper(self, nanoseconds: int, *args: Any) -> Any:
+        """Load the kernel if it is cached. Otherwise interpret it, until that costs a compilation.
+
+        Whatever calls follow, this takes at most about twice as long as the better choice.
+        """
+        if nanoseconds >= 1e9 * self._patience() or self._load_if_cached(args):
+            return self._call_compiled(*args)
+        started = time.thread_time()
+        try:
+            with suppress(_Overdue):
+                return self._interpret(self._patience(), args)
+        finally:
+            self._charge(time.thread_time() - started)
+        return self._call_compiled(*args)
+
+    def _patience(self) -> float:
+        """Return the seconds for which this kernel may still be interpreted."""
+        if self._loaded is not None or os.environ.get("TN_EAGER_COMPILE") == "1":
+            return 0
+        return self.compile_seconds - self.entry.interpreted_seconds
+
+    def _charge(self, seconds: float) -> None:
+        global _waiting_seconds
+        _waiting_seconds += (1 - _COMPILED_SHARE) * seconds
+        self.entry.charge(seconds)
+
+    def _load_if_cached(self, args: tuple) -> bool:
+        if self._is_stale or not self.entry.is_filled:
+            return False
+        started = time.thread_time()
+        try:
+            self._load(args, cached=True, before_compiling=_refuse_to_compile)
+            return True
+        except _NotCached:  # The code is for another Numba, processor or text of the file.
+            self._is_stale = True
+        except _CACHE_FAULTS:
+            with _lock:
+                self._discard_code()
+        self.entry.charge(time.thread_time() - started)
+        return False
+
+    def _call_compiled(self, *args: Any, **kwargs: Any) -> R:
+        try:
+            return (self._loaded or self._load(args, True, _announce))(*args, **kwargs)
         except _CACHE_FAULTS:
             pass
         except SystemError as error:
@@ -86,100 +164,39 @@ class Kernel(Generic[P, R]):
                 cause = cause.__cause__
             raise (cause if isinstance(cause, KeyboardInterrupt) else error) from None
         try:
-            self._empty_cache()
-            return self._load(args, cached=True)(*args, **kwargs)
+            with _lock:
+                self._discard_code()
+            return self._load(args, True, _announce)(*args, **kwargs)
         except _CACHE_FAULTS:
-            return self._load(args, cached=False)(*args, **kwargs)
+            return self._load(args, False, _announce)(*args, **kwargs)
 
-    def _empty_cache(self) -> None:
-        """Forget the cached code of this kernel and its callees, so that it is written anew."""
+    def _load(self, args: tuple, cached: bool, before_compiling: Callable[[], None]) -> Any:
+        global _loading_seconds, _last_compiled
         with _lock:
-            for callee in self._globals().values():
-                if isinstance(callee, Kernel):
-                    callee._empty_cache()
-            # A new dispatcher has no signatures to compile again, so this only clears the index.
-            self._dispatchers.pop(True, None)
-            self._dispatcher(cached=True).recompile()
-
-    def _load(self, args: tuple, cached: bool) -> Any:
-        global _loading_seconds
-        started = time.perf_counter()
-        with _lock:
-            numba = load("numba")
-            from numba.core import event
-
-            class Announcer(event.Listener):
-                def on_start(self, _: object) -> None:
-                    _announce_compilation()
-
-                def on_end(self, _: object) -> None:
-                    pass
-
-            if numba.config.DISABLE_JIT:
-                return self._function
-            with event.install_listener("numba:compile", Announcer()):
-                self._dispatcher(cached).compile(tuple(map(numba.typeof, args)))
+            started = time.perf_counter()
+            announced = _last_compiled
+            try:
+                if load("numba").config.DISABLE_JIT:
+                    return self._function
+                make_ready(self._dispatcher(cached), signature_of(args), before_compiling)
+            finally:
+                _loading_seconds += time.perf_counter() - started
             self._loaded = self._dispatcher(cached)
-        _loading_seconds += time.perf_counter() - started
+            if _last_compiled != announced:  # It was compiled, and not just loaded.
+                _last_compiled = time.monotonic()
+                if cached:
+                    self.entry.clear_ledger()
         return self._loaded
 
-    def _globals(self) -> dict[str, Any]:
-        scope, names = self._function.__globals__, self._function.__code__.co_names
-        return {name: scope[name] for name in names if name in scope}
-
-    def _fingerprint(self) -> bytes:
-        """Hash all that is frozen into the machine code: bytecode, constants, callees, options."""
-        import hashlib
-
-        code = self._function.__code__
-        frozen: list[Any] = [
-            code.co_code,
-            code.co_consts,
-            code.co_names,
-            self._function.__defaults__,
-        ]
-        frozen += [
-            _OPTIONS | self._options,
-            *(getattr(load("numba").config, name, None) for name in _SETTINGS),
-        ]
-        for value in self._globals().values():
-            if isinstance(value, Kernel):
-                frozen.append(value._fingerprint())
-            elif hasattr(value, "_fields"):
-                frozen.append((value, value._fields))
-            elif not isinstance(value, types.ModuleType):
-                frozen.append(value.tolist() if isinstance(value, np.ndarray) else value)
-        return hashlib.sha256(repr(frozen).encode()).digest()
-
-    def _dispatcher(self, cached: bool) -> Any:
-        if cached not in self._dispatchers:
-            from numba import njit
-
-            callees = {
-                name: value._dispatcher(cached)
-                for name, value in self._globals().items()
-                if isinstance(value, Kernel)
-            }
-            twin = types.FunctionType(self._function.__code__, self._function.__globals__ | callees)
-            # Numba watches only the date of a kernel's own file, and reuses its cache files' names.
-            # With the fingerprint in the name, stale code can never answer for new.
-            twin.__qualname__ += f"_{self._fingerprint().hex()[:16]}"
-            self._dispatchers[cached] = njit(twin, **_OPTIONS, **self._options)
-            _compile_once_for_constants(self._dispatchers[cached])
-            if cached and not _INNER.items() <= self._options.items():
-                with suppress(RuntimeError):  # Nowhere to write: each process compiles for itself.
-                    self._dispatchers[cached].enable_caching()
-        return self._dispatchers[cached]
-
-
-def _compile_once_for_constants(dispatcher: Any) -> None:
-    """Numba would compile a callee anew for each constant that type inference passes through."""
-    from numba import types as kinds
-
-    if template := getattr(dispatcher, "get_call_template", None):
-        dispatcher.get_call_template = lambda args, kws: template(
-            tuple(map(kinds.unliteral, args)), kws
-        )
+    def fill_cache(self, signature: tuple) -> None:
+        """See to it that the cache has sound code for a signature, or raise the disk's error."""
+        with _lock:
+            try:
+                make_ready(self._dispatcher(True), signature, lambda: None)
+            except _CACHE_FAULTS:
+                self._discard_code()
+                make_ready(self._dispatcher(True), signature, lambda: None)
+            self.entry.clear_ledger()
 
 
 def kernel(function: Callable[P, R]) -> Kernel[P, R]:
@@ -187,9 +204,18 @@ def kernel(function: Callable[P, R]) -> Kernel[P, R]:
     return Kernel(function, {})
 
 
+def restartable(function: Callable[P, R]) -> Kernel[P, R]:
+    """Mark a kernel whose work cannot be known beforehand, and whose last argument is a stop flag.
+
+    If the interpreter takes too long, the kernel is left at a poll of the flag, and called again in
+    compiled form with the same arguments. That must give the same result, from any poll.
+    """
+    return Kernel(function, {}, True)
+
+
 def inner(function: Callable[P, R]) -> Kernel[P, R]:
     """Mark a function that only kernels call."""
-    return Kernel(function, _INNER)
+    return Kernel(function, INNER)
 
 
 def step(function: Callable[P, R]) -> Kernel[P, R]:
@@ -197,12 +223,12 @@ def step(function: Callable[P, R]) -> Kernel[P, R]:
 
     It is inlined and counts no references, so passing it a named tuple of arrays costs nothing.
     """
-    return Kernel(function, _INNER | {"_nrt": False, "forceinline": True})
+    return Kernel(function, INNER | {"_nrt": False, "forceinline": True})
 
 
 def routine(function: Callable[P, R]) -> Kernel[P, R]:
     """Mark a `step` that is too long to be copied into each of its callers."""
-    return Kernel(function, _INNER | {"_nrt": False})
+    return Kernel(function, INNER | {"_nrt": False})
 
 
 def interpreted_as(twin: Callable[..., Any]) -> Callable[[Kernel[P, R]], Kernel[P, R]]:
@@ -216,12 +242,21 @@ def interpreted_as(twin: Callable[..., Any]) -> Callable[[Kernel[P, R]], Kernel[
 
 
 def working_time() -> float:
-    """Return a clock in seconds that stands still while kernels are loaded or compiled."""
-    return time.perf_counter() - _loading_seconds
+    """Return a clock in seconds that runs about as if all kernels were compiled and loaded."""
+    return time.perf_counter() - _loading_seconds - _waiting_seconds
 
 
-def _announce_compilation() -> None:
-    global _announced
-    if not _announced and on_terminal():
-        print("tn: compiling kernels, which later runs load from the cache", file=sys.stderr)
-    _announced = True
+def _refuse_to_compile() -> NoReturn:
+    raise _NotCached
+
+
+def _announce() -> None:
+    global _last_compiled
+    if time.monotonic() - _last_compiled > _SAME_WAIT_SECONDS and is_watched():
+        print(
+            "tn: compiling kernels, which later runs load from the cache "
+            "(`tn compile` does them all at once)",
+            file=sys.stderr,
+            flush=True,
+        )
+    _last_compiled = time.monotonic()

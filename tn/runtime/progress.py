@@ -10,12 +10,18 @@ from typing import Any
 _QUIET_SECONDS = 1.0
 
 
-def on_terminal() -> bool:
-    return sys.stderr is not None and sys.stderr.isatty()
+def is_watched() -> bool:
+    """Return whether standard error goes to a terminal or a notebook, and not to a log."""
+    if sys.stderr is None:
+        return False
+    # Only a notebook's shell has a kernel, and it has imported IPython already.
+    get_shell = getattr(sys.modules.get("IPython"), "get_ipython", None)
+    in_notebook = get_shell is not None and hasattr(get_shell(), "kernel")
+    return in_notebook or sys.stderr.isatty()
 
 
 class Progress:
-    """Count finished steps. With ``progbar=None`` a bar appears on a terminal after a second."""
+    """Count finished steps. With ``progbar=None`` a bar appears after a second, if watched."""
 
     def __init__(self, label: str, total: int, progbar: bool | None) -> None:
         self._label, self._total, self._progbar = label, total, progbar
@@ -41,7 +47,7 @@ class Progress:
         if self._bar is not None:
             self._bar.update(self._done - self._bar.n)
         elif time.monotonic() >= self._due and (
-            on_terminal() if self._progbar is None else self._progbar
+            is_watched() if self._progbar is None else self._progbar
         ):
             from tqdm import tqdm
 

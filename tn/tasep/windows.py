@@ -31,6 +31,7 @@ from tn.states.sector import Sector, describe, row_sizes
 
 _MOST_WINDOW_PLACES, _MOST_ROWS, _MEMO_SLOTS = 22, 6, 8191
 _LONG_NANOSECONDS = 10**8
+_COMPILED_STEP_NS = 16  # What the estimate allows for the work of one interpreted step.
 
 
 class _Windows(NamedTuple):
@@ -196,7 +197,9 @@ def _window(pattern: Ranges, sites: int) -> dict[int, tuple[int, int]]:
     return {(end - site) % sites: labels for site, labels in pattern.items()}
 
 
-def _probability(sector: Sector, window: Ranges, extents: np.ndarray, work: int) -> Fraction:
+def _probability(
+    sector: Sector, window: Ranges, extents: np.ndarray, work: int, steps: int
+) -> Fraction:
     rows, width, empty = sector.n, max(window) + 1, sector.L - np.array(row_sizes(sector))
     conditions = [(x, rows - least, 1) for x, (least, _) in window.items() if least]
     conditions += [(x, rows - most - 1, 0) for x, (_, most) in window.items() if most < rows]
@@ -209,7 +212,7 @@ def _probability(sector: Sector, window: Ranges, extents: np.ndarray, work: int)
     def queues(size: int, groups: list[_Windows]) -> int:
         hits = np.zeros(extents, np.int64)
         for windows in groups:
-            _tally.sized(work)(windows, empty, columns, extents, hits.ravel(), stop_flag())
+            _tally.sized(steps)(windows, empty, columns, extents, hits.ravel(), stop_flag())
             stop_if_abandoned()
         return _weighted(hits, size, columns)
 
@@ -238,5 +241,6 @@ def window_way(sector: Sector, patterns: Sequence[Ranges], budget: Budget) -> Wa
     nbytes = count * (width + rows) * costs.Tableaux.window_site_pair_bytes
     nbytes += local_cores() * costs.Tableaux.shape_bytes * math.prod(extents)
     budget.require(nbytes, f"a sum over the tableaux of {describe(sector)}", "")
-    probability = partial(_probability, sector, extents=np.array(extents), work=work)
+    steps = count * width + contents * each // _COMPILED_STEP_NS
+    probability = partial(_probability, sector, extents=np.array(extents), work=work, steps=steps)
     return Way(len(windows) * work // local_cores(), lambda: list(map(probability, windows)))

@@ -10,11 +10,11 @@ import numpy as np
 from tn.arithmetic.integers import product
 from tn.contraction.lines.absorb import Occupations, bound_occupations, expand
 from tn.contraction.lines.merge import merge_states
-from tn.contraction.lines.ring import Lines, Ring, product_ring, thinnest
+from tn.contraction.lines.ring import INTERPRETED_STEP_NS, Lines, Ring, product_ring, thinnest
 from tn.contraction.lines.trace import multiply_sites
 from tn.runtime import costs
 from tn.runtime.budget import Budget
-from tn.runtime.jit import inner, kernel
+from tn.runtime.jit import inner, restartable
 from tn.runtime.workers import stop_flag, stop_if_abandoned
 
 _MAX_BYTES, _MAX_LANES = 8 * 2**20, 48
@@ -74,7 +74,7 @@ def _spill(spill: list[int], values: np.ndarray, limb_bits: int, factors: list[n
             spill.append(limb)
 
 
-@kernel
+@restartable
 def _traces(
     words: Words, lines: Lines, room: int, stop: np.ndarray
 ) -> tuple[np.ndarray, list[int]]:
@@ -118,7 +118,7 @@ def small_traces(words: Words, lines: Lines, budget: Budget) -> list[int | None]
     """Return the trace of each word, or None where it needs the full engine."""
     nbytes = _MAX_BYTES if budget.allows(_MAX_BYTES) else budget.limit
     steps = 20 * words.sites * lines.dims.shape[1]
-    traces, spill = _traces.sized(steps)(
+    traces, spill = _traces.sized(steps, INTERPRETED_STEP_NS)(
         words, lines, nbytes // costs.FockLines.batch_entry_bytes, stop_flag()
     )
     stop_if_abandoned()

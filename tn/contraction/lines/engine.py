@@ -9,7 +9,15 @@ import numpy as np
 
 from tn.contraction.lines.absorb import Bounds, Occupations, bound_occupations, expand
 from tn.contraction.lines.merge import merge_states
-from tn.contraction.lines.ring import ENTRY_BYTES, MAX_SITE_ENTRIES, Line, Lines, Ring, product_ring
+from tn.contraction.lines.ring import (
+    ENTRY_BYTES,
+    INTERPRETED_STEP_NS,
+    MAX_SITE_ENTRIES,
+    Line,
+    Lines,
+    Ring,
+    product_ring,
+)
 from tn.runtime.budget import Budget
 from tn.runtime.costs import FockLines
 from tn.runtime.errors import TooLargeError
@@ -21,18 +29,21 @@ _ADVICE = "a fock_dim gives a lower bound, and tn.sample draws from any sector"
 
 
 def _bound(ring: Ring, line: Line) -> Bounds:
-    return bound_occupations.sized(4 * len(ring.entries))(ring, *line, stop_flag())
+    bound = bound_occupations.sized(4 * len(ring.entries), INTERPRETED_STEP_NS)
+    return bound(ring, *line, stop_flag())
 
 
 def _grow(
     ring: Ring, line: Line, offsets: np.ndarray, spans: np.ndarray, entries: np.ndarray
 ) -> None:
-    expand.sized(len(entries))(ring, line.rule, Occupations(offsets, spans), entries, stop_flag())
+    grow = expand.sized(len(entries), INTERPRETED_STEP_NS)
+    grow(ring, line.rule, Occupations(offsets, spans), entries, stop_flag())
 
 
 def _shrink(ring: Ring) -> None:
     for leftwards in (True, False):
-        merge_states.sized(4 * len(ring.entries))(ring, leftwards, stop_flag())
+        merge = merge_states.sized(4 * len(ring.entries), INTERPRETED_STEP_NS)
+        merge(ring, leftwards, stop_flag())
         # An abandoned pass leaves the ring half renumbered, and no kernel may read that.
         stop_if_abandoned()
 

@@ -12,7 +12,7 @@ from tn.arithmetic.limbs import join_limbs
 from tn.contraction.lines.ring import COUNT, LEFT, LEG, RIGHT, Ring
 from tn.runtime import costs
 from tn.runtime.budget import Budget
-from tn.runtime.jit import inner, kernel, step
+from tn.runtime.jit import inner, restartable, step
 from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
 from tn.runtime.workers import run_tasks, stop_flag, stop_if_abandoned
@@ -21,6 +21,7 @@ LANES = 16
 
 _THREADED_STEPS, _TWO_SIDED_STEPS = 1_000_000, 50_000_000
 _REMOTE_PIECES = 32
+_STEP_NS = 3000  # Interpreted. Long numbers take more, and then the kernel is restarted.
 # Short pieces keep the numbers short, but pieces are joined by dense products of long numbers.
 _PIECE_SITES, _WIDEST_CUT = 512, 24
 # On a bond of dimension 1 a value this large leaves as a factor, so that one limb mostly serves.
@@ -87,7 +88,7 @@ def _apply_site(
             buffer[target + offset] += count * buffer[source + offset]
 
 
-@kernel
+@restartable
 def multiply_sites(
     ring: Ring,
     first_site: int,
@@ -165,7 +166,7 @@ def _from_both_sides(
     """Return some start states' share of the trace, from two sweeps that meet after `length`."""
     sites, halves, scalar = len(rings[0].dims), [], 1
     for ring, first, own in zip(rings, (cut, -cut % sites), (length, sites - length), strict=True):
-        sweep = multiply_sites.sized(steps)
+        sweep = multiply_sites.sized(steps, _STEP_NS)
         values, limb_bits, factors = sweep(ring, first, own, lanes.start, len(lanes), stop_flag())
         stop_if_abandoned()
         halves.append(join_limbs(values.transpose(1, 0, 2).astype(object), limb_bits))
@@ -175,7 +176,7 @@ def _from_both_sides(
 
 def _slice(ring: Ring, first_site: int, length: int, lanes: range, closed: bool, steps: int) -> Any:
     """Return some rows of a product of sites or, if `closed`, their share of its trace."""
-    values, limb_bits, factors = multiply_sites.sized(steps)(
+    values, limb_bits, factors = multiply_sites.sized(steps, _STEP_NS)(
         ring, first_site, length, lanes.start, len(lanes), stop_flag()
     )
     scalar = product([join_limbs(limbs.tolist(), limb_bits) for limbs in factors])

@@ -32,7 +32,7 @@ from tn.contraction.sparse.graph import (
 )
 from tn.contraction.sparse.join import join
 from tn.contraction.sparse.proportional import merge_slices
-from tn.runtime.jit import kernel, step
+from tn.runtime.jit import restartable, step
 
 # The columns of a given order. A pair is joined only if that takes at most so many products.
 KEPT, ABSORBED, MOST_PRODUCTS = range(3)
@@ -96,7 +96,7 @@ def _between(graph: Graph, a: int, b: int) -> tuple[int, int]:
     return -1, int(graph.tensors[a, COUNT]) * int(graph.tensors[b, COUNT])
 
 
-@kernel
+@restartable
 def advance(graph: Graph, order: np.ndarray, ratio: float, work: int, stop: np.ndarray) -> int:
     """Join the pairs of `order`, or without one always the pair that grows least; return a status.
 

@@ -19,6 +19,7 @@ from tn.runtime.progress import Progress
 from tn.runtime.workers import interruptibly, stop_flag
 
 _LONG_ROWS, _HASHED_ENTRIES = 3_000_000, 2**12
+_STEP_NS = 1000  # Interpreted, and on the low side: a run that takes longer is restarted.
 _NO_ORDER = np.zeros((0, 3), np.int64)
 SPARSE_JOB, SPARSE_ADVICE = (
     "the sparse contraction",
@@ -189,7 +190,8 @@ class Shrinking:
     def _run(self, order: np.ndarray, ratio: float, work: int, progress: Progress) -> None:
         def call() -> int:
             steps = 30 * (self.wiring.entries + len(self.graph.bonds) + self.work)
-            return advance.sized(steps)(self.graph, order, float(ratio), work, stop_flag())
+            run = advance.sized(steps, _STEP_NS)
+            return run(self.graph, order, float(ratio), work, stop_flag())
 
         while self.status != g.VANISHED:
             # A call ends when its pool is full, which bounds its time unless it only multiplies.
