@@ -7,10 +7,29 @@ import matplotlib
 import pytest
 
 import tn
+from tn.cli.kernel_samples import call_every_kernel
+from tn.runtime.jit import Kernel
+from tn.runtime.precompile import signatures_used
 
 matplotlib.use("Agg")
 # Small jobs are interpreted and the rest compiled, whatever the cache holds, in subprocesses too.
 os.environ["TN_EAGER_COMPILE"] = "1"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _tn_compile_makes_every_signature_that_the_tests_use():
+    yield
+    used = {
+        (value.address, signature)
+        for name, module in list(sys.modules.items())
+        if name.startswith("tn.")
+        for value in vars(module).values()
+        if isinstance(value, Kernel) and value._loaded is not None
+        for signature in value._loaded.signatures
+    }
+    sampled = signatures_used(call_every_kernel) if used else {}
+    made = {(kernel.address, own) for kernel, signatures in sampled.items() for own in signatures}
+    assert not used - made, "convert the arguments, or add a call to tn/cli/kernel_samples.py"
 
 
 @pytest.fixture(autouse=True)

@@ -268,3 +268,13 @@ def polynomial(args: Namespace) -> None:
     else:
         with opened(destination) as file:
             print(value.latex() if format == "latex" else value, file=file)
+
+
+def compile(_: Namespace) -> None:
+    """Compile all kernels now, so that no later call waits for that."""
+    from tn.cli.kernel_samples import call_every_kernel
+    from tn.runtime.precompile import fill_cache, signatures_used
+
+    kernels = signatures_used(call_every_kernel)
+    folder = fill_cache(kernels)
+    print(f"{len(kernels)} kernels are compiled, in {folder}")

@@ -151,4 +151,6 @@ def build_parser() -> argparse.ArgumentParser:
     add("--x", type=_values, metavar="VALUES", help="such as 1,1/2,3, with _ for one that stays")
     for name in ("--q", "--t"):
         add(name, type=_rate, help="such as 1/3, 0.3 or a symbol's name")
+
+    command(commands.compile)
     return parser

@@ -1,0 +1,23 @@
+"""Small calls that reach every kernel with every signature, from which `tn compile` learns them."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+import tn
+
+
+def call_every_kernel() -> None:
+    """These run interpreted, so keep them small. The tests name any signature that they miss."""
+    third = Fraction(1, 3)
+    tn.contract("ab,ba", [[1, 2], [3, 4]], [[1, 2], [3, 4]], method="sparse")
+    tn.weight("0123")  # In one call.
+    tn.weight("0123", fock_dim={(1, 2): 2, (1, 3): 2, (2, 3): 2})  # Line by line.
+    tn.weight("012" * 30)  # On a single line.
+    list(tn.steady_state((1,) * 5).classes())
+    tn.correlation((4,) * 4, {0: 1, 1: 2, 2: 0})  # By tableaux.
+    tn.correlation((1,) * 5, {0: 1, 1: 2, 3: 0}, t=third)  # From a table.
+    tn.correlation((4, 4, 4), {0: 1, 3: 2}, t=third)  # By banded operators.
+    tn.sample((1, 1, 1), 1, t=third)
+    tn.simulate((1, 1, 1), 10, frames=1, seed=0)
+    tn.truncation_study(tn.Sector((1, 1, 1)), method="sample", samples=2)
