@@ -214,7 +214,7 @@ def compare(
     max_memory : int or str, optional
         The budget in bytes, or a size such as ``"4GB"``. A method over it is skipped too.
     progbar : bool, optional
-        Show a progress bar. By default, long work shows one on a terminal.
+        Show a progress bar. By default, long work shows one on a terminal or in a notebook.
 
     Returns
     -------

@@ -268,7 +268,7 @@ class SteadyState(Mapping[Word, V]):
         format : {"text", "csv", "json", "latex"}, optional
             By default, the one that the path's suffix stands for, or text.
         progbar : bool, optional
-            Show a progress bar. By default, long work shows one on a terminal.
+            Show a progress bar. By default, long work shows one on a terminal or in a notebook.
 
         Examples
         --------
