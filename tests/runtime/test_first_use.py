@@ -194,4 +194,6 @@ def test_a_notebook_shows_bars(shell, watched, monkeypatch, capsys):
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
     with progress.Progress("counting", 2, None) as bar:
         bar.advance()
-    assert ("counting" in capsys.readouterr().err) == watched
+        progress.notify("a notice")
+    shown = capsys.readouterr().err
+    assert ("counting" in shown) == ("\ra notice\n" in shown) == watched

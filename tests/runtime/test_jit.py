@@ -25,8 +25,8 @@ def run(tmp_path):
 import sys
 sys.path.insert(0, {str(tmp_path)!r})
 sys.stderr = sys.stdout
-from tn.runtime import jit
-jit.is_watched = lambda: True
+from tn.runtime import progress
+progress.is_watched = lambda: True
 from sample import scaled
 print(scaled.sized(10**9)(3))
 """

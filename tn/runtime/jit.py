@@ -9,18 +9,18 @@ from __future__ import annotations
 
 import math
 import os
-import sys
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from operator import attrgetter
 from pickle import UnpicklingError
-from typing import Any, Generic, NoReturn, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NoReturn, ParamSpec, TypeVar
 
 from tn.runtime.libraries import load
 from tn.runtime.machine_code import INNER, Compilable, make_ready, signature_of
-from tn.runtime.progress import is_watched
+from tn.runtime.progress import notify
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -82,16 +82,22 @@ class Kernel(Compilable, Generic[P, R]):
         self._restartable = restartable
         self._loaded: Any = None
         self._is_stale = False
+        self._compiled_form = self._call_compiled  # Bound once, since `sized` is called often.
         self.__doc__ = function.__doc__
 
-    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
-        return self._interpreted(*args, **kwargs)
+    if TYPE_CHECKING:
+
+        def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R: ...
+
+    else:
+        # A method would add a frame to every call of a step, in the interpreter's inner loops.
+        __call__ = property(attrgetter("_interpreted"))
 
     def sized(self, steps: int, step_ns: int = _STEP_NS) -> Callable[P, R]:
         """Return the form to call for about `steps` steps, which take `step_ns` interpreted."""
         global _interpreter_allowance
         if self._loaded is not None:
-            return self._call_compiled
+            return self._compiled_form
         if steps > _interpreter_allowance:
             return partial(self._call_cheaper, steps * step_ns)
         patience = _LOAD_SECONDS + _interpreter_allowance * step_ns / 1e9
@@ -252,11 +258,9 @@ def _refuse_to_compile() -> NoReturn:
 
 def _announce() -> None:
     global _last_compiled
-    if time.monotonic() - _last_compiled > _SAME_WAIT_SECONDS and is_watched():
-        print(
+    if time.monotonic() - _last_compiled > _SAME_WAIT_SECONDS:
+        notify(
             "tn: compiling kernels, which later runs load from the cache "
-            "(`tn compile` does them all at once)",
-            file=sys.stderr,
-            flush=True,
+            "(`tn compile` does them all at once)"
         )
     _last_compiled = time.monotonic()

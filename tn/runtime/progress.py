@@ -20,6 +20,16 @@ def is_watched() -> bool:
     return in_notebook or sys.stderr.isatty()
 
 
+def notify(message: str) -> None:
+    """Tell whoever is watching, on a line of its own above any bar."""
+    if is_watched():
+        from tqdm import tqdm
+
+        # Any thread may get here, and Ctrl-C can leave tqdm's lock held.
+        tqdm.write(message, file=sys.stderr, nolock=True)
+        sys.stderr.flush()
+
+
 class Progress:
     """Count finished steps. With ``progbar=None`` a bar appears after a second, if watched."""
 
