@@ -78,3 +78,9 @@ def test_the_module_exits_with_the_commands_status(monkeypatch, capsys):
         runpy.run_module("tn", run_name="__main__")
     assert stop.value.code == 2
     assert "stray character 'x'" in capsys.readouterr().err
+
+
+def test_a_loop_of_links_is_a_file_error(tmp_path, capsys):
+    (tmp_path / "loop").symlink_to("loop")
+    assert main(["weight", "012", "--output", str(tmp_path / "loop")]) == 1
+    assert "symbolic links" in capsys.readouterr().err

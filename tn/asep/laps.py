@@ -243,7 +243,7 @@ class TruncatedRing:
             if basis is None:
                 start = self._with_random_rows(rows, count)
                 images, scale = self._images(start, gauge)
-                norm = max(norm, Fraction(np.linalg.norm(images[-1])) * scale)
+                norm = max(norm, Fraction(float(np.linalg.norm(images[-1]))) * scale)
                 basis = _orthonormal(images)
                 continue
             rows, scale = self._images(basis, gauge)

@@ -64,9 +64,6 @@ class FloatEncoding(Encoding):
     def stored(self, whole: int) -> Any:
         return rounded(whole)
 
-    def ratio(self, top: Any, bottom: Any) -> Any:
-        return top / bottom
-
     def ratios(self, rows: np.ndarray, bottom: Any) -> np.ndarray:
         return self.decode(rows) / bottom
 
