@@ -24,10 +24,11 @@ CALLS = {
     "1,000 sites, t = 0.999": chain(1000, (0.1, 0.2, 0.5, 0.7, 0.999)).density,
     "1,000 sites, reservoirs against the bias": chain(1000, (0.1, 0.1, 0.5, 0.5, 0.3)).density,
     "1,000 sites, αβ = γδ": chain(1000, (0.5, 0.5, 0.5, 0.5, 0.3)).density,
+    "1,000 sites, one of the second class": chain(1000, (1.0, 1.0, 0.1, 0.2, 0.3), 1).density,
     "the TASEP on 10,000 sites, maximal current": chain(10_000, (0.7, 0.8)).density,
     "the TASEP on 10,000 sites, coexistence": chain(10_000, (0.3, 0.3)).density,
     "200 sites, 20 of the second class": chain(200, (0.7, 0.8, 0.1, 0.2, 0.3), 20).density,
-    "the same at t = 0.99, where terms cancel": chain(200, (0.7, 0.8, 0.1, 0.2, 0.99), 20).density,
+    "the same at t = 0.99": chain(200, (0.7, 0.8, 0.1, 0.2, 0.99), 20).density,
     "every probability of 6 sites, five symbols": chain(
         6, sympy.symbols("a b c d t")
     ).probabilities,

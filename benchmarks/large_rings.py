@@ -19,12 +19,20 @@ FLOATS = [((k,) * 4, t) for k in (10, 100, 1000) for t in (0.3, 0.5)] + [((1000,
 ONE_IN_TEN = (10**5,) * 10
 CALLS = {
     "a float weight, 5 × 10, t = 0.3": partial(tn.asep.weight, shuffled((10,) * 5, 1), 0.3),
+    "a float weight, 4 × 25, t = 0.9": partial(tn.asep.log_weight, shuffled((25,) * 4, 1), 0.9),
+    "a float weight, (500, 1, 499), t = 0.99": partial(
+        tn.asep.log_weight, shuffled((500, 1, 499), 1), 0.99
+    ),
     "an exact weight, 4 × 8, t = 1/3": partial(tn.asep.weight, shuffled((8,) * 4, 1), THIRD),
     "an exact weight, 4 × 10, t = 1/3": partial(tn.asep.weight, shuffled((10,) * 4, 1), THIRD),
     "a sample of 10 × 100,000, t = 0.5": partial(tn.sample, ONE_IN_TEN, 1, t=0.5),
     "the same at t = 0.9999": partial(tn.sample, ONE_IN_TEN, 1, t=0.9999),
     "two sites of (333, 333, 334), t = 0.5": partial(tn.correlation, THOUSAND, {0: 1, 9: 2}, t=0.5),
     "the whole profile": partial(tn.correlation_profile, THOUSAND, 1, 2, t=0.5),
+    "the same at t = 0.999": partial(tn.correlation_profile, THOUSAND, 1, 2, t=0.999),
+    "the profile of (33, 33, 34), t = 0.97": partial(
+        tn.correlation_profile, (33, 33, 34), 0, 1, t=0.97
+    ),
     "two sites of 10 × 100, t = 0.5": partial(tn.correlation, (100,) * 10, {0: 3, 9: 6}, t=0.5),
     "the whole profile there": partial(tn.correlation_profile, (100,) * 10, 3, 6, t=0.5),
     "two sites of (450, 100, 450), t = 0.5": partial(
@@ -39,7 +47,13 @@ CALLS = {
     "four adjacent sites, 24 × 1": partial(tn.correlation, (1,) * 24, {0: 19, 1: 14, 2: 10, 3: 5}),
     **{
         f"the truncations of {m}, t = {t}": partial(tn.truncation_study, tn.Sector(m), t=t)
-        for m, t in [((33, 33, 34), 0), ((33, 33, 34), THIRD), (THOUSAND, 0), (THOUSAND, 0.5)]
+        for m, t in [
+            ((5, 5, 5), 0.5),
+            ((33, 33, 34), 0),
+            ((33, 33, 34), THIRD),
+            (THOUSAND, 0),
+            (THOUSAND, 0.5),
+        ]
     },
 }
 

@@ -82,7 +82,7 @@ def truncation_study(
     time_limit : float, optional
         Refuse work estimated at more seconds than this. By default a day; ``math.inf`` lifts it.
     progbar : bool, optional
-        Show a progress bar. By default, long work shows one on a terminal.
+        Show a progress bar. By default, long work shows one on a terminal or in a notebook.
 
     Returns
     -------

@@ -99,13 +99,13 @@ def weight(
     time_limit : float, optional
         Refuse work estimated at more seconds than this. By default a day; ``math.inf`` lifts it.
     progbar : bool, optional
-        Show a progress bar. By default, long work shows one on a terminal.
+        Show a progress bar. By default, long work shows one on a terminal or in a notebook.
 
     Returns
     -------
     Fraction, float or sympy.Expr
         Exact for an integer or a Fraction, a reduced rational function for a symbol, and within a
-        relative 1e-10 for a float.
+        relative 1e-10 for a float, or 1e-16 a site on over a million.
 
     Examples
     --------
@@ -185,7 +185,8 @@ def log_weight(
     Returns
     -------
     float
-        Within 1e-10, beside its own rounding. A truncation at t = 1 gives ``-inf``.
+        Within 1e-10, beside its own rounding, or 1e-16 a site on over a million. A truncation at
+        t = 1 gives ``-inf``.
 
     Examples
     --------
