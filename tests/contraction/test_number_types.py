@@ -13,7 +13,7 @@ import quimb.tensor as qtn
 import sympy
 
 import tn
-from tn.contraction.estimates import Estimator
+from tn.contraction.planning.estimates import Estimator
 
 X, Y = sympy.symbols("x y")
 U, V = flint.fmpz_mpoly_ctx.get(("u", "v")).gens()

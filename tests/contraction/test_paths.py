@@ -7,8 +7,8 @@ import pytest
 
 import lattices
 import tn
-from tn.contraction.bisection import Bisector
 from tn.contraction.operands import from_network
+from tn.contraction.planning.bisection import Bisector
 
 EQUATION = "ab,bc,ca->"
 ARRAYS = [np.array([[1, 1], [1, 0]])] * 3

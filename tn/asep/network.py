@@ -17,8 +17,8 @@ from tn.asep.rule import (
     generator,
     reflected,
 )
-from tn.contraction.paths import find_order
-from tn.contraction.schedule import schedule
+from tn.contraction.planning.paths import find_order
+from tn.contraction.planning.schedule import schedule
 from tn.contraction.tensors import Network
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory

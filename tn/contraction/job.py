@@ -10,14 +10,14 @@ import numpy as np
 
 from tn.arithmetic.entries import ExactEntries
 from tn.arithmetic.float_entries import RoundedEntries
-from tn.contraction.dense import ADVICE, JOB, Running, exactly, modularly
-from tn.contraction.estimates import DensePlan, Estimator, integer_bytes
 from tn.contraction.operands import Operands
-from tn.contraction.paths import Order
-from tn.contraction.polynomials import contract_polynomials
-from tn.contraction.rounding import Underflow, in_floats, require_finite
-from tn.contraction.routes import METHODS, Route, Router
-from tn.contraction.slices import sum_slices
+from tn.contraction.planning.estimates import DensePlan, Estimator, integer_bytes
+from tn.contraction.planning.paths import Order
+from tn.contraction.planning.routes import METHODS, Route, Router
+from tn.contraction.running.long_steps import ADVICE, JOB, Running, exactly, modularly
+from tn.contraction.running.polynomials import contract_polynomials
+from tn.contraction.running.rounding import Underflow, in_floats, require_finite
+from tn.contraction.running.slices import sum_slices
 from tn.contraction.sparse.residues import finish_modularly
 from tn.contraction.tensors import Network, Sparse
 from tn.runtime.budget import Budget

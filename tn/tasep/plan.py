@@ -12,7 +12,7 @@ import numpy as np
 from tn.contraction.job import Job
 from tn.contraction.lines.single import single_line_trace
 from tn.contraction.operands import is_network, read_operands
-from tn.contraction.report import NetworkPlan, network_plan
+from tn.contraction.planning.report import NetworkPlan, network_plan
 from tn.oracles.queues import counting_cost
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tn.arithmetic.primes import enough_primes, from_residues, long_primes
-from tn.contraction.dense import Running
+from tn.contraction.running.long_steps import Running
 from tn.contraction.sparse.graph import MODULUS_LIMIT
 from tn.contraction.sparse.shrinking import Shrinking, Wiring
 from tn.contraction.tensors import Network, Sparse

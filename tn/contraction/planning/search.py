@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from tn.contraction.bisection import MAX_TENSORS, Bisector
-from tn.contraction.estimates import DensePlan, Estimator
-from tn.contraction.paths import Lettered, Order, find_order, lettered
-from tn.contraction.schedule import Step, schedule
+from tn.contraction.planning.bisection import MAX_TENSORS, Bisector
+from tn.contraction.planning.estimates import DensePlan, Estimator
+from tn.contraction.planning.paths import Lettered, Order, find_order, lettered
+from tn.contraction.planning.schedule import Step, schedule
 from tn.contraction.tensors import Indices, Network
 from tn.runtime.budget import Budget
 

@@ -10,8 +10,8 @@ from fractions import Fraction
 import numpy as np
 
 from tn.arithmetic.float_entries import magnitudes, times_power_of_two
-from tn.contraction.dense import Running, Tensors, multiply
-from tn.contraction.schedule import Step
+from tn.contraction.planning.schedule import Step
+from tn.contraction.running.long_steps import Running, Tensors, multiply
 from tn.runtime.errors import TooLargeError
 
 # A product of two entries above the first cannot underflow, and one that does is below the second.

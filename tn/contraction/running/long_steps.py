@@ -15,8 +15,14 @@ import numpy as np
 
 from tn.arithmetic.lanes import EXACT_FLOAT
 from tn.arithmetic.primes import enough_primes, from_residues, primes_below, reduce_in_place
-from tn.contraction.estimates import integer_bytes, long_costs, peak_entries, prime_limit, size_of
-from tn.contraction.schedule import Step
+from tn.contraction.planning.estimates import (
+    integer_bytes,
+    long_costs,
+    peak_entries,
+    prime_limit,
+    size_of,
+)
+from tn.contraction.planning.schedule import Step
 from tn.contraction.tensors import largest
 from tn.runtime.budget import Budget
 from tn.runtime.progress import Progress

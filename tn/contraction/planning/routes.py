@@ -14,14 +14,15 @@ from typing import Any
 
 import numpy as np
 
-from tn.contraction.estimates import DensePlan, Estimator, pass_nanoseconds
-from tn.contraction.paths import Order, check_preset, find_order, is_default, is_preset
-from tn.contraction.schedule import linear_path
-from tn.contraction.search import Search
+from tn.contraction.planning.estimates import DensePlan, Estimator, pass_nanoseconds
+from tn.contraction.planning.paths import Order, check_preset, find_order, is_default, is_preset
+from tn.contraction.planning.schedule import linear_path
+from tn.contraction.planning.search import Search
+from tn.contraction.simplifying.structure import simplified
 from tn.contraction.sparse import graph
 from tn.contraction.sparse.residues import moduli_for
 from tn.contraction.sparse.shrinking import SPARSE_ADVICE, SPARSE_JOB, Shrinking, Wiring
-from tn.contraction.tensors import Network, Sparse, simplified
+from tn.contraction.tensors import Network, Sparse
 from tn.runtime.budget import Budget
 from tn.runtime.costs import SparseContraction
 from tn.runtime.errors import TooLargeError

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from tn.contraction.dense import Running, Tensors, python_integers
-from tn.contraction.estimates import DensePlan
-from tn.contraction.schedule import Step
+from tn.contraction.planning.estimates import DensePlan
+from tn.contraction.planning.schedule import Step
+from tn.contraction.running.long_steps import Running, Tensors, python_integers
 from tn.contraction.tensors import Indices, Network, Sparse, dense_form
 from tn.runtime.budget import Budget
 from tn.runtime.progress import Progress

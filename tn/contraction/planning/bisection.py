@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from tn.contraction.schedule import linear_path
+from tn.contraction.planning.schedule import linear_path
 from tn.contraction.tensors import Network
 
 MAX_TENSORS = 1500

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from tn.contraction.paths import Order
-from tn.contraction.schedule import Step, schedule
+from tn.contraction.planning.paths import Order
+from tn.contraction.planning.schedule import Step, schedule
 from tn.contraction.tensors import Indices, Network, Sparse, largest
 from tn.runtime.costs import DenseContraction, Polynomials
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from tn.arithmetic.integers import signed_digits
-from tn.contraction.dense import OBJECT_BLOCK, Running, Tensors, exactly, multiply
-from tn.contraction.estimates import DensePlan
-from tn.contraction.slices import sum_slices
+from tn.contraction.planning.estimates import DensePlan
+from tn.contraction.running.long_steps import OBJECT_BLOCK, Running, Tensors, exactly, multiply
+from tn.contraction.running.slices import sum_slices
 from tn.contraction.tensors import Network, Sparse, largest
 
 

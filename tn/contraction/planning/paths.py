@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tn.contraction.schedule import linear_path
+from tn.contraction.planning.schedule import linear_path
 from tn.contraction.tensors import Indices, Network
 from tn.runtime.errors import InputError, brief
 

@@ -1,0 +1,1 @@
+"""The third stage: taking the steps of a plan, in any arithmetic."""

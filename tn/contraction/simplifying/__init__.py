@@ -1,0 +1,1 @@
+"""The first stage: making a network smaller without changing its value."""
