@@ -39,7 +39,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 @pytest.fixture(autouse=True)
 def _interpret(monkeypatch):
-    monkeypatch.setattr(jit.Kernel, "sized", lambda kernel, steps: kernel)
+    monkeypatch.setattr(jit.Kernel, "sized", lambda kernel, *_: kernel)
 
 
 def counted(m):

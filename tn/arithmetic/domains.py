@@ -37,7 +37,7 @@ def as_ratio(number: Any) -> tuple[int, int]:
     if hasattr(number, "_mpf_"):
         sign, mantissa, exponent, _ = map(int, number._mpf_)
         return ((-1) ** sign * mantissa * Fraction(2) ** exponent).as_integer_ratio()
-    if isinstance(number, np.bool_):
+    if isinstance(number, np.bool_) or type(number).__name__ in ("nmod", "fmpz_mod"):
         return int(number), 1
     raise InputError(f"{brief(number)} is not a rational number")
 

@@ -126,7 +126,7 @@ def wide_way(
     twos_seen = np.cumsum(word == 2)
     band = holes - holes_seen + twos - twos_seen
     terms = int(((np.minimum(holes_seen, pairs) + 1.0) * (np.minimum(twos_seen, band) + 1)).sum())
-    nanoseconds = costs.AsepSum.call_ns + costs.AsepSum.wide_term_ns * terms
+    nanoseconds = costs.Bands.start_ns + costs.AsepSum.wide_term_ns * terms
     budget.require_time(nanoseconds, job, advice)
 
     def run() -> Fraction:

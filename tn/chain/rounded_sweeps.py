@@ -149,7 +149,7 @@ def _floats(entries: np.ndarray, kind: Any) -> np.ndarray:
         is_known = entry > 0 and has_digits(entry, limits.nmant + 4)
         if not (is_known and entry < largest) and not abs(entry) < negligible:
             raise Imprecise
-    if kind is np.float64:
+    if limits.bits == 64:
         return np.maximum(entries.astype(float), 0)
     values = np.array(list(map(to_long_double, entries.flat)))
     return np.maximum(values, 0).reshape(entries.shape)

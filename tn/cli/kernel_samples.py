@@ -5,9 +5,6 @@ from __future__ import annotations
 from fractions import Fraction
 
 import tn
-from tn.asep.wide import wide_way
-from tn.runtime.budget import Budget
-from tn.states.sector import basic_word
 
 
 def call_every_kernel() -> None:
@@ -21,7 +18,7 @@ def call_every_kernel() -> None:
     tn.correlation((4,) * 4, {0: 1, 1: 2, 2: 0})  # By tableaux.
     tn.correlation((1,) * 5, {0: 1, 1: 2, 3: 0}, t=third)  # From a table.
     tn.correlation((4, 4, 4), {0: 1, 3: 2}, t=third)  # By banded operators.
-    wide_way(*basic_word("012"), 1.0, Budget(), False).run()  # Only long rings choose this.
+    tn.asep.log_weight("012" * 4, third**3000)  # In floats with their own exponents.
     tn.sample((1, 1, 1), 1, t=third)
     tn.simulate((1, 1, 1), 10, frames=1, seed=0)
     tn.truncation_study(tn.Sector((1, 1, 1)), method="sample", samples=2)
