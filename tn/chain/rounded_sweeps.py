@@ -91,9 +91,10 @@ class FloatSweeps(Sweeps):
 
     def _tidy(self, entries: np.ndarray, exponent: int) -> Vector:
         entries += self._floor
-        power = int(np.frexp(entries.max(initial=0))[1])
-        if abs(power) < 16:
+        largest = entries.max(initial=0)
+        if 2.0**-16 <= largest < 2.0**15:
             return Vector(entries, exponent)
+        power = int(np.frexp(largest)[1])
         entries *= np.ldexp(self._kind(1), -power)
         return Vector(entries, exponent + power)
 

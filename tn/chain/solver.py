@@ -175,11 +175,11 @@ class Solver:
         def element(value: Any) -> Quotient:
             return ball(value), ball(1)
 
-        bases = [partial(self._basis, element)]
-        if frame is not None:
-            bases.insert(0, partial(orthogonal_basis, frame, self._sites, self._r, element))
         if job.in_floats and self._frame is not None and not self.dim:
-            yield from self._float_attempts(job, bases, bits, element)
+            yield from self._float_attempts(job, frame or self._frame, bits, element)
+        make: Callable[..., Basis] = partial(self._basis, element)
+        if frame is not None:
+            make = partial(orthogonal_basis, frame, self._sites, self._r, element)
         # In the orthogonal basis the first rows can inflate the radii by thousands of bits.
         tries = [(bits + self._sites // 2 * 3**k, True) for k in range(1 if frame else 30)]
         for own, proven in [*tries, *((int(bits * 1.5**k), False) for k in range(60) if frame)]:
@@ -189,26 +189,32 @@ class Solver:
                 self._long_spacing(job, own, bool(frame)),
                 BallSweeps if proven else MidpointSweeps,
             )
-            make = bases[0] if proven else partial(bases[0], radii=False)
-            yield _Attempt(own, proven, partial(self._in_balls, job, kind, make, spacing))
+            basis = make if proven else partial(make, radii=False)
+            yield _Attempt(own, proven, partial(self._in_balls, job, kind, basis, spacing))
 
     def _float_attempts(
-        self, job: Job, bases: list[partial[Basis]], bits: int, element: Element
+        self, job: Job, frame: Frame, bits: int, element: Element
     ) -> Iterator[_Attempt]:
         """Yield runs in every basis that may have no negative entry, in ever wider floats."""
         assert self._frame is not None
-        mirrored = self._frame.mirrored()
-        if mirrored.rates.beta != 0:
-            bases = [*bases, partial(monomial_basis, mirrored, self._sites, self._r, element)]
-        if self._frame.rates.t != 0 and (turned := self._orthogonal_frame(self._frame.turned())):
-            bases = [*bases, partial(orthogonal_basis, turned, self._sites, self._r, element)]
-        made = [cache(make) for make in bases]
+        turned = self._frame.turned() if frame.rates.t else None
+        choices: list[tuple[Callable[..., Basis], Frame | None]] = [
+            (orthogonal_basis, self._orthogonal_frame(self._frame)),
+            (monomial_basis, frame),
+            (monomial_basis, frame.mirrored() if frame.rates.alpha else None),
+            (orthogonal_basis, self._orthogonal_frame(turned)),
+        ]
+        bases = [
+            (cache(partial(make, own, self._sites, self._r, element)), make is orthogonal_basis)
+            for make, own in choices
+            if own is not None
+        ]
         for kind in float_kinds(self._sites):
             entry_bytes = np.dtype(kind).itemsize
             entry_ns = costs.Chain.float_entry_ns * (entry_bytes // 8) ** 3
-            for make, once in zip(bases, made, strict=True):
-                spacing = self._spacing(job, entry_ns, entry_bytes, make.func is orthogonal_basis)
-                yield _Attempt(bits, True, partial(self._in_floats, job, once, kind, spacing))
+            for basis, narrow in bases:
+                spacing = self._spacing(job, entry_ns, entry_bytes, narrow)
+                yield _Attempt(bits, True, partial(self._in_floats, job, basis, kind, spacing))
 
     def _in_floats(self, job: Job, make: Callable[[], Basis], kind: Any, spacing: int) -> Any:
         return self._run(job, FloatSweeps, positive_basis(make(), kind), spacing)
