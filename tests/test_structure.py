@@ -180,7 +180,8 @@ def test_the_analyses_and_the_command_name_no_process():
                 names.add(name)
         if names:
             naming.append(path.as_posix())
-    assert naming == ["analysis/processes.py"]
+    # The samples for `tn compile` are calls as a user would write them.
+    assert sorted(naming) == ["analysis/processes.py", "cli/kernel_samples.py"]
 
 
 def benchmarked_estimates():
