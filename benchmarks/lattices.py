@@ -74,3 +74,35 @@ def with_site_weights(ring, weights):
         for top in ring.select_tensors([f"SITE{site}", "TOP"]):
             top.modify(data=np.array([1, weight]))
     return ring
+
+
+def grid_model(n, edge):
+    """A hyper index for each point of an n × n grid, and this matrix on each edge."""
+    tensors = []
+    for y, x in np.ndindex(n, n):
+        for dx, dy in [(1, 0), (0, 1)]:
+            if x + dx < n and y + dy < n:
+                tensors.append(qtn.Tensor(edge, (f"s{x},{y}", f"s{x + dx},{y + dy}")))
+    return qtn.TensorNetwork(tensors)
+
+
+def hard_squares(n):
+    return grid_model(n, np.array([[1, 1], [1, 0]]))
+
+
+def colourings(n):
+    return grid_model(n, 1 - np.eye(3, dtype=int))
+
+
+def partial_tree(vertices, width, seed):
+    """The independent sets of a random k-tree that keeps half of its edges."""
+    rng = random.Random(seed)
+    edges = list(itertools.combinations(range(width + 1), 2))
+    cliques = list(itertools.combinations(range(width + 1), width))
+    for vertex in range(width + 1, vertices):
+        clique = rng.choice(cliques)
+        edges += [(other, vertex) for other in clique]
+        cliques += [(*rest, vertex) for rest in itertools.combinations(clique, width - 1)]
+    apart = np.array([[1, 1], [1, 0]])
+    kept = rng.sample(edges, len(edges) // 2)
+    return qtn.TensorNetwork([qtn.Tensor(apart, (f"v{a}", f"v{b}")) for a, b in kept])
