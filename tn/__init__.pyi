@@ -25,7 +25,8 @@ from .analysis.studies import Study as Study
 from .analysis.truncation import truncation_study as truncation_study
 from .chain.open_chain import OpenChain as OpenChain
 from .contraction.contract import contract as contract
-from .contraction.planning.report import NetworkPlan as NetworkPlan
+from .contraction.planning.optimizer import PathOptimizer as PathOptimizer
+from .contraction.report import NetworkPlan as NetworkPlan
 from .formats.reader import read_configurations as read_configurations
 from .runtime.errors import InputError as InputError
 from .runtime.errors import TooLargeError as TooLargeError

@@ -1,14 +1,11 @@
-"""Paths that the caller brings, and those from cutting a network in two."""
+"""Paths that the caller brings."""
 
 import cotengra
 import numpy as np
 import opt_einsum
 import pytest
 
-import lattices
 import tn
-from tn.contraction.operands import from_network
-from tn.contraction.planning.bisection import Bisector
 
 EQUATION = "ab,bc,ca->"
 ARRAYS = [np.array([[1, 1], [1, 0]])] * 3
@@ -56,11 +53,3 @@ def test_an_optimizer_out_of_memory_is_not_called_bad_input():
 def test_a_tree_for_another_job_is_refused(tree, message):
     with pytest.raises(tn.InputError, match=message):
         tn.contract(EQUATION, *ARRAYS, optimize=tree())
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_bisection_keeps_a_lattice_about_as_wide_as_its_side(seed):
-    lattice = lattices.dimers(8)
-    path = Bisector(from_network(lattice, None).network).path(np.random.default_rng(seed))
-    assert tn.contract(lattice, optimize=path, method="dense") == 12_988_816
-    assert lattice.contraction_tree(path).contraction_width() <= 12

@@ -15,13 +15,13 @@ import numpy as np
 from tn.arithmetic.domains import Domain, Terms, as_ratio, is_rational
 from tn.arithmetic.entries import Locator, cleared_terms, power_of_ten
 from tn.arithmetic.integers import quotient
-from tn.arithmetic.number_types.floating import rounded
 from tn.runtime.errors import InputError, brief
 
 # Below this size, no sum of one tensor's entries can overflow.
 _LARGEST_EXPONENT = 960
 # An entry is an exact fraction on the way, so its exponent is a length.
 _WIDEST_EXPONENT = 10**7
+_BEYOND_ANY_FLOAT = 2**16
 
 
 class _Unreadable(Exception):
@@ -37,7 +37,7 @@ class _Wide(NamedTuple):
 
 def times_power_of_two(values: np.ndarray, exponents: Any) -> np.ndarray:
     """Return real or complex values times 2**exponents, which is exact within a float's range."""
-    exponents = np.clip(exponents, -5000, 5000)
+    exponents = np.clip(exponents, -_BEYOND_ANY_FLOAT, _BEYOND_ANY_FLOAT)
     result = np.empty(values.shape, values.dtype)
     with np.errstate(over="ignore", under="ignore"):
         np.ldexp(values.real, exponents, out=result.real)
@@ -186,8 +186,8 @@ class RoundedEntries:
                 fault = "outside the range of a float, and so is the result"
                 raise self._refusal(position, exponents.argmax(), fault)
 
-    def exactly(self) -> tuple[list[Terms], Callable[[Any], complex]]:
-        """Return the same entries as integers, with i as a variable, and how to round a result."""
+    def exactly(self) -> tuple[list[Terms], Callable[[Any], tuple[Fraction, Fraction]]]:
+        """Return the entries as integers, with i as a variable, and how to read a result."""
         domain = Domain(max)
         parts = list(map(_real_and_imaginary, self._wide))
         graded = any(part[:, 1].any() for part in parts)
@@ -196,13 +196,12 @@ class RoundedEntries:
             for own in cleared_terms(domain, parts)
         ]
 
-        def result(value: Any) -> complex:
+        def result(value: Any) -> tuple[Fraction, Fraction]:
             parts = [0, 0]
             for power, coefficient in value.items() if isinstance(value, dict) else [(0, value)]:
                 parts[power % 2] += coefficient * (-1) ** (power // 2)
             real, imaginary = (quotient(part * self._factor, domain.denominator) for part in parts)
-            rounded(max(abs(real), abs(imaginary)))
-            return complex(real, imaginary) if self.dtype.kind == "c" else float(real)
+            return real, imaginary
 
         return terms, result
 

@@ -18,7 +18,7 @@ from tn.asep.rule import (
     reflected,
 )
 from tn.contraction.planning.paths import find_order
-from tn.contraction.planning.schedule import schedule
+from tn.contraction.planning.schedule import path_of_pairs, schedule
 from tn.contraction.tensors import Network
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory
@@ -122,8 +122,8 @@ def einsum_plan(network: TensorNetwork, optimize: Any, budget: Budget) -> tuple[
 
     inputs, sizes = [tensor.inds for tensor in network], network.ind_sizes()
     wiring = Network([], inputs, (), sizes)
-    path = find_order(optimize or "greedy", wiring, wiring).path
-    steps, _ = schedule(inputs, (), sizes, path)
+    pairs = find_order(optimize or "greedy", wiring, wiring).pairs
+    steps = schedule(inputs, (), sizes, pairs)
     boxed = network.arrays[0].dtype.hasobject
     largest = max(step.operand_size + step.result_size for step in steps)
     job, advice = "the ASEP's dense contraction", "use method='auto', or lower fock_dim"
@@ -147,7 +147,7 @@ def einsum_plan(network: TensorNetwork, optimize: Any, budget: Budget) -> tuple[
     symbols = {index: opt_einsum.get_symbol(number) for number, index in enumerate(sizes)}
     equation = ",".join("".join(map(symbols.__getitem__, indices)) for indices in inputs) + "->"
     shapes = [tensor.shape for tensor in network]
-    path = [tuple(group) for group in path]
+    path = path_of_pairs(pairs, len(inputs))
     return opt_einsum.contract_expression(equation, *shapes, optimize=path), nanoseconds
 
 

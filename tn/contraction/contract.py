@@ -5,9 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from tn.contraction.job import Job
 from tn.contraction.operands import read_operands
+from tn.contraction.report import resolved
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.errors import InputError, brief
 
 
 def contract(
@@ -18,6 +22,7 @@ def contract(
     optimize: Any = "auto",
     modulus: int | None = None,
     dtype: Any = None,
+    strip_exponent: bool = False,
     executor: Any = None,
     max_memory: MaxMemory = None,
     time_limit: TimeLimit = None,
@@ -38,11 +43,15 @@ def contract(
     method : {"auto", "sparse", "dense"}, optional
         Whether steps work on nonzero entries or on whole arrays. ``"auto"`` mixes them by cost.
     optimize : optional
-        A preset, path, optimizer or contraction tree of NumPy, opt_einsum or cotengra.
+        What `plan` has returned for the same indices and shapes, a `PathOptimizer`, or a preset,
+        path, optimizer or contraction tree of NumPy, opt_einsum or cotengra.
     modulus : int, optional
         Give the result modulo this number, which need not be prime.
     dtype : {float, complex}, optional
         Accept any floats, and give the result in floating point.
+    strip_exponent : bool, optional
+        With `dtype`, return (mantissa, exponent) for mantissa × 10**exponent, which has no limit of
+        size. The exponent is a whole float, and the largest mantissa is from 1 to 10 in size.
     executor : concurrent.futures.Executor or distributed.Client, optional
         Where the slices, or else the primes, run.
     max_memory : int or str, optional
@@ -64,6 +73,8 @@ def contract(
     13835058055282163712
     >>> tn.contract(tn.ring_network("0123"))
     9
+    >>> tn.contract("i,i", [1e300, 1e300], [2e300, 3e300], dtype=float, strip_exponent=True)
+    (5.0..., 600.0)
     >>> import sympy
     >>> x = sympy.Symbol("x")
     >>> tn.contract("ij,ji", *[[[1, x], [x, 1 / x]]] * 2)
@@ -71,5 +82,23 @@ def contract(
     """
     operands = read_operands(network, arrays, output_inds)
     budget = Budget(max_memory, time_limit, executor)
-    result = Job(operands, budget, progbar, method, optimize, modulus, dtype, executor).result()
+    optimize = resolved(optimize, operands.network)
+    check_stripping(strip_exponent, dtype)
+    job = Job(operands, budget, progbar, method, optimize, modulus, dtype, executor)
+    if strip_exponent:
+        mantissas, exponent = job.stripped_result()
+        return _plain(mantissas), exponent
+    return _plain(job.result())
+
+
+def check_stripping(strip_exponent: object, dtype: object) -> None:
+    if strip_exponent not in (True, False):
+        raise InputError(f"strip_exponent must be True or False, not {brief(strip_exponent)}")
+    if strip_exponent and dtype is None:
+        raise InputError(
+            "strip_exponent=True needs dtype=float or complex; an exact result has no limit of size"
+        )
+
+
+def _plain(result: np.ndarray) -> Any:
     return result if result.ndim else result.item()

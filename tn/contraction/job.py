@@ -3,41 +3,39 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property, partial
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from tn.arithmetic.entries import ExactEntries
 from tn.arithmetic.float_entries import RoundedEntries
+from tn.arithmetic.float_results import WideResult
 from tn.contraction.operands import Operands
-from tn.contraction.planning.estimates import DensePlan, Estimator, integer_bytes
+from tn.contraction.planning.estimates import Estimator, integer_bytes
 from tn.contraction.planning.paths import Order
-from tn.contraction.planning.routes import METHODS, Route, Router
-from tn.contraction.running.long_steps import ADVICE, JOB, Running, exactly, modularly
-from tn.contraction.running.polynomials import contract_polynomials
-from tn.contraction.running.rounding import Underflow, in_floats, require_finite
-from tn.contraction.running.slices import sum_slices
-from tn.contraction.sparse.residues import finish_modularly
+from tn.contraction.planning.routes import METHODS, Options, Planner, Route
+from tn.contraction.running.integers import Integers
+from tn.contraction.running.interface import ADVICE, JOB, Running, Tally
+from tn.contraction.running.polynomials import run_on_polynomials
+from tn.contraction.running.run import run, run_on_floats, run_on_integers
 from tn.contraction.tensors import Network, Sparse
 from tn.runtime.budget import Budget
-from tn.runtime.costs import SparseContraction
 from tn.runtime.errors import InputError, TooLargeError, choice
+from tn.runtime.magnitudes import readable
 from tn.runtime.progress import Progress
 from tn.runtime.workers import check_executor
 
-
-def route_cost(route: Route) -> tuple[float, int]:
-    """Estimate the nanoseconds and bytes of what is left."""
-    if route.plan is not None:
-        return route.plan.nanoseconds, route.plan.nbytes
-    assert route.first_run is not None
-    runs = len(route.moduli) - 1
-    return runs * route.first_run.work * SparseContraction.row_ns, route.first_run.nbytes
+# NumPy's limit. Before version 2 it was half of that.
+_MOST_AXES = 64 if np.lib.NumpyVersion(np.__version__) >= "2.0.0" else 32
 
 
-def _products(plan: DensePlan) -> int:
-    return plan.slices * sum(step.products for step in plan.steps)
+def require(route: Route, budget: Budget) -> None:
+    """Refuse a route of dense steps, or of runs modulo primes, that is over the budget."""
+    budget.require_time(route.nanoseconds, JOB, ADVICE)
+    budget.require(route.nbytes, JOB, ADVICE)
 
 
 def _without_zeros(network: Network) -> Network:
@@ -66,116 +64,140 @@ class Job:
         executor: Any = None,
     ) -> None:
         check_executor(executor)
-        self._operands, self._budget, self._progbar = operands, budget, progbar
-        self._method, self._optimize = choice(method, "method", METHODS), optimize
-        self._executor, self._modulus = executor, 0
+        self._operands = operands
+        self._budget = budget
+        self._progbar = progbar
+        self._executor = executor
+        self._options = Options(choice(method, "method", METHODS), optimize, budget)
         self._floats: RoundedEntries | None = None
+        arrays = operands.entries
         if dtype is None:
-            self._entries = ExactEntries(
-                operands.entries, operands.exponent, modulus, operands.locate
-            )
+            self._entries = ExactEntries(arrays, operands.exponent, modulus, operands.locate)
             self._network = operands.with_entries(self._entries.tensors, self._entries.factor)
-            self._modulus = self._entries.modulus
+            self._options = self._options._replace(modulus=self._entries.modulus)
         elif modulus is not None:
             raise InputError("modulus= is exact, so it does not go with dtype=")
         else:
-            self._floats = RoundedEntries(
-                operands.entries, operands.exponent, dtype, operands.locate
-            )
+            self._floats = RoundedEntries(arrays, operands.exponent, dtype, operands.locate)
             self._network = operands.with_entries(self._floats.tensors)
 
     @cached_property
     def _floats_exactly(self) -> tuple[Network, Any]:
         assert self._floats is not None
-        terms, rounded = self._floats.exactly()
-        return self._operands.with_entries(terms), rounded
+        terms, parts_of = self._floats.exactly()
+        return self._operands.with_entries(terms), parts_of
 
-    def route(self, exact: bool = False, **options: Any) -> Route:
-        """Choose the route. Floats take an exact one if that is cheaper, or if told to."""
-        if self._floats is not None and not self._floats.fits:
-            exact = True
-        network = self._floats_exactly[0] if exact else self._network
-        plain, optimize = _without_zeros(network), self._optimize
-        rounding = self._floats is not None and not exact and plain is network
-        with Progress("sparse steps and paths", 0, self._progbar) as progress:
-            return Router(
-                plain,
-                self._method,
-                optimize if plain is network else None,
-                self._budget,
-                progress,
-                self._modulus,
-                (lambda: self._floats_exactly[0]) if rounding else None,
-                **options,
-            ).choose()
+    def routes(self, patience: float | None = None, exactly: bool = False) -> Iterator[Route]:
+        """Yield the planner's routes. Those of floats may be exact, and are if told to be."""
+        network = self._network
+        exact = None
+        if self._floats is not None and (exactly or not self._floats.fits):
+            network = self._floats_exactly[0]
+        elif self._floats is not None:
+            exact = lambda: self._floats_exactly[0]  # noqa: E731
+        options = self._options._replace(patience=patience)
+        if (plain := _without_zeros(network)) is not network:
+            options = options._replace(optimize=None)
+            exact = None
+        with Progress("planning", 0, self._progbar) as progress:
+            yield from Planner(plain, options, progress, exact).routes()
 
-    def require(self, route: Route) -> None:
-        nanoseconds, nbytes = route_cost(route)
-        self._budget.require_time(nanoseconds, JOB, ADVICE)
-        self._budget.require(nbytes, JOB, ADVICE)
+    def attempt(self, route: Route, tally: Tally, nanoseconds: float = math.inf) -> Any:
+        """Take a route's steps, unless they go over the budget, its allowance or `nanoseconds`."""
+        if route.passes is None:
+            require(route, self._budget)
+        if route.plan is None:
+            route = self._after_all_primes(route)
+        assert route.plan is not None
+        if route.allowance is not None and not route.is_paced:
+            nanoseconds = min(nanoseconds, route.allowance)
+        with (
+            Progress("contracting", route.plan.products, self._progbar) as progress,
+            self._budget.at_most(nanoseconds),
+        ):
+            running = Running(self._budget, progress, self._executor, tally)
+            if self._floats is None:
+                return self._entries.results(self._integers(route, running))
+            if route.rounds:
+                return run_on_floats(route, self._floats, running)
+            values = self._integers(route, running)
+        entries = list(map(self._floats_exactly[1], values.flat))
+        return WideResult.of_fractions(entries, values.shape, self._floats.dtype)
 
-    def _integers(self, route: Route) -> np.ndarray:
+    def _after_all_primes(self, route: Route) -> Route:
+        assert route.merging is not None
+        with Progress("primes", len(route.merging.moduli) - 1, self._progbar) as progress:
+            network = route.merging.result(progress, self._executor)
+        return Route(network, Estimator(network).plan(Order([])))
+
+    def _integers(self, route: Route, running: Running) -> np.ndarray:
         """Return the contraction of a route's exact network, without the axes of size 1."""
-        network, plan = route.network, route.plan
-        if plan is None:
-            assert route.first_run is not None
-            with Progress("primes", len(route.moduli) - 1, self._progbar) as progress:
-                running = Running(self._budget, progress, self._executor)
-                network = finish_modularly(route.first_run, route.moduli, running)
-            plan = Estimator(network).plan(Order([]))
-        factor = network.factor
-        with Progress("contracting", _products(plan), self._progbar) as progress:
-            running = Running(self._budget, progress, self._executor)
-            if network.graded:
-                values = contract_polynomials(network, plan, running)
-                for terms in values.flat if factor != 1 else ():
-                    terms.update({power: factor * c for power, c in terms.items()})
-                return values
-            arithmetic = partial(modularly, modulus=self._modulus) if self._modulus else exactly
-            values = sum_slices(network, plan, arithmetic, running)
-        return np.asarray(values * factor, object) if factor != 1 else values
+        factor = route.network.factor
+        if not route.network.graded:
+            values = run_on_integers(route, self._options.modulus, running)
+            return np.asarray(values * factor, object) if factor != 1 else values
+        values = run_on_polynomials(route, running)
+        if factor != 1:
+            for terms in values.flat:
+                terms.update({power: factor * value for power, value in terms.items()})
+        return values
 
-    def _in_floats(self, route: Route, floats: RoundedEntries) -> np.ndarray:
-        if route.rounds and route.plan is not None:
-            arithmetic = partial(in_floats, scale=floats.scale)
-            try:
-                with Progress("contracting", _products(route.plan), self._progbar) as progress:
-                    running = Running(self._budget, progress, self._executor)
-                    values = sum_slices(
-                        route.network, route.plan, arithmetic, running, floats.dtype
-                    )
-                return require_finite(values)
-            except Underflow:
-                self.require(route := self.route(exact=True))
-        values = self._integers(route)
-        rounded = list(map(self._floats_exactly[1], values.flat))
-        return np.array(rounded, floats.dtype).reshape(values.shape)
+    def _by_first_route(self, exactly: bool = False) -> Any:
+        for route in self.routes(exactly=exactly):
+            if route.allowance is None:
+                break
+            with suppress(TooLargeError):
+                return self.attempt(route, Tally())
+        return self.attempt(route, Tally())
+
+    def require_room_for_result(self) -> None:
+        shape = self._network.shape
+        if len(shape) > _MOST_AXES:
+            raise TooLargeError(
+                f"the result has {len(shape)} axes, and a NumPy array at most {_MOST_AXES}; "
+                f"sum over more indices, with output_inds= or after '->'"
+            )
+        entries = math.prod(shape)
+        entry_bytes = integer_bytes(0) + 16 if self._floats is None else 48
+        advice = (
+            f"it has {readable(entries)} entries on {len(shape)} open indices, and no order of "
+            f"steps changes that; sum over more of them, with output_inds= or after '->'"
+        )
+        self._budget.require(entries * entry_bytes, "the result", advice)
+
+    def _shaped(self, values: np.ndarray) -> np.ndarray:
+        shape = self._network.shape
+        return values.reshape(shape) if 0 not in shape else np.empty(shape, values.dtype)
+
+    def _wide_result(self) -> WideResult:
+        self.require_room_for_result()
+        return self._by_first_route() or self._by_first_route(exactly=True)
 
     def result(self) -> np.ndarray:
-        shape = self._network.shape
-        entry_bytes = integer_bytes(0) + 16 if self._floats is None else 16
-        self._budget.require(math.prod(shape) * entry_bytes, "the result", ADVICE)
-        self.require(route := self.route())
         if self._floats is None:
-            values = self._entries.results(self._integers(route))
-        else:
-            try:
-                values = self._in_floats(route, self._floats)
-            except TooLargeError:
-                self._floats.require_small_entries()
-                raise
-        # One operand may have come through untouched, and the caller's array must stay its own.
-        values = values.copy() if len(self._network.tensors) == 1 else values
-        return values.reshape(shape) if 0 not in shape else np.empty(shape, values.dtype)
+            self.require_room_for_result()
+            values = self._by_first_route()
+            # One operand may have come through untouched, and the caller's array must stay its own.
+            return self._shaped(values.copy() if len(self._network.tensors) == 1 else values)
+        wide = self._wide_result()
+        try:
+            return self._shaped(wide.floats())
+        except TooLargeError:
+            self._floats.require_small_entries()
+            raise
+
+    def stripped_result(self) -> tuple[np.ndarray, float]:
+        """Return mantissas, and the power of ten that multiplies them."""
+        mantissas, exponent = self._wide_result().stripped()
+        return self._shaped(mantissas), exponent
 
 
 def contract_integers(network: Network, optimize: Any, budget: Budget, progbar: bool | None) -> Any:
     """Return the contraction of integer arrays by dense steps, as exact floats or as integers."""
-    with Progress("contracting", 0, False) as silent:
-        route = Router(_without_zeros(network), "dense", optimize, budget, silent).choose()
+    options = Options("dense", optimize, budget)
+    (route,) = Planner(_without_zeros(network), options, Progress("", 0, False)).routes()
+    require(route, budget)
     assert route.plan is not None
-    budget.require_time(route.plan.nanoseconds, JOB, ADVICE)
-    budget.require(route.plan.nbytes, JOB, ADVICE)
-    with Progress("contracting", _products(route.plan), progbar) as progress:
-        dtype = np.int64 if network.output and not route.plan.order.sliced else object
-        return sum_slices(route.network, route.plan, exactly, Running(budget, progress), dtype)
+    with Progress("contracting", route.plan.products, progbar) as progress:
+        parts = run(route, Integers(), Running(budget, progress))
+    return parts.assembled(route.network, lambda values: values.array)

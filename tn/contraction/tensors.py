@@ -100,7 +100,7 @@ def dense_form(tensor: Tensor) -> np.ndarray:
 
 
 def summable(values: np.ndarray) -> np.ndarray:
-    if values.dtype.kind in "fc":
+    if values.dtype.kind in "fcO":
         return values
     return values.astype(np.int64 if largest(values) * values.size < 2**63 else object, copy=False)
 

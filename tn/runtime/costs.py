@@ -6,9 +6,10 @@ and ``python benchmarks/costs.py`` prints each estimate beside a measurement.
 
 
 class DenseContraction:
-    step_ns = 20_000
-    entry_ns = 5  # Of an operand or a result: transposing and reducing it.
+    step_ns = 12_000
+    entry_ns = 2  # Of an operand or a result: transposing and reducing it.
     products_per_ns = 20
+    long_float_ratio = 20
     conversion_ns, conversion_bits_per_ns = 50, 30  # Between a Python integer and one residue.
     object_product_ns, object_bits_per_ns = 50, 10
     long_product_bits_per_ns = 75  # To the power 1.6, as in Karatsuba's method.
@@ -16,13 +17,37 @@ class DenseContraction:
 
 
 class SparseContraction:
-    tensor_ns, row_ns = 60_000, 50
+    """The sparse steps that merge proportional slices."""
+
+    tensor_ns = 60_000
+    row_ns = 25
+
+
+class Rows:
+    """A sparse step of a plan. A row is one of an operand, and a product makes or finds one."""
+
+    step_ns = 120_000
+    row_ns = 6
+    product_ns = 14
+    limb_ns = 2
+    float_ns = 8
+    converted_entry_ns = 2  # Of a dense tensor whose rows are listed, or the other way round.
+    field_ns = 2  # One coordinate of one such row.
+    matched_row_bytes = 40
+
+
+class PathSearch:
+    tensor_ns = 20_000  # For a first tree.
+    move_ns = 100
+    round_ns = 1_000_000
+    round_node_ns = 10_000
 
 
 class Polynomials:
     """Dense steps on FLINT's polynomials."""
 
     product_ns, term_pair_ns = 700, 15
+    digit_ns = 300  # Reading a coefficient off a long integer.
     entry_bytes, term_bytes = 120, 40
     expression_bytes = 600  # A term in SymPy.
 

@@ -7,14 +7,18 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from tn.arithmetic.lanes import PRIME_BITS, PRIME_LIMIT
 from tn.contraction.planning.paths import Order
 from tn.contraction.planning.schedule import Step, schedule
-from tn.contraction.tensors import Indices, Network, Sparse, largest
+from tn.contraction.tensors import Network, Sparse, largest
 from tn.runtime.costs import DenseContraction, Polynomials
 
 # One pass that is quicker than this is not worth a look at the entries.
 _NEGLIGIBLE_NANOSECONDS = 300_000
 _SAMPLED_ENTRIES = 500
+_MOST_DIGITS = 10**30
+# Conservation laws leave far more nonzero terms than zeros at random would.
+_LEAST_SHARE_OF_BITS = 0.15
 
 
 class DensePlan(NamedTuple):
@@ -22,12 +26,15 @@ class DensePlan(NamedTuple):
 
     order: Order
     steps: list[Step]
-    indices: Indices
     slices: int
     passes: int
     nanoseconds: float
     nbytes: int
     boxed: bool = False
+
+    @property
+    def products(self) -> int:
+        return self.slices * sum(step.products for step in self.steps)
 
 
 class Size(NamedTuple):
@@ -38,10 +45,15 @@ class Size(NamedTuple):
     signed: bool
 
 
+def step_nanoseconds(step: Step) -> int:
+    """Estimate a dense step in floats."""
+    entries = step.operand_size + step.result_size
+    products = step.products // DenseContraction.products_per_ns
+    return DenseContraction.step_ns + DenseContraction.entry_ns * entries + products
+
+
 def pass_nanoseconds(steps: Sequence[Step]) -> int:
-    entries = sum(step.operand_size + step.result_size for step in steps)
-    products = sum(step.products for step in steps) // DenseContraction.products_per_ns
-    return DenseContraction.step_ns * len(steps) + DenseContraction.entry_ns * entries + products
+    return sum(map(step_nanoseconds, steps))
 
 
 def peak_entries(steps: Sequence[Step]) -> int:
@@ -86,8 +98,9 @@ def long_costs(
 
 def size_of(tensor: Any) -> Size:
     values = tensor.values if isinstance(tensor, Sparse) else tensor
-    sample = values.flat[:: max(1, values.size // _SAMPLED_ENTRIES) | 1].tolist() or [0]
-    most = largest(values) if len(sample) < values.size else max(1, *map(abs, sample))
+    every = values.size // _SAMPLED_ENTRIES | 1
+    sample = (values.flat[::every] if every > 1 else values.ravel()).tolist() or [0]
+    most = largest(values) if len(sample) < values.size else max(1, max(sample), -min(sample))
     share = math.log2(max(1, values.size)) - math.log2(math.prod(tensor.shape))
     total = sum(map(abs, sample))
     mean = math.log2(total) - math.log2(len(sample)) if total else -math.log2(max(1, values.size))
@@ -118,21 +131,42 @@ class Estimator:
     """The costs of one simplified network's orders, exactly or in the given arithmetic."""
 
     def __init__(self, network: Network, modulus: int = 0, rounding: bool = False) -> None:
-        self.network, self._modulus, self._rounding = network, modulus, rounding
+        self.network = network
+        self._modulus = modulus
+        self._rounding = rounding
 
     @cached_property
     def _sizes(self) -> list[Size]:
         return list(map(size_of, self.network.tensors))
 
-    def _integer_cost(self, steps: list[Step], digits: int = 1) -> tuple[int, float, int]:
+    @cached_property
+    def _is_boxed(self) -> bool:
+        """Whether any given entry may be longer than a machine integer."""
+        entries = (t.values if isinstance(t, Sparse) else t for t in self.network.tensors)
+        return any(own.dtype.hasobject for own in entries)
+
+    def likely_passes(self) -> float:
+        """Estimate, whatever the order, how many passes in floats the numbers are worth."""
+        if self._rounding or 0 < self._modulus < PRIME_LIMIT:
+            return 1
+        bits = sum(size.typical for size in self._sizes)
+        all_terms = sum(map(math.log2, self.network.sizes.values()))
+        bits = max(bits + all_terms, _LEAST_SHARE_OF_BITS * all_terms)
+        if self._modulus:
+            bits = min(bits, 8 * self._modulus.bit_length())
+        digits = 1 + min(sum(self.network.degrees), _MOST_DIGITS)
+        return max(1, digits * max(bits, 8) / PRIME_BITS) if digits > 1 or bits > 53 else 1
+
+    def _integer_cost(self, steps: list[Step], slices: int, digits: int) -> tuple[int, float, int]:
         """Return the passes, nanoseconds and bytes of one slice, with numbers `digits` as long."""
-        once, peak = min(pass_nanoseconds(steps), 10**200), peak_entries(steps)
+        once = min(pass_nanoseconds(steps), 10**200)
+        peak = peak_entries(steps)
         if self._rounding:
-            return 1, 2 * once, 24 * peak
-        if digits == 1 and (
-            once < _NEGLIGIBLE_NANOSECONDS or 0 < self._modulus < prime_limit(steps)
-        ):
-            return 1, once, (16 if self._modulus else 8) * peak
+            return 1, once, 16 * peak
+        if digits == 1 and 0 < self._modulus < prime_limit(steps):
+            return 1, 2 * once, 16 * peak
+        if digits == 1 and slices * once < _NEGLIGIBLE_NANOSECONDS and not self._is_boxed:
+            return 1, once, 8 * peak
         long, bits, likely = forecast(steps, self._sizes)
         if digits > 1 and steps:
             top = digits * (max(0, likely) + 8)
@@ -143,11 +177,15 @@ class Estimator:
             bits[-1] = min(bits[-1], (3 * max(likely, 53) + bits[-1]) / 4 + 20)
         if not long or once == 10**200:
             return 1, once, 8 * peak
-        passes, modular, python = long_costs(long, bits, 0)
-        outputs, widest = long[-1].result_size, max(step.result_size for step in long)
+        boxed = self._is_boxed * sum(
+            step.operand_size for step in long if step.left < len(self._sizes)
+        )
+        passes, modular, python = long_costs(long, bits, boxed)
+        outputs = long[-1].result_size
         if modular < python:
             nbytes = 16 * (peak + outputs * passes) + 3 * outputs * integer_bytes(bits[-1])
         else:
+            widest = max(step.result_size for step in long)
             nbytes = integer_bytes(0) * peak + 2 * widest * integer_bytes(bits[-1])
         return passes, once + min(modular, python), nbytes
 
@@ -167,27 +205,38 @@ class Estimator:
             Polynomials.term_bytes * most
         )
 
-    def plan(self, order: Order, scheduled: tuple[list[Step], Indices] | None = None) -> DensePlan:
-        network, cut = self.network, set(order.sliced)
-        inputs = (
-            [tuple(i for i in term if i not in cut) for term in network.inputs]
-            if cut
-            else network.inputs
+    def _packing_cost(self, digits: int) -> float:
+        """Estimate writing each term as one long integer, and reading the result's digits."""
+        pairs = zip(self.network.tensors, self.network.degrees, strict=True)
+        written = sum(len(tensor.values) * min(degree, _MOST_DIGITS) for tensor, degree in pairs)
+        return float(
+            written + Polynomials.digit_ns * digits * min(math.prod(self.network.shape), 10**100)
         )
-        output = tuple(index for index in network.output if index not in cut)
-        steps, indices = scheduled or schedule(inputs, output, network.sizes, order.path)
-        slices = math.prod(network.sizes[index] for index in cut)
-        digits, boxed = 1 + min(sum(network.degrees), 10**30), False
-        passes, nanoseconds, nbytes = self._integer_cost(steps, digits)
-        if network.graded and (other := self._boxed_cost(steps))[0] < nanoseconds:
-            passes, (nanoseconds, nbytes), boxed = 1, other, True
+
+    def plan(self, order: Order, steps: list[Step] | None = None) -> DensePlan:
+        network = self.network
+        cut = set(order.sliced)
+        inputs = network.inputs
         if cut:
-            nanoseconds += DenseContraction.step_ns * len(inputs)
+            inputs = [tuple(index for index in term if index not in cut) for term in inputs]
+        if steps is None:
+            output = tuple(index for index in network.output if index not in cut)
+            steps = schedule(inputs, output, network.sizes, order.pairs)
+        slices = math.prod(network.sizes[index] for index in cut)
+        digits = 1 + min(sum(network.degrees), _MOST_DIGITS)
+        passes, nanoseconds, nbytes = self._integer_cost(steps, slices, digits)
+        boxed = False
+        if network.graded:
+            nanoseconds += self._packing_cost(digits)
+            if (other := self._boxed_cost(steps))[0] < nanoseconds:
+                passes = 1
+                nanoseconds, nbytes = other
+                boxed = True
         pairs = zip(network.tensors, inputs, strict=True)
         filled = [term for tensor, term in pairs if isinstance(tensor, Sparse) or not steps]
         nbytes += 8 * sum(math.prod(map(network.sizes.__getitem__, term)) for term in filled)
-        nbytes += (
-            bool(cut) * math.prod(network.shape) * (16 if self._rounding else integer_bytes(0) + 8)
-        )
+        if cut:
+            nanoseconds += DenseContraction.step_ns * len(inputs)
+            nbytes += math.prod(network.shape) * (16 if self._rounding else integer_bytes(0) + 8)
         total = min(nanoseconds, 1e150) * min(slices, 1e150)
-        return DensePlan(order, steps, indices, slices, passes, total, nbytes, boxed)
+        return DensePlan(order, steps, slices, passes, total, nbytes, boxed)

@@ -1,4 +1,4 @@
-"""Every form of `optimize` that NumPy, opt_einsum and cotengra document, as a path and slices."""
+"""Every form of `optimize` that NumPy, opt_einsum and cotengra document, as pairs and slices."""
 
 from __future__ import annotations
 
@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tn.contraction.planning.schedule import linear_path
+from tn.contraction.planning.schedule import Pairs, pairs_of_path
 from tn.contraction.tensors import Indices, Network
 from tn.runtime.errors import InputError, brief
 
 
 class Order(NamedTuple):
-    """A path in opt_einsum's linear format, and the indices to slice."""
+    """The pairs to join, and the indices to slice."""
 
-    path: Sequence[Sequence[int]]
+    pairs: Pairs
     sliced: Indices = ()
 
 
@@ -31,8 +31,9 @@ class Lettered(NamedTuple):
     sizes: dict[str, int]
     names: dict[str, Hashable]
 
-    def order(self, tree: Any) -> Order:
-        return Order(tree.get_path(), tuple(self.names[letter] for letter in tree.sliced_inds))
+
+def _of_path(path: Any, network: Network, sliced: Indices = ()) -> Order:
+    return Order(pairs_of_path(path, len(network.inputs)), sliced)
 
 
 def lettered(network: Network) -> Lettered:
@@ -81,7 +82,7 @@ def _of_tree(tree: Any, given: Network, network: Network) -> Order:
     if any(cut.project is not None for cut in tree.sliced_inds.values()):
         raise InputError("the tree projects an index onto one value; select that in the network")
     sliced = {index: None for own in names.values() for index in own if index in network.sizes}
-    return Order(tree.get_path(), tuple(sliced))
+    return _of_path(tree.get_path(), given, tuple(sliced))
 
 
 def _of_edges(edges: Sequence[Hashable], given: Network) -> Order:
@@ -100,24 +101,23 @@ def _of_edges(edges: Sequence[Hashable], given: Network) -> Order:
             raise InputError(f"the path names the index {brief(edge)}, which is on no operand")
         join([number for number, indices in held.items() if edge in indices])
     join(list(held))
-    return Order(linear_path(pairs, len(given.inputs)))
+    return Order(pairs)
 
 
 def _searched(optimizer: Any, network: Network, memory_limit: Any) -> Order:
     problem = lettered(network)
     if hasattr(optimizer, "search"):  # Only cotengra's tree has the slices.
         tree = optimizer.search(*problem[:3])
-        return (
-            _of_tree(tree, network, network)
-            if len(network.inputs) != tree.N
-            else problem.order(tree)
-        )
+        if len(network.inputs) != tree.N:
+            return _of_tree(tree, network, network)
+        sliced = tuple(problem.names[letter] for letter in tree.sliced_inds)
+        return _of_path(tree.get_path(), network, sliced)
     sets = list(map(frozenset, problem.inputs)), frozenset(problem.output), problem.sizes
     try:
         inspect.signature(optimizer).bind(*sets, memory_limit)
     except TypeError:  # opt_einsum's optimizers may need a memory limit; cotengra's may take none.
-        return Order(optimizer(*sets))
-    return Order(optimizer(*sets, memory_limit))
+        return _of_path(optimizer(*sets), network)
+    return _of_path(optimizer(*sets, memory_limit), network)
 
 
 def find_order(optimize: Any, given: Network, network: Network) -> Order:
@@ -130,9 +130,9 @@ def find_order(optimize: Any, given: Network, network: Network) -> Order:
     if isinstance(optimize, list | tuple):
         first = optimize[0] if optimize else ()
         if not isinstance(first, str):
-            return Order(optimize)
+            return _of_path(optimize, given)
         if first == "einsum_path":
-            return Order(optimize[1:])
+            return _of_path(optimize[1:], given)
         if len(optimize) != 2 or not isinstance(optimize[1], numbers.Real):
             return _of_edges(optimize, given)
         optimize, limit = first, int(min(optimize[1], 2**62))
@@ -143,7 +143,7 @@ def find_order(optimize: Any, given: Network, network: Network) -> Order:
             )
         optimize = check_preset("auto" if is_default(optimize) else optimize)
     if optimize is False or len(network.inputs) <= 2:
-        return Order([range(len(network.inputs))])
+        return _of_path([range(len(network.inputs))], network)
     try:
         return _searched(optimize, network, limit)
     except (MemoryError, InputError):

@@ -1,299 +1,350 @@
-"""Choosing between sparse and dense steps.
+"""Choosing the way to a result: merging steps, steps along a tree, or both.
 
-What sparse steps cost shows only as they are taken, and what dense ones cost only as paths are
-tried. So the two take turns, with doubling effort, until one ends or both have had a fair share of
-the best dense plan's time.
+Dense steps can be costed beforehand, but what sparse ones cost shows only as they are taken. So a
+route may be an attempt, with an allowance and another route behind it. All effort is counted in
+rows and moves and priced by fixed constants, so no choice depends on the clock.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from tn.contraction.planning.estimates import DensePlan, Estimator, pass_nanoseconds
+from tn.contraction.planning.estimates import DensePlan, Estimator, step_nanoseconds
+from tn.contraction.planning.orders import FEW_TENSORS, OrderSearch
 from tn.contraction.planning.paths import Order, check_preset, find_order, is_default, is_preset
-from tn.contraction.planning.schedule import linear_path
-from tn.contraction.planning.search import Search
+from tn.contraction.planning.schedule import pairs_among
+from tn.contraction.simplifying.live_values import with_live_values
+from tn.contraction.simplifying.merging import Merging, can_merge, has_mostly_bonds
 from tn.contraction.simplifying.structure import simplified
-from tn.contraction.sparse import graph
-from tn.contraction.sparse.residues import moduli_for
-from tn.contraction.sparse.shrinking import SPARSE_ADVICE, SPARSE_JOB, Shrinking, Wiring
 from tn.contraction.tensors import Network, Sparse
 from tn.runtime.budget import Budget
 from tn.runtime.costs import SparseContraction
 from tn.runtime.errors import TooLargeError
-from tn.runtime.jit import working_time
 from tn.runtime.progress import Progress
 
 METHODS = ("auto", "sparse", "dense")
 
-_FEW_TENSORS, _QUICK_NANOSECONDS = 14, 3_000_000
-# Tensors this full and this large in all gain nothing from the sparse engine.
-_FULL_SHARE, _FULL_ENTRIES = 0.25, 20_000
-# Searching ends at this share of the plan's time, or after so long; in a report, much sooner.
-_SEARCH_SHARE, _PATIENCE_SECONDS = 0.5, 600
-_FIRST_TURN_SECONDS, _FRUITLESS_SECONDS = 0.05, 4
-# A dense plan this many turns long is unlikely to become the quicker, so sparse steps get more.
-_REMOTE_RATIO = 1000
+_SECOND = 10**9
+# Dense steps this quick are not worth an alternative.
+_QUICK = 3 * 10**6
+# Tensors this full, and this large in all, gain nothing from sparse steps.
+_FULL_SHARE = 0.25
+_FULL_ENTRIES = 20_000
+# The first merging steps may touch this many rows for each tensor.
+_FIRST_ROWS = 6000
+# If steps that make nothing grow leave under this share of the rows, merging is likely to win.
+_PROMISING_SHARE = 0.55
+_PROMISING_EFFORT = 10 * _SECOND
+_PATIENCE = 600 * _SECOND
+# Attempts that may be given up get this share of the time of the dense steps.
+_ATTEMPT_SHARE = 0.1
+# A plan over the time limit is searched for this long, and then only while it improves quickly.
+_HOPELESS_EFFORT = 3 * _SECOND
 
 
-@dataclass
-class Route:
-    """What is left to do: a dense `plan` of the `network`, or else the runs for `moduli`."""
+class Options(NamedTuple):
+    """What the caller has asked for. Planning takes up to about `patience` nanoseconds."""
 
-    network: Network
-    plan: DensePlan | None
-    rounds: bool = False
-    first_run: Shrinking | None = None
-    moduli: list[int] = field(default_factory=list)
-    #: The rows that sparse steps have touched so far.
-    rows: int = 0
-    #: Whether the network is what those steps have left.
-    is_reduced: bool = True
-
-
-@dataclass
-class Router:
-    """`given` is the user's network. If it holds floats, `exact` makes the same in integers."""
-
-    given: Network
     method: str
     optimize: Any
     budget: Budget
-    progress: Progress
     modulus: int = 0
-    exact: Callable[[], Network] | None = None
-    patience: float = _PATIENCE_SECONDS
+    patience: float | None = None
 
-    def __post_init__(self) -> None:
-        if isinstance(self.optimize, str) and not is_default(self.optimize):
-            check_preset(self.optimize)
-        self._network, self._started = simplified(self.given), working_time()
-        self._searches: list[Search] = []
-        self._run: Shrinking | None = None
-        self._moduli: list[int] = []
-        self._rows = 0
-        self._refusal: TooLargeError | None = None
 
-    def choose(self) -> Route:
-        """Choose the way to the result, taking whatever sparse steps lie on it."""
-        if self.method == "dense" or not self._may_be_sparse():
-            self._searches = self._searches or [self._search(self._network)]
-            self._take_turns()
-            return self._dense_route()
-        if not is_preset(self.optimize):
-            return self._along_given_path()
-        self._start_sparse()
-        if self.method == "sparse":
-            self._advance(math.inf)
-        elif not self._advance(0, ratio=1) and self._run is not None:
-            shrunk = None if self._run.modulus else self._run.remainder()[0]
-            if not self._advance(self._opening_seconds()):
-                self._compete(shrunk)
-        if self._run is not None and self._is_finished():
-            return self._sparse_route()
-        if self.method == "sparse" and self._refusal is not None:
-            raise self._refusal
-        self._searches = self._searches or [self._search(self._network)]
-        return self._mixed(min(self._searches, key=lambda search: search.best.nanoseconds))
+class Reused(NamedTuple):
+    """An earlier plan: whether it `merges`, and its order for a network of live values."""
 
-    # Dense plans.
+    merges: bool
+    order_for: Callable[[Network], Order]
 
-    def _search(self, network: Network) -> Search:
-        estimator = Estimator(network, self.modulus, self._rounds(network))
-        if is_default(self.optimize):
-            return Search(estimator, self.budget)
-        given = self.given if network is self._network else network
-        return Search(estimator, self.budget, find_order(self.optimize, given, network))
 
-    def _rounds(self, network: Network) -> bool:
-        return self.exact is not None and network is self._network
+class Route(NamedTuple):
+    """The `plan` for a `network`, which may be what `merging` has left.
+
+    Without a plan, merging goes all the way, once for each of its moduli. If there are `passes`,
+    each step is sparse where that is cheaper than so many passes over whole arrays.
+    """
+
+    network: Network
+    plan: DensePlan | None
+    merging: Merging | None = None
+    #: Whether the network holds floats, and whether the order is the caller's.
+    rounds: bool = False
+    is_given: bool = False
+    passes: float | None = None
+    #: An attempt is given up beyond these nanoseconds. The last route has None.
+    allowance: float | None = None
+    #: Whether the attempt is also given up when its pace so far forecasts more than that.
+    is_paced: bool = False
 
     @property
-    def _best_seconds(self) -> float:
-        return min((search.best.nanoseconds for search in self._searches), default=math.inf) / 1e9
+    def nanoseconds(self) -> float:
+        """Estimate what is left, if it takes dense steps only."""
+        if self.plan is not None:
+            return self.plan.nanoseconds
+        assert self.merging is not None
+        return self.merging.other_runs_nanoseconds
 
-    def _dense_route(self) -> Route:
-        fitting: list[tuple[DensePlan, Network]] = []
-        searches = sorted(self._searches, key=lambda search: search.best.nanoseconds)
-        for search in searches:  # Slicing only adds time, so most need not be tried.
-            if all(search.best.nanoseconds < plan.nanoseconds for plan, _ in fitting):
-                plan = search.fitted()
-                fitting += [(plan, search.network)] * self.budget.allows(plan.nbytes)
-        quickest = searches[0].best, searches[0].network
-        plan, network = min(fitting, key=lambda pair: pair[0].nanoseconds, default=quickest)
-        reduced = network is not self._network
-        return Route(network, plan, self._rounds(network), rows=self._rows, is_reduced=reduced)
+    @property
+    def nbytes(self) -> int:
+        if self.plan is not None:
+            return self.plan.nbytes
+        assert self.merging is not None
+        return self.merging.nbytes
 
-    def _may_be_sparse(self) -> bool:
-        network = self._network
-        if network.graded and sum(network.degrees) >= graph.LIMIT // 4:
-            return False
-        if self.method == "sparse":
-            return True
-        if len(network.tensors) <= _FEW_TENSORS or not is_preset(self.optimize):
-            self._searches = [self._search(network)]
-            plan = self._searches[0].best
-            quick = plan.nanoseconds < _QUICK_NANOSECONDS + SparseContraction.tensor_ns * len(
-                network.tensors
-            )
-            if plan.order.sliced or (quick and self.budget.allows(plan.nbytes)):
-                return False
-        # A few of the largest tensors stand for the rest, since counting them all takes long.
-        large = sorted(network.tensors, key=lambda t: math.prod(t.shape))[-8:]
-        filled = sum(
-            len(t.values) if isinstance(t, Sparse) else int(np.count_nonzero(t)) for t in large
-        )
-        return filled < max(_FULL_ENTRIES, _FULL_SHARE * sum(math.prod(t.shape) for t in large))
 
-    # Sparse runs.
+def _is_sparse(network: Network) -> bool:
+    """Return whether the tensors are small, or mostly zeros. The largest stand for the rest."""
+    large = sorted(network.tensors, key=lambda tensor: math.prod(tensor.shape))[-8:]
+    entries = sum(math.prod(tensor.shape) for tensor in large)
+    return sum(map(_nonzero_entries, large)) < max(_FULL_ENTRIES, _FULL_SHARE * entries)
 
-    def _start_sparse(self, network: Network | None = None) -> None:
-        """Start an exact run if the integers are short, and otherwise one modulo a prime."""
-        long = network is not None
-        network = network or (self._network if self.exact is None else simplified(self.exact()))
-        wiring = Wiring(network)
-        self._moduli = (
-            moduli_for(wiring, self.modulus) if long or not wiring.fits_machine_integers else []
-        )
-        try:
-            self._run = Shrinking(wiring, self._moduli[0] if self._moduli else 0, self.budget)
-        except TooLargeError as refusal:
-            self._run, self._refusal = None, refusal
 
-    def _opening_seconds(self) -> float:
-        """Sparse steps get about as long as a first dense plan would take to make."""
-        tensors = len(self._network.tensors)
-        return min(self._best_seconds / 4, 5 * SparseContraction.tensor_ns * tensors / 1e9)
+def _nonzero_entries(tensor: Any) -> int:
+    return len(tensor.values) if isinstance(tensor, Sparse) else int(np.count_nonzero(tensor))
 
-    def _is_finished(self) -> bool:
-        return self._run is not None and self._run.is_finished
 
-    def _advance(self, seconds: float, ratio: float = math.inf) -> bool:
-        """Take sparse steps for about `seconds`; return whether that ends them."""
-        while (run := self._run) is not None:
-            # The other moduli will each take as long as this run.
-            row_ns, before = SparseContraction.row_ns * max(1, len(self._moduli)), run.work
-            in_all = 1e9 * min(self.budget.time_limit, self._best_seconds / 2) / row_ns
-            rows = min(1e9 * seconds / SparseContraction.row_ns, in_all - before)
-            try:
-                run.greedily(self.progress, ratio, rows if ratio > 1 else math.inf)
-                if run.status == graph.PAUSED and ratio > 1:
-                    self.budget.require_time(run.next_rows * row_ns, SPARSE_JOB, SPARSE_ADVICE)
-            except TooLargeError as refusal:
-                self._run, self._refusal = None, refusal
-            self._rows += run.work - before
-            if self._run is None or run.is_finished or run.status != graph.TOO_LONG:
-                break
-            self._after_overflow(run.remainder()[0])
-        return self._is_finished()
+def _has_zeros(network: Network) -> bool:
+    return any(
+        isinstance(tensor, Sparse) or np.count_nonzero(tensor) < tensor.size
+        for tensor in network.tensors
+    )
 
-    def _after_overflow(self, rest: Network) -> None:
-        """Go on modulo primes, unless dense steps finish the `rest` in no time."""
-        if self.method == "auto":
-            self._searches.append(self._search(rest))
-        if self._best_seconds < _FIRST_TURN_SECONDS:
-            self._run = None
-        else:
-            self._start_sparse(rest)
 
-    def _compete(self, shrunk: Network | None) -> None:
-        if self._best_seconds < _FIRST_TURN_SECONDS:
+class Planner:
+    """The routes for a `given` network. If it holds floats, `exact` makes the same in integers."""
+
+    def __init__(
+        self,
+        given: Network,
+        options: Options,
+        progress: Progress,
+        exact: Callable[[], Network] | None = None,
+    ) -> None:
+        self._method, self._optimize, self._budget, self._modulus, patience = options
+        if isinstance(self._optimize, str) and not is_default(self._optimize):
+            check_preset(self._optimize)
+        self._given = given
+        self._network = simplified(given)
+        self._exact = exact
+        self._progress = progress
+        self._patience = min(patience or _PATIENCE, _SECOND * self._budget.time_limit / 2)
+        self._is_report = patience is not None
+        self._merging: Merging | None = None
+        self._may_merge = self._method != "dense" and can_merge(self._network)
+        if isinstance(self._optimize, Reused):
+            self._may_merge &= self._optimize.merges or self._method == "sparse"
+        self._is_promising = False
+        #: The order for what merging had left when its numbers overflowed.
+        self._rest: tuple[OrderSearch, Merging] | None = None
+
+    def routes(self) -> Iterator[Route]:
+        """Yield attempts for as long as they fail, and then the last route."""
+        if is_preset(self._optimize) or isinstance(self._optimize, Reused):
+            return self._own_routes()
+        return self._routes_along(find_order(self._optimize, self._given, self._network))
+
+    # Trees.
+
+    def _search(self, network: Network, order: Order | None = None) -> OrderSearch:
+        """Begin the search on the given tensors, perhaps with fewer values."""
+        estimator = Estimator(network, self._modulus, rounding=self._exact is not None)
+        if isinstance(self._optimize, Reused):
+            order = self._optimize.order_for(network)
+        elif order is None and not is_default(self._optimize):
+            order = find_order(self._optimize, self._given, network)
+        return OrderSearch(estimator, order)
+
+    def _on_live_values(self) -> Network:
+        live = with_live_values(self._network)
+        return live if live is self._network else simplified(live)
+
+    def _is_quick(self, search: OrderSearch) -> bool:
+        quick = _QUICK + SparseContraction.tensor_ns * len(search.network.tensors)
+        return search.nanoseconds < quick and self._budget.allows(search.plan.nbytes)
+
+    def _next_effort(self, search: OrderSearch) -> float:
+        if search.nanoseconds > _SECOND * self._budget.time_limit:
+            return search.next_effort(min(self._patience, _HOPELESS_EFFORT))
+        return search.next_effort(self._patience)
+
+    def _route(
+        self, search: OrderSearch, plan: DensePlan, merging: Merging | None, **more: Any
+    ) -> Route:
+        rounds = self._exact is not None and merging is None
+        is_given = search.is_given and not isinstance(self._optimize, Reused)
+        return Route(search.network, plan, merging, rounds, is_given, **more)
+
+    def _last_routes(
+        self, search: OrderSearch, is_mixed: bool, merging: Merging | None = None
+    ) -> Iterator[Route]:
+        whole = search.plan
+        if self._method == "sparse" and not whole.order.sliced:
+            yield self._route(search, whole, merging, passes=math.inf)
             return
-        if shrunk is not None:
-            self._searches.append(self._search(shrunk))
-        if self._best_seconds > _FIRST_TURN_SECONDS and all(
-            s.network is not self._network for s in self._searches
-        ):
-            self._searches.append(self._search(self._network))
-        self._take_turns()
-
-    def _take_turns(self) -> None:
-        turn, fruitless = _FIRST_TURN_SECONDS, 0.0
-
-        def left() -> float:
-            worth = min(self.patience, _SEARCH_SHARE * self._best_seconds)
-            return worth - (working_time() - self._started)
-
-        while left() > 0 and not self._is_finished():
-            before, hopeless = self._best_seconds, self._best_seconds > self.budget.time_limit
-            remote = before > _REMOTE_RATIO * turn
-            if self._advance(min(turn * (6 if remote else 1), left())):
-                return
-            improving = [search for search in self._searches if search.can_improve]
-            if fruitless > _FRUITLESS_SECONDS + (0 if hopeless else before / 20):
-                improving = []
-            if not improving and self._run is None:
-                return
-            for rank, search in enumerate(sorted(improving, key=lambda s: s.best.nanoseconds)):
-                end = working_time() + turn / (1 + 2 * rank)
-                search.improve(lambda end=end: min(left(), end - working_time()))  # type: ignore[misc]
-            fruitless = fruitless + turn if self._best_seconds > 0.8 * before else 0
-            if turn > self.patience:
-                return
-            turn *= 2
-
-    def _sparse_route(self) -> Route:
-        assert self._run is not None
-        if self._run.modulus:
-            return Route(self._run.wiring.network, None, False, self._run, self._moduli, self._rows)
-        rest = self._run.remainder()[0]
-        # The parts have no index in common, so the smallest go first.
-        return Route(
-            rest, Search(Estimator(rest, self.modulus), self.budget).fitted(), rows=self._rows
-        )
-
-    # Both along one path.
-
-    def _along_given_path(self) -> Route:
-        if self.method == "sparse" and self.exact is not None:
-            self._network, self.exact = simplified(self.exact()), None
-        self._searches = self._searches or [self._search(self._network)]
-        return self._mixed(self._searches[0])
-
-    def _mixed(self, search: Search) -> Route:
-        """Take each step of a plan sparsely if that is cheaper, and plan the others densely."""
-        plan, network = search.best, search.network
-        forced = self.method == "sparse"
-        if self._rounds(network) or not (forced or plan.nanoseconds > 1e9 * _FIRST_TURN_SECONDS):
-            return self._dense_route()
-        wiring, self._run = Wiring(network), None
-        if not wiring.fits_machine_integers:
-            return self._dense_route()
-        slots, pairs = list(range(len(network.tensors))), []
-        for step in plan.steps:
-            most = pass_nanoseconds([step]) // SparseContraction.row_ns // 4
-            pairs.append(
-                (slots[step.left], slots[step.right], 2**62 if forced else min(most, 2**62))
+        is_mixed = is_mixed and not whole.order.sliced and not self._is_quick(search)
+        if is_mixed and self._budget.allows(whole.nbytes):
+            yield self._route(search, whole, merging, passes=search.passes, allowance=math.inf)
+        elif is_mixed:
+            yield self._route(
+                search, whole, merging, passes=search.passes, allowance=whole.nanoseconds / 2
             )
-            slots.append(slots[step.left])
+        effort = max(0, self._patience - search.spent)
+        yield self._route(search, search.fitted(self._budget, effort, self._progress), merging)
+
+    # Merging.
+
+    def _new_merging(self) -> Merging:
+        network = self._network if self._exact is None else simplified(self._exact())
+        return Merging(network, self._modulus, self._budget, self._progress)
+
+    def _search_of_rest(self, network: Network, order: Order | None = None) -> OrderSearch:
+        return OrderSearch(Estimator(network, self._modulus), order)
+
+    def _merge(self, nanoseconds: float) -> bool:
+        """Let merging go on until it has taken so long. Return whether it has left little to do."""
+        if not self._may_merge:
+            return False
         try:
-            run = Shrinking(wiring, 0, self.budget)
-            joined = run.follow(pairs, self.progress)
+            if self._merging is None:
+                self._merging = self._new_merging()
+                self._is_promising = self._merging.shrink() < _PROMISING_SHARE
+            merging = self._merging
+            merging.advance(nanoseconds)
+            if merging.has_overflowed and not merging.is_finished:
+                remainder, _ = merging.remainder()
+                if self._method == "auto":
+                    self._rest = self._search_of_rest(remainder), merging
+                    if self._is_quick(self._rest[0]):
+                        return True
+                merging.go_on_modulo_primes(remainder)
+                merging.advance(min(nanoseconds, self._rest_nanoseconds))
+            return merging.is_finished
         except TooLargeError:
-            if forced:
+            if self._method == "sparse":
                 raise
-            return self._dense_route()
-        self._rows += run.work
-        rest, numbers = run.remainder()
-        left = [pair[:2] for pair, done in zip(pairs, joined, strict=True) if not done]
-        order = _renumbered(left, numbers) if len(rest.tensors) > 1 else Order([])
-        mixed = Search(Estimator(rest, self.modulus), self.budget, order)
-        self._searches = [mixed] if forced else [*self._searches, mixed]
-        return self._dense_route()
+            self._may_merge = False
+            self._merging = None
+            return False
 
+    @property
+    def _rest_nanoseconds(self) -> float:
+        return math.inf if self._rest is None else self._rest[0].nanoseconds
 
-def _renumbered(pairs: list[tuple[int, int]], numbers: list[int]) -> Order:
-    """Return the path of (kept, absorbed) pairs among the tensors that still have `numbers`."""
-    current, steps = {number: position for position, number in enumerate(numbers)}, []
-    for kept, absorbed in pairs:
-        if absorbed in current and kept in current:
-            steps.append((current[kept], current.pop(absorbed)))
-            current[kept] = len(numbers) + len(steps) - 1
-        elif absorbed in current:
-            current[kept] = current.pop(absorbed)
-    return Order(linear_path(steps, len(numbers)))
+    def _routes_after_merging(self) -> Iterator[Route]:
+        merging = self._merging
+        assert merging is not None
+        if not merging.is_finished:
+            assert self._rest is not None
+            yield from self._last_routes(self._rest[0], True, merging)
+        elif merging.moduli:
+            yield Route(self._network, None, merging)
+        else:
+            search = self._search_of_rest(merging.remainder()[0])
+            yield self._route(search, search.fitted(self._budget, 0, self._progress), merging)
+
+    # Both.
+
+    def _own_routes(self) -> Iterator[Route]:
+        network = self._network
+        if self._method == "sparse" and self._merge(
+            self._patience if self._is_report else math.inf
+        ):
+            yield from self._routes_after_merging()
+            return
+        if self._method != "sparse" and len(network.tensors) <= FEW_TENSORS:
+            search = self._search(network)
+            if self._is_quick(search):
+                yield self._route(search, search.plan, None)
+                return
+        is_sparse = _is_sparse(network)
+        is_mixed = self._method != "dense" and is_sparse and _has_zeros(network)
+        merges_first = is_mixed and has_mostly_bonds(network)
+        # The exact form of floats has long numbers, which repays merging only where it goes far.
+        self._may_merge &= is_sparse and (merges_first or self._exact is None)
+        first_look = _FIRST_ROWS * SparseContraction.row_ns * len(network.tensors)
+        if merges_first and self._merge(min(first_look, self._patience / 3)):
+            yield from self._routes_after_merging()
+            return
+        search = self._search(self._on_live_values() if is_sparse else network)
+        source = None
+        has_swept = not is_mixed
+        effort = 0.0
+        while True:
+            if self._rest_nanoseconds < search.nanoseconds:
+                assert self._rest is not None
+                search, source = self._rest
+            allowance = min(_ATTEMPT_SHARE * search.nanoseconds, self._patience / 3)
+            merging_effort = max(first_look, 2 * search.spent)
+            if self._is_promising:
+                merging_effort = max(merging_effort, _PROMISING_EFFORT)
+            if allowance > first_look / 2 and self._merge(min(merging_effort, allowance)):
+                yield from self._routes_after_merging()
+                return
+            if not has_swept and search.spent > min(
+                first_look, _ATTEMPT_SHARE * search.nanoseconds
+            ):
+                has_swept = True
+                if not self._is_quick(search) and (sweep := search.sweep()) is not None:
+                    yield self._route(
+                        search,
+                        sweep,
+                        source,
+                        passes=search.passes,
+                        allowance=search.nanoseconds,
+                        is_paced=True,
+                    )
+            elif is_mixed and _SECOND / 10 < effort < allowance:
+                yield self._route(
+                    search, search.plan, source, passes=search.passes, allowance=effort
+                )
+            effort = self._next_effort(search)
+            if not effort:
+                break
+            search.improve(effort, self._progress)
+        if self._merge(min(_ATTEMPT_SHARE * search.nanoseconds, self._patience / 3)):
+            yield from self._routes_after_merging()
+            return
+        yield from self._last_routes(search, is_mixed, source)
+
+    def _routes_along(self, order: Order) -> Iterator[Route]:
+        """Take every step in the caller's order: by merging while that is cheap, or else later."""
+        search = self._search(self._network, order)
+        if order.sliced or (self._method != "sparse" and self._is_quick(search)):
+            yield from self._last_routes(search, False)
+            return
+        is_sparse = _is_sparse(self._network)
+        is_mixed = self._method != "dense" and is_sparse and _has_zeros(self._network)
+        if is_mixed and self._may_merge and has_mostly_bonds(self._network):
+            rest = None
+            with suppress(TooLargeError):
+                rest = self._merged_along(search.plan)
+            if rest is not None and rest.nanoseconds < search.nanoseconds:
+                yield from self._last_routes(rest, True, self._merging)
+                return
+        if is_sparse:
+            search = self._search(self._on_live_values(), order)
+        yield from self._last_routes(search, is_mixed)
+
+    def _merged_along(self, plan: DensePlan) -> OrderSearch | None:
+        self._merging = merging = self._new_merging()
+        if merging.moduli:
+            return None
+        # A result takes the place of its left operand.
+        places = list(range(len(self._network.tensors)))
+        joins = []
+        for step in plan.steps:
+            most = step_nanoseconds(step) // (4 * SparseContraction.row_ns)
+            joins.append((places[step.left], places[step.right], min(most, 2**62)))
+            places.append(places[step.left])
+        done = merging.follow(joins)
+        rest, numbers = merging.remainder()
+        left = [join[:2] for join, is_done in zip(joins, done, strict=True) if not is_done]
+        pairs = pairs_among(left, numbers) if len(rest.tensors) > 1 else []
+        return self._search_of_rest(rest, Order(pairs))

@@ -1,4 +1,4 @@
-"""An opt_einsum path as a list of batched matrix products, sized in Python integers."""
+"""An order of steps as a list of batched matrix products, sized in Python integers."""
 
 from __future__ import annotations
 
@@ -11,28 +11,36 @@ from typing import NamedTuple
 from tn.contraction.tensors import Indices
 from tn.runtime.errors import InputError, brief
 
+#: Steps as the numbers of their two operands. The result of step k is tensor ``inputs + k``.
+Pairs = list[tuple[int, int]]
+
+# BLAS repays a transposition only if each entry then enters several products, in sums of several.
+_FEW_COLUMNS = 8
+_FEW_TERMS = 4
+_LEAST_LOOP = 64
+
 
 class Step(NamedTuple):
-    """Tensor `result` is the product of tensors `left` and `right`.
+    """Tensor `result`, with these `indices`, is the product of tensors `left` and `right`.
 
-    The axes of `left` are put in `left_order` and reshaped to (batch, rows, inner), those of
-    `right` to (batch, inner, columns).
+    The axes of `left` in `left_order` are a batch of matrices (batch, rows, inner), and those of
+    `right` one of (batch, inner, columns).
     """
 
     left: int
     right: int
     result: int
+    left_indices: Indices
+    right_indices: Indices
+    indices: Indices
     left_order: tuple[int, ...]
     right_order: tuple[int, ...]
     batch: int
     rows: int
     inner: int
     columns: int
+    products: int
     shape: tuple[int, ...]
-
-    @property
-    def products(self) -> int:
-        return self.batch * self.rows * self.inner * self.columns
 
     @property
     def operand_size(self) -> int:
@@ -42,41 +50,70 @@ class Step(NamedTuple):
     def result_size(self) -> int:
         return self.batch * self.rows * self.columns
 
+    @property
+    def is_thin(self) -> bool:
+        """Whether a direct loop over the larger operand is quicker than matrix products."""
+        if self.batch * max(self.rows, self.columns) < _LEAST_LOOP:
+            return False
+        return min(self.rows, self.columns) <= _FEW_COLUMNS or self.inner <= _FEW_TERMS
+
 
 def schedule(
-    inputs: Sequence[Indices],
-    output: Indices,
-    sizes: Mapping[Hashable, int],
-    path: Sequence[Sequence[int]],
-) -> tuple[list[Step], Indices]:
-    """Return the steps of a path and the indices of the last tensor.
+    inputs: Sequence[Indices], output: Indices, sizes: Mapping[Hashable, int], pairs: Pairs
+) -> list[Step]:
+    """Return the steps that join these pairs.
 
     No input repeats an index, and each index is on two inputs or on an input and the output.
     """
     indices = list(inputs)
-    live = list(range(len(inputs)))
     holders = Counter(index for term in (*inputs, output) for index in term)
-    steps: list[Step] = []
-
-    def multiply(left: int, right: int) -> int:
-        mine, theirs = indices[left], indices[right]
-        # In the order of the operand with more axes, which is the dearer one to transpose.
-        shared = [i for i in max(mine, theirs, key=len) if i in mine and i in theirs]
-        batch = [index for index in shared if holders[index] > 2]
-        inner = [index for index in shared if holders[index] == 2]
-        rows = [index for index in mine if index not in theirs]
+    size_of = sizes.__getitem__
+    steps = []
+    for left, right in pairs:
+        mine = indices[left]
+        theirs = indices[right]
+        batch = []
+        inner = []
+        rows = []
+        for index in mine:
+            if index not in theirs:
+                rows.append(index)
+            elif holders[index] > 2:
+                batch.append(index)
+                holders[index] -= 1
+            else:
+                inner.append(index)
         columns = [index for index in theirs if index not in mine]
-        holders.subtract(batch)
-        indices.append((*batch, *rows, *columns))
-        b, m, k, n = (math.prod(map(sizes.__getitem__, g)) for g in (batch, rows, inner, columns))
-        left_order = tuple(map(mine.index, batch + rows + inner))
-        right_order = tuple(map(theirs.index, batch + inner + columns))
-        shape = tuple(sizes[index] for index in indices[-1])
-        steps.append(
-            Step(left, right, len(indices) - 1, left_order, right_order, b, m, k, n, shape)
+        kept = (*batch, *rows, *columns)
+        batches = math.prod(map(size_of, batch))
+        height = math.prod(map(size_of, rows))
+        terms = math.prod(map(size_of, inner))
+        width = math.prod(map(size_of, columns))
+        step = Step(
+            left,
+            right,
+            len(indices),
+            mine,
+            theirs,
+            kept,
+            tuple(map(mine.index, batch + rows + inner)),
+            tuple(map(theirs.index, batch + inner + columns)),
+            batches,
+            height,
+            terms,
+            width,
+            batches * height * terms * width,
+            tuple(map(size_of, kept)),
         )
-        return len(indices) - 1
+        steps.append(step)
+        indices.append(kept)
+    return steps
 
+
+def pairs_of_path(path: Sequence[Sequence[int]], count: int) -> Pairs:
+    """Return the pairs of a path in opt_einsum's form, over `count` inputs."""
+    live = list(range(count))
+    pairs = []
     for group in path:
         try:
             positions = sorted(group, reverse=True)
@@ -87,22 +124,47 @@ def schedule(
         if not valid:
             raise InputError(f"the path step {brief(group)} does not name remaining operands")
         for other in others:
-            tensor = multiply(other, tensor)
+            pairs.append((other, tensor))
+            tensor = count + len(pairs) - 1
         live.append(tensor)
     if len(live) > 1:
         raise InputError(
             f"the path leaves {len(live)} operands uncontracted; a cotengra HyperOptimizer "
             f"serves one network only, and a ReusableHyperOptimizer any"
         )
-    return steps, indices[live[0]]
+    return pairs
 
 
-def linear_path(pairs: Sequence[tuple[int, int]], count: int) -> list[tuple[int, int]]:
-    """Return the path of steps that name `count` inputs, and then results, by their number."""
-    live, path = list(range(count)), []
+def path_of_pairs(pairs: Pairs, count: int) -> list[tuple[int, int]]:
+    """Return the path in opt_einsum's form, which counts among the operands that are left."""
+    live = list(range(count))
+    path = []
     for result, pair in enumerate(pairs, count):
         first, second = sorted(bisect.bisect_left(live, number) for number in pair)
         del live[second], live[first]
         live.append(result)
         path.append((first, second))
     return path
+
+
+def continued(pairs: Pairs, count: int, numbers: Sequence[int], rest: Pairs) -> Pairs:
+    """Return `pairs` over `count` inputs, then the `rest`, whose inputs have these `numbers`."""
+    first_result = count + len(pairs)
+    names = [*numbers, *range(first_result, first_result + len(rest))]
+    return pairs + [(names[left], names[right]) for left, right in rest]
+
+
+def pairs_among(joins: Sequence[tuple[int, int]], numbers: Sequence[int]) -> Pairs:
+    """Return the pairs that make some joins (kept, absorbed) of the tensors with these `numbers`.
+
+    A join with any other tensor is left out.
+    """
+    current = {number: position for position, number in enumerate(numbers)}
+    pairs = []
+    for kept, absorbed in joins:
+        if absorbed in current and kept in current:
+            pairs.append((current[kept], current.pop(absorbed)))
+            current[kept] = len(numbers) + len(pairs) - 1
+        elif absorbed in current:
+            current[kept] = current.pop(absorbed)
+    return pairs

@@ -1,4 +1,4 @@
-"""Dense steps on polynomials: as the digits of long integers, or as FLINT's own objects."""
+"""Steps on polynomials: as the digits of long integers, or as FLINT's own objects."""
 
 from __future__ import annotations
 
@@ -8,66 +8,55 @@ from typing import Any
 import numpy as np
 
 from tn.arithmetic.integers import signed_digits
-from tn.contraction.planning.estimates import DensePlan
-from tn.contraction.running.long_steps import OBJECT_BLOCK, Running, Tensors, exactly, multiply
-from tn.contraction.running.slices import sum_slices
-from tn.contraction.tensors import Network, Sparse, largest
+from tn.contraction.planning.routes import Route
+from tn.contraction.running.interface import Running
+from tn.contraction.running.long_steps import each
+from tn.contraction.running.objects import Objects
+from tn.contraction.running.run import run, run_on_integers
+from tn.contraction.tensors import Sparse, combined, largest
 
 
-def _with_values(network: Network, values: Callable[[Sparse], np.ndarray]) -> Network:
-    tensors = [tensor._replace(values=values(tensor), powers=None) for tensor in network.tensors]
-    return network._replace(tensors=tensors)
+def _with_values(route: Route, values: Callable[[Sparse], np.ndarray]) -> Route:
+    """Return the route for the sums of the `values` of each entry's terms."""
+    tensors = [
+        combined(tensor._replace(values=values(tensor), powers=None))
+        for tensor in route.network.tensors
+    ]
+    return route._replace(network=route.network._replace(tensors=tensors))
 
 
-def _each(function: Callable[[Any], Any], array: np.ndarray) -> np.ndarray:
-    results = np.empty(array.size, object)
-    for place, entry in enumerate(array.flat):
-        results[place] = function(entry)
-    return results.reshape(array.shape)
-
-
-def _on_objects(steps: Any, tensors: Tensors, running: Running) -> np.ndarray:
-    for step in steps:
-        multiply(step, tensors, np.asarray, running.progress.advance, OBJECT_BLOCK // 1000)
-    (result,) = tensors.values()
-    return result
-
-
-def _boxed(network: Network, plan: DensePlan, running: Running) -> np.ndarray:
+def _boxed(route: Route, running: Running) -> np.ndarray:
     from flint import fmpz_mpoly_ctx
 
     ring = fmpz_mpoly_ctx.get(("x",))
 
     def monomials(tensor: Sparse) -> np.ndarray:
-        pairs = enumerate(
-            zip(np.asarray(tensor.powers).tolist(), tensor.values.tolist(), strict=True)
-        )
-        objects = np.empty(len(tensor.values), object)
-        for number, (power, value) in pairs:
-            objects[number] = ring.from_dict({(power,): value})
-        return objects
+        pairs = zip(np.asarray(tensor.powers).tolist(), tensor.values.tolist(), strict=True)
+        made = (ring.from_dict({(power,): value}) for power, value in pairs)
+        return np.fromiter(made, object, len(tensor.values))
 
     def terms(value: Any) -> dict[int, int]:
         return {int(power): int(c) for (power,), c in (ring.constant(0) + value).terms()}
 
     # FLINT's objects do not pickle in every version, so they stay in this process.
-    local = running._replace(executor=None)
-    return _each(terms, sum_slices(_with_values(network, monomials), plan, _on_objects, local))
+    parts = run(_with_values(route, monomials), Objects(), running._replace(executor=None))
+    return each(terms, parts.assembled(route.network, np.asarray))
 
 
-def contract_polynomials(network: Network, plan: DensePlan, running: Running) -> np.ndarray:
+def run_on_polynomials(route: Route, running: Running) -> np.ndarray:
     """Return each entry of the result as a mapping from power to coefficient."""
-    if plan.boxed:
-        return _boxed(network, plan, running)
+    assert route.plan is not None
+    if route.plan.boxed:
+        return _boxed(route, running)
     # No coefficient is larger than the same contraction of the sums of the coefficients' sizes.
-    norms = _with_values(network, lambda tensor: abs(tensor.values.astype(object)))
-    bits = 8 * (largest(sum_slices(norms, plan, exactly, running)).bit_length() // 8 + 1)
-    shifted = _with_values(
-        network, lambda t: t.values.astype(object) << bits * np.asarray(t.powers, object)
-    )
+    norms = _with_values(route, lambda tensor: abs(tensor.values.astype(object)))
+    bits = 8 * (largest(run_on_integers(norms, 0, running)).bit_length() // 8 + 1)
+
+    def shifted(tensor: Sparse) -> np.ndarray:
+        return tensor.values.astype(object) << bits * np.asarray(tensor.powers, object)
 
     def terms(packed: int) -> dict[int, int]:
         digits = signed_digits(packed, bits, packed.bit_length() // bits + 2)
         return {power: digit for power, digit in enumerate(digits) if digit}
 
-    return _each(terms, sum_slices(shifted, plan, exactly, running))
+    return each(terms, run_on_integers(_with_values(route, shifted), 0, running))

@@ -1,91 +1,110 @@
-"""Running a dense plan slice by slice, here or on an executor."""
+"""Running a plan slice by slice, here or on an executor."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tn.contraction.planning.estimates import DensePlan
-from tn.contraction.planning.schedule import Step
-from tn.contraction.running.long_steps import Running, Tensors, python_integers
+from tn.contraction.running.executor import run_densely
+from tn.contraction.running.interface import Arithmetic, Running
 from tn.contraction.tensors import Indices, Network, Sparse, dense_form
 from tn.runtime.budget import Budget
 from tn.runtime.progress import Progress
 from tn.runtime.workers import run_tasks, share
 
-Arithmetic = Callable[[Sequence[Step], Tensors, Running], np.ndarray]
-Parts = list[tuple[tuple, np.ndarray]]
+#: For each axis of the result, the value at which it is sliced, or None.
+Place = tuple[int | None, ...]
 
-_TASK_NANOSECONDS, _MIN_TASKS = 10**9, 16
+_TASK_NANOSECONDS = 10**9
+_LEAST_TASKS = 16
 
 
-def _sliced(tensor: Any, indices: Indices, fixed: dict[Any, int]) -> np.ndarray:
+class Parts(NamedTuple):
+    """A contraction's `values` at each place. They have the axes `indices`."""
+
+    values: dict[Place, Any]
+    indices: Indices
+
+    def assembled(self, network: Network, array_of: Callable[[Any], np.ndarray]) -> np.ndarray:
+        """Return one array with the network's output axes."""
+        axes = [self.indices.index(index) for index in network.output if index in self.indices]
+        arrays = {place: array_of(own).transpose(axes) for place, own in self.values.items()}
+        first = next(iter(arrays.values()))
+        if len(arrays) == 1:
+            return first
+        result = np.empty(network.shape, np.result_type(*{own.dtype for own in arrays.values()}))
+        for place, array in arrays.items():
+            result[(*(slice(None) if value is None else value for value in place), ...)] = array
+        return result
+
+
+def _sliced(tensor: Any, indices: Indices, fixed: dict[Hashable, int]) -> np.ndarray:
+    cut = [axis for axis, index in enumerate(indices) if index in fixed] if fixed else []
+    if not cut:
+        return dense_form(tensor)
     if not isinstance(tensor, Sparse):
         return tensor[(*(fixed.get(index, slice(None)) for index in indices), ...)]
-    cut = [axis for axis, index in enumerate(indices) if index in fixed]
     chosen = (tensor.coordinates[:, cut] == [fixed[indices[axis]] for axis in cut]).all(axis=1)
     return dense_form(tensor.select(chosen, [a for a in range(len(indices)) if a not in cut]))
+
+
+def _add(sums: dict[Place, Any], place: Place, values: Any, arithmetic: Arithmetic) -> None:
+    sums[place] = arithmetic.total(sums[place], values) if place in sums else values
 
 
 def _some_slices(
     network: Network,
     plan: DensePlan,
     arithmetic: Arithmetic,
-    dtype: Any,
     numbers: range,
     running: Running | Budget,
-) -> Parts:
-    """Return the sums of some slices, each with its place in the result."""
+) -> dict[Place, Any]:
     if isinstance(running, Budget):
         running = Running(running, Progress("", 0, False))
-    cut = plan.order.sliced
-    sums: dict[tuple, np.ndarray] = {}
-    axes = [plan.indices.index(index) for index in network.output if index not in cut]
+    sums: dict[Place, Any] = {}
     for number in numbers:
         fixed = {}
-        for index in cut:
+        for index in plan.order.sliced:
             number, fixed[index] = divmod(number, network.sizes[index])
         pairs = zip(network.tensors, network.inputs, strict=True)
-        tensors = [_sliced(t, own, fixed) if cut else dense_form(t) for t, own in pairs]
-        part = arithmetic(plan.steps, dict(enumerate(tensors)), running).transpose(axes)
-        part = python_integers(part) if np.dtype(dtype).hasobject else part
-        place = tuple(fixed.get(index) for index in network.output)
-        with np.errstate(over="ignore", invalid="ignore"):
-            sums[place] = (
-                np.add(sums[place], part, out=np.empty_like(part)) if place in sums else part
-            )
-    return list(sums.items())
+        arrays = [_sliced(tensor, indices, fixed) for tensor, indices in pairs]
+        values = run_densely(plan.steps, arrays, arithmetic, running)
+        _add(sums, tuple(map(fixed.get, network.output)), values, arithmetic)
+    return sums
 
 
 def sum_slices(
-    network: Network, plan: DensePlan, arithmetic: Arithmetic, running: Running, dtype: Any = object
-) -> np.ndarray:
-    """Return the contraction without its factor, as an array of `dtype`."""
-    budget, progress, executor = running
+    network: Network, plan: DensePlan, arithmetic: Arithmetic, running: Running
+) -> Parts:
+    """Return the contraction without its factor, by dense steps."""
+    budget, progress, executor, _ = running
+    last = plan.steps[-1].indices if plan.steps else network.inputs[0]
+    indices = tuple(index for index in last if index not in plan.order.sliced)
     if not plan.order.sliced:
-        return _some_slices(network, plan, arithmetic, dtype, range(1), running)[0][1]
-    wanted = max(_MIN_TASKS, math.ceil(plan.nanoseconds / _TASK_NANOSECONDS))
-    length, found = -(-plan.slices // wanted), {}
+        return Parts(_some_slices(network, plan, arithmetic, range(1), running), indices)
+    tasks = max(_LEAST_TASKS, math.ceil(plan.nanoseconds / _TASK_NANOSECONDS))
+    length = -(-plan.slices // tasks)
     spans = [range(at, min(at + length, plan.slices)) for at in range(0, plan.slices, length)]
-    result, added = np.zeros(network.shape, dtype), 0
+    sums: dict[Place, Any] = {}
+    waiting = {}
+    added = 0
 
-    def receive(number: int, parts: Parts) -> None:
+    def receive(number: int, found: dict[Place, Any]) -> None:
         nonlocal added
-        found[number] = parts
-        while added in found:  # In order, so that floats round alike in every run.
-            for place, part in found.pop(added):
-                where = (*(slice(None) if value is None else value for value in place), ...)
-                with np.errstate(over="ignore", invalid="ignore"):
-                    result[where] += part
+        waiting[number] = found
+        while added in waiting:  # In order, so that floats round alike in every run.
+            for place, values in waiting.pop(added).items():
+                _add(sums, place, values, arithmetic)
             added += 1
         if executor is not None:
-            progress.advance(len(spans[number]) * sum(step.products for step in plan.steps))
+            progress.advance(len(spans[number]) * plan.products // plan.slices)
 
     own = running if executor is None else budget
     shared = share(network, executor)
-    jobs = ((shared, plan, arithmetic, dtype, span, own) for span in spans)
+    jobs = ((shared, plan, arithmetic, span, own) for span in spans)
     run_tasks(_some_slices, jobs, receive, progress, executor)
-    return result
+    return Parts(sums, indices)

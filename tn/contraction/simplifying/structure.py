@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -25,20 +27,31 @@ def _reduced(tensor: Tensor, indices: Indices, kept: Indices) -> Tensor:
     return array
 
 
+def simplified_indices(
+    inputs: Sequence[Indices], shapes: Sequence[tuple[int, ...]], output: Indices
+) -> tuple[list[Indices], Indices, dict[Hashable, int]]:
+    """Return the inputs, the output and the sizes that `simplified` leaves."""
+    terms = [
+        {index: size for index, size in zip(indices, shape, strict=True) if size > 1}
+        for indices, shape in zip(inputs, shapes, strict=True)
+    ]
+    sizes: dict[Hashable, int] = {}
+    for term in terms:
+        sizes.update(term)
+    output = tuple(index for index in output if index in sizes)
+    holders = Counter(itertools.chain(*terms, output))
+    if 1 not in holders.values():
+        return list(map(tuple, terms)), output, sizes
+    kept = [tuple(index for index in term if holders[index] > 1) for term in terms]
+    return kept, output, {index: size for index, size in sizes.items() if holders[index] > 1}
+
+
 def simplified(network: Network) -> Network:
     """Drop axes of size 1, take diagonals, and sum the indices that only one tensor has."""
-    terms = [
-        dict.fromkeys(index for index, size in zip(indices, tensor.shape, strict=True) if size > 1)
-        if 1 in tensor.shape
-        else dict.fromkeys(indices)
-        for indices, tensor in zip(network.inputs, network.tensors, strict=True)
-    ]
-    output = tuple(index for index in network.output if network.sizes[index] > 1)
-    holders = Counter(index for term in (*terms, output) for index in term)
-    inputs = [tuple(index for index in term if holders[index] > 1) for term in terms]
+    shapes = [tensor.shape for tensor in network.tensors]
+    inputs, output, sizes = simplified_indices(network.inputs, shapes, network.output)
     tensors = [
         tensor if kept == indices else _reduced(tensor, indices, kept)
         for tensor, indices, kept in zip(network.tensors, network.inputs, inputs, strict=True)
     ]
-    sizes = {index: size for index, size in network.sizes.items() if holders[index] > 1}
     return Network(tensors, inputs, output, sizes, network.factor)

@@ -15,6 +15,7 @@ from tn.contraction.sparse.graph import (
     LEGS,
     LIMIT,
     MODULUS,
+    MOST_ROWS,
     NEEDED_ROWS,
     NEEDED_WIDTH,
     NEEDS_ROOM,
@@ -160,6 +161,7 @@ def join(graph: Graph, a: int, b: int, bond: int, products: int, stop: np.ndarra
     tensors[a, LEGS], tensors[a, ROWS], tensors[a, WIDTH] = top, top + width, width
     tensors[a, COUNT], tensors[b, COUNT] = made, -1
     state[TOP] = top + width + made * (COORDINATES + width)
+    state[MOST_ROWS] = max(state[MOST_ROWS], made)
     squeeze(graph, a)
     graph.factors[b] = _take_out_content(graph, a)
     unsettle(graph, a, bond)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from tn.arithmetic.primes import enough_primes, from_residues, long_primes
-from tn.contraction.running.long_steps import Running
 from tn.contraction.sparse.graph import MODULUS_LIMIT
 from tn.contraction.sparse.shrinking import Shrinking, Wiring
 from tn.contraction.tensors import Network, Sparse
@@ -40,9 +39,11 @@ def _run(wiring: Wiring, modulus: int, budget: Budget) -> tuple[np.ndarray, np.n
     return _terms(Shrinking(wiring, modulus, budget), Progress("", 0, False))
 
 
-def finish_modularly(first: Shrinking, moduli: list[int], running: Running) -> Network:
+def finish_modularly(
+    first: Shrinking, moduli: list[int], budget: Budget, progress: Progress, executor: Any
+) -> Network:
     """Finish the run for the first of `moduli`, make the others, and return the one tensor."""
-    (budget, progress, executor), wiring = running, first.wiring
+    wiring = first.wiring
     found: dict[int, Any] = {0: _terms(first, progress)}
     roomy = budget.allows(4 * local_cores() * first.nbytes)
     threads = local_cores() if roomy and first.work > _THREADED_ROWS else 0

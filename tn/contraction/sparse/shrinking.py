@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -46,7 +47,7 @@ def _sparse_forms(tensors: Sequence[Any]) -> list[Sparse]:
 class Wiring:
     """A simplified network as tensors and pairwise bonds, from which graphs are made.
 
-    The first tensor with a hyper index repeats its coordinate, once for each of the others.
+    A hyper index is a chain of bonds, and a tensor within it has its coordinate twice.
     """
 
     def __init__(self, network: Network) -> None:
@@ -57,7 +58,8 @@ class Wiring:
                 holders[index].append((number, axis))
         # The output's bonds come first, so they keep their numbers.
         ends = [(*holders[index][0], g.OPEN, 0, index) for index in network.output]
-        ends += [(*held[0], *other, index) for index, held in holders.items() for other in held[1:]]
+        for index, held in holders.items():
+            ends += [(*first, *second, index) for first, second in itertools.pairwise(held)]
         self.legs: list[list[int]] = [[] for _ in self.tensors]
         self.axes: list[list[int]] = [[] for _ in self.tensors]
         for bond, (first, mine, second, theirs, _) in enumerate(ends):
@@ -142,6 +144,15 @@ class Shrinking:
     def work(self) -> int:
         """The rows touched so far."""
         return int(self.graph.state[g.WORK])
+
+    @property
+    def entries(self) -> int:
+        """The rows that are left."""
+        return int(self.graph.tensors[:, g.COUNT].clip(0).sum())
+
+    @property
+    def most_rows(self) -> int:
+        return max(int(self.graph.state[g.MOST_ROWS]), int(self.wiring.records[:, g.COUNT].max()))
 
     @property
     def is_finished(self) -> bool:

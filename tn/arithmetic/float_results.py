@@ -1,0 +1,99 @@
+"""Results of any size, as floats or as a mantissa and a power of ten."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Sequence
+from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tn.arithmetic.float_entries import magnitudes, times_power_of_two
+from tn.runtime.errors import TooLargeError
+
+_DECIMALS = Context(40, Emin=MIN_EMIN, Emax=MAX_EMAX)
+
+
+def _binary_exponent(number: Fraction) -> int:
+    return number.numerator.bit_length() - number.denominator.bit_length()
+
+
+def _over_power_of_two(number: Fraction, exponent: int) -> float:
+    """Return the nearest float. Python rounds a quotient of integers correctly."""
+    return (number.numerator << max(0, -exponent)) / (number.denominator << max(0, exponent))
+
+
+class WideResult(NamedTuple):
+    """Entries as `mantissas`, each 0 or near 1 in size, times 2**`exponents`."""
+
+    mantissas: np.ndarray
+    exponents: np.ndarray
+
+    @classmethod
+    def of_floats(
+        cls, array: np.ndarray, exponents: Any, scale: Fraction, dtype: Any
+    ) -> WideResult:
+        """Return ``array * 2**exponents * scale``."""
+        levels = np.frexp(magnitudes(array))[1].astype(np.int64)
+        shift = _binary_exponent(scale)
+        mantissas = times_power_of_two(array, -levels) * _over_power_of_two(scale, shift)
+        return cls(np.asarray(mantissas, dtype), np.asarray(levels + exponents + shift))
+
+    @classmethod
+    def of_fractions(
+        cls, entries: Sequence[tuple[Fraction, Fraction]], shape: tuple[int, ...], dtype: Any
+    ) -> WideResult:
+        """Round each (real part, imaginary part) once."""
+        exponents = [_binary_exponent(max(map(abs, parts))) for parts in entries]
+        mantissas = np.array(
+            [
+                complex(*(_over_power_of_two(part, exponent) for part in parts))
+                for parts, exponent in zip(entries, exponents, strict=True)
+            ]
+        )
+        if np.dtype(dtype).kind == "f":
+            mantissas = mantissas.real
+        return cls(mantissas.reshape(shape), np.array(exponents).reshape(shape))
+
+    def _size(self, place: Any) -> Decimal:
+        mantissa = Decimal(abs(self.mantissas.flat[place]).item())
+        return _DECIMALS.multiply(mantissa, _DECIMALS.power(2, int(self.exponents.flat[place])))
+
+    def _lost(self, values: np.ndarray) -> np.ndarray:
+        """Return the places at which floats have lost an entry's size or some of its digits."""
+        sizes = magnitudes(values)
+        is_normal = (sizes >= sys.float_info.min) & (sizes < math.inf)
+        return np.flatnonzero((self.mantissas != 0) & ~is_normal)
+
+    def floats(self) -> np.ndarray:
+        values = times_power_of_two(self.mantissas, self.exponents)
+        if len(lost := self._lost(values)):
+            what = "an entry of the result" if values.ndim else "the result"
+            raise TooLargeError(
+                f"{what}, of size {self._size(lost[0]):.2e}, is outside the range of a float; "
+                f"strip_exponent=True gives a mantissa and a power of ten, and exact input gives "
+                f"it in full"
+            )
+        return values
+
+    def stripped(self) -> tuple[np.ndarray, float]:
+        """Return mantissas, the largest from 1 to 10 in size, and their one power of ten."""
+        places = np.flatnonzero(self.mantissas)
+        if not len(places):
+            return self.mantissas, 0.0
+        levels = self.exponents.flat[places] + np.log2(abs(self.mantissas.flat[places]))
+        largest = places[levels.argmax()]
+        power = self._size(largest).adjusted()
+        top = int(self.exponents.flat[largest])
+        unit = float(_DECIMALS.scaleb(_DECIMALS.power(2, top), -power))
+        values = times_power_of_two(np.asarray(self.mantissas * unit), self.exponents - top)
+        if len(lost := self._lost(values)):
+            raise TooLargeError(
+                f"the result has entries of size {self._size(largest):.2e} and "
+                f"{self._size(lost[0]):.2e}, whose ratio is outside the range of a float; "
+                f"contract them apart, or give exact input"
+            )
+        return values, float(power)

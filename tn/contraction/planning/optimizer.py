@@ -1,0 +1,104 @@
+"""The path search, for other libraries."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Collection, Hashable, Mapping, Sequence
+
+from opt_einsum import paths
+
+from tn.contraction.planning.schedule import path_of_pairs, schedule
+from tn.contraction.planning.search import TreeSearch
+from tn.runtime.errors import InputError, TooLargeError, brief, integer
+from tn.runtime.magnitudes import readable
+from tn.runtime.progress import Progress
+
+# opt_einsum tries every path among this many tensors within a millisecond.
+_FEW_TENSORS = 4
+# The moves of a chain at effort 1: a few seconds' worth, but no more than this for each cube of the
+# steps, which settles a small network, nor much more time than the contraction would take.
+_MOST_MOVES = 24_000_000
+_MOVES_A_CUBE = 20
+_PRODUCTS_A_MOVE = 16
+_FIRST_SWEEPS = 50
+# A first round shows the cost, and the others share the moves that it is worth.
+_ROUNDS = 2
+
+
+class PathOptimizer(paths.PathOptimizer):
+    """A search for the contraction path with the fewest multiplications.
+
+    It orders the indices by least fill-in, and improves the tree by simulated annealing. Pass it as
+    ``optimize=`` to `tn.contract`, opt_einsum, cotengra or quimb. Hyper indices are allowed.
+
+    Parameters
+    ----------
+    effort : float, optional
+        The search takes a time proportional to this. At 1 that is milliseconds for a small network,
+        and a few seconds for a hard one.
+    seed : int, optional
+        The same seed and effort always give the same path.
+
+    Examples
+    --------
+    >>> import opt_einsum
+    >>> shapes = (2, 30), (30, 40), (40, 50), (50, 60), (60,)
+    >>> path, info = opt_einsum.contract_path(
+    ...     "ab,bc,cd,de,e", *shapes, shapes=True, optimize=tn.PathOptimizer()
+    ... )
+    >>> path
+    [(3, 4), (2, 3), (1, 2), (0, 1)]
+    """
+
+    def __init__(self, *, effort: float = 1, seed: int = 0) -> None:
+        is_number = isinstance(effort, numbers.Real) and not isinstance(effort, bool)
+        if not is_number or not 0 < effort < math.inf:
+            raise InputError(f"effort must be a positive number, not {brief(effort)}")
+        self._effort = effort
+        self._seed = integer(seed, "seed", 0)
+
+    def __repr__(self) -> str:
+        return f"PathOptimizer(effort={self._effort!r}, seed={self._seed})"
+
+    def __call__(
+        self,
+        inputs: Sequence[Collection[Hashable]],
+        output: Collection[Hashable],
+        size_dict: Mapping[Hashable, int],
+        memory_limit: int | None = None,
+    ) -> list[tuple[int, ...]]:
+        """Return the path in opt_einsum's form, or refuse one with a tensor over `memory_limit`."""
+        if len(inputs) == 1:
+            return [(0,)]
+        if len(inputs) <= _FEW_TENSORS:
+            return paths.optimal(
+                list(map(frozenset, inputs)), frozenset(output), size_dict, memory_limit
+            )
+        # The order of a set changes from run to run, and the search must not see that.
+        terms = [
+            tuple(
+                sorted(term, key=repr) if isinstance(term, set | frozenset) else dict.fromkeys(term)
+            )
+            for term in inputs
+        ]
+        search = TreeSearch(terms, output, size_dict, 0, self._seed)
+        with Progress("path", 1 + _ROUNDS, None) as progress:
+            least = min(_FIRST_SWEEPS * search.nodes, _MOST_MOVES)
+            search.improve(int(self._effort * least), progress)
+            progress.advance()
+            worth = min(
+                _MOST_MOVES, _MOVES_A_CUBE * search.nodes**3, search.cost / _PRODUCTS_A_MOVE
+            )
+            for _ in range(_ROUNDS):
+                search.improve(int(self._effort * max(least, worth) / _ROUNDS), progress)
+                progress.advance()
+        pairs = search.pairs
+        if memory_limit is not None and memory_limit >= 0:
+            steps = schedule(terms, tuple(output), size_dict, pairs)
+            if (entries := max(step.result_size for step in steps)) > memory_limit:
+                raise TooLargeError(
+                    f"the best path has a tensor of {readable(entries)} entries, over the "
+                    f"memory_limit; tn.contract slices a network to fit max_memory"
+                )
+        return list(path_of_pairs(pairs, len(terms)))

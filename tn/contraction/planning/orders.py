@@ -1,0 +1,157 @@
+"""The best order of steps so far for one network, what it would cost, and its slices."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from tn.contraction.planning.estimates import DensePlan, Estimator
+from tn.contraction.planning.paths import Order, find_order
+from tn.contraction.planning.schedule import Pairs, Step, schedule
+from tn.contraction.planning.search import TreeSearch
+from tn.contraction.planning.slicing import next_slices
+from tn.contraction.tensors import Indices, Network
+from tn.runtime.budget import Budget
+from tn.runtime.costs import DenseContraction, PathSearch
+from tn.runtime.progress import Progress
+
+#: Up to this many tensors, opt_einsum's own choice of method is quick and close to the best.
+FEW_TENSORS = 10
+#: Writing an entry and reading it again, in products.
+ENTRY_COST = 32
+
+# Only a plan this long is worth a further search among so few.
+_LONG_NANOSECONDS = 10**9
+# The given order counts as a good one if it costs at most this many times the first tree.
+_SWEEP_RATIO = 16
+# Searching ends at this share of the best plan's time, and each round is this many times longer.
+_SEARCH_SHARE = 0.5
+_GROWTH = 2.5
+_MOST_SLICES = 2**40
+# The tree is adapted to its slices whenever they have shrunk it by this factor.
+_SLICING_STRIDE = 16
+_ADAPTING_SHARE = 0.1
+
+
+@lru_cache(maxsize=256)
+def _small_schedule(
+    inputs: tuple[Indices, ...], output: Indices, sizes: tuple
+) -> tuple[Order, list[Step]]:
+    network = Network([], list(inputs), output, dict(sizes))
+    order = find_order("auto", network, network)
+    return order, schedule(inputs, output, network.sizes, order.pairs)
+
+
+def path_for_any_entries(
+    inputs: list[Indices], output: Indices, sizes: dict[Hashable, int], patience: float
+) -> Pairs:
+    """Return a good order of dense steps in floats, after a search of at most so many ns."""
+    if len(inputs) < 2:
+        return []
+    network = Network([np.ones(())] * len(inputs), inputs, output, sizes)
+    search = OrderSearch(Estimator(network, rounding=True))
+    while effort := search.next_effort(patience):
+        search.improve(effort, Progress("", 0, False))
+    return search.plan.order.pairs
+
+
+class OrderSearch:
+    """The `order` that the caller has given, or else the best that has been found."""
+
+    def __init__(self, estimator: Estimator, order: Order | None = None) -> None:
+        self.network = network = estimator.network
+        self._estimator = estimator
+        self._plan: DensePlan | None = None
+        self._trees: TreeSearch | None = None
+        #: An estimate of the time that searching has taken.
+        self.spent = 0.0
+        self._last_effort = 0.0
+        self.is_given = order is not None
+        if order is not None:
+            self._plan = estimator.plan(order)
+            return
+        if len(network.inputs) <= FEW_TENSORS:
+            sizes = tuple(network.sizes.items())
+            small = _small_schedule(tuple(network.inputs), network.output, sizes)
+            self._plan = estimator.plan(*small)
+            if self._plan.nanoseconds < _LONG_NANOSECONDS or len(network.inputs) <= 4:
+                return
+            self._plan = None
+        self._trees = TreeSearch(network.inputs, network.output, network.sizes, ENTRY_COST)
+        self._first_cost = self._trees.cost
+        self.spent = PathSearch.tensor_ns * len(network.inputs)
+
+    @cached_property
+    def passes(self) -> float:
+        return self._estimator.likely_passes()
+
+    @property
+    def nanoseconds(self) -> float:
+        """Estimate the dense steps, without the fixed cost of each if the order may yet change."""
+        if self._trees is None:
+            return self.plan.nanoseconds
+        return self._trees.cost * self.passes / DenseContraction.products_per_ns
+
+    @property
+    def least_effort(self) -> float:
+        """The nanoseconds of the shortest search that is likely to gain anything."""
+        assert self._trees is not None
+        return PathSearch.round_node_ns * self._trees.nodes + PathSearch.round_ns
+
+    def next_effort(self, patience: float) -> float:
+        """Return the nanoseconds for another round, or 0 if none is worth its time."""
+        if self._trees is None:
+            return 0
+        left = min(patience, _SEARCH_SHARE * self.nanoseconds) - self.spent
+        effort = min(max(self.least_effort, _GROWTH * self._last_effort), left)
+        return effort if effort >= max(self._last_effort, self.least_effort) else 0
+
+    def improve(self, nanoseconds: float, progress: Progress) -> None:
+        assert self._trees is not None
+        self._trees.improve(int(nanoseconds / PathSearch.move_ns), progress)
+        self.spent += nanoseconds
+        self._last_effort = nanoseconds
+        self._plan = None
+
+    @property
+    def plan(self) -> DensePlan:
+        """The quickest plan, whether or not it fits in memory."""
+        if self._plan is None:
+            assert self._trees is not None
+            self._plan = self._estimator.plan(Order(self._trees.pairs))
+        return self._plan
+
+    def sweep(self) -> DensePlan | None:
+        """Return the plan that takes the tensors in their given order, if that is a good one."""
+        if self._trees is None or self._trees.sweep_cost > _SWEEP_RATIO * self._first_cost:
+            return None
+        return self._estimator.plan(Order(self._trees.sweep_pairs))
+
+    def fitted(self, budget: Budget, effort: float, progress: Progress) -> DensePlan:
+        """Return the best plan, sliced until it fits the budget if that can be done.
+
+        Up to `effort` nanoseconds go into adapting the tree to the slices.
+        """
+        whole = plan = self.plan
+        trees = None
+        while not budget.allows(plan.nbytes) and plan.steps and plan.slices < _MOST_SLICES:
+            if plan.nanoseconds > 1e9 * budget.time_limit:
+                return plan if plan.nanoseconds < math.inf else whole
+            excess = min(plan.nbytes, 2**1000) / budget.limit
+            added = next_slices(plan.steps, self.network, min(excess, _SLICING_STRIDE))
+            if not added:
+                break
+            sliced = (*plan.order.sliced, *added)
+            plan = self._estimator.plan(Order(plan.order.pairs, sliced))
+            allowed = min(_ADAPTING_SHARE * plan.nanoseconds, effort / 3)
+            if self._trees is not None and allowed > self.least_effort:
+                trees = (trees or self._trees).without(added)
+                trees.improve(int(allowed / PathSearch.move_ns), progress)
+                effort -= allowed
+                plan = self._estimator.plan(Order(trees.pairs, sliced))
+            elif trees is not None:
+                trees = trees.without(added)
+        return plan if budget.allows(plan.nbytes) else whole

@@ -1,0 +1,230 @@
+"""Taking a plan's steps in any arithmetic, each on whole arrays or on rows of nonzero entries."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tn.contraction.planning.estimates import step_nanoseconds
+from tn.contraction.planning.schedule import Step
+from tn.contraction.running.interface import Arithmetic, Running, Tally
+from tn.contraction.running.matching import Keys, Matching, keys_of, keys_of_places
+from tn.contraction.running.products import in_memory_order
+from tn.contraction.tensors import Indices, Network, Sparse, dense_form
+from tn.runtime import costs
+from tn.runtime.errors import TooLargeError
+from tn.runtime.workers import stop_if_abandoned
+
+SPARSE_JOB = "the sparse contraction"
+SPARSE_ADVICE = "try method='auto' or 'dense', which can slice"
+
+_SAMPLED_ENTRIES = 1000
+_SMALL_ENTRIES = 2**12
+_RECENT_STEPS = 16
+
+
+class Rows(NamedTuple):
+    """A sparse tensor: the `keys` of its rows, and their `values` in some arithmetic."""
+
+    keys: Keys
+    values: Any
+
+
+class _Size(NamedTuple):
+    """An operand's `rows`, perhaps from a sample, and the cost of giving it either form."""
+
+    rows: float
+    listing_ns: float
+    spreading_ns: float
+
+
+class _Pace:
+    """Forecasts the time of the steps to come, in proportion to their dense products."""
+
+    def __init__(self, steps: Sequence[Step]) -> None:
+        self._products_left = sum(step.products for step in steps)
+        self._mean = self._products_left // max(1, len(steps))
+        self._recent_products = 0
+        self._recent_nanoseconds = 0.0
+
+    def after(self, step: Step, nanoseconds: float) -> float:
+        """Return the forecast, or 0 while recent steps are too small to say anything."""
+        self._products_left -= step.products
+        self._recent_products += step.products - self._recent_products // _RECENT_STEPS
+        self._recent_nanoseconds += nanoseconds - self._recent_nanoseconds / _RECENT_STEPS
+        if 4 * self._recent_products <= _RECENT_STEPS * self._mean:
+            return 0
+        return self._recent_nanoseconds * (self._products_left / self._recent_products)
+
+
+def run_densely(
+    steps: Sequence[Step], arrays: Sequence[np.ndarray], arithmetic: Arithmetic, running: Running
+) -> Any:
+    """Return the computed values of the last tensor."""
+    tensors = dict(enumerate(map(arithmetic.whole, arrays)))
+    for step in steps:
+        operands = tensors.pop(step.left), tensors.pop(step.right)
+        tensors[step.result] = arithmetic.product(step, *operands, running)
+        del operands
+    (result,) = tensors.values()
+    return arithmetic.computed(result, running)
+
+
+class MixedRun:
+    """Steps that are each sparse or dense, whichever the operands at hand make cheaper.
+
+    A dense step counts `passes` times, and is not taken at all if that is infinite. What sparse
+    steps cost shows only on the way, so each is checked against the budget as it comes.
+    """
+
+    def __init__(
+        self,
+        sizes: Mapping[Hashable, int],
+        arithmetic: Arithmetic,
+        passes: float,
+        running: Running,
+    ) -> None:
+        self._sizes = sizes
+        self._arithmetic = arithmetic
+        self._passes = passes
+        self._running = running
+        self._tensors: dict[int, Any] = {}
+        self._nbytes: dict[int, int] = {}  # Of the large tensors only.
+        self._tally = running.tally or Tally()
+
+    def run(self, steps: Sequence[Step], network: Network, most: float = math.inf) -> Any:
+        """Return the last tensor, whole. Give up if the rest is forecast at over `most` ns."""
+        inputs = network.inputs
+        self._tensors = dict(enumerate(map(self._given, network.tensors, inputs)))
+        pace = _Pace(steps)
+        for step in steps:
+            before = self._tally.nanoseconds
+            self._tensors[step.result] = self._product(step)
+            self._nbytes.pop(step.left, 0)
+            self._nbytes.pop(step.right, 0)
+            if most < math.inf and (forecast := pace.after(step, self._tally.nanoseconds - before)):
+                self._tally.forecast = forecast
+                if forecast > most:
+                    raise TooLargeError("dense steps are likely to be quicker")
+        (result,) = self._tensors.values()
+        whole = self._whole(result, steps[-1].indices if steps else inputs[0])
+        return self._arithmetic.computed(whole, self._running)
+
+    def _given(self, tensor: Any, indices: Indices) -> Any:
+        if not isinstance(tensor, Sparse) or math.prod(tensor.shape) <= _SMALL_ENTRIES:
+            return self._arithmetic.whole(dense_form(tensor))
+        keys = keys_of(list(tensor.coordinates.T), len(tensor.values), indices, tensor.shape)
+        return Rows(keys, self._arithmetic.rows(tensor.values))
+
+    def _whole(self, tensor: Any, indices: Indices) -> Any:
+        if not isinstance(tensor, Rows):
+            return tensor
+        places = np.zeros(len(tensor.keys.words), np.int64)
+        for index in indices:
+            places *= self._sizes[index]
+            places += tensor.keys.coordinates(index)
+        shape = tuple(self._sizes[index] for index in indices)
+        return self._arithmetic.scattered(tensor.values, places, shape)
+
+    def _rows(self, tensor: Any, indices: Indices) -> Rows:
+        if isinstance(tensor, Rows):
+            return tensor
+        values = self._arithmetic.computed(tensor, self._running)
+        array = self._arithmetic.known(values)
+        assert array is not None
+        flat, strides = in_memory_order(array)
+        places = np.flatnonzero(flat)
+        axes = sorted(range(array.ndim), key=strides.__getitem__, reverse=True)
+        keys = keys_of_places(places, {indices[axis]: array.shape[axis] for axis in axes})
+        return Rows(keys, self._arithmetic.gathered(values, flat[places]))
+
+    def _size(self, tensor: Any, rank: int, entries: int) -> _Size:
+        converting = costs.Rows.converted_entry_ns * entries
+        if isinstance(tensor, Rows):
+            rows = len(tensor.keys.words)
+            each = costs.Rows.field_ns * rank + self._arithmetic.row_cost(tensor.values)[0] ** 2
+            return _Size(rows, 0, converting + rows * each)
+        array = self._arithmetic.known(tensor)
+        if array is None:
+            return _Size(entries, 100 * converting, 0)
+        sample = in_memory_order(array)[0][:: entries // _SAMPLED_ENTRIES | 1]
+        nonzero = entries * int(np.count_nonzero(sample)) / len(sample)
+        return _Size(nonzero, converting + 2 * costs.Rows.row_ns * nonzero, 0)
+
+    def _held(self, more: int) -> int:
+        return sum(self._nbytes.values()) + more
+
+    def _spend(self, nanoseconds: float) -> None:
+        self._running.budget.require_time(
+            self._tally.nanoseconds + nanoseconds, SPARSE_JOB, SPARSE_ADVICE
+        )
+        self._tally.nanoseconds += nanoseconds
+
+    def _product(self, step: Step) -> Any:
+        left = self._tensors.pop(step.left)
+        right = self._tensors.pop(step.right)
+        dense_ns = min(step_nanoseconds(step), 10**200) * self._passes
+        is_whole = not isinstance(left, Rows) and not isinstance(right, Rows)
+        if is_whole and step.products * self._passes < _SMALL_ENTRIES:
+            self._tally.nanoseconds += costs.DenseContraction.step_ns
+            return self._dense_product(step, left, right)
+        shared = min(step.batch * step.inner, 10**200)
+        first = self._size(left, len(step.left_indices), min(shared * step.rows, 10**200))
+        second = self._size(right, len(step.right_indices), min(shared * step.columns, 10**200))
+        dense_ns += first.spreading_ns + second.spreading_ns
+        dense_bytes = 16 * (step.operand_size + step.result_size)
+        if not self._running.budget.allows(self._held(dense_bytes)):
+            dense_ns = math.inf
+        each = costs.Rows.product_ns + sum(
+            self._arithmetic.row_cost(own.values if isinstance(own, Rows) else own)[0]
+            for own in (left, right)
+        )
+        sparse_ns = costs.Rows.step_ns + first.listing_ns + second.listing_ns
+        sparse_ns += costs.Rows.row_ns * (first.rows + second.rows)
+        if sparse_ns + each * first.rows * second.rows / shared < dense_ns:
+            self._spend(sparse_ns)
+            nbytes = int(costs.Rows.matched_row_bytes * (first.rows + second.rows))
+            self._running.budget.require(self._held(nbytes), SPARSE_JOB, SPARSE_ADVICE)
+            operands = self._rows(left, step.left_indices), self._rows(right, step.right_indices)
+            large, small = sorted(operands, key=lambda own: -len(own.keys.words))
+            matching = Matching(large.keys, small.keys, step.indices)
+            if each * matching.products < dense_ns:
+                self._spend(each * matching.products)
+                return self._sparse_product(step, large, small, matching)
+        self._running.budget.require(self._held(dense_bytes), SPARSE_JOB, SPARSE_ADVICE)
+        self._spend(dense_ns)
+        self._nbytes[step.result] = 8 * step.result_size
+        left = self._whole(left, step.left_indices)
+        right = self._whole(right, step.right_indices)
+        return self._dense_product(step, left, right)
+
+    def _dense_product(self, step: Step, left: Any, right: Any) -> Any:
+        return self._arithmetic.product(step, left, right, self._running)
+
+    def _sparse_product(self, step: Step, large: Rows, small: Rows, matching: Matching) -> Rows:
+        terms = max(1, min(step.inner, len(small.keys.words)))
+        sums = self._arithmetic.sums(large.values, small.values, terms)
+        row_bytes = matching.row_bytes + sums.row_bytes
+        # One more row is where a product's key is tried.
+        most = min(matching.products, step.result_size) + 1
+        room = min(most, 4 * len(large.keys.words))
+        while matching.left:
+            if room > Matching.MOST_ROWS:
+                raise TooLargeError(f"{SPARSE_JOB} has over a billion rows; {SPARSE_ADVICE}")
+            nbytes = self._held((matching.rows + room) * row_bytes)
+            self._running.budget.require(nbytes, SPARSE_JOB, SPARSE_ADVICE)
+            matching.make_room(room)
+            sums.make_room(room)
+            for found in matching.batches():
+                stop_if_abandoned()
+                sums.add(found)
+                self._running.progress.advance(0)
+            room = min(most, 4 * room)
+        self._running.progress.advance(step.products)
+        self._nbytes[step.result] = matching.rows * row_bytes
+        self._tally.sparse_products += matching.products
+        self._tally.most_rows = max(self._tally.most_rows, matching.rows)
+        return Rows(matching.keys, sums.result(matching.rows))

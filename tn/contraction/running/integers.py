@@ -1,0 +1,136 @@
+"""Exact integers, or their residues.
+
+Every dense tensor carries a proven bound on its entries. A product whose bound is below 2**53 is
+exact in floating point. Longer ones are postponed, since `long_steps` takes many at once.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tn.arithmetic.lanes import EXACT_FLOAT
+from tn.contraction.planning.estimates import integer_bytes, prime_limit
+from tn.contraction.planning.schedule import Step
+from tn.contraction.running.interface import Arithmetic, Running, Sums, spread
+from tn.contraction.running.long_rows import Limbs, LimbSums, as_integers, as_limbs
+from tn.contraction.running.long_steps import as_floats, long_steps, python_integers, residues
+from tn.contraction.running.products import multiply
+from tn.contraction.tensors import largest
+from tn.runtime import costs
+
+# A residue may grow to three times its length and this many bits before it is reduced again.
+_SPARE_BITS = 40
+
+
+class Bounded(NamedTuple):
+    """Integers, or whole floats, up to `bound` in size. It is tight if it was `measured`."""
+
+    array: np.ndarray
+    bound: int
+    measured: bool = True
+
+
+@dataclass
+class Postponed:
+    """The result of `steps` on the `given` arrays, and the bits that bound each step's result."""
+
+    steps: list[Step]
+    bits: list[int]
+    given: dict[int, np.ndarray]
+    bound: int
+
+
+def _measured(values: Bounded | Postponed) -> Bounded | Postponed:
+    if isinstance(values, Postponed) or values.measured:
+        return values
+    return Bounded(values.array, largest(values.array))
+
+
+def _postponed(step: Step, left: Any, right: Any, bound: int) -> Postponed:
+    parts = [
+        own if isinstance(own, Postponed) else Postponed([], [], {number: own.array}, 0)
+        for own, number in ((left, step.left), (right, step.right))
+    ]
+    shorter, whole = sorted(parts, key=lambda part: len(part.steps))
+    whole.steps += [*shorter.steps, step]
+    whole.bits += [*shorter.bits, bound.bit_length()]
+    whole.given.update(shorter.given)
+    whole.bound = bound
+    return whole
+
+
+class Integers(Arithmetic):
+    """With a `modulus`, results are only congruent to the true ones, and stay short."""
+
+    def __init__(self, modulus: int = 0) -> None:
+        self._modulus = modulus
+
+    def whole(self, array: np.ndarray) -> Bounded:
+        return Bounded(array, largest(array))
+
+    def rows(self, entries: np.ndarray) -> Limbs:
+        return as_limbs(entries)
+
+    def _is_too_long(self, bits: int) -> bool:
+        return bool(self._modulus) and bits > 3 * self._modulus.bit_length() + _SPARE_BITS
+
+    def _reduced(self, array: np.ndarray) -> np.ndarray:
+        kind = np.int64 if self._modulus < 2**62 else object
+        return np.asarray(python_integers(array) % self._modulus, kind)
+
+    def product(self, step: Step, left: Any, right: Any, running: Running) -> Bounded | Postponed:
+        # No bound is less than 1, so a small product has small operands.
+        if left.bound * right.bound * step.inner >= EXACT_FLOAT:
+            left = _measured(left)
+            right = _measured(right)
+        bound = left.bound * right.bound * step.inner
+        if bound >= EXACT_FLOAT and 0 < self._modulus < prime_limit([step]):
+            arrays = [self.computed(own, running).array for own in (left, right)]
+            left, right = (self.whole(residues(own, self._modulus)) for own in arrays)
+            bound = left.bound * right.bound * step.inner
+        if bound < EXACT_FLOAT:
+            report = running.progress.advance
+            array = multiply(step, as_floats(left.array), as_floats(right.array), report)
+            return Bounded(array, bound, False)
+        result = _postponed(step, left, right, bound)
+        if self._is_too_long(bound.bit_length()):
+            return self.whole(self._reduced(self.computed(result, running).array))
+        return result
+
+    def sums(self, first: Limbs, second: Limbs, terms: int) -> Sums:
+        first, second = (
+            as_limbs(self._reduced(as_integers(own))) if self._is_too_long(own.bits - 64) else own
+            for own in (first, second)
+        )
+        return LimbSums(first, second, terms)
+
+    def known(self, values: Any) -> np.ndarray | None:
+        return None if isinstance(values, Postponed) else values.array
+
+    def computed(self, values: Any, running: Running) -> Bounded:
+        if isinstance(values, Postponed):
+            return self.whole(long_steps(values.steps, values.bits, values.given, running))
+        return values
+
+    def gathered(self, values: Bounded, entries: np.ndarray) -> Limbs:
+        return as_limbs(entries)
+
+    def scattered(self, values: Limbs, places: np.ndarray, shape: tuple[int, ...]) -> Bounded:
+        entries = as_integers(values)
+        return Bounded(spread(entries, places, shape), largest(entries))
+
+    def total(self, first: Bounded, second: Bounded) -> Bounded:
+        bound = first.bound + second.bound
+        convert = as_floats if bound < EXACT_FLOAT else python_integers
+        array = np.empty(first.array.shape, float if bound < EXACT_FLOAT else object)
+        np.add(convert(first.array), convert(second.array), out=array)
+        return Bounded(array, bound, False)
+
+    def row_cost(self, values: Any) -> tuple[float, int]:
+        if isinstance(values, Limbs):
+            return costs.Rows.limb_ns * values.length, 8 * values.length
+        bits = values.bound.bit_length()
+        return costs.Rows.limb_ns * (1 + bits // 32), 8 if bits <= 53 else integer_bytes(bits)

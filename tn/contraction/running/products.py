@@ -1,0 +1,227 @@
+"""One dense step: the product of two arrays, by BLAS or by a direct loop.
+
+A result has the step's axes, but lies in memory in whatever order was quickest to write.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from tn.contraction.planning.schedule import Step
+from tn.runtime.jit import kernel, routine
+from tn.runtime.machine import local_cores
+from tn.runtime.progress import Progress
+from tn.runtime.workers import run_tasks, stop_if_abandoned
+
+Report = Callable[[int], object]
+
+# Ctrl-C is seen between NumPy's calls, so each does at most this many multiplications.
+FLOAT_BLOCK = 2**33
+OBJECT_BLOCK = 2**21
+# A step with fewer products costs no more than its calls, however its axes lie.
+_SMALL_PRODUCTS = 2**13
+# The direct loop works on this many entries at a time, which stay in the first cache.
+_DIRECT_BLOCK = 512
+_THREADED_PRODUCTS = 2**20
+_TASK_PRODUCTS = 2**27
+_LONG_RUN = 16
+
+
+def in_memory_order(tensor: np.ndarray) -> tuple[np.ndarray, list[int]]:
+    """Return the entries as they lie in memory, and the stride of each axis among them.
+
+    They are a view if the tensor is a result of `multiply`.
+    """
+    axes = sorted(range(tensor.ndim), key=tensor.strides.__getitem__, reverse=True)
+    strides = [0] * tensor.ndim
+    stride = 1
+    for axis in reversed(axes):
+        strides[axis] = stride
+        stride *= tensor.shape[axis]
+    return np.ascontiguousarray(tensor.transpose(axes)).reshape(-1), strides
+
+
+def _offsets(axes: Sequence[tuple[int, ...]], count: int) -> np.ndarray:
+    """Return the offsets [operand, place] along axes (size, a stride for each of `count`)."""
+    offsets = np.zeros((count, 1), np.int64)
+    for size, *strides in reversed(axes):
+        steps = np.multiply.outer(strides, np.arange(size))
+        offsets = (steps[:, :, None] + offsets[:, None]).reshape(count, -1)
+    return offsets
+
+
+def _split(axes: Sequence[tuple[int, ...]], length: int) -> int:
+    """Return where the last axes begin that have at least `length` entries, or else 0."""
+    first = len(axes)
+    entries = 1
+    while first and entries < length:
+        first -= 1
+        entries *= axes[first][0]
+    return first
+
+
+def _gathered(tensor: np.ndarray, order: list[int]) -> np.ndarray:
+    """Return the transpose. NumPy copies along the last axis, which is slow if that is short."""
+    if len(order) < 5 or tensor.size < _SMALL_PRODUCTS:
+        return tensor.transpose(order)
+    flat, strides = in_memory_order(tensor)
+    axes = [(tensor.shape[axis], strides[axis]) for axis in order]
+    run = 1
+    for size, stride in reversed(axes):
+        if stride != run * axes[-1][1]:
+            break
+        run *= size
+    if run >= _LONG_RUN:
+        return tensor.transpose(order)
+    first = _split(axes, math.isqrt(tensor.size) + 2**12)
+    (blocks,) = _offsets(axes[:first], 1)
+    (within,) = _offsets(axes[first:], 1)
+    result = np.empty((len(blocks), len(within)), tensor.dtype)
+    for block in np.argsort(blocks).tolist():  # Blocks that share cache lines come together.
+        flat[blocks[block] :].take(within, out=result[block], mode="clip")
+    return result
+
+
+@routine
+def _add_multiple(new: np.ndarray, old: np.ndarray, factor: float) -> None:
+    for k in range(len(new)):
+        new[k] += factor * old[k]
+
+
+@kernel
+def _direct_loop(
+    large: np.ndarray,
+    small: np.ndarray,
+    blocks: np.ndarray,
+    within: np.ndarray,
+    summed: np.ndarray,
+    added: np.ndarray,
+    first: int,
+    result: np.ndarray,
+) -> None:
+    """Fill ``result[added, block, within]`` for some `blocks`, from number `first` on.
+
+    The places are offsets [large or small, place], and those `added` are on the small side only.
+    """
+    length = within.shape[1]
+    part = np.empty(length)
+    # Unsigned places spare each read a test for a negative index.
+    mine = within[0].astype(np.uint64)
+    theirs = within[1].astype(np.uint64)
+    is_shared = theirs[length - 1] != 0
+    for block in range(blocks.shape[1]):
+        for n in range(len(added)):
+            new = result[n, first + block]
+            for k in range(length):
+                new[k] = 0.0
+        for term in range(summed.shape[1]):
+            source = large[blocks[0, block] + summed[0, term] :]
+            for k in range(length):
+                part[k] = source[mine[k]]
+            for n in range(len(added)):
+                new = result[n, first + block]
+                factors = small[blocks[1, block] + summed[1, term] + added[n] :]
+                if is_shared:
+                    for k in range(length):
+                        new[k] += part[k] * factors[theirs[k]]
+                elif factors[0] != 0:
+                    _add_multiple(new, part, factors[0])
+
+
+def _directly(step: Step, left: np.ndarray, right: np.ndarray, report: Report) -> np.ndarray:
+    """Multiply without a transposition: the larger tensor's axes stay in their order."""
+    sides = [(left, step.left_indices), (right, step.right_indices)]
+    (large, large_indices), (small, small_indices) = sides[:: 1 if left.size >= right.size else -1]
+    sizes = dict(zip(large_indices + small_indices, large.shape + small.shape, strict=True))
+    large, strides = in_memory_order(large)
+    mine = dict(sorted(zip(large_indices, strides, strict=True), key=lambda pair: -pair[1]))
+    small, strides = in_memory_order(small)
+    theirs = dict(zip(small_indices, strides, strict=True))
+
+    def axes(indices: list) -> list[tuple[int, ...]]:
+        return [(sizes[index], mine.get(index, 0), theirs.get(index, 0)) for index in indices]
+
+    kept = [index for index in mine if index in step.indices]
+    new = [index for index in theirs if index not in mine]
+    first = _split(axes(kept), _DIRECT_BLOCK)
+    blocks = _offsets(axes(kept[:first]), 2)
+    within = _offsets(axes(kept[first:]), 2)
+    summed = _offsets(axes([index for index in mine if index not in step.indices]), 2)
+    added = _offsets(axes(new), 2)[1]
+    result = np.empty((len(added), blocks.shape[1], within.shape[1]))
+    large, small = (np.require(own, requirements="W") for own in (large, small))
+    loop = _direct_loop.sized(step.products // 2)
+
+    def some_blocks(start: int, stop: int) -> int:
+        part = np.ascontiguousarray(blocks[:, start:stop])
+        loop(large, small, part, within, summed, added, start, result)
+        return step.products * part.shape[1] // blocks.shape[1]
+
+    threads = local_cores() if step.products >= _THREADED_PRODUCTS else 0
+    length = -(-blocks.shape[1] // max(1, threads, step.products // _TASK_PRODUCTS))
+    jobs = [(start, start + length) for start in range(0, blocks.shape[1], length)]
+    quiet = Progress("", 0, False)
+    run_tasks(some_blocks, jobs, lambda _, done: report(done), quiet, None, threads)
+    order = new + kept
+    return result.reshape([sizes[i] for i in order]).transpose(list(map(order.index, step.indices)))
+
+
+def _by_matrices(
+    step: Step, left: np.ndarray, right: np.ndarray, report: Report, block: int
+) -> np.ndarray:
+    """Multiply as a batch of matrices, with each group of axes in the order that moves least."""
+    sides = [(left, step.left_indices), (right, step.right_indices)]
+    strides = {
+        index: stride
+        for tensor, indices in sorted(sides, key=lambda side: side[0].size)
+        for index, stride in zip(indices, tensor.strides, strict=True)
+    }
+    ordered = sorted(strides, key=strides.__getitem__, reverse=True)
+    shared = [i for i in ordered if i in step.left_indices and i in step.right_indices]
+    batch = [index for index in shared if index in step.indices]
+    inner = [index for index in shared if index not in step.indices]
+    rows = [index for index in ordered if index not in step.right_indices]
+    columns = [index for index in ordered if index not in step.left_indices]
+
+    def matrices(tensor: np.ndarray, indices: tuple, outer: list) -> np.ndarray:
+        """Return [batch, outer, inner]. BLAS takes either of the two last."""
+        innermost = min(outer + inner, key=lambda i: tensor.strides[indices.index(i)], default=None)
+        if innermost in inner:
+            moved = _gathered(tensor, list(map(indices.index, batch + outer + inner)))
+            return moved.reshape(step.batch, -1, step.inner)
+        moved = _gathered(tensor, list(map(indices.index, batch + inner + outer)))
+        return moved.reshape(step.batch, step.inner, -1).swapaxes(1, 2)
+
+    first = matrices(left, step.left_indices, rows)
+    second = matrices(right, step.right_indices, columns).swapaxes(1, 2)
+    result = np.empty((step.batch, step.rows, step.columns), np.result_type(left, right))
+    height = max(1, block // (step.inner * step.columns))
+    depth = max(1, height // step.rows)
+    product = np.matmul if step.inner > 1 else np.multiply
+    for start in range(0, step.batch, depth):
+        for row in range(0, step.rows, height):
+            stop_if_abandoned()
+            part = np.s_[start : start + depth, row : row + height]
+            product(first[part], second[part[0]], out=result[part])
+            report(result[part].size * step.inner)
+    order = batch + rows + columns
+    sizes = dict(zip(step.indices, step.shape, strict=True))
+    return result.reshape([sizes[i] for i in order]).transpose(list(map(order.index, step.indices)))
+
+
+def multiply(
+    step: Step, left: np.ndarray, right: np.ndarray, report: Report, block: int = FLOAT_BLOCK
+) -> np.ndarray:
+    """Return a step's result, and `report` its products as they are done, a `block` at a time."""
+    if step.products <= min(_SMALL_PRODUCTS, block):
+        first = left.transpose(step.left_order).reshape(step.batch, step.rows, step.inner)
+        second = right.transpose(step.right_order).reshape(step.batch, step.inner, step.columns)
+        result = first @ second if step.inner > 1 else first * second
+        report(step.products)
+        return result.reshape(step.shape)
+    if step.is_thin and left.dtype == right.dtype == np.float64:
+        return _directly(step, left, right, report)
+    return _by_matrices(step, left, right, report, block)

@@ -1,0 +1,136 @@
+"""Dropping the values of an index that no nonzero term has, and the axes that change nothing.
+
+A tensor's nonzero entries are the bits of one integer, and so are the live values of an index.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Hashable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from tn.contraction.tensors import Indices, Network, Sparse, dense_form
+
+# A larger tensor counts as having no zeros. Its masks would cost more than most steps do.
+_LARGEST_MASKS = 2**20
+
+
+def _as_bits(flags: np.ndarray) -> int:
+    return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")
+
+
+@lru_cache(maxsize=256)
+def _value_masks(shape: tuple[int, ...]) -> list[list[int]]:
+    """Return the entries at each value of each axis."""
+    places = np.indices(shape).reshape(len(shape), -1)
+    return [[_as_bits(own == v) for v in range(n)] for own, n in zip(places, shape, strict=True)]
+
+
+def _is_small(tensor: Any) -> bool:
+    return math.prod(tensor.shape) * sum(tensor.shape) <= _LARGEST_MASKS
+
+
+def _support(tensor: Any) -> int | None:
+    """Return the nonzero entries, or None if there is nothing to learn from them."""
+    if not tensor.shape or not _is_small(tensor):
+        return None
+    if isinstance(tensor, Sparse):
+        flags = np.zeros(tensor.shape, bool)
+        flags[tuple(tensor.coordinates.T)] = True
+    else:
+        flags = tensor != 0
+    return None if np.count_nonzero(flags) == flags.size else _as_bits(flags)
+
+
+def live_values(network: Network) -> dict[Hashable, int] | None:
+    """Return the live values of the indices that have dead ones, or None if every term is 0."""
+    supports = {
+        number: support
+        for number, support in enumerate(map(_support, network.tensors))
+        if support is not None
+    }
+    holders = defaultdict(list)
+    for number in supports:
+        for index in network.inputs[number]:
+            holders[index].append(number)
+    live: dict[Hashable, int] = {}
+    pending = dict.fromkeys(supports)
+    while pending:
+        number, _ = pending.popitem()
+        axes = list(
+            zip(network.inputs[number], _value_masks(network.tensors[number].shape), strict=True)
+        )
+        support = supports[number]
+        for index, masks in axes:
+            if index in live:
+                support &= sum(mask for v, mask in enumerate(masks) if live[index] >> v & 1)
+        if not support:
+            return None
+        for index, masks in axes:
+            values = sum(1 << v for v, mask in enumerate(masks) if support & mask)
+            if values != live.get(index, (1 << len(masks)) - 1):
+                live[index] = values
+                pending.update(dict.fromkeys(holders[index]))
+        pending.pop(number, None)
+    return live
+
+
+def _restricted(tensor: Any, axis: int, values: list[int]) -> Any:
+    if not isinstance(tensor, Sparse):
+        return tensor.take(values, axis)
+    numbers = np.full(tensor.shape[axis], -1)
+    numbers[values] = range(len(values))
+    kept = tensor.select(numbers[tensor.coordinates[:, axis]] >= 0, list(range(len(tensor.shape))))
+    kept.coordinates[:, axis] = numbers[kept.coordinates[:, axis]]
+    return kept._replace(shape=(*tensor.shape[:axis], len(values), *tensor.shape[axis + 1 :]))
+
+
+def _without_idle_axes(
+    tensor: Any, indices: Indices, holders: Counter[Hashable]
+) -> tuple[Any, Indices]:
+    """Drop the axes along which nothing changes, if the index stays on another tensor."""
+    if not _is_small(tensor) or (isinstance(tensor, Sparse) and tensor.powers is not None):
+        return tensor, indices
+    array = dense_form(tensor)
+    kept: list[Hashable] = []
+    for index in indices:
+        first = array.take([0], len(kept))
+        if holders[index] > 1 and (first.size == array.size or (array == first).all()):
+            holders[index] -= 1
+            array = first.squeeze(len(kept))
+        else:
+            kept.append(index)
+    return array, tuple(kept)
+
+
+def with_live_values(network: Network) -> Network:
+    """Return the same tensors on the live values of the summed indices.
+
+    An index with one such value is left with size 1. A clause that it satisfies becomes a scalar.
+    """
+    live = live_values(network)
+    if live is None:  # Any one term shows that.
+        live = dict.fromkeys(network.sizes, 1)
+    values = {
+        index: [v for v in range(bits.bit_length()) if bits >> v & 1]
+        for index, bits in live.items()
+        if index not in network.output
+    }
+    if not values:
+        return network
+    tensors = list(network.tensors)
+    inputs = list(network.inputs)
+    holders = Counter(index for indices in inputs for index in indices)
+    for number, indices in enumerate(network.inputs):
+        tensor = tensors[number]
+        for axis, index in enumerate(indices):
+            if index in values:
+                tensor = _restricted(tensor, axis, values[index])
+        if tensor is not tensors[number]:
+            tensors[number], inputs[number] = _without_idle_axes(tensor, indices, holders)
+    sizes = network.sizes | {index: len(own) for index, own in values.items()}
+    return network._replace(tensors=tensors, inputs=inputs, sizes=sizes)

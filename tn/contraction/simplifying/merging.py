@@ -1,0 +1,109 @@
+"""Sparse steps that drop dead values and merge proportional slices as they go.
+
+They choose their own order, and may leave a small network of a vast one. Their numbers are machine
+integers while those suffice, and after that residues, in one run for each of enough primes.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+from tn.contraction.sparse import graph
+from tn.contraction.sparse.residues import finish_modularly, moduli_for
+from tn.contraction.sparse.shrinking import SPARSE_ADVICE, SPARSE_JOB, Shrinking, Wiring
+from tn.contraction.tensors import Network
+from tn.runtime.budget import Budget
+from tn.runtime.costs import SparseContraction
+from tn.runtime.progress import Progress
+
+# Where this share of all axes belongs to hyper indices, a network is a model with variables.
+_HYPER_SHARE = 0.25
+
+
+def has_mostly_bonds(network: Network) -> bool:
+    """Return whether most indices join just two tensors."""
+    holders = Counter(index for indices in network.inputs for index in indices).values()
+    return sum(count for count in holders if count > 2) <= _HYPER_SHARE * sum(holders)
+
+
+def can_merge(network: Network) -> bool:
+    """Return whether the powers of the entries fit in machine integers."""
+    return sum(network.degrees) < graph.LIMIT // 4
+
+
+class Merging:
+    """The steps so far on a simplified network of integers, or of polynomials.
+
+    Each method raises `TooLargeError` if the budget forbids the next step.
+    """
+
+    def __init__(self, network: Network, modulus: int, budget: Budget, progress: Progress) -> None:
+        self._modulus = modulus
+        self._budget = budget
+        self._progress = progress
+        self._earlier_rows = 0
+        wiring = Wiring(network)
+        self._start(wiring, not wiring.fits_machine_integers)
+
+    def _start(self, wiring: Wiring, is_long: bool) -> None:
+        #: There is one run for each of these, and only the first is made here.
+        self.moduli = moduli_for(wiring, self._modulus) if is_long else []
+        self._run = Shrinking(wiring, self.moduli[0] if is_long else 0, self._budget)
+
+    @property
+    def rows(self) -> int:
+        """The rows touched so far."""
+        return self._earlier_rows + self._run.work
+
+    @property
+    def most_rows(self) -> int:
+        """The rows of the largest tensor so far."""
+        return self._run.most_rows
+
+    @property
+    def nbytes(self) -> int:
+        return self._run.nbytes
+
+    @property
+    def other_runs_nanoseconds(self) -> float:
+        return len(self.moduli[1:]) * self._run.work * SparseContraction.row_ns
+
+    @property
+    def is_finished(self) -> bool:
+        return self._run.is_finished
+
+    @property
+    def has_overflowed(self) -> bool:
+        return self._run.status == graph.TOO_LONG
+
+    def shrink(self) -> float:
+        """Take the steps that make nothing grow, and return the share of the rows that is left."""
+        self._run.greedily(self._progress, ratio=1)
+        return self._run.entries / max(1, self._run.wiring.entries)
+
+    def advance(self, nanoseconds: float) -> None:
+        """Go on until the runs for all moduli are estimated to have taken so long in all."""
+        run = self._run
+        row_ns = SparseContraction.row_ns * max(1, len(self.moduli))
+        allowed = min(nanoseconds, 1e9 * self._budget.time_limit) / row_ns
+        run.greedily(self._progress, math.inf, max(0, allowed - run.work))
+        if run.status == graph.PAUSED:
+            self._budget.require_time(run.next_rows * row_ns, SPARSE_JOB, SPARSE_ADVICE)
+
+    def follow(self, joins: Sequence[tuple[int, int, int]]) -> list[bool]:
+        """Try each (kept tensor, absorbed tensor, most products); return which were joined."""
+        return self._run.follow(joins, self._progress)
+
+    def remainder(self) -> tuple[Network, list[int]]:
+        """Return what a run without moduli has left, and the numbers that its tensors had."""
+        return self._run.remainder()
+
+    def go_on_modulo_primes(self, remainder: Network) -> None:
+        self._earlier_rows = self.rows
+        self._start(Wiring(remainder), True)
+
+    def result(self, progress: Progress, executor: object) -> Network:
+        """Make the runs for the other moduli, and return the one tensor that they give."""
+        return finish_modularly(self._run, self.moduli, self._budget, progress, executor)
