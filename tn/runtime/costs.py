@@ -27,9 +27,9 @@ class Rows:
     """A sparse step of a plan. A row is one of an operand, and a product makes or finds one."""
 
     step_ns = 120_000
-    row_ns = 6
-    product_ns = 14
-    limb_ns = 2
+    row_ns = 8
+    product_ns = 18
+    limb_ns = 1.5
     float_ns = 8
     converted_entry_ns = 2  # Of a dense tensor whose rows are listed, or the other way round.
     field_ns = 2  # One coordinate of one such row.

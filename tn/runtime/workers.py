@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 import threading
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
 from contextlib import closing, contextmanager
@@ -22,6 +23,7 @@ R = TypeVar("R")
 
 _POLL_SECONDS = 0.1
 _REMOTE_TASKS_IN_FLIGHT = 256
+_ITEMS_AHEAD = 3
 
 
 class _ThreadState(threading.local):
@@ -163,3 +165,19 @@ def interruptibly(task: Callable[..., R], job: tuple, progress: Progress, long: 
     results: dict[int, R] = {}
     run_tasks(task, [job], results.__setitem__, progress, threads=1)
     return results[0]
+
+
+def consume(items: Iterable[R], consumer: Callable[[R], object], overlap: bool) -> None:
+    """Pass on some items in order. With `overlap`, a thread takes each while the next is made."""
+    if not overlap:
+        for item in items:
+            consumer(item)
+        return
+    with _threads(1) as pool:
+        pending: deque[futures.Future] = deque()
+        for item in items:
+            pending.append(pool.submit(consumer, item))
+            if len(pending) > _ITEMS_AHEAD:
+                pending.popleft().result()
+        for future in pending:
+            future.result()

@@ -16,7 +16,8 @@ from tn.contraction.running.products import in_memory_order
 from tn.contraction.tensors import Indices, Network, Sparse, dense_form
 from tn.runtime import costs
 from tn.runtime.errors import TooLargeError
-from tn.runtime.workers import stop_if_abandoned
+from tn.runtime.machine import local_cores
+from tn.runtime.workers import consume
 
 SPARSE_JOB = "the sparse contraction"
 SPARSE_ADVICE = "try method='auto' or 'dense', which can slice"
@@ -24,6 +25,8 @@ SPARSE_ADVICE = "try method='auto' or 'dense', which can slice"
 _SAMPLED_ENTRIES = 1000
 _SMALL_ENTRIES = 2**12
 _RECENT_STEPS = 16
+# From here on, one thread adds up products while another finds them.
+_OVERLAPPED_PRODUCTS = 100_000
 
 
 class Rows(NamedTuple):
@@ -208,20 +211,16 @@ class MixedRun:
         terms = max(1, min(step.inner, len(small.keys.words)))
         sums = self._arithmetic.sums(large.values, small.values, terms)
         row_bytes = matching.row_bytes + sums.row_bytes
-        # One more row is where a product's key is tried.
-        most = min(matching.products, step.result_size) + 1
+        most = min(matching.products, step.result_size)
         room = min(most, 4 * len(large.keys.words))
         while matching.left:
             if room > Matching.MOST_ROWS:
                 raise TooLargeError(f"{SPARSE_JOB} has over a billion rows; {SPARSE_ADVICE}")
             nbytes = self._held((matching.rows + room) * row_bytes)
             self._running.budget.require(nbytes, SPARSE_JOB, SPARSE_ADVICE)
-            matching.make_room(room)
-            sums.make_room(room)
-            for found in matching.batches():
-                stop_if_abandoned()
-                sums.add(found)
-                self._running.progress.advance(0)
+            sums.make_room(matching.make_room(room))
+            overlap = matching.left > _OVERLAPPED_PRODUCTS and local_cores() > 1
+            consume(matching.batches(self._running.progress), sums.add, overlap)
             room = min(most, 4 * room)
         self._running.progress.advance(step.products)
         self._nbytes[step.result] = matching.rows * row_bytes

@@ -13,11 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from tn.runtime.jit import kernel, step
+from tn.runtime.progress import Progress
+from tn.runtime.workers import stop_if_abandoned
 from tn.runtime.wrapping import HASH_FACTOR, multiply_add
 
 _WORD_BITS = 63
 # A batch of products stays in the cache, and Ctrl-C is seen between two batches.
-_BATCH = 2**14
+_BATCH = 2**15
+# So many keys are looked up together.
+_BLOCK = 256
 _EMPTY = -1
 # The state of a matching: the next row of each operand, and the result's rows so far.
 _LARGE_ROW, _SMALL_ROW, _MADE = range(3)
@@ -126,65 +130,104 @@ def _masks(fields: Mapping[Hashable, Field], length: int) -> np.ndarray:
 
 
 @step
-def _slot(
-    table: np.ndarray, stored: np.ndarray, words: np.ndarray, row: int, masks: np.ndarray
-) -> int:
-    """Return the slot of the `stored` key that equals a row under `masks`, or an empty one."""
-    digest = 0
-    for k in range(len(masks)):
-        digest = multiply_add((digest >> 31) ^ digest ^ (words[row, k] & masks[k]), HASH_FACTOR, 0)
-    digest = multiply_add((digest >> 31) ^ digest, HASH_FACTOR, 0)
-    slot = ((digest >> 32) * len(table)) >> 31
+def _find_slots(table: np.ndarray, keys: np.ndarray, count: int, slots: np.ndarray) -> None:
+    """Write the slots at which the search for some `keys` [word, row] begins."""
+    for n in range(count):
+        slots[n] = 0
+    for word in range(len(keys)):
+        for n in range(count):
+            digest = multiply_add(int(slots[n]) ^ int(keys[word, n]), HASH_FACTOR, 0)
+            slots[n] = multiply_add((digest >> 31) ^ digest, HASH_FACTOR, 0)
+    # Reading all slots without a branch lets their cache misses overlap.
+    seen = 0
+    for n in range(count):
+        slot = ((int(slots[n]) >> 32) * len(table)) >> 31
+        slots[n] = slot
+        seen |= int(table[slot])
+    slots[-1] = seen
+
+
+@step
+def _probe(table: np.ndarray, stored: np.ndarray, keys: np.ndarray, n: int, slot: int) -> int:
+    """Return the slot of the `stored` row that equals key `n`, or else an empty one."""
     while table[slot] != _EMPTY:
-        differs = 0
-        for k in range(len(masks)):
-            differs |= stored[table[slot], k] ^ (words[row, k] & masks[k])
-        if not differs:
+        row = table[slot]
+        word = 0
+        while word < len(keys) and stored[row, word] == keys[word, n]:
+            word += 1
+        if word == len(keys):
             break
         slot = slot + 1 if slot + 1 < len(table) else 0
     return slot
 
 
 @kernel
-def _chain(words: np.ndarray, masks: np.ndarray, table: np.ndarray, links: np.ndarray) -> None:
-    """Enter rows. A row `links` to the next of equal key, and to the length of its chain."""
-    for row in range(len(words) - 1, -1, -1):
-        slot = _slot(table, words, words, row, masks)
-        following = table[slot]
-        table[slot] = row
-        if len(links):
-            links[row, 0] = following
-            links[row, 1] = 1 if following == _EMPTY else links[following, 1] + 1
+def _look_up(
+    words: np.ndarray,
+    masks: np.ndarray,
+    stored: np.ndarray,
+    table: np.ndarray,
+    enters: bool,
+    found: np.ndarray,
+) -> None:
+    """Write the row of the table that each of some rows equals under `masks`, or _EMPTY.
+
+    If it `enters`, the rows are the `stored` ones, and each then takes that row's place.
+    """
+    keys = np.empty((len(masks), _BLOCK), np.int64)
+    slots = np.empty(_BLOCK + 1, np.int64)
+    for first in range(0, len(words), _BLOCK):
+        count = min(_BLOCK, len(words) - first)
+        for word in range(len(masks)):
+            for n in range(count):
+                keys[word, n] = words[first + n, word] & masks[word]
+        _find_slots(table, keys, count, slots)
+        for n in range(count):
+            slot = _probe(table, stored, keys, n, slots[n])
+            found[first + n] = table[slot]
+            if enters:
+                table[slot] = first + n
 
 
 @kernel
-def _find_partners(
-    large: np.ndarray,
-    masks: np.ndarray,
-    small: np.ndarray,
-    table: np.ndarray,
-    links: np.ndarray,
-    partners: np.ndarray,
-) -> int:
-    """Write the first small row that each large one meets, and return the number of products."""
+def _count_products(partners: np.ndarray, links: np.ndarray) -> int:
+    """A small row `links` to an earlier one with the same shared coordinates."""
+    lengths = np.zeros(len(links) + 1, np.int64)
+    for row in range(len(links)):
+        lengths[row + 1] = lengths[links[row] + 1] + 1
     products = 0
-    for row in range(len(large)):
-        partner = table[_slot(table, small, large, row, masks)]
-        partners[row] = partner
-        if partner != _EMPTY:
-            products += int(links[partner, 1])
+    for partner in partners:
+        products += int(lengths[partner + 1])
     return products
 
 
 class _Operands(NamedTuple):
-    """A product's key is a `large` key under `kept`, with the fields of a small row's `added`."""
+    """A product's key is a `large` key under `kept`, with the fields of a small row's `added`.
+
+    A large row meets its small one in `partners`, and all that this `links` to.
+    """
 
     large: np.ndarray
     kept: np.ndarray
     added: np.ndarray
     partners: np.ndarray
     links: np.ndarray
-    everything: np.ndarray
+
+
+@step
+def _next_pairs(operands: _Operands, state: np.ndarray, found: np.ndarray) -> None:
+    """Fill the first two columns of `found` with the rows of the next products."""
+    row = int(state[_LARGE_ROW])
+    partner = int(state[_SMALL_ROW])
+    for n in range(len(found)):
+        while partner == _EMPTY:
+            row += 1
+            partner = int(operands.partners[row])
+        found[n, 0] = row
+        found[n, 1] = partner
+        partner = int(operands.links[partner])
+    state[_LARGE_ROW] = row
+    state[_SMALL_ROW] = partner
 
 
 @kernel
@@ -196,37 +239,45 @@ def _next_products(
     Invariant: the `new` keys so far are distinct, and in the `table`. Without a table, no index is
     summed, so no two products have the same key.
     """
-    large, kept, added, partners, links, everything = operands
-    row = int(state[_LARGE_ROW])
-    partner = int(state[_SMALL_ROW])
+    large, kept, added, _, _ = operands
+    keys = np.empty((new.shape[1], _BLOCK), np.int64)
+    slots = np.empty(_BLOCK + 1, np.int64)
     made = int(state[_MADE])
-    count = 0
-    while count < len(found) and made < len(new):
-        while partner == _EMPTY and row + 1 < len(large):
-            row += 1
-            partner = int(partners[row])
-        if partner == _EMPTY:
-            break
-        for k in range(new.shape[1]):
-            new[made, k] = added[partner, k]
-        for k in range(len(kept)):
-            new[made, k] |= large[row, k] & kept[k]
-        target = made
+    done = 0
+    while done < len(found) and made + min(_BLOCK, len(found) - done) <= len(new):
+        block = found[done : done + _BLOCK]
+        _next_pairs(operands, state, block)
+        for word in range(len(keys)):
+            for n in range(len(block)):
+                keys[word, n] = added[block[n, 1], word]
+        for word in range(len(kept)):
+            for n in range(len(block)):
+                keys[word, n] |= large[block[n, 0], word] & kept[word]
         if len(table):
-            slot = _slot(table, new, new, made, everything)
-            if table[slot] == _EMPTY:
-                table[slot] = made
-            target = int(table[slot])
-        made += target == made
-        found[count, 0] = row
-        found[count, 1] = partner
-        found[count, 2] = target
-        count += 1
-        partner = int(links[partner, 0])
-    state[_LARGE_ROW] = row
-    state[_SMALL_ROW] = partner
+            _find_slots(table, keys, len(block), slots)
+        for n in range(len(block)):
+            target = made
+            if len(table):
+                slot = _probe(table, new, keys, n, slots[n])
+                if table[slot] == _EMPTY:
+                    table[slot] = made
+                target = int(table[slot])
+            block[n, 2] = target
+            new[made, 0] = keys[0, n]
+            if len(keys) > 1:
+                for word in range(1, len(keys)):
+                    new[made, word] = keys[word, n]
+            made += target == made
+        done += len(block)
     state[_MADE] = made
-    return count
+    return done
+
+
+def _entered(words: np.ndarray, masks: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """Enter rows in a table, and return the row before each that has the same key."""
+    links = np.empty(len(words), np.int32)
+    _look_up.sized(4 * len(words))(words, masks, words, table, True, links)
+    return links
 
 
 def _table(rows: int) -> np.ndarray:
@@ -240,7 +291,7 @@ class Matching:
     """
 
     #: Rows are numbered in 32 bits.
-    MOST_ROWS = 2**30 - 8
+    MOST_ROWS = 2**30 - 2 * _BLOCK
 
     def __init__(self, large: Keys, small: Keys, kept: Sequence[Hashable]) -> None:
         shared = {index: field for index, field in large.fields.items() if index in small.fields}
@@ -252,18 +303,16 @@ class Matching:
         masks = _masks(shared, large_length)
         sought = _moved(small, shared, large_length)
         table = _table(len(sought))
-        links = np.empty((len(sought), 2), np.int32)
-        _chain.sized(4 * len(sought))(sought, masks, table, links)
+        links = _entered(sought, masks, table)
         partners = np.empty(len(large.words), np.int32)
-        find = _find_partners.sized(4 * len(partners))
-        self.products = int(find(large.words, masks, sought, table, links, partners))
+        _look_up.sized(4 * len(partners))(large.words, masks, sought, table, False, partners)
+        self.products = int(_count_products.sized(len(partners))(partners, links))
         self._operands = _Operands(
             large.words,
             _masks(staying, min(length, large_length)),
             _moved(small, {index: self._fields[index] for index in widths}, length),
             partners,
             links,
-            _masks(self._fields, length),
         )
         self._state = np.array([-1, _EMPTY, 0])
         self._words = np.empty((0, length), np.int64)
@@ -285,21 +334,26 @@ class Matching:
     def keys(self) -> Keys:
         return Keys(self._words[: self.rows], self._fields)
 
-    def make_room(self, rows: int) -> None:
-        """Let the result have up to this many rows."""
+    def make_room(self, rows: int) -> int:
+        """Let the result have this many rows, and return the most that it might then get."""
         made = self.keys.words
-        self._words = np.empty((rows, made.shape[1]), np.int64)
+        # A block of keys is tried in the rows beyond.
+        self._words = np.empty((rows + min(self.left, _BLOCK), made.shape[1]), np.int64)
         self._words[: len(made)] = made
         if self._sums:
-            self._table = _table(rows)
-            nothing = np.empty((0, 2), np.int32)
-            _chain.sized(4 * len(made))(made, self._operands.everything, self._table, nothing)
+            self._table = _table(len(self._words))
+            _entered(made, _masks(self._fields, made.shape[1]), self._table)
+        return len(self._words)
 
-    def batches(self) -> Iterator[np.ndarray]:
+    def batches(self, progress: Progress) -> Iterator[np.ndarray]:
         """Yield products as rows (large, small, result), until none is left or there is no room."""
-        found = np.empty((min(self.left, _BATCH), 3), np.int32)
-        while self.left and self.rows < len(self._words):
+        while self.left:
+            stop_if_abandoned()
+            progress.advance(0)
+            found = np.empty((min(self.left, _BATCH), 3), np.int32)
             search = _next_products.sized(8 * self.left)
             count = search(self._operands, self._state, self._table, self._words, found)
+            if not count:
+                return
             self.left -= count
             yield found[:count]
