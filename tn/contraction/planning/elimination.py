@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import heapq
+from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,8 +15,8 @@ from tn.runtime.jit import inner, kernel, step
 # No tensor with this many indices could be held, so the order past it does not matter.
 _HOPELESS_DEGREE = 300
 _NEVER = 2**62
-# So few tensors make a small product, and the growing tensor then takes one step for them all.
-_JOINED_FIRST = 3
+# The indices of tensors that are joined before the sweep takes them have at most so many bits.
+_PATCH_BITS = 11
 # An index weighs its bits in these units, so that the sums of the fill-in stay exact.
 _WEIGHT_UNITS = 4
 # The columns of an index's record: where its neighbours are in the pool, and so on.
@@ -199,22 +201,51 @@ def _tree_of_order(graph: Hypergraph, order: list[int]) -> Pairs:
     return pairs
 
 
+def _small_parts(
+    group: list[int], terms: list[list[int]], is_small: Callable[[set[int]], bool]
+) -> list[list[int]]:
+    """Return some tensors together if they make a small product, and otherwise one by one."""
+    if is_small({index for tensor in group for index in terms[tensor]}):
+        return [group]
+    return [[tensor] for tensor in group]
+
+
 def sweep_tree(graph: Hypergraph) -> Pairs:
     """Return the tree that grows one tensor in the given order, as a transfer matrix does.
 
-    An index's turn comes when it is first named, and a tensor is taken with its last index.
+    An index's turn comes when it is first named, and a tensor is taken with its last index. A few
+    tensors in a row are joined first, so that the growing one takes one step for them all.
     """
-    groups: dict[int, list[tuple[int, int]]] = {}
-    for tensor, term in enumerate(graph.terms()):
-        groups.setdefault(max(term, default=-1), []).append((len(term), tensor))
-    pairs: Pairs = []
-    grown = None
+    terms = graph.terms()
+    bits = np.log2(graph.sizes.clip(1)).tolist()
+
+    def is_small(indices: set[int]) -> bool:
+        return sum(bits[index] for index in indices) <= _PATCH_BITS
+
+    groups: dict[int, list[int]] = defaultdict(list)
+    for tensor, term in enumerate(terms):
+        groups[max(term, default=-1)].append(tensor)
+    patches: list[list[int]] = []
+    held: set[int] = set()
     for last in sorted(groups):
-        parts = [tensor for _, tensor in groups[last]]
-        if len(parts) <= _JOINED_FIRST:
-            parts = [_join_all(groups[last], pairs, graph.tensors)[1]]
-        for part in parts:
-            if grown is not None:
-                pairs.append((grown, part))
-            grown = part if grown is None else graph.tensors + len(pairs) - 1
+        for part in _small_parts(groups[last], terms, is_small):
+            indices = {index for tensor in part for index in terms[tensor]}
+            if held & indices and is_small(held | indices):
+                patches[-1] += part
+                held |= indices
+            else:
+                patches.append(part)
+                held = indices
+    pairs: Pairs = []
+
+    def joined(tensors: list[int]) -> int:
+        result = tensors[0]
+        for tensor in tensors[1:]:
+            pairs.append((result, tensor))
+            result = graph.tensors + len(pairs) - 1
+        return result
+
+    grown = joined(patches[0])
+    for patch in patches[1:]:
+        grown = joined([grown, joined(patch)])
     return pairs
