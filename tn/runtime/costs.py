@@ -33,14 +33,15 @@ class Rows:
     float_ns = 8
     converted_entry_ns = 2  # Of a dense tensor whose rows are listed, or the other way round.
     field_ns = 2  # One coordinate of one such row.
+    boxing_ns = 600
     matched_row_bytes = 40
 
 
 class PathSearch:
     tensor_ns = 20_000  # For a first tree.
-    move_ns = 100
+    move_ns = 120
     round_ns = 1_000_000
-    round_node_ns = 10_000
+    round_node_ns = 20_000
 
 
 class Polynomials:

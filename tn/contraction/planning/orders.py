@@ -21,7 +21,7 @@ from tn.runtime.progress import Progress
 #: Up to this many tensors, opt_einsum's own choice of method is quick and close to the best.
 FEW_TENSORS = 10
 #: Writing an entry and reading it again, in products.
-ENTRY_COST = 32
+ENTRY_COST = 2 * DenseContraction.entry_ns * DenseContraction.products_per_ns
 
 # Only a plan this long is worth a further search among so few.
 _LONG_NANOSECONDS = 10**9
@@ -29,7 +29,7 @@ _LONG_NANOSECONDS = 10**9
 _SWEEP_RATIO = 16
 # Searching ends at this share of the best plan's time, and each round is this many times longer.
 _SEARCH_SHARE = 0.5
-_GROWTH = 2.5
+_GROWTH = 3
 _MOST_SLICES = 2**40
 # The tree is adapted to its slices whenever they have shrunk it by this factor.
 _SLICING_STRIDE = 16

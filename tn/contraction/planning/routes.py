@@ -140,7 +140,7 @@ class Planner:
         self._may_merge = self._method != "dense" and can_merge(self._network)
         if isinstance(self._optimize, Reused):
             self._may_merge &= self._optimize.merges or self._method == "sparse"
-        self._is_promising = False
+        self._is_promising = self._merges_first = False
         #: The order for what merging had left when its numbers overflowed.
         self._rest: tuple[OrderSearch, Merging] | None = None
 
@@ -216,6 +216,8 @@ class Planner:
                 self._merging = self._new_merging()
                 self._is_promising = self._merging.shrink() < _PROMISING_SHARE
             merging = self._merging
+            if self._is_promising and self._merges_first:
+                nanoseconds = max(nanoseconds, min(_SECOND, self._patience / 3))
             merging.advance(nanoseconds)
             if merging.has_overflowed and not merging.is_finished:
                 remainder, _ = merging.remainder()
@@ -265,7 +267,7 @@ class Planner:
                 return
         is_sparse = _is_sparse(network)
         is_mixed = self._method != "dense" and is_sparse and _has_zeros(network)
-        merges_first = is_mixed and has_mostly_bonds(network)
+        self._merges_first = merges_first = is_mixed and has_mostly_bonds(network)
         # The exact form of floats has long numbers, which repays merging only where it goes far.
         self._may_merge &= is_sparse and (merges_first or self._exact is None)
         first_look = _FIRST_ROWS * SparseContraction.row_ns * len(network.tensors)

@@ -12,19 +12,29 @@ import numpy as np
 
 from tn.contraction.planning.annealing import Scored, annealed, scored
 from tn.contraction.planning.elimination import least_fill_tree, sweep_tree
-from tn.contraction.planning.hypergraph import absorb_subsets, hypergraph, indices_of
+from tn.contraction.planning.hypergraph import Hypergraph, absorb_subsets, hypergraph, indices_of
 from tn.contraction.planning.schedule import Pairs
 from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
 from tn.runtime.workers import run_tasks
 
-# The inverse temperatures of a round's two chains. The hot one starts from a new order, and the
-# warm one from the best tree, which heat would spoil.
-_HOT = 2.0
-_WARM = 6.0
+# Inverse temperatures. A round's hot chain starts from a new order, and its warm one from the best
+# tree. Both cool down, and a last part of their sweeps polishes the best tree that they have seen.
+_HOT = 0.5
+_WARM = 1.5
+_COOL = 4.0
 _COLD = 15.0
+_POLISHING_SHARE = 0.1
 # Shorter rounds do not repay a thread.
 _THREADED_MOVES = 20_000
+
+
+def _chain(
+    graph: Hypergraph, start: Scored, entry_cost: float, beta: float, sweeps: int, seed: int
+) -> Scored:
+    polishing = int(_POLISHING_SHARE * sweeps)
+    best = annealed(graph, start, entry_cost, np.linspace(beta, _COOL, sweeps - polishing), seed)
+    return annealed(graph, best, entry_cost, np.full(polishing, _COLD), seed)
 
 
 class TreeSearch:
@@ -84,7 +94,7 @@ class TreeSearch:
         """Run two chains of so many moves, side by side if there are two cores."""
         sweeps = max(1, moves // self.nodes)
         jobs = [
-            (self._graph, start, self._entry_cost, np.linspace(beta, _COLD, sweeps), int(seed))
+            (self._graph, start, self._entry_cost, beta, sweeps, int(seed))
             for start, beta, seed in zip(
                 (self._new_tree(), self._best),
                 (_HOT, _WARM),
@@ -94,5 +104,5 @@ class TreeSearch:
         ]
         found: dict[int, Scored] = {}
         threads = min(2, local_cores()) if moves > _THREADED_MOVES else 0
-        run_tasks(annealed, jobs, found.__setitem__, progress, None, threads)
+        run_tasks(_chain, jobs, found.__setitem__, progress, None, threads)
         self._best = min(found[1], found[0], key=lambda tree: tree.cost)

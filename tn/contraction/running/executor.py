@@ -148,7 +148,11 @@ class MixedRun:
         converting = costs.Rows.converted_entry_ns * entries
         if isinstance(tensor, Rows):
             rows = len(tensor.keys.words)
-            each = costs.Rows.field_ns * rank + self._arithmetic.row_cost(tensor.values)[0] ** 2
+            each = costs.Rows.field_ns * rank
+            if self._arithmetic.row_cost(tensor.values)[1] > 8:  # It becomes a Python object.
+                passes = min(self._passes, 1e9)
+                each += costs.Rows.boxing_ns + costs.DenseContraction.conversion_ns * passes
+                converting *= 2 * passes
             return _Size(rows, 0, converting + rows * each)
         array = self._arithmetic.known(tensor)
         if array is None:
@@ -187,6 +191,8 @@ class MixedRun:
         )
         sparse_ns = costs.Rows.step_ns + first.listing_ns + second.listing_ns
         sparse_ns += costs.Rows.row_ns * (first.rows + second.rows)
+        if is_whole:  # The way back to whole arrays has a cost too.
+            sparse_ns *= 2
         if sparse_ns + each * first.rows * second.rows / shared < dense_ns:
             self._spend(sparse_ns)
             nbytes = int(costs.Rows.matched_row_bytes * (first.rows + second.rows))

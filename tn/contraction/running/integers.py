@@ -81,6 +81,12 @@ class Integers(Arithmetic):
         kind = np.int64 if self._modulus < 2**62 else object
         return np.asarray(python_integers(array) % self._modulus, kind)
 
+    def _residues(self, values: Bounded) -> Bounded:
+        least = self._modulus // 2 + 1
+        if values.bound <= least:
+            return values
+        return Bounded(residues(values.array, values.bound, self._modulus), least)
+
     def product(self, step: Step, left: Any, right: Any, running: Running) -> Bounded | Postponed:
         # No bound is less than 1, so a small product has small operands.
         if left.bound * right.bound * step.inner >= EXACT_FLOAT:
@@ -88,8 +94,8 @@ class Integers(Arithmetic):
             right = _measured(right)
         bound = left.bound * right.bound * step.inner
         if bound >= EXACT_FLOAT and 0 < self._modulus < prime_limit([step]):
-            arrays = [self.computed(own, running).array for own in (left, right)]
-            left, right = (self.whole(residues(own, self._modulus)) for own in arrays)
+            left = self._residues(self.computed(left, running))
+            right = self._residues(self.computed(right, running))
             bound = left.bound * right.bound * step.inner
         if bound < EXACT_FLOAT:
             report = running.progress.advance

@@ -130,9 +130,10 @@ def _for_each_prime(
 ) -> list[np.ndarray]:
     progress = running.progress
     executor = running.executor
+    bounds = {number: largest(tensor) for number, tensor in given.items()}
     if executor is None:
         return [
-            _modulo(steps, given, p, lambda n: progress.advance(n // len(primes))) for p in primes
+            _modulo(steps, given, bounds, p, lambda n: progress.advance(n // len(primes))) for p in primes
         ]
     found = {}
     shared = share(given, executor)
@@ -142,33 +143,53 @@ def _for_each_prime(
         found[number] = result
         progress.advance(products // len(primes))
 
-    run_tasks(_modulo, [(steps, shared, prime) for prime in primes], receive, progress, executor)
+    run_tasks(_modulo, [(steps, shared, bounds, prime) for prime in primes], receive, progress, executor)
     return [found[number] for number in range(len(primes))]
 
 
-def residues(tensor: np.ndarray, modulus: int) -> np.ndarray:
-    """Return integers of any kind as floats of size up to about half a `modulus` below 2**26."""
-    flat = tensor.reshape(-1)
+def residues(tensor: np.ndarray, bound: int, modulus: int) -> np.ndarray:
+    """Return integers up to a `bound` as floats of size up to about half a `modulus` below 2**26."""
     if tensor.dtype == object:
-        flat = flat % modulus
-    elif largest(flat) >= EXACT_FLOAT // 2:
-        flat = flat.astype(np.int64) if tensor.dtype.kind == "f" else flat
+        result = np.zeros(tensor.shape)
+        nonzero = tensor.astype(bool)
+        result[nonzero] = tensor[nonzero] % modulus
+    elif bound >= EXACT_FLOAT // 2:
+        whole = np.atleast_1d(tensor.astype(np.int64) if tensor.dtype.kind == "f" else tensor)
         # NumPy vectorises // by a scalar but not %. A wrap in the product cancels again.
-        flat = flat - flat // modulus * modulus
-    return reduce_in_place(flat.astype(np.float64), modulus).reshape(tensor.shape)
+        result = (whole - whole // modulus * modulus).astype(np.float64).reshape(tensor.shape)
+    else:
+        result = tensor.astype(np.float64)
+    reduce_in_place(in_memory_order(result)[0], modulus)
+    return result
 
 
 def _modulo(
-    steps: Sequence[Step], given: Tensors, modulus: int, report: Report = int
+    steps: Sequence[Step], given: Tensors, bounds: dict[int, int], modulus: int, report: Report = int
 ) -> np.ndarray:
-    """Return the flattened result of `steps`, for a modulus below their `prime_limit`."""
-    tensors: Tensors = {}
+    """Return the flattened result of `steps`, for a modulus below their `prime_limit`.
+
+    Invariant: every tensor is below its bound and below 2**52. It is reduced only to keep it so.
+    """
+    bounds = dict(bounds)
+    least = modulus // 2 + 1
+    made: Tensors = {}
+
+    def operand(number: int, must_reduce: bool) -> np.ndarray:
+        tensor = given[number] if number in given else made.pop(number)
+        if not must_reduce or bounds[number] <= least:
+            return as_floats(tensor)
+        if number in given:
+            tensor = residues(tensor, bounds[number], modulus)
+        else:
+            reduce_in_place(in_memory_order(tensor)[0], modulus)
+        bounds[number] = least
+        return tensor
+
     for step in steps:
-        operands = (
-            residues(given[number], modulus) if number in given else tensors.pop(number)
-            for number in (step.left, step.right)
-        )
-        left, right = operands
-        result = tensors[step.result] = multiply(step, left, right, report)
-        reduce_in_place(in_memory_order(result)[0], modulus)
-    return tensors[steps[-1].result].reshape(-1)
+        must_reduce = bounds[step.left] * bounds[step.right] * step.inner >= EXACT_FLOAT // 2
+        left = operand(step.left, must_reduce)
+        right = operand(step.right, must_reduce)
+        made[step.result] = multiply(step, left, right, report)
+        bounds[step.result] = bounds[step.left] * bounds[step.right] * step.inner
+        del left, right
+    return operand(steps[-1].result, True).reshape(-1)

@@ -128,7 +128,9 @@ def advance(graph: Graph, order: np.ndarray, ratio: float, work: int, stop: np.n
                 return DONE
             a, b = int(bonds[bond, FIRST]), int(bonds[bond, SECOND])
             products = int(bonds[bond, PRODUCTS])
-            if graph.ratios[bond] > ratio or state[WORK] + products > work:
+            # Settling then reads the result once for each of its legs.
+            legs = int(tensors[a, WIDTH] + tensors[b, WIDTH])
+            if graph.ratios[bond] > ratio or state[WORK] + products * (1 + legs // 2) > work:
                 return PAUSED
         status = join(graph, a, b, bond, products, stop) if wanted else TOO_LONG
         if status == TOO_LONG and len(order):
