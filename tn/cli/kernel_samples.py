@@ -4,13 +4,21 @@ from __future__ import annotations
 
 from fractions import Fraction
 
+import numpy as np
+
 import tn
+from tn.asep.wide import wide_way
+from tn.runtime.budget import Budget
+from tn.states.sector import basic_word
 
 
 def call_every_kernel() -> None:
     """These run interpreted, so keep them small. The tests name any signature that they miss."""
     third = Fraction(1, 3)
     tn.contract("ab,ba", [[1, 2], [3, 4]], [[1, 2], [3, 4]], method="sparse")
+    tn.contract("a,a", [2**40, 1], [2**40, 1], method="sparse", optimize=False)  # On rows.
+    tn.contract("ab,bc", np.ones((1100, 2), int), np.ones((2, 4), int))  # By the direct loop.
+    tn.PathOptimizer(effort=0.1)(["ab", "bc", "cd", "de", "ea"], "", dict.fromkeys("abcde", 2))
     tn.weight("0123")  # In one call.
     tn.weight("0123", fock_dim={(1, 2): 2, (1, 3): 2, (2, 3): 2})  # Line by line.
     tn.weight("012" * 30)  # On a single line.
@@ -18,7 +26,7 @@ def call_every_kernel() -> None:
     tn.correlation((4,) * 4, {0: 1, 1: 2, 2: 0})  # By tableaux.
     tn.correlation((1,) * 5, {0: 1, 1: 2, 3: 0}, t=third)  # From a table.
     tn.correlation((4, 4, 4), {0: 1, 3: 2}, t=third)  # By banded operators.
-    tn.asep.log_weight("012" * 4, third**3000)  # In floats with their own exponents.
+    wide_way(*basic_word("012"), 1.0, Budget(), False).run()  # Short words go other ways.
     tn.sample((1, 1, 1), 1, t=third)
     tn.simulate((1, 1, 1), 10, frames=1, seed=0)
     tn.truncation_study(tn.Sector((1, 1, 1)), method="sample", samples=2)
