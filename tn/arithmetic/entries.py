@@ -24,6 +24,21 @@ _FLOAT_ADVICE = (
 )
 
 
+def _refuse_other_algebras(data: Any, position: int) -> None:
+    """Refuse an array that does not multiply as the numbers in its storage do."""
+    kind = type(data)
+    if hasattr(kind, "irreducible_poly"):
+        advice = "its products are not those of the integers that it stores"
+        if kind.degree == 1:
+            advice = f"pass numpy.asarray of it, and modulus={kind.order}"
+        raise InputError(f"operand {position} is a galois array over {kind.name}; {advice}")
+    if kind.__module__.partition(".")[0] == "symmray":
+        advice = "pass its to_dense()"
+        if getattr(data, "fermionic", False):
+            advice = "it is fermionic, and no dense array has the signs that its contraction needs"
+        raise InputError(f"operand {position} is a block-sparse array of symmray; {advice}")
+
+
 def plain_array(data: Any, position: int) -> np.ndarray:
     """Return the values that `data` shows, which a wrapper's storage need not be."""
     if type(data) is np.ndarray and data.dtype.kind in "iufc":
@@ -32,6 +47,7 @@ def plain_array(data: Any, position: int) -> np.ndarray:
         data = data.compute()
     if isinstance(data, np.ndarray) and np.any(getattr(data, "mask", False)):
         raise InputError(f"operand {position} has masked entries, which have no value")
+    _refuse_other_algebras(data, position)
     if hasattr(data, "dtype") and any(hasattr(type(data), name) for name in ("unit", "units")):
         raise InputError(f"operand {position} carries a unit; pass its magnitude")
     if isinstance(data, list | tuple):
@@ -54,6 +70,8 @@ def plain_array(data: Any, position: int) -> np.ndarray:
         array = np.asarray(data) if hasattr(data, "dtype") else np.array(data, dtype=object)
     except (TypeError, ValueError, RuntimeError) as error:
         raise InputError(f"operand {position} is not an array: {error}") from error
+    if not array.ndim and np.size(getattr(data, "shape", ())):
+        raise InputError(f"operand {position} is a {type(data).__name__}, which NumPy cannot read")
     if array.dtype.kind in "mM":
         raise InputError(f"operand {position} holds times, whose numbers depend on their unit")
     if array.dtype.kind == "b":  # Any nonzero byte is True.
