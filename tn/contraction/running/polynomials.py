@@ -9,9 +9,9 @@ import numpy as np
 
 from tn.arithmetic.integers import signed_digits
 from tn.contraction.planning.routes import Route
-from tn.contraction.running.interface import Running
+from tn.contraction.running.boxed_polynomials import BoxedPolynomials
+from tn.contraction.running.interface import ADVICE, JOB, Running
 from tn.contraction.running.long_steps import each
-from tn.contraction.running.objects import Objects
 from tn.contraction.running.run import run, run_on_integers
 from tn.contraction.tensors import Sparse, combined, largest
 
@@ -38,19 +38,23 @@ def _boxed(route: Route, running: Running) -> np.ndarray:
     def terms(value: Any) -> dict[int, int]:
         return {int(power): int(c) for (power,), c in (ring.constant(0) + value).terms()}
 
+    arithmetic = BoxedPolynomials(sum(route.network.degrees), running.budget)
     # FLINT's objects do not pickle in every version, so they stay in this process.
-    parts = run(_with_values(route, monomials), Objects(), running._replace(executor=None))
+    parts = run(_with_values(route, monomials), arithmetic, running._replace(executor=None))
     return each(terms, parts.assembled(route.network, np.asarray))
 
 
 def run_on_polynomials(route: Route, running: Running) -> np.ndarray:
     """Return each entry of the result as a mapping from power to coefficient."""
-    assert route.plan is not None
     if route.plan.boxed:
         return _boxed(route, running)
     # No coefficient is larger than the same contraction of the sums of the coefficients' sizes.
     norms = _with_values(route, lambda tensor: abs(tensor.values.astype(object)))
     bits = 8 * (largest(run_on_integers(norms, 0, running)).bit_length() // 8 + 1)
+    network = route.network
+    pairs = zip(network.tensors, network.degrees, strict=True)
+    digits = sum(len(tensor.values) * degree for tensor, degree in pairs)
+    running.budget.require(digits * bits // 8, JOB, ADVICE)
 
     def shifted(tensor: Sparse) -> np.ndarray:
         return tensor.values.astype(object) << bits * np.asarray(tensor.powers, object)

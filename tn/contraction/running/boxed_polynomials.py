@@ -1,0 +1,95 @@
+"""FLINT's polynomials in one variable, as the entries of object arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from tn.contraction.planning.schedule import Step
+from tn.contraction.running.interface import ADVICE, Arithmetic, ArraySums, Running, Sums, spread
+from tn.contraction.running.products import OBJECT_BLOCK, multiply
+from tn.runtime import costs
+from tn.runtime.budget import Budget
+
+_JOB = "a step on these polynomials"
+
+
+def _term_counts(array: np.ndarray) -> np.ndarray:
+    counts = (len(entry) if entry else 0 for entry in array.flat)
+    return np.fromiter(counts, float, array.size).reshape(array.shape)
+
+
+class _CheckedSums(ArraySums):
+    """Each batch of products is first shown to `require`, with the terms that are held."""
+
+    def __init__(
+        self, first: np.ndarray, second: np.ndarray, require: Callable[[np.ndarray, float], None]
+    ) -> None:
+        super().__init__(first, second, costs.Polynomials.entry_bytes)
+        self._require = require
+        self._mine = _term_counts(first)
+        self._theirs = _term_counts(second)
+        self._held_terms = self._mine.sum() + self._theirs.sum()
+
+    def add(self, found: np.ndarray) -> None:
+        targets, places = np.unique(found[:, 2], return_inverse=True)
+        pairs = np.bincount(places, self._mine[found[:, 0]] * self._theirs[found[:, 1]])
+        self._require(pairs, self._held_terms)
+        self._held_terms -= _term_counts(self._sums[targets]).sum()
+        super().add(found)
+        self._held_terms += _term_counts(self._sums[targets]).sum()
+
+
+class BoxedPolynomials(Arithmetic):
+    """No power is above `degree`, and the integer 0 stands for a missing entry.
+
+    How many terms an entry has shows only on the way, so each step is checked as it comes.
+    """
+
+    def __init__(self, degree: int, budget: Budget) -> None:
+        self._most_terms = float(min(degree + 1, 2**100))
+        self._term_bytes = costs.Polynomials.term_bytes + degree.bit_length() // 8
+        self._budget = budget
+        self._nanoseconds = 0.0
+
+    def _require(self, pairs: np.ndarray, held_terms: float) -> None:
+        """Refuse a step in which each entry of the result multiplies so many `pairs` of terms."""
+        self._nanoseconds += costs.Polynomials.term_pair_ns * pairs.sum()
+        self._budget.require_time(self._nanoseconds, _JOB, ADVICE)
+        terms = held_terms + np.minimum(pairs, self._most_terms).sum()
+        self._budget.require(int(self._term_bytes * terms), _JOB, ADVICE)
+
+    def whole(self, array: np.ndarray) -> np.ndarray:
+        return array
+
+    def rows(self, entries: np.ndarray) -> np.ndarray:
+        return entries
+
+    def product(self, step: Step, left: Any, right: Any, running: Running) -> np.ndarray:
+        mine = _term_counts(left)
+        theirs = _term_counts(right)
+        self._require(multiply(step, mine, theirs, int), mine.sum() + theirs.sum())
+        return multiply(step, left, right, running.progress.advance, OBJECT_BLOCK // 1000)
+
+    def sums(self, first: np.ndarray, second: np.ndarray, terms: int) -> Sums:
+        return _CheckedSums(first, second, self._require)
+
+    def known(self, values: np.ndarray) -> np.ndarray:
+        return values
+
+    def computed(self, values: np.ndarray, running: Running) -> np.ndarray:
+        return values
+
+    def gathered(self, values: np.ndarray, entries: np.ndarray) -> np.ndarray:
+        return entries
+
+    def scattered(self, values: Any, places: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+        return spread(values, places, shape)
+
+    def total(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return np.add(first, second, out=np.empty(first.shape, object))
+
+    def row_cost(self, values: np.ndarray) -> tuple[float, int]:
+        return costs.Polynomials.product_ns, 8
