@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from tn.contraction.job import Job
+from tn.contraction.job import Job, check_stripping
 from tn.contraction.operands import read_operands
 from tn.contraction.report import resolved
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
-from tn.runtime.errors import InputError, brief
 
 
 def contract(
@@ -89,15 +88,6 @@ def contract(
         mantissas, exponent = job.stripped_result()
         return _plain(mantissas), exponent
     return _plain(job.result())
-
-
-def check_stripping(strip_exponent: object, dtype: object) -> None:
-    if strip_exponent not in (True, False):
-        raise InputError(f"strip_exponent must be True or False, not {brief(strip_exponent)}")
-    if strip_exponent and dtype is None:
-        raise InputError(
-            "strip_exponent=True needs dtype=float or complex; an exact result has no limit of size"
-        )
 
 
 def _plain(result: np.ndarray) -> Any:

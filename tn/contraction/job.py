@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -16,14 +15,15 @@ from tn.arithmetic.float_results import WideResult
 from tn.contraction.operands import Operands
 from tn.contraction.planning.estimates import Estimator, integer_bytes
 from tn.contraction.planning.paths import Order
-from tn.contraction.planning.routes import METHODS, Options, Planner, Route
+from tn.contraction.planning.planner import Planner, Routes
+from tn.contraction.planning.routes import METHODS, Options, Route, RouteByPrimes
 from tn.contraction.running.integers import Integers
 from tn.contraction.running.interface import ADVICE, JOB, Running, Tally
 from tn.contraction.running.polynomials import run_on_polynomials
 from tn.contraction.running.run import run, run_on_floats, run_on_integers
 from tn.contraction.tensors import Network, Sparse
 from tn.runtime.budget import Budget
-from tn.runtime.errors import InputError, TooLargeError, choice
+from tn.runtime.errors import InputError, TooLargeError, brief, choice
 from tn.runtime.magnitudes import readable
 from tn.runtime.progress import Progress
 from tn.runtime.workers import check_executor
@@ -32,10 +32,22 @@ from tn.runtime.workers import check_executor
 _MOST_AXES = 64 if np.lib.NumpyVersion(np.__version__) >= "2.0.0" else 32
 
 
-def require(route: Route, budget: Budget) -> None:
-    """Refuse a route of dense steps, or of runs modulo primes, that is over the budget."""
-    budget.require_time(route.nanoseconds, JOB, ADVICE)
-    budget.require(route.nbytes, JOB, ADVICE)
+def require(route: Route | RouteByPrimes, budget: Budget) -> None:
+    """Refuse a route that is over the budget. Sparse steps of a tree are checked as they come."""
+    if isinstance(route, RouteByPrimes):
+        budget.require_time(route.merging.other_runs_nanoseconds, JOB, ADVICE)
+    elif route.passes is None:
+        budget.require_time(route.plan.nanoseconds, JOB, ADVICE)
+        budget.require(route.plan.nbytes, JOB, ADVICE)
+
+
+def check_stripping(strip_exponent: object, dtype: object) -> None:
+    if strip_exponent not in (True, False):
+        raise InputError(f"strip_exponent must be True or False, not {brief(strip_exponent)}")
+    if strip_exponent and dtype is None:
+        raise InputError(
+            "strip_exponent=True needs dtype=float or complex; an exact result has no limit of size"
+        )
 
 
 def _without_zeros(network: Network) -> Network:
@@ -87,28 +99,33 @@ class Job:
         terms, parts_of = self._floats.exactly()
         return self._operands.with_entries(terms), parts_of
 
-    def routes(self, patience: float | None = None, exactly: bool = False) -> Iterator[Route]:
+    def _exact_network(self) -> Network:
+        return self._floats_exactly[0]
+
+    def routes(self, patience: float | None = None, exactly: bool = False) -> Routes:
         """Yield the planner's routes. Those of floats may be exact, and are if told to be."""
         network = self._network
         exact = None
         if self._floats is not None and (exactly or not self._floats.fits):
-            network = self._floats_exactly[0]
+            network = self._exact_network()
         elif self._floats is not None:
-            exact = lambda: self._floats_exactly[0]  # noqa: E731
+            exact = self._exact_network
         options = self._options._replace(patience=patience)
         if (plain := _without_zeros(network)) is not network:
             options = options._replace(optimize=None)
             exact = None
         with Progress("planning", 0, self._progbar) as progress:
-            yield from Planner(plain, options, progress, exact).routes()
+            for route in Planner(plain, options, progress, exact).routes():
+                progress.hide()
+                yield route
 
-    def attempt(self, route: Route, tally: Tally, nanoseconds: float = math.inf) -> Any:
+    def attempt(
+        self, route: Route | RouteByPrimes, tally: Tally, nanoseconds: float = math.inf
+    ) -> Any:
         """Take a route's steps, unless they go over the budget, its allowance or `nanoseconds`."""
-        if route.passes is None:
-            require(route, self._budget)
-        if route.plan is None:
+        require(route, self._budget)
+        if isinstance(route, RouteByPrimes):
             route = self._after_all_primes(route)
-        assert route.plan is not None
         if route.allowance is not None and not route.is_paced:
             nanoseconds = min(nanoseconds, route.allowance)
         with (
@@ -124,8 +141,7 @@ class Job:
         entries = list(map(self._floats_exactly[1], values.flat))
         return WideResult.of_fractions(entries, values.shape, self._floats.dtype)
 
-    def _after_all_primes(self, route: Route) -> Route:
-        assert route.merging is not None
+    def _after_all_primes(self, route: RouteByPrimes) -> Route:
         with Progress("primes", len(route.merging.moduli) - 1, self._progbar) as progress:
             network = route.merging.result(progress, self._executor)
         return Route(network, Estimator(network).plan(Order([])))
@@ -196,8 +212,8 @@ def contract_integers(network: Network, optimize: Any, budget: Budget, progbar: 
     """Return the contraction of integer arrays by dense steps, as exact floats or as integers."""
     options = Options("dense", optimize, budget)
     (route,) = Planner(_without_zeros(network), options, Progress("", 0, False)).routes()
+    assert isinstance(route, Route)
     require(route, budget)
-    assert route.plan is not None
     with Progress("contracting", route.plan.products, progbar) as progress:
         parts = run(route, Integers(), Running(budget, progress))
     return parts.assembled(route.network, lambda values: values.array)

@@ -3,27 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from tn.contraction.job import Job, require
+from tn.contraction.job import Job, check_stripping, require
+from tn.contraction.operands import read_operands
 from tn.contraction.planning.orders import path_for_any_entries
-from tn.contraction.planning.paths import Order
-from tn.contraction.planning.routes import Reused, Route
+from tn.contraction.planning.paths import Order, find_order, is_preset
+from tn.contraction.planning.routes import Reused, Route, RouteByPrimes
 from tn.contraction.planning.schedule import Pairs, path_of_pairs
 from tn.contraction.running.interface import Tally
+from tn.contraction.simplifying.merging import Merged
 from tn.contraction.simplifying.structure import simplified_indices
 from tn.contraction.tensors import Indices, Network
-from tn.runtime.budget import Budget
+from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.costs import SparseContraction
 from tn.runtime.errors import InputError, TooLargeError
 from tn.runtime.magnitudes import format_bytes, format_time, readable
 
 # The nanoseconds for the search, and for each attempt at sparse steps. All is then done in 3 s.
-_PATIENCE = 1_500_000_000
-_ATTEMPT = 300_000_000
+_PATIENCE = 1_000_000_000
+_ATTEMPT = 120_000_000
 
 
 class _Outline(NamedTuple):
@@ -60,6 +62,14 @@ class _Outline(NamedTuple):
                         f"the plan is for other indices: see {new!r} on tensor {number}"
                     )
         return names
+
+
+class _Steps(NamedTuple):
+    """An `order`. If it relies on zeros, the tensors' live values had these `live_shapes`."""
+
+    order: Order
+    live_shapes: list[tuple[int, ...]] | None = None
+    is_given: bool = False
 
 
 @dataclass(frozen=True)
@@ -104,11 +114,8 @@ class NetworkPlan:
     refusal: str | None
     _lines: tuple[str, ...]
     _given: _Outline = field(compare=False)
-    #: The order of the steps, and the shapes that it is for. Merging steps choose their own.
-    _order: Order | None = field(hash=False)
-    _shapes: list[tuple[int, ...]] = field(compare=False)
-    #: Whether the order relies on zeros.
-    _is_special: bool
+    #: Merging steps choose their order from the entries, at no cost, so none is kept for them.
+    _steps: _Steps | None = field(hash=False)
 
     def __repr__(self) -> str:
         cost = f"about {format_time(1e9 * self.seconds)} and {format_bytes(self.peak_bytes)}"
@@ -117,8 +124,8 @@ class NetworkPlan:
 
     @cached_property
     def _pairs(self) -> Pairs:
-        if self._order is not None and not self._is_special:
-            return self._order.pairs
+        if self._steps is not None and self._steps.live_shapes is None:
+            return self._steps.order.pairs
         return path_for_any_entries(*simplified_indices(*self._given), _PATIENCE)
 
     @property
@@ -126,17 +133,20 @@ class NetworkPlan:
         count = len(self._given.inputs)
         return [(0,)] if count == 1 else list(path_of_pairs(self._pairs, count))
 
-    def _reused_for(self, given: Network) -> Reused:
+    def _reused_for(self, given: Network) -> Reused | Order:
         names = self._given.names_in(_Outline.of(given))
+        if self._steps is not None and self._steps.is_given:
+            pairs, sliced = self._steps.order
+            return Order(pairs, tuple(map(names.__getitem__, sliced)))
 
         def order_for(network: Network) -> Order:
             shapes = [tensor.shape for tensor in network.tensors]
-            if self._order is None or (self._is_special and shapes != self._shapes):
+            if self._steps is None or self._steps.live_shapes not in (None, shapes):
                 return Order(self._pairs)
-            sliced = [names[index] for index in self._order.sliced]
-            return Order(self._order.pairs, tuple(i for i in sliced if i in network.sizes))
+            pairs, sliced = self._steps.order
+            return Order(pairs, tuple(names[i] for i in sliced if names[i] in network.sizes))
 
-        return Reused(self._order is None, order_for)
+        return Reused(self._steps is None, order_for)
 
 
 def resolved(optimize: object, given: Network) -> object:
@@ -144,97 +154,129 @@ def resolved(optimize: object, given: Network) -> object:
     return optimize._reused_for(given) if isinstance(optimize, NetworkPlan) else optimize
 
 
-def _chosen(job: Job) -> tuple[Route, Tally | None]:
+class _Cost(NamedTuple):
+    """The fields of a `NetworkPlan` that describe its route."""
+
+    name: str
+    nanoseconds: float
+    nbytes: int
+    slices: int
+    passes: int
+    lines: list[str]
+
+
+def _chosen(job: Job) -> tuple[Route | RouteByPrimes, Tally | None]:
     """Return the route that a contraction would take, and what its sparse steps have shown."""
     for route in job.routes(_PATIENCE):
-        if route.passes is None:
+        if isinstance(route, RouteByPrimes) or route.passes is None:
             break
         tally = Tally()
         try:
             job.attempt(route, tally, _ATTEMPT)
         except TooLargeError:
-            if not (route.is_paced and tally.forecast < (route.allowance or 0)):
-                continue
+            if route.is_paced and tally.forecast < (route.allowance or 0):
+                return route, tally
         else:
             tally.forecast = 0
-        return route, tally
+            return route, tally
     return route, None
 
 
-def _power_of_two(count: int) -> str:
+def _with_bits(count: int) -> str:
     return f"{readable(count)} (2^{math.log2(max(1, count)):.1f})"
 
 
-def _lines(route: Route, tally: Tally | None) -> list[str]:
-    lines = []
+def _merging_line(merged: Merged) -> str:
+    return f"sparse steps: {merged.rows:,} entries touched, largest tensor: {merged.most_rows:,}"
+
+
+def _cost_by_primes(route: RouteByPrimes) -> _Cost:
     merging = route.merging
-    if merging is not None:
-        largest = f"largest tensor: {merging.most_rows:,} entries"
-        lines.append(f"sparse steps: {merging.rows:,} entries touched, {largest}")
-    if merging is not None and route.plan is None:
-        lines.append(f"one such run for each of {len(merging.moduli):,} moduli")
+    merged = merging.summary()
+    nanoseconds = merged.rows * SparseContraction.row_ns + merging.other_runs_nanoseconds
+    runs = len(merging.moduli)
+    lines = [_merging_line(merged), f"one such run for each of {runs:,} moduli"]
+    return _Cost("sparse", nanoseconds, merging.nbytes, 1, runs, lines)
+
+
+def _cost(route: Route, tally: Tally | None) -> _Cost:
+    network = route.network
+    plan = route.plan
+    nanoseconds = plan.nanoseconds if tally is None else tally.nanoseconds + tally.forecast
+    nbytes = plan.nbytes if tally is None else 0
+    lines = []
+    if route.merged is not None:
+        nanoseconds += route.merged.rows * SparseContraction.row_ns
+        lines.append(_merging_line(route.merged))
+        if len(network.sizes) == len(network.output):
+            return _Cost("sparse", nanoseconds, nbytes, plan.slices, plan.passes, lines)
+    title = "dense steps"
     if tally is not None and tally.sparse_products:
-        so_far = "at least " if tally.forecast else ""
-        lines.append(
-            f"sparse steps: {so_far}{tally.sparse_products:,} products, "
-            f"largest tensor: {so_far}{tally.most_rows:,} entries"
+        over = "over " if tally.forecast else ""
+        products = f"{over}{tally.sparse_products:,} products"
+        lines.append(f"sparse steps: {products}, largest tensor: {over}{tally.most_rows:,}")
+        title = "the same path in dense steps"
+    name = "sparse" if route.passes == math.inf else "mixed" if lines else "dense"
+    entries = max((step.result_size for step in plan.steps), default=math.prod(network.shape))
+    lines += [
+        f"{title}: {len(network.tensors):,} tensors, cost: {_with_bits(plan.products)} products",
+        f"largest tensor: {_with_bits(entries)} entries, slices: {readable(plan.slices)}, "
+        f"passes: {readable(plan.passes)}",
+    ]
+    return _Cost(name, nanoseconds, nbytes, plan.slices, plan.passes, lines)
+
+
+def _steps(route: Route | RouteByPrimes, given: Network) -> _Steps | None:
+    if isinstance(route, RouteByPrimes) or route.merged is not None:
+        return None
+    network = route.network
+    if len(network.tensors) != len(given.tensors):  # An empty axis has made the result 0.
+        return None
+    inputs, _, sizes = simplified_indices(*_Outline.of(given))
+    if (network.inputs, network.sizes) == (inputs, sizes) and not route.is_paced:
+        return _Steps(route.plan.order)
+    return _Steps(route.plan.order, [tensor.shape for tensor in network.tensors])
+
+
+def network_plan(
+    first: Any,
+    arrays: Sequence[Any],
+    *,
+    output_inds: Any = None,
+    optimize: Any = "auto",
+    strip_exponent: bool = False,
+    max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
+    progbar: bool | None = None,
+    **options: Any,
+) -> NetworkPlan:
+    """Plan what `contract` would do with these arguments."""
+    operands = read_operands(first, arrays, output_inds)
+    given = operands.network
+    budget = Budget(max_memory, time_limit, options.get("executor"))
+    check_stripping(strip_exponent, options.get("dtype"))
+    optimize = resolved(optimize, given)
+    if given.tensors and not is_preset(optimize) and not isinstance(optimize, Reused):
+        optimize = find_order(
+            optimize, given, Network([], *simplified_indices(*_Outline.of(given)))
         )
-    if route.plan is not None and (merging is None or _sums_an_index(route.network)):
-        plan = route.plan
-        title = "if all steps were dense" if tally and tally.sparse_products else "dense steps"
-        entries = max(
-            (step.result_size for step in plan.steps), default=math.prod(route.network.shape)
-        )
-        lines += [
-            f"{title}: {len(route.network.tensors):,} tensors, cost: "
-            f"{_power_of_two(plan.products)} products",
-            f"largest tensor: {_power_of_two(entries)} entries, "
-            f"slices: {readable(plan.slices)}, passes: {readable(plan.passes)}",
-        ]
-    return lines
-
-
-def _sums_an_index(network: Network) -> bool:
-    return len(network.sizes) > len(network.output)
-
-
-def _name(route: Route, tally: Tally | None) -> str:
-    if route.passes == math.inf or route.plan is None:
-        return "sparse"
-    if route.merging is not None:
-        return "mixed" if _sums_an_index(route.network) else "sparse"
-    return "mixed" if tally is not None and tally.sparse_products else "dense"
-
-
-def network_plan(job: Job, given: Network, budget: Budget) -> NetworkPlan:
+    job = Job(operands, budget, progbar, optimize=optimize, **options)
     route, tally = _chosen(job)
     refusal = None
     try:
         job.require_room_for_result()
-        if tally is None:
-            require(route, budget)
+        require(route, budget)
     except TooLargeError as error:
         refusal = str(error)
-    nanoseconds = route.nanoseconds if tally is None else tally.nanoseconds + tally.forecast
-    nbytes = max(route.nbytes if tally is None else 0, budget.peak)
-    order = None
-    if route.merging is not None:
-        nanoseconds += route.merging.rows * SparseContraction.row_ns
-    elif route.plan is not None and len(route.network.tensors) == len(given.tensors):
-        order = route.plan.order
-    outline = _Outline.of(given)
-    inputs, _, sizes = simplified_indices(*outline)
-    has_all_values = (route.network.inputs, route.network.sizes) == (inputs, sizes)
+    cost = _cost_by_primes(route) if isinstance(route, RouteByPrimes) else _cost(route, tally)
     return NetworkPlan(
-        route=_name(route, tally),
-        seconds=nanoseconds / 1e9,
-        peak_bytes=nbytes,
-        slices=route.plan.slices if route.plan else 1,
-        passes=route.plan.passes if route.plan else len(route.merging.moduli),  # type: ignore[union-attr]
-        refusal=refusal,
-        _lines=tuple(_lines(route, tally)),
-        _given=outline,
-        _order=order,
-        _shapes=[tensor.shape for tensor in route.network.tensors],
-        _is_special=(route.is_paced or not has_all_values) and not route.is_given,
+        cost.name,
+        cost.nanoseconds / 1e9,
+        max(cost.nbytes, budget.peak),
+        cost.slices,
+        cost.passes,
+        refusal,
+        tuple(cost.lines),
+        _Outline.of(given),
+        _Steps(optimize, is_given=True) if isinstance(optimize, Order) else _steps(route, given),
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 import math
 from collections.abc import Hashable
 from typing import Any, NamedTuple
@@ -13,6 +14,10 @@ Indices = tuple[Hashable, ...]
 # Integers below this size stay in int64, where two of them still add.
 _MACHINE_LIMIT = 2**61
 _LISTED_ENTRIES = 40
+# Tensors gain nothing from sparse steps if one entry in so many is nonzero, and so many in all.
+_FULL_PARTS = 4
+_FULL_ENTRIES = 20_000
+_SAMPLED_TENSORS = 8
 
 
 class Sparse(NamedTuple):
@@ -54,6 +59,29 @@ class Network(NamedTuple):
     def graded(self) -> bool:
         """Whether the entries are polynomials. Then every tensor is sparse and has powers."""
         return isinstance(self.tensors[0], Sparse) and self.tensors[0].powers is not None
+
+
+def _nonzero_entries(tensor: Tensor) -> int:
+    return len(tensor.values) if isinstance(tensor, Sparse) else int(np.count_nonzero(tensor))
+
+
+def is_small_or_sparse(network: Network) -> bool:
+    """Return whether sparse steps have a chance. The largest tensors stand for the rest."""
+    large = heapq.nlargest(_SAMPLED_TENSORS, network.tensors, key=lambda t: math.prod(t.shape))
+    entries = sum(math.prod(tensor.shape) for tensor in large)
+    return sum(map(_nonzero_entries, large)) < max(_FULL_ENTRIES, entries // _FULL_PARTS)
+
+
+def has_zeros(network: Network) -> bool:
+    return any(
+        isinstance(tensor, Sparse) or np.count_nonzero(tensor) < tensor.size
+        for tensor in network.tensors
+    )
+
+
+def has_long_entries(network: Network) -> bool:
+    entries = (own.values if isinstance(own, Sparse) else own for own in network.tensors)
+    return any(own.dtype.hasobject and largest(own) >= _MACHINE_LIMIT for own in entries)
 
 
 def ring_of(matrices: list[np.ndarray]) -> Network:

@@ -11,6 +11,7 @@ class DenseContraction:
     products_per_ns = 20
     long_float_ratio = 20
     conversion_ns, conversion_bits_per_ns = 50, 30  # Between a Python integer and one residue.
+    residue_bits_per_ns = 5  # The same for a prime of two of Python's digits.
     object_product_ns, object_bits_per_ns = 50, 10
     long_product_bits_per_ns = 75  # To the power 1.6, as in Karatsuba's method.
     integer_bytes, integer_bits_per_byte = 40, 7
@@ -21,6 +22,7 @@ class SparseContraction:
 
     tensor_ns = 60_000
     row_ns = 25
+    run_ns = 500_000  # For each modulus.
 
 
 class Rows:

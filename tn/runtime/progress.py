@@ -44,8 +44,13 @@ class Progress:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.hide()
+
+    def hide(self) -> None:
+        """Take the bar away, until the next step."""
         if self._bar is not None:
             self._bar.close()
+            self._bar = None
 
     def advance(self, steps: int = 1) -> None:
         """Record `steps` more; zero only refreshes the display."""

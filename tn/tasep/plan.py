@@ -9,11 +9,9 @@ from typing import Any, overload
 
 import numpy as np
 
-from tn.contraction.contract import check_stripping
-from tn.contraction.job import Job
 from tn.contraction.lines.single import single_line_trace
-from tn.contraction.operands import is_network, read_operands
-from tn.contraction.report import NetworkPlan, network_plan, resolved
+from tn.contraction.operands import is_network
+from tn.contraction.report import NetworkPlan, network_plan
 from tn.oracles.queues import counting_cost
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory
@@ -133,12 +131,7 @@ def plan(
         return _word_plan(config, fock_dim, max_memory)
     if fock_dim is not None:
         raise InputError("fock_dim is for the plan of a configuration; a network has its own")
-    operands = read_operands(config, arrays, options.pop("output_inds", None))
-    budget = Budget(max_memory, options.pop("time_limit", None), options.get("executor"))
-    check_stripping(options.pop("strip_exponent", False), options.get("dtype"))
-    optimize = resolved(options.pop("optimize", "auto"), operands.network)
-    job = Job(operands, budget, options.pop("progbar", None), optimize=optimize, **options)
-    return network_plan(job, operands.network, budget)
+    return network_plan(config, arrays, max_memory=max_memory, **options)
 
 
 def _word_plan(config: Configuration, fock_dim: FockDim, max_memory: MaxMemory) -> Plan:

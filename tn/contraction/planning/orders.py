@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable
 from functools import cached_property, lru_cache
 
 import numpy as np
 
-from tn.contraction.planning.estimates import DensePlan, Estimator
+from tn.contraction.planning.estimates import DensePlan, Estimator, pass_nanoseconds
 from tn.contraction.planning.paths import Order, find_order
 from tn.contraction.planning.schedule import Pairs, Step, schedule
 from tn.contraction.planning.search import TreeSearch
 from tn.contraction.planning.slicing import next_slices
 from tn.contraction.tensors import Indices, Network
 from tn.runtime.budget import Budget
-from tn.runtime.costs import DenseContraction, PathSearch
+from tn.runtime.costs import DenseContraction, PathSearch, SparseContraction
 from tn.runtime.progress import Progress
 
 #: Up to this many tensors, opt_einsum's own choice of method is quick and close to the best.
@@ -25,11 +24,13 @@ ENTRY_COST = 2 * DenseContraction.entry_ns * DenseContraction.products_per_ns
 
 # Only a plan this long is worth a further search among so few.
 _LONG_NANOSECONDS = 10**9
+_QUICK_NANOSECONDS = 3 * 10**6
 # The given order counts as a good one if it costs at most this many times the first tree.
 _SWEEP_RATIO = 16
 # Searching ends at this share of the best plan's time, and each round is this many times longer.
 _SEARCH_SHARE = 0.5
 _GROWTH = 3
+_REMOTE_RATIO = 100
 _MOST_SLICES = 2**40
 # The tree is adapted to its slices whenever they have shrunk it by this factor.
 _SLICING_STRIDE = 16
@@ -69,7 +70,6 @@ class OrderSearch:
         #: An estimate of the time that searching has taken.
         self.spent = 0.0
         self._last_effort = 0.0
-        self.is_given = order is not None
         if order is not None:
             self._plan = estimator.plan(order)
             return
@@ -86,7 +86,14 @@ class OrderSearch:
 
     @cached_property
     def passes(self) -> float:
-        return self._estimator.likely_passes()
+        """Estimate how many passes in floats the numbers are worth."""
+        passes = self._estimator.likely_passes()
+        if not self.network.graded:
+            return passes
+        # Polynomials may have far fewer terms than their degree allows, which only a plan shows.
+        steps = self.plan.steps
+        once = pass_nanoseconds(steps) - DenseContraction.step_ns * len(steps)
+        return max(1, min(passes, self.plan.nanoseconds / min(max(1, once), 10**200)))
 
     @property
     def nanoseconds(self) -> float:
@@ -94,6 +101,11 @@ class OrderSearch:
         if self._trees is None:
             return self.plan.nanoseconds
         return self._trees.cost * self.passes / DenseContraction.products_per_ns
+
+    def is_quick(self, budget: Budget) -> bool:
+        """Return whether dense steps fit, and take less time than a look at anything else."""
+        quick = _QUICK_NANOSECONDS + SparseContraction.tensor_ns * len(self.network.tensors)
+        return self.nanoseconds < quick and budget.allows(self.plan.nbytes)
 
     @property
     def least_effort(self) -> float:
@@ -107,6 +119,9 @@ class OrderSearch:
             return 0
         left = min(patience, _SEARCH_SHARE * self.nanoseconds) - self.spent
         effort = min(max(self.least_effort, _GROWTH * self._last_effort), left)
+        if self._last_effort and self.nanoseconds > _REMOTE_RATIO * patience:
+            # No round could make the rest needless, and one long one does more than several.
+            effort = min(_GROWTH * effort, left)
         return effort if effort >= max(self._last_effort, self.least_effort) else 0
 
     def improve(self, nanoseconds: float, progress: Progress) -> None:
@@ -139,7 +154,7 @@ class OrderSearch:
         trees = None
         while not budget.allows(plan.nbytes) and plan.steps and plan.slices < _MOST_SLICES:
             if plan.nanoseconds > 1e9 * budget.time_limit:
-                return plan if plan.nanoseconds < math.inf else whole
+                return plan
             excess = min(plan.nbytes, 2**1000) / budget.limit
             added = next_slices(plan.steps, self.network, min(excess, _SLICING_STRIDE))
             if not added:

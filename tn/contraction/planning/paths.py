@@ -122,6 +122,8 @@ def _searched(optimizer: Any, network: Network, memory_limit: Any) -> Order:
 
 def find_order(optimize: Any, given: Network, network: Network) -> Order:
     """Return what `optimize` stands for. `network` is the `given` one, simplified."""
+    if isinstance(optimize, Order):
+        return Order(optimize.pairs, tuple(i for i in optimize.sliced if i in network.sizes))
     if hasattr(optimize, "get_path") and hasattr(optimize, "sliced_inds"):
         return _of_tree(optimize, given, network)
     if hasattr(optimize, "contraction_list"):  # The PathInfo of opt_einsum

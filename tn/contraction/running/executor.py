@@ -145,10 +145,10 @@ class MixedRun:
         return Rows(keys, self._arithmetic.gathered(values, flat[places]))
 
     def _size(self, tensor: Any, rank: int, entries: int) -> _Size:
-        converting = costs.Rows.converted_entry_ns * entries
+        converting: float = costs.Rows.converted_entry_ns * entries
         if isinstance(tensor, Rows):
             rows = len(tensor.keys.words)
-            each = costs.Rows.field_ns * rank
+            each: float = costs.Rows.field_ns * rank
             if self._arithmetic.row_cost(tensor.values)[1] > 8:  # It becomes a Python object.
                 passes = min(self._passes, 1e9)
                 each += costs.Rows.boxing_ns + costs.DenseContraction.conversion_ns * passes

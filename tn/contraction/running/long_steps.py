@@ -133,7 +133,8 @@ def _for_each_prime(
     bounds = {number: largest(tensor) for number, tensor in given.items()}
     if executor is None:
         return [
-            _modulo(steps, given, bounds, p, lambda n: progress.advance(n // len(primes))) for p in primes
+            _modulo(steps, given, bounds, p, lambda n: progress.advance(n // len(primes)))
+            for p in primes
         ]
     found = {}
     shared = share(given, executor)
@@ -143,12 +144,14 @@ def _for_each_prime(
         found[number] = result
         progress.advance(products // len(primes))
 
-    run_tasks(_modulo, [(steps, shared, bounds, prime) for prime in primes], receive, progress, executor)
+    run_tasks(
+        _modulo, [(steps, shared, bounds, prime) for prime in primes], receive, progress, executor
+    )
     return [found[number] for number in range(len(primes))]
 
 
 def residues(tensor: np.ndarray, bound: int, modulus: int) -> np.ndarray:
-    """Return integers up to a `bound` as floats of size up to about half a `modulus` below 2**26."""
+    """Return integers up to a `bound` as floats up to about half a `modulus` below 2**26."""
     if tensor.dtype == object:
         result = np.zeros(tensor.shape)
         nonzero = tensor.astype(bool)
@@ -164,7 +167,11 @@ def residues(tensor: np.ndarray, bound: int, modulus: int) -> np.ndarray:
 
 
 def _modulo(
-    steps: Sequence[Step], given: Tensors, bounds: dict[int, int], modulus: int, report: Report = int
+    steps: Sequence[Step],
+    given: Tensors,
+    bounds: dict[int, int],
+    modulus: int,
+    report: Report = int,
 ) -> np.ndarray:
     """Return the flattened result of `steps`, for a modulus below their `prime_limit`.
 

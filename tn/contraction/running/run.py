@@ -22,7 +22,6 @@ def run(route: Route, arithmetic: Arithmetic, running: Running) -> Parts:
     """Return the contraction of the route's network, without its factor."""
     network = route.network
     plan = route.plan
-    assert plan is not None
     if route.passes is None:
         return sum_slices(network, plan, arithmetic, running)
     most = route.allowance if route.is_paced and route.allowance else math.inf
@@ -47,9 +46,9 @@ def run_on_floats(route: Route, entries: RoundedEntries, running: Running) -> Wi
     for kind in kinds:
         if kind != entries.dtype and route.passes is None:
             running.budget.require_time(
-                DenseContraction.long_float_ratio * route.nanoseconds, JOB, ADVICE
+                DenseContraction.long_float_ratio * route.plan.nanoseconds, JOB, ADVICE
             )
-            running.budget.require(2 * route.nbytes, JOB, ADVICE)
+            running.budget.require(2 * route.plan.nbytes, JOB, ADVICE)
         arithmetic = Floats(kind)
         with np.errstate(under="ignore"):
             parts = run(route, arithmetic, running)

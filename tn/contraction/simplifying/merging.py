@@ -9,13 +9,14 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from tn.contraction.sparse import graph
 from tn.contraction.sparse.residues import finish_modularly, moduli_for
 from tn.contraction.sparse.shrinking import SPARSE_ADVICE, SPARSE_JOB, Shrinking, Wiring
-from tn.contraction.tensors import Network
+from tn.contraction.tensors import Network, largest
 from tn.runtime.budget import Budget
-from tn.runtime.costs import SparseContraction
+from tn.runtime.costs import DenseContraction, SparseContraction
 from tn.runtime.progress import Progress
 
 # Where this share of all axes belongs to hyper indices, a network is a model with variables.
@@ -33,6 +34,13 @@ def can_merge(network: Network) -> bool:
     return sum(network.degrees) < graph.LIMIT // 4
 
 
+class Merged(NamedTuple):
+    """The `rows` that merging steps have touched, and those of their largest tensor."""
+
+    rows: int
+    most_rows: int
+
+
 class Merging:
     """The steps so far on a simplified network of integers, or of polynomials.
 
@@ -43,7 +51,7 @@ class Merging:
         self._modulus = modulus
         self._budget = budget
         self._progress = progress
-        self._earlier_rows = 0
+        self._earlier = Merged(0, 0)
         wiring = Wiring(network)
         self._start(wiring, not wiring.fits_machine_integers)
 
@@ -51,16 +59,15 @@ class Merging:
         #: There is one run for each of these, and only the first is made here.
         self.moduli = moduli_for(wiring, self._modulus) if is_long else []
         self._run = Shrinking(wiring, self.moduli[0] if is_long else 0, self._budget)
+        self._loading_ns = SparseContraction.run_ns + SparseContraction.row_ns * wiring.entries
+        if not wiring.fits_machine_integers:
+            bits = sum(largest(own.values).bit_length() * len(own.values) for own in wiring.tensors)
+            self._loading_ns += DenseContraction.conversion_ns * wiring.entries
+            self._loading_ns += bits // DenseContraction.residue_bits_per_ns
 
-    @property
-    def rows(self) -> int:
-        """The rows touched so far."""
-        return self._earlier_rows + self._run.work
-
-    @property
-    def most_rows(self) -> int:
-        """The rows of the largest tensor so far."""
-        return self._run.most_rows
+    def summary(self) -> Merged:
+        rows = self._earlier.rows + self._run.work
+        return Merged(rows, max(self._earlier.most_rows, self._run.most_rows))
 
     @property
     def nbytes(self) -> int:
@@ -68,7 +75,7 @@ class Merging:
 
     @property
     def other_runs_nanoseconds(self) -> float:
-        return len(self.moduli[1:]) * self._run.work * SparseContraction.row_ns
+        return len(self.moduli[1:]) * (self._loading_ns + self._run.work * SparseContraction.row_ns)
 
     @property
     def is_finished(self) -> bool:
@@ -101,7 +108,7 @@ class Merging:
         return self._run.remainder()
 
     def go_on_modulo_primes(self, remainder: Network) -> None:
-        self._earlier_rows = self.rows
+        self._earlier = self.summary()
         self._start(Wiring(remainder), True)
 
     def result(self, progress: Progress, executor: object) -> Network:

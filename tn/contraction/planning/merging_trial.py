@@ -1,0 +1,117 @@
+"""Merging steps as one of the planner's candidates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from tn.contraction.planning.estimates import DensePlan, Estimator, step_nanoseconds
+from tn.contraction.planning.orders import OrderSearch
+from tn.contraction.planning.paths import Order
+from tn.contraction.planning.routes import Options
+from tn.contraction.planning.schedule import pairs_among
+from tn.contraction.simplifying.merging import Merged, Merging
+from tn.contraction.tensors import Network
+from tn.runtime.costs import SparseContraction
+from tn.runtime.errors import TooLargeError
+from tn.runtime.progress import Progress
+
+# If steps that make nothing grow leave under this share of the rows, merging is likely to win.
+_PROMISING_SHARE = 0.55
+# On a given path, a step merges only if its products take this share of a dense step's time.
+_SHARE_OF_DENSE = 0.25
+
+
+class MergingTrial:
+    """It starts when it is first given time, and ends for good if it goes over the budget."""
+
+    def __init__(
+        self, network: Callable[[], Network], options: Options, progress: Progress
+    ) -> None:
+        self._network = network
+        self._options = options
+        self._progress = progress
+        self._has_ended = False
+        self.merging: Merging | None = None
+        self.is_promising = False
+        #: The steps for what was left when merging finished or overflowed, and what it had done.
+        self.rest: OrderSearch | None = None
+        self.merged: Merged | None = None
+
+    def end(self) -> None:
+        """Free the memory of the steps so far. The `rest` stays."""
+        self._has_ended = True
+        self.merging = None
+
+    def _started(self) -> Merging:
+        _, _, budget, modulus, _ = self._options
+        self.merging = Merging(self._network(), modulus, budget, self._progress)
+        return self.merging
+
+    def _plan_rest(
+        self, merging: Merging, rest: Network, order: Order | None = None
+    ) -> OrderSearch:
+        self.rest = OrderSearch(Estimator(rest, self._options.modulus), order)
+        self.merged = merging.summary()
+        return self.rest
+
+    def succeeds_within(self, nanoseconds: float, if_promising: float = 0) -> bool:
+        """Go on until merging has taken so long in all; return whether it has left little to do.
+
+        After success there is a `rest`, or else `merging` has finished its run for one prime.
+        """
+        if self._has_ended:
+            return False
+        try:
+            if self.merging is None:
+                self.is_promising = self._started().shrink() < _PROMISING_SHARE
+            return self._advance(max(nanoseconds, if_promising if self.is_promising else 0))
+        except TooLargeError:
+            if self._options.method == "sparse":
+                raise
+            self.end()
+            return False
+
+    def _advance(self, nanoseconds: float) -> bool:
+        merging = self.merging
+        assert merging is not None
+        if self.rest is not None:
+            nanoseconds = min(nanoseconds, self.rest.nanoseconds)
+        merging.advance(nanoseconds)
+        if merging.is_finished and merging.moduli:
+            if merging.other_runs_nanoseconds > nanoseconds:
+                return False
+            self.rest = None
+        elif merging.is_finished:
+            self._plan_rest(merging, merging.remainder()[0])
+        elif merging.has_overflowed:
+            remainder, _ = merging.remainder()
+            may_be_dense = self._options.method == "auto"
+            if may_be_dense and self._plan_rest(merging, remainder).is_quick(self._options.budget):
+                return True
+            merging.go_on_modulo_primes(remainder)
+            return self._advance(nanoseconds)
+        return merging.is_finished
+
+    def follow(self, plan: DensePlan) -> None:
+        """Take those of a plan's steps that are cheap, and leave the others as the `rest`."""
+        try:
+            merging = self._started()
+            if not merging.moduli:
+                self._follow(merging, plan)
+        except TooLargeError:
+            pass
+        self.end()
+
+    def _follow(self, merging: Merging, plan: DensePlan) -> None:
+        # A result takes the place of its left operand.
+        places = list(range(len(plan.steps) + 1))
+        joins = []
+        for step in plan.steps:
+            most = _SHARE_OF_DENSE * min(step_nanoseconds(step), 2**62) / SparseContraction.row_ns
+            joins.append((places[step.left], places[step.right], int(most)))
+            places.append(places[step.left])
+        done = merging.follow(joins)
+        rest, numbers = merging.remainder()
+        left = [join[:2] for join, is_done in zip(joins, done, strict=True) if not is_done]
+        pairs = pairs_among(left, numbers) if len(rest.tensors) > 1 else []
+        self._plan_rest(merging, rest, Order(pairs))

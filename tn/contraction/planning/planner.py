@@ -1,0 +1,201 @@
+"""Choosing the way to a result: merging steps, steps along a tree, or both.
+
+Dense steps can be costed beforehand, but what sparse ones cost shows only as they are taken. So a
+route may be an attempt, with an allowance and another route behind it. All effort is counted in
+rows and moves and priced by fixed constants, so no choice depends on the clock.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+from tn.contraction.planning.estimates import DensePlan, Estimator
+from tn.contraction.planning.merging_trial import MergingTrial
+from tn.contraction.planning.orders import FEW_TENSORS, OrderSearch
+from tn.contraction.planning.paths import Order, check_preset, find_order, is_default, is_preset
+from tn.contraction.planning.routes import Options, Reused, Route, RouteByPrimes
+from tn.contraction.simplifying.live_values import with_live_values
+from tn.contraction.simplifying.merging import can_merge, has_mostly_bonds
+from tn.contraction.simplifying.structure import simplified
+from tn.contraction.tensors import Network, has_long_entries, has_zeros, is_small_or_sparse
+from tn.runtime.costs import SparseContraction
+from tn.runtime.progress import Progress
+
+Routes = Iterator[Route | RouteByPrimes]
+
+_SECOND = 10**9
+# The longest search. For a plan that is over the time limit, it is much shorter.
+_PATIENCE = 600 * _SECOND
+_HOPELESS_PATIENCE = 3 * _SECOND
+# Merging gets this many rows for each tensor at first. If it is promising it gets a second, and
+# once a first tree has proved to be slow, ten.
+_FIRST_ROWS = 6000
+_PROMISING_FIRST = _SECOND
+_PROMISING_LATER = 10 * _SECOND
+# Sparse steps that may lead nowhere get this share of the time of the best dense ones.
+_GAMBLED_SHARE = 0.1
+# A shorter attempt would hardly get past the small steps.
+_LEAST_ATTEMPT = _SECOND // 10
+# While an attempt runs, paused merging steps may hold one part in so many of the memory.
+_PAUSED_PARTS = 8
+
+
+class Planner:
+    """The routes for a `given` network. If it holds floats, `exact` makes the same in integers."""
+
+    def __init__(
+        self,
+        given: Network,
+        options: Options,
+        progress: Progress,
+        exact: Callable[[], Network] | None = None,
+    ) -> None:
+        self._method, self._optimize, self._budget, self._modulus, patience = options
+        if isinstance(self._optimize, str) and not is_default(self._optimize):
+            check_preset(self._optimize)
+        self._given = given
+        self._network = network = simplified(given)
+        self._rounds = exact is not None
+        self._progress = progress
+        self._is_report = patience is not None
+        self._patience = min(patience or _PATIENCE, _SECOND * self._budget.time_limit / 2)
+        self._first_look = _FIRST_ROWS * SparseContraction.row_ns * len(network.tensors)
+        self._trial = MergingTrial(
+            lambda: network if exact is None else simplified(exact()), options, progress
+        )
+        has_chosen_tree = isinstance(self._optimize, Reused) and not self._optimize.merges
+        if self._method == "dense" or not can_merge(network) or has_chosen_tree:
+            self._trial.end()
+
+    def routes(self) -> Routes:
+        """Yield attempts for as long as they fail, and then a route without an allowance."""
+        if is_preset(self._optimize) or isinstance(self._optimize, Reused):
+            return self._own_routes()
+        return self._routes_along(find_order(self._optimize, self._given, self._network))
+
+    @cached_property
+    def _is_sparse(self) -> bool:
+        return is_small_or_sparse(self._network)
+
+    @cached_property
+    def _is_mixed(self) -> bool:
+        """Whether a tree's steps may gain by being sparse."""
+        return self._method != "dense" and self._is_sparse and has_zeros(self._network)
+
+    @cached_property
+    def _suits_merging(self) -> bool:
+        return self._is_mixed and has_mostly_bonds(self._network)
+
+    def _own_routes(self) -> Routes:
+        network = self._network
+        most = math.inf
+        if self._method == "sparse":
+            if self._trial.succeeds_within(self._patience if self._is_report else math.inf):
+                return self._routes_after_merging()
+        elif len(network.tensors) <= FEW_TENSORS:
+            search = self._search(network)
+            if search.is_quick(self._budget):
+                return self._last_routes(search)
+            most = search.nanoseconds
+        if self._suits_merging:
+            if self._merges_within(min(self._first_look, most), min(_PROMISING_FIRST, most)):
+                return self._routes_after_merging()
+        elif self._rounds or has_long_entries(network) or not self._is_sparse:
+            # Long numbers, as floats are in their exact form, repay merging only if it goes far.
+            self._trial.end()
+        return self._routes_by_search(self._search(self._on_live_values()))
+
+    def _routes_by_search(self, search: OrderSearch) -> Routes:
+        """Search in rounds, and between them try sparse steps at a fraction of the cost."""
+        has_swept = not self._is_mixed
+        may_repeat = self._is_mixed and not self._is_report
+        while True:
+            rest = self._trial.rest
+            if rest is not None and rest.nanoseconds < search.nanoseconds:
+                search = rest
+            effort = search.next_effort(self._patience_for(search))
+            gamble = _GAMBLED_SHARE * search.nanoseconds
+            allowed = min(gamble, max(self._first_look, 2 * search.spent)) if effort else gamble
+            if 2 * gamble > self._first_look and self._merges_within(
+                allowed, min(gamble, _PROMISING_LATER)
+            ):
+                yield from self._routes_after_merging()
+                return
+            if not has_swept and (not effort or search.spent > min(self._first_look, gamble)):
+                has_swept = True
+                sweep = None if search.is_quick(self._budget) else search.sweep()
+                if sweep is not None:
+                    yield self._attempt(search, sweep, search.nanoseconds)._replace(is_paced=True)
+            elif effort and may_repeat and _LEAST_ATTEMPT < search.spent < gamble:
+                yield self._attempt(search, search.plan, search.spent)
+            if not effort:
+                break
+            search.improve(effort, self._progress)
+        yield from self._last_routes(search)
+
+    def _routes_along(self, order: Order) -> Routes:
+        """Take every step in the caller's order, and by merging where that suits."""
+        search = self._search(self._network, order)
+        if order.sliced or search.is_quick(self._budget):
+            return self._last_routes(search)
+        if self._suits_merging and can_merge(self._network):
+            self._trial.follow(search.plan)
+            rest = self._trial.rest
+            if rest is not None and rest.nanoseconds < search.nanoseconds:
+                return self._last_routes(rest)
+        return self._last_routes(self._search(self._on_live_values(), order))
+
+    def _routes_after_merging(self) -> Routes:
+        merging = self._trial.merging
+        assert merging is not None
+        if self._trial.rest is None:
+            return iter([RouteByPrimes(merging)])
+        return self._last_routes(self._trial.rest)
+
+    def _last_routes(self, search: OrderSearch) -> Routes:
+        """Take the best tree: with sparse steps if they may help, or else sliced to fit."""
+        self._trial.end()
+        whole = search.plan
+        if self._method == "sparse" and not whole.order.sliced:
+            yield self._route(search, whole, passes=math.inf)
+            return
+        if not whole.order.sliced and not search.is_quick(self._budget) and self._is_mixed:
+            fits = self._budget.allows(whole.nbytes)
+            yield self._attempt(search, whole, math.inf if fits else whole.nanoseconds / 2)
+        effort = max(0, self._patience_for(search) - search.spent)
+        yield self._route(search, search.fitted(self._budget, effort, self._progress))
+
+    def _merges_within(self, nanoseconds: float, if_promising: float) -> bool:
+        most = self._patience / 3
+        return self._trial.succeeds_within(min(nanoseconds, most), min(if_promising, most))
+
+    def _patience_for(self, search: OrderSearch) -> float:
+        if search.nanoseconds > _SECOND * self._budget.time_limit:
+            return min(self._patience, _HOPELESS_PATIENCE)
+        return self._patience
+
+    def _on_live_values(self) -> Network:
+        live = with_live_values(self._network) if self._is_sparse else self._network
+        return live if live is self._network else simplified(live)
+
+    def _search(self, network: Network, order: Order | None = None) -> OrderSearch:
+        """Begin the search on the given tensors, perhaps with fewer values."""
+        if isinstance(self._optimize, Reused):
+            order = self._optimize.order_for(network)
+        elif order is None and not is_default(self._optimize):
+            order = find_order(self._optimize, self._given, network)
+        return OrderSearch(Estimator(network, self._modulus, self._rounds), order)
+
+    def _route(self, search: OrderSearch, plan: DensePlan, **sparse: Any) -> Route:
+        if search is self._trial.rest:
+            return Route(search.network, plan, False, self._trial.merged, **sparse)
+        return Route(search.network, plan, self._rounds, None, **sparse)
+
+    def _attempt(self, search: OrderSearch, plan: DensePlan, allowance: float) -> Route:
+        merging = self._trial.merging
+        if merging is not None and not self._budget.allows(_PAUSED_PARTS * merging.nbytes):
+            self._trial.end()
+        return self._route(search, plan, passes=search.passes, allowance=allowance)
