@@ -30,7 +30,8 @@ class PathOptimizer(paths.PathOptimizer):
     """A search for the contraction path with the fewest multiplications.
 
     It orders the indices by least fill-in, and improves the tree by simulated annealing. Pass it as
-    ``optimize=`` to `tn.contract`, opt_einsum, cotengra or quimb. Hyper indices are allowed.
+    ``optimize=`` to `tn.contract`, opt_einsum, cotengra or quimb. Hyper indices are allowed. NumPy
+    takes only a finished path: ``optimize=["einsum_path", *optimizer(inputs, output, sizes)]``.
 
     Parameters
     ----------

@@ -89,16 +89,18 @@ def keys_of(
 
 def keys_of_places(places: np.ndarray, sizes: Mapping[Hashable, int]) -> Keys:
     """Return the keys of some flat places in an array with these axes."""
-    fields, _ = _with_fields({}, {index: (size - 1).bit_length() for index, size in sizes.items()})
-    # An array that fits in memory has keys of one word. Two tables give its two halves.
-    tables = [np.zeros(1, np.int64), np.zeros(1, np.int64)]
+    widths = {index: (size - 1).bit_length() for index, size in sizes.items()}
+    fields, length = _with_fields({}, widths)
+    # Two tables give the keys of the last axes and of the first ones.
+    tables = [np.zeros((1, length), np.int64), np.zeros((1, length), np.int64)]
     entries = math.prod(sizes.values())
     for index in reversed(list(sizes)):
         half = int(len(tables[0]) ** 2 >= entries)
-        values = np.arange(sizes[index]) << fields[index].shift
-        tables[half] = np.add.outer(values, tables[half]).ravel()
+        values = np.zeros((sizes[index], 1, length), np.int64)
+        values[:, 0, fields[index].word] = np.arange(sizes[index]) << fields[index].shift
+        tables[half] = (values | tables[half]).reshape(-1, length)
     outer, inner = np.divmod(places, len(tables[0]))
-    return Keys((tables[1][outer] | tables[0][inner])[:, None], fields)
+    return Keys(tables[1].take(outer, axis=0) | tables[0].take(inner, axis=0), fields)
 
 
 @kernel
