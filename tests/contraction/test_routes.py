@@ -167,7 +167,7 @@ def test_the_plan_of_sparse_steps_on_long_numbers_counts_its_primes():
 
 def test_the_sparse_engine_keeps_to_the_budget():
     with pytest.raises(tn.TooLargeError, match="sparse contraction needs"):
-        tn.contract(lattices.queens_by_rows(10), output_inds=(), method="sparse", max_memory="5MB")
+        tn.contract(lattices.queens_by_rows(10), output_inds=(), method="sparse", max_memory="1MB")
     with pytest.raises(tn.TooLargeError, match="time_limit"):
         tn.contract(lattices.queens_by_rows(10), output_inds=(), method="sparse", time_limit=0.01)
 

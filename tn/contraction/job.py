@@ -28,8 +28,7 @@ from tn.runtime.magnitudes import readable
 from tn.runtime.progress import Progress
 from tn.runtime.workers import check_executor
 
-# NumPy's limit. Before version 2 it was half of that.
-_MOST_AXES = 64 if np.lib.NumpyVersion(np.__version__) >= "2.0.0" else 32
+_MOST_AXES = 64  # Of a NumPy array.
 
 
 def require(route: Route | RouteByPrimes, budget: Budget) -> None:

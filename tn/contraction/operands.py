@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -154,14 +155,17 @@ def _einsum(data: Sequence[Any], terms: list[Indices], output: Indices | None) -
 
 
 def _occurring_once(inputs: Sequence[Indices]) -> Indices:
-    counts = Counter(index for indices in inputs for index in indices)
+    counts = Counter(chain(*inputs))
     return tuple(index for index, count in counts.items() if count == 1)
 
 
-def _checked(
-    arrays: list[Any], inputs: list[Indices], output: Indices, broadcast: bool = False
-) -> Network:
-    sizes: dict[Hashable, int] = {}
+def _sizes(arrays: list[Any], inputs: list[Indices], broadcast: bool) -> dict[Hashable, int]:
+    """Return the size of each index. With `broadcast`, an axis of size 1 fits any size."""
+    shapes = [array.shape for array in arrays]
+    sizes = dict(zip(chain(*inputs), chain(*shapes), strict=False))
+    if [tuple(map(sizes.get, indices)) for indices in inputs] == shapes:
+        return sizes
+    sizes = {}
     for position, (array, indices) in enumerate(zip(arrays, inputs, strict=True)):
         if (axes := len(array.shape)) != len(indices):
             raise InputError(f"operand {position} has {axes} axes but {len(indices)} indices")
@@ -175,6 +179,13 @@ def _checked(
                     f"index {index!r} has size {size} in operand {position}, but {known} before"
                 )
             sizes[index] = known if size == 1 else size
+    return sizes
+
+
+def _checked(
+    arrays: list[Any], inputs: list[Indices], output: Indices, broadcast: bool = False
+) -> Network:
+    sizes = _sizes(arrays, inputs, broadcast)
     for index, count in Counter(output).items():
         if index not in sizes or count > 1:
             fault = "is repeated" if index in sizes else "is on no operand"

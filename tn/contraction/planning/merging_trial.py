@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 from tn.contraction.planning.estimates import DensePlan, Estimator, step_nanoseconds
@@ -66,31 +67,30 @@ class MergingTrial:
                 self.is_promising = self._started().shrink() < _PROMISING_SHARE
             return self._advance(max(nanoseconds, if_promising if self.is_promising else 0))
         except TooLargeError:
-            if self._options.method == "sparse":
-                raise
             self.end()
             return False
 
     def _advance(self, nanoseconds: float) -> bool:
         merging = self.merging
         assert merging is not None
-        if self.rest is not None:
-            nanoseconds = min(nanoseconds, self.rest.nanoseconds)
-        merging.advance(nanoseconds)
-        if merging.is_finished and merging.moduli:
-            if merging.other_runs_nanoseconds > nanoseconds:
-                return False
-            self.rest = None
-        elif merging.is_finished:
-            self._plan_rest(merging, merging.remainder()[0])
-        elif merging.has_overflowed:
-            remainder, _ = merging.remainder()
-            may_be_dense = self._options.method == "auto"
-            if may_be_dense and self._plan_rest(merging, remainder).is_quick(self._options.budget):
+        rest_ns = math.inf if self.rest is None else self.rest.nanoseconds
+        merging.advance(min(nanoseconds, rest_ns))
+        if merging.moduli:
+            if merging.is_finished and merging.other_runs_nanoseconds <= min(nanoseconds, rest_ns):
+                self.rest = None
                 return True
-            merging.go_on_modulo_primes(remainder)
-            return self._advance(nanoseconds)
-        return merging.is_finished
+            return self.rest is not None and rest_ns <= nanoseconds
+        if merging.is_finished:
+            self._plan_rest(merging, merging.remainder()[0])
+            return True
+        if not merging.has_overflowed:
+            return False
+        remainder, _ = merging.remainder()
+        may_be_dense = self._options.method == "auto"
+        if may_be_dense and self._plan_rest(merging, remainder).is_quick(self._options.budget):
+            return True
+        merging.go_on_modulo_primes(remainder)
+        return self._advance(nanoseconds)
 
     def follow(self, plan: DensePlan) -> None:
         """Take those of a plan's steps that are cheap, and leave the others as the `rest`."""

@@ -18,7 +18,7 @@ from tn.runtime.costs import DenseContraction, PathSearch, SparseContraction
 from tn.runtime.progress import Progress
 
 #: Up to this many tensors, opt_einsum's own choice of method is quick and close to the best.
-FEW_TENSORS = 10
+FEW_TENSORS = 14
 #: Writing an entry and reading it again, in products.
 ENTRY_COST = 2 * DenseContraction.entry_ns * DenseContraction.products_per_ns
 
@@ -30,6 +30,9 @@ _SWEEP_RATIO = 16
 # Searching ends at this share of the best plan's time, and each round is this many times longer.
 _SEARCH_SHARE = 0.5
 _GROWTH = 3
+# After a round that has left this much of the cost, it ends at a smaller share.
+_FRUITLESS = 0.98
+_FRUITLESS_SHARE = 0.15
 _REMOTE_RATIO = 100
 _MOST_SLICES = 2**40
 # The tree is adapted to its slices whenever they have shrunk it by this factor.
@@ -70,6 +73,7 @@ class OrderSearch:
         #: An estimate of the time that searching has taken.
         self.spent = 0.0
         self._last_effort = 0.0
+        self._share = _SEARCH_SHARE
         if order is not None:
             self._plan = estimator.plan(order)
             return
@@ -117,7 +121,7 @@ class OrderSearch:
         """Return the nanoseconds for another round, or 0 if none is worth its time."""
         if self._trees is None:
             return 0
-        left = min(patience, _SEARCH_SHARE * self.nanoseconds) - self.spent
+        left = min(patience, self._share * self.nanoseconds) - self.spent
         effort = min(max(self.least_effort, _GROWTH * self._last_effort), left)
         if self._last_effort and self.nanoseconds > _REMOTE_RATIO * patience:
             # No round could make the rest needless, and one long one does more than several.
@@ -126,7 +130,9 @@ class OrderSearch:
 
     def improve(self, nanoseconds: float, progress: Progress) -> None:
         assert self._trees is not None
+        before = self._trees.cost
         self._trees.improve(int(nanoseconds / PathSearch.move_ns), progress)
+        self._share = _SEARCH_SHARE if self._trees.cost < _FRUITLESS * before else _FRUITLESS_SHARE
         self.spent += nanoseconds
         self._last_effort = nanoseconds
         self._plan = None

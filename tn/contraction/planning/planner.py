@@ -91,22 +91,25 @@ class Planner:
 
     def _own_routes(self) -> Routes:
         network = self._network
-        most = math.inf
+        search = None
         if self._method == "sparse":
-            if self._trial.succeeds_within(self._patience if self._is_report else math.inf):
+            if self._merges_within(_PROMISING_FIRST, _PROMISING_LATER):
                 return self._routes_after_merging()
         elif len(network.tensors) <= FEW_TENSORS:
             search = self._search(network)
             if search.is_quick(self._budget):
                 return self._last_routes(search)
-            most = search.nanoseconds
         if self._suits_merging:
+            most = math.inf if search is None else search.nanoseconds
             if self._merges_within(min(self._first_look, most), min(_PROMISING_FIRST, most)):
                 return self._routes_after_merging()
-        elif self._rounds or has_long_entries(network) or not self._is_sparse:
+        elif self._rounds or not self._is_sparse or has_long_entries(network):
             # Long numbers, as floats are in their exact form, repay merging only if it goes far.
             self._trial.end()
-        return self._routes_by_search(self._search(self._on_live_values()))
+        live = self._on_live_values()
+        if search is None or live is not network:
+            search = self._search(live)
+        return self._routes_by_search(search)
 
     def _routes_by_search(self, search: OrderSearch) -> Routes:
         """Search in rounds, and between them try sparse steps at a fraction of the cost."""

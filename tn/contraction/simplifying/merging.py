@@ -6,6 +6,7 @@ integers while those suffice, and after that residues, in one run for each of en
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -25,7 +26,7 @@ _HYPER_SHARE = 0.25
 
 def has_mostly_bonds(network: Network) -> bool:
     """Return whether most indices join just two tensors."""
-    holders = Counter(index for indices in network.inputs for index in indices).values()
+    holders = Counter(itertools.chain(*network.inputs)).values()
     return sum(count for count in holders if count > 2) <= _HYPER_SHARE * sum(holders)
 
 

@@ -31,13 +31,12 @@ def simplified_indices(
     inputs: Sequence[Indices], shapes: Sequence[tuple[int, ...]], output: Indices
 ) -> tuple[list[Indices], Indices, dict[Hashable, int]]:
     """Return the inputs, the output and the sizes that `simplified` leaves."""
-    terms = [
-        {index: size for index, size in zip(indices, shape, strict=True) if size > 1}
-        for indices, shape in zip(inputs, shapes, strict=True)
-    ]
-    sizes: dict[Hashable, int] = {}
-    for term in terms:
-        sizes.update(term)
+    sizes = dict(zip(itertools.chain(*inputs), itertools.chain(*shapes), strict=True))
+    terms = list(map(dict.fromkeys, inputs))
+    if any(1 in shape for shape in shapes):
+        axes = [list(zip(*own, strict=True)) for own in zip(inputs, shapes, strict=True)]
+        terms = [dict.fromkeys(index for index, size in own if size > 1) for own in axes]
+        sizes = {index: size for index, size in itertools.chain(*axes) if size > 1}
     output = tuple(index for index in output if index in sizes)
     holders = Counter(itertools.chain(*terms, output))
     if 1 not in holders.values():
