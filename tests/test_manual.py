@@ -33,6 +33,7 @@ EXAMPLES = [
     ("sweep.py 4", "[1, 1, 1, 1] ok\n0 sectors failed"),
     ("scaling.py --quick", "| n = 2, equal shares | 6 | 8 |...| 1e-10 | 21 | 48 |"),
     ("pictures.py", "spacetime.png"),
+    ("model_files.py", "chain.uai: log10 Z = 1.3222192947...path.cnf: 26 solutions"),
     ("paper.py", "n = 2, 3, 4: True"),
 ]
 
