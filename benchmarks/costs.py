@@ -18,8 +18,7 @@ import tn
 from harness import duration, heading, isolated, machine, row, shuffled, timed
 from tn.analysis import compare
 from tn.asep import weights
-from tn.contraction.job import Job
-from tn.contraction.operands import from_network
+from tn.contraction.planning.orders import OrderSearch
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.tasep import closing, marginals
@@ -42,6 +41,10 @@ def polynomial_ring(k):
 JOBS = {
     "DenseContraction": matrix_ring,
     "SparseContraction": lambda k: tn.contract(lattices.queens(6 + k), method="sparse"),
+    "Rows": lambda k: tn.contract(lattices.colourings(11 + k), output_inds=()),
+    "PathSearch": lambda k: tn.plan(
+        lattices.independent_sets(75 * k, 1), output_inds=(), method="dense"
+    ),
     "Polynomials": polynomial_ring,
     "FockLines": lambda k: tn.weight(shuffled((10**k // 4,) * 6, 1)),
     "Trace": lambda k: tn.weight(sorted(shuffled((10 * k,) * 4, 1))),
@@ -102,6 +105,8 @@ def measure(estimate):
         spy(chooser, "cheapest", chosen, lambda _, way: way.nanoseconds)
     spy(Budget, "require_time", nanoseconds)
     spy(compare._Checker, "_afford", nanoseconds)
+    if estimate == "PathSearch":
+        spy(OrderSearch, "improve", chosen, lambda arguments, _: arguments[0].spent)
     if estimate == "Closing":
         spy(closing, "closing_costs", nanoseconds, lambda _, parts: sum(parts[:2]))
     for k in (2, 3):
@@ -114,8 +119,7 @@ def measure(estimate):
     if estimate == "FockLines":  # Its time is asked for only when a word looks hopeless.
         nanoseconds.append(costs.FockLines.entry_ns * tn.plan(shuffled((2500,) * 6, 1)).entries)
     if estimate == "SparseContraction":
-        rows = Job(from_network(lattices.queens(10), ()), Budget(), False, "sparse").route().rows
-        nanoseconds.append(costs.SparseContraction.row_ns * rows)
+        nanoseconds.append(1e9 * tn.plan(lattices.queens(10), method="sparse").seconds)
     last = estimate in ("Closing", "AsepTransfer", "Series")
     predicted = nanoseconds[-1] if last else max(chosen or nanoseconds, default=0)
     return predicted / 1e9, seconds, max((own.peak for own in budgets), default=0), grown

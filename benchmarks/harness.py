@@ -1,5 +1,6 @@
 """Timing, isolation and reporting for the benchmarks."""
 
+import io
 import json
 import multiprocessing
 import os
@@ -7,6 +8,9 @@ import platform
 import random
 import resource
 import statistics
+import subprocess
+import tarfile
+import tempfile
 import time
 from pathlib import Path
 
@@ -15,7 +19,8 @@ import psutil
 # A call that warms up must leave compiled kernels behind, even if the cache was empty.
 os.environ["TN_EAGER_COMPILE"] = "1"
 
-REFERENCE = json.loads((Path(__file__).parents[1] / "tests/data/weights.json").read_text())
+ROOT = Path(__file__).parents[1]
+REFERENCE = json.loads((ROOT / "tests/data/weights.json").read_text())
 
 
 def shuffled(sector, seed):
@@ -45,9 +50,23 @@ def peak_bytes():
     return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def _child(connection, function, arguments):
+def earlier_tree(commit):
+    """Return a folder with the package at a commit. It is kept, with its compiled kernels."""
+    folder = Path(tempfile.gettempdir(), f"tn-{commit}")
+    if not folder.exists():
+        archive = subprocess.check_output(["git", "-C", ROOT, "archive", commit, "tn"])
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+    return folder
+
+
+def cap_memory():
     cap = int(0.85 * psutil.virtual_memory().available)
     resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+
+
+def _child(connection, function, arguments):
+    cap_memory()
     try:
         connection.send(function(*arguments))
     except MemoryError:

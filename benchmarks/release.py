@@ -1,16 +1,16 @@
-"""This tree against an earlier commit: ``python benchmarks/release.py [COMMIT] [--long]``."""
+"""This tree against an earlier commit: ``python benchmarks/release.py --help``."""
 
-import io
+import argparse
+import re
 import statistics
 import subprocess
 import sys
-import tarfile
 import tempfile
-from pathlib import Path
 
-from harness import duration, heading, machine, ratio, row, timed
+from harness import ROOT, duration, earlier_tree, heading, machine, ratio, row, timed
 
-ROOT, RELEASE, ROUNDS = Path(__file__).parents[1], "29a377a", 7
+RELEASE = "50c61ac"
+ROUNDS = 7
 WEIGHTS = [
     (3, 3000, 50),
     (4, 100, 50),
@@ -42,6 +42,11 @@ JOBS = {
     "a simulation": "tn.simulate((50, 50), 10**4)",
     "a small equation": "[tn.contract('ab,bc,ca', *matrices[:3, :3, :3]) for _ in range(100)]",
     "twelve 200 × 200 matrices": "tn.contract('ab,bc,cd,de,ef,fg,gh,hi,ij,jk,kl,la', *matrices)",
+    "the same with 3 bits": "tn.contract('ab,bc,cd,de,ef,fg,gh,hi,ij,jk,kl,la', *matrices >> 18)",
+    **{
+        f"5 networks of {k} × {m}": f"[tn.contract(ring) for ring in rings({k}, {m})]"
+        for k, m in [(5, 10), (6, 3), (4, 50), (6, 10), (7, 4)]
+    },
 }
 # These run once, with --long: the earlier commit takes minutes.
 LONG_JOBS = {
@@ -68,6 +73,9 @@ matrices = np.random.default_rng(1).integers(-2**20, 2**20, (12, 200, 200))
 def words(k, m, count=5):
     ascending = [label for label in range(k) for _ in range(m)]
     return [random.Random(seed).sample(ascending, k * m) for seed in range(count)]
+@functools.cache
+def rings(k, m):
+    return [tn.ring_network(word) for word in words(k, m)]
 weights = getattr(tn, "weights", lambda configs: [tn.weight(w) for w in configs])
 def seeded(k, m, seed):
     word = [label for label in range(k) for _ in range(m)]
@@ -95,17 +103,16 @@ def first_call(tree, job):
         return timed(subprocess.run, [sys.executable, "-c", f"import tn; {job}"], **options)[0]
 
 
-def main(commit, long):
-    earlier = Path(tempfile.gettempdir(), f"tn-{commit}")  # Kept, with its compiled kernels.
-    if not earlier.exists():
-        archive = subprocess.check_output(["git", "-C", ROOT, "archive", commit, "tn"])
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(earlier, filter="data")  # noqa: SIM115
+def main(commit, long, pattern):
+    earlier = earlier_tree(commit)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     start = [[sys.executable, "-c", WORKER, str(tree)] for tree in (earlier, ROOT)]
     machine()
     heading("job", commit, "this tree", "speed-up")
     with subprocess.Popen(start[0], **pipes) as old, subprocess.Popen(start[1], **pipes) as new:
         for title, job in JOBS.items():
+            if not re.search(pattern, job):
+                continue
             rounds = [(ask(old, job), ask(new, job))]
             count = 2 + ROUNDS if rounds[0][0] < 4 else 1
             rounds = [(ask(old, job), ask(new, job)) for _ in range(count)][-ROUNDS:]
@@ -120,5 +127,9 @@ def main(commit, long):
 
 
 if __name__ == "__main__":
-    commits = [word for word in sys.argv[1:] if word != "--long"]
-    main(commits[0] if commits else RELEASE, "--long" in sys.argv)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("commit", nargs="?", default=RELEASE)
+    parser.add_argument("--long", action="store_true", help="add the long jobs and first calls")
+    parser.add_argument("--only", default="", help="a pattern that a short job's code must match")
+    options = parser.parse_args()
+    main(options.commit, options.long, options.only)
