@@ -14,7 +14,7 @@ import tn
 from helpers import python, shuffled
 from tn.contraction.lines.batch import _traces
 from tn.contraction.lines.trace import multiply_sites
-from tn.contraction.sparse.advance import advance
+from tn.contraction.simplifying.sparse.advance import advance
 from tn.runtime import jit, kernel_cache, progress
 
 SOURCE = """

@@ -1,7 +1,7 @@
 import itertools
 
 from helpers import python
-from tn.contraction.sparse.graph import MODULUS_LIMIT, times
+from tn.contraction.simplifying.sparse.graph import MODULUS_LIMIT, times
 from tn.runtime import jit
 from tn.runtime.wrapping import HASH_FACTOR, multiply_add
 

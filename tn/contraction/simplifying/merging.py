@@ -12,9 +12,9 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from tn.contraction.sparse import graph
-from tn.contraction.sparse.residues import finish_modularly, moduli_for
-from tn.contraction.sparse.shrinking import SPARSE_ADVICE, SPARSE_JOB, Shrinking, Wiring
+from tn.contraction.simplifying.sparse import graph
+from tn.contraction.simplifying.sparse.residues import finish_modularly, moduli_for
+from tn.contraction.simplifying.sparse.shrinking import SPARSE_ADVICE, SPARSE_JOB, Shrinking, Wiring
 from tn.contraction.tensors import Network, largest
 from tn.runtime.budget import Budget
 from tn.runtime.costs import DenseContraction, SparseContraction

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from tn.contraction.sparse.graph import (
+from tn.contraction.simplifying.sparse.graph import (
     COORDINATES,
     FIRST,
     LEGS,

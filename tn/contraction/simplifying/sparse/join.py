@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from tn.contraction.sparse.graph import (
+from tn.contraction.simplifying.sparse.graph import (
     COORDINATES,
     COUNT,
     DONE,

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from tn.arithmetic.integers import product
-from tn.contraction.sparse import graph as g
-from tn.contraction.sparse.advance import advance
+from tn.contraction.simplifying.sparse import graph as g
+from tn.contraction.simplifying.sparse.advance import advance
 from tn.contraction.tensors import Indices, Network, Sparse, sparse_form
 from tn.runtime.budget import Budget
 from tn.runtime.progress import Progress

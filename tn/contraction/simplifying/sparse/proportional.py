@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 
-from tn.contraction.sparse.graph import (
+from tn.contraction.simplifying.sparse.graph import (
     COORDINATES,
     LIMIT,
     MODULUS,

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from tn.contraction.sparse.fuse import fuse
-from tn.contraction.sparse.graph import (
+from tn.contraction.simplifying.sparse.fuse import fuse
+from tn.contraction.simplifying.sparse.graph import (
     CHANGED,
     COUNT,
     DONE,
@@ -30,8 +30,8 @@ from tn.contraction.sparse.graph import (
     set_ratio,
     unsettle,
 )
-from tn.contraction.sparse.join import join
-from tn.contraction.sparse.proportional import merge_slices
+from tn.contraction.simplifying.sparse.join import join
+from tn.contraction.simplifying.sparse.proportional import merge_slices
 from tn.runtime.jit import restartable, step
 
 # The columns of a given order. A pair is joined only if that takes at most so many products.

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from tn.arithmetic.primes import enough_primes, from_residues, long_primes
-from tn.contraction.sparse.graph import MODULUS_LIMIT
-from tn.contraction.sparse.shrinking import Shrinking, Wiring
+from tn.contraction.simplifying.sparse.graph import MODULUS_LIMIT
+from tn.contraction.simplifying.sparse.shrinking import Shrinking, Wiring
 from tn.contraction.tensors import Network, Sparse
 from tn.runtime.budget import Budget
 from tn.runtime.machine import local_cores
