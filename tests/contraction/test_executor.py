@@ -2,6 +2,7 @@
 
 import math
 import random
+import re
 from fractions import Fraction
 
 import numpy as np
@@ -155,3 +156,15 @@ def test_lattices_with_long_integers_by_a_sweep():
         )
         assert rows == tn.contract(network, output_inds=())
         assert rows == tn.contract(network, output_inds=(), method="dense")
+
+
+def test_a_ring_of_sparse_matrices_is_not_multiplied_one_by_one():
+    rng = np.random.default_rng(1)
+    size = 3000
+    places = rng.integers(size, size=(2, 4 * size))
+    matrix = sparse.coo_array((np.ones(4 * size, int), places), (size, size)).tocsr()
+    arguments = "ab,bc,cd,de,ef,fa", *[matrix] * 6
+    cube = matrix @ matrix @ matrix
+    assert tn.contract(*arguments) == cube.multiply(cube.T).sum()
+    most_rows = re.search(r"largest tensor: ([\d,]+)", str(tn.plan(*arguments)))[1]
+    assert int(most_rows.replace(",", "")) <= (cube @ matrix).nnz

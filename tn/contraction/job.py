@@ -125,8 +125,8 @@ class Job:
         require(route, self._budget)
         if isinstance(route, RouteByPrimes):
             route = self._after_all_primes(route)
-        if route.allowance is not None and not route.is_paced:
-            nanoseconds = min(nanoseconds, route.allowance)
+        if route.allowance is not None:
+            nanoseconds = min(nanoseconds, route.allowance * (2 if route.is_paced else 1))
         with (
             Progress("contracting", route.plan.products, self._progbar) as progress,
             self._budget.at_most(nanoseconds),

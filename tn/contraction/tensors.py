@@ -61,7 +61,7 @@ class Network(NamedTuple):
         return isinstance(self.tensors[0], Sparse) and self.tensors[0].powers is not None
 
 
-def _nonzero_entries(tensor: Tensor) -> int:
+def nonzero_entries(tensor: Tensor) -> int:
     return len(tensor.values) if isinstance(tensor, Sparse) else int(np.count_nonzero(tensor))
 
 
@@ -69,7 +69,7 @@ def is_small_or_sparse(network: Network) -> bool:
     """Return whether sparse steps have a chance. The largest tensors stand for the rest."""
     large = heapq.nlargest(_SAMPLED_TENSORS, network.tensors, key=lambda t: math.prod(t.shape))
     entries = sum(math.prod(tensor.shape) for tensor in large)
-    return sum(map(_nonzero_entries, large)) < max(_FULL_ENTRIES, entries // _FULL_PARTS)
+    return sum(map(nonzero_entries, large)) < max(_FULL_ENTRIES, entries // _FULL_PARTS)
 
 
 def has_zeros(network: Network) -> bool:

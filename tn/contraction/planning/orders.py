@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from tn.contraction.planning.densities import order_by_density
 from tn.contraction.planning.estimates import DensePlan, Estimator, pass_nanoseconds
 from tn.contraction.planning.paths import Order, find_order
 from tn.contraction.planning.schedule import Pairs, Step, schedule
@@ -68,6 +69,7 @@ class OrderSearch:
     def __init__(self, estimator: Estimator, order: Order | None = None) -> None:
         self.network = network = estimator.network
         self._estimator = estimator
+        self._is_given = order is not None
         self._plan: DensePlan | None = None
         self._trees: TreeSearch | None = None
         #: An estimate of the time that searching has taken.
@@ -145,8 +147,13 @@ class OrderSearch:
             self._plan = self._estimator.plan(Order(self._trees.pairs))
         return self._plan
 
-    def sweep(self) -> DensePlan | None:
-        """Return the plan that takes the tensors in their given order, if that is a good one."""
+    def for_sparse_steps(self) -> DensePlan | None:
+        """Return a plan that is likely to suit sparse steps better than the best dense one.
+
+        Among many tensors, that is the sweep in their given order, if it is a good one.
+        """
+        if not self._is_given and 2 < len(self.network.inputs) <= FEW_TENSORS:
+            return self._estimator.plan(Order(order_by_density(self.network)))
         if self._trees is None or self._trees.sweep_cost > _SWEEP_RATIO * self._first_cost:
             return None
         return self._estimator.plan(Order(self._trees.sweep_pairs))

@@ -113,7 +113,7 @@ class Planner:
 
     def _routes_by_search(self, search: OrderSearch) -> Routes:
         """Search in rounds, and between them try sparse steps at a fraction of the cost."""
-        has_swept = not self._is_mixed
+        has_gambled = not self._is_mixed
         may_repeat = self._is_mixed and not self._is_report
         while True:
             rest = self._trial.rest
@@ -127,11 +127,11 @@ class Planner:
             ):
                 yield from self._routes_after_merging()
                 return
-            if not has_swept and (not effort or search.spent > min(self._first_look, gamble)):
-                has_swept = True
-                sweep = None if search.is_quick(self._budget) else search.sweep()
-                if sweep is not None:
-                    yield self._attempt(search, sweep, search.nanoseconds)._replace(is_paced=True)
+            if not has_gambled and (not effort or search.spent > min(self._first_look, gamble)):
+                has_gambled = True
+                plan = None if search.is_quick(self._budget) else search.for_sparse_steps()
+                if plan is not None:
+                    yield self._attempt(search, plan, search.nanoseconds)._replace(is_paced=True)
             elif effort and may_repeat and _LEAST_ATTEMPT < search.spent < gamble:
                 yield self._attempt(search, search.plan, search.spent)
             if not effort:

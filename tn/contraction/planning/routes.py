@@ -44,7 +44,8 @@ class Route(NamedTuple):
     passes: float | None = None
     #: If set, this is an attempt with another route behind it, and may take so many nanoseconds.
     allowance: float | None = None
-    #: Whether the allowance is for the steps still to come, as the pace so far forecasts them.
+    #: Whether the order is one for sparse steps only. The allowance is then for the steps still to
+    #: come, as the pace so far forecasts them, and in all they may take twice that.
     is_paced: bool = False
 
 
