@@ -27,20 +27,23 @@ def _over_power_of_two(number: Fraction, exponent: int) -> float:
 
 
 class WideResult(NamedTuple):
-    """Entries as `mantissas`, each 0 or near 1 in size, times 2**`exponents`."""
+    """Entries as `mantissas` times 2**`exponents`."""
 
     mantissas: np.ndarray
     exponents: np.ndarray
 
     @classmethod
     def of_floats(
-        cls, array: np.ndarray, exponents: Any, scale: Fraction, dtype: Any
+        cls, array: np.ndarray, exponents: np.ndarray, scale: Fraction, dtype: Any
     ) -> WideResult:
         """Return ``array * 2**exponents * scale``."""
-        levels = np.frexp(magnitudes(array))[1].astype(np.int64)
+        result = cls(array, exponents)
+        if scale == 1 and array.dtype == dtype:
+            return result
+        mantissas, exponents = result._normalised()
         shift = _binary_exponent(scale)
-        mantissas = times_power_of_two(array, -levels) * _over_power_of_two(scale, shift)
-        return cls(np.asarray(mantissas, dtype), np.asarray(levels + exponents + shift))
+        scaled = mantissas * _over_power_of_two(scale, shift)
+        return cls(np.asarray(scaled, dtype), np.asarray(exponents + shift))
 
     @classmethod
     def of_fractions(
@@ -58,6 +61,12 @@ class WideResult(NamedTuple):
             mantissas = mantissas.real
         return cls(mantissas.reshape(shape), np.array(exponents).reshape(shape))
 
+    def _normalised(self) -> WideResult:
+        """Return the same entries with each mantissa 0 or near 1 in size."""
+        levels = np.frexp(magnitudes(self.mantissas))[1].astype(np.int64)
+        mantissas = times_power_of_two(self.mantissas, -levels)
+        return WideResult(mantissas, np.asarray(self.exponents + levels))
+
     def _size(self, place: Any) -> Decimal:
         mantissa = Decimal(abs(self.mantissas.flat[place]).item())
         return _DECIMALS.multiply(mantissa, _DECIMALS.power(2, int(self.exponents.flat[place])))
@@ -69,7 +78,10 @@ class WideResult(NamedTuple):
         return np.flatnonzero((self.mantissas != 0) & ~is_normal)
 
     def floats(self) -> np.ndarray:
-        values = times_power_of_two(self.mantissas, self.exponents)
+        if self.exponents.any():
+            values = times_power_of_two(self.mantissas, self.exponents)
+        else:
+            values = self.mantissas.copy()
         if len(lost := self._lost(values)):
             what = "an entry of the result" if values.ndim else "the result"
             raise TooLargeError(
@@ -81,6 +93,9 @@ class WideResult(NamedTuple):
 
     def stripped(self) -> tuple[np.ndarray, float]:
         """Return mantissas, the largest from 1 to 10 in size, and their one power of ten."""
+        return self._normalised()._stripped()
+
+    def _stripped(self) -> tuple[np.ndarray, float]:
         places = np.flatnonzero(self.mantissas)
         if not len(places):
             return self.mantissas, 0.0

@@ -173,7 +173,9 @@ class Job:
                 f"sum over more indices, with output_inds= or after '->'"
             )
         entries = math.prod(shape)
-        entry_bytes = integer_bytes(0) + 16 if self._floats is None else 48
+        entry_bytes = (
+            integer_bytes(0) + 16 if self._floats is None else 3 * self._floats.dtype.itemsize
+        )
         advice = (
             f"it has {readable(entries)} entries on {len(shape)} open indices, and no order of "
             f"steps changes that; sum over more of them, with output_inds= or after '->'"
