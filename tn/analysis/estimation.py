@@ -11,12 +11,12 @@ import numpy as np
 from tn.analysis.correlation import checked_pattern
 from tn.analysis.intervals import CONFIDENCE, share_interval
 from tn.analysis.processes import process_of
-from tn.analysis.samples import generator_from
 from tn.arithmetic.rate import Exact
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import brief, integer
 from tn.runtime.progress import Progress
+from tn.runtime.seeds import generator_from
 from tn.states.dynamics import System
 
 _BATCH_SITES = 2**20

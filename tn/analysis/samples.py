@@ -9,17 +9,9 @@ import numpy as np
 from tn.analysis.processes import process_of
 from tn.arithmetic.rate import Exact
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
-from tn.runtime.errors import InputError, brief, integer
+from tn.runtime.errors import integer
+from tn.runtime.seeds import generator_from
 from tn.states.dynamics import System
-
-
-def generator_from(seed: Any) -> np.random.Generator:
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"seed must be a non-negative integer or a NumPy generator, not {brief(seed)}"
-        ) from None
 
 
 def sample(

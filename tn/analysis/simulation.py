@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tn.analysis.processes import process_of
-from tn.analysis.samples import generator_from
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief, integer
 from tn.runtime.jit import kernel
 from tn.runtime.progress import Progress
+from tn.runtime.seeds import generator_from
 from tn.states.configuration import Configuration, parse_configuration
 from tn.states.dynamics import Process, System
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from tn.analysis.intervals import clopper_pearson
 from tn.analysis.processes import is_system, process_of, word_and_process
-from tn.analysis.samples import generator_from
 from tn.analysis.studies import ConfigurationStudy, SectorEstimate, SectorStudy, SectorTotals, Study
 from tn.arithmetic.rate import Exact, check_rate
 from tn.oracles.markov import Transitions, apply_generator, transitions
@@ -20,6 +19,7 @@ from tn.runtime.errors import InputError, TooLargeError, brief, choice, integer
 from tn.runtime.jit import working_time
 from tn.runtime.options import Limits
 from tn.runtime.progress import Progress
+from tn.runtime.seeds import generator_from
 from tn.runtime.ways import Way
 from tn.runtime.workers import interruptibly, stop_if_abandoned
 from tn.states.configuration import Configuration
