@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tn.arithmetic.integers import product
+from tn.arithmetic.integers import product, quotient
 from tn.runtime.errors import InputError, brief
 
 
@@ -77,6 +77,19 @@ class Domain:
             return self.make(value * self.inverse(self.denominator) % self.modulus, 1)
         return self.make(value, self.denominator)
 
+    def shares(self, parts: Sequence[Any], whole: Any) -> np.ndarray | None:
+        """Return each of some results over another, or None if that is 0."""
+        if not (whole % self.modulus if self.modulus else whole):
+            return None
+        if self.modulus and math.gcd(whole, self.modulus) != 1:
+            raise InputError(f"the sum of the terms has no inverse modulo {brief(self.modulus)}")
+        if self.modulus:
+            unit = pow(whole, -1, self.modulus)
+            known = {part: self.make(part * unit % self.modulus, 1) for part in set(parts)}
+        else:
+            known = {part: quotient(part, whole) for part in set(parts)}
+        return np.fromiter(map(known.__getitem__, parts), object, len(parts))
+
 
 class PolynomialDomain(Domain):
     """Quotients of polynomials in some variables, as pairs of FLINT's `fmpz_mpoly`.
@@ -96,6 +109,8 @@ class PolynomialDomain(Domain):
         super().__init__(make, modulus)
         self.ring, self._split = fmpz_mpoly_ctx.get(("x", max(1, variables))), split
         self._radices: list[int] = []
+        #: Whether `make` takes a denominator that is not a constant.
+        self.has_quotients = False
 
     def _numerators(self, entries: Sequence[Any]) -> list[Any]:
         quotients = [self._split(entry, self.ring) for entry in entries]
@@ -140,6 +155,23 @@ class PolynomialDomain(Domain):
                 raise InputError("modulus= takes polynomials, but not quotients of them")
             unit, bottom = self.inverse(int(bottom.leading_coefficient())), self.ring.constant(1)
             terms = {power: c * unit % self.modulus for power, c in terms.items()}
-        top = self.ring.from_dict({self._exponents(power): c for power, c in terms.items() if c})
+        return self._in_lowest_terms(self._polynomial(terms), bottom)
+
+    def _polynomial(self, terms: dict[int, int]) -> Any:
+        return self.ring.from_dict({self._exponents(power): c for power, c in terms.items() if c})
+
+    def _in_lowest_terms(self, top: Any, bottom: Any) -> Any:
         common = top.gcd(bottom) * (1 if bottom.leading_coefficient() > 0 else -1)
         return self.make(top / common, bottom / common)
+
+    def require_quotients(self) -> None:
+        if not self.has_quotients:
+            raise InputError("FLINT has no quotients of polynomials; give the entries in SymPy")
+
+    def shares(self, parts: Sequence[Any], whole: Any) -> np.ndarray | None:
+        bottom = self._polynomial(whole)
+        # Parts such as I or sqrt(2) may cancel only as expressions.
+        if self.make(bottom, self.ring.constant(1)).expand() == 0:
+            return None
+        shares = (self._in_lowest_terms(self._polynomial(part), bottom) for part in parts)
+        return np.fromiter(shares, object, len(parts))

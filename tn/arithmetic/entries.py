@@ -18,6 +18,7 @@ from tn.runtime.errors import InputError, brief, integer
 # Names the place of an operand's entry, given the operand and the entry's flat position.
 Locator = Callable[[int, int], str]
 
+_OBJECT_ADVICE = "dtype=object uses its own + and *"
 _FLOAT_ADVICE = (
     "pass dtype=float or complex for floating point, or use Fractions. Note that network * 2 "
     "spreads a float factor over all tensors; multiply one tensor instead"
@@ -28,9 +29,9 @@ def _refuse_other_algebras(data: Any, position: int) -> None:
     """Refuse an array that does not multiply as the numbers in its storage do."""
     kind = type(data)
     if hasattr(kind, "irreducible_poly"):
-        advice = "its products are not those of the integers that it stores"
+        advice = "its products are not those of the integers that it stores, so pass dtype=object"
         if kind.degree == 1:
-            advice = f"pass numpy.asarray of it, and modulus={kind.order}"
+            advice = f"pass dtype=object, or numpy.asarray of it with modulus={kind.order}"
         raise InputError(f"operand {position} is a galois array over {kind.name}; {advice}")
     if kind.__module__.partition(".")[0] == "symmray":
         advice = "pass its to_dense()"
@@ -79,7 +80,7 @@ def plain_array(data: Any, position: int) -> np.ndarray:
     return array if array.dtype.kind in "iufc" else array.astype(object, copy=False)
 
 
-def _whole_floats(array: Any) -> Any:
+def whole_floats(array: Any) -> Any:
     """Return where floats are whole, and so small that no other integer rounds to them."""
     limit = min(2 ** (np.finfo(np.result_type(array)).nmant + 1), EXACT_FLOAT)
     return np.logical_and(
@@ -90,7 +91,7 @@ def _whole_floats(array: Any) -> Any:
 def _exact(entry: Any) -> Any:
     """Return an entry as a value of some number type, or None if it has no exact one."""
     if isinstance(entry, float | complex | np.inexact):
-        if not _whole_floats(entry):
+        if not whole_floats(entry):
             return None
         if entry.imag:
             import sympy
@@ -113,7 +114,7 @@ def _exact_array(array: np.ndarray, position: int, locate: Locator) -> np.ndarra
     kind = array.dtype.kind
     if kind in "iu" or (kind == "O" and set(map(type, array.flat)) <= {int}):
         return array
-    if kind in "fc" and np.all(_whole_floats(array)) and not array.imag.any():
+    if kind in "fc" and np.all(whole_floats(array)) and not array.imag.any():
         return array.real.astype(np.int64)
     exact = np.empty(array.size, object)
     for place, entry in enumerate(array.flat):
@@ -123,7 +124,9 @@ def _exact_array(array: np.ndarray, position: int, locate: Locator) -> np.ndarra
             fault = f"entry {shown} at {locate(position, place)} of operand {position} is not"
             if isinstance(entry, float | complex | np.inexact):
                 raise InputError(f"{fault} an exact integer; {_FLOAT_ADVICE}")
-            raise InputError(f"{fault} an exact number, but a {type(entry).__name__}")
+            raise InputError(
+                f"{fault} an exact number, but a {type(entry).__name__}; {_OBJECT_ADVICE}"
+            )
     return exact.reshape(array.shape)
 
 
@@ -166,7 +169,7 @@ class ExactEntries:
         samples = list(
             _samples([t for t, a in zip(self.tensors, arrays, strict=True) if t is not a])
         )
-        self._domain = domain = widest_type(samples).domain(samples)
+        self.domain = domain = widest_type(samples).domain(samples)
         self.factor, domain.denominator = power_of_ten(exponent).as_integer_ratio()
         if modulus is not None:
             if domain.modulus or (
@@ -187,5 +190,5 @@ class ExactEntries:
             return values
         results = np.empty(values.size, object)
         for place, value in enumerate(values.flat):
-            results[place] = self._domain.result(value)
+            results[place] = self.domain.result(value)
         return results.reshape(values.shape)

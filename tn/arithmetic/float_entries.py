@@ -24,7 +24,7 @@ _WIDEST_EXPONENT = 10**7
 _BEYOND_ANY_FLOAT = 2**16
 
 
-class _Unreadable(Exception):
+class Unreadable(Exception):
     """An entry has this fault."""
 
 
@@ -64,13 +64,13 @@ def _exact_part(part: Any) -> Fraction:
         finite = part == part and abs(part) != math.inf
         exponent = 0
     if not finite:
-        raise _Unreadable("not a finite float")
+        raise Unreadable("not a finite float")
     if abs(exponent) > _WIDEST_EXPONENT:
-        raise _Unreadable("too far outside the range of a float")
+        raise Unreadable("too far outside the range of a float")
     return Fraction(*as_ratio(part))
 
 
-def _exact_parts(entry: Any) -> tuple[Fraction, Fraction]:
+def exact_parts(entry: Any) -> tuple[Fraction, Fraction]:
     """Return the real and the imaginary part, with at least the digits of a float."""
     if is_rational(entry):
         return Fraction(*as_ratio(entry)), Fraction(0)
@@ -78,7 +78,7 @@ def _exact_parts(entry: Any) -> tuple[Fraction, Fraction]:
         return _exact_part(entry.real), _exact_part(entry.imag)
     real, imaginary = entry.evalf(20).as_real_imag()
     if not (real.is_finite and imaginary.is_finite and real.is_Number):
-        raise _Unreadable("not a finite float")
+        raise Unreadable("not a finite float")
     return _exact_part(real), _exact_part(imaginary)
 
 
@@ -86,16 +86,16 @@ def _wide_entry(entry: Any) -> tuple[complex, int]:
     """Return an entry as a mantissa and a power of two, which is 0 if a float holds it."""
     known = isinstance(entry, numbers.Number | np.bool_) or is_rational(entry)
     if not known and not getattr(entry, "is_number", False):
-        raise _Unreadable("not a number, so dtype= cannot round it")
+        raise Unreadable("not a number, so dtype= cannot round it")
     try:
         value = complex(Fraction(*as_ratio(entry)) if is_rational(entry) else entry)
     except (OverflowError, ValueError):
         value = complex(math.inf)
     except TypeError:
-        raise _Unreadable("not a number, so dtype= cannot round it") from None
+        raise Unreadable("not a number, so dtype= cannot round it") from None
     if sys.float_info.min <= max(abs(value.real), abs(value.imag)) < math.inf or entry == 0:
         return value, 0
-    real, imaginary = _exact_parts(entry)
+    real, imaginary = exact_parts(entry)
     size = max(abs(real), abs(imaginary))
     exponent = size.numerator.bit_length() - size.denominator.bit_length()
     unit = Fraction(2) ** exponent
@@ -115,9 +115,11 @@ class RoundedEntries:
         try:
             self.dtype = np.dtype(dtype)
         except TypeError:
-            self.dtype = np.dtype(object)
+            self.dtype = np.dtype(bool)
         if self.dtype not in (float, complex):
-            raise InputError(f"dtype must be float or complex, or None for exact: {brief(dtype)}")
+            raise InputError(
+                f"dtype must be float or complex, object, or None for exact: {brief(dtype)}"
+            )
         self._arrays = arrays
         self._locate = locate
         self._wide = list(map(self._read, range(len(arrays))))
@@ -144,7 +146,7 @@ class RoundedEntries:
             for place, entry in enumerate(array.flat):
                 try:
                     values[place], exponents[place] = _wide_entry(entry)
-                except _Unreadable as fault:
+                except Unreadable as fault:
                     raise self._refusal(position, place, fault) from None
         if not np.isfinite(values).all():
             place = np.flatnonzero(~np.isfinite(values))[0]

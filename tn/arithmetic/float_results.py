@@ -61,6 +61,19 @@ class WideResult(NamedTuple):
             mantissas = mantissas.real
         return cls(mantissas.reshape(shape), np.array(exponents).reshape(shape))
 
+    @classmethod
+    def of_numbers(cls, array: np.ndarray) -> WideResult:
+        """Return machine numbers, or Python's real ones, with each mantissa 0 or near 1 in size."""
+        if not array.dtype.hasobject:
+            floats = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+            return cls(floats, np.zeros((), np.int64))._normalised()
+        entries = [Fraction(own) if type(own) is float else own for own in array.flat]
+        exponents = list(map(_binary_exponent, entries))
+        mantissas = np.array(list(map(_over_power_of_two, entries, exponents)), float)
+        return cls(
+            mantissas.reshape(array.shape), np.array(exponents, np.int64).reshape(array.shape)
+        )
+
     def _normalised(self) -> WideResult:
         """Return the same entries with each mantissa 0 or near 1 in size."""
         levels = np.frexp(magnitudes(self.mantissas))[1].astype(np.int64)

@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from tn.contraction.job import Job, check_stripping
+from tn.contraction.job import Job
+from tn.contraction.number_kinds import is_object
 from tn.contraction.operands import read_operands
 from tn.contraction.report import resolved
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
@@ -22,6 +21,7 @@ def contract(
     modulus: int | None = None,
     dtype: Any = None,
     strip_exponent: bool = False,
+    result: str = "array",
     executor: Any = None,
     max_memory: MaxMemory = None,
     time_limit: TimeLimit = None,
@@ -33,8 +33,8 @@ def contract(
     ----------
     network : quimb.tensor.TensorNetwork, str or array_like
         A network, an einsum equation for `arrays`, or the first operand of einsum's interleaved
-        form. Open, repeated and hyper indices are allowed.
-    *arrays : array_like or SciPy sparse array
+        form. Open, repeated and hyper indices are allowed, and ``"i->ii"`` builds a diagonal.
+    *arrays : array_like, or a sparse array of SciPy or `sparse`
         The operands of an equation. Entries may be integers of any size, Fractions, SymPy
         expressions, or FLINT's integers, fractions, residues and polynomials.
     output_inds : str or sequence of str, optional
@@ -46,11 +46,15 @@ def contract(
         path, optimizer or contraction tree of NumPy, opt_einsum or cotengra.
     modulus : int, optional
         Give the result modulo this number, which need not be prime.
-    dtype : {float, complex}, optional
-        Accept any floats, and give the result in floating point.
+    dtype : {float, complex, object}, optional
+        Accept any floats, and give the result in floating point. With `object`, use the entries'
+        own ``+`` and ``*``, which are taken to commute.
     strip_exponent : bool, optional
         With `dtype`, return (mantissa, exponent) for mantissa × 10**exponent, which has no limit of
         size. The exponent is a whole float, and the largest mantissa is from 1 to 10 in size.
+    result : {"array", "tensor", "dict"}, optional
+        An array, a quimb `Tensor` with its index names, or the nonzero entries by coordinates.
+        A dict needs no dense array, however many cells that would have.
     executor : concurrent.futures.Executor or distributed.Client, optional
         Where the slices, or else the primes, run.
     max_memory : int or str, optional
@@ -74,21 +78,15 @@ def contract(
     9
     >>> tn.contract("i,i", [1e300, 1e300], [2e300, 3e300], dtype=float, strip_exponent=True)
     (5.0..., 600.0)
+    >>> tn.contract("i->ii", [3, 0, 5], result="dict")
+    {(0, 0): 3, (2, 2): 5}
     >>> import sympy
     >>> x = sympy.Symbol("x")
     >>> tn.contract("ij,ji", *[[[1, x], [x, 1 / x]]] * 2)
     (2*x**4 + x**2 + 1)/x**2
     """
-    operands = read_operands(network, arrays, output_inds)
+    operands = read_operands(network, arrays, output_inds, is_object(dtype))
     budget = Budget(max_memory, time_limit, executor)
     optimize = resolved(optimize, operands.network)
-    check_stripping(strip_exponent, dtype)
-    job = Job(operands, budget, progbar, method, optimize, modulus, dtype, executor)
-    if strip_exponent:
-        mantissas, exponent = job.stripped_result()
-        return _plain(mantissas), exponent
-    return _plain(job.result())
-
-
-def _plain(result: np.ndarray) -> Any:
-    return result if result.ndim else result.item()
+    options = method, optimize, modulus, dtype, executor, strip_exponent, result
+    return Job(operands, budget, progbar, *options).result()

@@ -4,49 +4,35 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from tn.arithmetic.entries import ExactEntries
-from tn.arithmetic.float_entries import RoundedEntries
-from tn.arithmetic.float_results import WideResult
+from tn.contraction.number_kinds import Numbers, Underflow, is_object, numbers_for
 from tn.contraction.operands import Operands
-from tn.contraction.planning.estimates import Estimator, integer_bytes
+from tn.contraction.planning.estimates import Estimator
 from tn.contraction.planning.paths import Order
 from tn.contraction.planning.planner import Planner, Routes
-from tn.contraction.planning.routes import METHODS, Options, Route, RouteByPrimes
+from tn.contraction.planning.routes import METHODS, Options, Route, RouteByMerging
+from tn.contraction.results import Entries, ResultForm
 from tn.contraction.running.integers import Integers
 from tn.contraction.running.interface import ADVICE, JOB, Running, Tally
-from tn.contraction.running.polynomials import run_on_polynomials
-from tn.contraction.running.run import run, run_on_floats, run_on_integers
+from tn.contraction.running.run import run
+from tn.contraction.simplifying.structure import simplified
 from tn.contraction.tensors import Network, Sparse
 from tn.runtime.budget import Budget
-from tn.runtime.errors import InputError, TooLargeError, brief, choice
-from tn.runtime.magnitudes import readable
+from tn.runtime.errors import TooLargeError, choice
 from tn.runtime.progress import Progress
 from tn.runtime.workers import check_executor
 
-_MOST_AXES = 64  # Of a NumPy array.
 
-
-def require(route: Route | RouteByPrimes, budget: Budget) -> None:
+def require(route: Route | RouteByMerging, budget: Budget) -> None:
     """Refuse a route that is over the budget. Sparse steps of a tree are checked as they come."""
-    if isinstance(route, RouteByPrimes):
+    if isinstance(route, RouteByMerging):
         budget.require_time(route.merging.other_runs_nanoseconds, JOB, ADVICE)
     elif route.passes is None:
         budget.require_time(route.plan.nanoseconds, JOB, ADVICE)
         budget.require(route.plan.nbytes, JOB, ADVICE)
-
-
-def check_stripping(strip_exponent: object, dtype: object) -> None:
-    if strip_exponent not in (True, False):
-        raise InputError(f"strip_exponent must be True or False, not {brief(strip_exponent)}")
-    if strip_exponent and dtype is None:
-        raise InputError(
-            "strip_exponent=True needs dtype=float or complex; an exact result has no limit of size"
-        )
 
 
 def _without_zeros(network: Network) -> Network:
@@ -73,92 +59,65 @@ class Job:
         modulus: Any = None,
         dtype: Any = None,
         executor: Any = None,
+        strip_exponent: bool = False,
+        result: str = "array",
     ) -> None:
         check_executor(executor)
-        self._operands = operands
         self._budget = budget
         self._progbar = progbar
         self._executor = executor
-        self._options = Options(choice(method, "method", METHODS), optimize, budget)
-        self._floats: RoundedEntries | None = None
-        arrays = operands.entries
-        if dtype is None:
-            self._entries = ExactEntries(arrays, operands.exponent, modulus, operands.locate)
-            self._network = operands.with_entries(self._entries.tensors, self._entries.factor)
-            self._options = self._options._replace(modulus=self._entries.modulus)
-        elif modulus is not None:
-            raise InputError("modulus= is exact, so it does not go with dtype=")
-        else:
-            self._floats = RoundedEntries(arrays, operands.exponent, dtype, operands.locate)
-            self._network = operands.with_entries(self._floats.tensors)
+        self._form = ResultForm(result, operands.output, operands.network.sizes)
+        self._knows_zeros = not is_object(dtype)
+        if choice(method, "method", METHODS) == "auto" and not self._knows_zeros:
+            is_sparse = any(isinstance(tensor, Sparse) for tensor in operands.network.tensors)
+            method = "sparse" if is_sparse else "dense"
+        self._options = Options(method, optimize, budget, is_listed=self._form.is_listed)
+        self._numbers: Numbers = numbers_for(operands, modulus, dtype, strip_exponent)
 
-    @cached_property
-    def _floats_exactly(self) -> tuple[Network, Any]:
-        assert self._floats is not None
-        terms, parts_of = self._floats.exactly()
-        return self._operands.with_entries(terms), parts_of
-
-    def _exact_network(self) -> Network:
-        return self._floats_exactly[0]
-
-    def routes(self, patience: float | None = None, exactly: bool = False) -> Routes:
-        """Yield the planner's routes. Those of floats may be exact, and are if told to be."""
-        network = self._network
-        exact = None
-        if self._floats is not None and (exactly or not self._floats.fits):
-            network = self._exact_network()
-        elif self._floats is not None:
-            exact = self._exact_network
-        options = self._options._replace(patience=patience)
-        if (plain := _without_zeros(network)) is not network:
+    def routes(self, patience: float | None = None) -> Routes:
+        numbers = self._numbers
+        network = _without_zeros(numbers.network)
+        options = self._options._replace(
+            modulus=numbers.modulus, costing=numbers.costing, patience=patience
+        )
+        for_merging = numbers.for_merging
+        if network is not numbers.network:
             options = options._replace(optimize=None)
-            exact = None
+
+        def in_integers() -> Network:
+            assert for_merging is not None
+            return simplified(_without_zeros(for_merging()))
+
         with Progress("planning", 0, self._progbar) as progress:
-            for route in Planner(plain, options, progress, exact).routes():
+            planner = Planner(network, options, progress, in_integers if for_merging else None)
+            for route in planner.routes():
                 progress.hide()
                 yield route
 
     def attempt(
-        self, route: Route | RouteByPrimes, tally: Tally, nanoseconds: float = math.inf
-    ) -> Any:
+        self, route: Route | RouteByMerging, tally: Tally, nanoseconds: float = math.inf
+    ) -> Entries:
         """Take a route's steps, unless they go over the budget, its allowance or `nanoseconds`."""
         require(route, self._budget)
-        if isinstance(route, RouteByPrimes):
+        if isinstance(route, RouteByMerging):
             route = self._after_all_primes(route)
-        if route.allowance is not None:
-            nanoseconds = min(nanoseconds, route.allowance * (2 if route.is_paced else 1))
+        listing: list[np.ndarray] | None = [] if self._options.is_listed else None
         with (
             Progress("contracting", route.plan.products, self._progbar) as progress,
-            self._budget.at_most(nanoseconds),
+            self._budget.at_most(min(nanoseconds, route.most_nanoseconds)),
         ):
-            running = Running(self._budget, progress, self._executor, tally)
-            if self._floats is None:
-                return self._entries.results(self._integers(route, running))
-            if route.rounds:
-                return run_on_floats(route, self._floats, running)
-            values = self._integers(route, running)
-        entries = list(map(self._floats_exactly[1], values.flat))
-        return WideResult.of_fractions(entries, values.shape, self._floats.dtype)
+            running = Running(self._budget, progress, self._executor, tally, listing)
+            values = self._numbers.run(route, running)
+        return Entries(values, listing[-1] if listing else None)
 
-    def _after_all_primes(self, route: RouteByPrimes) -> Route:
+    def _after_all_primes(self, route: RouteByMerging) -> Route:
         with Progress("primes", len(route.merging.moduli) - 1, self._progbar) as progress:
             network = route.merging.result(progress, self._executor)
-        return Route(network, Estimator(network).plan(Order([])))
+        passes = math.inf if self._options.is_listed else None
+        return Route(network, Estimator(network).plan(Order([])), passes=passes)
 
-    def _integers(self, route: Route, running: Running) -> np.ndarray:
-        """Return the contraction of a route's exact network, without the axes of size 1."""
-        factor = route.network.factor
-        if not route.network.graded:
-            values = run_on_integers(route, self._options.modulus, running)
-            return np.asarray(values * factor, object) if factor != 1 else values
-        values = run_on_polynomials(route, running)
-        if factor != 1:
-            for terms in values.flat:
-                terms.update({power: factor * value for power, value in terms.items()})
-        return values
-
-    def _by_first_route(self, exactly: bool = False) -> Any:
-        for route in self.routes(exactly=exactly):
+    def _by_first_route(self) -> Entries:
+        for route in self.routes():
             if route.allowance is None:
                 break
             with suppress(TooLargeError):
@@ -166,47 +125,21 @@ class Job:
         return self.attempt(route, Tally())
 
     def require_room_for_result(self) -> None:
-        shape = self._network.shape
-        if len(shape) > _MOST_AXES:
-            raise TooLargeError(
-                f"the result has {len(shape)} axes, and a NumPy array at most {_MOST_AXES}; "
-                f"sum over more indices, with output_inds= or after '->'"
-            )
-        entries = math.prod(shape)
-        entry_bytes = (
-            integer_bytes(0) + 16 if self._floats is None else 3 * self._floats.dtype.itemsize
-        )
-        advice = (
-            f"it has {readable(entries)} entries on {len(shape)} open indices, and no order of "
-            f"steps changes that; sum over more of them, with output_inds= or after '->'"
-        )
-        self._budget.require(entries * entry_bytes, "the result", advice)
+        self._form.require_room(self._numbers.entry_bytes, self._budget)
 
-    def _shaped(self, values: np.ndarray) -> np.ndarray:
-        shape = self._network.shape
-        return values.reshape(shape) if 0 not in shape else np.empty(shape, values.dtype)
-
-    def _wide_result(self) -> WideResult:
+    def result(self) -> Any:
+        """Return what `tn.contract` does."""
         self.require_room_for_result()
-        return self._by_first_route() or self._by_first_route(exactly=True)
-
-    def result(self) -> np.ndarray:
-        if self._floats is None:
-            self.require_room_for_result()
-            values = self._by_first_route()
-            # One operand may have come through untouched, and the caller's array must stay its own.
-            return self._shaped(values.copy() if len(self._network.tensors) == 1 else values)
-        wide = self._wide_result()
+        entries = None
         try:
-            return self._shaped(wide.floats())
-        except TooLargeError:
-            self._floats.require_small_entries()
-            raise
-
-    def stripped_result(self) -> tuple[np.ndarray, float]:
-        """Return mantissas, and the power of ten that multiplies them."""
-        mantissas, exponent = self._wide_result().stripped()
-        return self._shaped(mantissas), exponent
+            entries = self._by_first_route()
+        except Underflow as underflow:
+            self._numbers = underflow.exact
+        entries = entries or self._by_first_route()
+        values, exponent = self._numbers.finished(entries.values)
+        entries = entries._replace(values=values)
+        result = self._form.made(entries, self._numbers.zero, self._knows_zeros, self._budget)
+        return result if exponent is None else (result, exponent)
 
 
 def contract_integers(network: Network, optimize: Any, budget: Budget, progbar: bool | None) -> Any:

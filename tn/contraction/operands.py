@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
-import sys
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tn.arithmetic.domains import Terms
-from tn.arithmetic.entries import plain_array
+from tn.contraction.arrays import read_object_tensor, read_tensor
 from tn.contraction.tensors import Indices, Network, Sparse, combined, unravelled
 from tn.runtime.errors import InputError, brief
 
 
 class Operands(NamedTuple):
-    """A network whose entries are still the user's, and its factor 10**`exponent`."""
+    """A network whose entries are still the user's, and its factor 10**`exponent`.
+
+    The `output` that was asked for may repeat an index. The network's own does not.
+    """
 
     network: Network
+    output: Indices
     exponent: Any = 0
 
     @property
@@ -53,19 +56,28 @@ def is_network(subject: object) -> bool:
     return hasattr(subject, "tensors") or hasattr(subject, "inds")
 
 
-def read_operands(first: Any, rest: Sequence[Any], output_inds: Any) -> Operands:
+def read_operands(
+    first: Any, rest: Sequence[Any], output_inds: Any, as_objects: bool = False
+) -> Operands:
+    """Read a network or an equation. Entries that are wanted `as_objects` stay as they are."""
+    read = read_object_tensor if as_objects else read_tensor
     if is_network(first):
         if rest:
             raise InputError("arrays go with an equation; a network brings its own")
-        return from_network(first, output_inds)
+        return from_network(first, output_inds, read)
     if not (isinstance(first, str) or rest):
         raise InputError(f"contract takes a quimb network or an equation, not {brief(first)}")
     if output_inds is not None:
         raise InputError("output_inds is for networks; an equation names its output after '->'")
-    return _from_equation(first, rest) if isinstance(first, str) else _interleaved([first, *rest])
+    data, terms, output = (
+        _equation(first, rest) if isinstance(first, str) else _interleaved([first, *rest])
+    )
+    return _einsum([read(array, position) for position, array in enumerate(data)], terms, output)
 
 
-def from_network(network: Any, output_inds: Sequence[str] | None) -> Operands:
+def from_network(
+    network: Any, output_inds: Sequence[str] | None, read: Callable[[Any, int], Any] = read_tensor
+) -> Operands:
     listed = network if isinstance(network, list | tuple) else [network]
     tensors = list(getattr(network, "tensors", listed))
     if not all(hasattr(tensor, "inds") for tensor in tensors):
@@ -74,8 +86,8 @@ def from_network(network: Any, output_inds: Sequence[str] | None) -> Operands:
     if isinstance(output_inds, str) and not _spells_indices(output_inds, inputs):
         output_inds = [output_inds]
     output = _occurring_once(inputs) if output_inds is None else _labels(output_inds, "output_inds")
-    arrays = [_tensor(tensor.data, position) for position, tensor in enumerate(tensors)]
-    return Operands(_checked(arrays, inputs, output), getattr(network, "exponent", 0))
+    arrays = [read(tensor.data, position) for position, tensor in enumerate(tensors)]
+    return Operands(_checked(arrays, inputs, output), output, getattr(network, "exponent", 0))
 
 
 def _spells_indices(text: str, inputs: Sequence[Indices]) -> bool:
@@ -84,26 +96,20 @@ def _spells_indices(text: str, inputs: Sequence[Indices]) -> bool:
     return text not in names and set(text) <= names
 
 
-def _tensor(data: Any, position: int) -> Any:
-    scipy = sys.modules.get("scipy.sparse")
-    if type(data) is np.ndarray or scipy is None or not scipy.issparse(data):
-        return plain_array(data, position)
-    if data.dtype == bool:  # Twice True at one place is still True.
-        data = data.tocoo(copy=True)
-        data.sum_duplicates()
-    data = data.tocoo()
-    coordinates = np.array(data.coords, np.int64).T
-    return Sparse(coordinates, plain_array(data.data, position), None, data.shape)
+class _Equation(NamedTuple):
+    data: Sequence[Any]
+    terms: list[Indices]
+    output: Indices | None
 
 
-def _from_equation(equation: str, arrays: Sequence[Any]) -> Operands:
+def _equation(equation: str, arrays: Sequence[Any]) -> _Equation:
     left, arrow, right = "".join(equation.split()).partition("->")
     if len(terms := left.split(",")) != len(arrays):
         raise InputError(
             f"the equation {brief(equation)} has {len(terms)} operands, "
             f"but {len(arrays)} arrays were given"
         )
-    return _einsum(arrays, list(map(_letters, terms)), _letters(right) if arrow else None)
+    return _Equation(arrays, list(map(_letters, terms)), _letters(right) if arrow else None)
 
 
 def _letters(term: str) -> Indices:
@@ -120,12 +126,12 @@ def _labels(labels: Any, name: str) -> Indices:
     return listed
 
 
-def _interleaved(arguments: Sequence[Any]) -> Operands:
+def _interleaved(arguments: Sequence[Any]) -> _Equation:
     """Read operand, labels, operand, labels, …, and perhaps the labels of the output."""
     name = "in the interleaved form, what follows an operand"
     terms = [_labels(labels, name) for labels in arguments[1::2]]
     output = _labels(arguments[-1], "the output") if len(arguments) % 2 else None
-    return _einsum(arguments[: 2 * len(terms) : 2], terms, output)
+    return _Equation(arguments[: 2 * len(terms) : 2], terms, output)
 
 
 class _Broadcast(NamedTuple):
@@ -133,8 +139,11 @@ class _Broadcast(NamedTuple):
 
     axis: int
 
+    def __repr__(self) -> str:
+        return f"...{self.axis}"
 
-def _einsum(data: Sequence[Any], terms: list[Indices], output: Indices | None) -> Operands:
+
+def _einsum(arrays: list[Any], terms: list[Indices], output: Indices | None) -> Operands:
     def expanded(term: Indices, width: int) -> Indices:
         if ... not in term:
             return term
@@ -143,7 +152,6 @@ def _einsum(data: Sequence[Any], terms: list[Indices], output: Indices | None) -
         at = term.index(...)
         return (*term[:at], *map(_Broadcast, range(-width, 0)), *term[at + 1 :])
 
-    arrays = [_tensor(array, position) for position, array in enumerate(data)]
     spare = [(len(a.shape) - len(t) + 1) * (... in t) for t, a in zip(terms, arrays, strict=True)]
     if output is None:
         try:
@@ -151,7 +159,8 @@ def _einsum(data: Sequence[Any], terms: list[Indices], output: Indices | None) -
         except TypeError:
             raise InputError("labels that cannot be sorted need an explicit output") from None
     inputs = list(map(expanded, terms, spare))
-    return Operands(_checked(arrays, inputs, expanded(output, max(spare)), broadcast=True))
+    output = expanded(output, max(spare))
+    return Operands(_checked(arrays, inputs, output, broadcast=True), output)
 
 
 def _occurring_once(inputs: Sequence[Indices]) -> Indices:
@@ -186,8 +195,7 @@ def _checked(
     arrays: list[Any], inputs: list[Indices], output: Indices, broadcast: bool = False
 ) -> Network:
     sizes = _sizes(arrays, inputs, broadcast)
-    for index, count in Counter(output).items():
-        if index not in sizes or count > 1:
-            fault = "is repeated" if index in sizes else "is on no operand"
-            raise InputError(f"output index {index!r} {fault}")
-    return Network(arrays, inputs, output, sizes)
+    for index in output:
+        if index not in sizes:
+            raise InputError(f"output index {index!r} is on no operand")
+    return Network(arrays, inputs, tuple(dict.fromkeys(output)), sizes)

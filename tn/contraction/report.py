@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from tn.contraction.job import Job, check_stripping, require
+from tn.contraction.job import Job, require
+from tn.contraction.number_kinds import Underflow, is_object
 from tn.contraction.operands import read_operands
 from tn.contraction.planning.orders import path_for_any_entries
 from tn.contraction.planning.paths import Order, find_order, is_preset
-from tn.contraction.planning.routes import Reused, Route, RouteByPrimes
+from tn.contraction.planning.routes import Reused, Route, RouteByMerging
 from tn.contraction.planning.schedule import Pairs, path_of_pairs
 from tn.contraction.running.interface import Tally
 from tn.contraction.simplifying.merging import Merged
@@ -146,7 +147,7 @@ class NetworkPlan:
             pairs, sliced = self._steps.order
             return Order(pairs, tuple(names[i] for i in sliced if names[i] in network.sizes))
 
-        return Reused(self._steps is None, order_for)
+        return Reused(self._steps is None, _PATIENCE, order_for)
 
 
 def resolved(optimize: object, given: Network) -> object:
@@ -165,10 +166,10 @@ class _Cost(NamedTuple):
     lines: list[str]
 
 
-def _chosen(job: Job) -> tuple[Route | RouteByPrimes, Tally | None]:
+def _chosen(job: Job) -> tuple[Route | RouteByMerging, Tally | None]:
     """Return the route that a contraction would take, and what its sparse steps have shown."""
     for route in job.routes(_PATIENCE):
-        if isinstance(route, RouteByPrimes) or route.passes is None:
+        if isinstance(route, RouteByMerging) or route.passes is None:
             break
         tally = Tally()
         try:
@@ -176,9 +177,11 @@ def _chosen(job: Job) -> tuple[Route | RouteByPrimes, Tally | None]:
         except TooLargeError:
             if route.is_paced and tally.forecast < (route.allowance or 0):
                 return route, tally
-        else:
-            tally.forecast = 0
-            return route, tally
+            continue
+        except Underflow:
+            pass
+        tally.forecast = 0
+        return route, tally
     return route, None
 
 
@@ -190,7 +193,7 @@ def _merging_line(merged: Merged) -> str:
     return f"sparse steps: {merged.rows:,} entries touched, largest tensor: {merged.most_rows:,}"
 
 
-def _cost_by_primes(route: RouteByPrimes) -> _Cost:
+def _cost_by_primes(route: RouteByMerging) -> _Cost:
     merging = route.merging
     merged = merging.summary()
     nanoseconds = merged.rows * SparseContraction.row_ns + merging.other_runs_nanoseconds
@@ -226,8 +229,8 @@ def _cost(route: Route, tally: Tally | None) -> _Cost:
     return _Cost(name, nanoseconds, nbytes, plan.slices, plan.passes, lines)
 
 
-def _steps(route: Route | RouteByPrimes, given: Network) -> _Steps | None:
-    if isinstance(route, RouteByPrimes) or route.merged is not None:
+def _steps(route: Route | RouteByMerging, given: Network) -> _Steps | None:
+    if isinstance(route, RouteByMerging) or route.merged is not None:
         return None
     network = route.network
     if len(network.tensors) != len(given.tensors):  # An empty axis has made the result 0.
@@ -244,17 +247,15 @@ def network_plan(
     *,
     output_inds: Any = None,
     optimize: Any = "auto",
-    strip_exponent: bool = False,
     max_memory: MaxMemory = None,
     time_limit: TimeLimit = None,
     progbar: bool | None = None,
     **options: Any,
 ) -> NetworkPlan:
     """Plan what `contract` would do with these arguments."""
-    operands = read_operands(first, arrays, output_inds)
+    operands = read_operands(first, arrays, output_inds, is_object(options.get("dtype")))
     given = operands.network
     budget = Budget(max_memory, time_limit, options.get("executor"))
-    check_stripping(strip_exponent, options.get("dtype"))
     optimize = resolved(optimize, given)
     if given.tensors and not is_preset(optimize) and not isinstance(optimize, Reused):
         optimize = find_order(
@@ -268,7 +269,7 @@ def network_plan(
         require(route, budget)
     except TooLargeError as error:
         refusal = str(error)
-    cost = _cost_by_primes(route) if isinstance(route, RouteByPrimes) else _cost(route, tally)
+    cost = _cost_by_primes(route) if isinstance(route, RouteByMerging) else _cost(route, tally)
     return NetworkPlan(
         cost.name,
         cost.nanoseconds / 1e9,

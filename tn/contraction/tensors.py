@@ -106,14 +106,16 @@ def unravelled(places: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return np.array(np.unravel_index(places, shape)).T if shape else np.zeros((len(places), 0), int)
 
 
-def nonzero_terms(array: np.ndarray) -> Sparse:
+def nonzero_terms(array: Tensor) -> Sparse:
+    if isinstance(array, Sparse):
+        return array
     places = np.flatnonzero(array if array.dtype.hasobject else array != 0)
     return Sparse(unravelled(places, array.shape), array.flat[places], None, array.shape)
 
 
 def sparse_form(tensor: Tensor) -> Sparse:
     """Return an integer tensor as the sparse engine takes it."""
-    terms = tensor if isinstance(tensor, Sparse) else nonzero_terms(tensor)
+    terms = nonzero_terms(tensor)
     return terms._replace(values=compact(terms.values))
 
 

@@ -55,6 +55,31 @@ class Polynomials:
     expression_bytes = 600  # A term in SymPy.
 
 
+class Objects:
+    """Entries of a class that is not known, at about the cost of a Fraction."""
+
+    product_ns = 500
+    entry_bytes = 120
+
+
+class Listing:
+    """A result as a dict."""
+
+    entry_bytes = 200
+    axis_bytes = 48
+
+
+class Circuits:
+    """The products of sparse steps, kept for a pass back or a walk down."""
+
+    product_ns = 60
+    product_bytes = 60
+    row_bytes = 100
+    drawn_ns = 200  # One sample's way through one step.
+    cell_bytes = 100  # Of a marginal.
+    tie_bytes = 200
+
+
 class FockLines:
     """Absorbing lines into a sparse ring."""
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tn.arithmetic.entries import plain_array
 from tn.arithmetic.parameters import one_and
 from tn.contraction.job import Job, contract_integers
 from tn.contraction.operands import from_network
@@ -174,12 +175,8 @@ def corner_operator(
         open_fock_indices(vertex)[side] for side in (0, 1) for vertex in dims if dims[vertex] > 1
     ]
     if (top := one_and(z, "z")).dtype != np.int64 or z != 1:
-        operands, dtype = (
-            from_network(network, output),
-            top.dtype if top.dtype.kind in "fc" else None,
-        )
-        return (
-            Job(operands, budget, None, optimize=optimize, dtype=dtype).result().reshape(states, -1)
-        )
+        dtype = top.dtype if top.dtype.kind in "fc" else None
+        job = Job(from_network(network, output), budget, None, optimize=optimize, dtype=dtype)
+        return plain_array(job.result(), 0).astype(dtype or object, copy=False).reshape(states, -1)
     matrix = contract_integers(from_network(network, output).network, optimize, budget, None)
     return matrix.reshape(states, states).astype(np.int64)

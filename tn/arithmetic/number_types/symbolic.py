@@ -116,6 +116,7 @@ class Symbolic(RateType):
 
         known: dict[Any, tuple[Any, Any]] = {}
         domain = PolynomialDomain(len(symbols), split, make)
+        domain.has_quotients = True
         return domain
 
     def number(self, value: Any, purpose: str) -> Any:

@@ -11,7 +11,7 @@ from tn.arithmetic.lanes import PRIME_BITS, PRIME_LIMIT
 from tn.contraction.planning.paths import Order
 from tn.contraction.planning.schedule import Step, schedule
 from tn.contraction.tensors import Network, Sparse, largest
-from tn.runtime.costs import DenseContraction, Polynomials
+from tn.runtime.costs import DenseContraction, Objects, Polynomials
 
 # One pass that is quicker than this is not worth a look at the entries.
 _NEGLIGIBLE_NANOSECONDS = 300_000
@@ -35,6 +35,21 @@ class DensePlan(NamedTuple):
     @property
     def products(self) -> int:
         return self.slices * sum(step.products for step in self.steps)
+
+
+class Costing(NamedTuple):
+    """The cost of steps in an arithmetic that does not depend on the entries."""
+
+    #: In passes over floats, and further nanoseconds for each product.
+    passes: int
+    product_ns: float
+    entry_bytes: int
+    #: Whether every intermediate tensor is kept to the end.
+    holds_all: bool = False
+
+
+FLOATS = Costing(passes=1, product_ns=0, entry_bytes=16)
+OBJECTS = Costing(passes=1, product_ns=Objects.product_ns, entry_bytes=Objects.entry_bytes)
 
 
 class Size(NamedTuple):
@@ -128,12 +143,12 @@ def forecast(steps: Sequence[Step], given: Sequence[Size]) -> tuple[list[Step], 
 
 
 class Estimator:
-    """The costs of one simplified network's orders, exactly or in the given arithmetic."""
+    """The costs of one simplified network's orders, on integers or by a given `costing`."""
 
-    def __init__(self, network: Network, modulus: int = 0, rounding: bool = False) -> None:
+    def __init__(self, network: Network, modulus: int = 0, costing: Costing | None = None) -> None:
         self.network = network
         self._modulus = modulus
-        self._rounding = rounding
+        self._costing = costing
 
     @cached_property
     def _sizes(self) -> list[Size]:
@@ -147,7 +162,9 @@ class Estimator:
 
     def likely_passes(self) -> float:
         """Estimate, whatever the order, how many passes in floats the numbers are worth."""
-        if self._rounding or 0 < self._modulus < PRIME_LIMIT:
+        if self._costing is not None:
+            return self._costing.passes + self._costing.product_ns
+        if 0 < self._modulus < PRIME_LIMIT:
             return 1
         bits = sum(size.typical for size in self._sizes)
         all_terms = sum(map(math.log2, self.network.sizes.values()))
@@ -161,8 +178,11 @@ class Estimator:
         """Return the passes, nanoseconds and bytes of one slice, with numbers `digits` as long."""
         once = min(pass_nanoseconds(steps), 10**200)
         peak = peak_entries(steps)
-        if self._rounding:
-            return 1, once, 16 * peak
+        if self._costing is not None:
+            passes, product_ns, entry_bytes, holds_all = self._costing
+            products = min(sum(step.products for step in steps), 10**200)
+            held = sum(step.result_size for step in steps) // 2 if holds_all else 0
+            return 1, passes * once + product_ns * products, entry_bytes * (peak + held)
         if digits == 1 and 0 < self._modulus < prime_limit(steps):
             return 1, 2 * once, 16 * peak
         if digits == 1 and slices * once < _NEGLIGIBLE_NANOSECONDS and not self._is_boxed:
@@ -237,6 +257,7 @@ class Estimator:
         nbytes += 8 * sum(math.prod(map(network.sizes.__getitem__, term)) for term in filled)
         if cut:
             nanoseconds += DenseContraction.step_ns * len(inputs)
-            nbytes += math.prod(network.shape) * (16 if self._rounding else integer_bytes(0) + 8)
+            entry_bytes = self._costing.entry_bytes if self._costing else integer_bytes(0) + 8
+            nbytes += math.prod(network.shape) * entry_bytes
         total = min(nanoseconds, 1e150) * min(slices, 1e150)
         return DensePlan(order, steps, slices, passes, total, nbytes, boxed)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 from tn.contraction.planning.estimates import DensePlan, Estimator, step_nanoseconds
 from tn.contraction.planning.orders import OrderSearch
@@ -44,8 +45,10 @@ class MergingTrial:
         self.merging = None
 
     def _started(self) -> Merging:
-        _, _, budget, modulus, _ = self._options
-        self.merging = Merging(self._network(), modulus, budget, self._progress)
+        options = self._options
+        self.merging = Merging(
+            self._network(), options.modulus, options.budget, self._progress, options.records
+        )
         return self.merging
 
     def _plan_rest(
@@ -58,7 +61,7 @@ class MergingTrial:
     def succeeds_within(self, nanoseconds: float, if_promising: float = 0) -> bool:
         """Go on until merging has taken so long in all; return whether it has left little to do.
 
-        After success there is a `rest`, or else `merging` has finished its run for one prime.
+        After success there is a `rest`, or else `merging` has a whole record or a first residue.
         """
         if self._has_ended:
             return False
@@ -75,6 +78,8 @@ class MergingTrial:
         assert merging is not None
         rest_ns = math.inf if self.rest is None else self.rest.nanoseconds
         merging.advance(min(nanoseconds, rest_ns))
+        if self._options.records:
+            return merging.is_finished
         if merging.moduli:
             if merging.is_finished and merging.other_runs_nanoseconds <= min(nanoseconds, rest_ns):
                 self.rest = None
@@ -93,13 +98,18 @@ class MergingTrial:
         return self._advance(nanoseconds)
 
     def follow(self, plan: DensePlan) -> None:
-        """Take those of a plan's steps that are cheap, and leave the others as the `rest`."""
-        try:
+        """Take those of a plan's steps that are cheap, and leave the others as the `rest`.
+
+        A record is of use only if it has all steps, and only then does `merging` stay.
+        """
+        with suppress(TooLargeError):
             merging = self._started()
             if not merging.moduli:
                 self._follow(merging, plan)
-        except TooLargeError:
-            pass
+            if self._options.records:
+                merging.shrink()  # Its network may have further vectors, which the plan lacks.
+                if merging.is_finished:
+                    return
         self.end()
 
     def _follow(self, merging: Merging, plan: DensePlan) -> None:
@@ -111,6 +121,8 @@ class MergingTrial:
             joins.append((places[step.left], places[step.right], int(most)))
             places.append(places[step.left])
         done = merging.follow(joins)
+        if self._options.records:
+            return
         rest, numbers = merging.remainder()
         left = [join[:2] for join, is_done in zip(joins, done, strict=True) if not is_done]
         pairs = pairs_among(left, numbers) if len(rest.tensors) > 1 else []

@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from tn.contraction.planning.densities import order_by_density
-from tn.contraction.planning.estimates import DensePlan, Estimator, pass_nanoseconds
+from tn.contraction.planning.estimates import FLOATS, DensePlan, Estimator, pass_nanoseconds
 from tn.contraction.planning.paths import Order, find_order
 from tn.contraction.planning.schedule import Pairs, Step, schedule
 from tn.contraction.planning.search import TreeSearch
@@ -57,7 +57,7 @@ def path_for_any_entries(
     if len(inputs) < 2:
         return []
     network = Network([np.ones(())] * len(inputs), inputs, output, sizes)
-    search = OrderSearch(Estimator(network, rounding=True))
+    search = OrderSearch(Estimator(network, costing=FLOATS))
     while effort := search.next_effort(patience):
         search.improve(effort, Progress("", 0, False))
     return search.plan.order.pairs

@@ -12,11 +12,11 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
-from tn.contraction.planning.estimates import DensePlan, Estimator
+from tn.contraction.planning.estimates import FLOATS, OBJECTS, DensePlan, Estimator
 from tn.contraction.planning.merging_trial import MergingTrial
 from tn.contraction.planning.orders import FEW_TENSORS, OrderSearch
 from tn.contraction.planning.paths import Order, check_preset, find_order, is_default, is_preset
-from tn.contraction.planning.routes import Options, Reused, Route, RouteByPrimes
+from tn.contraction.planning.routes import Options, Reused, Route, RouteByMerging
 from tn.contraction.simplifying.live_values import with_live_values
 from tn.contraction.simplifying.merging import can_merge, has_mostly_bonds
 from tn.contraction.simplifying.structure import simplified
@@ -24,7 +24,7 @@ from tn.contraction.tensors import Network, has_long_entries, has_zeros, is_smal
 from tn.runtime.costs import SparseContraction
 from tn.runtime.progress import Progress
 
-Routes = Iterator[Route | RouteByPrimes]
+Routes = Iterator[Route | RouteByMerging]
 
 _SECOND = 10**9
 # The longest search. For a plan that is over the time limit, it is much shorter.
@@ -44,31 +44,36 @@ _PAUSED_PARTS = 8
 
 
 class Planner:
-    """The routes for a `given` network. If it holds floats, `exact` makes the same in integers."""
+    """The routes for a `given` network. Merging steps take it as `for_merging` makes it."""
 
     def __init__(
         self,
         given: Network,
         options: Options,
         progress: Progress,
-        exact: Callable[[], Network] | None = None,
+        for_merging: Callable[[], Network] | None = None,
     ) -> None:
-        self._method, self._optimize, self._budget, self._modulus, patience = options
+        self._options = options
+        self._method = options.method
+        self._optimize = options.optimize
+        self._budget = options.budget
+        patience = options.patience
         if isinstance(self._optimize, str) and not is_default(self._optimize):
             check_preset(self._optimize)
         self._given = given
         self._network = network = simplified(given)
-        self._rounds = exact is not None
         self._progress = progress
         self._is_report = patience is not None
         self._patience = min(patience or _PATIENCE, _SECOND * self._budget.time_limit / 2)
         self._first_look = _FIRST_ROWS * SparseContraction.row_ns * len(network.tensors)
-        self._trial = MergingTrial(
-            lambda: network if exact is None else simplified(exact()), options, progress
-        )
-        has_chosen_tree = isinstance(self._optimize, Reused) and not self._optimize.merges
-        if self._method == "dense" or not can_merge(network) or has_chosen_tree:
+        self._trial = MergingTrial(for_merging or (lambda: network), options, progress)
+        self._can_merge = can_merge(network) and options.costing is not OBJECTS
+        if self._method == "dense" or not self._can_merge:
             self._trial.end()
+        #: Merging that has this little time is of no use, since an earlier plan has tried that.
+        self._merged_in_vain = 0.0
+        if isinstance(self._optimize, Reused) and not self._optimize.merges:
+            self._merged_in_vain = self._optimize.patience / 3
 
     def routes(self) -> Routes:
         """Yield attempts for as long as they fail, and then a route without an allowance."""
@@ -78,7 +83,7 @@ class Planner:
 
     @cached_property
     def _is_sparse(self) -> bool:
-        return is_small_or_sparse(self._network)
+        return self._options.costing is not OBJECTS and is_small_or_sparse(self._network)
 
     @cached_property
     def _is_mixed(self) -> bool:
@@ -88,6 +93,12 @@ class Planner:
     @cached_property
     def _suits_merging(self) -> bool:
         return self._is_mixed and has_mostly_bonds(self._network)
+
+    def _would_merge_long_numbers(self) -> bool:
+        """Those repay merging only where it goes far. Floats are long in their exact form."""
+        if self._options.records:
+            return False
+        return self._options.costing is FLOATS or has_long_entries(self._network)
 
     def _own_routes(self) -> Routes:
         network = self._network
@@ -103,8 +114,7 @@ class Planner:
             most = math.inf if search is None else search.nanoseconds
             if self._merges_within(min(self._first_look, most), min(_PROMISING_FIRST, most)):
                 return self._routes_after_merging()
-        elif self._rounds or not self._is_sparse or has_long_entries(network):
-            # Long numbers, as floats are in their exact form, repay merging only if it goes far.
+        elif not self._is_sparse or self._would_merge_long_numbers():
             self._trial.end()
         live = self._on_live_values()
         if search is None or live is not network:
@@ -144,8 +154,10 @@ class Planner:
         search = self._search(self._network, order)
         if order.sliced or search.is_quick(self._budget):
             return self._last_routes(search)
-        if self._suits_merging and can_merge(self._network):
+        if self._suits_merging and self._can_merge:
             self._trial.follow(search.plan)
+            if self._trial.merging is not None:
+                return self._routes_after_merging()
             rest = self._trial.rest
             if rest is not None and rest.nanoseconds < search.nanoseconds:
                 return self._last_routes(rest)
@@ -155,7 +167,7 @@ class Planner:
         merging = self._trial.merging
         assert merging is not None
         if self._trial.rest is None:
-            return iter([RouteByPrimes(merging)])
+            return iter([RouteByMerging(merging)])
         return self._last_routes(self._trial.rest)
 
     def _last_routes(self, search: OrderSearch) -> Routes:
@@ -165,6 +177,9 @@ class Planner:
         if self._method == "sparse" and not whole.order.sliced:
             yield self._route(search, whole, passes=math.inf)
             return
+        if self._options.is_listed and self._method == "auto" and not whole.order.sliced:
+            yield self._route(search, whole, passes=search.passes)
+            return
         if not whole.order.sliced and not search.is_quick(self._budget) and self._is_mixed:
             fits = self._budget.allows(whole.nbytes)
             yield self._attempt(search, whole, math.inf if fits else whole.nanoseconds / 2)
@@ -172,8 +187,10 @@ class Planner:
         yield self._route(search, search.fitted(self._budget, effort, self._progress))
 
     def _merges_within(self, nanoseconds: float, if_promising: float) -> bool:
-        most = self._patience / 3
-        return self._trial.succeeds_within(min(nanoseconds, most), min(if_promising, most))
+        if nanoseconds <= self._merged_in_vain:
+            return False
+        nanoseconds = min(nanoseconds, self._patience / 3)
+        return self._trial.succeeds_within(nanoseconds, min(if_promising, 2 * self._patience / 3))
 
     def _patience_for(self, search: OrderSearch) -> float:
         if search.nanoseconds > _SECOND * self._budget.time_limit:
@@ -190,12 +207,12 @@ class Planner:
             order = self._optimize.order_for(network)
         elif order is None and not is_default(self._optimize):
             order = find_order(self._optimize, self._given, network)
-        return OrderSearch(Estimator(network, self._modulus, self._rounds), order)
+        return OrderSearch(Estimator(network, self._options.modulus, self._options.costing), order)
 
     def _route(self, search: OrderSearch, plan: DensePlan, **sparse: Any) -> Route:
         if search is self._trial.rest:
             return Route(search.network, plan, False, self._trial.merged, **sparse)
-        return Route(search.network, plan, self._rounds, None, **sparse)
+        return Route(search.network, plan, self._options.costing is not None, None, **sparse)
 
     def _attempt(self, search: OrderSearch, plan: DensePlan, allowance: float) -> Route:
         merging = self._trial.merging

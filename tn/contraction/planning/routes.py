@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from tn.contraction.planning.estimates import DensePlan
+from tn.contraction.planning.estimates import Costing, DensePlan
 from tn.contraction.planning.paths import Order
 from tn.contraction.simplifying.merging import Merged, Merging
 from tn.contraction.tensors import Network
@@ -22,12 +23,19 @@ class Options(NamedTuple):
     budget: Budget
     modulus: int = 0
     patience: float | None = None
+    #: For anything but a sum of integers.
+    costing: Costing | None = None
+    #: Whether the result is wanted as a list of its nonzero entries.
+    is_listed: bool = False
+    #: Whether the products of merging steps are kept, so that no slices may merge.
+    records: bool = False
 
 
 class Reused(NamedTuple):
-    """An earlier plan as `optimize`: whether it `merges`, and its order for the live values."""
+    """An earlier plan as `optimize`: whether it `merges`, its `patience`, and its order."""
 
     merges: bool
+    patience: float
     order_for: Callable[[Network], Order]
 
 
@@ -36,8 +44,8 @@ class Route(NamedTuple):
 
     network: Network
     plan: DensePlan
-    #: Whether the network holds floats.
-    rounds: bool = False
+    #: Whether the network holds the entries that the options' `costing` is for.
+    is_costed: bool = False
     #: What merging steps have done to the given network, if they have left this one.
     merged: Merged | None = None
     #: If set, each step is sparse where that is cheaper than so many passes over whole arrays.
@@ -48,9 +56,15 @@ class Route(NamedTuple):
     #: come, as the pace so far forecasts them, and in all they may take twice that.
     is_paced: bool = False
 
+    @property
+    def most_nanoseconds(self) -> float:
+        if self.allowance is None:
+            return math.inf
+        return 2 * self.allowance if self.is_paced else self.allowance
 
-class RouteByPrimes(NamedTuple):
-    """Merging steps that go all the way, once for each of their moduli."""
+
+class RouteByMerging(NamedTuple):
+    """Merging steps that go all the way, once for each of their moduli, or with a record."""
 
     merging: Merging
     allowance: None = None

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import bisect
+import itertools
 import math
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Container, Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 from tn.contraction.tensors import Indices
@@ -58,6 +59,47 @@ class Step(NamedTuple):
         return min(self.rows, self.columns) <= _FEW_COLUMNS or self.inner <= _FEW_TERMS
 
 
+def step_between(
+    mine: Indices,
+    theirs: Indices,
+    kept: Container[Hashable],
+    sizes: Mapping[Hashable, int],
+    numbers: tuple[int, int, int] = (0, 1, 2),
+) -> Step:
+    """Return the step that sums the indices which two tensors share, unless they are `kept`."""
+    batch = []
+    inner = []
+    rows = []
+    for index in mine:
+        if index not in theirs:
+            rows.append(index)
+        elif index in kept:
+            batch.append(index)
+        else:
+            inner.append(index)
+    columns = [index for index in theirs if index not in mine]
+    indices = (*batch, *rows, *columns)
+    size_of = sizes.__getitem__
+    batches = math.prod(map(size_of, batch))
+    height = math.prod(map(size_of, rows))
+    terms = math.prod(map(size_of, inner))
+    width = math.prod(map(size_of, columns))
+    return Step(
+        *numbers,
+        mine,
+        theirs,
+        indices,
+        tuple(map(mine.index, batch + rows + inner)),
+        tuple(map(theirs.index, batch + inner + columns)),
+        batches,
+        height,
+        terms,
+        width,
+        batches * height * terms * width,
+        tuple(map(size_of, indices)),
+    )
+
+
 def schedule(
     inputs: Sequence[Indices], output: Indices, sizes: Mapping[Hashable, int], pairs: Pairs
 ) -> list[Step]:
@@ -66,47 +108,16 @@ def schedule(
     No input repeats an index, and each index is on two inputs or on an input and the output.
     """
     indices = list(inputs)
-    holders = Counter(index for term in (*inputs, output) for index in term)
-    size_of = sizes.__getitem__
+    holders = Counter(itertools.chain(*inputs, output))
     steps = []
     for left, right in pairs:
         mine = indices[left]
         theirs = indices[right]
-        batch = []
-        inner = []
-        rows = []
-        for index in mine:
-            if index not in theirs:
-                rows.append(index)
-            elif holders[index] > 2:
-                batch.append(index)
-                holders[index] -= 1
-            else:
-                inner.append(index)
-        columns = [index for index in theirs if index not in mine]
-        kept = (*batch, *rows, *columns)
-        batches = math.prod(map(size_of, batch))
-        height = math.prod(map(size_of, rows))
-        terms = math.prod(map(size_of, inner))
-        width = math.prod(map(size_of, columns))
-        step = Step(
-            left,
-            right,
-            len(indices),
-            mine,
-            theirs,
-            kept,
-            tuple(map(mine.index, batch + rows + inner)),
-            tuple(map(theirs.index, batch + inner + columns)),
-            batches,
-            height,
-            terms,
-            width,
-            batches * height * terms * width,
-            tuple(map(size_of, kept)),
-        )
-        steps.append(step)
-        indices.append(kept)
+        kept = [index for index in mine if holders[index] > 2 and index in theirs]
+        for index in kept:
+            holders[index] -= 1
+        steps.append(step_between(mine, theirs, kept, sizes, (left, right, len(indices))))
+        indices.append(steps[-1].indices)
     return steps
 
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from tn.contraction.planning.schedule import Step
-from tn.contraction.running.interface import ADVICE, Arithmetic, ArraySums, Running, Sums, spread
-from tn.contraction.running.products import OBJECT_BLOCK, multiply
+from tn.contraction.running.interface import ADVICE, Running, Sums
+from tn.contraction.running.objects import Objects, ObjectSums
+from tn.contraction.running.products import multiply
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 
@@ -21,13 +22,13 @@ def _term_counts(array: np.ndarray) -> np.ndarray:
     return np.fromiter(counts, float, array.size).reshape(array.shape)
 
 
-class _CheckedSums(ArraySums):
+class _CheckedSums(ObjectSums):
     """Each batch of products is first shown to `require`, with the terms that are held."""
 
     def __init__(
         self, first: np.ndarray, second: np.ndarray, require: Callable[[np.ndarray, float], None]
     ) -> None:
-        super().__init__(first, second, costs.Polynomials.entry_bytes)
+        super().__init__(first, second)
         self._require = require
         self._mine = _term_counts(first)
         self._theirs = _term_counts(second)
@@ -42,7 +43,7 @@ class _CheckedSums(ArraySums):
         self._held_terms += _term_counts(self._sums[targets]).sum()
 
 
-class BoxedPolynomials(Arithmetic):
+class BoxedPolynomials(Objects):
     """No power is above `degree`, and the integer 0 stands for a missing entry.
 
     How many terms an entry has shows only on the way, so each step is checked as it comes.
@@ -61,17 +62,11 @@ class BoxedPolynomials(Arithmetic):
         terms = held_terms + np.minimum(pairs, self._most_terms).sum()
         self._budget.require(int(self._term_bytes * terms), _JOB, ADVICE)
 
-    def whole(self, array: np.ndarray) -> np.ndarray:
-        return array
-
-    def rows(self, entries: np.ndarray) -> np.ndarray:
-        return entries
-
     def product(self, step: Step, left: Any, right: Any, running: Running) -> np.ndarray:
         mine = _term_counts(left)
         theirs = _term_counts(right)
         self._require(multiply(step, mine, theirs, int), mine.sum() + theirs.sum())
-        return multiply(step, left, right, running.progress.advance, OBJECT_BLOCK // 1000)
+        return super().product(step, left, right, running)
 
     def sums(self, first: np.ndarray, second: np.ndarray, terms: int) -> Sums:
         return _CheckedSums(first, second, self._require)
@@ -79,17 +74,8 @@ class BoxedPolynomials(Arithmetic):
     def known(self, values: np.ndarray) -> np.ndarray:
         return values
 
-    def computed(self, values: np.ndarray, running: Running) -> np.ndarray:
-        return values
-
     def gathered(self, values: np.ndarray, entries: np.ndarray) -> np.ndarray:
         return entries
-
-    def scattered(self, values: Any, places: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-        return spread(values, places, shape)
-
-    def total(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return np.add(first, second, out=np.empty(first.shape, object))
 
     def row_cost(self, values: np.ndarray) -> tuple[float, int]:
         return costs.Polynomials.product_ns, 8

@@ -12,6 +12,7 @@ from tn.contraction.planning.estimates import step_nanoseconds
 from tn.contraction.planning.schedule import Step
 from tn.contraction.running.interface import Arithmetic, Running, Tally
 from tn.contraction.running.matching import Keys, Matching, keys_of, keys_of_places
+from tn.contraction.running.pace import Pace
 from tn.contraction.running.products import in_memory_order
 from tn.contraction.tensors import Indices, Network, Sparse, dense_form
 from tn.runtime import costs
@@ -24,7 +25,6 @@ SPARSE_ADVICE = "try method='auto' or 'dense', which can slice"
 
 _SAMPLED_ENTRIES = 1000
 _SMALL_ENTRIES = 2**12
-_RECENT_STEPS = 16
 # From here on, one thread adds up products while another finds them.
 _OVERLAPPED_PRODUCTS = 100_000
 
@@ -42,25 +42,6 @@ class _Size(NamedTuple):
     rows: float
     listing_ns: float
     spreading_ns: float
-
-
-class _Pace:
-    """Forecasts the time of the steps to come, in proportion to their dense products."""
-
-    def __init__(self, steps: Sequence[Step]) -> None:
-        self._products_left = sum(step.products for step in steps)
-        self._mean = self._products_left // max(1, len(steps))
-        self._recent_products = 0
-        self._recent_nanoseconds = 0.0
-
-    def after(self, step: Step, nanoseconds: float) -> float:
-        """Return the forecast, or 0 while recent steps are too small to say anything."""
-        self._products_left -= step.products
-        self._recent_products += step.products - self._recent_products // _RECENT_STEPS
-        self._recent_nanoseconds += nanoseconds - self._recent_nanoseconds / _RECENT_STEPS
-        if 4 * self._recent_products <= _RECENT_STEPS * self._mean:
-            return 0
-        return self._recent_nanoseconds * (self._products_left / self._recent_products)
 
 
 def run_densely(
@@ -102,7 +83,7 @@ class MixedRun:
         """Return the last tensor, whole. Give up if the rest is forecast at over `most` ns."""
         inputs = network.inputs
         self._tensors = dict(enumerate(map(self._given, network.tensors, inputs)))
-        pace = _Pace(steps)
+        pace = Pace(steps)
         for step in steps:
             before = self._tally.nanoseconds
             self._tensors[step.result] = self._product(step)
@@ -113,11 +94,22 @@ class MixedRun:
                 if forecast > most:
                     raise TooLargeError("dense steps are likely to be quicker")
         (result,) = self._tensors.values()
-        whole = self._whole(result, steps[-1].indices if steps else inputs[0])
+        indices = steps[-1].indices if steps else inputs[0]
+        if self._running.listing is None:
+            whole = self._whole(result, indices)
+        else:
+            keys, values = self._rows(result, indices)
+            self._running.listing.append(
+                np.column_stack(list(map(keys.coordinates, network.output)))
+            )
+            whole = self._arithmetic.scattered(
+                values, np.arange(len(keys.words)), (len(keys.words),)
+            )
         return self._arithmetic.computed(whole, self._running)
 
     def _given(self, tensor: Any, indices: Indices) -> Any:
-        if not isinstance(tensor, Sparse) or math.prod(tensor.shape) <= _SMALL_ENTRIES:
+        is_small = math.prod(tensor.shape) <= _SMALL_ENTRIES and self._passes < math.inf
+        if is_small or not isinstance(tensor, Sparse):
             return self._arithmetic.whole(dense_form(tensor))
         keys = keys_of(list(tensor.coordinates.T), len(tensor.values), indices, tensor.shape)
         return Rows(keys, self._arithmetic.rows(tensor.values))
@@ -225,7 +217,9 @@ class MixedRun:
             nbytes = self._held((matching.rows + room) * row_bytes)
             self._running.budget.require(nbytes, SPARSE_JOB, SPARSE_ADVICE)
             sums.make_room(matching.make_room(room))
-            overlap = matching.left > _OVERLAPPED_PRODUCTS and local_cores() > 1
+            overlap = (
+                matching.left > _OVERLAPPED_PRODUCTS and sums.suits_a_thread and local_cores() > 1
+            )
             consume(matching.batches(self._running.progress), sums.add, overlap)
             room = min(most, 4 * room)
         self._running.progress.advance(step.products)

@@ -56,6 +56,10 @@ def _measured(array: np.ndarray, exponent: int, error: float, cancel: bool | Non
     return Scaled(array, exponent, high, int(np.frexp(least)[1]) - 1, error, cancel)
 
 
+def lacks_underflow(values: Scaled) -> bool:
+    return values.error == _NOTHING
+
+
 def _log2_sum(*logarithms: float) -> float:
     most = max(logarithms)
     if most == _NOTHING:
@@ -95,7 +99,7 @@ class Floats(Arithmetic):
         largest = max(values.high, values.error)
         return values if largest == _NOTHING else self._shifted(values, high - math.ceil(largest))
 
-    def _operands(self, left: Scaled, right: Scaled, terms: int) -> tuple[Scaled, Scaled]:
+    def operands(self, left: Scaled, right: Scaled, terms: int) -> tuple[Scaled, Scaled]:
         """Return operands whose products cannot overflow, and underflow as little as they can."""
         room = self._top - terms.bit_length()
         fits = left.high + right.high <= room and left.low + right.low >= self._bottom
@@ -126,12 +130,12 @@ class Floats(Arithmetic):
         return Scaled(array, left.exponent + right.exponent, high, low - 1e-6, error, cancel)
 
     def product(self, step: Step, left: Scaled, right: Scaled, running: Running) -> Scaled:
-        left, right = self._operands(left, right, step.inner)
+        left, right = self.operands(left, right, step.inner)
         array = multiply(step, left.array, right.array, running.progress.advance)
         return self._result(array, left, right, step.inner)
 
     def sums(self, first: Scaled, second: Scaled, terms: int) -> Sums:
-        first, second = self._operands(first, second, terms)
+        first, second = self.operands(first, second, terms)
         finish = self._result
 
         class ScaledSums(ArraySums):

@@ -34,6 +34,8 @@ class Running(NamedTuple):
     progress: Progress
     executor: Any = None
     tally: Tally | None = None
+    #: If given, a run with sparse steps returns a vector, and appends its coordinates here.
+    listing: list[np.ndarray] | None = None
 
 
 class Sums(Protocol):
@@ -41,6 +43,9 @@ class Sums(Protocol):
 
     @property
     def row_bytes(self) -> int: ...
+
+    @property
+    def suits_a_thread(self) -> bool: ...
 
     def make_room(self, rows: int) -> None: ...
 
@@ -50,7 +55,7 @@ class Sums(Protocol):
     def result(self, rows: int) -> Any: ...
 
 
-class Arithmetic(ABC):
+class Semiring(ABC):
     """How to multiply and add one kind of entry.
 
     The executor never looks into a tensor's *values*. They are either whole, with the tensor's
@@ -72,6 +77,10 @@ class Arithmetic(ABC):
     @abstractmethod
     def sums(self, first: Any, second: Any, terms: int) -> Sums:
         """Begin a sparse step, in which no row of the result has over so many `terms`."""
+
+
+class Arithmetic(Semiring):
+    """A semiring whose tensors can change their form, and add up over slices."""
 
     @abstractmethod
     def known(self, values: Any) -> np.ndarray | None:
@@ -100,6 +109,8 @@ class Arithmetic(ABC):
 
 class ArraySums:
     """`Sums` of rows that NumPy can multiply and add."""
+
+    suits_a_thread = True
 
     def __init__(self, first: np.ndarray, second: np.ndarray, row_bytes: int) -> None:
         self.row_bytes = row_bytes

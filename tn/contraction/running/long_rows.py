@@ -114,6 +114,8 @@ def _add_products(
 class LimbSums:
     """The sums of products of two tensors' rows, with up to `terms` products in each."""
 
+    suits_a_thread = True
+
     def __init__(self, large: Limbs, small: Limbs, terms: int) -> None:
         def overflows() -> bool:
             return large.bound * small.bound * terms * min(large.length, small.length) >= _LIMIT

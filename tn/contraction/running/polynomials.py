@@ -13,35 +13,46 @@ from tn.contraction.running.boxed_polynomials import BoxedPolynomials
 from tn.contraction.running.interface import ADVICE, JOB, Running
 from tn.contraction.running.long_steps import each
 from tn.contraction.running.run import run, run_on_integers
-from tn.contraction.tensors import Sparse, combined, largest
+from tn.contraction.tensors import Network, Sparse, combined, largest
+
+
+def _sums_by_entry(network: Network, values: Callable[[Sparse], np.ndarray]) -> list[Sparse]:
+    """Return tensors that hold the sum of the `values` of each entry's terms."""
+    return [combined(own._replace(values=values(own), powers=None)) for own in network.tensors]
 
 
 def _with_values(route: Route, values: Callable[[Sparse], np.ndarray]) -> Route:
-    """Return the route for the sums of the `values` of each entry's terms."""
-    tensors = [
-        combined(tensor._replace(values=values(tensor), powers=None))
-        for tensor in route.network.tensors
-    ]
+    tensors = _sums_by_entry(route.network, values)
     return route._replace(network=route.network._replace(tensors=tensors))
 
 
-def _boxed(route: Route, running: Running) -> np.ndarray:
+def polynomial_ring() -> Any:
     from flint import fmpz_mpoly_ctx
 
-    ring = fmpz_mpoly_ctx.get(("x",))
+    return fmpz_mpoly_ctx.get(("x",))
 
-    def monomials(tensor: Sparse) -> np.ndarray:
-        pairs = zip(np.asarray(tensor.powers).tolist(), tensor.values.tolist(), strict=True)
-        made = (ring.from_dict({(power,): value}) for power, value in pairs)
-        return np.fromiter(made, object, len(tensor.values))
 
-    def terms(value: Any) -> dict[int, int]:
-        return {int(power): int(c) for (power,), c in (ring.constant(0) + value).terms()}
+def _monomials(tensor: Sparse) -> np.ndarray:
+    ring = polynomial_ring()
+    pairs = zip(np.asarray(tensor.powers).tolist(), tensor.values.tolist(), strict=True)
+    made = (ring.from_dict({(power,): value}) for power, value in pairs)
+    return np.fromiter(made, object, len(tensor.values))
 
+
+def boxed_tensors(network: Network) -> list[Sparse]:
+    return _sums_by_entry(network, _monomials)
+
+
+def terms_of(boxed: Any) -> dict[int, int]:
+    """Return the coefficient of each power."""
+    return {int(power): int(c) for (power,), c in boxed.terms()} if boxed else {}
+
+
+def _boxed(route: Route, running: Running) -> np.ndarray:
     arithmetic = BoxedPolynomials(sum(route.network.degrees), running.budget)
     # FLINT's objects do not pickle in every version, so they stay in this process.
-    parts = run(_with_values(route, monomials), arithmetic, running._replace(executor=None))
-    return each(terms, parts.assembled(route.network, np.asarray))
+    parts = run(_with_values(route, _monomials), arithmetic, running._replace(executor=None))
+    return each(terms_of, parts.assembled(route.network, np.asarray))
 
 
 def run_on_polynomials(route: Route, running: Running) -> np.ndarray:

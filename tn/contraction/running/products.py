@@ -91,6 +91,13 @@ def _add_multiple(new: np.ndarray, old: np.ndarray, factor: float) -> None:
         new[k] += factor * old[k]
 
 
+@routine
+def _keep_larger(new: np.ndarray, old: np.ndarray, term: float) -> None:
+    for k in range(len(new)):
+        total = old[k] + term
+        new[k] = total if total > new[k] else new[k]
+
+
 @kernel
 def _direct_loop(
     large: np.ndarray,
@@ -101,6 +108,7 @@ def _direct_loop(
     added: np.ndarray,
     first: int,
     result: np.ndarray,
+    is_max_plus: bool,
 ) -> None:
     """Fill ``result[added, block, within]`` for some `blocks`, from number `first` on.
 
@@ -116,7 +124,7 @@ def _direct_loop(
         for n in range(len(added)):
             new = result[n, first + block]
             for k in range(length):
-                new[k] = 0.0
+                new[k] = -math.inf if is_max_plus else 0.0
         for term in range(summed.shape[1]):
             source = large[blocks[0, block] + summed[0, term] :]
             for k in range(length):
@@ -124,14 +132,22 @@ def _direct_loop(
             for n in range(len(added)):
                 new = result[n, first + block]
                 factors = small[blocks[1, block] + summed[1, term] + added[n] :]
-                if is_shared:
+                if is_max_plus and is_shared:
+                    for k in range(length):
+                        new[k] = max(new[k], part[k] + factors[theirs[k]])
+                elif is_max_plus:
+                    if factors[0] != -math.inf:
+                        _keep_larger(new, part, factors[0])
+                elif is_shared:
                     for k in range(length):
                         new[k] += part[k] * factors[theirs[k]]
                 elif factors[0] != 0:
                     _add_multiple(new, part, factors[0])
 
 
-def _directly(step: Step, left: np.ndarray, right: np.ndarray, report: Report) -> np.ndarray:
+def _directly(
+    step: Step, left: np.ndarray, right: np.ndarray, report: Report, is_max_plus: bool = False
+) -> np.ndarray:
     """Multiply without a transposition: the larger tensor's axes stay in their order."""
     sides = [(left, step.left_indices), (right, step.right_indices)]
     (large, large_indices), (small, small_indices) = sides[:: 1 if left.size >= right.size else -1]
@@ -157,7 +173,7 @@ def _directly(step: Step, left: np.ndarray, right: np.ndarray, report: Report) -
 
     def some_blocks(start: int, stop: int) -> int:
         part = np.ascontiguousarray(blocks[:, start:stop])
-        loop(large, small, part, within, summed, added, start, result)
+        loop(large, small, part, within, summed, added, start, result, is_max_plus)
         return step.products * part.shape[1] // blocks.shape[1]
 
     threads = local_cores() if step.products >= _THREADED_PRODUCTS else 0
@@ -225,3 +241,13 @@ def multiply(
     if step.is_thin and left.dtype == right.dtype == np.float64:
         return _directly(step, left, right, report)
     return _by_matrices(step, left, right, report, block)
+
+
+def largest_sums(step: Step, left: np.ndarray, right: np.ndarray, report: Report) -> np.ndarray:
+    """Return what `multiply` would if products were sums, and sums took the largest."""
+    if step.products > _SMALL_PRODUCTS:
+        return _directly(step, left, right, report, True)
+    first = left.transpose(step.left_order).reshape(step.batch, step.rows, step.inner, 1)
+    second = right.transpose(step.right_order).reshape(step.batch, 1, step.inner, step.columns)
+    report(step.products)
+    return (first + second).max(axis=2).reshape(step.shape)

@@ -10,7 +10,7 @@ from tn.arithmetic.float_entries import RoundedEntries
 from tn.arithmetic.float_results import WideResult
 from tn.contraction.planning.routes import Route
 from tn.contraction.running.executor import MixedRun
-from tn.contraction.running.floats import Floats
+from tn.contraction.running.floats import Floats, lacks_underflow
 from tn.contraction.running.integers import Integers
 from tn.contraction.running.interface import ADVICE, JOB, Arithmetic, Running
 from tn.contraction.running.long_steps import python_integers
@@ -28,7 +28,9 @@ def run(route: Route, arithmetic: Arithmetic, running: Running) -> Parts:
     mixed = MixedRun(network.sizes, arithmetic, route.passes, running)
     values = mixed.run(plan.steps, network, most)
     indices = plan.steps[-1].indices if plan.steps else network.inputs[0]
-    return Parts({(None,) * len(network.output): values}, indices)
+    return Parts(
+        {(None,) * len(network.output): values}, indices if running.listing is None else None
+    )
 
 
 def run_on_integers(route: Route, modulus: int, running: Running) -> np.ndarray:
@@ -52,7 +54,9 @@ def run_on_floats(route: Route, entries: RoundedEntries, running: Running) -> Wi
         arithmetic = Floats(kind)
         with np.errstate(under="ignore"):
             parts = run(route, arithmetic, running)
-        if all(map(arithmetic.is_accurate, parts.values.values())):
+        # A list lacks the entries that underflow has made 0.
+        is_sound = lacks_underflow if running.listing else arithmetic.is_accurate
+        if all(map(is_sound, parts.values.values())):
             array = parts.assembled(route.network, lambda own: np.asarray(own.array))
             exponents = parts.assembled(
                 route.network, lambda own: np.broadcast_to(own.exponent, own.array.shape)

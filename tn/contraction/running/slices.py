@@ -24,13 +24,15 @@ _LEAST_TASKS = 16
 
 
 class Parts(NamedTuple):
-    """A contraction's `values` at each place. They have the axes `indices`."""
+    """A contraction's `values` at each place. They have the axes `indices`, or are listed."""
 
     values: dict[Place, Any]
-    indices: Indices
+    indices: Indices | None
 
     def assembled(self, network: Network, array_of: Callable[[Any], np.ndarray]) -> np.ndarray:
         """Return one array with the network's output axes."""
+        if self.indices is None:
+            return array_of(*self.values.values())
         axes = [self.indices.index(index) for index in network.output if index in self.indices]
         arrays = {place: array_of(own).transpose(axes) for place, own in self.values.items()}
         first = next(iter(arrays.values()))
@@ -42,7 +44,15 @@ class Parts(NamedTuple):
         return result
 
 
-def _sliced(tensor: Any, indices: Indices, fixed: dict[Hashable, int]) -> np.ndarray:
+def fixed_values(network: Network, cut: Indices, number: int) -> dict[Hashable, int]:
+    """Return the value of each sliced index in the slice with this number."""
+    fixed = {}
+    for index in cut:
+        number, fixed[index] = divmod(number, network.sizes[index])
+    return fixed
+
+
+def sliced(tensor: Any, indices: Indices, fixed: dict[Hashable, int]) -> np.ndarray:
     cut = [axis for axis, index in enumerate(indices) if index in fixed] if fixed else []
     if not cut:
         return dense_form(tensor)
@@ -67,11 +77,9 @@ def _some_slices(
         running = Running(running, Progress("", 0, False))
     sums: dict[Place, Any] = {}
     for number in numbers:
-        fixed = {}
-        for index in plan.order.sliced:
-            number, fixed[index] = divmod(number, network.sizes[index])
+        fixed = fixed_values(network, plan.order.sliced, number)
         pairs = zip(network.tensors, network.inputs, strict=True)
-        arrays = [_sliced(tensor, indices, fixed) for tensor, indices in pairs]
+        arrays = [sliced(tensor, indices, fixed) for tensor, indices in pairs]
         values = run_densely(plan.steps, arrays, arithmetic, running)
         _add(sums, tuple(map(fixed.get, network.output)), values, arithmetic)
     return sums
@@ -81,7 +89,8 @@ def sum_slices(
     network: Network, plan: DensePlan, arithmetic: Arithmetic, running: Running
 ) -> Parts:
     """Return the contraction without its factor, by dense steps."""
-    budget, progress, executor, _ = running
+    progress = running.progress
+    executor = running.executor
     last = plan.steps[-1].indices if plan.steps else network.inputs[0]
     indices = tuple(index for index in last if index not in plan.order.sliced)
     if not plan.order.sliced:
@@ -103,7 +112,7 @@ def sum_slices(
         if executor is not None:
             progress.advance(len(spans[number]) * plan.products // plan.slices)
 
-    own = running if executor is None else budget
+    own = running if executor is None else running.budget
     shared = share(network, executor)
     jobs = ((shared, plan, arithmetic, span, own) for span in spans)
     run_tasks(_some_slices, jobs, receive, progress, executor)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Hashable
+from collections.abc import Container, Hashable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -46,7 +46,7 @@ def _support(tensor: Any) -> int | None:
     return None if np.count_nonzero(flags) == flags.size else _as_bits(flags)
 
 
-def live_values(network: Network) -> dict[Hashable, int] | None:
+def live_values(network: Network) -> dict[Hashable, list[int]] | None:
     """Return the live values of the indices that have dead ones, or None if every term is 0."""
     supports = {
         number: support
@@ -76,7 +76,10 @@ def live_values(network: Network) -> dict[Hashable, int] | None:
                 live[index] = values
                 pending.update(dict.fromkeys(holders[index]))
         pending.pop(number, None)
-    return live
+    return {
+        index: [v for v in range(bits.bit_length()) if bits >> v & 1]
+        for index, bits in live.items()
+    }
 
 
 def _restricted(tensor: Any, axis: int, values: list[int]) -> Any:
@@ -107,30 +110,30 @@ def _without_idle_axes(
     return array, tuple(kept)
 
 
-def with_live_values(network: Network) -> Network:
-    """Return the same tensors on the live values of the summed indices.
+def restricted(
+    network: Network, values: Mapping[Hashable, list[int]], whole: Container[int] = ()
+) -> Network:
+    """Return the tensors on these values. All but the `whole` ones also lose their idle axes.
 
-    An index with one such value is left with size 1. A clause that it satisfies becomes a scalar.
+    An index with one value is left with size 1. A clause that it satisfies becomes a scalar.
     """
-    live = live_values(network)
-    if live is None:  # Any one term shows that.
-        live = dict.fromkeys(network.sizes, 1)
-    values = {
-        index: [v for v in range(bits.bit_length()) if bits >> v & 1]
-        for index, bits in live.items()
-        if index not in network.output
-    }
-    if not values:
-        return network
     tensors = list(network.tensors)
     inputs = list(network.inputs)
     holders = Counter(index for indices in inputs for index in indices)
     for number, indices in enumerate(network.inputs):
-        tensor = tensors[number]
         for axis, index in enumerate(indices):
             if index in values:
-                tensor = _restricted(tensor, axis, values[index])
-        if tensor is not tensors[number]:
-            tensors[number], inputs[number] = _without_idle_axes(tensor, indices, holders)
+                tensors[number] = _restricted(tensors[number], axis, values[index])
+        if tensors[number] is not network.tensors[number] and number not in whole:
+            tensors[number], inputs[number] = _without_idle_axes(tensors[number], indices, holders)
     sizes = network.sizes | {index: len(own) for index, own in values.items()}
     return network._replace(tensors=tensors, inputs=inputs, sizes=sizes)
+
+
+def with_live_values(network: Network) -> Network:
+    """Return the same tensors on the live values of the summed indices."""
+    live = live_values(network)
+    if live is None:  # Any one term shows that.
+        live = {index: [0] for index in network.sizes}
+    values = {index: own for index, own in live.items() if index not in network.output}
+    return restricted(network, values) if values else network

@@ -12,10 +12,12 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from tn.contraction.simplifying.sparse import graph
 from tn.contraction.simplifying.sparse.residues import finish_modularly, moduli_for
 from tn.contraction.simplifying.sparse.shrinking import SPARSE_ADVICE, SPARSE_JOB, Shrinking, Wiring
-from tn.contraction.tensors import Network, largest
+from tn.contraction.tensors import Network, Sparse, largest
 from tn.runtime.budget import Budget
 from tn.runtime.costs import DenseContraction, SparseContraction
 from tn.runtime.progress import Progress
@@ -42,18 +44,40 @@ class Merged(NamedTuple):
     most_rows: int
 
 
+class Record(NamedTuple):
+    """Every product of some sparse steps, as (left row, right row, result row).
+
+    Rows are numbered through the `leaves` and then the result of each of the `pairs`. Tensor k has
+    those from ``row_starts[k]`` on, and step k the products from ``product_starts[k]`` on.
+    """
+
+    leaves: list[Sparse]
+    pairs: list[tuple[int, int]]
+    products: np.ndarray
+    product_starts: np.ndarray
+    row_starts: np.ndarray
+
+
 class Merging:
     """The steps so far on a simplified network of integers, or of polynomials.
 
-    Each method raises `TooLargeError` if the budget forbids the next step.
+    If it `records`, the entries may be anything, and no slices merge. Each method raises
+    `TooLargeError` if the budget forbids the next step.
     """
 
-    def __init__(self, network: Network, modulus: int, budget: Budget, progress: Progress) -> None:
+    def __init__(
+        self,
+        network: Network,
+        modulus: int,
+        budget: Budget,
+        progress: Progress,
+        records: bool = False,
+    ) -> None:
         self._modulus = modulus
         self._budget = budget
         self._progress = progress
         self._earlier = Merged(0, 0)
-        wiring = Wiring(network)
+        wiring = Wiring(network, records)
         self._start(wiring, not wiring.fits_machine_integers)
 
     def _start(self, wiring: Wiring, is_long: bool) -> None:
@@ -115,3 +139,25 @@ class Merging:
     def result(self, progress: Progress, executor: object) -> Network:
         """Make the runs for the other moduli, and return the one tensor that they give."""
         return finish_modularly(self._run, self.moduli, self._budget, progress, executor)
+
+    def record(self) -> Record | None:
+        """Join the parts that a finished run has left. Return None if there is no term."""
+        run = self._run
+        first, *others = run.live
+        run.follow([(first, other, 2**62) for other in others], self._progress)
+        if run.status == graph.VANISHED:
+            return None
+        leaves = run.wiring.tensors
+        joins = run.graph.joins[: len(leaves) - 1]
+        # A result has taken the place of its first operand.
+        numbers = list(range(len(leaves)))
+        pairs = []
+        for kept, absorbed in joins[:, :2].tolist():
+            pairs.append((numbers[kept], numbers[absorbed]))
+            numbers[kept] = len(leaves) + len(pairs) - 1
+        product_starts = np.concatenate([[0], joins[:, 2]])
+        leaf_starts = np.cumsum([0, *(len(leaf.values) for leaf in leaves)])
+        row_starts = np.concatenate([leaf_starts, joins[:, 3]])
+        return Record(
+            leaves, pairs, run.graph.tape[: product_starts[-1]], product_starts, row_starts
+        )

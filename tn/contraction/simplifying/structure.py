@@ -23,7 +23,7 @@ def _reduced(tensor: Tensor, indices: Indices, kept: Indices) -> Tensor:
         array = np.einsum(array, list(map(distinct.index, indices)), range(len(distinct)))
     if private := tuple(axis for axis, index in enumerate(distinct) if index not in kept):
         array = summable(array)
-        array = np.asarray(array.sum(private), array.dtype)
+        array = array.sum(private, keepdims=True).squeeze(private)
     return array
 
 

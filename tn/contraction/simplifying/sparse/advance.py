@@ -21,6 +21,7 @@ from tn.contraction.simplifying.sparse.graph import (
     PAUSED,
     PRODUCTS,
     QUEUED,
+    RECORDS,
     SECOND,
     TOO_LONG,
     VANISHED,
@@ -72,6 +73,8 @@ def _settle(graph: Graph, bond: int, changed: int) -> bool:
         if not products:
             return False
         changed, merged = 3 if fused else changed, False
+        if graph.state[RECORDS]:  # Whether slices are proportional depends on the numbers.
+            changed = 0
         while changed and not merged and graph.bonds[bond, FIRST] != GONE:
             side = 1 if changed & 1 else 2
             merged = merge_slices(graph, a if side == 1 else b, b if side == 1 else a, bond)

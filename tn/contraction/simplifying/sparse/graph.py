@@ -2,7 +2,8 @@
 
 A row is (value, power, a coordinate for each leg), and stands for value · x^power. No two rows of a
 tensor have the same power and coordinates. Values are exact and below `LIMIT` in size, or else
-residues of a modulus below `MODULUS_LIMIT`.
+residues of a modulus below `MODULUS_LIMIT`. A run that RECORDS has no numbers: a value is then 1
+more than the row's number among all rows so far, and each product is written to the tape.
 """
 
 from __future__ import annotations
@@ -27,17 +28,19 @@ OPEN, GONE = -1, -2
 # Of the whole: the pool's used length, the rows touched, the queue's start and length, and so on.
 TOP, MODULUS, GRADED, WORK, HEAD, QUEUED, NEXT_PAIR = range(7)
 NEEDED_ROWS, NEEDED_WIDTH, OVERFLOWED, MOST_ROWS = range(7, 11)
-STATE_SIZE = 11
+RECORDS, JOINED, TAPED, NUMBERED, NEEDED_TAPE = range(11, 16)
+STATE_SIZE = 16
 SCRATCH_ROWS = 9
 
-DONE, PAUSED, NEEDS_ROOM, TOO_LONG, VANISHED = range(5)
+DONE, PAUSED, NEEDS_ROOM, TOO_LONG, VANISHED, NEEDS_TAPE = range(6)
 
 
 class Graph(NamedTuple):
     """The network is the product of `factors` and of the tensors.
 
     `winners` is a tournament for the least of the bonds' `ratios`. Each row of `scratch` is longer
-    than any tensor, and the hash `table` twice that.
+    than any tensor, and the hash `table` twice that. A row of `tape` is a product (left row, right
+    row, result row), and one of `joins` has its two tensors, and TAPED and NUMBERED after it.
     """
 
     pool: np.ndarray
@@ -48,6 +51,8 @@ class Graph(NamedTuple):
     queue: np.ndarray
     factors: np.ndarray
     state: np.ndarray
+    tape: np.ndarray
+    joins: np.ndarray
     scratch: np.ndarray
     table: np.ndarray
 

@@ -12,18 +12,24 @@ from tn.contraction.simplifying.sparse.graph import (
     DONE,
     FIRST,
     GRADED,
+    JOINED,
     LEGS,
     LIMIT,
     MODULUS,
     MOST_ROWS,
     NEEDED_ROWS,
+    NEEDED_TAPE,
     NEEDED_WIDTH,
     NEEDS_ROOM,
+    NEEDS_TAPE,
+    NUMBERED,
     PAUSED,
     POWER,
+    RECORDS,
     ROWS,
     SECOND,
     SIZE,
+    TAPED,
     TOO_LONG,
     TOP,
     VALUE,
@@ -92,6 +98,8 @@ def _multiply(
     _bucket(graph, b, theirs, graph.bonds[bond, SIZE] if bond >= 0 else 1)
     modulus, mask, made = int(graph.state[MODULUS]), cleared(graph.table, room), 0
     new = int(graph.state[TOP]) + width
+    records = graph.state[RECORDS] != 0
+    taped = int(graph.state[TAPED])
     for row in range(first, first + count * stride, stride):
         e = heads[pool[row + mine] if mine else 0]
         while e >= 0:
@@ -99,19 +107,31 @@ def _multiply(
             if made > room or stop[0]:
                 return NEEDS_ROOM if made > room else PAUSED, made
             pool[new + POWER] = pool[row + POWER] + pool[other + POWER]
-            size = 0.0 if modulus else abs(float(pool[row + VALUE]) * float(pool[other + VALUE]))
+            size = (
+                0.0
+                if modulus or records
+                else abs(float(pool[row + VALUE]) * float(pool[other + VALUE]))
+            )
             if size > 0.99 * LIMIT or pool[new + POWER] >= LIMIT:
                 return TOO_LONG, made
-            pool[new + VALUE] = times(pool[row + VALUE], pool[other + VALUE], modulus)
+            if records:
+                pool[new + VALUE] = graph.state[NUMBERED] + made + 1
+            else:
+                pool[new + VALUE] = times(pool[row + VALUE], pool[other + VALUE], modulus)
             middle = _copy_coordinates(graph, row, stride, mine, new + COORDINATES)
             _copy_coordinates(graph, other, length, theirs, middle)
             twin = place(pool, graph.table, mask, new, COORDINATES + width)
+            if records:
+                graph.tape[taped, 0] = pool[row + VALUE] - 1
+                graph.tape[taped, 1] = pool[other + VALUE] - 1
+                graph.tape[taped, 2] = pool[twin + VALUE] - 1
+                taped += 1
             if twin == new:
                 new, made = new + COORDINATES + width, made + 1
-                continue
-            pool[twin + VALUE] = total = plus(pool[twin + VALUE], pool[new + VALUE], modulus)
-            if abs(total) >= LIMIT:
-                return TOO_LONG, made
+            elif not records:
+                pool[twin + VALUE] = total = plus(pool[twin + VALUE], pool[new + VALUE], modulus)
+                if abs(total) >= LIMIT:
+                    return TOO_LONG, made
     return DONE, made
 
 
@@ -121,7 +141,7 @@ def _take_out_content(graph: Graph, tensor: int) -> int:
     pool, (first, stride, count), common, largest = graph.pool, rows_of(graph, tensor), 0, 0
     for row in range(first, first + count * stride, stride):
         largest = max(largest, abs(pool[row + VALUE]))
-    if largest < _LARGE_VALUE or graph.state[MODULUS]:
+    if largest < _LARGE_VALUE or graph.state[MODULUS] or graph.state[RECORDS]:
         return 1
     for row in range(first, first + count * stride, stride):
         common = math.gcd(common, int(pool[row + VALUE]))
@@ -132,6 +152,19 @@ def _take_out_content(graph: Graph, tensor: int) -> int:
     return common
 
 
+@step
+def _note_join(graph: Graph, a: int, b: int, products: int, rows: int) -> None:
+    state = graph.state
+    state[TAPED] += products
+    state[NUMBERED] += rows
+    note = graph.joins[state[JOINED]]
+    note[0] = a
+    note[1] = b
+    note[2] = state[TAPED]
+    note[3] = state[NUMBERED]
+    state[JOINED] += 1
+
+
 @routine
 def join(graph: Graph, a: int, b: int, bond: int, products: int, stop: np.ndarray) -> int:
     """Replace tensor `a` by its product with `b`, across their one bond, or -1 for none.
@@ -139,6 +172,9 @@ def join(graph: Graph, a: int, b: int, bond: int, products: int, stop: np.ndarra
     Invariant: unless the status is DONE, the graph is unchanged.
     """
     tensors, state = graph.tensors, graph.state
+    if state[RECORDS] and state[TAPED] + products > len(graph.tape):
+        state[NEEDED_TAPE] = state[TAPED] + products
+        return NEEDS_TAPE
     free = len(graph.pool) - int(state[TOP]) - int(tensors[a, WIDTH] + tensors[b, WIDTH])
     width, size = _write_legs(graph, a, b, bond) if free > 0 else (len(graph.bonds), 1e30)
     most = products if state[GRADED] or products < size else int(size)
@@ -161,6 +197,8 @@ def join(graph: Graph, a: int, b: int, bond: int, products: int, stop: np.ndarra
     tensors[a, LEGS], tensors[a, ROWS], tensors[a, WIDTH] = top, top + width, width
     tensors[a, COUNT], tensors[b, COUNT] = made, -1
     state[TOP] = top + width + made * (COORDINATES + width)
+    if state[RECORDS]:
+        _note_join(graph, a, b, products, made)
     state[MOST_ROWS] = max(state[MOST_ROWS], made)
     squeeze(graph, a)
     graph.factors[b] = _take_out_content(graph, a)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -14,8 +14,10 @@ import numpy as np
 from tn.arithmetic.integers import product
 from tn.contraction.simplifying.sparse import graph as g
 from tn.contraction.simplifying.sparse.advance import advance
-from tn.contraction.tensors import Indices, Network, Sparse, sparse_form
+from tn.contraction.tensors import Indices, Network, Sparse, nonzero_terms, sparse_form
+from tn.runtime import costs
 from tn.runtime.budget import Budget
+from tn.runtime.errors import TooLargeError
 from tn.runtime.progress import Progress
 from tn.runtime.workers import interruptibly, stop_flag
 
@@ -28,7 +30,7 @@ SPARSE_JOB, SPARSE_ADVICE = (
 )
 
 
-def _sparse_forms(tensors: Sequence[Any]) -> list[Sparse]:
+def _sparse_forms(tensors: Sequence[Any], sparse_form: Callable[[Any], Sparse]) -> list[Sparse]:
     """Most networks repeat a few tensors, and comparing two is quicker than reading one."""
     latest: dict[tuple, tuple[np.ndarray, Sparse]] = {}
 
@@ -50,8 +52,10 @@ class Wiring:
     A hyper index is a chain of bonds, and a tensor within it has its coordinate twice.
     """
 
-    def __init__(self, network: Network) -> None:
-        self.network, self.tensors = network, _sparse_forms(network.tensors)
+    def __init__(self, network: Network, is_recorded: bool = False) -> None:
+        self.network = network
+        self.is_recorded = is_recorded
+        self.tensors = _sparse_forms(network.tensors, nonzero_terms if is_recorded else sparse_form)
         holders: dict[Hashable, list[tuple[int, int]]] = defaultdict(list)
         for number, indices in enumerate(network.inputs):
             for axis, index in enumerate(indices):
@@ -78,7 +82,7 @@ class Wiring:
 
     @property
     def fits_machine_integers(self) -> bool:
-        return all(tensor.values.dtype != object for tensor in self.tensors)
+        return self.is_recorded or all(own.values.dtype != object for own in self.tensors)
 
     @cached_property
     def _template(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -94,6 +98,8 @@ class Wiring:
         _, firsts, widths, counts, _ = self.records.T
         within = np.arange(self.entries) - np.repeat(np.cumsum(counts) - counts, counts)
         places = np.repeat(firsts, counts) + within * np.repeat(g.COORDINATES + widths, counts)
+        if self.is_recorded:
+            return np.concatenate(parts), places, np.arange(1, self.entries + 1)
         return np.concatenate(parts), places, np.concatenate([t.values for t in self.tensors])
 
     def pool(self, length: int, modulus: int) -> np.ndarray:
@@ -134,7 +140,21 @@ class Shrinking:
         length, rows = self._reserve(wiring.length, int(tensors[:, g.COUNT].max()), 4)
         ratios, factors = np.full(leaves, np.inf), np.ones(len(tensors), np.int64)
         pool = wiring.pool(length, modulus)
-        parts = pool, tensors, bonds, ratios, winners, queue, factors, state, *_workspace(rows)
+        state[g.RECORDS] = wiring.is_recorded
+        state[g.NUMBERED] = wiring.entries
+        record = np.empty((0, 3), np.int32), np.empty((len(tensors), 4), np.int64)
+        parts = (
+            pool,
+            tensors,
+            bonds,
+            ratios,
+            winners,
+            queue,
+            factors,
+            state,
+            *record,
+            *_workspace(rows),
+        )
         self.graph = g.Graph(*parts)
         for number in wiring.vanishing(pool) if modulus else ():
             g.squeeze(self.graph, number)
@@ -186,7 +206,9 @@ class Shrinking:
         widths, counts = tensors[live, g.WIDTH], tensors[live, g.COUNT]
         used = int((widths + counts * (g.COORDINATES + widths)).sum())
         rows = max(int(state[g.NEEDED_ROWS]), int(counts.max()))
-        length, rows = self._reserve(used, rows, int(state[g.NEEDED_WIDTH]), old.nbytes)
+        length, rows = self._reserve(
+            used, rows, int(state[g.NEEDED_WIDTH]), old.nbytes + self.graph.tape.nbytes
+        )
         pool, top = np.empty(length, np.int64), 0
         for number, (legs, first, width, count, _) in zip(
             live, tensors[live].tolist(), strict=True
@@ -208,9 +230,23 @@ class Shrinking:
             # A call ends when its pool is full, which bounds its time unless it only multiplies.
             long = len(self.graph.pool) > _LONG_ROWS or self.wiring.entries > _LONG_ROWS // 300
             self.status = interruptibly(call, (), progress, long or self.wiring.graded)
-            if self.status != g.NEEDS_ROOM:
+            if self.status == g.NEEDS_ROOM:
+                self._make_room()
+            elif self.status == g.NEEDS_TAPE:
+                self._lengthen_tape()
+            else:
                 break
-            self._make_room()
+
+    def _lengthen_tape(self) -> None:
+        old = self.graph.tape
+        needed = int(self.graph.state[g.NEEDED_TAPE])
+        nbytes = self.nbytes + (costs.Circuits.product_bytes + costs.Circuits.row_bytes) * needed
+        self._budget.require(nbytes, SPARSE_JOB, SPARSE_ADVICE)
+        if needed + self.wiring.entries >= 2**31:
+            raise TooLargeError(f"{SPARSE_JOB} has over two billion products; {SPARSE_ADVICE}")
+        tape = np.empty((2 * needed + self.wiring.entries, 3), np.int32)
+        tape[: len(old)] = old
+        self.graph = self.graph._replace(tape=tape)
 
     def greedily(self, progress: Progress, ratio: float = math.inf, work: float = math.inf) -> None:
         """Go on for about `work` more rows, with joins that grow by at most `ratio`."""
