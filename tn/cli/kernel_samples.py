@@ -18,6 +18,7 @@ def call_every_kernel() -> None:
     tn.contract("ab,ba", [[1, 2], [3, 4]], [[1, 2], [3, 4]], method="sparse")
     tn.contract("a,a", [2**40, 1], [2**40, 1], method="sparse", optimize=False)  # On rows.
     tn.contract("ab,bc", np.ones((1100, 2), int), np.ones((2, 4), int))  # By the direct loop.
+    tn.marginals("a,a", [2**40, 1], [2**40, 1], method="sparse")
     tn.PathOptimizer(effort=0.1)(["ab", "bc", "cd", "de", "ea"], "", dict.fromkeys("abcde", 2))
     tn.weight("0123")  # In one call.
     tn.weight("0123", fock_dim={(1, 2): 2, (1, 3): 2, (2, 3): 2})  # Line by line.

@@ -1,0 +1,100 @@
+"""Reading the entries of a network as real numbers, for questions that compare terms."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from tn.arithmetic.domains import as_ratio, is_rational
+from tn.arithmetic.entries import Locator, whole_floats
+from tn.arithmetic.float_entries import Unreadable, exact_parts
+from tn.runtime.errors import InputError, brief
+
+_NO_ORDER = "and terms need an order here"
+
+
+class OrderedEntries:
+    """Each of the `tensors` holds integers, floats or Fractions that equal the given entries.
+
+    None is negative, unless they are `additive`. Then -inf is allowed too.
+    """
+
+    def __init__(
+        self, arrays: Sequence[np.ndarray], dtype: Any, additive: bool, locate: Locator
+    ) -> None:
+        if dtype is not None and dtype not in (float, np.float64, np.dtype(float), "float64"):
+            raise InputError(f"dtype must be float, or None for exact, {_NO_ORDER}: {brief(dtype)}")
+        self._arrays = arrays
+        self._additive = additive
+        self._locate = locate
+        #: Whether no entry is a float with a fractional part, or was rounded on the way.
+        self.is_exact = dtype is None
+        self.tensors = list(map(self._read, range(len(arrays))))
+
+    def _refusal(self, position: int, place: Any, fault: object) -> InputError:
+        entry = self._arrays[position].ravel()[place : place + 1].item()
+        where = f"at {self._locate(position, int(place))} of operand {position}"
+        return InputError(f"entry {brief(entry)} {where} is {fault}")
+
+    def _refuse_any(self, position: int, faulty: Any, fault: str) -> None:
+        if np.any(faulty):
+            raise self._refusal(position, np.flatnonzero(faulty)[0], fault)
+
+    def _read(self, position: int) -> np.ndarray:
+        array = self._arrays[position]
+        if array.dtype.hasobject or array.real.itemsize > 8:
+            array = self._objects(position)
+        elif array.dtype.kind in "fc":
+            array = self._floats(position)
+        if not self._additive and array.size and array.min() < 0:
+            self._refuse_any(position, array < 0, f"negative, {_NO_ORDER}")
+        return array
+
+    def _floats(self, position: int) -> np.ndarray:
+        array = self._arrays[position]
+        is_forbidden = array == -math.inf
+        self._refuse_any(position, ~(np.isfinite(array) | is_forbidden), "not a finite number")
+        if array.dtype.kind == "c":
+            self._refuse_any(position, array.imag != 0, f"complex, {_NO_ORDER}")
+        if self.is_exact and not np.all(whole_floats(array) | is_forbidden):
+            self.is_exact = False
+        if not self.is_exact:
+            return array.real.astype(float, copy=False)
+        whole = np.where(is_forbidden, 0, array.real).astype(np.int64)
+        return (
+            np.where(is_forbidden, -math.inf, whole.astype(object)) if is_forbidden.any() else whole
+        )
+
+    def _objects(self, position: int) -> np.ndarray:
+        array = self._arrays[position]
+        values = np.empty(array.size, object)
+        for place, entry in enumerate(array.flat):
+            try:
+                values[place] = entry if type(entry) is int else self._number(entry)
+            except Unreadable as fault:
+                raise self._refusal(position, place, fault) from None
+        return values.reshape(array.shape)
+
+    def _number(self, entry: Any) -> int | float | Fraction:
+        if getattr(entry, "is_number", False):
+            from tn.arithmetic.expressions import evaluated
+
+            entry = entry if entry.is_infinite or entry.is_Atom else evaluated(entry)
+        elif not isinstance(entry, numbers.Number | np.bool_) and not is_rational(entry):
+            raise Unreadable(f"not a real number, {_NO_ORDER}")
+        if is_rational(entry) or isinstance(entry, np.bool_):
+            value = Fraction(*as_ratio(entry))
+        elif entry == -math.inf:
+            return -math.inf
+        else:
+            value, imaginary = exact_parts(entry)
+            if imaginary:
+                raise Unreadable(f"complex, {_NO_ORDER}")
+            if not (isinstance(entry, float | complex | np.inexact) and whole_floats(entry)):
+                self.is_exact = False
+        return value.numerator if value.denominator == 1 else value

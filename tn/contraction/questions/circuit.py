@@ -1,0 +1,86 @@
+"""A contraction that keeps every intermediate tensor, for a pass back or a walk down.
+
+Its given tensors are the *leaves*, and join k makes tensor ``leaves + k``. The last is the *root*,
+a scalar. An entry is named by its *place*: its flat position in an array, or its row.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tn.contraction.planning.schedule import Pairs
+from tn.contraction.running.interface import Running, Semiring
+
+
+class OutOfRange(ArithmeticError):
+    """One tensor's entries lie too far apart for floats with one exponent."""
+
+
+class Products(NamedTuple):
+    """The products that make up some entries of a join's result, one entry after another."""
+
+    counts: np.ndarray
+    left: np.ndarray
+    right: np.ndarray
+    #: Takes the numbers of some products, and returns the places of their two factors.
+    places: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+class Circuit(ABC):
+    """The *flow* through a leaf's entry is the sum of all terms that have that entry."""
+
+    pairs: Pairs
+    leaves: list[np.ndarray]
+
+    @abstractmethod
+    def coordinates(self, leaf: int, index: Hashable, places: Any = slice(None)) -> np.ndarray:
+        """Return the value of one of a leaf's indices at some of its places."""
+
+    @abstractmethod
+    def forward(self, semiring: Semiring, leaves: Sequence[np.ndarray], running: Running) -> list:
+        """Return the values of every tensor, given entries in place of the `leaves`."""
+
+    @abstractmethod
+    def flows(
+        self, semiring: Semiring, values: list, wanted: Sequence[int], one: Any, running: Running
+    ) -> dict[int, Any]:
+        """Return the flows of the `wanted` leaves. `one` is an array of no axes that holds a 1."""
+
+    @abstractmethod
+    def products(
+        self, join: int, targets: np.ndarray, left: np.ndarray, right: np.ndarray
+    ) -> Iterator[Products]:
+        """Yield, a few entries at a time, the products at some places of a join's result.
+
+        Their factors are read from `left` and `right`, which stand for the two operands.
+        """
+
+    @abstractmethod
+    def size_bits(self, running: Running) -> float:
+        """Return log2 of a bound on the sum of the sizes of all terms."""
+
+    @abstractmethod
+    def float_flows(self, wanted: Sequence[int], running: Running) -> tuple[np.ndarray, int]:
+        """Return the flows of these leaves in one vector, and a power of two that multiplies it."""
+
+    @abstractmethod
+    def prime_limit(self) -> int:
+        """Return the size below which primes serve `residue_flows`."""
+
+    @abstractmethod
+    def residue_flows(
+        self, wanted: Sequence[int], primes: Sequence[int], running: Running
+    ) -> Iterator[np.ndarray]:
+        """Yield the same vector modulo each prime."""
+
+    def above(self, wanted: Sequence[int]) -> set[int]:
+        """Return the tensors that hold any of some leaves."""
+        found = set(wanted)
+        for result, (left, right) in enumerate(self.pairs, len(self.leaves)):
+            if left in found or right in found:
+                found.add(result)
+        return found

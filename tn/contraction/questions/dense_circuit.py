@@ -1,0 +1,224 @@
+"""The circuit of one slice of a plan's dense steps."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from tn.arithmetic.float_entries import times_power_of_two
+from tn.arithmetic.float_results import WideResult
+from tn.contraction.planning.estimates import peak_entries
+from tn.contraction.planning.schedule import Step, step_between
+from tn.contraction.questions.circuit import Circuit, OutOfRange, Products
+from tn.contraction.running.floats import Floats, Scaled
+from tn.contraction.running.interface import Running, Semiring
+from tn.contraction.running.products import in_memory_order
+from tn.contraction.running.residues import Residues
+from tn.contraction.running.slices import sliced
+from tn.contraction.tensors import Indices, Network
+
+# The products that are looked at together.
+_CHUNK = 2**20
+# One exponent serves entries that are this many bits apart.
+_WIDEST_SPAN = 1900
+# Underflow may change a flow by 2 to the minus this, of the largest.
+_KEPT_BITS = 900
+
+
+@lru_cache(maxsize=64)
+def _small_grid(shape: tuple[int, ...]) -> np.ndarray:
+    return np.indices(shape).reshape(len(shape), -1)
+
+
+def _scaled(arithmetic: Floats, entries: np.ndarray) -> Scaled:
+    """Return numbers of any size as floats with one exponent."""
+    if not entries.dtype.hasobject:
+        return arithmetic.whole(entries)
+    mantissas, exponents = WideResult.of_numbers(entries)
+    present = exponents[mantissas != 0]
+    if not present.size:
+        return arithmetic.whole(mantissas)
+    if np.ptp(present) > _WIDEST_SPAN:
+        raise OutOfRange
+    middle = int(present.max() + present.min()) // 2
+    values = arithmetic.whole(times_power_of_two(mantissas, exponents - middle))
+    return values._replace(exponent=middle)
+
+
+def _row_major_strides(shape: tuple[int, ...]) -> list[int]:
+    return [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
+
+
+class _Operand:
+    """Where a step's operand has the factors of the products at some places of the result."""
+
+    def __init__(
+        self,
+        array: np.ndarray,
+        indices: Indices,
+        kept: dict[Hashable, np.ndarray],
+        inner: Indices,
+        count: int,
+    ) -> None:
+        self._flat, strides = in_memory_order(array)
+        # Row 0 is for the offset in memory, and row 1 for the place.
+        steps = np.array([strides, _row_major_strides(array.shape)], np.int64)
+        outer = [axis for axis, index in enumerate(indices) if index in kept]
+        coordinates = np.array([kept[indices[axis]] for axis in outer], np.int64)
+        self._starts = steps[:, outer] @ coordinates.reshape(len(outer), count)
+        self._within = np.zeros((2, 1), np.int64)
+        for axis in map(indices.index, reversed(inner)):
+            along = steps[:, axis, None] * np.arange(array.shape[axis])
+            self._within = (along[:, :, None] + self._within[:, None]).reshape(2, -1)
+
+    def factors(self, entries: np.ndarray) -> np.ndarray:
+        return self._flat.take(self._starts[0, entries, None] + self._within[0]).reshape(-1)
+
+    def places(self, entries: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        return self._starts[1, entries] + self._within[1, terms]
+
+
+class DenseCircuit(Circuit):
+    """The `steps` of a network at the `fixed` values of its sliced indices."""
+
+    def __init__(self, network: Network, steps: list[Step], fixed: dict[Hashable, int]) -> None:
+        self.steps = steps
+        self.pairs = [(step.left, step.right) for step in steps]
+        self.leaves = [
+            sliced(*own, fixed) for own in zip(network.tensors, network.inputs, strict=True)
+        ]
+        self._inputs = (
+            [tuple(i for i in own if i not in fixed) for own in network.inputs]
+            if fixed
+            else network.inputs
+        )
+        self._sizes = network.sizes
+        self._fixed = fixed
+        is_complex = any(leaf.dtype.kind == "c" for leaf in self.leaves)
+        self.floats = Floats(complex if is_complex else float)
+        self._in_floats: list[Scaled] | None = None
+
+    def coordinates(self, leaf: int, index: Hashable, places: Any = slice(None)) -> np.ndarray:
+        array = self.leaves[leaf]
+        if index in self._fixed:
+            return np.broadcast_to(self._fixed[index], array.size)[places]
+        axis = self._inputs[leaf].index(index)
+        if array.size <= _CHUNK // 256:
+            return _small_grid(array.shape)[axis, places]
+        flat = np.arange(array.size) if isinstance(places, slice) else places
+        return flat // math.prod(array.shape[axis + 1 :]) % array.shape[axis]
+
+    def forward(self, semiring: Semiring, leaves: Sequence[np.ndarray], running: Running) -> list:
+        return self._joined(semiring, list(map(semiring.whole, leaves)), running)
+
+    def _joined(self, semiring: Semiring, values: list, running: Running) -> list:
+        for step in self.steps:
+            values.append(semiring.product(step, values[step.left], values[step.right], running))
+        return values
+
+    def flows(
+        self, semiring: Semiring, values: list, wanted: Sequence[int], one: Any, running: Running
+    ) -> dict[int, Any]:
+        """A tensor's *environment* is the contraction of all leaves that are not in it."""
+        needed = self.above(wanted)
+        environments: dict[int, tuple[Any, Indices]] = {len(values) - 1: (semiring.whole(one), ())}
+        for step in reversed(self.steps):
+            if step.result not in needed:
+                continue
+            outside, indices = environments.pop(step.result)
+            values[step.result] = None
+            sides = [(step.left, step.left_indices), (step.right, step.right_indices)]
+            for (tensor, own), (other, theirs) in (sides, sides[::-1]):
+                if tensor in needed:
+                    back = step_between(indices, theirs, own, self._sizes)
+                    inside = semiring.product(back, outside, values[other], running)
+                    environments[tensor] = inside, back.indices
+        flows = {}
+        for leaf, (outside, indices) in environments.items():
+            last = step_between(self._inputs[leaf], indices, indices, self._sizes)
+            flows[leaf] = semiring.product(last, values[leaf], outside, running)
+        return flows
+
+    def products(
+        self, join: int, targets: np.ndarray, left: np.ndarray, right: np.ndarray
+    ) -> Iterator[Products]:
+        step = self.steps[join]
+        coordinates = np.unravel_index(targets, step.shape) if step.shape else ()
+        kept = dict(zip(step.indices, coordinates, strict=True))
+        inner = tuple(index for index in step.left_indices if index not in kept)
+        first = _Operand(left, step.left_indices, kept, inner, len(targets))
+        second = _Operand(right, step.right_indices, kept, inner, len(targets))
+        length = max(1, _CHUNK // step.inner)
+        for start in range(0, len(targets), length):
+            entries = np.arange(start, min(start + length, len(targets)))
+
+            def places(numbers: np.ndarray, start: int = start) -> tuple[np.ndarray, np.ndarray]:
+                entry, term = np.divmod(numbers, step.inner)
+                return first.places(start + entry, term), second.places(start + entry, term)
+
+            counts = np.full(len(entries), step.inner)
+            yield Products(counts, first.factors(entries), second.factors(entries), places)
+
+    def in_floats(self, running: Running) -> list[Scaled]:
+        """Return the values of every tensor. They are kept until the flows use them up."""
+        if self._in_floats is None:
+            leaves = [_scaled(self.floats, leaf) for leaf in self.leaves]
+            self._in_floats = self._joined(self.floats, leaves, running)
+        return self._in_floats
+
+    def size_bits(self, running: Running) -> float:
+        leaves = [_scaled(self.floats, leaf) for leaf in self.leaves]
+        if any(leaf.cancel for leaf in leaves):
+            sizes = [
+                leaf._replace(array=np.asarray(abs(leaf.array)), cancel=False) for leaf in leaves
+            ]
+            root = self._joined(self.floats, sizes, running)[-1]
+        else:
+            self._in_floats = self._joined(self.floats, leaves, running)
+            root = self._in_floats[-1]
+        size = root.array.item()
+        return max(math.log2(size) if size else -math.inf, root.error + 30) + root.exponent + 1e-3
+
+    def float_flows(self, wanted: Sequence[int], running: Running) -> tuple[np.ndarray, int]:
+        values = self.in_floats(running)
+        self._in_floats = None
+        root = values[-1]
+        flows = self.flows(self.floats, values, wanted, np.ones(()), running)
+        total = abs(root.array.item())
+        # Flows that cancel can be larger than their sum, which their own bounds then show.
+        top = max(own.high + own.exponent for own in flows.values()) if root.cancel else -math.inf
+        if total:
+            top = max(top - _KEPT_BITS, math.log2(total) + root.exponent)
+        if any(own.error + own.exponent > top - _KEPT_BITS for own in (root, *flows.values())):
+            raise OutOfRange
+        exponent = int(top) if top > -math.inf else 0
+        arrays = [flows[leaf].array.ravel() for leaf in wanted]
+        shifts = np.repeat(
+            [flows[leaf].exponent - exponent for leaf in wanted], list(map(len, arrays))
+        )
+        return times_power_of_two(np.concatenate(arrays), shifts), exponent
+
+    def prime_limit(self) -> int:
+        """The pass back sums over a step's rows and its columns too."""
+        terms = max((max(step.rows, step.inner, step.columns) for step in self.steps), default=1)
+        return min(2**26, math.isqrt(2**53 // terms))
+
+    def residue_flows(
+        self, wanted: Sequence[int], primes: Sequence[int], running: Running
+    ) -> Iterator[np.ndarray]:
+        self._in_floats = None
+        has_negatives = any(leaf.min() < 0 for leaf in self.leaves)
+        entries = peak_entries(self.steps) + sum(step.result_size for step in self.steps)
+        width = len(primes)
+        while width > 1 and not running.budget.allows(16 * entries * width):
+            width //= 2
+        for start in range(0, len(primes), width):
+            arithmetic: Any = Residues(primes[start : start + width], has_negatives)
+            values = self.forward(arithmetic, self.leaves, running)
+            flows = self.flows(arithmetic, values, wanted, np.ones(()), running)
+            residues = {leaf: arithmetic.reduced(own) for leaf, own in flows.items()}
+            yield from np.hstack([residues[leaf] for leaf in wanted])

@@ -1,0 +1,376 @@
+"""The largest term of a network, and how many assignments reach it.
+
+A contraction with (max, +) on logarithms in floats shows which products can lie on a largest term.
+Those few are then compared exactly, so that no tie is made or lost by rounding.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tn.arithmetic.entries import power_of_ten
+from tn.arithmetic.float_results import WideResult
+from tn.arithmetic.integers import balanced_product
+from tn.arithmetic.number_types.floating import rounded
+from tn.arithmetic.ordered_entries import OrderedEntries
+from tn.contraction.job import Job
+from tn.contraction.operands import Operands
+from tn.contraction.planning.estimates import Costing
+from tn.contraction.questions.circuit import Circuit
+from tn.contraction.questions.labels import labelled
+from tn.contraction.questions.question import Circuits, Question, Settings, no_term, summed_operands
+from tn.contraction.report import resolved
+from tn.contraction.running.interface import Running
+from tn.contraction.running.max_plus import MaxPlus
+from tn.contraction.tensors import Network, Sparse, dense_form
+from tn.runtime import costs
+from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.errors import InputError, brief
+from tn.runtime.magnitudes import approximate
+
+_COSTING = Costing(passes=1, product_ns=0.4, entry_bytes=20, holds_all=True)
+# A sum of floats is off by less than this share of the sizes of its parts, for each part.
+_ROUNDING = 2.0**-50
+
+
+@dataclass(frozen=True)
+class Term:
+    """What `largest_term` returns.
+
+    Attributes
+    ----------
+    value : int, Fraction or float
+        The term. A float that is out of range raises `TooLargeError`.
+    log : float
+        Its natural logarithm, which never overflows. For a sum that is not positive it is -inf or
+        NaN.
+    assignment : dict
+        A value for each index, at which the term is reached.
+    count : int or None
+        How many assignments reach it. Floats have no exact ties, and give None.
+
+    Examples
+    --------
+    >>> tn.largest_term("a,ab", [1, 3], [[5, 6], [2, 1]])
+    Term(value=6, count=2, assignment={'a': 0, 'b': 1})
+    """
+
+    _exact: Fraction
+    assignment: dict[Any, int] = field(hash=False)
+    count: int | None
+
+    @property
+    def value(self) -> Any:
+        if self.count is None:
+            return rounded(self._exact, "its .log is in range")
+        return self._exact.numerator if self._exact.denominator == 1 else self._exact
+
+    @property
+    def log(self) -> float:
+        if self._exact <= 0:
+            return math.nan if self._exact else -math.inf
+        if 0.5 < self._exact < 2:
+            return math.log1p(self._exact - 1)
+        mantissa, exponent = WideResult.of_numbers(np.array([self._exact]))
+        return math.log(mantissa.item()) + exponent.item() * math.log(2)
+
+    def __repr__(self) -> str:
+        is_short = max(map(int.bit_length, self._exact.as_integer_ratio())) < 200
+        value = repr(self.value) if is_short else approximate(self._exact)
+        count = self.count if self.count is None or self.count < 2**200 else approximate(self.count)
+        return f"Term(value={value}, count={count}, assignment={brief(self.assignment)})"
+
+
+def largest_term(
+    network: Any,
+    *arrays: Any,
+    additive: bool = False,
+    method: str = "auto",
+    optimize: Any = "auto",
+    dtype: Any = None,
+    executor: Any = None,
+    max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
+    progbar: bool | None = None,
+) -> Term:
+    """Return the largest term, one assignment of all indices that reaches it, and how many do.
+
+    Parameters
+    ----------
+    network, *arrays
+        A network or an equation, as for `contract`. Only added entries may be negative.
+    additive : bool, optional
+        A term is the sum of its entries, and -inf forbids an assignment. With minus the energies as
+        entries, that gives the ground states.
+    dtype : {float}, optional
+        Treat even whole entries as floats. Among floats, a term within rounding of the largest may
+        be taken for it.
+    method, optimize, executor, max_memory, time_limit, progbar
+        As for `contract`. All intermediate tensors are held at once, and sliced to fit.
+
+    Returns
+    -------
+    Term
+
+    Examples
+    --------
+    >>> unlike = [[-1, 1], [1, -1]]  # A frustrated triangle of spins.
+    >>> ground = tn.largest_term("ab,bc,ca", unlike, unlike, unlike, additive=True)
+    >>> ground.value, ground.count
+    (1, 6)
+    """
+    operands = summed_operands(network, arrays)
+    if additive not in (True, False):
+        raise InputError(f"additive must be True or False, not {brief(additive)}")
+    if additive and operands.exponent:
+        raise InputError(
+            f"the network carries the factor 10**{operands.exponent}, which no sum has"
+        )
+    settings = Settings(
+        method, optimize, executor, Budget(max_memory, time_limit, executor), progbar
+    )
+    entries = OrderedEntries(operands.entries, dtype, additive, operands.locate)
+    given = operands.with_entries(entries.tensors)
+    is_exact = entries.is_exact and operands.exponent % 1 == 0
+    scores = _Sums(given, settings.budget) if additive else _Products()
+    network = scores.network_for(given)
+    # If all terms are equal, every product could lie on a largest one, and a sum counts them.
+    all_tie = is_exact and scores.all_tie(network)
+    counts = is_exact and not all_tie
+    question = Question(network, settings, _COSTING)
+    indices = list(given.sizes)
+    best = question.answer(
+        "largest term", lambda *own: _best(own[0], scores, indices, counts, own[1])
+    )
+    count = best.ties if counts else None
+    if all_tie:
+        count = _number_of_terms(network, settings)
+    whole = math.floor(operands.exponent)
+    factor = power_of_ten(whole) * Fraction(10.0 ** float(operands.exponent - whole))
+    return Term(best.value * factor, best.assignment, count)
+
+
+def _entries_of(tensor: Any) -> np.ndarray:
+    return tensor.values if isinstance(tensor, Sparse) else tensor
+
+
+class _Products:
+    """Terms as products. The score of an entry is its logarithm."""
+
+    combine = staticmethod(operator.mul)
+
+    def network_for(self, given: Network) -> Network:
+        return given
+
+    def exact(self, entries: np.ndarray) -> np.ndarray:
+        return entries.astype(object)
+
+    def scores(self, entries: np.ndarray) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            if not entries.dtype.hasobject:
+                return np.asarray(np.log2(entries, dtype=float))
+            mantissas, exponents = WideResult.of_numbers(entries)
+            return np.asarray(np.log2(mantissas) + exponents)
+
+    def all_tie(self, network: Network) -> bool:
+        for entries in map(_entries_of, network.tensors):
+            present = entries[entries != 0]
+            if len(present) > 1 and len(set(self.exact(present).tolist())) > 1:
+                return False
+        return True
+
+
+class _Sums(_Products):
+    """Terms as sums. A 0 is an entry like any other, so the network holds labels."""
+
+    combine = staticmethod(operator.add)
+
+    def __init__(self, given: Network, budget: Budget) -> None:
+        cells = sum(math.prod(tensor.shape) for tensor in given.tensors)
+        advice = "an entry that a sparse array lacks is 0, and counts in a sum"
+        budget.require(costs.Circuits.cell_bytes * cells, "reading every entry", advice)
+        whole = given._replace(tensors=list(map(dense_form, given.tensors)))
+        self._labels, self._table = labelled(whole, -math.inf, 0)
+        mantissas, exponents = WideResult.of_numbers(self._table[1:])
+        top = exponents[mantissas != 0].max(initial=0)
+        self._scores = np.concatenate(
+            [[-math.inf], np.ldexp(mantissas, (exponents - top).clip(-2000))]
+        )
+
+    def network_for(self, given: Network) -> Network:
+        return self._labels
+
+    def exact(self, entries: np.ndarray) -> np.ndarray:
+        return self._table[entries]
+
+    def scores(self, entries: np.ndarray) -> np.ndarray:
+        return np.asarray(self._scores[entries])
+
+
+def _number_of_terms(network: Network, settings: Settings) -> int:
+    present = [np.asarray(_entries_of(tensor) != 0).view(np.uint8) for tensor in network.tensors]
+    operands = Operands(network, ())
+    supports = Operands(operands.with_entries(present), ())
+    method, optimize, executor, budget, progbar = settings
+    return Job(
+        supports, budget, progbar, method, resolved(optimize, network), executor=executor
+    ).result()
+
+
+class _Best(NamedTuple):
+    value: Fraction
+    ties: int
+    assignment: dict[Hashable, int]
+
+
+class _Candidates(NamedTuple):
+    """Products of a join that may lie on a largest term, entry by entry from its `starts` on.
+
+    Their factors are numbered among the places that are kept of each operand.
+    """
+
+    starts: np.ndarray
+    left: np.ndarray
+    right: np.ndarray
+
+
+def _candidates(
+    circuit: Circuit, scores: list[np.ndarray], margin: float, running: Running
+) -> tuple[list[_Candidates], dict[int, np.ndarray]]:
+    """Return the products within a `margin` of the best, and the places kept of each leaf."""
+    kept = {len(scores) - 1: np.zeros(1, np.int64)}
+    found = []
+    held = 0
+    for join in reversed(range(len(circuit.pairs))):
+        running.progress.advance(0)
+        left, right = circuit.pairs[join]
+        targets = kept.pop(len(circuit.leaves) + join)
+        counts = []
+        places = []
+        for products in circuit.products(join, targets, scores[left], scores[right]):
+            sums = products.left + products.right
+            starts = np.cumsum(products.counts) - products.counts
+            least = np.maximum.reduceat(sums, starts) - margin
+            close = np.flatnonzero(sums >= np.repeat(least, products.counts))
+            held += len(close)
+            advice = "pass dtype=float, which does not count them"
+            running.budget.require(costs.Circuits.tie_bytes * held, "counting the ties", advice)
+            counts.append(np.diff(np.searchsorted(close, starts), append=len(close)))
+            places.append(products.places(close))
+        factors = []
+        for tensor, own in zip((left, right), np.hstack(places), strict=True):
+            kept[tensor], numbers = np.unique(own, return_inverse=True)
+            factors.append(numbers)
+        each = np.concatenate(counts)
+        found.append(_Candidates(np.cumsum(each) - each, *factors))
+    return found[::-1], kept
+
+
+def _one_best(circuit: Circuit, scores: list[np.ndarray]) -> dict[int, np.ndarray]:
+    """Return the place on each leaf of the term that floats take for the largest."""
+    places = {len(scores) - 1: np.zeros(1, np.int64)}
+    for join in reversed(range(len(circuit.pairs))):
+        left, right = circuit.pairs[join]
+        target = places.pop(len(circuit.leaves) + join)
+        (products,) = circuit.products(join, target, scores[left], scores[right])
+        places[left], places[right] = products.places(
+            (products.left + products.right).argmax(keepdims=True)
+        )
+    return places
+
+
+def _settled(
+    circuit: Circuit, candidates: list[_Candidates], entries: list[np.ndarray], scores: _Products
+) -> tuple[int, list[int]]:
+    """Return how many terms tie exactly for the largest, and which entry of each leaf one has."""
+    values = dict(enumerate(entries))
+    counts = {leaf: np.ones(len(own), object) for leaf, own in values.items()}
+    winners = []
+    for result, (pair, (starts, first, second)) in enumerate(
+        zip(circuit.pairs, candidates, strict=True), len(entries)
+    ):
+        left, right = pair
+        terms = scores.combine(values.pop(left)[first], values.pop(right)[second])
+        ways = counts.pop(left)[first] * counts.pop(right)[second]
+        values[result] = np.maximum.reduceat(terms, starts)
+        ties = terms == np.repeat(values[result], np.diff(starts, append=len(terms)))
+        counts[result] = np.add.reduceat(ways * ties, starts)
+        tied = np.flatnonzero(ties)
+        winners.append(tied[np.searchsorted(tied, starts)])
+    (count,) = counts.popitem()[1]
+    chosen = [0] * (len(entries) + len(candidates))
+    for join in reversed(range(len(candidates))):
+        winner = winners[join][chosen[len(entries) + join]]
+        left, right = circuit.pairs[join]
+        chosen[left] = candidates[join].left[winner]
+        chosen[right] = candidates[join].right[winner]
+    return count, chosen[: len(entries)]
+
+
+def _slice_best(
+    circuits: Circuits,
+    running: Running,
+    number: int,
+    scores: _Products,
+    indices: Sequence[Hashable],
+    counts: bool,
+) -> _Best | None:
+    circuit = circuits[number]
+    leaves = list(map(scores.scores, circuit.leaves))
+    values = circuit.forward(MaxPlus(), leaves, running)
+    if values[-1].item() == -math.inf:
+        return None
+    ties = 1
+    if counts:
+        sizes = np.concatenate([leaf.ravel() for leaf in leaves])
+        longest = abs(sizes[sizes > -math.inf]).max() + 1
+        margin = _ROUNDING * longest * (len(leaves) + 2) ** 2
+        candidates, kept = _candidates(circuit, values, margin, running)
+        ties, chosen = _settled(circuit, candidates, _entries_at(circuit, kept, scores), scores)
+        places = {leaf: kept[leaf][own : own + 1] for leaf, own in enumerate(chosen)}
+    else:
+        places = _one_best(circuit, values)
+    assignment = {}
+    for index in indices:
+        leaf = circuits.holders.get(index, 0)
+        assignment[index] = int(circuits.values(circuit, leaf, index, places[leaf][0]))
+    factors = [own.item() for own in _entries_at(circuit, places, scores)]
+    exact = [Fraction(own) if isinstance(own, float) else own for own in factors]
+    return _Best(Fraction(balanced_product(exact, scores.combine)), ties, assignment)
+
+
+def _entries_at(
+    circuit: Circuit, places: dict[int, np.ndarray], scores: _Products
+) -> list[np.ndarray]:
+    return [scores.exact(leaf.ravel()[places[k]]) for k, leaf in enumerate(circuit.leaves)]
+
+
+def _best(
+    circuits: Circuits,
+    scores: _Products,
+    indices: Sequence[Hashable],
+    counts: bool,
+    running: Running,
+) -> _Best:
+    best: _Best | None = None
+
+    def compare(own: _Best | None) -> None:
+        nonlocal best
+        if own is None or (best is not None and own.value < best.value):
+            return
+        if best is not None and own.value == best.value:
+            own = best._replace(ties=best.ties + own.ties)
+        best = own
+
+    jobs = ((number, scores, indices, counts) for number in range(len(circuits)))
+    circuits.each(_slice_best, jobs, compare, running)
+    if best is None:
+        raise no_term()
+    return best

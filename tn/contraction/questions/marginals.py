@@ -1,0 +1,300 @@
+"""The share of a network's sum that has each value of an index."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from tn.arithmetic.domains import PolynomialDomain
+from tn.arithmetic.entries import ExactEntries
+from tn.arithmetic.float_entries import RoundedEntries, times_power_of_two
+from tn.arithmetic.primes import enough_primes, from_residues, primes_below
+from tn.contraction.operands import Operands
+from tn.contraction.planning.estimates import Costing
+from tn.contraction.questions.circuit import Circuit
+from tn.contraction.questions.labels import labelled
+from tn.contraction.questions.question import Circuits, Question, Settings, summed_operands
+from tn.contraction.running.boxed_polynomials import BoxedPolynomials
+from tn.contraction.running.interface import ADVICE, JOB, Running
+from tn.contraction.running.polynomials import boxed_tensors, polynomial_ring, terms_of
+from tn.contraction.tensors import Indices, Network
+from tn.runtime import costs
+from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.errors import InputError, TooLargeError, brief
+
+_ON_NUMBERS = Costing(passes=3, product_ns=0, entry_bytes=24, holds_all=True)
+_ON_POLYNOMIALS = Costing(3, 3 * costs.Polynomials.product_ns, costs.Polynomials.entry_bytes, True)
+# Whole floats add up exactly below this many bits.
+_EXACT_BITS = 52
+
+
+def marginals(
+    network: Any,
+    *arrays: Any,
+    inds: Any = None,
+    method: str = "auto",
+    optimize: Any = "auto",
+    dtype: Any = None,
+    executor: Any = None,
+    max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
+    progbar: bool | None = None,
+) -> dict[Any, np.ndarray]:
+    """Return, for each index, the share of the sum of all terms that has each of its values.
+
+    A term is the product of the entries at one assignment of all indices, open ones included. All
+    marginals come from one contraction and one pass back through it.
+
+    Parameters
+    ----------
+    network, *arrays
+        A network or an equation, as for `contract`.
+    inds : sequence, optional
+        The indices that are wanted; by default all. An item that is a tuple of indices of one
+        tensor asks for their joint table.
+    dtype : {float, complex}, optional
+        Accept any floats, and give the shares in floating point, however large the sum is. Each is
+        rounded relative to the sizes of its terms, or to 1e-250 of the sum if that is more.
+    method, optimize, executor, max_memory, time_limit, progbar
+        As for `contract`. All intermediate tensors are held at once, and sliced to fit.
+
+    Returns
+    -------
+    dict
+        An array for each index or tuple. It holds Fractions, rational functions if there are
+        symbols, or floats with `dtype`.
+
+    Examples
+    --------
+    >>> apart = [[1, 1], [1, 0]]  # The independent sets of a path a - b - c.
+    >>> tn.marginals("ab,bc", apart, apart)["b"]
+    array([Fraction(4, 5), Fraction(1, 5)], dtype=object)
+    >>> tn.marginals("ab,bc", apart, apart, inds=[("a", "b")], dtype=float)
+    {('a', 'b'): array([[0.4, 0.2],
+           [0.4, 0. ]])}
+    """
+    operands = summed_operands(network, arrays)
+    settings = Settings(
+        method, optimize, executor, Budget(max_memory, time_limit, executor), progbar
+    )
+    layout = _Layout(operands.network, inds)
+    settings.budget.require(
+        costs.Circuits.cell_bytes * layout.cells, "the marginals", "ask for fewer inds="
+    )
+    if dtype is None:
+        return layout.tables(_exact_shares(operands, layout, settings))
+    return layout.tables(_float_shares(operands, dtype, layout, settings))
+
+
+class _Layout:
+    """The cells of all wanted tables in one vector. Cell 0 is for the sum of all terms."""
+
+    def __init__(self, network: Network, inds: Any) -> None:
+        self._sizes = network.sizes
+        self._axes: dict[Any, Indices] = {}
+        #: The tensor that has all indices of each joint table.
+        self.hosts: dict[Any, int] = {}
+        holders: dict[Hashable, set[int]] = defaultdict(set)
+        for key in self._keys(inds):
+            axes = (key,) if self._is_index(key) else self._joint(key)
+            self._axes[key] = axes
+            if len(axes) > 1:
+                for number, indices in enumerate(network.inputs) if not holders else ():
+                    for index in indices:
+                        holders[index].add(number)
+                hosts = set.intersection(*(holders[index] for index in axes))
+                if not hosts:
+                    raise InputError(
+                        f"no one tensor has all of {brief(key)}; add a tensor of ones on them"
+                    )
+                self.hosts[key] = min(hosts)
+        self._shapes = [tuple(map(self._sizes.__getitem__, axes)) for axes in self._axes.values()]
+        self._starts = [1]
+        for shape in self._shapes:
+            self._starts.append(self._starts[-1] + math.prod(shape))
+        self.cells = self._starts[-1]
+
+    def _is_index(self, key: Any) -> bool:
+        try:
+            return key in self._sizes
+        except TypeError:
+            return False
+
+    def _keys(self, inds: Any) -> Iterable[Any]:
+        if inds is None:
+            return self._sizes
+        if self._is_index(inds) or not isinstance(inds, Iterable):
+            return [inds]
+        if isinstance(inds, str) and not set(inds) <= self._sizes.keys():
+            return [inds]
+        return inds
+
+    def _joint(self, key: Any) -> Indices:
+        for index in key if isinstance(key, tuple) and key else [key]:
+            if not self._is_index(index):
+                raise InputError(f"the network has no index {brief(index)}")
+        return key
+
+    def cells_of(self, circuits: Circuits, circuit: Circuit) -> tuple[list[int], np.ndarray]:
+        """Return some leaves, and the cell of each place of one after another."""
+        holders = circuits.holders
+        first = min(holders.values(), default=0)
+        wanted = [first]
+        codes = [np.zeros(circuit.leaves[first].size, np.int64)]
+        everywhere = slice(None)
+        for key, axes in self._axes.items():
+            leaf = self.hosts[key] if len(axes) > 1 else holders.get(axes[0], first)
+            code = circuits.values(circuit, leaf, axes[0], everywhere)
+            for index in axes[1:]:
+                code = code * self._sizes[index] + circuits.values(circuit, leaf, index, everywhere)
+            wanted.append(leaf)
+            codes.append(code if np.ndim(code) else np.full(circuit.leaves[leaf].size, code))
+        starts = np.repeat([0, *self._starts[:-1]], list(map(len, codes)))
+        return wanted, np.concatenate(codes) + starts
+
+    def added(self, cells: np.ndarray, flows: np.ndarray) -> np.ndarray:
+        table = np.zeros(self.cells, flows.dtype)
+        np.add.at(table, cells, flows)
+        return table
+
+    def tables(self, shares: np.ndarray) -> dict[Any, np.ndarray]:
+        spans = zip(self._axes, self._starts, self._starts[1:], self._shapes, strict=False)
+        return {key: shares[start:stop].reshape(shape) for key, start, stop, shape in spans}
+
+
+def _zero_sum() -> InputError:
+    return InputError("the terms of the network add up to 0, so they have no shares of their sum")
+
+
+def _every_slice(circuits: Circuits, *arguments: Any) -> Iterable[tuple]:
+    return ((number, *arguments) for number in range(len(circuits)))
+
+
+# Floats.
+
+
+def _slice_in_floats(
+    circuits: Circuits, running: Running, number: int, layout: _Layout
+) -> tuple[np.ndarray, int]:
+    circuit = circuits[number]
+    wanted, cells = layout.cells_of(circuits, circuit)
+    flows, exponent = circuit.float_flows(wanted, running)
+    return layout.added(cells, flows), exponent
+
+
+def _in_floats(circuits: Circuits, layout: _Layout, running: Running) -> tuple[np.ndarray, int]:
+    """Return the flows of all cells, and a power of two that multiplies them."""
+    total = np.zeros(layout.cells)
+    top = None
+
+    def add(part: tuple[np.ndarray, int]) -> None:
+        nonlocal total, top
+        table, exponent = part
+        if not table.any():
+            return
+        if top is not None and top > exponent:
+            total = total + times_power_of_two(table, exponent - top)
+        else:
+            total = table if top is None else table + times_power_of_two(total, top - exponent)
+            top = exponent
+
+    circuits.each(_slice_in_floats, _every_slice(circuits, layout), add, running)
+    return total, top or 0
+
+
+def _float_shares(
+    operands: Operands, dtype: Any, layout: _Layout, settings: Settings
+) -> np.ndarray:
+    entries = RoundedEntries(operands.entries, 0, dtype, operands.locate)
+    network = operands.with_entries(entries.tensors if entries.fits else entries.exactly()[0])
+    if network.graded:
+        raise TooLargeError("the complex entries of one tensor lie further apart than floats can")
+    question = Question(network, settings, _ON_NUMBERS, set(layout.hosts.values()))
+    flows, _ = question.answer("marginals", lambda *own: _in_floats(own[0], layout, own[1]))
+    with np.errstate(all="ignore"):
+        shares = (flows / flows[0]).astype(entries.dtype)
+    if not np.isfinite(shares).all():
+        raise _zero_sum()
+    return shares
+
+
+# Integers.
+
+
+def _slice_size(circuits: Circuits, running: Running, number: int) -> tuple[float, int]:
+    circuit = circuits[number]
+    return circuit.size_bits(running), circuit.prime_limit()
+
+
+def _slice_in_residues(
+    circuits: Circuits, running: Running, number: int, layout: _Layout, primes: list[int]
+) -> np.ndarray:
+    circuit = circuits[number]
+    wanted, cells = layout.cells_of(circuits, circuit)
+    flows = circuit.residue_flows(wanted, primes, running)
+    return np.array([layout.added(cells, own) for own in flows]) % np.array(primes)[:, None]
+
+
+def _in_integers(circuits: Circuits, layout: _Layout, running: Running) -> np.ndarray:
+    sizes: list[tuple[float, int]] = []
+    circuits.each(_slice_size, _every_slice(circuits), sizes.append, running)
+    most, limit = max(sizes)
+    bits = most + math.log2(len(circuits))
+    if bits < _EXACT_BITS:
+        flows, exponent = _in_floats(circuits, layout, running)
+        return np.rint(times_power_of_two(flows, exponent)).astype(np.int64).astype(object)
+    primes = enough_primes(primes_below(limit), math.ceil(bits))
+    if primes is None:
+        raise TooLargeError(
+            "the sum has more digits than these steps have primes; pass dtype=float"
+        )
+    running.budget.require_time(len(primes) * circuits.nanoseconds, JOB, "pass dtype=float")
+    running.budget.require(24 * len(primes) * layout.cells, JOB, ADVICE)
+    residues = np.zeros((len(primes), layout.cells), np.int64)
+    jobs = _every_slice(circuits, layout, primes)
+    circuits.each(_slice_in_residues, jobs, residues.__iadd__, running)
+    reached = np.flatnonzero(residues.any(axis=0))
+    flows = np.zeros(layout.cells, object)
+    flows[reached] = from_residues(list(residues[:, reached]), primes)
+    return flows
+
+
+def _polynomial_flows(network: Network, layout: _Layout, settings: Settings) -> Sequence[dict]:
+    labels, polynomials = labelled(
+        network._replace(tensors=boxed_tensors(network)), 0, polynomial_ring().constant(1)
+    )
+    arithmetic = BoxedPolynomials(sum(network.degrees), settings.budget)
+
+    def flows_of(circuits: Circuits, running: Running) -> np.ndarray:
+        total = np.zeros(layout.cells, object)
+        for number in range(len(circuits)):
+            circuit = circuits[number]
+            wanted, cells = layout.cells_of(circuits, circuit)
+            leaves = [polynomials[leaf.ravel()].reshape(leaf.shape) for leaf in circuit.leaves]
+            values = circuit.forward(arithmetic, leaves, running)
+            flows = circuit.flows(arithmetic, values, wanted, polynomials[1, ...], running)
+            np.add.at(total, cells, np.concatenate([flows[leaf].ravel() for leaf in wanted]))
+        return total
+
+    question = Question(labels, settings, _ON_POLYNOMIALS, set(layout.hosts.values()))
+    return list(map(terms_of, question.answer("marginals", flows_of)))
+
+
+def _exact_shares(operands: Operands, layout: _Layout, settings: Settings) -> np.ndarray:
+    entries = ExactEntries(operands.entries, 0, None, operands.locate)
+    network = operands.with_entries(entries.tensors)
+    domain = entries.domain
+    if isinstance(domain, PolynomialDomain):
+        domain.require_quotients()
+        flows: Any = _polynomial_flows(network, layout, settings)
+    else:
+        question = Question(network, settings, _ON_NUMBERS, set(layout.hosts.values()))
+        flows = question.answer("marginals", lambda *own: _in_integers(own[0], layout, own[1]))
+    shares = domain.shares(flows, flows[0])
+    if shares is None:
+        raise _zero_sum()
+    return shares

@@ -1,0 +1,194 @@
+"""The circuit of sparse steps: one list of products, over the rows of all tensors in turn."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from tn.arithmetic.float_entries import magnitudes, times_power_of_two
+from tn.arithmetic.float_results import WideResult
+from tn.arithmetic.lanes import PRIME_LIMIT
+from tn.contraction.questions.circuit import Circuit, Products
+from tn.contraction.questions.row_passes import LEVEL_BITS, in_lanes, in_wide_floats, mark_used
+from tn.contraction.running.interface import ADVICE, JOB, Running, Semiring
+from tn.contraction.simplifying.merging import Record
+from tn.contraction.tensors import Indices
+from tn.runtime.workers import stop_if_abandoned
+
+_LANES = 8
+_CHUNK = 2**20
+
+
+def _ranges(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Return the numbers from each start on, one range after another."""
+    return np.arange(counts.sum()) + np.repeat(starts - np.cumsum(counts) + counts, counts)
+
+
+class RowCircuit(Circuit):
+    """The part of a `record` that leads to the root. Rows are numbered across all tensors."""
+
+    def __init__(self, record: Record, inputs: list[Indices]) -> None:
+        used = np.zeros(record.row_starts[-1], bool)
+        used[-1] = True
+        mark_used.sized(len(record.products))(record.products, used)
+        numbers = np.concatenate([[0], np.cumsum(used)])
+        is_kept = used[record.products[:, 2]]
+        self.pairs = record.pairs
+        self._inputs = inputs
+        self._given = record.leaves
+        self._products = numbers.astype(np.int32)[record.products[is_kept]]
+        self._product_starts = np.concatenate([[0], np.cumsum(is_kept)])[record.product_starts]
+        self._starts = numbers[record.row_starts]
+        count = len(record.leaves)
+        rows = np.flatnonzero(used[: record.row_starts[count]])
+        # NumPy would join unsigned and signed words as floats.
+        values = [
+            own.values.astype(object) if own.values.dtype == np.uint64 else own.values
+            for own in record.leaves
+        ]
+        self._entries = np.concatenate(values)[rows]
+        self._given_rows = self._split(
+            rows - np.repeat(record.row_starts[:count], np.diff(self._starts[: count + 1]))
+        )
+        self.leaves = self._split(self._entries)
+        self._by_target: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+
+    def _split(self, vector: np.ndarray) -> list[np.ndarray]:
+        """Return the part of each tensor, as far as a vector over the rows reaches."""
+        ends = self._starts[self._starts <= len(vector)].tolist()
+        return [vector[start:stop] for start, stop in itertools.pairwise(ends)]
+
+    @property
+    def products_made(self) -> int:
+        return len(self._products)
+
+    def coordinates(self, leaf: int, index: Hashable, places: Any = slice(None)) -> np.ndarray:
+        axis = self._inputs[leaf].index(index)
+        return self._given[leaf].coordinates[self._given_rows[leaf][places], axis]
+
+    def _of_join(self, join: int) -> np.ndarray:
+        """Return a join's products as rows (left, right, result), each within its own tensor."""
+        tensors = [*self.pairs[join], len(self.leaves) + join]
+        products = self._products[self._product_starts[join] : self._product_starts[join + 1]]
+        return products - self._starts[tensors].astype(np.int32)
+
+    def _sum(
+        self, semiring: Semiring, first: Any, second: Any, found: np.ndarray, tensor: int
+    ) -> Any:
+        rows = int(self._starts[tensor + 1] - self._starts[tensor])
+        sums = semiring.sums(first, second, len(found))
+        sums.make_room(rows)
+        for start in range(0, len(found), _CHUNK):
+            stop_if_abandoned()
+            sums.add(found[start : start + _CHUNK])
+        return sums.result(rows)
+
+    def forward(self, semiring: Semiring, leaves: Sequence[np.ndarray], running: Running) -> list:
+        values = list(map(semiring.rows, leaves))
+        for join, (left, right) in enumerate(self.pairs):
+            found = self._of_join(join)
+            values.append(self._sum(semiring, values[left], values[right], found, len(values)))
+        return values
+
+    def flows(
+        self, semiring: Semiring, values: list, wanted: Sequence[int], one: Any, running: Running
+    ) -> dict[int, Any]:
+        needed = self.above(wanted)
+        environments = {len(values) - 1: semiring.rows(one.reshape(1))}
+        for join in reversed(range(len(self.pairs))):
+            if (outside := environments.pop(len(self.leaves) + join, None)) is None:
+                continue
+            found = self._of_join(join)
+            for side, tensor in enumerate(self.pairs[join]):
+                if tensor in needed:
+                    other = values[self.pairs[join][1 - side]]
+                    back = found[:, [2, 1 - side, side]]
+                    environments[tensor] = self._sum(semiring, outside, other, back, tensor)
+        flows = {}
+        for leaf, outside in environments.items():
+            each = np.repeat(np.arange(len(self.leaves[leaf])), 3).reshape(-1, 3)
+            flows[leaf] = self._sum(semiring, values[leaf], outside, each, leaf)
+        return flows
+
+    def products(
+        self, join: int, targets: np.ndarray, left: np.ndarray, right: np.ndarray
+    ) -> Iterator[Products]:
+        if len(targets) == 1:
+            found = self._of_join(join)
+            first, second, _ = found[found[:, 2] == targets[0]].T
+            counts = np.array([len(first)])
+        else:
+            factors, starts = self._sorted(join)
+            counts = starts[targets + 1] - starts[targets]
+            first, second = factors[_ranges(starts[targets], counts)].T
+        yield Products(counts, left[first], right[second], lambda own: (first[own], second[own]))
+
+    def _sorted(self, join: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return a join's factors by their result's row, and where each row's begin."""
+        if join not in self._by_target:
+            found = self._of_join(join)
+            order = np.argsort(found[:, 2], kind="stable")
+            starts = np.concatenate([[0], np.cumsum(np.bincount(found[:, 2]))])
+            self._by_target[join] = found[order, :2], starts
+        return self._by_target[join]
+
+    def _wide_pass(self, entries: np.ndarray, goes_back: bool, running: Running) -> WideResult:
+        """Return every row's value, and its environment if the pass `goes_back`, as [2, row]."""
+        running.budget.require(48 * int(self._starts[-1]) + self._products.nbytes, JOB, ADVICE)
+        given, exponents = WideResult.of_numbers(entries)
+        mantissas = np.zeros((2, self._starts[-1]), complex)
+        levels = np.zeros(mantissas.shape, np.int64)
+        levels[0, : len(given)] = own = (exponents + LEVEL_BITS // 2) // LEVEL_BITS
+        mantissas[0, : len(given)] = times_power_of_two(given, exponents - LEVEL_BITS * own)
+        mantissas[1, -1] = 1
+        in_wide_floats(self._products, mantissas, levels, goes_back)
+        return WideResult(
+            mantissas if given.dtype.kind == "c" else mantissas.real, LEVEL_BITS * levels
+        )
+
+    def logarithms(self, running: Running) -> tuple[list[np.ndarray], WideResult]:
+        """Return log2 of every tensor's rows, if all entries are positive, and the root itself."""
+        (mantissas, _), (exponents, _) = self._wide_pass(self._entries, False, running)
+        root = WideResult(mantissas[-1:], exponents[-1:])
+        return self._split(np.log2(mantissas) + exponents), root
+
+    def size_bits(self, running: Running) -> float:
+        sizes = abs(self._entries.astype(object if self._entries.dtype.hasobject else float))
+        mantissas, exponents = self._wide_pass(sizes, False, running)
+        return math.log2(mantissas[0, -1]) + int(exponents[0, -1]) + 1e-3
+
+    def _rows_of(self, wanted: Sequence[int]) -> np.ndarray:
+        return _ranges(self._starts[list(wanted)], np.diff(self._starts)[list(wanted)])
+
+    def float_flows(self, wanted: Sequence[int], running: Running) -> tuple[np.ndarray, int]:
+        mantissas, exponents = self._wide_pass(self._entries, True, running)
+        rows = self._rows_of(wanted)
+        flows = mantissas[0, rows] * mantissas[1, rows]
+        shifts = exponents[0, rows] + exponents[1, rows]
+        levels = (shifts + np.frexp(magnitudes(flows))[1])[flows != 0]
+        exponent = int(levels.max()) if levels.size else 0
+        return times_power_of_two(flows, shifts - exponent), exponent
+
+    def prime_limit(self) -> int:
+        return PRIME_LIMIT
+
+    def residue_flows(
+        self, wanted: Sequence[int], primes: Sequence[int], running: Running
+    ) -> Iterator[np.ndarray]:
+        rows = self._rows_of(wanted)
+        total = int(self._starts[-1])
+        width = _LANES if running.budget.allows(2 * 16 * _LANES * total) else 1
+        running.budget.require(16 * width * total + self._products.nbytes, JOB, ADVICE)
+        entries = self._entries if self._entries.dtype.hasobject else self._entries.astype(np.int64)
+        for start in range(0, len(primes), width):
+            some = np.array(primes[start : start + width])
+            lanes = np.zeros((2, total, len(some)))
+            lanes[0, : len(entries)] = entries[:, None] % some.astype(entries.dtype)
+            lanes[1, -1] = 1
+            in_lanes(self._products, lanes, some.astype(float))
+            values, environments = lanes[:, rows].astype(np.int64)
+            yield from (values * environments % some).T

@@ -1,0 +1,140 @@
+"""The passes over a list of products (left row, right row, result row), there and back.
+
+On the way there, ``value[result] += value[left] * value[right]``. On the way back, each factor's
+environment gains the result's environment times the other factor.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tn.arithmetic.lanes import reduced
+from tn.runtime.jit import kernel, step
+from tn.runtime.workers import stop_if_abandoned
+
+#: A wide float is a mantissa times 2**(LEVEL_BITS × its level).
+LEVEL_BITS = 256
+_UP = 2.0**LEVEL_BITS
+_DOWN = 2.0**-LEVEL_BITS
+_LARGEST = 2.0 ** (LEVEL_BITS // 2 + 2)
+_VALUE = 0
+_ENVIRONMENT = 1
+# Ctrl-C is seen between two calls of a kernel.
+_PRODUCTS_A_CALL = 2**22
+
+
+@kernel
+def mark_used(products: np.ndarray, used: np.ndarray) -> None:
+    """Mark every row that leads to a marked one."""
+    for n in range(len(products) - 1, -1, -1):
+        if used[products[n, 2]]:
+            used[products[n, 0]] = True
+            used[products[n, 1]] = True
+
+
+def _stretches(products: np.ndarray, goes_back: bool) -> Iterator[tuple[np.ndarray, bool]]:
+    """Yield the products a stretch at a time, each with whether it is on the way back."""
+    starts = range(0, len(products), _PRODUCTS_A_CALL)
+    for is_back in (False, True) if goes_back else (False,):
+        for start in reversed(starts) if is_back else starts:
+            stop_if_abandoned()
+            yield products[start : start + _PRODUCTS_A_CALL], is_back
+
+
+@step
+def _add_in_lanes(
+    target: np.ndarray, first: np.ndarray, second: np.ndarray, moduli: np.ndarray
+) -> None:
+    """Invariant: every residue is below 2**26 in size, so the sum is exact."""
+    for lane in range(len(target)):
+        total = target[lane] + first[lane] * second[lane]
+        target[lane] = reduced(total, moduli[0, lane], moduli[1, lane])
+
+
+@kernel
+def _lane_pass(products: np.ndarray, lanes: np.ndarray, moduli: np.ndarray, is_back: bool) -> None:
+    values = lanes[_VALUE]
+    environments = lanes[_ENVIRONMENT]
+    for number in range(len(products)):
+        n = len(products) - 1 - number if is_back else number
+        left = products[n, 0]
+        right = products[n, 1]
+        result = products[n, 2]
+        if is_back:
+            _add_in_lanes(environments[left], environments[result], values[right], moduli)
+            _add_in_lanes(environments[right], environments[result], values[left], moduli)
+        else:
+            _add_in_lanes(values[result], values[left], values[right], moduli)
+
+
+def in_lanes(products: np.ndarray, lanes: np.ndarray, primes: np.ndarray) -> None:
+    """Fill `lanes` [value or environment, row, prime]."""
+    moduli = np.array([primes, 1 / primes])
+    for stretch, is_back in _stretches(products, True):
+        _lane_pass.sized(3 * len(products) * len(primes))(stretch, lanes, moduli, is_back)
+
+
+@step
+def _normalised(mantissa: complex, level: int) -> tuple[complex, int]:
+    size = max(abs(mantissa.real), abs(mantissa.imag))
+    while size > _LARGEST:
+        size *= _DOWN
+        mantissa *= _DOWN
+        level += 1
+    while 0 < size < 1 / _LARGEST:
+        size *= _UP
+        mantissa *= _UP
+        level -= 1
+    return mantissa, level
+
+
+@step
+def _add_wide(
+    mantissas: np.ndarray, levels: np.ndarray, part: int, target: int, first: int, second: int
+) -> None:
+    """Add row `first` of a `part` times the value of row `second` to that part's `target`.
+
+    Invariant: a mantissa is 0 or within a factor _LARGEST of 1, so two levels outweigh any digits.
+    """
+    product, level = _normalised(
+        mantissas[part, first] * mantissas[_VALUE, second],
+        levels[part, first] + levels[_VALUE, second],
+    )
+    old = mantissas[part, target]
+    gap = level - levels[part, target]
+    if product == 0 or (old != 0 and gap < -1):
+        return
+    if old == 0 or gap > 1:
+        total = product
+    elif gap == -1:
+        total = old + product * _DOWN
+        level += 1
+    else:
+        total = product + (old * _DOWN if gap else old)
+    mantissas[part, target], levels[part, target] = _normalised(total, level)
+
+
+@kernel
+def _wide_pass(
+    products: np.ndarray, mantissas: np.ndarray, levels: np.ndarray, is_back: bool
+) -> None:
+    for number in range(len(products)):
+        n = len(products) - 1 - number if is_back else number
+        left = int(products[n, 0])
+        right = int(products[n, 1])
+        result = int(products[n, 2])
+        if is_back:
+            _add_wide(mantissas, levels, _ENVIRONMENT, left, result, right)
+            _add_wide(mantissas, levels, _ENVIRONMENT, right, result, left)
+        else:
+            _add_wide(mantissas, levels, _VALUE, result, left, right)
+
+
+def in_wide_floats(
+    products: np.ndarray, mantissas: np.ndarray, levels: np.ndarray, goes_back: bool
+) -> None:
+    """Fill `mantissas` and `levels` [value or environment, row]."""
+    for stretch, is_back in _stretches(products, goes_back):
+        _wide_pass.sized(6 * len(products))(stretch, mantissas, levels, is_back)
