@@ -29,13 +29,18 @@ def force(route, monkeypatch):
     patch = monkeypatch.setattr
     if route != "direct loop":
         patch(orders.OrderSearch, "is_quick", lambda *_: False)
-    if route in ("rows", "mixed", "primes", "sweep"):
+    if route in ("rows", "ranked rows", "mixed", "primes", "sweep"):
         patch(planner, "can_merge", lambda _: False)
     if route == "rows":
         patch(orders.OrderSearch, "passes", 1e12)
         patch(executor, "_SMALL_ENTRIES", 0)
         patch(executor, "_OVERLAPPED_PRODUCTS", 20)
         patch(matching, "_WORD_BITS", 4)
+        patch(matching, "_CELLS_A_ROW", 0)
+        patch(matching, "_BATCH", 7)
+    elif route == "ranked rows":
+        patch(orders.OrderSearch, "passes", 1e12)
+        patch(executor, "_SMALL_ENTRIES", 0)
         patch(matching, "_BATCH", 7)
     elif route == "mixed":
         patch(executor, "_SMALL_ENTRIES", 0)
@@ -56,7 +61,7 @@ def force(route, monkeypatch):
         patch(schedule, "_LEAST_LOOP", 0)
 
 
-ROUTES = ["rows", "mixed", "primes", "sweep", "annealing", "merging", "direct loop"]
+ROUTES = ["rows", "ranked rows", "mixed", "primes", "sweep", "annealing", "merging", "direct loop"]
 
 
 @pytest.mark.parametrize("kind", ["small", "overflowing", "long", "Fraction", "nmod", "fmpz_poly"])

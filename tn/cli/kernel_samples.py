@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,9 @@ def call_every_kernel() -> None:
     """These run interpreted, so keep them small. The tests name any signature that they miss."""
     third = Fraction(1, 3)
     tn.contract("ab,ba", [[1, 2], [3, 4]], [[1, 2], [3, 4]], method="sparse")
-    tn.contract("a,a", [2**40, 1], [2**40, 1], method="sparse", optimize=False)  # On rows.
+    on_rows: Any = {"method": "sparse", "optimize": False}
+    tn.contract("a,a", [2**40, 1], [2**40, 1], **on_rows)  # Keys by rank.
+    tn.contract("ab,bc", np.eye(200, 2), np.eye(2, 200), **on_rows)  # Keys by hash.
     tn.contract("ab,bc", np.ones((1100, 2), int), np.ones((2, 4), int))  # By the direct loop.
     tn.marginals("a,a", [2**40, 1], [2**40, 1], method="sparse")
     tn.PathOptimizer(effort=0.1)(["ab", "bc", "cd", "de", "ea"], "", dict.fromkeys("abcde", 2))

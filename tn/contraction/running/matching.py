@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tn.contraction.running.ranks import CELL_BITS, mark_keys, rank_of
 from tn.runtime.jit import kernel, step
 from tn.runtime.progress import Progress
 from tn.runtime.workers import stop_if_abandoned
@@ -23,6 +24,8 @@ _BATCH = 2**15
 # So many keys are looked up together.
 _BLOCK = 256
 _EMPTY = -1
+# Keys are ranked if their table has at most so many cells for each row that there is room for.
+_CELLS_A_ROW = 4
 # The state of a matching: the next row of each operand, and the result's rows so far.
 _LARGE_ROW, _SMALL_ROW, _MADE = range(3)
 
@@ -89,7 +92,8 @@ def keys_of(
 
 def keys_of_places(places: np.ndarray, sizes: Mapping[Hashable, int]) -> Keys:
     """Return the keys of some flat places in an array with these axes."""
-    widths = {index: (size - 1).bit_length() for index, size in sizes.items()}
+    # The last axis gets the lowest bits, so that places in order give keys in order.
+    widths = {index: (sizes[index] - 1).bit_length() for index in reversed(list(sizes))}
     fields, length = _with_fields({}, widths)
     # Two tables give the keys of the last axes and of the first ones.
     tables = [np.zeros((1, length), np.int64), np.zeros((1, length), np.int64)]
@@ -275,6 +279,33 @@ def _next_products(
     return done
 
 
+@kernel
+def _next_ranked(
+    operands: _Operands, state: np.ndarray, table: np.ndarray, new: np.ndarray, found: np.ndarray
+) -> int:
+    """Fill `found` with rows (large, small, result), given the `table` of the result's ranks."""
+    large, kept, added, partners, links = operands
+    mask = int(kept[0])
+    row = int(state[_LARGE_ROW])
+    partner = int(state[_SMALL_ROW])
+    own = int(large[max(row, 0), 0]) & mask
+    for n in range(len(found)):
+        while partner == _EMPTY:
+            row += 1
+            partner = int(partners[row])
+            own = int(large[row, 0]) & mask
+        key = own | int(added[partner, 0])
+        target = rank_of(table, key)
+        found[n, 0] = row
+        found[n, 1] = partner
+        found[n, 2] = target
+        new[target, 0] = key
+        partner = int(links[partner])
+    state[_LARGE_ROW] = row
+    state[_SMALL_ROW] = partner
+    return len(found)
+
+
 def _entered(words: np.ndarray, masks: np.ndarray, table: np.ndarray) -> np.ndarray:
     """Enter rows in a table, and return the row before each that has the same key."""
     links = np.empty(len(words), np.int32)
@@ -319,13 +350,14 @@ class Matching:
         self._state = np.array([-1, _EMPTY, 0])
         self._words = np.empty((0, length), np.int64)
         self._table = np.empty(0, np.int32)
+        self._ranks: np.ndarray | None = None
         #: The products that are still to be found.
         self.left = self.products
 
     @property
     def row_bytes(self) -> int:
         """What the matching holds for each row of the result."""
-        return 8 * self._words.shape[1] + 8
+        return 8 * (self._words.shape[1] + _CELLS_A_ROW)
 
     @property
     def rows(self) -> int:
@@ -339,13 +371,30 @@ class Matching:
     def make_room(self, rows: int) -> int:
         """Let the result have this many rows, and return the most that it might then get."""
         made = self.keys.words
+        masks = _masks(self._fields, made.shape[1])
+        cells = (int(masks[0]) >> CELL_BITS) + 1
+        if not self.rows and len(masks) == 1 and cells <= _CELLS_A_ROW * rows:
+            return self._rank(cells, rows)
         # A block of keys is tried in the rows beyond.
         self._words = np.empty((rows + min(self.left, _BLOCK), made.shape[1]), np.int64)
         self._words[: len(made)] = made
         if self._sums:
             self._table = _table(len(self._words))
-            _entered(made, _masks(self._fields, made.shape[1]), self._table)
+            _entered(made, masks, self._table)
         return len(self._words)
+
+    def _rank(self, cells: int, room: int) -> int:
+        """Number all rows at once, unless they need more `room`."""
+        large, kept, added, partners, links = self._operands
+        ranks = np.zeros(cells, np.int64)
+        mark = mark_keys.sized(2 * self.products + cells)
+        rows = int(mark(large, int(kept[0]), added, partners, links, ranks))
+        if rows > room:
+            return 0
+        self._ranks = ranks
+        self._state[_MADE] = rows
+        self._words = np.empty((rows, 1), np.int64)
+        return rows
 
     def batches(self, progress: Progress) -> Iterator[np.ndarray]:
         """Yield products as rows (large, small, result), until none is left or there is no room."""
@@ -353,8 +402,12 @@ class Matching:
             stop_if_abandoned()
             progress.advance(0)
             found = np.empty((min(self.left, _BATCH), 3), np.int32)
-            search = _next_products.sized(8 * self.left)
-            count = search(self._operands, self._state, self._table, self._words, found)
+            if self._ranks is None:
+                search = _next_products.sized(8 * self.left)
+                count = search(self._operands, self._state, self._table, self._words, found)
+            else:
+                search = _next_ranked.sized(4 * self.left)
+                count = search(self._operands, self._state, self._ranks, self._words, found)
             if not count:
                 return
             self.left -= count
