@@ -30,7 +30,7 @@ class Rows:
 
     step_ns = 120_000
     row_ns = 8
-    product_ns = 18
+    product_ns = 16
     limb_ns = 1.5
     float_ns = 8
     converted_entry_ns = 2  # Of a dense tensor whose rows are listed, or the other way round.

@@ -16,7 +16,7 @@ from tn.runtime.jit import inner, kernel, step
 _HOPELESS_DEGREE = 300
 _NEVER = 2**62
 # The indices of tensors that are joined before the sweep takes them have at most so many bits.
-_PATCH_BITS = 11
+_PATCH_BITS = 10
 # An index weighs its bits in these units, so that the sums of the fill-in stay exact.
 _WEIGHT_UNITS = 4
 # The columns of an index's record: where its neighbours are in the pool, and so on.

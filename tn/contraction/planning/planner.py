@@ -132,6 +132,8 @@ class Planner:
             effort = search.next_effort(self._patience_for(search))
             gamble = _GAMBLED_SHARE * search.nanoseconds
             allowed = min(gamble, max(self._first_look, 2 * search.spent)) if effort else gamble
+            if not has_gambled and effort:
+                allowed = min(allowed, self._first_look)
             if 2 * gamble > self._first_look and self._merges_within(
                 allowed, min(gamble, _PROMISING_LATER)
             ):

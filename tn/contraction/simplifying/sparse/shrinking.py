@@ -22,6 +22,7 @@ from tn.runtime.progress import Progress
 from tn.runtime.workers import interruptibly, stop_flag
 
 _LONG_ROWS, _HASHED_ENTRIES = 3_000_000, 2**12
+_LISTED_ROWS = 200
 _STEP_NS = 1000  # Interpreted, and on the low side: a run that takes longer is restarted.
 _NO_ORDER = np.zeros((0, 3), np.int64)
 SPARSE_JOB, SPARSE_ADVICE = (
@@ -44,6 +45,20 @@ def _sparse_forms(tensors: Sequence[Any], sparse_form: Callable[[Any], Sparse]) 
         return latest[key][1]
 
     return list(map(form, tensors))
+
+
+def _log2_largest_sum(tensor: Sparse, is_fixed: list[bool]) -> float:
+    """Of the sizes of the values that agree on the fixed axes. It is at least 0."""
+    fixed = tensor.coordinates[:, is_fixed]
+    if len(fixed) > _LISTED_ROWS and any(is_fixed) and not tensor.values.dtype.hasobject:
+        order = np.lexsort(fixed.T)
+        starts = np.flatnonzero(np.diff(fixed[order], axis=0, prepend=-1).any(axis=1))
+        # The bound has a bit to spare, which is far more than all rounding.
+        return math.log2(np.add.reduceat(abs(tensor.values[order].astype(float)), starts).max())
+    sums: dict[tuple, int] = defaultdict(int)
+    for place, value in zip(fixed.tolist(), tensor.values.tolist(), strict=True):
+        sums[tuple(place)] += abs(value)
+    return math.log2(max([1, *sums.values()]))
 
 
 class Wiring:
@@ -116,11 +131,7 @@ class Wiring:
         """Bound the sum of the sizes of all terms, by summing over one tensor after another."""
         bits, seen = 1.0, set[Hashable]()
         for tensor, indices in zip(self.tensors, self.network.inputs, strict=True):
-            fixed = tensor.coordinates[:, [index in seen for index in indices]].tolist()
-            sums: dict[tuple, int] = defaultdict(int)
-            for place, value in zip(fixed, tensor.values.tolist(), strict=True):
-                sums[tuple(place)] += abs(value)
-            bits += math.log2(max([1, *sums.values()]))
+            bits += _log2_largest_sum(tensor, [index in seen for index in indices])
             seen.update(indices)
         return math.ceil(bits)
 
