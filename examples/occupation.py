@@ -1,7 +1,10 @@
-"""Measure the mean occupation of a Fock line at every bond of a ring of 50 sites."""
+"""The occupations of the oscillators round a ring of 50 sites, beside its truncation study.
+
+``python examples/occupation.py docs/images/occupation.png`` also draws both.
+"""
 
 import random
-from fractions import Fraction
+import sys
 
 import numpy as np
 
@@ -9,15 +12,30 @@ import tn
 
 word = random.Random(1).sample([0] * 16 + [1] * 6 + [2] * 12 + [3] * 16, 50)
 ring = tn.ring_network(word)
-weight = tn.contract(ring)
-print("weight:", weight, "and from tn.weight:", tn.weight(word))
+shares = tn.marginals(ring)
+print("weight:", tn.contract(ring), "and from tn.weight:", tn.weight(word))
 
-print("site  label  mean occupation of line (1, 3) to its right")
-for site, label in enumerate(word):
-    # The last axis is the bond to the right, so this inserts the number operator there.
-    tensor = ring[f"SITE{site}", "V1,3"]
-    original = tensor.data
-    tensor.modify(data=original * np.arange(tensor.shape[-1]))
-    mean = Fraction(tn.contract(ring), weight)
-    tensor.modify(data=original)
-    print(f"{site:4}  {label:5}  {float(mean):.4f}  {'#' * round(10 * mean)}")
+# The marginal of the Fock bond to the left of a site is that oscillator's occupation there.
+occupations = {
+    line: np.array([shares[f"f{line}@{site}"] for site in range(len(word))], float)
+    for line in ("1,2", "1,3", "2,3")
+}
+for line, table in occupations.items():
+    means = table @ np.arange(table.shape[1])
+    highest = np.flatnonzero(table.any(axis=0)).max()
+    print(f"line ({line}): mean occupation up to {means.max():.4f}, and never above {highest}")
+
+if sys.argv[1:]:
+    import matplotlib.pyplot as plt
+    from matplotlib.colors import LogNorm
+
+    layout = [[line, "study"] for line in occupations]
+    figure, axes = plt.subplot_mosaic(layout, figsize=(10, 4.5), layout="constrained")
+    for line, table in occupations.items():
+        image = axes[line].imshow(table.T[:8], origin="lower", aspect="auto", norm=LogNorm(1e-4, 1))
+        axes[line].set_ylabel(f"line ({line})")
+    axes["1,2"].set_title("the chance of each occupation")
+    axes["2,3"].set_xlabel("site")
+    figure.colorbar(image, ax=[axes[line] for line in occupations])
+    tn.plot.truncation(tn.truncation_study(word), ax=axes["study"])
+    figure.savefig(sys.argv[1], dpi=90)
