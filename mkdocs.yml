@@ -28,6 +28,7 @@ nav:
   - Manual:
       - conventions.md
       - networks.md
+      - questions.md
       - truncation.md
       - tables.md
       - observables.md

@@ -25,7 +25,9 @@ def _scratch_folder(tmp_path, monkeypatch):
 
 EXAMPLES = [
     ("network.py", "weight: 24 and by counting queues: 24"),
-    ("occupation.py", "weight: 4046853312 and from tn.weight: 4046853312...  49      0  0.2425"),
+    ("occupation.py out.png", "tn.weight: 4046853312...up to 1.9545, and never above 4"),
+    # Elkies, Kuperberg, Larsen and Propp: order n has 2 to the n (n + 1) / 2 tilings.
+    ("aztec_diamond.py out.png 6", "2 to the 21...the chance 63/64...has 42 dominoes"),
     ("covariance.py", "t = 0.9: 3.719e-03 at distance 1, 9.837e-04 at 40"),
     ("three_points.py out.png 40", "exactly: True\nc < b < a: the formula holds exactly: True"),
     ("open_chain.py", "low density: current 0.1219"),
