@@ -46,6 +46,11 @@ JOBS = {
         lattices.independent_sets(75 * k, 1), output_inds=(), method="dense"
     ),
     "Polynomials": polynomial_ring,
+    "Objects": lambda k: tn.contract(
+        "ab,bc", *[np.full((25 * k,) * 2, Fraction(1, 3))] * 2, dtype=object
+    ),
+    "Listing": lambda k: tn.contract("a,b", *[np.arange(150 * k)] * 2, result="dict"),
+    "Circuits": lambda k: tn.marginals(lattices.queens_by_rows(7 + k)),
     "FockLines": lambda k: tn.weight(shuffled((10**k // 4,) * 6, 1)),
     "Trace": lambda k: tn.weight(sorted(shuffled((10 * k,) * 4, 1))),
     "Closing": lambda k: tn.weight(shuffled((1,) * (8 + k), 1)),
