@@ -180,6 +180,12 @@ def test_a_flow_survives_where_a_step_cancels(options):
     assert list(found["b"]) == [2, -1]
 
 
+def test_a_tiny_slice_whose_terms_cancel_keeps_its_flows(options):
+    tiny = [1e-300, 1e-300]
+    arguments = "ab,a,a,a,b,b", [[1, -1], [1, 2]], tiny, tiny, tiny, [1, 1], [1, 1]
+    assert tn.marginals(*arguments, dtype=float, **options)["b"] == pytest.approx([2 / 3, 1 / 3])
+
+
 def test_the_marginal_of_a_fock_bond_is_the_occupation():
     word = shuffled((5,) * 5, 1)
     ring = tn.ring_network(word)
@@ -341,6 +347,7 @@ def test_terms_out_of_range_and_as_values():
         _ = term.value
     sums = [tn.largest_term("a", [value], additive=True) for value in (-1, 0, 1.25)]
     assert [str(term.log)[:5] for term in sums] == ["nan", "-inf", "0.223"]
+    assert tn.largest_term("a", [-0.5, 0], additive=True).value == 0
     ring = tn.ring_network("012")
     ring.exponent = -1
     assert (tn.largest_term(ring).value, tn.largest_term(ring).count) == (Fraction(1, 10), 2)

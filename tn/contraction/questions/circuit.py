@@ -12,12 +12,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tn.arithmetic.float_entries import magnitudes, times_power_of_two
 from tn.contraction.planning.schedule import Pairs
 from tn.contraction.running.interface import Running, Semiring
 
 
 class OutOfRange(ArithmeticError):
     """One tensor's entries lie too far apart for floats with one exponent."""
+
+
+def with_one_exponent(mantissas: np.ndarray, exponents: np.ndarray) -> tuple[np.ndarray, int]:
+    """Return the same numbers as floats up to 1 in size, and the power of two of them all."""
+    levels = (exponents + np.frexp(magnitudes(mantissas))[1])[mantissas != 0]
+    top = int(levels.max()) if levels.size else 0
+    return times_power_of_two(mantissas, exponents - top), top
 
 
 class Products(NamedTuple):

@@ -13,7 +13,7 @@ from tn.arithmetic.float_entries import times_power_of_two
 from tn.arithmetic.float_results import WideResult
 from tn.contraction.planning.estimates import peak_entries
 from tn.contraction.planning.schedule import Step, step_between
-from tn.contraction.questions.circuit import Circuit, OutOfRange, Products
+from tn.contraction.questions.circuit import Circuit, OutOfRange, Products, with_one_exponent
 from tn.contraction.running.floats import Floats, Scaled
 from tn.contraction.running.interface import Running, Semiring
 from tn.contraction.running.products import in_memory_order
@@ -25,7 +25,7 @@ from tn.contraction.tensors import Indices, Network
 _CHUNK = 2**20
 # One exponent serves entries that are this many bits apart.
 _WIDEST_SPAN = 1900
-# Underflow may change a flow by 2 to the minus this, of the largest.
+# Underflow may change a flow by 2 to the minus this, of the sum.
 _KEPT_BITS = 900
 
 
@@ -189,18 +189,12 @@ class DenseCircuit(Circuit):
         root = values[-1]
         flows = self.flows(self.floats, values, wanted, np.ones(()), running)
         total = abs(root.array.item())
-        # Flows that cancel can be larger than their sum, which their own bounds then show.
-        top = max(own.high + own.exponent for own in flows.values()) if root.cancel else -math.inf
-        if total:
-            top = max(top - _KEPT_BITS, math.log2(total) + root.exponent)
-        if any(own.error + own.exponent > top - _KEPT_BITS for own in (root, *flows.values())):
+        total_bits = math.log2(total) + root.exponent if total else -math.inf
+        if any(own.error + own.exponent > total_bits - _KEPT_BITS for own in flows.values()):
             raise OutOfRange
-        exponent = int(top) if top > -math.inf else 0
         arrays = [flows[leaf].array.ravel() for leaf in wanted]
-        shifts = np.repeat(
-            [flows[leaf].exponent - exponent for leaf in wanted], list(map(len, arrays))
-        )
-        return times_power_of_two(np.concatenate(arrays), shifts), exponent
+        exponents = np.repeat([flows[leaf].exponent for leaf in wanted], list(map(len, arrays)))
+        return with_one_exponent(np.concatenate(arrays), exponents)
 
     def prime_limit(self) -> int:
         """The pass back sums over a step's rows and its columns too."""

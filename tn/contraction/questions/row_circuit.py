@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from tn.arithmetic.float_entries import magnitudes, times_power_of_two
+from tn.arithmetic.float_entries import times_power_of_two
 from tn.arithmetic.float_results import WideResult
 from tn.arithmetic.lanes import PRIME_LIMIT
-from tn.contraction.questions.circuit import Circuit, Products
+from tn.contraction.questions.circuit import Circuit, Products, with_one_exponent
 from tn.contraction.questions.row_passes import LEVEL_BITS, in_lanes, in_wide_floats, mark_used
 from tn.contraction.running.interface import ADVICE, JOB, Running, Semiring
 from tn.contraction.simplifying.merging import Record
@@ -168,10 +168,7 @@ class RowCircuit(Circuit):
         mantissas, exponents = self._wide_pass(self._entries, True, running)
         rows = self._rows_of(wanted)
         flows = mantissas[0, rows] * mantissas[1, rows]
-        shifts = exponents[0, rows] + exponents[1, rows]
-        levels = (shifts + np.frexp(magnitudes(flows))[1])[flows != 0]
-        exponent = int(levels.max()) if levels.size else 0
-        return times_power_of_two(flows, shifts - exponent), exponent
+        return with_one_exponent(flows, exponents[0, rows] + exponents[1, rows])
 
     def prime_limit(self) -> int:
         return PRIME_LIMIT
