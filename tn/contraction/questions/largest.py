@@ -24,8 +24,10 @@ from tn.contraction.job import Job
 from tn.contraction.operands import Operands
 from tn.contraction.planning.estimates import Costing
 from tn.contraction.questions.circuit import Circuit
+from tn.contraction.questions.circuits import Circuits
 from tn.contraction.questions.labels import labelled
-from tn.contraction.questions.question import Circuits, Question, Settings, no_term, summed_operands
+from tn.contraction.questions.question import Question, Settings, no_term, summed_operands
+from tn.contraction.questions.ties import close_products, exact_ties, one_best
 from tn.contraction.report import resolved
 from tn.contraction.running.interface import Running
 from tn.contraction.running.max_plus import MaxPlus
@@ -230,90 +232,6 @@ class _Best(NamedTuple):
     assignment: dict[Hashable, int]
 
 
-class _Candidates(NamedTuple):
-    """Products of a join that may lie on a largest term, entry by entry from its `starts` on.
-
-    Their factors are numbered among the places that are kept of each operand.
-    """
-
-    starts: np.ndarray
-    left: np.ndarray
-    right: np.ndarray
-
-
-def _candidates(
-    circuit: Circuit, scores: list[np.ndarray], margin: float, running: Running
-) -> tuple[list[_Candidates], dict[int, np.ndarray]]:
-    """Return the products within a `margin` of the best, and the places kept of each leaf."""
-    kept = {len(scores) - 1: np.zeros(1, np.int64)}
-    found = []
-    held = 0
-    for join in reversed(range(len(circuit.pairs))):
-        running.progress.advance(0)
-        left, right = circuit.pairs[join]
-        targets = kept.pop(len(circuit.leaves) + join)
-        counts = []
-        places = []
-        for products in circuit.products(join, targets, scores[left], scores[right]):
-            sums = products.left + products.right
-            starts = np.cumsum(products.counts) - products.counts
-            least = np.maximum.reduceat(sums, starts) - margin
-            close = np.flatnonzero(sums >= np.repeat(least, products.counts))
-            held += len(close)
-            advice = "pass dtype=float, which does not count them"
-            running.budget.require(costs.Circuits.tie_bytes * held, "counting the ties", advice)
-            counts.append(np.diff(np.searchsorted(close, starts), append=len(close)))
-            places.append(products.places(close))
-        factors = []
-        for tensor, own in zip((left, right), np.hstack(places), strict=True):
-            kept[tensor], numbers = np.unique(own, return_inverse=True)
-            factors.append(numbers)
-        each = np.concatenate(counts)
-        found.append(_Candidates(np.cumsum(each) - each, *factors))
-    return found[::-1], kept
-
-
-def _one_best(circuit: Circuit, scores: list[np.ndarray]) -> dict[int, np.ndarray]:
-    """Return the place on each leaf of the term that floats take for the largest."""
-    places = {len(scores) - 1: np.zeros(1, np.int64)}
-    for join in reversed(range(len(circuit.pairs))):
-        left, right = circuit.pairs[join]
-        target = places.pop(len(circuit.leaves) + join)
-        (products,) = circuit.products(join, target, scores[left], scores[right])
-        places[left], places[right] = products.places(
-            (products.left + products.right).argmax(keepdims=True)
-        )
-    return places
-
-
-def _settled(
-    circuit: Circuit, candidates: list[_Candidates], entries: list[np.ndarray], scores: _Products
-) -> tuple[int, list[int]]:
-    """Return how many terms tie exactly for the largest, and which entry of each leaf one has."""
-    values = dict(enumerate(entries))
-    counts = {leaf: np.ones(len(own), object) for leaf, own in values.items()}
-    winners = []
-    for result, (pair, (starts, first, second)) in enumerate(
-        zip(circuit.pairs, candidates, strict=True), len(entries)
-    ):
-        left, right = pair
-        terms = scores.combine(values.pop(left)[first], values.pop(right)[second])
-        ways = counts.pop(left)[first] * counts.pop(right)[second]
-        values[result] = np.maximum.reduceat(terms, starts)
-        ties = terms == np.repeat(values[result], np.diff(starts, append=len(terms)))
-        counts[result] = np.add.reduceat(ways * ties, starts)
-        tied = np.flatnonzero(ties)
-        winners.append(tied[np.searchsorted(tied, starts)])
-    (count,) = counts.popitem()[1]
-    chosen = [0] * (len(entries) + len(candidates))
-    for join in reversed(range(len(candidates))):
-        winner = winners[join][chosen[len(entries) + join]]
-        left, right = circuit.pairs[join]
-        chosen[left] = candidates[join].left[winner]
-        chosen[right] = candidates[join].right[winner]
-    return count, chosen[: len(entries)]
-
-
 def _slice_best(
     circuits: Circuits,
     running: Running,
@@ -332,11 +250,13 @@ def _slice_best(
         sizes = np.concatenate([leaf.ravel() for leaf in leaves])
         longest = abs(sizes[sizes > -math.inf]).max() + 1
         margin = _ROUNDING * longest * (len(leaves) + 2) ** 2
-        candidates, kept = _candidates(circuit, values, margin, running)
-        ties, chosen = _settled(circuit, candidates, _entries_at(circuit, kept, scores), scores)
+        candidates, kept = close_products(circuit, values, margin, running)
+        ties, chosen = exact_ties(
+            circuit, candidates, _entries_at(circuit, kept, scores), scores.combine
+        )
         places = {leaf: kept[leaf][own : own + 1] for leaf, own in enumerate(chosen)}
     else:
-        places = _one_best(circuit, values)
+        places = one_best(circuit, values)
     assignment = {}
     for index in indices:
         leaf = circuits.holders.get(index, 0)

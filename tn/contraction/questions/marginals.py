@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,16 +14,17 @@ from tn.arithmetic.float_entries import RoundedEntries, times_power_of_two
 from tn.arithmetic.primes import enough_primes, from_residues, primes_below
 from tn.contraction.operands import Operands
 from tn.contraction.planning.estimates import Costing
-from tn.contraction.questions.circuit import Circuit
+from tn.contraction.questions.circuits import Circuits
 from tn.contraction.questions.labels import labelled
-from tn.contraction.questions.question import Circuits, Question, Settings, summed_operands
+from tn.contraction.questions.layout import Layout
+from tn.contraction.questions.question import Question, Settings, summed_operands
 from tn.contraction.running.boxed_polynomials import BoxedPolynomials
 from tn.contraction.running.interface import ADVICE, JOB, Running
 from tn.contraction.running.polynomials import boxed_tensors, polynomial_ring, terms_of
-from tn.contraction.tensors import Indices, Network
+from tn.contraction.tensors import Network
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
-from tn.runtime.errors import InputError, TooLargeError, brief
+from tn.runtime.errors import InputError, TooLargeError
 
 _ON_NUMBERS = Costing(passes=3, product_ns=0, entry_bytes=24, holds_all=True)
 _ON_POLYNOMIALS = Costing(3, 3 * costs.Polynomials.product_ns, costs.Polynomials.entry_bytes, True)
@@ -81,89 +81,13 @@ def marginals(
     settings = Settings(
         method, optimize, executor, Budget(max_memory, time_limit, executor), progbar
     )
-    layout = _Layout(operands.network, inds)
+    layout = Layout(operands.network, inds)
     settings.budget.require(
         costs.Circuits.cell_bytes * layout.cells, "the marginals", "ask for fewer inds="
     )
     if dtype is None:
         return layout.tables(_exact_shares(operands, layout, settings))
     return layout.tables(_float_shares(operands, dtype, layout, settings))
-
-
-class _Layout:
-    """The cells of all wanted tables in one vector. Cell 0 is for the sum of all terms."""
-
-    def __init__(self, network: Network, inds: Any) -> None:
-        self._sizes = network.sizes
-        self._axes: dict[Any, Indices] = {}
-        #: The tensor that has all indices of each joint table.
-        self.hosts: dict[Any, int] = {}
-        holders: dict[Hashable, set[int]] = defaultdict(set)
-        for key in self._keys(inds):
-            axes = (key,) if self._is_index(key) else self._joint(key)
-            self._axes[key] = axes
-            if len(axes) > 1:
-                for number, indices in enumerate(network.inputs) if not holders else ():
-                    for index in indices:
-                        holders[index].add(number)
-                hosts = set.intersection(*(holders[index] for index in axes))
-                if not hosts:
-                    raise InputError(
-                        f"no one tensor has all of {brief(key)}; add a tensor of ones on them"
-                    )
-                self.hosts[key] = min(hosts)
-        self._shapes = [tuple(map(self._sizes.__getitem__, axes)) for axes in self._axes.values()]
-        self._starts = [1]
-        for shape in self._shapes:
-            self._starts.append(self._starts[-1] + math.prod(shape))
-        self.cells = self._starts[-1]
-
-    def _is_index(self, key: Any) -> bool:
-        try:
-            return key in self._sizes
-        except TypeError:
-            return False
-
-    def _keys(self, inds: Any) -> Iterable[Any]:
-        if inds is None:
-            return self._sizes
-        if self._is_index(inds) or not isinstance(inds, Iterable):
-            return [inds]
-        if isinstance(inds, str) and not set(inds) <= self._sizes.keys():
-            return [inds]
-        return inds
-
-    def _joint(self, key: Any) -> Indices:
-        for index in key if isinstance(key, tuple) and key else [key]:
-            if not self._is_index(index):
-                raise InputError(f"the network has no index {brief(index)}")
-        return key
-
-    def cells_of(self, circuits: Circuits, circuit: Circuit) -> tuple[list[int], np.ndarray]:
-        """Return some leaves, and the cell of each place of one after another."""
-        holders = circuits.holders
-        first = min(holders.values(), default=0)
-        wanted = [first]
-        codes = [np.zeros(circuit.leaves[first].size, np.int64)]
-        everywhere = slice(None)
-        for key, axes in self._axes.items():
-            leaf = self.hosts[key] if len(axes) > 1 else holders.get(axes[0], first)
-            code = circuits.values(circuit, leaf, axes[0], everywhere)
-            for index in axes[1:]:
-                code = code * self._sizes[index] + circuits.values(circuit, leaf, index, everywhere)
-            wanted.append(leaf)
-            codes.append(code if np.ndim(code) else np.full(circuit.leaves[leaf].size, code))
-        starts = np.repeat([0, *self._starts[:-1]], list(map(len, codes)))
-        return wanted, np.concatenate(codes) + starts
-
-    def added(self, cells: np.ndarray, flows: np.ndarray) -> np.ndarray:
-        table = np.zeros(self.cells, flows.dtype)
-        np.add.at(table, cells, flows)
-        return table
-
-    def tables(self, shares: np.ndarray) -> dict[Any, np.ndarray]:
-        spans = zip(self._axes, self._starts, self._starts[1:], self._shapes, strict=False)
-        return {key: shares[start:stop].reshape(shape) for key, start, stop, shape in spans}
 
 
 def _zero_sum() -> InputError:
@@ -178,7 +102,7 @@ def _every_slice(circuits: Circuits, *arguments: Any) -> Iterable[tuple]:
 
 
 def _slice_in_floats(
-    circuits: Circuits, running: Running, number: int, layout: _Layout
+    circuits: Circuits, running: Running, number: int, layout: Layout
 ) -> tuple[np.ndarray, int]:
     circuit = circuits[number]
     wanted, cells = layout.cells_of(circuits, circuit)
@@ -186,7 +110,7 @@ def _slice_in_floats(
     return layout.added(cells, flows), exponent
 
 
-def _in_floats(circuits: Circuits, layout: _Layout, running: Running) -> tuple[np.ndarray, int]:
+def _in_floats(circuits: Circuits, layout: Layout, running: Running) -> tuple[np.ndarray, int]:
     """Return the flows of all cells, and a power of two that multiplies them."""
     total = np.zeros(layout.cells)
     top = None
@@ -206,9 +130,7 @@ def _in_floats(circuits: Circuits, layout: _Layout, running: Running) -> tuple[n
     return total, top or 0
 
 
-def _float_shares(
-    operands: Operands, dtype: Any, layout: _Layout, settings: Settings
-) -> np.ndarray:
+def _float_shares(operands: Operands, dtype: Any, layout: Layout, settings: Settings) -> np.ndarray:
     entries = RoundedEntries(operands.entries, 0, dtype, operands.locate)
     network = operands.with_entries(entries.tensors if entries.fits else entries.exactly()[0])
     if network.graded:
@@ -231,7 +153,7 @@ def _slice_size(circuits: Circuits, running: Running, number: int) -> tuple[floa
 
 
 def _slice_in_residues(
-    circuits: Circuits, running: Running, number: int, layout: _Layout, primes: list[int]
+    circuits: Circuits, running: Running, number: int, layout: Layout, primes: list[int]
 ) -> np.ndarray:
     circuit = circuits[number]
     wanted, cells = layout.cells_of(circuits, circuit)
@@ -239,7 +161,7 @@ def _slice_in_residues(
     return np.array([layout.added(cells, own) for own in flows]) % np.array(primes)[:, None]
 
 
-def _in_integers(circuits: Circuits, layout: _Layout, running: Running) -> np.ndarray:
+def _in_integers(circuits: Circuits, layout: Layout, running: Running) -> np.ndarray:
     sizes: list[tuple[float, int]] = []
     circuits.each(_slice_size, _every_slice(circuits), sizes.append, running)
     most, limit = max(sizes)
@@ -263,7 +185,7 @@ def _in_integers(circuits: Circuits, layout: _Layout, running: Running) -> np.nd
     return flows
 
 
-def _polynomial_flows(network: Network, layout: _Layout, settings: Settings) -> Sequence[dict]:
+def _polynomial_flows(network: Network, layout: Layout, settings: Settings) -> Sequence[dict]:
     labels, polynomials = labelled(
         network._replace(tensors=boxed_tensors(network)), 0, polynomial_ring().constant(1)
     )
@@ -284,7 +206,7 @@ def _polynomial_flows(network: Network, layout: _Layout, settings: Settings) -> 
     return list(map(terms_of, question.answer("marginals", flows_of)))
 
 
-def _exact_shares(operands: Operands, layout: _Layout, settings: Settings) -> np.ndarray:
+def _exact_shares(operands: Operands, layout: Layout, settings: Settings) -> np.ndarray:
     entries = ExactEntries(operands.entries, 0, None, operands.locate)
     network = operands.with_entries(entries.tensors)
     domain = entries.domain
