@@ -451,6 +451,7 @@ def test_entries_without_an_order(ask, entries, message):
         (("ab,bc", APART, APART), {"inds": ["z"]}, "no index 'z'"),
         (("ab,bc", APART, APART), {"inds": "k0"}, "no index 'k0'"),
         (("ab,bc", APART, APART), {"inds": [["a", "b"]]}, r"no index \['a', 'b'\]"),
+        (("ab,b", [[1], [2]], [1, 2]), {"inds": [("a", "b")]}, "no one tensor has all of"),
         (("ab,bc", APART, APART), {"inds": [("a", "c")]}, "no one tensor has all of"),
     ],
 )

@@ -135,22 +135,19 @@ def largest_term(
         raise InputError(
             f"the network carries the factor 10**{operands.exponent}, which no sum has"
         )
-    settings = Settings(
-        method, optimize, executor, Budget(max_memory, time_limit, executor), progbar
-    )
+    budget = Budget(max_memory, time_limit, executor)
+    settings = Settings(method, optimize, executor, budget, progbar)
     entries = OrderedEntries(operands.entries, dtype, additive, operands.locate)
     given = operands.with_entries(entries.tensors)
     is_exact = entries.is_exact and operands.exponent % 1 == 0
-    scores = _Sums(given, settings.budget) if additive else _Products()
+    scores = _Sums(given, budget) if additive else _Products()
     network = scores.network_for(given)
     # If all terms are equal, every product could lie on a largest one, and a sum counts them.
     all_tie = is_exact and scores.all_tie(network)
     counts = is_exact and not all_tie
     question = Question(network, settings, _COSTING)
     indices = list(given.sizes)
-    best = question.answer(
-        "largest term", lambda *own: _best(own[0], scores, indices, counts, own[1])
-    )
+    best = question.answer("largest term", _best, scores, indices, counts)
     count = best.ties if counts else None
     if all_tie:
         count = _number_of_terms(network, settings)
@@ -274,10 +271,10 @@ def _entries_at(
 
 def _best(
     circuits: Circuits,
+    running: Running,
     scores: _Products,
     indices: Sequence[Hashable],
     counts: bool,
-    running: Running,
 ) -> _Best:
     best: _Best | None = None
 

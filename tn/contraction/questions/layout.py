@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,25 +24,34 @@ class Layout:
         self._axes: dict[Any, Indices] = {}
         #: The tensor that has all indices of each joint table.
         self.hosts: dict[Any, int] = {}
-        holders: dict[Hashable, set[int]] = defaultdict(set)
+        self._network = network
         for key in self._keys(inds):
-            axes = (key,) if self._is_index(key) else self._joint(key)
-            self._axes[key] = axes
-            if len(axes) > 1:
-                for number, indices in enumerate(network.inputs) if not holders else ():
-                    for index in indices:
-                        holders[index].add(number)
-                hosts = set.intersection(*(holders[index] for index in axes))
-                if not hosts:
-                    raise InputError(
-                        f"no one tensor has all of {brief(key)}; add a tensor of ones on them"
-                    )
-                self.hosts[key] = min(hosts)
+            self._axes[key] = (key,) if self._is_index(key) else self._joint(key)
+            if len(self._axes[key]) > 1:
+                self.hosts[key] = self._host(key)
         self._shapes = [tuple(map(self._sizes.__getitem__, axes)) for axes in self._axes.values()]
         self._starts = [1]
         for shape in self._shapes:
             self._starts.append(self._starts[-1] + math.prod(shape))
         self.cells = self._starts[-1]
+
+    @cached_property
+    def _holders(self) -> dict[Hashable, set[int]]:
+        """The tensors of each index. An axis of size 1 that is only broadcast does not count."""
+        holders = defaultdict(set)
+        for number, indices in enumerate(self._network.inputs):
+            for index, size in zip(indices, self._network.tensors[number].shape, strict=True):
+                if size == self._sizes[index]:
+                    holders[index].add(number)
+        return holders
+
+    def _host(self, indices: Indices) -> int:
+        hosts = set.intersection(*(self._holders[index] for index in indices))
+        if not hosts:
+            raise InputError(
+                f"no one tensor has all of {brief(indices)}; add a tensor of ones on them"
+            )
+        return min(hosts)
 
     def _is_index(self, key: Any) -> bool:
         try:

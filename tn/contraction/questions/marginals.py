@@ -78,13 +78,10 @@ def marginals(
            [0.4, 0. ]])}
     """
     operands = summed_operands(network, arrays)
-    settings = Settings(
-        method, optimize, executor, Budget(max_memory, time_limit, executor), progbar
-    )
+    budget = Budget(max_memory, time_limit, executor)
+    settings = Settings(method, optimize, executor, budget, progbar)
     layout = Layout(operands.network, inds)
-    settings.budget.require(
-        costs.Circuits.cell_bytes * layout.cells, "the marginals", "ask for fewer inds="
-    )
+    budget.require(costs.Circuits.cell_bytes * layout.cells, "the marginals", "ask for fewer inds=")
     if dtype is None:
         return layout.tables(_exact_shares(operands, layout, settings))
     return layout.tables(_float_shares(operands, dtype, layout, settings))
@@ -110,7 +107,7 @@ def _slice_in_floats(
     return layout.added(cells, flows), exponent
 
 
-def _in_floats(circuits: Circuits, layout: Layout, running: Running) -> tuple[np.ndarray, int]:
+def _in_floats(circuits: Circuits, running: Running, layout: Layout) -> tuple[np.ndarray, int]:
     """Return the flows of all cells, and a power of two that multiplies them."""
     total = np.zeros(layout.cells)
     top = None
@@ -136,7 +133,7 @@ def _float_shares(operands: Operands, dtype: Any, layout: Layout, settings: Sett
     if network.graded:
         raise TooLargeError("the complex entries of one tensor lie further apart than floats can")
     question = Question(network, settings, _ON_NUMBERS, set(layout.hosts.values()))
-    flows, _ = question.answer("marginals", lambda *own: _in_floats(own[0], layout, own[1]))
+    flows, _ = question.answer("marginals", _in_floats, layout)
     with np.errstate(all="ignore"):
         shares = (flows / flows[0]).astype(entries.dtype)
     if not np.isfinite(shares).all():
@@ -161,13 +158,13 @@ def _slice_in_residues(
     return np.array([layout.added(cells, own) for own in flows]) % np.array(primes)[:, None]
 
 
-def _in_integers(circuits: Circuits, layout: Layout, running: Running) -> np.ndarray:
+def _in_integers(circuits: Circuits, running: Running, layout: Layout) -> np.ndarray:
     sizes: list[tuple[float, int]] = []
     circuits.each(_slice_size, _every_slice(circuits), sizes.append, running)
     most, limit = max(sizes)
     bits = most + math.log2(len(circuits))
     if bits < _EXACT_BITS:
-        flows, exponent = _in_floats(circuits, layout, running)
+        flows, exponent = _in_floats(circuits, running, layout)
         return np.rint(times_power_of_two(flows, exponent)).astype(np.int64).astype(object)
     primes = enough_primes(primes_below(limit), math.ceil(bits))
     if primes is None:
@@ -215,7 +212,7 @@ def _exact_shares(operands: Operands, layout: Layout, settings: Settings) -> np.
         flows: Any = _polynomial_flows(network, layout, settings)
     else:
         question = Question(network, settings, _ON_NUMBERS, set(layout.hosts.values()))
-        flows = question.answer("marginals", lambda *own: _in_integers(own[0], layout, own[1]))
+        flows = question.answer("marginals", _in_integers, layout)
     shares = domain.shares(flows, flows[0])
     if shares is None:
         raise _zero_sum()

@@ -68,6 +68,7 @@ class Question:
         self._settings = settings
         self._budget = settings.budget
         self._whole = whole
+        self._costing = costing
         method = choice(settings.method, "method", METHODS)
         optimize = resolved(settings.optimize, network)
         self._options = Options(method, optimize, self._budget, costing=costing, records=True)
@@ -88,7 +89,7 @@ class Question:
 
     def _plan(self, order: Order) -> DensePlan:
         prepared = self._on_live_values
-        return Estimator(prepared.network, 0, self._options.costing).plan(prepared.extended(order))
+        return Estimator(prepared.network, 0, self._costing).plan(prepared.extended(order))
 
     def _recorded(self, route: Route, running: Running) -> Circuits:
         steps = self._plan(Order(route.plan.order.pairs)).steps
@@ -137,22 +138,17 @@ class Question:
     def _merged_network(self) -> Network:
         return self._on_all_values.network
 
-    def answer(self, label: str, ask: Callable[[Circuits, Running], R]) -> R:
-        """Return what `ask` makes of the circuits."""
-        with Progress("planning", 0, self._settings.progbar) as progress:
+    def answer(self, label: str, ask: Callable[..., R], *arguments: Any) -> R:
+        """Return ``ask(circuits, running, *arguments)``."""
+        progbar = self._settings.progbar
+        with Progress("planning", 0, progbar) as progress:
             circuits, route = self._circuits(Running(self._budget, progress))
-        products = 0 if route is None else route.plan.products
-        assert self._options.costing is not None
-        with (
-            Progress(
-                label, self._options.costing.passes * products, self._settings.progbar
-            ) as progress,
-            np.errstate(under="ignore"),
-        ):
+        products = 0 if route is None else self._costing.passes * route.plan.products
+        with Progress(label, products, progbar) as progress, np.errstate(under="ignore"):
             running = Running(self._budget, progress, self._settings.executor)
             with suppress(OutOfRange):
-                return ask(circuits, running)
+                return ask(circuits, running, *arguments)
             # Sparse steps give each row an exponent of its own.
             assert route is not None
             del circuits
-            return ask(self._recorded(route, running), running)
+            return ask(self._recorded(route, running), running, *arguments)

@@ -83,7 +83,7 @@ def sample_terms(
     )
     budget.require_time(costs.Circuits.drawn_ns * size * len(given.tensors), job, advice)
     question = Question(given, Settings(method, optimize, executor, budget, progbar), _COSTING)
-    drawn = question.answer("samples", lambda *own: _samples(own[0], indices, size, rng, own[1]))
+    drawn = question.answer("samples", _samples, indices, size, rng)
     return dict(zip(indices, drawn, strict=True))
 
 
@@ -132,10 +132,10 @@ def _tries_by_slice(totals: Sequence[Fraction], tries: int, rng: np.random.Gener
 
 def _samples(
     circuits: Circuits,
+    running: Running,
     indices: Sequence[Hashable],
     size: int,
     rng: np.random.Generator,
-    running: Running,
 ) -> np.ndarray:
     found: list[tuple[Fraction, float]] = []
     circuits.each(_slice_total, zip(range(len(circuits))), found.append, running)
