@@ -51,7 +51,10 @@ def serve(connection, tree):
     if tree is not None:
         sys.path.insert(0, str(tree))
     while True:
-        function, *arguments = connection.recv()
+        try:
+            function, *arguments = connection.recv()
+        except EOFError:  # The benchmark has ended.
+            return
         try:
             connection.send(timed(function, *arguments))
         except Exception as error:  # A peer may raise anything.
