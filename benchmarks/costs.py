@@ -43,7 +43,7 @@ JOBS = {
     "SparseContraction": lambda k: tn.contract(lattices.queens(6 + k), method="sparse"),
     "Rows": lambda k: tn.contract(lattices.colourings(11 + k), output_inds=()),
     "PathSearch": lambda k: tn.plan(
-        lattices.independent_sets(75 * k, 1), output_inds=(), method="dense"
+        lattices.independent_sets(80 * k, 1), output_inds=(), method="dense"
     ),
     "Polynomials": polynomial_ring,
     "Objects": lambda k: tn.contract(
