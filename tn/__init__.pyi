@@ -26,10 +26,10 @@ from .analysis.truncation import truncation_study as truncation_study
 from .chain.open_chain import OpenChain as OpenChain
 from .contraction.contract import contract as contract
 from .contraction.planning.optimizer import PathOptimizer as PathOptimizer
+from .contraction.questions.drawing import sample_terms as sample_terms
 from .contraction.questions.largest import Term as Term
 from .contraction.questions.largest import largest_term as largest_term
-from .contraction.questions.marginals import marginals as marginals
-from .contraction.questions.samples import sample_terms as sample_terms
+from .contraction.questions.shares import marginals as marginals
 from .contraction.report import NetworkPlan as NetworkPlan
 from .formats.reader import read_configurations as read_configurations
 from .runtime.errors import InputError as InputError

@@ -21,7 +21,7 @@ import tn
 from helpers import shuffled
 from random_networks import ENTRIES, random_network
 from tn.contraction.planning import orders, planner
-from tn.contraction.questions import dense_circuit, samples, walks
+from tn.contraction.questions import dense_circuit, drawing, walks
 from tn.contraction.running import products
 
 X, Y = sympy.symbols("x y")
@@ -251,7 +251,7 @@ def test_samples_by_chi_squared(kind, options):
 
 def test_acceptance_undoes_even_a_coarse_rounding(options, monkeypatch):
     monkeypatch.setattr(walks, "_TICKETS", 16)
-    monkeypatch.setattr(samples, "_ROUNDING", 1 / 64)
+    monkeypatch.setattr(drawing, "_ROUNDING", 1 / 64)
     arguments = np.array([[200, 1], [30, 7]]), [0, 1], np.array([1, 1]), [1], []
     drawn = tn.sample_terms(*arguments, size=6000, seed=1, **options)
     assert_proportional(drawn, *exact_terms(arguments))

@@ -15,9 +15,9 @@ from tn.contraction.planning.paths import Order
 from tn.contraction.planning.planner import Planner, Routes
 from tn.contraction.planning.routes import METHODS, Options, Route, RouteByMerging
 from tn.contraction.results import Entries, ResultForm
-from tn.contraction.running.integers import Integers
-from tn.contraction.running.interface import ADVICE, JOB, Running, Tally
+from tn.contraction.running.bounded_integers import Integers
 from tn.contraction.running.run import run
+from tn.contraction.running.semirings import ADVICE, JOB, Running, Tally
 from tn.contraction.simplifying.structure import simplified
 from tn.contraction.tensors import Network, Sparse
 from tn.runtime.budget import Budget

@@ -15,10 +15,10 @@ from tn.arithmetic.float_results import WideResult
 from tn.contraction.operands import Operands
 from tn.contraction.planning.estimates import FLOATS, OBJECTS, Costing, integer_bytes
 from tn.contraction.planning.routes import Route
-from tn.contraction.running.interface import Running
 from tn.contraction.running.objects import Objects
 from tn.contraction.running.polynomials import run_on_polynomials
 from tn.contraction.running.run import run, run_on_floats, run_on_integers
+from tn.contraction.running.semirings import Running
 from tn.contraction.tensors import Network
 from tn.runtime.errors import InputError, TooLargeError, brief
 

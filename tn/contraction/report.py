@@ -15,7 +15,7 @@ from tn.contraction.planning.orders import path_for_any_entries
 from tn.contraction.planning.paths import Order, find_order, is_preset
 from tn.contraction.planning.routes import Reused, Route, RouteByMerging
 from tn.contraction.planning.schedule import Pairs, path_of_pairs
-from tn.contraction.running.interface import Tally
+from tn.contraction.running.semirings import Tally
 from tn.contraction.simplifying.merging import Merged
 from tn.contraction.simplifying.structure import simplified_indices
 from tn.contraction.tensors import Indices, Network

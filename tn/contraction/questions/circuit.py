@@ -14,7 +14,7 @@ import numpy as np
 
 from tn.arithmetic.float_entries import magnitudes, times_power_of_two
 from tn.contraction.planning.schedule import Pairs
-from tn.contraction.running.interface import Running, Semiring
+from tn.contraction.running.semirings import Running, Semiring
 
 
 class OutOfRange(ArithmeticError):

@@ -17,7 +17,7 @@ from tn.contraction.planning.schedule import continued
 from tn.contraction.questions.circuit import Circuit
 from tn.contraction.questions.dense_circuit import DenseCircuit
 from tn.contraction.questions.row_circuit import RowCircuit
-from tn.contraction.running.interface import Running
+from tn.contraction.running.semirings import Running
 from tn.contraction.running.slices import fixed_values
 from tn.contraction.simplifying.merging import Record
 from tn.contraction.simplifying.structure import simplified

@@ -15,9 +15,9 @@ from tn.contraction.planning.estimates import peak_entries
 from tn.contraction.planning.schedule import Step, step_between
 from tn.contraction.questions.circuit import Circuit, OutOfRange, Products, with_one_exponent
 from tn.contraction.running.floats import Floats, Scaled
-from tn.contraction.running.interface import Running, Semiring
+from tn.contraction.running.prime_lanes import Residues
 from tn.contraction.running.products import in_memory_order
-from tn.contraction.running.residues import Residues
+from tn.contraction.running.semirings import Running, Semiring
 from tn.contraction.running.slices import sliced
 from tn.contraction.tensors import Indices, Network
 

@@ -29,8 +29,8 @@ from tn.contraction.questions.labels import labelled
 from tn.contraction.questions.question import Question, Settings, no_term, summed_operands
 from tn.contraction.questions.ties import close_products, exact_ties, one_best
 from tn.contraction.report import resolved
-from tn.contraction.running.interface import Running
 from tn.contraction.running.max_plus import MaxPlus
+from tn.contraction.running.semirings import Running
 from tn.contraction.tensors import Network, Sparse, dense_form
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit

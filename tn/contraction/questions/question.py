@@ -19,7 +19,7 @@ from tn.contraction.questions.circuit import OutOfRange
 from tn.contraction.questions.circuits import Circuits, Prepared, on_diagonals, with_vectors
 from tn.contraction.questions.recording import recorded
 from tn.contraction.report import resolved
-from tn.contraction.running.interface import ADVICE, JOB, Running
+from tn.contraction.running.semirings import ADVICE, JOB, Running
 from tn.contraction.simplifying.live_values import live_values, restricted
 from tn.contraction.tensors import Network
 from tn.runtime.budget import Budget

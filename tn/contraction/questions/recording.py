@@ -9,9 +9,9 @@ import numpy as np
 
 from tn.contraction.planning.schedule import Step
 from tn.contraction.running.executor import SPARSE_ADVICE, SPARSE_JOB
-from tn.contraction.running.interface import Running
 from tn.contraction.running.matching import Matching, keys_of
 from tn.contraction.running.pace import Pace
+from tn.contraction.running.semirings import Running
 from tn.contraction.simplifying.merging import Record
 from tn.contraction.tensors import Network, nonzero_terms
 from tn.runtime import costs

@@ -14,7 +14,7 @@ from tn.arithmetic.float_results import WideResult
 from tn.arithmetic.lanes import PRIME_LIMIT
 from tn.contraction.questions.circuit import Circuit, Products, with_one_exponent
 from tn.contraction.questions.row_passes import LEVEL_BITS, in_lanes, in_wide_floats, mark_used
-from tn.contraction.running.interface import ADVICE, JOB, Running, Semiring
+from tn.contraction.running.semirings import ADVICE, JOB, Running, Semiring
 from tn.contraction.simplifying.merging import Record
 from tn.contraction.tensors import Indices
 from tn.runtime.workers import stop_if_abandoned

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tn.contraction.questions.circuit import Circuit
-from tn.contraction.running.interface import Running
+from tn.contraction.running.semirings import Running
 from tn.runtime import costs
 
 

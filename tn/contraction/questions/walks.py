@@ -20,7 +20,7 @@ from tn.contraction.questions.circuit import Circuit, OutOfRange, Products
 from tn.contraction.questions.dense_circuit import DenseCircuit
 from tn.contraction.questions.row_circuit import RowCircuit
 from tn.contraction.running.floats import lacks_underflow
-from tn.contraction.running.interface import Running
+from tn.contraction.running.semirings import Running
 
 # An entry's products share this many tickets.
 _TICKETS = 2**52

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from tn.contraction.planning.schedule import Step
-from tn.contraction.running.interface import ADVICE, Running, Sums
 from tn.contraction.running.objects import Objects, ObjectSums
 from tn.contraction.running.products import multiply
+from tn.contraction.running.semirings import ADVICE, Running, Sums
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 

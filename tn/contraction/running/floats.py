@@ -9,8 +9,8 @@ import numpy as np
 
 from tn.arithmetic.float_entries import magnitudes, times_power_of_two
 from tn.contraction.planning.schedule import Step
-from tn.contraction.running.interface import Arithmetic, ArraySums, Running, Sums, spread
 from tn.contraction.running.products import multiply
+from tn.contraction.running.semirings import Arithmetic, ArraySums, Running, Sums, spread
 from tn.runtime import costs
 
 # Few entries are quicker to read as a list.

@@ -22,8 +22,8 @@ from tn.contraction.planning.estimates import (
     size_of,
 )
 from tn.contraction.planning.schedule import Step
-from tn.contraction.running.interface import ADVICE, JOB, Running
 from tn.contraction.running.products import OBJECT_BLOCK, Report, in_memory_order, multiply
+from tn.contraction.running.semirings import ADVICE, JOB, Running
 from tn.contraction.tensors import largest
 from tn.runtime.workers import run_tasks, share
 

@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from tn.contraction.planning.schedule import Step
-from tn.contraction.running.interface import Running, Semiring, Sums
 from tn.contraction.running.products import largest_sums
+from tn.contraction.running.semirings import Running, Semiring, Sums
 
 
 class _LargestSums:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from tn.contraction.planning.schedule import Step
-from tn.contraction.running.interface import Arithmetic, ArraySums, Running, Sums, spread
 from tn.contraction.running.products import OBJECT_BLOCK, multiply
+from tn.contraction.running.semirings import Arithmetic, ArraySums, Running, Sums, spread
 from tn.runtime import costs
 
 

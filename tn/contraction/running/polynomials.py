@@ -10,9 +10,9 @@ import numpy as np
 from tn.arithmetic.integers import signed_digits
 from tn.contraction.planning.routes import Route
 from tn.contraction.running.boxed_polynomials import BoxedPolynomials
-from tn.contraction.running.interface import ADVICE, JOB, Running
 from tn.contraction.running.long_steps import each
 from tn.contraction.running.run import run, run_on_integers
+from tn.contraction.running.semirings import ADVICE, JOB, Running
 from tn.contraction.tensors import Network, Sparse, combined, largest
 
 

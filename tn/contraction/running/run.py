@@ -9,11 +9,11 @@ import numpy as np
 from tn.arithmetic.float_entries import RoundedEntries
 from tn.arithmetic.float_results import WideResult
 from tn.contraction.planning.routes import Route
+from tn.contraction.running.bounded_integers import Integers
 from tn.contraction.running.executor import MixedRun
 from tn.contraction.running.floats import Floats, lacks_underflow
-from tn.contraction.running.integers import Integers
-from tn.contraction.running.interface import ADVICE, JOB, Arithmetic, Running
 from tn.contraction.running.long_steps import python_integers
+from tn.contraction.running.semirings import ADVICE, JOB, Arithmetic, Running
 from tn.contraction.running.slices import Parts, sum_slices
 from tn.runtime.costs import DenseContraction
 

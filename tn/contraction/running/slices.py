@@ -10,7 +10,7 @@ import numpy as np
 
 from tn.contraction.planning.estimates import DensePlan
 from tn.contraction.running.executor import run_densely
-from tn.contraction.running.interface import Arithmetic, Running
+from tn.contraction.running.semirings import Arithmetic, Running
 from tn.contraction.tensors import Indices, Network, Sparse, dense_form
 from tn.runtime.budget import Budget
 from tn.runtime.progress import Progress

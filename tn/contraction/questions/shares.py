@@ -16,11 +16,11 @@ from tn.contraction.operands import Operands
 from tn.contraction.planning.estimates import Costing
 from tn.contraction.questions.circuits import Circuits
 from tn.contraction.questions.labels import labelled
-from tn.contraction.questions.layout import Layout
 from tn.contraction.questions.question import Question, Settings, summed_operands
+from tn.contraction.questions.wanted_tables import Layout
 from tn.contraction.running.boxed_polynomials import BoxedPolynomials
-from tn.contraction.running.interface import ADVICE, JOB, Running
 from tn.contraction.running.polynomials import boxed_tensors, polynomial_ring, terms_of
+from tn.contraction.running.semirings import ADVICE, JOB, Running
 from tn.contraction.tensors import Network
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit

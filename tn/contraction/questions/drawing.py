@@ -17,7 +17,7 @@ from tn.contraction.planning.estimates import Costing
 from tn.contraction.questions.circuits import Circuits
 from tn.contraction.questions.question import Question, Settings, no_term, summed_operands
 from tn.contraction.questions.walks import Walk, proposal_for
-from tn.contraction.running.interface import Running
+from tn.contraction.running.semirings import Running
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import integer

@@ -14,10 +14,10 @@ import numpy as np
 from tn.arithmetic.lanes import EXACT_FLOAT
 from tn.contraction.planning.estimates import integer_bytes, prime_limit
 from tn.contraction.planning.schedule import Step
-from tn.contraction.running.interface import Arithmetic, Running, Sums, spread
 from tn.contraction.running.long_rows import Limbs, LimbSums, as_integers, as_limbs
 from tn.contraction.running.long_steps import as_floats, long_steps, python_integers, residues
 from tn.contraction.running.products import multiply
+from tn.contraction.running.semirings import Arithmetic, Running, Sums, spread
 from tn.contraction.tensors import largest
 from tn.runtime import costs
 

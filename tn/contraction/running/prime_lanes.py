@@ -9,10 +9,10 @@ import numpy as np
 
 from tn.arithmetic.lanes import EXACT_FLOAT
 from tn.contraction.planning.schedule import Step
-from tn.contraction.running.integers import Bounded, Integers
-from tn.contraction.running.interface import Running
+from tn.contraction.running.bounded_integers import Bounded, Integers
 from tn.contraction.running.long_steps import as_floats
 from tn.contraction.running.products import multiply
+from tn.contraction.running.semirings import Running
 from tn.contraction.tensors import largest
 
 # A bound is seldom looser than this.
