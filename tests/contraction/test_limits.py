@@ -178,3 +178,11 @@ def block_array(fermionic):
 def test_arrays_of_other_algebras_are_named(operand, message):
     with pytest.raises(tn.InputError, match=message):
         tn.contract("...,...", operand, operand)
+
+
+def test_what_even_long_floats_would_lose_is_found_exactly():
+    wide = np.array([2.0**500, 2.0**-500])
+    vectors = [wide] * 40 + [wide[::-1]] * 40 + [np.array([1.0, 3.0])]
+    arguments = [part for vector in vectors for part in (vector, [0])]
+    one_by_one = [(0, 1)] + [(0, last) for last in range(79, 0, -1)]
+    assert tn.contract(*arguments, (), dtype=float, optimize=one_by_one) == 4

@@ -469,3 +469,23 @@ def test_bad_options():
         tn.largest_term("a", [1], additive="yes")
     with pytest.raises(tn.InputError, match="has no term"):
         tn.largest_term("a,a", [0, -math.inf], [-math.inf, 0], additive=True)
+
+
+def test_a_sweep_of_sparse_steps_answers_all_three(monkeypatch):
+    monkeypatch.setattr(planner, "can_merge", lambda _: False)
+    board = lattices.queens_by_rows(9)
+    options = {"max_memory": "50MB"}
+    # The 352 solutions, by the column of the first row's queen.
+    counts = [28, 30, 47, 44, 54, 44, 47, 30, 28]
+    assert list(352 * tn.marginals(board, **options)["q0"]) == counts
+    drawn = tn.sample_terms(board, size=2000, seed=1, **options)
+    assert all(tensor.data[tuple(map(drawn.get, tensor.inds))].all() for tensor in board)
+    assert stats.chisquare(np.bincount(drawn["q0"]), np.array(counts) * 2000 / 352).pvalue > 1e-4
+    assert tn.largest_term(board, **options).count == 352
+
+
+def test_samples_where_floats_underflow_on_the_way():
+    wide = np.array([2.0**500, 2.0**-500])
+    arguments = "a,a,a,a,a,a,a", wide, wide, wide, wide[::-1], wide[::-1], wide[::-1], [1, 3]
+    drawn = tn.sample_terms(*arguments, size=4000, seed=1, optimize=False, method="dense")
+    assert drawn["a"].mean() == pytest.approx(0.75, abs=0.03)

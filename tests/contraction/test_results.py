@@ -235,3 +235,11 @@ def test_bad_forms():
     with pytest.raises(tn.TooLargeError, match="40,000 nonzero entries"):
         tn.contract("i,j", *[np.ones(200)] * 2, result="dict", max_memory="5MB")
     assert math.isclose(tn.contract("i->", [0.5], dtype=float, result="dict")[()], 0.5)
+
+
+def test_a_dict_of_long_integers_that_merging_finds_prime_by_prime(monkeypatch):
+    monkeypatch.setattr(results, "_FEW_CELLS", 1)
+    matrix = np.random.default_rng(1).integers(2**50, size=(20, 20)) * np.tri(20, dtype=int)
+    cube = np.linalg.matrix_power(matrix.astype(object), 3)
+    expected = {place: cube[place] for place in np.ndindex(20, 20) if cube[place]}
+    assert tn.contract("ab,bc,cd", *[matrix] * 3, result="dict", method="sparse") == expected

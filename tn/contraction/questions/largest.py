@@ -258,9 +258,8 @@ def _slice_best(
     for index in indices:
         leaf = circuits.holders.get(index, 0)
         assignment[index] = int(circuits.values(circuit, leaf, index, places[leaf][0]))
-    factors = [own.item() for own in _entries_at(circuit, places, scores)]
-    exact = [Fraction(own) if isinstance(own, float) else own for own in factors]
-    return _Best(Fraction(balanced_product(exact, scores.combine)), ties, assignment)
+    factors = [Fraction(own.item()) for own in _entries_at(circuit, places, scores)]
+    return _Best(balanced_product(factors, scores.combine), ties, assignment)
 
 
 def _entries_at(

@@ -45,9 +45,9 @@ class RowCircuit(Circuit):
         self._starts = numbers[record.row_starts]
         count = len(record.leaves)
         rows = np.flatnonzero(used[: record.row_starts[count]])
-        # NumPy would join unsigned and signed words as floats.
+        # NumPy would join unsigned and signed integers as floats.
         values = [
-            own.values.astype(object) if own.values.dtype == np.uint64 else own.values
+            own.values.astype(object) if own.values.dtype.kind == "u" else own.values
             for own in record.leaves
         ]
         self._entries = np.concatenate(values)[rows]

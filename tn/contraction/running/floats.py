@@ -35,7 +35,7 @@ class Scaled(NamedTuple):
 
 def _measured(array: np.ndarray, exponent: int, error: float, cancel: bool | None) -> Scaled:
     """Return tight bounds. The parts of a complex entry count as entries of their own."""
-    if array.size <= _LISTED_ENTRIES and array.dtype == np.float64:
+    if array.size <= _LISTED_ENTRIES and array.dtype.char == "d":
         entries = array.ravel().tolist()
         sizes = [abs(entry) for entry in entries if entry]
         cancel = min(entries, default=0) < 0

@@ -238,7 +238,7 @@ def multiply(
         result = first @ second if step.inner > 1 else first * second
         report(step.products)
         return result.reshape(step.shape)
-    if step.is_thin and left.dtype == right.dtype == np.float64:
+    if step.is_thin and left.dtype.char == right.dtype.char == "d":
         return _directly(step, left, right, report)
     return _by_matrices(step, left, right, report, block)
 
