@@ -4,6 +4,7 @@ import itertools
 import math
 import pickle
 import random
+import tracemalloc
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from decimal import Decimal
@@ -489,3 +490,19 @@ def test_samples_where_floats_underflow_on_the_way():
     arguments = "a,a,a,a,a,a,a", wide, wide, wide, wide[::-1], wide[::-1], wide[::-1], [1, 3]
     drawn = tn.sample_terms(*arguments, size=4000, seed=1, optimize=False, method="dense")
     assert drawn["a"].mean() == pytest.approx(0.75, abs=0.03)
+
+
+@pytest.mark.parametrize("ask", QUESTIONS.values(), ids=QUESTIONS)
+def test_what_is_held_for_the_way_back_stays_within_the_budget(ask):
+    matrices = np.random.default_rng(1).integers(1, 10**6, (6, 80, 80))
+
+    def peak(**options):
+        tracemalloc.start()
+        try:
+            ask("ab,ac,ad,bc,bd,cd", *matrices, **options)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    ask("ab,ac,ad,bc,bd,cd", *matrices, max_memory=6 * 10**6)  # Loading kernels is not counted.
+    assert peak(max_memory=6 * 10**6) < 6 * 10**6 < peak()

@@ -23,7 +23,7 @@ from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import integer
 from tn.runtime.seeds import generator_from
 
-_COSTING = Costing(passes=1, product_ns=0, entry_bytes=20, holds_all=True)
+_COSTING = Costing(passes=1, product_ns=0, entry_bytes=18, holds_all=True)
 # So many walkers keep the sum of their tickets within 63 bits.
 _BATCH = 1024
 # Each product on the way changes a term's ratio by far less than this.

@@ -37,7 +37,7 @@ from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief
 from tn.runtime.magnitudes import approximate
 
-_COSTING = Costing(passes=1, product_ns=0.4, entry_bytes=20, holds_all=True)
+_COSTING = Costing(passes=1, product_ns=0.4, entry_bytes=18, holds_all=True)
 # A sum of floats is off by less than this share of the sizes of its parts, for each part.
 _ROUNDING = 2.0**-50
 

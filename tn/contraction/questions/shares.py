@@ -26,7 +26,7 @@ from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, TooLargeError
 
-_ON_NUMBERS = Costing(passes=3, product_ns=0, entry_bytes=24, holds_all=True)
+_ON_NUMBERS = Costing(passes=3, product_ns=0, entry_bytes=18, holds_all=True)
 _ON_POLYNOMIALS = Costing(3, 3 * costs.Polynomials.product_ns, costs.Polynomials.entry_bytes, True)
 # Whole floats add up exactly below this many bits.
 _EXACT_BITS = 52
