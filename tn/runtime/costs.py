@@ -56,7 +56,7 @@ class Polynomials:
 
 
 class Objects:
-    """Entries of a class that is not known, at about the cost of a Fraction."""
+    """Entries of a class that is not known. A Fraction takes several times as long."""
 
     product_ns = 500
     entry_bytes = 120

@@ -35,6 +35,7 @@ _HOPELESS_PATIENCE = 3 * _SECOND
 _FIRST_ROWS = 6000
 _PROMISING_FIRST = _SECOND
 _PROMISING_LATER = 10 * _SECOND
+_LONGER_LOOKS = 3
 # Sparse steps that may lead nowhere get this share of the time of the best dense ones.
 _GAMBLED_SHARE = 0.1
 # A shorter attempt would hardly get past the small steps.
@@ -131,9 +132,7 @@ class Planner:
                 search = rest
             effort = search.next_effort(self._patience_for(search))
             gamble = _GAMBLED_SHARE * search.nanoseconds
-            allowed = min(gamble, max(self._first_look, 2 * search.spent)) if effort else gamble
-            if not has_gambled and effort:
-                allowed = min(allowed, self._first_look)
+            allowed = self._merging_effort(search, has_gambled) if effort else gamble
             if 2 * gamble > self._first_look and self._merges_within(
                 allowed, min(gamble, _PROMISING_LATER)
             ):
@@ -187,6 +186,15 @@ class Planner:
             yield self._attempt(search, whole, math.inf if fits else whole.nanoseconds / 2)
         effort = max(0, self._patience_for(search) - search.spent)
         yield self._route(search, search.fitted(self._budget, effort, self._progress))
+
+    def _merging_effort(self, search: OrderSearch, has_gambled: bool) -> float:
+        """Return the nanoseconds that merging may have taken by a round of the search."""
+        gamble = _GAMBLED_SHARE * search.nanoseconds
+        if has_gambled:
+            return min(gamble, max(self._first_look, 2 * search.spent))
+        # A sweep may make merging needless, so it gets more only if that is next to nothing.
+        longer = min(_LONGER_LOOKS * self._first_look, _GAMBLED_SHARE * gamble / 2)
+        return max(min(gamble, self._first_look), longer)
 
     def _merges_within(self, nanoseconds: float, if_promising: float) -> bool:
         if nanoseconds <= self._merged_in_vain:
