@@ -14,7 +14,7 @@ import tn
 from random_networks import ENTRIES, by_object_arrays, flat, random_network
 from tn.contraction.planning import orders, planner, schedule
 from tn.contraction.planning.estimates import Estimator
-from tn.contraction.running import executor, long_steps, matching, products
+from tn.contraction.running import executor, keys, long_steps, matching, products
 from tn.contraction.running.long_rows import LimbSums, as_integers, as_limbs
 from tn.runtime import costs
 
@@ -35,7 +35,7 @@ def force(route, monkeypatch):
         patch(orders.OrderSearch, "passes", 1e12)
         patch(executor, "_SMALL_ENTRIES", 0)
         patch(executor, "_OVERLAPPED_PRODUCTS", 20)
-        patch(matching, "_WORD_BITS", 4)
+        patch(keys, "_WORD_BITS", 4)
         patch(matching, "_CELLS_A_ROW", 0)
         patch(matching, "_BATCH", 7)
     elif route == "ranked rows":

@@ -9,7 +9,8 @@ import numpy as np
 
 from tn.contraction.planning.schedule import Step
 from tn.contraction.running.executor import SPARSE_ADVICE, SPARSE_JOB
-from tn.contraction.running.matching import Matching, keys_of
+from tn.contraction.running.keys import keys_of
+from tn.contraction.running.matching import Matching
 from tn.contraction.running.pace import Pace
 from tn.contraction.running.semirings import Running
 from tn.contraction.simplifying.merging import Record

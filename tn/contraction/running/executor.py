@@ -10,7 +10,8 @@ import numpy as np
 
 from tn.contraction.planning.estimates import step_nanoseconds
 from tn.contraction.planning.schedule import Step
-from tn.contraction.running.matching import Keys, Matching, keys_of, keys_of_places
+from tn.contraction.running.keys import Keys, keys_of, keys_of_places
+from tn.contraction.running.matching import Matching
 from tn.contraction.running.pace import Pace
 from tn.contraction.running.products import in_memory_order
 from tn.contraction.running.semirings import Arithmetic, Running, Tally

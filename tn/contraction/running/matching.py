@@ -6,19 +6,18 @@ the same for every arithmetic, and is found once however long the numbers are.
 
 from __future__ import annotations
 
-import math
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from tn.contraction.running.keys import Field, Keys, with_fields
 from tn.contraction.running.ranks import CELL_BITS, mark_keys, rank_of
 from tn.runtime.jit import kernel, step
 from tn.runtime.progress import Progress
 from tn.runtime.workers import stop_if_abandoned
 from tn.runtime.wrapping import HASH_FACTOR, multiply_add
 
-_WORD_BITS = 63
 # A batch of products stays in the cache, and Ctrl-C is seen between two batches.
 _BATCH = 2**15
 # So many keys are looked up together.
@@ -28,83 +27,6 @@ _EMPTY = -1
 _CELLS_A_ROW = 4
 # The state of a matching: the next row of each operand, and the result's rows so far.
 _LARGE_ROW, _SMALL_ROW, _MADE = range(3)
-
-
-class Field(NamedTuple):
-    """Where in a key an index's value is."""
-
-    word: int
-    shift: int
-    bits: int
-
-    @property
-    def mask(self) -> int:
-        return (1 << self.bits) - 1 << self.shift
-
-
-class Keys(NamedTuple):
-    """The distinct coordinates of a tensor's rows, as `words` [row, word]."""
-
-    words: np.ndarray
-    fields: dict[Hashable, Field]
-
-    def coordinates(self, index: Hashable) -> np.ndarray:
-        field = self.fields[index]
-        return (self.words[:, field.word] & field.mask) >> field.shift
-
-
-def _with_fields(
-    fields: dict[Hashable, Field], wanted: Mapping[Hashable, int]
-) -> tuple[dict[Hashable, Field], int]:
-    """Add fields of these widths in the first gaps; return all fields and the words they take."""
-    used = [0] * (1 + max((field.word for field in fields.values()), default=0))
-    for field in fields.values():
-        used[field.word] |= field.mask
-    fields = dict(fields)
-    for index, bits in wanted.items():
-        field = next(_gaps(used, bits), None) or Field(len(used), 0, bits)
-        if field.word == len(used):
-            used.append(0)
-        used[field.word] |= field.mask
-        fields[index] = field
-    return fields, len(used)
-
-
-def _gaps(used: list[int], bits: int) -> Iterator[Field]:
-    for word, taken in enumerate(used):
-        lowest_free = (~taken & taken + 1).bit_length() - 1
-        for shift in range(lowest_free, _WORD_BITS - bits + 1):
-            if not taken >> shift & (1 << bits) - 1:
-                yield Field(word, shift, bits)
-
-
-def keys_of(
-    coordinates: Iterable[np.ndarray], rows: int, indices: Sequence[Hashable], shape: Sequence[int]
-) -> Keys:
-    """Return the keys of rows, given their `coordinates` on each axis."""
-    widths = {index: (size - 1).bit_length() for index, size in zip(indices, shape, strict=True)}
-    fields, length = _with_fields({}, widths)
-    words = np.zeros((rows, length), np.int64)
-    for field, values in zip(fields.values(), coordinates, strict=True):
-        words[:, field.word] |= values.astype(np.int64) << field.shift
-    return Keys(words, fields)
-
-
-def keys_of_places(places: np.ndarray, sizes: Mapping[Hashable, int]) -> Keys:
-    """Return the keys of some flat places in an array with these axes."""
-    # The last axis gets the lowest bits, so that places in order give keys in order.
-    widths = {index: (sizes[index] - 1).bit_length() for index in reversed(list(sizes))}
-    fields, length = _with_fields({}, widths)
-    # Two tables give the keys of the last axes and of the first ones.
-    tables = [np.zeros((1, length), np.int64), np.zeros((1, length), np.int64)]
-    entries = math.prod(sizes.values())
-    for index in reversed(list(sizes)):
-        half = int(len(tables[0]) ** 2 >= entries)
-        values = np.zeros((sizes[index], 1, length), np.int64)
-        values[:, 0, fields[index].word] = np.arange(sizes[index]) << fields[index].shift
-        tables[half] = (values | tables[half]).reshape(-1, length)
-    outer, inner = np.divmod(places, len(tables[0]))
-    return Keys(tables[1].take(outer, axis=0) | tables[0].take(inner, axis=0), fields)
 
 
 @kernel
@@ -330,7 +252,7 @@ class Matching:
         shared = {index: field for index, field in large.fields.items() if index in small.fields}
         staying = {index: large.fields[index] for index in kept if index in large.fields}
         widths = {index: small.fields[index].bits for index in kept if index not in large.fields}
-        self._fields, length = _with_fields(staying, widths)
+        self._fields, length = with_fields(staying, widths)
         self._sums = any(index not in staying for index in shared)
         large_length = large.words.shape[1]
         masks = _masks(shared, large_length)
