@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +27,14 @@ _BEYOND_ANY_FLOAT = 2**16
 
 class Unreadable(Exception):
     """An entry has this fault."""
+
+
+def entry_refusal(
+    arrays: Sequence[np.ndarray], locate: Locator, position: int, place: Any, fault: object
+) -> InputError:
+    entry = arrays[position].ravel()[place : place + 1].item()
+    where = f"at {locate(position, int(place))} of operand {position}"
+    return InputError(f"entry {brief(entry)} {where} is {fault}")
 
 
 class _Wide(NamedTuple):
@@ -121,7 +130,7 @@ class RoundedEntries:
                 f"dtype must be float or complex, object, or None for exact: {brief(dtype)}"
             )
         self._arrays = arrays
-        self._locate = locate
+        self._refusal = partial(entry_refusal, arrays, locate)
         self._wide = list(map(self._read, range(len(arrays))))
         if not math.isfinite(exponent):
             raise InputError(f"the network carries the factor 10**{exponent}, which is not finite")
@@ -130,11 +139,6 @@ class RoundedEntries:
         self.fits = True
         self.scale = self._factor
         self.tensors = list(map(self._scaled, self._wide))
-
-    def _refusal(self, position: int, place: Any, fault: object) -> InputError:
-        entry = self._arrays[position].ravel()[place : place + 1].item()
-        where = f"at {self._locate(position, int(place))} of operand {position}"
-        return InputError(f"entry {brief(entry)} {where} is {fault}")
 
     def _read(self, position: int) -> _Wide:
         array = self._arrays[position]

@@ -6,13 +6,14 @@ import math
 import numbers
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from tn.arithmetic.domains import as_ratio, is_rational
 from tn.arithmetic.entries import Locator, whole_floats
-from tn.arithmetic.float_entries import Unreadable, exact_parts
+from tn.arithmetic.float_entries import Unreadable, entry_refusal, exact_parts
 from tn.runtime.errors import InputError, brief
 
 _NO_ORDER = "and terms need an order here"
@@ -31,15 +32,10 @@ class OrderedEntries:
             raise InputError(f"dtype must be float, or None for exact, {_NO_ORDER}: {brief(dtype)}")
         self._arrays = arrays
         self._additive = additive
-        self._locate = locate
+        self._refusal = partial(entry_refusal, arrays, locate)
         #: Whether no entry is a float with a fractional part, or was rounded on the way.
         self.is_exact = dtype is None
         self.tensors = list(map(self._read, range(len(arrays))))
-
-    def _refusal(self, position: int, place: Any, fault: object) -> InputError:
-        entry = self._arrays[position].ravel()[place : place + 1].item()
-        where = f"at {self._locate(position, int(place))} of operand {position}"
-        return InputError(f"entry {brief(entry)} {where} is {fault}")
 
     def _refuse_any(self, position: int, faulty: Any, fault: str) -> None:
         if np.any(faulty):

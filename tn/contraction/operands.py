@@ -11,7 +11,7 @@ import numpy as np
 
 from tn.arithmetic.domains import Terms
 from tn.contraction.arrays import read_object_tensor, read_tensor
-from tn.contraction.tensors import Indices, Network, Sparse, combined, unravelled
+from tn.contraction.tensors import Indices, Network, Sparse, combined, entries_of, unravelled
 from tn.runtime.errors import InputError, brief
 
 
@@ -27,7 +27,7 @@ class Operands(NamedTuple):
 
     @property
     def entries(self) -> list[np.ndarray]:
-        return [t.values if isinstance(t, Sparse) else t for t in self.network.tensors]
+        return list(map(entries_of, self.network.tensors))
 
     def locate(self, operand: int, place: int) -> str:
         tensor = self.network.tensors[operand]

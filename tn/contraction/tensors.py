@@ -61,6 +61,11 @@ class Network(NamedTuple):
         return isinstance(self.tensors[0], Sparse) and self.tensors[0].powers is not None
 
 
+def entries_of(tensor: Tensor) -> np.ndarray:
+    """Return a dense tensor itself, or the values of a sparse one."""
+    return tensor.values if isinstance(tensor, Sparse) else tensor
+
+
 def nonzero_entries(tensor: Tensor) -> int:
     return len(tensor.values) if isinstance(tensor, Sparse) else int(np.count_nonzero(tensor))
 
@@ -80,7 +85,7 @@ def has_zeros(network: Network) -> bool:
 
 
 def has_long_entries(network: Network) -> bool:
-    entries = (own.values if isinstance(own, Sparse) else own for own in network.tensors)
+    entries = map(entries_of, network.tensors)
     return any(own.dtype.hasobject and largest(own) >= _MACHINE_LIMIT for own in entries)
 
 

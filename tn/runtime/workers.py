@@ -155,6 +155,21 @@ def run_tasks(
             receive(index, interruptibly(task, job, progress, long=False))
 
 
+def in_order(receive: Callable[[int, R], object]) -> Callable[[int, R], None]:
+    """Return a receiver for `run_tasks` that passes results on in the order of their jobs."""
+    waiting: dict[int, R] = {}
+    received = 0
+
+    def receive_any(number: int, result: R) -> None:
+        nonlocal received
+        waiting[number] = result
+        while received in waiting:
+            receive(received, waiting.pop(received))
+            received += 1
+
+    return receive_any
+
+
 def interruptibly(task: Callable[..., R], job: tuple, progress: Progress, long: bool) -> R:
     """Return ``task(*job)``, from a thread if it may be `long`."""
     if not long:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from tn.arithmetic.lanes import PRIME_BITS, PRIME_LIMIT
 from tn.contraction.planning.paths import Order
 from tn.contraction.planning.schedule import Step, schedule
-from tn.contraction.tensors import Network, Sparse, largest
+from tn.contraction.tensors import Network, Sparse, entries_of, largest
 from tn.runtime.costs import DenseContraction, Objects, Polynomials
 
 # One pass that is quicker than this is not worth a look at the entries.
@@ -112,7 +112,7 @@ def long_costs(
 
 
 def size_of(tensor: Any) -> Size:
-    values = tensor.values if isinstance(tensor, Sparse) else tensor
+    values = entries_of(tensor)
     every = values.size // _SAMPLED_ENTRIES | 1
     sample = (values.flat[::every] if every > 1 else values.ravel()).tolist() or [0]
     most = largest(values) if len(sample) < values.size else max(1, max(sample), -min(sample))
@@ -157,7 +157,7 @@ class Estimator:
     @cached_property
     def _is_boxed(self) -> bool:
         """Whether any given entry may be longer than a machine integer."""
-        entries = (t.values if isinstance(t, Sparse) else t for t in self.network.tensors)
+        entries = map(entries_of, self.network.tensors)
         return any(own.dtype.hasobject for own in entries)
 
     def likely_passes(self) -> float:

@@ -57,6 +57,11 @@ class Route(NamedTuple):
     is_paced: bool = False
 
     @property
+    def most_forecast(self) -> float:
+        """The nanoseconds that the steps still to come may be forecast to take."""
+        return self.allowance if self.is_paced and self.allowance else math.inf
+
+    @property
     def most_nanoseconds(self) -> float:
         if self.allowance is None:
             return math.inf

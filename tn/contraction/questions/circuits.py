@@ -24,7 +24,7 @@ from tn.contraction.simplifying.structure import simplified
 from tn.contraction.tensors import Network
 from tn.runtime.budget import Budget
 from tn.runtime.progress import Progress
-from tn.runtime.workers import run_tasks, share
+from tn.runtime.workers import in_order, run_tasks, share
 
 R = TypeVar("R")
 
@@ -118,20 +118,16 @@ class Circuits:
     ) -> None:
         """Receive ``task(circuits, running, number, ...)`` for each job (number, ...), in order."""
         executor = running.executor if len(self) > 1 else None
-        waiting: dict[int, R] = {}
-        received = 0
-
-        def in_order(number: int, result: R) -> None:
-            nonlocal received
-            waiting[number] = result
-            while received in waiting:
-                receive(waiting.pop(received))
-                received += 1
-
         shared = share(self, executor)
         own = running if executor is None else running.budget
         tasks = ((task, shared, own, *job) for job in jobs)
-        run_tasks(_run_task, tasks, in_order, running.progress, executor)
+        run_tasks(
+            _run_task,
+            tasks,
+            in_order(lambda _, result: receive(result)),
+            running.progress,
+            executor,
+        )
 
 
 def _run_task(

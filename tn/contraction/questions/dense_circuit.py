@@ -16,7 +16,7 @@ from tn.contraction.planning.schedule import Step, step_between
 from tn.contraction.questions.circuit import Circuit, OutOfRange, Products, with_one_exponent
 from tn.contraction.running.floats import Floats, Scaled
 from tn.contraction.running.prime_lanes import Residues
-from tn.contraction.running.products import in_memory_order
+from tn.contraction.running.products import in_memory_order, offsets_along
 from tn.contraction.running.semirings import Running, Semiring
 from tn.contraction.running.slices import sliced
 from tn.contraction.tensors import Indices, Network
@@ -70,10 +70,8 @@ class _Operand:
         outer = [axis for axis, index in enumerate(indices) if index in kept]
         coordinates = np.array([kept[indices[axis]] for axis in outer], np.int64)
         self._starts = steps[:, outer] @ coordinates.reshape(len(outer), count)
-        self._within = np.zeros((2, 1), np.int64)
-        for axis in map(indices.index, reversed(inner)):
-            along = steps[:, axis, None] * np.arange(array.shape[axis])
-            self._within = (along[:, :, None] + self._within[:, None]).reshape(2, -1)
+        summed = [(array.shape[axis], *steps[:, axis]) for axis in map(indices.index, inner)]
+        self._within = offsets_along(summed, 2)
 
     def factors(self, entries: np.ndarray) -> np.ndarray:
         return self._flat.take(self._starts[0, entries, None] + self._within[0]).reshape(-1)

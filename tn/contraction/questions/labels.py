@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tn.contraction.tensors import Network, Sparse
+from tn.contraction.tensors import Network, Sparse, entries_of
 
 
 def labelled(network: Network, zero: Any, one: Any) -> tuple[Network, np.ndarray]:
@@ -14,7 +14,7 @@ def labelled(network: Network, zero: Any, one: Any) -> tuple[Network, np.ndarray
     table = [zero, one]
     tensors = []
     for tensor in network.tensors:
-        entries = tensor.values if isinstance(tensor, Sparse) else tensor
+        entries = entries_of(tensor)
         labels = np.zeros(entries.shape, np.int64)
         present = np.flatnonzero(entries != zero)
         labels.flat[present] = np.arange(len(table), len(table) + len(present))

@@ -31,7 +31,7 @@ from tn.contraction.questions.ties import close_products, exact_ties, one_best
 from tn.contraction.report import resolved
 from tn.contraction.running.max_plus import MaxPlus
 from tn.contraction.running.semirings import Running
-from tn.contraction.tensors import Network, Sparse, dense_form
+from tn.contraction.tensors import Network, dense_form, entries_of
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief
@@ -156,10 +156,6 @@ def largest_term(
     return Term(best.value * factor, best.assignment, count)
 
 
-def _entries_of(tensor: Any) -> np.ndarray:
-    return tensor.values if isinstance(tensor, Sparse) else tensor
-
-
 class _Products:
     """Terms as products. The score of an entry is its logarithm."""
 
@@ -179,7 +175,7 @@ class _Products:
             return np.asarray(np.log2(mantissas) + exponents)
 
     def all_tie(self, network: Network) -> bool:
-        for entries in map(_entries_of, network.tensors):
+        for entries in map(entries_of, network.tensors):
             present = entries[entries != 0]
             if len(present) > 1 and len(set(self.exact(present).tolist())) > 1:
                 return False
@@ -214,7 +210,7 @@ class _Sums(_Products):
 
 
 def _number_of_terms(network: Network, settings: Settings) -> int:
-    present = [np.asarray(_entries_of(tensor) != 0).view(np.uint8) for tensor in network.tensors]
+    present = [np.asarray(entries_of(tensor) != 0).view(np.uint8) for tensor in network.tensors]
     operands = Operands(network, ())
     supports = Operands(operands.with_entries(present), ())
     method, optimize, executor, budget, progbar = settings

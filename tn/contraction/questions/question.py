@@ -93,8 +93,7 @@ class Question:
 
     def _recorded(self, route: Route, running: Running) -> Circuits:
         steps = self._plan(Order(route.plan.order.pairs)).steps
-        most = route.allowance if route.is_paced and route.allowance else math.inf
-        record = recorded(self._on_live_values.network, steps, running, most)
+        record = recorded(self._on_live_values.network, steps, running, route.most_forecast)
         if record is None:
             raise no_term()
         return Circuits(self._on_live_values, record)

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from tn.contraction.planning.schedule import Step
-from tn.contraction.running.executor import SPARSE_ADVICE, SPARSE_JOB
 from tn.contraction.running.keys import keys_of
 from tn.contraction.running.matching import Matching
 from tn.contraction.running.pace import Pace
 from tn.contraction.running.semirings import Running
 from tn.contraction.simplifying.merging import Record
+from tn.contraction.simplifying.sparse.shrinking import SPARSE_ADVICE, SPARSE_JOB
 from tn.contraction.tensors import Network, nonzero_terms
 from tn.runtime import costs
 from tn.runtime.errors import TooLargeError

@@ -15,14 +15,12 @@ from tn.contraction.running.matching import Matching
 from tn.contraction.running.pace import Pace
 from tn.contraction.running.products import in_memory_order
 from tn.contraction.running.semirings import Arithmetic, Running, Tally
+from tn.contraction.simplifying.sparse.shrinking import SPARSE_ADVICE, SPARSE_JOB
 from tn.contraction.tensors import Indices, Network, Sparse, dense_form
 from tn.runtime import costs
 from tn.runtime.errors import TooLargeError
 from tn.runtime.machine import local_cores
 from tn.runtime.workers import consume
-
-SPARSE_JOB = "the sparse contraction"
-SPARSE_ADVICE = "try method='auto' or 'dense', which can slice"
 
 _SAMPLED_ENTRIES = 1000
 _SMALL_ENTRIES = 2**12
@@ -170,7 +168,7 @@ class MixedRun:
         is_whole = not isinstance(left, Rows) and not isinstance(right, Rows)
         if is_whole and step.products * self._passes < _SMALL_ENTRIES:
             self._tally.nanoseconds += costs.DenseContraction.step_ns
-            return self._dense_product(step, left, right)
+            return self._arithmetic.product(step, left, right, self._running)
         shared = min(step.batch * step.inner, 10**200)
         first = self._size(left, len(step.left_indices), min(shared * step.rows, 10**200))
         second = self._size(right, len(step.right_indices), min(shared * step.columns, 10**200))
@@ -201,9 +199,6 @@ class MixedRun:
         self._nbytes[step.result] = 8 * step.result_size
         left = self._whole(left, step.left_indices)
         right = self._whole(right, step.right_indices)
-        return self._dense_product(step, left, right)
-
-    def _dense_product(self, step: Step, left: Any, right: Any) -> Any:
         return self._arithmetic.product(step, left, right, self._running)
 
     def _sparse_product(self, step: Step, large: Rows, small: Rows, matching: Matching) -> Rows:

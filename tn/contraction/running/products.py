@@ -44,7 +44,7 @@ def in_memory_order(tensor: np.ndarray) -> tuple[np.ndarray, list[int]]:
     return np.ascontiguousarray(tensor.transpose(axes)).reshape(-1), strides
 
 
-def _offsets(axes: Sequence[tuple[int, ...]], count: int) -> np.ndarray:
+def offsets_along(axes: Sequence[tuple[int, ...]], count: int) -> np.ndarray:
     """Return the offsets [operand, place] along axes (size, a stride for each of `count`)."""
     offsets = np.zeros((count, 1), np.int64)
     for size, *strides in reversed(axes):
@@ -77,8 +77,8 @@ def _gathered(tensor: np.ndarray, order: list[int]) -> np.ndarray:
     if run >= _LONG_RUN:
         return tensor.transpose(order)
     first = _split(axes, math.isqrt(tensor.size) + 2**12)
-    (blocks,) = _offsets(axes[:first], 1)
-    (within,) = _offsets(axes[first:], 1)
+    (blocks,) = offsets_along(axes[:first], 1)
+    (within,) = offsets_along(axes[first:], 1)
     result = np.empty((len(blocks), len(within)), tensor.dtype)
     for block in np.argsort(blocks).tolist():  # Blocks that share cache lines come together.
         flat[blocks[block] :].take(within, out=result[block], mode="clip")
@@ -163,10 +163,10 @@ def _directly(
     kept = [index for index in mine if index in step.indices]
     new = [index for index in theirs if index not in mine]
     first = _split(axes(kept), _DIRECT_BLOCK)
-    blocks = _offsets(axes(kept[:first]), 2)
-    within = _offsets(axes(kept[first:]), 2)
-    summed = _offsets(axes([index for index in mine if index not in step.indices]), 2)
-    added = _offsets(axes(new), 2)[1]
+    blocks = offsets_along(axes(kept[:first]), 2)
+    within = offsets_along(axes(kept[first:]), 2)
+    summed = offsets_along(axes([index for index in mine if index not in step.indices]), 2)
+    added = offsets_along(axes(new), 2)[1]
     result = np.empty((len(added), blocks.shape[1], within.shape[1]))
     large, small = (np.require(own, requirements="W") for own in (large, small))
     loop = _direct_loop.sized(step.products // 2)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from tn.arithmetic.float_entries import RoundedEntries
@@ -24,9 +22,8 @@ def run(route: Route, arithmetic: Arithmetic, running: Running) -> Parts:
     plan = route.plan
     if route.passes is None:
         return sum_slices(network, plan, arithmetic, running)
-    most = route.allowance if route.is_paced and route.allowance else math.inf
     mixed = MixedRun(network.sizes, arithmetic, route.passes, running)
-    values = mixed.run(plan.steps, network, most)
+    values = mixed.run(plan.steps, network, route.most_forecast)
     indices = plan.steps[-1].indices if plan.steps else network.inputs[0]
     return Parts(
         {(None,) * len(network.output): values}, indices if running.listing is None else None

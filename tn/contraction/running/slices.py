@@ -14,7 +14,7 @@ from tn.contraction.running.semirings import Arithmetic, Running
 from tn.contraction.tensors import Indices, Network, Sparse, dense_form
 from tn.runtime.budget import Budget
 from tn.runtime.progress import Progress
-from tn.runtime.workers import run_tasks, share
+from tn.runtime.workers import in_order, run_tasks, share
 
 #: For each axis of the result, the value at which it is sliced, or None.
 Place = tuple[int | None, ...]
@@ -99,21 +99,16 @@ def sum_slices(
     length = -(-plan.slices // tasks)
     spans = [range(at, min(at + length, plan.slices)) for at in range(0, plan.slices, length)]
     sums: dict[Place, Any] = {}
-    waiting = {}
-    added = 0
 
     def receive(number: int, found: dict[Place, Any]) -> None:
-        nonlocal added
-        waiting[number] = found
-        while added in waiting:  # In order, so that floats round alike in every run.
-            for place, values in waiting.pop(added).items():
-                _add(sums, place, values, arithmetic)
-            added += 1
+        for place, values in found.items():
+            _add(sums, place, values, arithmetic)
         if executor is not None:
             progress.advance(len(spans[number]) * plan.products // plan.slices)
 
     own = running if executor is None else running.budget
     shared = share(network, executor)
     jobs = ((shared, plan, arithmetic, span, own) for span in spans)
-    run_tasks(_some_slices, jobs, receive, progress, executor)
+    # In order, so that floats round alike in every run.
+    run_tasks(_some_slices, jobs, in_order(receive), progress, executor)
     return Parts(sums, indices)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tn.contraction.planning.schedule import pairs_among
 from tn.contraction.simplifying.sparse import graph
 from tn.contraction.simplifying.sparse.residues import finish_modularly, moduli_for
 from tn.contraction.simplifying.sparse.shrinking import SPARSE_ADVICE, SPARSE_JOB, Shrinking, Wiring
@@ -149,12 +150,7 @@ class Merging:
             return None
         leaves = run.wiring.tensors
         joins = run.graph.joins[: len(leaves) - 1]
-        # A result has taken the place of its first operand.
-        numbers = list(range(len(leaves)))
-        pairs = []
-        for kept, absorbed in joins[:, :2].tolist():
-            pairs.append((numbers[kept], numbers[absorbed]))
-            numbers[kept] = len(leaves) + len(pairs) - 1
+        pairs = pairs_among(joins[:, :2].tolist(), range(len(leaves)))
         product_starts = np.concatenate([[0], joins[:, 2]])
         leaf_starts = np.cumsum([0, *(len(leaf.values) for leaf in leaves)])
         row_starts = np.concatenate([leaf_starts, joins[:, 3]])
