@@ -1,9 +1,10 @@
-"""The oscillator algebras, the corner X_i in symbols, the quantum R matrix and the 3D R.
+"""The oscillator algebras, the corner X_i in symbols, the quantum R matrices and the 3D R.
 
 `q` and `z` are the SymPy symbols in which the results are written.
 """
 
 from tn.algebra.operators import Operator, oscillators
+from tn.algebra.other_r_matrices import spin_r_element, symmetric_r_element
 from tn.algebra.quantum_group import coproduct, generator
 from tn.algebra.r_matrix import quantum_r, quantum_r_element, r_normalisation, truncated_r_element
 from tn.algebra.symbols import q, z
@@ -23,6 +24,8 @@ __all__ = [
     "quantum_r_element",
     "r3_element",
     "r_normalisation",
+    "spin_r_element",
+    "symmetric_r_element",
     "truncated_r_element",
     "x_hat",
     "x_hat_network",

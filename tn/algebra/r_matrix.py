@@ -8,7 +8,7 @@ import math
 import numbers
 from collections.abc import Iterator, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -16,6 +16,7 @@ from flint import fmpz_mpoly_ctx
 
 from tn.algebra import symbols
 from tn.algebra.quantum_group import basis_numbers
+from tn.arithmetic.expressions import to_expression
 from tn.crystal.rows import Row, check_degree, parse_rows
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
@@ -27,8 +28,9 @@ from tn.vertex.oscillator import OCCUPATION_SHIFT
 
 Legs = tuple[int, ...]
 
+RING = fmpz_mpoly_ctx.get(("q", "z", "u"))
 _K_VERTEX = next(legs for legs, name in FIVE_VERTEX.items() if name == "k")
-_GENERATORS: dict[Legs, str] = {**FIVE_VERTEX, SIXTH_VERTEX: "k"}  # type: ignore[dict-item]
+GENERATORS: dict[Legs, str] = {**FIVE_VERTEX, SIXTH_VERTEX: "k"}  # type: ignore[dict-item]
 
 
 def _poles(sites: int, l: int, m: int) -> range:
@@ -40,35 +42,57 @@ def _vertices(a: Any, b: Any, i: Any, j: Any) -> tuple[list[Legs] | None, int, i
     """Return each site's (i, j, a, b), or None for an element that vanishes, and L, l and m."""
     a, b, i, j = parse_rows({"a": a, "b": b, "i": i, "j": j})
     legs: list[Legs] = list(zip(i, j, a, b, strict=True))
-    conserved = sum(a) == sum(i) and all(vertex in _GENERATORS for vertex in legs)
+    conserved = sum(a) == sum(i) and all(vertex in GENERATORS for vertex in legs)
     return legs if conserved else None, len(i), sum(i), sum(j)
+
+
+class MatrixElement(NamedTuple):
+    """A word takes |e + `start`⟩ to |e + `end`⟩ times a `polynomial` in u = (-q)^e.
+
+    Here e is the least occupation on the way.
+    """
+
+    polynomial: Any
+    start: int
+    end: int
+
+
+def matrix_element(names: Sequence[str]) -> MatrixElement:
+    """Return the action of a product of the oscillator's generators, whose last acts first."""
+    q, _, u = RING.gens()
+    shifts = (OCCUPATION_SHIFT[name] for name in reversed(names))
+    heights = list(itertools.accumulate(shifts, initial=0))
+    floor = min(heights)
+    polynomial = RING.constant(1)
+    for name, height in zip(reversed(names), heights, strict=False):
+        k = (-q) ** (height - floor) * u
+        if name == "k":
+            polynomial *= k
+        elif name == "a-":
+            polynomial *= 1 - k * k
+    return MatrixElement(polynomial, -floor, heights[-1] - floor)
+
+
+def by_power_of_u(polynomial: Any) -> dict[int, Any]:
+    """Return the coefficient of each power of u."""
+    terms: dict[int, dict[Legs, Any]] = {}
+    for (*others, power), coefficient in polynomial.terms():
+        terms.setdefault(int(power), {})[(*others, 0)] = coefficient
+    return {power: RING.from_dict(part) for power, part in terms.items()}
 
 
 def _polynomial(legs: Sequence[Legs], poles: range, surplus: int) -> Any:
     """Return ϱ(z) Tr(z^h L…L), where ϱ holds q^-surplus.
 
-    Let e be the least occupation on the way round, and u = (-q)^e. A diagonal element is a
-    polynomial in u, and the sum over e turns u^p into 1 / (1 - (-q)^p z).
+    The sum over the least occupation turns u^p into 1 / (1 - (-q)^p z).
     """
-    q, z, u = fmpz_mpoly_ctx.get(("q", "z", "u")).gens()
-    names = [_GENERATORS[vertex] for vertex in reversed(legs)]
-    heights = list(itertools.accumulate(map(OCCUPATION_SHIFT.__getitem__, names), initial=0))
-    floor = min(heights)
-    diagonal = z**-floor * q ** (legs.count(SIXTH_VERTEX) - surplus)
-    for name, height in zip(names, heights, strict=False):
-        k = (-q) ** (height - floor) * u
-        diagonal *= k if name == "k" else 1 - k * k if name == "a-" else 1
-    by_power: dict[int, dict[Legs, Any]] = {}
-    for (*others, power), coefficient in diagonal.terms():
-        by_power.setdefault(int(power), {})[(*others, 0)] = coefficient
-    total = 0 * q
-    for power, terms in by_power.items():
-        cofactor = math.prod(1 - (-q) ** p * z for p in poles if p != power)
-        total += q.context().from_dict(terms) * cofactor
-    monomials = (
-        int(c) * symbols.q ** int(x) * symbols.z ** int(y) for (x, y, _), c in total.terms()
-    )
-    return sympy.Add(*monomials)
+    q, z, _ = RING.gens()
+    diagonal, start, _ = matrix_element([GENERATORS[vertex] for vertex in legs])
+    diagonal *= z**start * q ** (legs.count(SIXTH_VERTEX) - surplus)
+    total = RING.constant(0)
+    for power, coefficient in by_power_of_u(diagonal).items():
+        total += coefficient * math.prod(1 - (-q) ** p * z for p in poles if p != power)
+    return to_expression(total, [symbols.q, symbols.z])
 
 
 def quantum_r_element(
@@ -94,7 +118,7 @@ def quantum_r_element(
     legs, sites, l, m = _vertices(a, b, i, j)
     if legs is None:
         return sympy.S.Zero
-    differing = sum(_GENERATORS[vertex] != "1" for vertex in legs)
+    differing = sum(GENERATORS[vertex] != "1" for vertex in legs)
     job = f"an element whose rows differ at {differing:,} sites"
     Budget().require(
         (differing + len(_poles(sites, l, m))) ** 3 * costs.QuantumR.single_cube_bytes,

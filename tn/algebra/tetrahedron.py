@@ -34,7 +34,8 @@ def _factorial(m: int) -> Any:
     return math.prod((one - one.left_shift(2 * k) for k in range(1, m + 1)), start=one)
 
 
-def _binomial(m: int, k: int) -> Any:
+def q_binomial(m: int, k: int) -> Any:
+    """Return the binomial coefficient in the base q², as a polynomial in q."""
     return _factorial(m) // (_factorial(k) * _factorial(m - k))
 
 
@@ -47,7 +48,7 @@ def _element(a: int, b: int, c: int, i: int, j: int, k: int) -> Any:
     for mu in range(max(0, b - j), min(b, i) + 1):
         lam = b - mu
         power = i * (c - j) + (k + 1) * lam + mu * (mu - k)
-        term = _factorial(c + mu) // _factorial(c) * _binomial(i, mu) * _binomial(j, lam)
+        term = _factorial(c + mu) // _factorial(c) * q_binomial(i, mu) * q_binomial(j, lam)
         total += (-1) ** ((lam + power) % 2) * term.left_shift(power + floor)
     return total.right_shift(floor)
 

@@ -17,15 +17,15 @@ from tn.vertex.l_operator import l_operator
 Row = tuple[int, ...]
 
 
-def parse_rows(named: dict[str, Any]) -> list[Row]:
-    """Return rows of 0 and 1 of one length; errors call each by its key."""
+def parse_rows(named: dict[str, Any], only_dots: bool = True) -> list[Row]:
+    """Return rows of one length, of 0 and 1 if `only_dots`; errors call each by its key."""
     rows: list[Row] = []
     for name, given in named.items():
         try:
             row = tuple(parse_configuration(given).tolist())
         except InputError as error:
             raise InputError(f"row {name}: {error}") from None
-        if max(row) > 1:
+        if only_dots and max(row) > 1:
             site = next(site for site, entry in enumerate(row) if entry > 1)
             raise InputError(f"row {name} has the entry {row[site]} at site {site}, not 0 or 1")
         if rows and len(row) != len(rows[0]):
