@@ -1,0 +1,40 @@
+"""The least whole weights that approximate ones stand for, by continued fractions."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+# A denominator must be this many bits shorter than one that chance alone would give.
+_MARGIN_BITS = 4
+_SAMPLED_WEIGHTS = 16
+
+
+def whole_weights(weights: np.ndarray, bits: int) -> np.ndarray | None:
+    """Guess the exact weights, given that these are right to `bits` of the largest.
+
+    Return None if more bits are needed. Only H·W = 0 proves a guess.
+    """
+    largest = weights.max()
+    if largest <= 0:
+        return None
+    error = (largest >> max(bits, 0)) + 1
+    denominator = 1
+    # A few weights nearly always give the whole denominator, or show that it is too early.
+    for known in (weights[:: len(weights) // _SAMPLED_WEIGHTS + 1], weights):
+        while True:
+            scaled = known * denominator
+            nearest = (2 * scaled + largest) // (2 * largest)
+            misses = abs(scaled - nearest * largest)
+            worst = misses.argmax()
+            if misses[worst] <= error * denominator:
+                break
+            longest = math.isqrt(largest // (error * denominator)) >> _MARGIN_BITS
+            ratio = Fraction(scaled[worst], largest)
+            guess = ratio.limit_denominator(max(1, longest))
+            if abs(ratio - guess) * largest > error * denominator:
+                return None
+            denominator *= guess.denominator
+    return nearest

@@ -1,0 +1,125 @@
+"""The steady state of any listed states and moves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tn.arithmetic.field import Field, boxed, without_float
+from tn.runtime.budget import Budget
+from tn.runtime.errors import InputError
+from tn.states.listing import WordIndex
+from tn.stationary.rate_graph import (
+    Orbits,
+    RateGraph,
+    closed_classes,
+    is_symmetry,
+    lumped,
+    restricted,
+)
+from tn.stationary.solving import numeric_weights, symbolic_weights
+
+_NAMED_CLASSES = 10
+
+
+class Reduction(NamedTuple):
+    """A process on the rotation classes of its closed class.
+
+    `number` gives the class of each state. Transient states have the one after the last.
+    """
+
+    graph: RateGraph
+    number: np.ndarray
+    sizes: np.ndarray
+
+
+def _rotation_orbits(graph: RateGraph, words: np.ndarray, may_rotate: bool) -> Orbits:
+    """Return the orbits of the least rotation that keeps the states and their moves."""
+    sites = words.shape[1]
+    if may_rotate and graph.size > 1:
+        index = WordIndex(words, int(words.max()) + 1)
+        for shift in range(1, sites):
+            if sites % shift == 0:
+                image = index.positions(np.roll(words, shift, axis=1))
+                if image.min() >= 0 and is_symmetry(graph, image):
+                    return Orbits.of(image)
+    return Orbits.of(np.arange(graph.size))
+
+
+def reduction(
+    graph: RateGraph, words: np.ndarray, may_rotate: bool, spell: Callable[[np.ndarray], str]
+) -> Reduction:
+    """Drop the transient states and join rotations, or refuse if the steady state is not unique."""
+    closed = closed_classes(graph)
+    count = int(closed.max()) + 1
+    if count > 1:
+        numbers, firsts = np.unique(closed, return_index=True)
+        named = [spell(words[state]) for state in np.sort(firsts[numbers >= 0])[:_NAMED_CLASSES]]
+        others = f" and {count - len(named):,} more" if count > len(named) else ""
+        raise InputError(
+            f"the steady state is not unique: there are {count:,} closed classes, those of "
+            f"{', '.join(named)}{others}; start in one of them"
+        )
+    is_recurrent = closed == 0
+    graph = restricted(graph, is_recurrent)
+    orbits = _rotation_orbits(graph, words[is_recurrent], may_rotate)
+    number = np.full(len(words), len(orbits.sizes))
+    number[is_recurrent] = orbits.number
+    return Reduction(lumped(graph, orbits), number, orbits.sizes)
+
+
+def class_weights(
+    graph: RateGraph,
+    rates: Sequence[Any],
+    field: Field,
+    accuracy: float,
+    budget: Budget,
+    progbar: bool | None,
+) -> np.ndarray:
+    """Return integers or polynomials whose shares are within a relative `accuracy`."""
+    if graph.size == 1:
+        return boxed([field.one])
+    if field.variables:
+        return symbolic_weights(graph, rates, field, budget, progbar)
+    return numeric_weights(graph, list(map(without_float, rates)), accuracy, budget, progbar)
+
+
+class Solution:
+    """Weights in integers, or integer polynomials. Sums of them are exact, and rounded once."""
+
+    def __init__(
+        self, reduced: Reduction, weights: np.ndarray, field: Field, accuracy: float
+    ) -> None:
+        self.field = field
+        #: The relative error that a probability may have.
+        self.accuracy = accuracy
+        self._number = reduced.number
+        multiple = int(np.lcm.reduce(reduced.sizes))
+        of_a_state = weights * (multiple // reduced.sizes).astype(object)
+        self._weights = np.append(of_a_state, boxed([0 * field.one]))
+        self.total = weights.sum() * multiple
+
+    def weight_of(self, states: np.ndarray) -> Any:
+        """Return the sum of the weights of some states, given by a mask or by their numbers."""
+        counts = np.bincount(self._number[states])
+        present = np.flatnonzero(counts)
+        terms = self._weights[present]
+        if counts.max(initial=0) > 1:
+            terms = terms * counts[present].astype(object)
+        return terms.sum() + self._weights[-1]
+
+    def share(self, weight: Any) -> Any:
+        """Return a weight over the total, in the type of the rates."""
+        return self.field.values([(weight, self.total)])[0]
+
+    def probabilities(self) -> list[Any]:
+        """Return the probability of every state."""
+        return boxed(self.field.shares(self._weights, self.total))[self._number].tolist()
+
+    @cached_property
+    def float_probabilities(self) -> np.ndarray:
+        """The probability of every state, if the rates are numbers."""
+        return (self._weights / self.total).astype(float)[self._number]
