@@ -29,7 +29,8 @@ def _tn_compile_makes_every_signature_that_the_tests_use():
     }
     sampled = signatures_used(call_every_kernel) if used else {}
     made = {(kernel.address, own) for kernel, signatures in sampled.items() for own in signatures}
-    assert not used - made, "convert the arguments, or add a call to tn/cli/kernel_samples.py"
+    advice = "convert the arguments, or add a call to tn/cli/kernel_samples.py"
+    assert not used - made, f"{advice}: {used - made}"
 
 
 @pytest.fixture(autouse=True)

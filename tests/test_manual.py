@@ -36,6 +36,7 @@ EXAMPLES = [
     ("scaling.py --quick", "| n = 2, equal shares | 6 | 8 |...| 1e-10 | 21 | 48 |"),
     ("pictures.py", "spacetime.png"),
     ("model_files.py", "chain.uai: log10 Z = 1.3222192947...path.cnf: 26 solutions"),
+    ("zero_range.py", "True\nm = (2, 1, 2)...True\nm = (1, 1, 1, 1)...True\none of 2.2e+16"),
     ("paper.py", "n = 2, 3, 4: True"),
 ]
 

@@ -11,7 +11,7 @@ from helpers import ROOT, python
 from tn.runtime import costs
 
 PACKAGE = ROOT / "tn"
-SUBJECTS = {"tasep", "asep", "chain"}
+SUBJECTS = {"tasep", "asep", "chain", "models"}
 LAYERS = [
     "runtime",
     "arithmetic",
@@ -21,10 +21,13 @@ LAYERS = [
     "formats",
     "oracles",
     "tables",
+    "stationary",
+    "processes",
     "two_species",
     "tasep",
     "asep",
     "chain",
+    "models",
     "macdonald",
     "crystal",
     "algebra",

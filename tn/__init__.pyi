@@ -32,6 +32,8 @@ from .contraction.questions.largest import largest_term as largest_term
 from .contraction.questions.shares import marginals as marginals
 from .contraction.report import NetworkPlan as NetworkPlan
 from .formats.reader import read_configurations as read_configurations
+from .models.matrix_product import MatrixProduct as MatrixProduct
+from .models.model import Model as Model
 from .runtime.errors import InputError as InputError
 from .runtime.errors import TooLargeError as TooLargeError
 from .states.configuration import reverse_priority as reverse_priority

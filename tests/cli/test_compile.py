@@ -91,11 +91,11 @@ tn.cli.kernel_samples.call_every_kernel = job
 assert tn.cli.main(["compile"]) == 0
 """
     using = """
-from tn.analysis.simulation import _attempt_moves
+from tn.processes.exclusion import _attempt_swaps
 from tn.runtime import jit
 jit._interpreter_allowance = -1
 job()
-print(len(_attempt_moves._loaded.stats.cache_hits), jit._last_compiled)
+print(len(_attempt_swaps._loaded.stats.cache_hits), jit._last_compiled)
 """
     cache = tmp_path / "cache"
     environment = {"NUMBA_CACHE_DIR": str(cache), "TN_EAGER_COMPILE": ""}

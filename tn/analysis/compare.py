@@ -2,30 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+import sys
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from tn.analysis.ansatz import check_ansatz, checked_ansatz, require_room
 from tn.analysis.processes import process_of
 from tn.arithmetic.number_types import exact_text, type_of
 from tn.formats.records import text_lines
-from tn.oracles.markov import apply_generator, generator_matrix, transitions
+from tn.models.matrix_product import MatrixProduct
+from tn.oracles.markov import apply_generator, generator_matrix, total_rates
+from tn.processes.dynamics import Method, Process, System
+from tn.processes.weight_tables import Table
 from tn.runtime import costs
 from tn.runtime.budget import DEFAULT_TIME_LIMIT, Budget, MaxMemory
-from tn.runtime.errors import InputError, TooLargeError, brief
+from tn.runtime.errors import InputError, TooLargeError, brief, integer
 from tn.runtime.jit import working_time
 from tn.runtime.libraries import load
 from tn.runtime.magnitudes import format_time
 from tn.runtime.progress import Progress
-from tn.states.configuration import spell
-from tn.states.dynamics import Process, Route, System, Table
 from tn.states.sector import Sector
 
 _EIGENVECTOR_TOLERANCE = 1e-7
+_NULL_TOLERANCE = 1e-9
 _DENSE_SOLVE = 2000
+_ILL_CONDITIONED = "H is too ill-conditioned for plain floats"
 
 
 class Check(NamedTuple):
@@ -49,7 +54,7 @@ class Comparison:
 
     Attributes
     ----------
-    sector : Sector or OpenChain
+    sector : Sector, OpenChain or Model
         The sector compared.
     checks : dict
         From each method's name to its `Check`, with `status`, `seconds` and `detail`.
@@ -96,7 +101,7 @@ class _Checker:
     """The checks of one table. Each returns what it covered, or raises."""
 
     process: Process
-    labels: Sequence[int]
+    spell: Callable[[Any], str]
     table: Table
     seconds: float
     budget: Budget
@@ -107,9 +112,9 @@ class _Checker:
             raise _Skipped(f"about {format_time(nanoseconds)}, over time_limit")
 
     def _mismatch(self, word: Iterable[int], finding: str) -> _Mismatch:
-        return _Mismatch(f"at {spell([self.labels[label] for label in word])}: {finding}")
+        return _Mismatch(f"at {self.spell(word)}: {finding}")
 
-    def route(self, plan: Callable[[], Route]) -> str:
+    def route(self, plan: Callable[[], Method]) -> str:
         route, table = plan(), self.table
         if route.every_word:
             self._afford(route.nanoseconds)
@@ -119,7 +124,8 @@ class _Checker:
                 table.classes * route.nanoseconds + costs.Checks.listed_word_ns * len(table.weights)
             )
             entries, count = table.representatives(), table.classes
-        value = route.prepare()
+        with self.budget.at_most(self.seconds * 1e9):
+            value = route.prepare()
         with Progress("comparing", count, self.progbar) as progress:
             for word, expected in entries:
                 found = value(word)
@@ -132,39 +138,48 @@ class _Checker:
         ) + route.remark
 
     def null_vector(self) -> str:
-        process, size = self.process, len(self.table.weights)
-        rates = [float(process.numbers.number(r, "the eigensolver")) for r in process.moves.rates]
-        self._afford(
-            size**3 / costs.Checks.solved_products_per_ns
-            if size <= _DENSE_SOLVE
-            else size * costs.Checks.eigenvector_site_pair_ns * process.sites**2
-        )
-        vector = _null_vector(
-            generator_matrix(process, process.moves.with_rates(rates), self.budget)
-        )
+        process = self.process
+        size = len(self.table.weights)
+        rates = list(map(float, process.numeric_rates("the eigensolver")))
+        if size <= _DENSE_SOLVE:
+            self._afford(size**3 / costs.Checks.solved_products_per_ns)
+        else:
+            self._afford(size * costs.Checks.eigenvector_site_pair_ns * process.sites**2)
+        process.require_moves(self.budget, costs.MarkovMatrix.move_bytes)
+        matrix = generator_matrix(size, process.transitions(self.budget), rates)
+        vector = _null_vector(matrix)
         expected = self.table.probabilities(self.budget)
         errors = np.abs(vector - expected) / expected.max()
-        if not errors.max() < _EIGENVECTOR_TOLERANCE:
-            at = int(errors.argmax())
-            finding = f"probability {vector[at]}, table {expected[at]}"
-            raise self._mismatch(process.words()[at], finding)
-        return f"every configuration, in floats: within {errors.max():.0e} of the largest"
+        if errors.max() < _EIGENVECTOR_TOLERANCE:
+            return f"every configuration, in floats: within {errors.max():.0e} of the largest"
+        # If floats take the table for a null vector too, they cannot tell which one is right.
+        if np.all(abs(matrix @ expected) <= _NULL_TOLERANCE * (abs(matrix) @ expected)):
+            raise _Skipped(_ILL_CONDITIONED)
+        at = int(errors.argmax())
+        finding = f"probability {vector[at]}, table {expected[at]}"
+        raise self._mismatch(process.words(self.budget)[at], finding)
 
     def stationarity(self) -> str:
-        self._afford(
-            len(self.table.weights) * self.process.sites * costs.Checks.stationarity_site_ns
-        )
-        values, moves = self.table.numerators(self.budget)
-        found = transitions(
-            self.process,
-            self.budget,
-            costs.Checks.boxed_move_bytes if values.dtype.hasobject else costs.Checks.move_bytes,
-        )
-        flow, _ = apply_generator(found, moves, values)
-        tolerance = 10 * self.process.numbers.tolerance
-        slack = tolerance * sum(moves.rates) * values if tolerance else 0
-        if len(wrong := np.flatnonzero(~(abs(flow) <= slack))):
-            raise self._mismatch(self.process.words()[wrong[0]], "H P is not 0")
+        process = self.process
+        self._afford(len(self.table.weights) * process.sites * costs.Checks.stationarity_site_ns)
+        values, rates = self.table.numerators(self.budget)
+        if values.dtype.hasobject:
+            process.require_moves(self.budget, costs.Checks.boxed_move_bytes)
+        else:
+            process.require_moves(self.budget, costs.Checks.move_bytes)
+        transitions = process.transitions(self.budget)
+        tolerance = 10 * process.numbers.tolerance
+        slack: Any = 0
+        if tolerance:
+            rates = list(map(float, rates))
+            slack = tolerance * total_rates(len(values), transitions, rates) * values
+            slack += (
+                sys.float_info.min * process.sites * sum(rates)
+            )  # A value may have underflowed.
+        flow, _ = apply_generator(transitions, rates, values)
+        wrong = np.flatnonzero(~(abs(flow) <= slack))
+        if len(wrong):
+            raise self._mismatch(process.words(self.budget)[wrong[0]], "H P is not 0")
         return "in floats" if tolerance else "in integers"
 
     def total(self) -> str:
@@ -180,7 +195,10 @@ def _null_vector(matrix: Any) -> np.ndarray:
         # The rows of H add up to 0, so one of them can give way to the normalisation.
         system = matrix.toarray()
         system[0] = 1
-        return np.linalg.solve(system, np.eye(1, size)[0])
+        try:
+            return np.linalg.solve(system, np.eye(1, size)[0])
+        except np.linalg.LinAlgError:
+            raise _Skipped(_ILL_CONDITIONED) from None
     solvers, start = load("scipy.sparse.linalg"), np.ones(size) + np.eye(1, size)[0]
     try:
         vector = solvers.eigs(matrix, k=1, which="LR", v0=start)[1][:, 0]
@@ -189,10 +207,33 @@ def _null_vector(matrix: Any) -> np.ndarray:
     return (vector / vector.sum()).real
 
 
+def _all_checks(checker: _Checker) -> list[Check]:
+    methods = checker.process.methods(checker.budget, checker.progbar)
+    runs: dict[str, Callable[[], str]] = {
+        **{name: partial(checker.route, plan) for name, plan in methods.items()},
+        "null vector": checker.null_vector,
+        "H P = 0": checker.stationarity,
+        "total weight": checker.total,
+    }
+    checks = []
+    for name, run in runs.items():
+        started = working_time()
+        try:
+            detail = run()
+            checks.append(Check(name, "agrees", working_time() - started, detail))
+        except _Mismatch as mismatch:
+            checks.append(Check(name, "MISMATCH", working_time() - started, str(mismatch)))
+        except (_Skipped, InputError, TooLargeError) as reason:
+            checks.append(Check(name, "skipped", None, str(reason).partition(";")[0]))
+    return checks
+
+
 def compare(
     sector: System,
     *,
     t: Any = 0,
+    ansatz: MatrixProduct | None = None,
+    fock_dim: int | None = None,
     time_limit: float = 30,
     max_memory: MaxMemory = None,
     progbar: bool | None = None,
@@ -204,13 +245,18 @@ def compare(
 
     Parameters
     ----------
-    sector : Sector, sequence of int or OpenChain
-        The multiplicities (m_0, …, m_n) of a ring, or a chain with its own rates.
+    sector : Sector, sequence of int, OpenChain or Model
+        The multiplicities (m_0, …, m_n) of a ring, or a chain or a model with its own rates.
     t : int, Fraction, float or sympy.Symbol, optional
         The rate of the backward swap; 0 is the TASEP.
+    ansatz : MatrixProduct, optional
+        Check only whether this is proportional to the steady state. If it is not, the detail of the
+        check ``"ansatz"`` names a configuration.
+    fock_dim : int, optional
+        The dimension at which to take the `ansatz`, which needs one.
     time_limit : float, optional
-        A method estimated to take more seconds than this is reported as skipped. The table itself
-        gets a day, or this if it is longer.
+        A method estimated to take more seconds than this is reported as skipped. The table itself,
+        and an ansatz, get a day, or this if it is longer.
     max_memory : int or str, optional
         The budget in bytes, or a size such as ``"4GB"``. A method over it is skipped too.
     progbar : bool, optional
@@ -227,27 +273,25 @@ def compare(
     >>> report.ok, report.checks["count"].status
     (True, 'agrees')
     """
-    process, time_limit = process_of(sector, t), Budget(None, time_limit).time_limit
+    process = process_of(sector, t)
+    basic = process.basic()
+    time_limit = Budget(None, time_limit).time_limit
     budget = Budget(max_memory, max(time_limit, DEFAULT_TIME_LIMIT))
-    (basic, labels), started = process.basic(), working_time()
+    if (ansatz is None) != (fock_dim is None):
+        raise InputError("ansatz and fock_dim go together: give both or neither")
+    if ansatz is not None:
+        checked_ansatz(ansatz)
+        fock_dim = integer(fock_dim, "fock_dim", 1)
+        require_room(basic, budget)
+
+    started = working_time()
     table = basic.table(None, budget, progbar)
     checks = [Check("table", "reference", working_time() - started, "")]
-    checker = _Checker(basic, labels, table, time_limit, budget, progbar)
-    routes = basic.routes(budget, progbar)
-    runs: dict[str, Callable[[], str]] = {
-        **{name: partial(checker.route, plan) for name, plan in routes.items()},
-        "null vector": checker.null_vector,
-        "H P = 0": checker.stationarity,
-        "total weight": checker.total,
-    }
-    for name, run in runs.items():
+    if ansatz is not None and fock_dim is not None:
         started = working_time()
-        try:
-            status, detail = "agrees", run()
-        except _Mismatch as mismatch:
-            status, detail = "MISMATCH", str(mismatch)
-        except (_Skipped, InputError, TooLargeError) as reason:
-            status, detail = "skipped", str(reason).partition(";")[0]
-        seconds = None if status == "skipped" else working_time() - started
-        checks.append(Check(name, status, seconds, detail))
+        agrees, detail = check_ansatz(process, table, ansatz, fock_dim, budget, progbar)
+        status = "agrees" if agrees else "MISMATCH"
+        checks.append(Check("ansatz", status, working_time() - started, detail))
+    else:
+        checks += _all_checks(_Checker(basic, process.spell, table, time_limit, budget, progbar))
     return Comparison(process.subject, {check.name: check for check in checks}, process.describe())

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, Unpack, overload
 
 from tn.analysis.processes import process_of
 from tn.arithmetic.rate import Exact
+from tn.processes.dynamics import Pattern, Subject, System
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief, integer
 from tn.runtime.options import Limits
-from tn.states.dynamics import Pattern, Subject, System
 from tn.states.sector import SectorLike
 
 if TYPE_CHECKING:
@@ -32,10 +32,10 @@ def correlation(
     sector: SectorLike, pattern: Mapping[int, int], *, t: sympy.Symbol, **limits: Unpack[Limits]
 ) -> sympy.Expr: ...
 @overload
-def correlation(sector: Subject, pattern: Mapping[int, int], **limits: Unpack[Limits]) -> Any: ...
+def correlation(sector: Subject, pattern: Mapping[int, Any], **limits: Unpack[Limits]) -> Any: ...
 def correlation(
     sector: System,
-    pattern: Mapping[int, int],
+    pattern: Mapping[int, Any],
     *,
     t: Any = 0,
     max_memory: MaxMemory = None,
@@ -46,8 +46,8 @@ def correlation(
 
     Parameters
     ----------
-    sector : Sector, sequence of int or OpenChain
-        The multiplicities (m_0, …, m_n) of a ring, or a chain with its own rates.
+    sector : Sector, sequence of int, OpenChain or Model
+        The multiplicities (m_0, …, m_n) of a ring, or a chain or a model with its own rates.
     pattern : mapping
         ``{site: species}``. Sites count from 0, and on a ring they wrap round.
     t : int, Fraction, float or sympy.Symbol, optional
@@ -76,7 +76,7 @@ def correlation(
 def checked_pattern(pattern: object) -> Pattern:
     if not isinstance(pattern, Mapping):
         raise InputError(f"a pattern is a mapping {{site: species}}, not {brief(pattern)}")
-    return [(integer(x, "a site"), integer(label, "a species")) for x, label in pattern.items()]
+    return [(integer(x, "a site"), label) for x, label in pattern.items()]
 
 
 @overload
@@ -93,12 +93,12 @@ def correlation_profile(
 ) -> list[sympy.Expr]: ...
 @overload
 def correlation_profile(
-    sector: Subject, first: int, second: int, **limits: Unpack[Limits]
+    sector: Subject, first: Any, second: Any, **limits: Unpack[Limits]
 ) -> list[Any]: ...
 def correlation_profile(
     sector: System,
-    first: int,
-    second: int,
+    first: Any,
+    second: Any,
     *,
     t: Any = 0,
     max_memory: MaxMemory = None,
@@ -125,7 +125,6 @@ def correlation_profile(
     [Fraction(0, 1), Fraction(2, 9), Fraction(1, 9)]
     """
     process, budget = process_of(sector, t), Budget(max_memory, time_limit)
-    first, second = integer(first, "a species"), integer(second, "a species")
     budget.require(
         costs.PatternSum.profile_site_bytes * process.sites,
         "this profile",
@@ -136,14 +135,26 @@ def correlation_profile(
 
 
 @overload
-def current(sector: SectorLike, species: int, *, t: Exact = ...) -> Fraction: ...
+def current(
+    sector: SectorLike, species: int, *, t: Exact = ..., **limits: Unpack[Limits]
+) -> Fraction: ...
 @overload
-def current(sector: SectorLike, species: int, *, t: float) -> float: ...
+def current(sector: SectorLike, species: int, *, t: float, **limits: Unpack[Limits]) -> float: ...
 @overload
-def current(sector: SectorLike, species: int, *, t: sympy.Symbol) -> sympy.Expr: ...
+def current(
+    sector: SectorLike, species: int, *, t: sympy.Symbol, **limits: Unpack[Limits]
+) -> sympy.Expr: ...
 @overload
-def current(sector: Subject, species: int | None = ...) -> Any: ...
-def current(sector: System, species: int | None = None, *, t: Any = 0) -> Any:
+def current(sector: Subject, species: int | None = ..., **limits: Unpack[Limits]) -> Any: ...
+def current(
+    sector: System,
+    species: int | None = None,
+    *,
+    t: Any = 0,
+    max_memory: MaxMemory = None,
+    time_limit: TimeLimit = None,
+    progbar: bool | None = None,
+) -> Any:
     """Return a species' net hops to the right, per bond and unit time, in the steady state.
 
     On a ring, the labels from any one upwards move as a single species, whose steady state is
@@ -151,10 +162,10 @@ def current(sector: System, species: int | None = None, *, t: Any = 0) -> Any:
 
     Parameters
     ----------
-    sector, t
+    sector, t, max_memory, time_limit, progbar
         As for `correlation`.
     species : int
-        The label; holes (0) count too. For a chain it is by default the one that enters.
+        The label; holes (0) count too. For a chain or a model it is by default the largest.
 
     Returns
     -------
@@ -166,4 +177,4 @@ def current(sector: System, species: int | None = None, *, t: Any = 0) -> Any:
     >>> [str(tn.current((2, 1, 1), species)) for species in range(3)]
     ['-1/3', '1/12', '1/4']
     """
-    return process_of(sector, t).current(species)
+    return process_of(sector, t).current(species, Budget(max_memory, time_limit), progbar)

@@ -12,12 +12,12 @@ from tn.analysis.correlation import checked_pattern
 from tn.analysis.intervals import CONFIDENCE, share_interval
 from tn.analysis.processes import process_of
 from tn.arithmetic.rate import Exact
+from tn.processes.dynamics import System
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import brief, integer
 from tn.runtime.progress import Progress
 from tn.runtime.seeds import generator_from
-from tn.states.dynamics import System
 
 _BATCH_SITES = 2**20
 
@@ -96,13 +96,12 @@ def estimate_correlation(
     >>> round(found.value, 3), found.high - found.low < 0.001
     (0.009, True)
     """
-    process, budget, rng = (
-        process_of(sector, t),
-        Budget(max_memory, time_limit),
-        generator_from(seed),
-    )
-    wanted, samples = process.placed(checked_pattern(pattern)), integer(samples, "samples", 1)
+    process = process_of(sector, t)
+    budget = Budget(max_memory, time_limit)
+    rng = generator_from(seed)
+    samples = integer(samples, "samples", 1)
     process.sample(0, rng, budget, False)  # It refuses what cannot be sampled.
+    wanted = process.placed(checked_pattern(pattern))
     if not wanted:
         return Estimate(sure := float(wanted is not None), sure, sure, samples)
     job, turns = f"an estimate from {brief(samples)} samples", process.rotations

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, overload
 from tn.analysis.processes import process_of
 from tn.arithmetic.rate import Exact
 from tn.oracles.markov import generator_matrix
+from tn.processes.dynamics import System
+from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory
-from tn.states.dynamics import System
 
 if TYPE_CHECKING:
     import sympy
@@ -28,7 +29,7 @@ def markov_matrix(sector: System, *, t: Any = 0, max_memory: MaxMemory = None) -
 
     Parameters
     ----------
-    sector : Sector, sequence of int or OpenChain
+    sector : Sector, sequence of int, OpenChain or Model
         Rows and columns follow its order.
     t : int, Fraction, float or sympy.Symbol, optional
         The rate of the backward swap; 0 is the TASEP.
@@ -49,4 +50,10 @@ def markov_matrix(sector: System, *, t: Any = 0, max_memory: MaxMemory = None) -
            [ 1,  0, -1]])
     """
     process = process_of(sector, t)
-    return generator_matrix(process, process.moves, Budget(max_memory))
+    budget = Budget(max_memory)
+    size = process.size(budget)
+    if process.numbers.boxed_matrix:
+        process.require_moves(budget, costs.MarkovMatrix.boxed_move_bytes)
+    else:
+        process.require_moves(budget, costs.MarkovMatrix.move_bytes)
+    return generator_matrix(size, process.transitions(budget), process.rates)

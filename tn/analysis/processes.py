@@ -8,8 +8,8 @@ import numpy as np
 
 from tn.arithmetic.rate import check_rate, is_tasep
 from tn.asep.process import Asep
+from tn.processes.dynamics import Process
 from tn.runtime.errors import InputError
-from tn.states.dynamics import Process
 from tn.states.sector import Sector, basic_word
 from tn.tasep.process import Tasep
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from tn.analysis.processes import process_of
 from tn.arithmetic.rate import Exact
+from tn.processes.dynamics import System
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import integer
 from tn.runtime.seeds import generator_from
-from tn.states.dynamics import System
 
 
 def sample(
@@ -30,8 +30,8 @@ def sample(
 
     Parameters
     ----------
-    sector : Sector, sequence of int or OpenChain
-        The multiplicities (m_0, …, m_n) of a ring, or a chain with its own rates.
+    sector : Sector, sequence of int, OpenChain or Model
+        The multiplicities (m_0, …, m_n) of a ring, or a chain or a model with its own rates.
     size : int
         The number of configurations.
     t : int, Fraction or float, optional
@@ -57,4 +57,4 @@ def sample(
     ((1000, 4), [0, 0, 1, 2])
     """
     process, size, rng = process_of(sector, t), integer(size, "size", 0), generator_from(seed)
-    return process.sample(size, rng, Budget(max_memory, time_limit), progbar)
+    return process.named(process.sample(size, rng, Budget(max_memory, time_limit), progbar))

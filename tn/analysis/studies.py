@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from tn.analysis.intervals import CONFIDENCE
-from tn.arithmetic.number_types import exact_text, latex_text
+from tn.arithmetic.number_types import exact_text, latex_text, type_of
 from tn.formats.records import Destination, format_for, text_lines, write_records
 from tn.runtime.errors import brief
 from tn.runtime.magnitudes import approximate
@@ -80,7 +80,7 @@ class Study:
             if format == "text":
                 return "~" * (name == "weight") + (approximate(value, 4) if value else "0")
             # An error can lie below the range of a float, and a string keeps it.
-            return float(value) if not value or abs(value) > 1e-300 else approximate(value, 16)
+            return approximate(value, 16) if 0 < abs(value) <= 1e-300 else float(value)
 
         columns = self._columns()
         for row in zip(*columns.values(), strict=True):
@@ -195,6 +195,28 @@ class SectorStudy(Study):
             "total_variation": self.total_variation,
             "residual": self.residuals,
         }
+
+
+@dataclass(frozen=True, repr=False)
+class AnsatzStudy(SectorStudy):
+    """The study of a user's matrix product. Its `errors` are its `total_variation`."""
+
+    @property
+    def errors(self) -> list[Any]:
+        return self.total_variation
+
+    def _columns(self) -> dict[str, list[Any]]:
+        columns = super()._columns()
+        del columns["kept"]
+        return columns
+
+    def _notes(self) -> Iterator[str]:
+        if self.exact_dim is not None:
+            yield f"the ansatz is exact from fock_dim {self.exact_dim}, among those tried"
+        elif type_of(self.errors[-1]).tolerance:
+            yield "in floats, which do not resolve a distance below 1e-10"
+        else:
+            yield f"the ansatz is not exact at fock_dim {self.fock_dims[-1]}"
 
 
 @dataclass(frozen=True, repr=False)

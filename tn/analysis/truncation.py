@@ -9,11 +9,14 @@ from typing import Any, Unpack, overload
 
 import numpy as np
 
+from tn.analysis.ansatz import ansatz_study, checked_ansatz
 from tn.analysis.intervals import clopper_pearson
 from tn.analysis.processes import is_system, process_of, word_and_process
 from tn.analysis.studies import ConfigurationStudy, SectorEstimate, SectorStudy, SectorTotals, Study
 from tn.arithmetic.rate import Exact, check_rate
-from tn.oracles.markov import Transitions, apply_generator, transitions
+from tn.models.matrix_product import MatrixProduct
+from tn.oracles.markov import apply_generator
+from tn.processes.dynamics import Process, Subject
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, TooLargeError, brief, choice, integer
 from tn.runtime.jit import working_time
@@ -23,7 +26,6 @@ from tn.runtime.seeds import generator_from
 from tn.runtime.ways import Way
 from tn.runtime.workers import interruptibly, stop_if_abandoned
 from tn.states.configuration import Configuration
-from tn.states.dynamics import Process, Subject
 from tn.states.sector import Sector
 from tn.vertex.geometry import FockDim, Vertex
 
@@ -37,6 +39,7 @@ class _Options(Limits, total=False):
     method: str
     samples: int
     seed: Any
+    ansatz: MatrixProduct | None
 
 
 @overload
@@ -49,6 +52,7 @@ def truncation_study(
     subject: Configuration | Sector | Subject,
     *,
     fock_dims: Iterable[int] | None = None,
+    ansatz: MatrixProduct | None = None,
     t: Any = 0,
     method: str = "auto",
     samples: int = _SAMPLES,
@@ -61,11 +65,15 @@ def truncation_study(
 
     Parameters
     ----------
-    subject : str, sequence of int, Sector or OpenChain
-        A configuration, a `Sector` or a chain. A plain tuple is a configuration.
+    subject : str, sequence of int, Sector, OpenChain or Model
+        A configuration, a `Sector` or a chain. A plain tuple is a configuration, except with an
+        `ansatz`, which also takes a model.
     fock_dims : iterable of int, optional
         The dimensions to try. By default, from 1 until nothing is lost, or for the ASEP until the
         error is near 1e-12.
+    ansatz : MatrixProduct, optional
+        Measure this product instead: its total variation from the steady state. By default the
+        dimensions rise from 1 until that is below 1e-10 or no longer changes, and end at 32.
     t : int, Fraction or float, optional
         The rate of the backward swap; 0 is the TASEP.
     method : {"auto", "sparse", "einsum", "totals", "sample"}, optional
@@ -98,6 +106,15 @@ def truncation_study(
     """
     rate, budget, rng = check_rate(t), Budget(max_memory, time_limit), generator_from(seed)
     method, samples = choice(method, "method", METHODS), integer(samples, "samples", 1)
+    if ansatz is not None:
+        if method != "auto":
+            raise InputError(f"method={method!r} does not apply to an ansatz")
+        if isinstance(subject, str):
+            raise InputError("an ansatz is compared with a whole sector, chain or model")
+        dims = None if fock_dims is None else _checked(fock_dims)
+        return ansatz_study(
+            process_of(subject, rate), checked_ansatz(ansatz), dims, budget, progbar
+        )
     whole = is_system(subject)
     if method in (("einsum",) if whole else ("sample", "totals")):
         kind = "a sector" if whole else "a configuration"
@@ -203,10 +220,10 @@ def _sector_study(
     process: Process, dims: list[int] | None, budget: Budget, progbar: bool | None
 ) -> SectorStudy:
     share = process.numbers.divide
-    nbytes = process.study_bytes(process.counts("sample it")[0])
+    nbytes = process.study_bytes(process.size(budget, "sample it"))
     budget.require(nbytes, f"an exact study of {process.describe()}", "sample it")
     classes = process.classes()
-    found = transitions(process, budget) if classes is None else Transitions(classes.swaps, [])
+    found = process.transitions(budget) if classes is None else classes.transitions
 
     def unbounded(values: np.ndarray) -> np.ndarray:
         return values.astype(process.numbers.dtype, copy=False)
@@ -224,10 +241,10 @@ def _sector_study(
     totals, distances, residuals = [], [], []
     for dim in _counted(dims, progbar):
         table = process.table(dim, budget, progbar)
-        values, moves = table.class_numerators(budget)
+        values, rates = table.class_numerators(budget)
         values = unbounded(values)
         ends = values if classes is None else np.tile(values, 2)
-        flow, scale = apply_generator(found, moves, ends)
+        flow, scale = apply_generator(found, rates, ends)
         norm = summed(values)
         totals.append(table.total)
         distances.append(

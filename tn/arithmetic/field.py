@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import numbers
 import random
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property, partial
@@ -19,6 +20,7 @@ import numpy as np
 from tn.arithmetic.domains import as_ratio, is_rational
 from tn.arithmetic.integers import in_full, product, quotient
 from tn.arithmetic.number_types import FLOATS, SYMBOLIC
+from tn.arithmetic.number_types.floating import warn_of_flushed
 from tn.runtime.errors import InputError, brief
 
 Quotient = tuple[Any, Any]
@@ -128,6 +130,14 @@ class Field:
         top, bottom = as_ratio(value)
         return self.one * top, self.one * bottom
 
+    def cleared(self, values: Iterable[Any]) -> tuple[list[Any], Any]:
+        """Return some of the values times a common denominator, and that denominator."""
+        quotients = [self.quotient(value) for value in values]
+        denominator = self.one
+        for _, bottom in quotients:
+            denominator = denominator * self.reduced(denominator, bottom)[1]
+        return [top * (denominator // bottom) for top, bottom in quotients], denominator
+
     def evaluate(self, polynomial: Any, at: Sequence[Quotient], degrees: Sequence[int]) -> Any:
         """Return a FLINT polynomial at quotients, times their denominators to these degrees."""
         from flint import fmpz_mpoly_ctx
@@ -206,6 +216,16 @@ class Field:
                 written[key] = to_expression(bottom, self.symbols)
             found.append(to_expression(top, self.symbols) / written[key])
         return found
+
+    def shares(self, parts: np.ndarray, whole: Any) -> list[Any]:
+        """Return `values` of one denominator. Too small a float becomes 0, with a warning."""
+        if not self.rounds:
+            return self.values((part, whole) for part in parts)
+        floats = (parts / whole).astype(float)
+        is_tiny = floats < sys.float_info.min
+        warn_of_flushed(int(np.count_nonzero(parts[is_tiny])), "probabilities")
+        floats[is_tiny] = 0
+        return floats.tolist()
 
     def at_random(self, expressions: Iterable[Any]) -> list[Any]:
         """Return the values at one random point, where a false identity is all but sure to fail."""

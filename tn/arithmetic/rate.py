@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from tn.arithmetic.number_types import rate_type
+from tn.arithmetic.field import Field
+from tn.arithmetic.number_types import SYMBOLIC, rate_type
 from tn.runtime.errors import InputError, brief
 
 # A Fraction, a float or a SymPy symbol. SymPy loads only if the caller has loaded it.
@@ -82,3 +83,13 @@ def logarithm(t: Rate, purpose: str) -> float:
     shift = top.bit_length() - bottom.bit_length()
     mantissa = top / (bottom << shift) if shift > 0 else (top << -shift) / bottom
     return float(shift * _LOG_2 + Fraction(math.log(mantissa)))
+
+
+def check_any_rate(rate: Any, name: str) -> Rate:
+    """Return a number or a rational function of symbols, in a form in which 0 shows."""
+    if getattr(rate, "free_symbols", None):
+        Field([(name, rate)])  # It refuses roots, other functions and floats.
+        if getattr(rate, "is_negative", False):
+            raise InputError(f"{name} is {brief(rate)}, which is negative")
+        rate = SYMBOLIC.convert(rate)
+    return check_rate_or_expression(rate, name)

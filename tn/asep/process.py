@@ -18,12 +18,13 @@ from tn.asep.rule import checked_dims
 from tn.asep.sampling import draw_at
 from tn.asep.table import checked_evaluation, route_table
 from tn.asep.weights import route_weight
+from tn.processes.dynamics import Method
+from tn.processes.weight_tables import Table
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, TooLargeError
 from tn.runtime.ways import cheapest
 from tn.states.configuration import Word
-from tn.states.dynamics import Route, Table
 from tn.states.sector import Sector, basic_sector
 from tn.tasep.marginals import Event, Marginals, uniform
 from tn.tasep.periodic import RingProcess, RingTable
@@ -107,10 +108,10 @@ class Asep(RingProcess):
                 "1e-10; a Fraction t is exact, and tn.estimate_correlation samples it"
             ) from None
 
-    def routes(self, budget: Budget, progbar: bool | None) -> dict[str, Callable[[], Route]]:
+    def methods(self, budget: Budget, progbar: bool | None) -> dict[str, Callable[[], Method]]:
         sector = self.subject
 
-        def dense() -> Route:
+        def dense() -> Method:
             if not (decay := abs(logarithm(self.t, "the truncated network"))):
                 raise InputError("the truncated network needs a number t other than 1")
             dim = sector.L + int(-math.log(-_NEGLIGIBLE * math.expm1(-decay)) / min(decay, 20.72))
@@ -120,20 +121,20 @@ class Asep(RingProcess):
             def value(word: Word) -> float:
                 return float(contraction(*network(word).arrays))
 
-            return Route(each, lambda: value, remark=f", in floats at fock_dim {dim}")
+            return Method(each, lambda: value, remark=f", in floats at fock_dim {dim}")
 
-        def single() -> Route:
+        def single() -> Method:
             each = (
                 costs.AsepSum.call_ns + Evaluation(sector, self.t, None, False, budget).nanoseconds
             )
-            return Route(
+            return Method(
                 each, lambda: lambda w: self.weight(np.array(w), None, "auto", budget, False)
             )
 
-        def count() -> Route:
+        def count() -> Method:
             if self.t != 0:
                 raise InputError("multiline queues count the TASEP only")
-            return Tasep(sector).routes(budget, progbar)["count"]()
+            return Tasep(sector).methods(budget, progbar)["count"]()
 
         return {"einsum": dense, "sparse": single, "count": count}
 

@@ -36,7 +36,7 @@ def chain_network(chain: Chain, word: np.ndarray, fock_dim: Any, budget: Budget)
     found = solver.values(Job(ends, 1, 2 * dim, False))
     vectors = [numbers.narrow(value, "exact rates have no such limit") for value in found]
     left, right = np.array(vectors, numbers.dtype).reshape(2, dim)
-    t = chain.rates.t
+    t = chain.named_rates.t
     powers, gaps = rate_type(t).powers_and_gaps(t, dim)
     own = generator_matrices(powers.astype(numbers.dtype), gaps.astype(numbers.dtype))
     matrices = [own["1"] + own["a+"], *[own["k"]] * (chain.r > 0), own["1"] + own["a-"]]

@@ -80,6 +80,15 @@ class OpenChain:
         shown = (f"{name}={brief(v)}" for name, v in values if v != 0 or name in ("alpha", "beta"))
         return f"OpenChain({self.L}, {', '.join(shown)})"
 
+    @property
+    def states(self) -> list[tuple[int, ...]]:
+        """Every configuration, in the order of `tn.markov_matrix`."""
+        chain = self._process
+        budget = Budget()
+        advice = "ask for single probabilities"
+        budget.require(chain.size(budget, advice) * (100 + 16 * self.L), chain.describe(), advice)
+        return list(map(tuple, chain.words(budget).tolist()))
+
     def probability(
         self,
         config: Configuration,

@@ -16,13 +16,15 @@ from tn.arithmetic.rate import unrounded
 from tn.chain.rates import Frame, Rates, convergent_frame, decay_ratio, require_unique
 from tn.chain.solver import Job, Solver
 from tn.chain.sweeps import ANY, HOLE, PARTICLE, SECOND, Sweeps
-from tn.chain.table import ChainTable, Probabilities
+from tn.processes.dynamics import Method, Pattern
+from tn.processes.exclusion import ExclusionProcess
+from tn.processes.weight_tables import ListedTable, Probabilities, Table
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, TooLargeError, brief, integer
 from tn.runtime.ways import Way
 from tn.states.configuration import Word, parse_configuration
-from tn.states.dynamics import Flip, Moves, Pattern, Process, Route, Table
+from tn.states.moves import Flip, Swaps
 from tn.vertex.geometry import FockDim, Vertex
 
 _PROFILE_PATTERNS, _STUDY_POINTS, _STUDY_SITES_BITS, _BATCH_ENTRIES = 3, 24, 12, 2**21
@@ -35,17 +37,23 @@ def _seen_from(frame: Frame, words: np.ndarray) -> np.ndarray:
     return np.array([PARTICLE, SECOND, HOLE, ANY], words.dtype)[words] if frame.exchanged else words
 
 
-class Chain(Process):
+class Chain(ExclusionProcess):
     """Its weights are probabilities, and a truncation's add up to the share that it keeps."""
 
+    is_ring = False
+
     def __init__(self, subject: Any, sites: int, rates: Rates, second_class: int) -> None:
-        self.subject, self.sites, self.rates, self.r = subject, sites, rates, second_class
+        self.subject = subject
+        self.sites = sites
+        self.r = second_class
         self._letters = np.array([HOLE, SECOND, PARTICLE] if second_class else [HOLE, PARTICLE])
         self.labels = len(self._letters)
         top, last = self.labels - 1, sites - 1
         entering = Flip(0, 0, top, rates.alpha), Flip(last, 0, top, rates.delta)
         leaving = Flip(last, top, 0, rates.beta), Flip(0, top, 0, rates.gamma)
-        self.moves = Moves(last, Fraction(1), rates.t, entering + leaving)
+        self.swaps = Swaps(last, Fraction(1), rates.t, entering + leaving)
+        self.rates = self.swaps.rates
+        self.named_rates = rates
 
     def _log2_size(self) -> float:
         choices = math.lgamma(self.sites + 1) - math.lgamma(self.r + 1)
@@ -80,7 +88,7 @@ class Chain(Process):
         size = math.comb(self.sites, self.r) << self.sites - self.r
         return size, size * (self.sites - 1) // 2
 
-    def words(self) -> np.ndarray:
+    def words(self, budget: Budget) -> np.ndarray:
         words = np.zeros((1, 0), np.uint8)
         for site in range(self.sites):
             labels = np.tile(np.arange(self.labels, dtype=np.uint8), len(words))
@@ -90,18 +98,13 @@ class Chain(Process):
         return words
 
     def placed(self, pattern: Pattern) -> dict[int, int] | None:
-        for site, _ in pattern:
-            if not 0 <= site < self.sites:
-                raise InputError(
-                    f"unknown site {brief(site)}: the chain's are 0 to {self.sites - 1}"
-                )
         wanted = super().placed(pattern)
         seconds = sum(self._letters[label] == SECOND for label in (wanted or {}).values())
         return wanted if len(wanted or {}) - self.sites + self.r <= seconds <= self.r else None
 
     def solver(self, fock_dim: Any, budget: Budget, progbar: bool | None) -> Solver:
         dim = None if fock_dim is None else integer(fock_dim, "fock_dim", 1)
-        return Solver(self.rates, self.sites, self.r, dim, budget, progbar)
+        return Solver(self.named_rates, self.sites, self.r, dim, budget, progbar)
 
     def _spelled(self, sweeps: Sweeps, wanted: Mapping[int, int]) -> list[int]:
         word = np.full(self.sites, ANY)
@@ -171,7 +174,7 @@ class Chain(Process):
             return [(values[k], total) for k in order]
 
         values = self.numbers.flushed(solver.values(Job(run, 1, size, False)), "probabilities")
-        return Probabilities(zip(map(tuple, self.words().tolist()), values, strict=True))
+        return Probabilities(zip(map(tuple, self.words(budget).tolist()), values, strict=True))
 
     def _total(self, fock_dim: int | None, budget: Budget) -> Any:
         """Return ⟨W|(E + A + D)^L|V⟩ over ⟨W|A^r|V⟩, scaled so that DE - tED = D + E."""
@@ -191,7 +194,7 @@ class Chain(Process):
         if fock_dim is not None:
             total = self.numbers.divide(self._total(solver.dim, budget), self._total(None, budget))
             weights = Probabilities((word, total * value) for word, value in weights.items())
-        return ChainTable(weights, total, self.moves, solver.field)
+        return ListedTable(weights, total, self.rates, solver.field)
 
     def totals(self, dims: list[int] | None, budget: Budget) -> Way:
         def run() -> Iterator[tuple[int, Any, Any]]:
@@ -206,7 +209,9 @@ class Chain(Process):
         return self._log2_size() <= _STUDY_SITES_BITS
 
     def _growths(self) -> tuple[float, float, float]:
-        rates = Rates(*(unrounded(self.numbers.number(r, "a study of errors")) for r in self.rates))
+        rates = Rates(
+            *(unrounded(self.numbers.number(r, "a study of errors")) for r in self.named_rates)
+        )
         require_unique(rates, self.sites, self.r)
         return decay_ratio(convergent_frame(rates, self.r).rates, self.r)
 
@@ -229,8 +234,7 @@ class Chain(Process):
     def sample(
         self, size: int, rng: np.random.Generator, budget: Budget, progbar: bool | None
     ) -> np.ndarray:
-        for rate in self.rates:
-            self.numbers.number(rate, "a sample")
+        self.numeric_rates("a sample")
         solver, job = (
             self.solver(None, budget, progbar),
             f"a sample of {brief(size)} × {self.sites:,} sites",
@@ -251,10 +255,10 @@ class Chain(Process):
             words[first : first + batch] = np.searchsorted(self._letters, letters)
         return words
 
-    def current(self, species: int | None) -> Any:
+    def current(self, species: Any, budget: Budget, progbar: bool | None) -> Any:
         label = self.labels - 1 if species is None else self.require_label(species)
-        solver, sign = self.solver(None, Budget(), None), int(self._letters[label]) - SECOND
-        alpha, beta, gamma, delta, t = map(unrounded, self.rates)
+        solver, sign = self.solver(None, budget, progbar), int(self._letters[label]) - SECOND
+        alpha, beta, gamma, delta, t = map(unrounded, self.named_rates)
         if not sign or self.r == self.sites:
             return self.numbers.convert(0)
 
@@ -268,11 +272,11 @@ class Chain(Process):
 
         return self.numbers.narrow(solver.values(Job(run, 1, 1))[0], _TOO_SMALL)
 
-    def routes(self, budget: Budget, progbar: bool | None) -> dict[str, Callable[[], Route]]:
+    def methods(self, budget: Budget, progbar: bool | None) -> dict[str, Callable[[], Method]]:
         def single(word: Word) -> Any:
             return self.weight(np.array(word), None, "auto", budget, False)
 
         each = (
             20 * costs.Chain.step_ns * self.sites * (1 if self.numbers.ordered else 2**self.sites)
         )
-        return {"product": lambda: Route(each, lambda: single)}
+        return {"product": lambda: Method(each, lambda: single)}

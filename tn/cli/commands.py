@@ -19,12 +19,12 @@ from tn.arithmetic.number_types.interface import NumberType
 from tn.arithmetic.rate import check_rate, logarithm
 from tn.formats.export import write_weights
 from tn.formats.records import Destination, format_for, opened, write_records
+from tn.processes.dynamics import Process
 from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, choice
 from tn.runtime.files import replacing, resolved
 from tn.runtime.magnitudes import approximate
 from tn.states.configuration import parse_configuration, spell
-from tn.states.dynamics import Process
 
 _CONNECT_SECONDS = 10
 

@@ -33,4 +33,19 @@ def call_every_kernel() -> None:
     wide_way(*basic_word("012"), 1.0, Budget(), False).run()  # Short words go other ways.
     tn.sample((1, 1, 1), 1, t=third)
     tn.simulate((1, 1, 1), 10, frames=1, seed=0)
+    model = tn.Model("10", {("10", "01"): 1})
+    tn.simulate(model, 1, frames=1, seed=0, start="01")
+    # Two pairs of states, so far apart that only multilevel aggregation solves them.
+    tn.Model(
+        "00",
+        {
+            ("0", "1"): 1e-30,
+            ("1", "0"): 2e-30,
+            ("00", "01"): 1,
+            ("01", "00"): 3,
+            ("10", "11"): 2,
+            ("11", "10"): 1,
+        },
+        left={},
+    ).probabilities()
     tn.truncation_study(tn.Sector((1, 1, 1)), method="sample", samples=2)

@@ -14,6 +14,8 @@ from tn.runtime.errors import InputError, brief
 
 def _sparse_tensor(data: Any, position: int) -> Sparse | None:
     """Return an array of SciPy or of the `sparse` package, or None for anything else."""
+    if isinstance(data, Sparse):
+        return data
     scipy = sys.modules.get("scipy.sparse")
     pydata: Any = sys.modules.get("sparse")
     if scipy is not None and scipy.issparse(data):

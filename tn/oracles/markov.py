@@ -2,62 +2,49 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from tn.arithmetic.number_types import rate_type
-from tn.runtime import costs
-from tn.runtime.budget import Budget
-from tn.states.dynamics import Moves, Process
-
-_ADVICE = "tn.steady_state reaches much further, and tn.simulate runs any sector"
+from tn.states.listing import WordIndex
+from tn.states.moves import Swaps, Transitions
 
 
-class Transitions(NamedTuple):
-    """The positions [before or after, move] of the states of every forward swap, and each flip."""
-
-    swaps: np.ndarray
-    flips: list[np.ndarray]
-
-
-def transitions(process: Process, budget: Budget, bytes_per_move: int = 16) -> Transitions:
-    (size, count), sites = process.counts(_ADVICE), process.sites
-    nbytes = size * (2 * sites + costs.MarkovMatrix.state_bytes) + count * bytes_per_move
-    budget.require(nbytes, f"the Markov matrix of {process.describe()}", _ADVICE)
-    # As strings of nonzero bytes the words sort in the order of the states.
-    words = process.words()
-    words += 1
-    keys = words.view(f"S{sites}").ravel()
+def swap_transitions(words: np.ndarray, moves: Swaps, count: int) -> Transitions:
+    """Return the transitions between sorted words that have at most `count` forward swaps."""
+    index = WordIndex(words, int(words.max()) + 1)
+    sites = words.shape[1]
 
     def changed(movers: np.ndarray, where: list[int], labels: Any) -> np.ndarray:
         moved = words[movers]
         moved[:, where] = labels
-        return np.array([movers, np.searchsorted(keys, moved.view(keys.dtype).ravel())])
+        return np.array([movers, index.positions(moved)])
 
-    swaps, filled = np.empty((2, count), np.int64), 0
-    for site in range(process.moves.bonds):
+    swaps = np.empty((2, count), np.int64)
+    filled = 0
+    for site in range(moves.bonds):
         pair = [site, (site + 1) % sites]
         movers = np.flatnonzero(words[:, pair[0]] > words[:, pair[1]])
-        part = slice(filled, filled := filled + len(movers))
-        swaps[:, part] = changed(movers, pair, words[movers[:, None], pair[::-1]])
+        swapped = words[movers[:, None], pair[::-1]]
+        swaps[:, filled : filled + len(movers)] = changed(movers, pair, swapped)
+        filled += len(movers)
+    forward = swaps[:, :filled]
     flips = [
-        changed(np.flatnonzero(words[:, site] == old + 1), [site], new + 1)
-        for site, old, new, _ in process.moves.flips
+        changed(np.flatnonzero(words[:, site] == old), [site], new)
+        for site, old, new, _ in moves.flips
     ]
-    return Transitions(swaps[:, :filled], flips)
+    return [forward, forward[::-1], *flips]
 
 
-def _by_rate(found: Transitions) -> list[np.ndarray]:
-    """Return the transitions that have each of `Moves.rates`."""
-    return [found.swaps, found.swaps[::-1], *found.flips]
-
-
-def apply_generator(found: Transitions, moves: Moves, weights: np.ndarray) -> tuple[Any, int]:
+def apply_generator(
+    transitions: Transitions, rates: Sequence[Any], weights: np.ndarray
+) -> tuple[np.ndarray, int]:
     """Return H·P times a scale that keeps integers whole, and that scale."""
-    rates, scale = rate_type(*moves.rates).whole_multiples(moves.rates)
+    whole_rates, scale = rate_type(*rates).whole_multiples(rates)
     result = np.zeros_like(weights)
-    for rate, (before, after) in zip(rates, _by_rate(found), strict=True):
+    for rate, (before, after) in zip(whole_rates, transitions, strict=True):
         if rate:
             flow = weights[before] if rate == 1 else rate * weights[before]
             np.add.at(result, after, flow)
@@ -65,22 +52,15 @@ def apply_generator(found: Transitions, moves: Moves, weights: np.ndarray) -> tu
     return result, scale
 
 
-def generator_matrix(process: Process, moves: Moves, budget: Budget) -> Any:
-    """Return H for a process's states, at the rates of `moves`."""
-    numbers = rate_type(*moves.rates)
-    bytes_per_move = (
-        costs.MarkovMatrix.two_way_move_bytes if moves.backward else costs.MarkovMatrix.move_bytes
-    )
-    if numbers.boxed_matrix:
-        bytes_per_move = costs.MarkovMatrix.boxed_move_bytes
-    found, (size, _) = transitions(process, budget, bytes_per_move), process.counts(_ADVICE)
-    from scipy import sparse
+def total_rates(size: int, transitions: Transitions, rates: Sequence[float]) -> np.ndarray:
+    """Return the sum of the rates out of each state."""
+    totals = np.zeros(size)
+    for rate, (before, _) in zip(rates, transitions, strict=True):
+        np.add.at(totals, before, rate)
+    return totals
 
-    def at_rate_one(source: np.ndarray, target: np.ndarray) -> Any:
-        gains = sparse.csr_array((np.ones(len(source), np.int64), (target, source)), (size, size))
-        losses = np.bincount(source, minlength=size)
-        return gains - sparse.diags_array(losses, dtype=np.int64, format="csr")
 
-    pairs = zip(moves.rates, _by_rate(found), strict=True)
-    terms = [(rate, at_rate_one(*both)) for rate, both in pairs if rate != 0]
-    return numbers.matrix(terms, process.sites)
+def generator_matrix(size: int, transitions: Transitions, rates: Sequence[Any]) -> Any:
+    """Return H for this many states, in the type that the rates call for."""
+    terms = [(rate, moves) for rate, moves in zip(rates, transitions, strict=True) if rate != 0]
+    return rate_type(*rates).generator(size, terms)

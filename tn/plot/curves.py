@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tn.plot.style import GREY, PALETTE, axes, matplotlib_module, species_colours, whole_ticks
+from tn.plot.style import (
+    GREY,
+    PALETTE,
+    axes,
+    matplotlib_module,
+    require_legible,
+    species_colours,
+    whole_ticks,
+)
 from tn.runtime.errors import InputError, brief
 
 if TYPE_CHECKING:
@@ -42,7 +50,11 @@ def truncation(study: Any, *, ax: Any = None, label: str | None = None) -> Axes:
     ax = axes(ax)
     dims, errors = np.array(study.fock_dims), np.array([float(error) for error in study.errors])
     shown, style = errors > 0, next_style(ax)
-    name = (label or "weight lost") + (" (estimate, 95% interval)" if study.is_estimate else "")
+    # The errors of a user's ansatz are its distances, and it has no weight to lose.
+    is_ansatz = study.errors is getattr(study, "total_variation", None)
+    name = label or ("total variation" if is_ansatz else "weight lost")
+    if study.is_estimate:
+        name += " (estimate, 95% interval)"
     ax.plot(dims[shown], errors[shown], label=name, **style)
     if study.is_estimate:
         low, high = np.array(study.intervals)[shown].T
@@ -50,12 +62,12 @@ def truncation(study: Any, *, ax: Any = None, label: str | None = None) -> Axes:
     elif study.exact_dim is not None and study.exact_dim <= dims[-1]:
         exact = None if label else f"exact from {study.exact_dim}"
         ax.axvline(study.exact_dim, color=style["color"], linestyle="dotted", label=exact)
-    if label is None and hasattr(study, "total_variation"):
+    if label is None and hasattr(study, "total_variation") and not is_ansatz:
         distances = np.array([float(distance) for distance in study.total_variation])
         ax.plot(dims[shown], distances[shown], label="total variation", **next_style(ax))
     if not shown.any():
         ax.set_ylim(1e-3, 1)
-    ax.set(xlabel="fock_dim", ylabel="relative error", yscale="log")
+    ax.set(xlabel="fock_dim", ylabel="distance" if is_ansatz else "relative error", yscale="log")
     whole_ticks(ax.xaxis)
     ax.legend()
     return ax
@@ -81,7 +93,10 @@ def correlation_profile(
     try:
         values = [float(value) for value in profile[1:]]
     except (TypeError, ValueError):
-        raise InputError(f"a profile to plot holds numbers, not {brief(profile)}") from None
+        raise InputError(
+            f"a profile to plot holds numbers, as tn.correlation_profile gives them, "
+            f"not {brief(profile)}"
+        ) from None
     ax = axes(ax)
     ax.plot(range(1, len(profile)), values, ms=3, label=label, **next_style(ax))
     if values:
@@ -103,8 +118,17 @@ def spacetime(trajectory: Any, *, ax: Any = None) -> Axes:
     """
     if not hasattr(trajectory, "hops"):
         raise InputError(f"expected the result of tn.simulate, not {brief(trajectory)}")
-    ax, words, times = axes(ax), trajectory.configurations, trajectory.times
-    n, half = trajectory.hops.shape[1] - 1, times[1] / 2
+    words = trajectory.configurations
+    if words.dtype.hasobject or words.min() < 0:
+        raise InputError(
+            f"a space-time diagram colours the labels 0, 1, 2, …, but this run begins with "
+            f"{brief(tuple(words[0].tolist()))}"
+        )
+    n = max(trajectory.hops.shape[1] - 1, int(words.max()))
+    require_legible(n, 10**5, "labels")
+    ax = axes(ax)
+    times = trajectory.times
+    half = times[1] / 2
     image = ax.imshow(
         words,
         cmap=matplotlib_module("colors").ListedColormap(species_colours(n)),

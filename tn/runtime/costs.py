@@ -257,9 +257,32 @@ class Simulation:
     try_ns = 20
 
 
+class Stationary:
+    """H P = 0 for any rates. A word is 64 bits of one weight."""
+
+    refined_move_ns = 1000
+    refined_word_ns = 30
+    eliminated_product_ns = 1000
+    eliminated_word_ns = 300
+    word_bytes = 50
+    eliminated_rate_bytes = 200
+
+
+class Exploring:
+    """Listing a model's states. The memory is that of the whole solution that follows."""
+
+    rule_site_ns = 30
+    yielded_move_ns = 3000
+    state_bytes = 1000
+    state_site_bytes = 10
+    move_bytes = 110
+
+
 class MarkovMatrix:
     state_bytes = 16
-    move_bytes, two_way_move_bytes, boxed_move_bytes = 50, 80, 800
+    listed_move_bytes = 16
+    move_bytes = 45
+    boxed_move_bytes = 800
 
 
 class Checks:

@@ -6,7 +6,7 @@ import itertools
 import marshal
 import numbers
 import re
-from collections.abc import Iterable, Mapping, Sequence, Set, Sized
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set, Sized
 from contextlib import suppress
 from typing import Any
 
@@ -47,6 +47,30 @@ def parse_configuration(config: Any) -> np.ndarray:
         raise InputError(f"the configuration {brief(config)} is empty")
     check_sites(len(labels))
     return labels
+
+
+def parse_any_labels(config: Any) -> tuple[Hashable, ...]:
+    """Return a configuration whose sites may hold anything hashable. A letter is one site."""
+    if isinstance(config, str) and config.isalpha():
+        return tuple(config)
+    if isinstance(config, str | numbers.Number):
+        return tuple(parse_configuration(config).tolist())
+    if isinstance(config, np.ndarray):
+        config = config.tolist()
+    if isinstance(config, Set | Mapping | bytes) or not isinstance(config, Iterable):
+        raise InputError(f"a configuration is a sequence of labels, not {brief(config)}")
+    word = tuple(config)
+    if not word:
+        raise InputError(f"the configuration {brief(config)} is empty")
+    for site, label in enumerate(word):
+        try:
+            hash(label)
+        except TypeError:
+            raise InputError(
+                f"site {site} of {brief(word)} holds {brief(label)}, which is not hashable; "
+                f"use tuples"
+            ) from None
+    return word
 
 
 def parse_configurations(configs: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -165,6 +189,13 @@ def spell(labels: Sequence[int], spaced: bool = False) -> str:
     if max(labels) <= 9:
         return (" " if spaced else "").join(map(str, labels))
     return f"({labels[0]},)" if len(labels) == 1 else " ".join(map(str, labels))
+
+
+def spell_any_labels(labels: Sequence[Any]) -> str:
+    """Return a configuration for a message, as digits if its labels are natural numbers."""
+    if all(type(label) is int and label >= 0 for label in labels):
+        return spell(labels)
+    return repr(tuple(labels))
 
 
 def reverse_priority(config: Configuration, *, n: int | None = None) -> tuple[int, ...]:

@@ -11,12 +11,12 @@ import numpy as np
 
 from tn.arithmetic.rate import logarithm
 from tn.arithmetic.rounded import Rounded
+from tn.processes.dynamics import Ranges
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError
 from tn.runtime.jit import kernel
 from tn.runtime.ways import Way, by_cost, cheapest
-from tn.states.dynamics import Ranges
 from tn.states.layout import Layout
 from tn.states.sector import Sector, row_sizes
 from tn.tables.state import summed_weight

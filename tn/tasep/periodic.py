@@ -12,12 +12,15 @@ from typing import Any
 import numpy as np
 
 from tn.arithmetic.rate import Rate
+from tn.processes.dynamics import Classes, Pattern, Process
+from tn.processes.exclusion import ExclusionProcess
+from tn.processes.weight_tables import Numerators, Table
 from tn.runtime.budget import Budget
 from tn.runtime.progress import Progress
 from tn.runtime.ways import Way
 from tn.states.configuration import Word
-from tn.states.dynamics import Classes, Moves, Pattern, Process, Table
 from tn.states.layout import Layout
+from tn.states.moves import Swaps
 from tn.states.sector import (
     Sector,
     basic_sector,
@@ -50,26 +53,31 @@ class RingTable(Table):
     def summed(self) -> Any:
         return summed_weight(self.weights)
 
-    def numerators(self, budget: Budget) -> tuple[np.ndarray, Moves]:
+    def numerators(self, budget: Budget) -> Numerators:
         values, t = numerators(self.weights, budget.limit)
-        return values, Moves(self.weights.sector.L, 1, t)
+        return Numerators(values, [1, t])
 
-    def class_numerators(self, budget: Budget) -> tuple[np.ndarray, Moves]:
+    def class_numerators(self, budget: Budget) -> Numerators:
         values, t = stored_numerators(self.weights)
-        return values, Moves(self.weights.sector.L, 1, t)
+        return Numerators(values, [1, t])
 
     def probabilities(self, budget: Budget) -> np.ndarray:
         return self.weights.probabilities(max_memory=budget.limit)
 
 
-class RingProcess(Process):
+class RingProcess(ExclusionProcess):
     """A process on a sector of a ring, in which a pair swaps backwards at the rate `t`."""
 
     subject: Sector
+    is_ring = True
 
     def __init__(self, sector: Sector, t: Rate) -> None:
-        self.subject, self.t = sector, t
-        self.sites, self.labels, self.moves = sector.L, sector.n + 1, Moves(sector.L, 1, t)
+        self.subject = sector
+        self.t = t
+        self.sites = sector.L
+        self.labels = sector.n + 1
+        self.swaps = Swaps(sector.L, 1, t)
+        self.rates = self.swaps.rates
         self.rotations = sector.L
 
     @abstractmethod
@@ -102,7 +110,7 @@ class RingProcess(Process):
         unequal_pairs = (self.sites**2 - sum(count**2 for count in self.subject.m)) // 2
         return self.subject.size, self.subject.size * unequal_pairs // max(1, self.sites - 1)
 
-    def words(self) -> np.ndarray:
+    def words(self, budget: Budget) -> np.ndarray:
         return np.concatenate(list(word_chunks(basic_sector(self.subject).m, self.subject.size)))
 
     def classes(self) -> Classes:
@@ -117,12 +125,17 @@ class RingProcess(Process):
             moved[:, pair] = moved[:, pair[::-1]]
             ends = np.array([movers, layout.places + layout.locate(moved)])
             swaps.append(np.where(moved[:, pair[0]] < moved[:, pair[1]], ends, ends[::-1]))
-        return Classes(layout.periods_at(places), np.hstack(swaps))
+        forward = np.hstack(swaps)
+        return Classes(layout.periods_at(places), [forward, forward[::-1]])
 
-    def basic(self) -> tuple[Process, Sequence[int]]:
-        return self.on(basic_sector(self.subject)), present_labels(self.subject)
+    def basic(self) -> Process:
+        return self.on(basic_sector(self.subject))
 
-    def start(self, rng: np.random.Generator, budget: Budget) -> np.ndarray:
+    @property
+    def names(self) -> Sequence[int]:
+        return present_labels(self.subject)
+
+    def stationary_start(self, rng: np.random.Generator, budget: Budget) -> np.ndarray:
         # Each current depends on one merged species, which is uniform at every t.
         return draw(self.subject, 1, climb, rng, Budget(None, budget.time_limit), False)[0]
 
@@ -159,7 +172,7 @@ class RingProcess(Process):
             else super().totals(dims, budget)
         )
 
-    def current(self, species: int | None) -> Any:
+    def current(self, species: Any, budget: Budget, progbar: bool | None) -> Any:
         sites, (inner, outer) = self.sites, self._band(species)
         pairs = outer * (sites - outer) - inner * (sites - inner)
         return self.numbers.convert((1 - self.t) * Fraction(pairs, max(1, sites * (sites - 1))))

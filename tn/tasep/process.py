@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from tn.oracles.queues import count_sector, counting_cost
+from tn.processes.dynamics import Method
+from tn.processes.weight_tables import Table
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError
 from tn.states.configuration import Word
-from tn.states.dynamics import Route, Table
 from tn.states.sector import Sector, basic_sector, fock_bound
 from tn.tasep.dense_ring import DenseRing, dense_cost
 from tn.tasep.fock_lines import truncation_of
@@ -71,7 +72,7 @@ class Tasep(RingProcess):
         stages = checked_stages(self.subject, truncation_of(self.subject, dim), budget)
         return sum(stage.nanoseconds for stage in stages)
 
-    def routes(self, budget: Budget, progbar: bool | None) -> dict[str, Callable[[], Route]]:
+    def methods(self, budget: Budget, progbar: bool | None) -> dict[str, Callable[[], Method]]:
         sector = self.subject
 
         def dense() -> Callable[[Word], int]:
@@ -88,9 +89,9 @@ class Tasep(RingProcess):
         line_ns = costs.FockLines.line_ns + costs.FockLines.line_site_ns * sector.L
         each = costs.FockLines.word_ns + math.comb(sector.n, 2) * line_ns
         return {
-            "einsum": lambda: Route(dense_cost(sector, sector.fock_dims)[0], dense),
-            "sparse": lambda: Route(each, sparse),
-            "count": lambda: Route(counting_cost(sector, True)[0], count, every_word=True),
+            "einsum": lambda: Method(dense_cost(sector, sector.fock_dims)[0], dense),
+            "sparse": lambda: Method(each, sparse),
+            "count": lambda: Method(counting_cost(sector, True)[0], count, every_word=True),
         }
 
     def exact_dims(self) -> dict[Vertex, int]:

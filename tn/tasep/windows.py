@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tn.arithmetic.integers import quotient
+from tn.processes.dynamics import Ranges
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.jit import kernel, step
@@ -26,7 +27,6 @@ from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
 from tn.runtime.ways import Way
 from tn.runtime.workers import run_tasks, stop_flag, stop_if_abandoned
-from tn.states.dynamics import Ranges
 from tn.states.sector import Sector, describe, row_sizes
 
 _MOST_WINDOW_PLACES, _MOST_ROWS, _MEMO_SLOTS = 22, 6, 8191

@@ -16,9 +16,9 @@ from tn.arithmetic.number_types import rate_type
 from tn.arithmetic.rounded import Rounded, unit_roundoff
 from tn.contraction.band_sums import BandSum, Product, Shape
 from tn.contraction.bands import band
+from tn.processes.dynamics import Ranges
 from tn.runtime.budget import Budget
 from tn.runtime.ways import Way
-from tn.states.dynamics import Ranges
 from tn.states.sector import Sector, describe, log2_size, log2_weight_bound
 
 _ANY_LABEL = (0, 2)

@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 
 from tn.arithmetic.rounded import LONG, Rounded
+from tn.processes.dynamics import Ranges
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.ways import Way
-from tn.states.dynamics import Ranges
 from tn.states.sector import Sector, describe
 from tn.two_species.modes import (
     DEPTH,

@@ -17,12 +17,12 @@ import numpy as np
 
 from tn.arithmetic.balls import ball, precision, to_fraction
 from tn.arithmetic.rounded import LONG, Rounded, unit_roundoff
+from tn.processes.dynamics import Ranges
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError
 from tn.runtime.ways import Way
 from tn.runtime.workers import stop_if_abandoned
-from tn.states.dynamics import Ranges
 from tn.states.sector import Sector, describe
 from tn.two_species.wick import HermiteTraces, Labels
 

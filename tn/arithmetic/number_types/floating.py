@@ -8,13 +8,12 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from functools import reduce
-from operator import add
 from typing import Any
 
 import numpy as np
 
 from tn.arithmetic.encodings import Encoding
+from tn.arithmetic.generators import RatedMoves, sparse_generator
 from tn.arithmetic.integers import quotient
 from tn.arithmetic.lanes import Bound, FloatLane, Lanes, Lifting
 from tn.arithmetic.limbs import LIMB
@@ -38,6 +37,12 @@ def rounded(value: Any, advice: str = "exact input gives it in full") -> float:
             f"the result, {approximate(value, 3)}, is outside the range of a float; {advice}"
         )
     return float(value)
+
+
+def warn_of_flushed(count: int, things: str) -> None:
+    if count:
+        message = f"{count:,} of the {things} are below the range of a float, and are given as 0"
+        warnings.warn(f"{message}; exact input gives them in full", RuntimeWarning, stacklevel=5)
 
 
 def _out_of_range(job: str) -> TooLargeError:
@@ -96,11 +101,7 @@ class Floats(RateType):
         return rounded(value, advice)
 
     def flushed(self, values: list[Any], things: str) -> list[Any]:
-        if lost := sum(not in_range(value) for value in values):
-            message = f"{lost:,} of the {things} are below the range of a float, and are given as 0"
-            warnings.warn(
-                f"{message}; exact input gives them in full", RuntimeWarning, stacklevel=4
-            )
+        warn_of_flushed(sum(not in_range(value) for value in values), things)
         return [float(value) if in_range(value) else 0.0 for value in values]
 
     def text(self, value: Any) -> str:
@@ -144,8 +145,8 @@ class Floats(RateType):
     def encoding(self, record: dict[str, Any]) -> Encoding:
         return FloatEncoding(float.fromhex(record["t"]["float"]))
 
-    def matrix(self, terms: Sequence[tuple[Any, Any]], largest: int) -> Any:
-        return reduce(add, (float(rate) * part for rate, part in terms))
+    def generator(self, size: int, terms: Sequence[RatedMoves]) -> Any:
+        return sparse_generator(size, terms, float)
 
     def powers_and_gaps(self, t: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
         exponents = np.arange(count, dtype=float)

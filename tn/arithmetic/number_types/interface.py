@@ -10,6 +10,7 @@ import numpy as np
 
 from tn.arithmetic.domains import Domain
 from tn.arithmetic.encodings import Encoding
+from tn.arithmetic.generators import RatedMoves
 from tn.arithmetic.lanes import Bound, Lifting
 
 
@@ -77,7 +78,7 @@ class RateType(NumberType):
 
     #: The field of a saved header's "t" that marks this kind.
     record_key: str
-    #: Whether a `matrix` holds a Python object for each entry.
+    #: Whether a `generator` holds a Python object for each entry.
     boxed_matrix = False
     #: Whether its values have a size.
     ordered = True
@@ -95,8 +96,8 @@ class RateType(NumberType):
         """Return the encoding that a saved header records."""
 
     @abstractmethod
-    def matrix(self, terms: Sequence[tuple[Any, Any]], largest: int) -> Any:
-        """Return the sum of (rate, sparse integer matrix with entries up to `largest`)."""
+    def generator(self, size: int, terms: Sequence[RatedMoves]) -> Any:
+        """Return the Markov matrix H on so many states."""
 
     def whole_multiples(self, values: Sequence[Any]) -> tuple[list[Any], int]:
         """Return the values times a scale that clears their denominators, and that scale."""

@@ -6,13 +6,13 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import partial, reduce
-from operator import add
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from tn.arithmetic.encodings import Encoding
+from tn.arithmetic.generators import RatedMoves, sparse_generator
 from tn.arithmetic.integers import in_full, product, quotient
 from tn.arithmetic.lanes import PRIME_BITS, PRIME_LIMIT, Bound, Lanes, Lifting, PrimeLanes
 from tn.arithmetic.limbs import limbs_for, to_limbs
@@ -101,9 +101,11 @@ class Fractions(RateType):
         scale = math.lcm(*(value.denominator for value in values))
         return [int(value * scale) for value in values], scale
 
-    def matrix(self, terms: Sequence[tuple[Any, Any]], largest: int) -> Any:
+    def generator(self, size: int, terms: Sequence[RatedMoves]) -> Any:
         rates = [rate for rate, _ in terms]
-        if sum(rates) * largest >= 2**63:
+        sources = np.concatenate([np.zeros(0, np.int64), *(moves[0] for _, moves in terms)])
+        most_moves = int(np.bincount(sources).max(initial=1))
+        if max(rates, default=0) * most_moves >= 2**63:
             raise InputError(
                 f"the rate {brief(max(rates))} overflows a SciPy matrix; pass a float or a symbol"
             )
@@ -115,5 +117,5 @@ class Fractions(RateType):
                     stacklevel=4,
                 )
                 break
-        machine = int if all(rate.denominator == 1 for rate in rates) else float
-        return reduce(add, (machine(rate) * part for rate, part in terms))
+        is_whole = all(rate.denominator == 1 for rate in rates)
+        return sparse_generator(size, terms, np.int64 if is_whole else float)

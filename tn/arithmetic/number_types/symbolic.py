@@ -6,17 +6,18 @@ can be read off as digits. SymPy loads only if the caller has loaded it.
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, partial, reduce
-from operator import add
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from tn.arithmetic.domains import Domain, PolynomialDomain, as_ratio, is_rational
 from tn.arithmetic.encodings import Encoding
+from tn.arithmetic.generators import RatedMoves
 from tn.arithmetic.integers import signed_digits
 from tn.arithmetic.lanes import Bound, Lifting
 from tn.arithmetic.number_types.interface import RateType
@@ -147,14 +148,18 @@ class Symbolic(RateType):
         denominator = int(record["denominator"], 16)
         return PolynomialEncoding(t, denominator, record["digit_bits"], record["degree"])
 
-    def matrix(self, terms: Sequence[tuple[Any, Any]], largest: int) -> Any:
+    def generator(self, size: int, terms: Sequence[RatedMoves]) -> Any:
         import sympy
 
-        def exact(part: Any) -> Any:
-            cells = {(int(i), int(j)): int(v) for (i, j), v in part.todok().items()}
-            return sympy.SparseMatrix(*part.shape, cells)
-
-        return reduce(add, (exact(part) * rate for rate, part in terms))
+        cells: dict[tuple[int, int], Any] = defaultdict(int)
+        for rate, moves in terms:
+            counts: Counter[tuple[int, int]] = Counter()
+            for before, after in moves.T.tolist():
+                counts[after, before] += 1
+                counts[before, before] -= 1
+            for cell, count in counts.items():
+                cells[cell] += count * rate
+        return sympy.SparseMatrix(size, size, dict(cells))
 
     def exceeds_one(self, t: Any) -> bool:
         return False

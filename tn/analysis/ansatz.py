@@ -1,0 +1,145 @@
+"""A user's matrix product against the steady state of a process."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tn.analysis.studies import AnsatzStudy
+from tn.arithmetic.number_types import FLOATS, FRACTIONS
+from tn.arithmetic.proportions import (
+    TOLERANCE,
+    compare_proportions,
+    normalised,
+    plain_numbers,
+    symbols_in,
+)
+from tn.models.matrix_product import MatrixProduct, all_weights
+from tn.oracles.markov import apply_generator
+from tn.processes.dynamics import Process
+from tn.processes.weight_tables import Table
+from tn.runtime.budget import Budget
+from tn.runtime.errors import InputError, brief
+from tn.runtime.progress import Progress
+
+# Without given dimensions a study ends at this one, or when the distance is small or stays put.
+_LAST_DIM = 32
+_NEGLIGIBLE_DISTANCE = 1e-10
+_EQUAL_DISTANCES = 3
+
+
+def checked_ansatz(ansatz: object) -> MatrixProduct:
+    if not isinstance(ansatz, MatrixProduct):
+        raise InputError(f"ansatz must be a tn.MatrixProduct, not {brief(ansatz)}")
+    return ansatz
+
+
+def require_room(process: Process, budget: Budget) -> None:
+    """Refuse states that are too many to hold an ansatz's weight for each."""
+    advice = "try the ansatz on fewer sites"
+    nbytes = process.study_bytes(process.size(budget, advice))
+    budget.require(nbytes, f"an ansatz on {process.describe()}", advice)
+
+
+class Finding(NamedTuple):
+    is_proportional: bool
+    detail: str
+
+
+def check_ansatz(
+    process: Process,
+    table: Table,
+    ansatz: MatrixProduct,
+    fock_dim: int,
+    budget: Budget,
+    progbar: bool | None,
+) -> Finding:
+    """Say whether an ansatz is proportional to a table, and if not, where."""
+    words = process.basic().words(budget)
+    guess = all_weights(ansatz, words, process.names, fock_dim, budget, progbar)
+    truth = list(table.weights.values())
+    misfit, reference, is_exact = compare_proportions(guess, truth)
+    if misfit is None:
+        detail = f"proportional at every configuration, at fock_dim {fock_dim}"
+        if symbols_in([*guess, *truth]):
+            detail += " and random values of the symbols"
+        if not is_exact:
+            detail += f", in floats to a relative {TOLERANCE:.0e}"
+        return Finding(True, detail)
+
+    def both(state: int) -> str:
+        word = process.spell(words[state])
+        return f"at {word}: ansatz {brief(guess[state])}, table {brief(truth[state])}"
+
+    if misfit == reference:
+        return Finding(False, both(misfit))
+    return Finding(False, f"{both(misfit)}; but {both(reference)}")
+
+
+def _has_ended(distances: list[Any]) -> bool:
+    if distances[-1] < _NEGLIGIBLE_DISTANCE:
+        return True
+    latest = distances[-_EQUAL_DISTANCES:]
+    if len(latest) < _EQUAL_DISTANCES or latest[-1] == 1:
+        return False
+    return max(latest) - min(latest) < _NEGLIGIBLE_DISTANCE
+
+
+def _distance_and_residual(
+    process: Process, transitions: Any, guess: np.ndarray, truth: np.ndarray
+) -> tuple[Any, Any]:
+    """Return the total variation between two `plain_numbers`, and Σ|H·p| for the first."""
+    guess, truth = normalised(guess, truth), normalised(truth, guess)
+    is_exact = truth.dtype.hasobject
+    numbers = FRACTIONS if is_exact else FLOATS
+    norm = guess.sum()
+    if norm == 0:  # Nothing can be normalised, which counts as the largest distance.
+        return numbers.convert(1), float("nan")
+    rates = process.rates if is_exact else list(map(float, process.rates))
+    flow, scale = apply_generator(transitions, rates, guess)
+    difference = abs(guess * truth.sum() - truth * norm).sum()
+    distance = numbers.divide(difference, abs(2 * norm * truth.sum()))
+    return distance, numbers.divide(abs(flow).sum(), abs(norm * scale))
+
+
+def ansatz_study(
+    process: Process,
+    ansatz: MatrixProduct,
+    dims: list[int] | None,
+    budget: Budget,
+    progbar: bool | None,
+) -> AnsatzStudy:
+    """Measure an ansatz's distance from the steady state at each dimension."""
+    basic = process.basic()
+    require_room(basic, budget)
+    basic.numeric_rates("a study of distances")
+    words = basic.words(budget)
+    transitions = basic.transitions(budget)
+    truth = plain_numbers(list(basic.table(None, budget, progbar).weights.values()))
+    tried: list[int] = []
+    totals = []
+    distances = []
+    residuals = []
+    with Progress("fock_dim", len(dims or ()), progbar) as progress:
+        for dim in dims or range(1, _LAST_DIM + 1):
+            weights = all_weights(ansatz, words, process.names, dim, budget, False)
+            if symbols := symbols_in(weights):
+                raise InputError(f"a study of distances needs numbers, not the symbol {symbols[0]}")
+            guess = plain_numbers(weights)
+            distance, residual = _distance_and_residual(basic, transitions, guess, truth)
+            tried.append(dim)
+            totals.append(sum(weights))
+            distances.append(distance)
+            residuals.append(residual)
+            progress.advance()
+            if dims is None and _has_ended(distances):
+                break
+
+    exact_dim = None
+    for dim, distance in zip(tried[::-1], distances[::-1], strict=True):
+        if distance != 0 or not FRACTIONS.holds(distance):
+            break
+        exact_dim = dim
+    shared = [1 - distance for distance in distances]
+    return AnsatzStudy(process.subject, tried, shared, exact_dim, totals, distances, residuals)

@@ -1,0 +1,100 @@
+"""Whether two lists of weights are proportional, whatever their number types."""
+
+from __future__ import annotations
+
+import random
+import sys
+from collections import Counter
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tn.arithmetic.domains import as_ratio, is_rational
+from tn.arithmetic.entries import whole_floats
+from tn.arithmetic.field import boxed
+from tn.arithmetic.number_types import FLOATS, FRACTIONS, SYMBOLIC
+from tn.runtime.errors import InputError, brief
+
+#: Floats count as proportional if their ratios agree to this.
+TOLERANCE = 10 * FLOATS.tolerance
+
+
+def symbols_in(values: Sequence[Any]) -> list[Any]:
+    found = {symbol for value in values if SYMBOLIC.holds(value) for symbol in value.free_symbols}
+    return sorted(found, key=str)
+
+
+def _is_number(value: Any) -> bool:
+    return is_rational(value) or isinstance(value, float | complex | np.inexact)
+
+
+def plain_numbers(values: Sequence[Any]) -> np.ndarray:
+    """Return numbers as whole multiples if all are rational, and otherwise as floats."""
+    for value in values:
+        if not (_is_number(value) or SYMBOLIC.holds(value)):
+            raise InputError(f"the weight {brief(value)} is neither a number nor in SymPy")
+    if all(map(is_rational, values)):
+        return boxed(FRACTIONS.whole_multiples([Fraction(*as_ratio(v)) for v in values])[0])
+    floats = np.array([complex(value) for value in values])
+    return floats if floats.imag.any() else floats.real
+
+
+def normalised(values: np.ndarray, like: np.ndarray) -> np.ndarray:
+    """Return `plain_numbers` as floats of size up to 1, unless they and others are both whole."""
+    if values.dtype.hasobject and like.dtype.hasobject:
+        return values
+    scaled = values / (abs(values).max() or 1)
+    return scaled.astype(float) if values.dtype.hasobject else scaled
+
+
+class Verdict(NamedTuple):
+    """A guess is off at the place `misfit`, if the place `reference` sets its scale."""
+
+    misfit: int | None
+    reference: int
+    is_exact: bool
+
+
+def compare_proportions(guess: Sequence[Any], truth: Sequence[Any]) -> Verdict:
+    """Find the place that departs from the usual ratio. Symbols are given one random value."""
+    rng = random.Random(0)
+    point = {s: Fraction(rng.getrandbits(64), 2**64) for s in symbols_in([*guess, *truth])}
+    if point:
+        guess = [value.subs(point) if SYMBOLIC.holds(value) else value for value in guess]
+        truth = [value.subs(point) if SYMBOLIC.holds(value) else value for value in truth]
+    guessed = plain_numbers(guess)
+    true = plain_numbers(truth)
+    guessed, true = normalised(guessed, true), normalised(true, guessed)
+    is_exact = true.dtype.hasobject
+    usable = np.flatnonzero((guessed != 0) & (true != 0))
+    if not len(usable):
+        first = int(np.flatnonzero(true)[0])
+        return Verdict(first, first, is_exact)
+
+    if is_exact:
+        ratios = list(map(Fraction, guessed[usable], true[usable]))
+        reference = usable[ratios.index(Counter(ratios).most_common(1)[0][0])]
+        misfits = np.flatnonzero(guessed * true[reference] != true * guessed[reference])
+        return Verdict(int(misfits[0]) if len(misfits) else None, int(reference), True)
+
+    reference = usable[np.argsort(abs(guessed[usable] / true[usable]))[len(usable) // 2]]
+    # A state of probability 0 is held to the size of the least other one.
+    sizes = np.where(true != 0, abs(true), abs(true[true != 0]).min())
+    differences = abs(guessed * (true[reference] / guessed[reference]) - true)
+    excess = differences / (TOLERANCE * sizes + sys.float_info.min)
+    worst = int(excess.argmax())
+    return Verdict(None if excess[worst] <= 1 else worst, int(reference), False)
+
+
+def rounding_type(arrays: Sequence[np.ndarray]) -> type | None:
+    """Return float or complex if some entry is a float that is not whole, and otherwise None."""
+    floats = [array.ravel() for array in arrays if array.dtype.kind in "fc"]
+    for array in arrays:
+        if array.dtype.hasobject:
+            inexact = (e for e in array.flat if isinstance(e, float | complex | np.inexact))
+            floats.append(np.array(list(inexact)))
+    if all(np.all(whole_floats(part)) and not part.imag.any() for part in floats):
+        return None
+    return complex if any(part.dtype.kind == "c" for part in floats) else float

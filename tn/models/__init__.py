@@ -1,0 +1,1 @@
+"""The processes and the matrix products that users define."""

@@ -1,0 +1,153 @@
+"""A model that local rules define."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tn.arithmetic.field import Field
+from tn.models.local_rules import ANYWHERE, Rule, RuleTree, rule_tree
+from tn.models.process import ModelProcess
+from tn.models.reachable import StateList, explore_rules, sorted_list
+from tn.processes.runs import Recording, Schedule, run_by_tries
+from tn.runtime import costs
+from tn.runtime.budget import Budget
+from tn.runtime.errors import InputError
+from tn.runtime.jit import kernel
+from tn.states.configuration import Word
+from tn.stationary.solution import Solution
+
+_MAX_LABELS = 256
+# Hops in the two directions may cancel, so a float current tries these in turn. The last is exact.
+_CURRENT_ACCURACIES = (1e-13, 1e-25, 0)
+_EXACT_CURRENT_NANOSECONDS = 600 * 10**9
+
+
+@kernel
+def _attempt_rules(
+    tree: RuleTree,
+    chances: np.ndarray,
+    word: np.ndarray,
+    fired: np.ndarray,
+    tries: np.ndarray,
+    draws: np.ndarray,
+) -> None:
+    """At each tried site, let the draw choose among the rules that match from there on, or none."""
+    sites = len(word)
+    for event in range(len(tries)):
+        site = tries[event]
+        draw = draws[event]
+        node = 0
+        for offset in range(sites if tree.is_ring else sites - site):
+            node = tree.child[node, word[(site + offset) % sites]]
+            if node == 0 or draw < 0:
+                break
+            rule = tree.first[node]
+            while rule >= 0 and draw >= 0:
+                if tree.site[rule] == ANYWHERE or tree.site[rule] == site:
+                    draw -= chances[rule]
+                    if draw < 0:
+                        fired[rule] += 1
+                        for changed in range(offset + 1):
+                            word[(site + changed) % sites] = tree.after[rule, changed]
+                rule = tree.following[rule]
+
+
+class RuleProcess(ModelProcess):
+    def __init__(self, subject: Any, start: Word, rules: Sequence[Rule], is_ring: bool) -> None:
+        super().__init__(subject, start)
+        self.rules = rules
+        self.is_ring = is_ring
+        self.rates = [rule.rate for rule in rules]
+        # This refuses a float beside a symbol.
+        self.field = Field((f"the rate of {rule.name}", rule.rate) for rule in rules)
+        self._names = sorted({*start}.union(*(rule.before + rule.after for rule in rules)))
+        self.labels = len(self._names)
+        if self.labels > _MAX_LABELS:
+            raise InputError(
+                f"the rules and the start have {self.labels:,} labels, over the limit of "
+                f"{_MAX_LABELS}; Model.from_moves takes any number"
+            )
+        self._tree = rule_tree(rules, self._names, is_ring)
+        self._bonds = self.sites if is_ring else self.sites - 1
+
+    @property
+    def names(self) -> Sequence[int]:
+        return self._names
+
+    def _coded(self, word: Sequence[Any]) -> np.ndarray:
+        return np.array([self.require_label(name) for name in word], np.uint8)
+
+    def _explore(self, budget: Budget) -> StateList:
+        words, moves = explore_rules(self._coded(self.start), self._tree, self.describe(), budget)
+        return sorted_list(words, self.names, moves, self.rates)
+
+    def current(self, species: Any, budget: Budget, progbar: bool | None) -> Any:
+        name = self._names[self.label_or_largest(species)]
+        if not self._bonds:
+            raise InputError("a line of one site has no bond for a current to cross")
+        for rule in self.rules:
+            if rule.rate != 0 and rule.displacement(name) is None:
+                raise InputError(
+                    f"{rule.name} both moves label {name} and changes its number, so its current "
+                    f"is not defined"
+                )
+        self.listed(budget)
+        if not self.field.rounds:
+            return self._current_from(self.solution(budget, progbar), name, budget)
+        for accuracy in _CURRENT_ACCURACIES[:-1]:
+            current = self._current_from(self.solution(budget, progbar, accuracy), name, budget)
+            if current is not None:
+                return current
+        with budget.at_most(_EXACT_CURRENT_NANOSECONDS):
+            return self._current_from(self.solution(budget, progbar, 0), name, budget)
+
+    def _current_from(self, solution: Solution, name: int, budget: Budget) -> Any:
+        """Return a label's current, or None if the solution is not accurate enough for it."""
+        field = self.field
+        rates, denominator = field.cleared(self.rates)
+        terms = [0 * field.one]
+        for rule, rate, moves in zip(self.rules, rates, self.transitions(budget), strict=True):
+            if displacement := rule.displacement(name):
+                terms.append(displacement * rate * solution.weight_of(moves[0]))
+        net = sum(terms)
+        if solution.accuracy:
+            allowed_cancellation = int(self.numbers.tolerance / (2 * solution.accuracy))
+            if sum(map(abs, terms)) > allowed_cancellation * abs(net):
+                return None
+        return field.values([(net, denominator * solution.total * self._bonds)])[0]
+
+    def _fastest_site(self, rates: Sequence[Any]) -> Any:
+        """Return a bound on the sum of the rates of the rules that match from one site on."""
+        sums: dict[Word, Any] = {}
+        for rule, rate in zip(self.rules, rates, strict=True):
+            sums[rule.before] = sums.get(rule.before, 0) + rate
+        with_prefixes = (sum(sums.get(p[: k + 1], 0) for k in range(len(p))) for p in sums)
+        return max(with_prefixes, default=0)
+
+    def simulation(self, start: Any, schedule: Schedule) -> Recording:
+        rates = self.numeric_rates("a simulation")
+        fastest = self._fastest_site(rates)
+        chances = np.array([rate / (fastest or 1) for rate in rates], float)
+        tries = float(min(fastest, 1e300)) * self.sites * schedule.duration
+        schedule.require_time(costs.Simulation.try_ns * tries)
+        labels = self._names[-1] + 1
+        schedule.require_room(2 * self.sites + len(rates) + labels)
+        word = self._coded(self.first_of_a_run(start))
+
+        def attempt(*arrays: np.ndarray) -> None:
+            _attempt_rules.sized(2 * int(tries))(self._tree, chances, *arrays)
+
+        words, fired = run_by_tries(word, attempt, self.sites, tries, len(rates), schedule)
+        hops = np.zeros((len(words), labels), np.int64)
+        is_open = np.zeros(labels, bool)
+        for number, rule in enumerate(self.rules):
+            for name in set(rule.before):
+                displacement = rule.displacement(name)
+                is_open[name] |= displacement is None and rule.rate != 0
+                hops[:, name] += fired[:, number] * (displacement or 0)
+        currents = hops[-1] / (max(1, self._bonds) * schedule.duration)
+        currents[is_open] = np.nan
+        return Recording(self.named(words), hops, currents)

@@ -1,0 +1,143 @@
+"""What the models from rules and from a function share: states that must be searched for."""
+
+from __future__ import annotations
+
+import numbers
+from abc import abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from tn.arithmetic.field import boxed, without_float
+from tn.arithmetic.number_types import FRACTIONS
+from tn.models.reachable import StateList
+from tn.processes.dynamics import Method, Process
+from tn.runtime import costs
+from tn.runtime.budget import Budget
+from tn.runtime.errors import InputError, TooLargeError, brief
+from tn.states.configuration import Word, parse_any_labels, spell_any_labels
+from tn.states.listing import WordIndex
+from tn.states.moves import Transitions
+from tn.stationary.solution import Solution
+from tn.stationary.solving import by_elimination
+
+# A simulation's start is looked up among the states only if they fit in this.
+_QUICK_LIST_BYTES = 30 * 10**6
+
+
+class ModelProcess(Process):
+    """A process on the states that `start` leads to. They are listed once, when first needed."""
+
+    def __init__(self, subject: Any, start: tuple[Hashable, ...]) -> None:
+        self.subject = subject
+        self.start = start
+        self.sites = len(start)
+        self._list: StateList | None = None
+
+    @abstractmethod
+    def _explore(self, budget: Budget) -> StateList: ...
+
+    def listed(self, budget: Budget) -> StateList:
+        if self._list is None:
+            self._list = self._explore(budget)
+        return self._list
+
+    def words(self, budget: Budget) -> np.ndarray:
+        return self.listed(budget).words
+
+    def transitions(self, budget: Budget) -> Transitions:
+        return self.listed(budget).transitions
+
+    def describe(self) -> str:
+        if self._list is None:
+            return repr(self.subject)
+        return f"{self.subject!r} ({len(self._list.words):,} configurations)"
+
+    # Between the user's labels and their numbers.
+
+    @cached_property
+    def _codes(self) -> dict[Hashable, int]:
+        return {name: label for label, name in enumerate(self.names)}
+
+    @cached_property
+    def _name_array(self) -> np.ndarray:
+        return label_array(self.names)
+
+    def named(self, samples: np.ndarray) -> np.ndarray:
+        return self._name_array[samples]
+
+    def configurations(self, budget: Budget) -> list[tuple[Hashable, ...]]:
+        words = self.words(budget)
+        return list(zip(*(self.named(column).tolist() for column in words.T), strict=True))
+
+    def require_label(self, species: object) -> int:
+        with suppress(KeyError, TypeError):
+            return self._codes[species]
+        raise InputError(
+            f"unknown species {brief(species)}: the model's labels are {brief(list(self.names))}"
+        )
+
+    def label_or_largest(self, species: object) -> int:
+        return self.labels - 1 if species is None else self.require_label(species)
+
+    def of_right_length(self, config: Any) -> tuple[Hashable, ...]:
+        word = parse_any_labels(config)
+        if len(word) != self.sites:
+            raise InputError(
+                f"the configuration {brief(config)} has {len(word):,} sites, "
+                f"and the model {self.sites:,}"
+            )
+        return word
+
+    @cached_property
+    def _index(self) -> WordIndex:
+        return WordIndex(self.words(Budget()), self.labels)
+
+    def position(self, config: Any, budget: Budget) -> np.ndarray:
+        word = self.of_right_length(config)
+        self.listed(budget)
+        if all(name in self._codes for name in word):
+            position = self._index.positions(np.array([[self._codes[name] for name in word]]))
+            if position[0] >= 0:
+                return position
+        raise InputError(
+            f"the configuration {spell_any_labels(word)} cannot be reached from "
+            f"{spell_any_labels(self.start)}"
+        )
+
+    def first_of_a_run(self, start: Any) -> tuple[Hashable, ...]:
+        """Return where a simulation begins, which needs no list of the states."""
+        if start is None:
+            return self.start
+        word = self.of_right_length(start)
+        with suppress(TooLargeError):
+            self.position(word, Budget(_QUICK_LIST_BYTES))
+        return word
+
+    def methods(self, budget: Budget, progbar: bool | None) -> dict[str, Callable[[], Method]]:
+        def eliminate() -> Callable[[Word], Any]:
+            reduced = self.reduced(budget)
+            rates, _ = FRACTIONS.whole_multiples(list(map(without_float, self.rates)))
+            weights = by_elimination(reduced.graph, rates, budget, progbar)
+            values = Solution(reduced, weights, self.field, 0).probabilities()
+            return dict(zip(map(tuple, self.words(budget).tolist()), values, strict=True)).get
+
+        def plan() -> Method:
+            self.numeric_rates("a second solver")
+            size = self.reduced(budget).graph.size
+            if size == 1:
+                raise InputError("one class of states leaves nothing to eliminate")
+            nanoseconds = costs.Stationary.eliminated_product_ns * size**3 / 30
+            return Method(nanoseconds, eliminate, every_word=True)
+
+        return {"elimination": plan}
+
+
+def label_array(labels: Sequence[Hashable]) -> np.ndarray:
+    """Return labels as machine integers if they are such, and otherwise as objects."""
+    if all(isinstance(label, numbers.Integral) and abs(label) < 2**63 for label in labels):
+        return np.array(labels, np.int64)
+    return boxed(labels)

@@ -1,0 +1,1 @@
+"""What a process provides, and what follows from its states and moves alone."""

@@ -1,0 +1,315 @@
+"""What a process provides. The analyses and the command are written once against it.
+
+A process must list its states and its moves. All else has a default that follows from those, by
+solving H·P = 0, and a process overrides whatever it has a quicker formula for.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from tn.arithmetic.field import Field
+from tn.arithmetic.number_types import rate_type
+from tn.arithmetic.number_types.interface import RateType
+from tn.processes.runs import Recording, Schedule, run_by_jumps
+from tn.processes.weight_tables import ListedTable, Probabilities, Table
+from tn.runtime import costs
+from tn.runtime.budget import Budget
+from tn.runtime.errors import InputError, brief, integer
+from tn.runtime.ways import Way
+from tn.states.configuration import Word, parse_configuration, spell_any_labels
+from tn.states.listing import WordIndex
+from tn.states.moves import Transitions
+from tn.states.sector import SectorLike
+from tn.stationary.rate_graph import RateGraph
+from tn.stationary.solution import Reduction, Solution, class_weights, reduction
+from tn.vertex.geometry import FockDim, Vertex
+
+Pattern = Sequence[tuple[int, Any]]  # (site, label), with a site possibly named twice.
+Ranges = Mapping[int, tuple[int, int]]  # The least and the largest label that a site may have.
+
+# Half of what floats are promised, which leaves room for rounding the result.
+_FLOAT_ACCURACY = 5e-11
+
+
+class Classes(NamedTuple):
+    """A few words that stand for all states, under a symmetry of the moves.
+
+    Each word stands for `sizes` states. The `transitions` are all those from or to a word. Their
+    other end is numbered after all words, by the word that stands for it.
+    """
+
+    sizes: np.ndarray
+    transitions: Transitions
+
+
+class Method(NamedTuple):
+    """A way to the weights beside the table. `prepare` returns the weight as a function."""
+
+    nanoseconds: float
+    prepare: Callable[[], Callable[[Word], Any]]
+    every_word: bool = False
+    remark: str = ""
+
+
+class Subject(Protocol):
+    """A set of states that brings its own rates, such as an open chain or a model."""
+
+    @property
+    def _process(self) -> Process: ...
+
+
+System = SectorLike | Subject
+
+
+class Process(ABC):
+    """A Markov process on words of one length, with given rates."""
+
+    #: What the user named it by, such as a sector.
+    subject: Any
+    sites: int
+    #: The labels run from 0 to this less 1.
+    labels: int
+    #: The rate of each part of the `transitions`.
+    rates: list[Any]
+    #: Whether the last site is next to the first, or None if that is not known.
+    is_ring: bool | None = None
+    #: Which of "executor" and "folder" its weights and tables take.
+    options: frozenset[str] = frozenset()
+    #: How many rotations surely leave the steady state as it is.
+    rotations = 1
+    #: Whether it has `needed_dims`.
+    samples_dims = False
+
+    _reduction: Reduction | None = None
+    _solution: Solution | None = None
+
+    # What every process gives.
+
+    @abstractmethod
+    def words(self, budget: Budget) -> np.ndarray:
+        """Return the states [state, site] in lexicographic order, in the labels of `basic`."""
+
+    @abstractmethod
+    def transitions(self, budget: Budget) -> Transitions:
+        """Return the moves between the `words`."""
+
+    # Its numbers, states and labels.
+
+    @property
+    def numbers(self) -> RateType:
+        """The type of its probabilities."""
+        return rate_type(*self.rates)
+
+    @cached_property
+    def field(self) -> Field:
+        """The rational functions of the symbols in its rates."""
+        return Field(("a rate", rate) for rate in self.rates)
+
+    def numeric_rates(self, purpose: str) -> list[Any]:
+        """Return the rates, or refuse them for `purpose` if they hold a symbol."""
+        return [rate_type(rate).number(rate, purpose) for rate in self.rates]
+
+    def describe(self) -> str:
+        """Name the states for a message."""
+        return str(self.subject)
+
+    def size(self, budget: Budget, advice: str = "") -> int:
+        """Return the number of states, or refuse with `advice` if they are too many to list."""
+        return len(self.words(budget))
+
+    def require_moves(self, budget: Budget, move_bytes: int) -> None:
+        """Refuse work that holds so many bytes for each move."""
+        moves = sum(part.shape[1] for part in self.transitions(budget))
+        budget.require(moves * move_bytes, f"the Markov matrix of {self.describe()}", "shorten it")
+
+    def classes(self) -> Classes | None:
+        """Return the states up to a symmetry, if they are known without listing them."""
+        return None
+
+    def basic(self) -> Process:
+        """Return the process without labels that never occur."""
+        return self
+
+    @property
+    def names(self) -> Sequence[Hashable]:
+        """What the user calls each label of `basic`."""
+        return range(self.labels)
+
+    def spell(self, word: Any) -> str:
+        """Return a word of `basic` labels as the user would write it."""
+        names = self.names
+        return spell_any_labels([names[label] for label in word])
+
+    def position(self, config: Any, budget: Budget) -> np.ndarray:
+        """Return the number of a state in an array, or refuse a configuration that is none."""
+        word = parse_configuration(config)
+        if len(word) == self.sites and word.max() < self.labels:
+            position = WordIndex(self.words(budget), self.labels).positions(word[None])
+            if position[0] >= 0:
+                return position
+        raise InputError(f"{brief(config)} is not a configuration of {self.subject}")
+
+    def named(self, samples: np.ndarray) -> np.ndarray:
+        """Return what `sample` has drawn in the user's labels."""
+        return samples
+
+    def require_label(self, species: object) -> int:
+        label = integer(species, "a species")
+        if not 0 <= label < self.labels:
+            raise InputError(
+                f"unknown species {brief(label)}: the labels are 0 to {self.labels - 1}"
+            )
+        return label
+
+    def placed(self, pattern: Pattern) -> dict[int, int] | None:
+        """Return a pattern on the sites 0 to L - 1, or None if no state can match it."""
+        for site, _ in pattern:
+            if not self.is_ring and not 0 <= site < self.sites:
+                raise InputError(f"unknown site {brief(site)}: the sites are 0 to {self.sites - 1}")
+        wanted = {(site % self.sites, self.require_label(label)) for site, label in pattern}
+        if len(dict(wanted)) < len(wanted):
+            return None
+        return dict(wanted)
+
+    # Its steady state. Words are those of a `basic` process.
+
+    def reduced(self, budget: Budget) -> Reduction:
+        """Return the moves between the rotation classes of its closed class."""
+        if self._reduction is None:
+            words = self.words(budget)
+            graph = RateGraph.of(len(words), self.transitions(budget), self.rates)
+            self._reduction = reduction(graph, words, self.is_ring is not False, self.spell)
+        return self._reduction
+
+    def solution(
+        self, budget: Budget, progbar: bool | None, accuracy: float | None = None
+    ) -> Solution:
+        """Solve H·P = 0 to a relative `accuracy`: by default exactly, unless a rate is a float."""
+        reduced = self.reduced(budget)
+        if accuracy is None:
+            accuracy = _FLOAT_ACCURACY if self.field.rounds else 0
+        if self._solution is None or self._solution.accuracy > accuracy:
+            weights = class_weights(
+                reduced.graph, self.rates, self.field, accuracy, budget, progbar
+            )
+            self._solution = Solution(reduced, weights, self.field, accuracy)
+        return self._solution
+
+    def weight(
+        self,
+        word: Any,
+        fock_dim: FockDim,
+        method: str,
+        budget: Budget,
+        progbar: bool | None,
+        **options: Any,
+    ) -> Any:
+        """Return the weight of a state. By default the weights are probabilities."""
+        position = self.position(word, budget)
+        solution = self.solution(budget, progbar)
+        return solution.share(solution.weight_of(position))
+
+    def table(
+        self, fock_dim: FockDim, budget: Budget, progbar: bool | None, **options: Any
+    ) -> Table:
+        values = self.solution(budget, progbar).probabilities()
+        words = map(tuple, self.words(budget).tolist())
+        weights = Probabilities(zip(words, values, strict=True))
+        return ListedTable(weights, self.numbers.convert(1), self.rates, self.field)
+
+    def sample(
+        self, size: int, rng: np.random.Generator, budget: Budget, progbar: bool | None
+    ) -> np.ndarray:
+        """Return independent stationary states [sample, site]."""
+        words = self.words(budget)
+        self.numeric_rates("a sample")
+        job = f"a sample of {brief(size)} × {self.sites:,} sites"
+        budget.require(16 * size * (self.sites + 1), job, "ask for fewer at a time")
+        chances = self.solution(budget, progbar, _FLOAT_ACCURACY).float_probabilities
+        return words[rng.choice(len(words), size, p=chances)].astype(np.int64)
+
+    def correlations(
+        self, patterns: Sequence[Pattern], budget: Budget, progbar: bool | None
+    ) -> list[Any]:
+        """Return the probability of each pattern."""
+        words = self.words(budget)
+        placed = list(map(self.placed, patterns))
+        solution = self.solution(budget, progbar)
+        found = []
+        for wanted in placed:
+            matches = np.full(len(words), wanted is not None)
+            for site, label in (wanted or {}).items():
+                matches &= words[:, site] == label
+            found.append(solution.share(solution.weight_of(matches)))
+        return found
+
+    def current(self, species: Any, budget: Budget, progbar: bool | None) -> Any:
+        """Return a label's net hops to the right, per bond and unit time."""
+        raise InputError(
+            f"the moves of {self.subject} do not say which way a label hops; a current is a sum "
+            f"of rates times probabilities, which tn.correlation gives"
+        )
+
+    def stationary_start(self, rng: np.random.Generator, budget: Budget) -> np.ndarray:
+        """Return a first state from which a simulation's currents are unbiased."""
+        return self.sample(1, rng, budget, False)[0]
+
+    def simulation(self, start: Any, schedule: Schedule) -> Recording:
+        """Run the dynamics from a user's configuration, or from its own if that is None."""
+        budget = schedule.budget
+        words = self.words(budget)
+        rates = np.array(self.numeric_rates("a simulation"), float)
+        graph = RateGraph.of(len(words), self.transitions(budget), self.rates)
+        leaving = graph.matrix(rates[graph.kind]).tocsc()
+
+        def moves_of(state: int) -> list[tuple[int, float]]:
+            column = slice(leaving.indptr[state], leaving.indptr[state + 1])
+            return list(zip(leaving.indices[column], leaving.data[column], strict=True))
+
+        schedule.require_room(2 * self.sites)
+        word = self.stationary_start(schedule.rng, budget) if start is None else start
+        first = self.position(word, budget)[0]
+        states = run_by_jumps(first, moves_of, self.sites, schedule)
+        return Recording.without_hops(self.named(words[states].astype(np.int64)))
+
+    def methods(self, budget: Budget, progbar: bool | None) -> dict[str, Callable[[], Method]]:
+        """Return other ways to the weights, by name. One that does not apply raises InputError."""
+        return {}
+
+    # Its truncations, if its weights are a matrix product.
+
+    def exact_dims(self) -> dict[Vertex, int] | None:
+        """Return Fock dimensions that lose nothing, if there are any."""
+        return None
+
+    def study_dims(self) -> list[int] | None:
+        """Return the dimensions that show a truncation converge, unless `exact_dims` end them.
+
+        Raise InputError if no truncation converges.
+        """
+        raise InputError(f"{self.subject} has no Fock space to truncate; pass an ansatz=")
+
+    def study_bytes(self, states: int) -> int:
+        """Estimate the memory of a study from the tables of this many states."""
+        each = costs.SectorStudy.word_bytes + costs.SectorStudy.word_site_bytes * self.sites
+        return states * each
+
+    def prefers_tables(self, dims: list[int] | None, budget: Budget) -> bool:
+        """Return whether a study should compute the truncated tables, and not a stand-in."""
+        return True
+
+    def totals(self, dims: list[int] | None, budget: Budget) -> Way:
+        """Plan, without tables, the (dimension, total weight, share kept) of truncations."""
+        raise InputError("method='totals' needs a sector of three labels or an open chain")
+
+    def needed_dims(
+        self, samples: int, rng: np.random.Generator, budget: Budget, progbar: bool | None
+    ) -> np.ndarray:
+        """Return the least dimension that keeps each of some random terms of the total weight."""
+        raise InputError("method='sample' applies to the TASEP on a ring only")

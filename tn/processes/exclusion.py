@@ -1,0 +1,99 @@
+"""Exclusion processes: neighbours swap, and reservoirs flip the labels of some sites."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tn.oracles.markov import swap_transitions
+from tn.processes.dynamics import Process
+from tn.processes.runs import Recording, Schedule, run_by_tries
+from tn.runtime import costs
+from tn.runtime.budget import Budget
+from tn.runtime.errors import InputError, brief
+from tn.runtime.jit import kernel
+from tn.states.configuration import parse_configuration
+from tn.states.moves import Swaps, Transitions
+
+_ADVICE = "tn.steady_state reaches much further, and tn.simulate runs any sector"
+
+
+class _Chances(NamedTuple):
+    """The moves as chances of success in one try. A try goes to a bond, or past those to a flip."""
+
+    bonds: int
+    forward: float
+    backward: float
+    flips: np.ndarray  # Rows of (site, old label, new label).
+    flip_chances: np.ndarray
+
+
+@kernel
+def _attempt_swaps(
+    chances: _Chances, word: np.ndarray, hops: np.ndarray, tries: np.ndarray, draws: np.ndarray
+) -> None:
+    bonds, forward, backward, flips, flip_chances = chances
+    for event in range(len(tries)):
+        left = tries[event]
+        if left >= bonds:
+            flip = left - bonds
+            if word[flips[flip, 0]] == flips[flip, 1] and draws[event] < flip_chances[flip]:
+                word[flips[flip, 0]] = flips[flip, 2]
+            continue
+        right = left + 1 if left + 1 < len(word) else 0
+        if draws[event] < (forward if word[left] > word[right] else backward):
+            hops[word[left]] += 1
+            hops[word[right]] -= 1
+            word[left], word[right] = word[right], word[left]
+
+
+class ExclusionProcess(Process):
+    """A process whose moves are `swaps`, and whose states are known without listing them."""
+
+    swaps: Swaps
+
+    @abstractmethod
+    def __contains__(self, word: object) -> bool: ...
+
+    @abstractmethod
+    def counts(self, advice: str) -> tuple[int, int]:
+        """Return the number of states and a bound on their forward swaps, or refuse a list."""
+
+    def size(self, budget: Budget, advice: str = _ADVICE) -> int:
+        return self.counts(advice)[0]
+
+    def require_moves(self, budget: Budget, move_bytes: int) -> None:
+        size, forward = self.counts(_ADVICE)
+        moves = 2 * forward if self.swaps.backward else forward
+        nbytes = size * (2 * self.sites + costs.MarkovMatrix.state_bytes) + moves * move_bytes
+        budget.require(nbytes, f"the Markov matrix of {self.describe()}", _ADVICE)
+
+    def transitions(self, budget: Budget) -> Transitions:
+        self.require_moves(budget, costs.MarkovMatrix.listed_move_bytes)
+        return swap_transitions(self.words(budget), self.swaps, self.counts(_ADVICE)[1])
+
+    def simulation(self, start: Any, schedule: Schedule) -> Recording:
+        # Every move is tried at the fastest rate, and succeeds with its share of that.
+        rates = self.numeric_rates("a simulation")
+        forward, backward, *of_flips = (float(rate / max(rates)) for rate in rates)
+        flips = np.array([flip[:3] for flip in self.swaps.flips], np.int64).reshape(-1, 3)
+        chances = _Chances(self.swaps.bonds, forward, backward, flips, np.array(of_flips, float))
+        places = chances.bonds + len(flips)
+        tries = float(min(max(rates), 1e300)) * places * schedule.duration
+        schedule.require_time(costs.Simulation.try_ns * tries)
+        schedule.require_room(self.sites + self.labels)
+
+        if start is None:
+            word = self.stationary_start(schedule.rng, schedule.budget)
+        else:
+            word = parse_configuration(start)
+        if word not in self:
+            raise InputError(f"start {brief(start)} is not a configuration of {self.subject}")
+
+        def attempt(*arrays: np.ndarray) -> None:
+            _attempt_swaps.sized(int(tries))(chances, *arrays)
+
+        words, hops = run_by_tries(word, attempt, places, tries, self.labels, schedule)
+        return Recording(words, hops, hops[-1] / (max(1, chances.bonds) * schedule.duration))

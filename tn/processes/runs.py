@@ -1,0 +1,112 @@
+"""Two ways to run a process in continuous time, with no time step."""
+
+from __future__ import annotations
+
+import bisect
+import itertools
+from collections.abc import Callable, Hashable
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tn.runtime import costs
+from tn.runtime.budget import Budget
+from tn.runtime.progress import Progress
+
+_BATCH_TRIES = 2**18
+_REMEMBERED_SITES = 2**18
+_ADVICE = "shorten the duration"
+
+
+class Schedule(NamedTuple):
+    """How long to run, and how many evenly spaced frames to record after the first."""
+
+    duration: float
+    frames: int
+    rng: np.random.Generator
+    budget: Budget
+    progbar: bool | None
+
+    def require_room(self, numbers_per_frame: int) -> None:
+        nbytes = 8 * (self.frames + 1) * (numbers_per_frame + 1)
+        self.budget.require(nbytes, "this trajectory", "record fewer frames")
+
+    def require_time(self, nanoseconds: float) -> None:
+        self.budget.require_time(int(min(nanoseconds, 1e300)), "this run", _ADVICE)
+
+
+class Recording(NamedTuple):
+    """The `words` [frame, site] of a run, its net `hops` [frame, label], and their rates a bond."""
+
+    words: np.ndarray
+    hops: np.ndarray
+    currents: np.ndarray
+
+    @classmethod
+    def without_hops(cls, words: np.ndarray) -> Recording:
+        return cls(words, np.zeros((len(words), 0), np.int64), np.zeros(0))
+
+
+#: Takes a word and counters, which it changes, and the place and the uniform draw of each try.
+Attempt = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], None]
+
+
+def run_by_tries(
+    word: np.ndarray, attempt: Attempt, places: int, tries: float, counters: int, schedule: Schedule
+) -> tuple[np.ndarray, np.ndarray]:
+    """Try moves at random `places`, as a Poisson process with a mean of so many `tries` in all.
+
+    Return the words and the counters of each frame.
+    """
+    frames = schedule.frames
+    rng = schedule.rng
+    words = np.empty((frames + 1, len(word)), np.int64)
+    counts = np.zeros((frames + 1, counters), np.int64)
+    words[0] = word
+    with Progress("simulating", int(tries), schedule.progbar) as progress:
+        for frame in range(1, frames + 1):
+            counts[frame] = counts[frame - 1]
+            due = int(rng.poisson(tries / frames))
+            for done in range(0, due, _BATCH_TRIES):
+                batch = min(_BATCH_TRIES, due - done)
+                attempt(word, counts[frame], rng.integers(places, size=batch), rng.random(batch))
+                progress.advance(batch)
+            words[frame] = word
+    return words, counts
+
+
+def run_by_jumps(
+    state: Hashable,
+    moves_of: Callable[[Any], list[tuple[Any, float]]],
+    sites: int,
+    schedule: Schedule,
+) -> list[Any]:
+    """Return each frame's state by Gillespie's method, given each move's (state, rate)."""
+
+    @lru_cache(max(1, _REMEMBERED_SITES // sites**2))
+    def exits(state: Hashable) -> tuple[list[Any], list[float]]:
+        moves = moves_of(state)
+        cumulative = list(itertools.accumulate(rate for _, rate in moves))
+        return [target for target, _ in moves], cumulative
+
+    rng = schedule.rng
+    times = np.linspace(0, schedule.duration, schedule.frames + 1).tolist()
+    states = [state]
+    now = 0.0
+    jumps = 0
+    with Progress("simulating", schedule.frames, schedule.progbar) as progress:
+        while len(states) < len(times):
+            targets, cumulative = exits(state)
+            now += rng.exponential() / cumulative[-1] if targets else np.inf
+            while len(states) < len(times) and times[len(states)] < now:
+                states.append(state)
+                progress.advance()
+            if targets:
+                chosen = bisect.bisect(cumulative, rng.random() * cumulative[-1])
+                state = targets[min(chosen, len(targets) - 1)]
+            jumps += 1
+            if jumps % 2**16 == 0:  # The pace so far forecasts the rest.
+                each = costs.Exploring.yielded_move_ns * len(targets)
+                schedule.require_time(jumps * each * schedule.duration / now)
+    return states
