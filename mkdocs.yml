@@ -34,6 +34,7 @@ nav:
       - observables.md
       - asep.md
       - chains.md
+      - models.md
       - polynomials.md
       - command-line.md
   - Reference:

@@ -14,6 +14,7 @@ import flint
 import numpy as np
 
 import lattices
+import own_models
 import tn
 from harness import duration, heading, isolated, machine, row, shuffled, timed
 from tn.analysis import compare
@@ -76,6 +77,8 @@ JOBS = {
     "PatternSum": lambda k: tn.correlation((1,) * (9 + k), {0: 3, 4: 7, 9: 10}),
     "Sampling": lambda k: tn.sample((10**5,) * 4, k**2),
     "Simulation": lambda k: tn.simulate((50, 50), 10 ** (k + 1)),
+    "Stationary": lambda k: own_models.permutations(4 + k, lambda a, b: a + 2 * b).density(),
+    "Exploring": lambda k: own_models.line(9 + 2 * k, 0.7, 0.4, 0.1, 0.2, 0.5).probabilities(),
     "MarkovMatrix": lambda k: tn.markov_matrix((1,) * (5 + k)),
     "Checks": lambda k: tn.compare((1,) * (4 + k), time_limit=3),
     "SectorStudy": lambda k: tn.truncation_study(tn.Sector((k, k, k + 1))),
