@@ -22,7 +22,8 @@ from tn.asep import weights
 from tn.contraction.planning.orders import OrderSearch
 from tn.runtime import costs
 from tn.runtime.budget import Budget
-from tn.tasep import closing, marginals
+from tn.tasep.one_word import closing
+from tn.tasep.patterns import marginals
 
 
 def matrix_ring(k):

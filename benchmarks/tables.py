@@ -22,7 +22,7 @@ from harness import (
     row,
     timed,
 )
-from tn.tasep.stages import plan_stages
+from tn.tasep.whole_sector.stages import plan_stages
 
 WITH_PEERS = [(1,) * 9, (3,) * 4]
 ALONE = [(1,) * 11, (4,) * 4, (1,) * 12]

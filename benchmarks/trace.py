@@ -5,7 +5,7 @@ from harness import duration, heading, machine, median_time, ratio, row, shuffle
 from tn.contraction.lines.trace import LANES, trace
 from tn.runtime.budget import Budget
 from tn.states.sector import basic_word, log2_weight_bound
-from tn.tasep.sparse_ring import rings
+from tn.tasep.one_word.sparse_ring import rings
 
 WORDS = {
     "4 × 40 ascending": sorted(shuffled((40,) * 4, 1)),

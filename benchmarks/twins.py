@@ -10,8 +10,9 @@ from harness import duration, heading, machine, median_time, ratio, row, shuffle
 from tn.oracles.queues import pair_dots
 from tn.runtime.budget import Budget
 from tn.states.sector import basic_word
-from tn.tasep import occupation, sampling, top_row
-from tn.tasep.sparse_ring import rings
+from tn.tasep import occupation, sampling
+from tn.tasep.one_word.sparse_ring import rings
+from tn.tasep.whole_sector import top_row
 
 
 def crossings(rows):

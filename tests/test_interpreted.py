@@ -30,8 +30,9 @@ from tn.runtime.budget import Budget
 from tn.states.layout import Layout
 from tn.states.sector import basic_word
 from tn.tables.store import MemoryStore
-from tn.tasep import sparse_ring, top_row
-from tn.tasep.windows import window_way
+from tn.tasep.one_word import sparse_ring
+from tn.tasep.patterns.windows import window_way
+from tn.tasep.whole_sector import top_row
 
 # NumPy only warns where a scalar overflows, and the compiled form would then differ.
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

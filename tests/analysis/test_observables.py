@@ -13,7 +13,7 @@ import tn
 from helpers import REFERENCE, basic_sectors
 from tn.runtime.budget import Budget
 from tn.tasep import sampling
-from tn.tasep.marginals import Marginals
+from tn.tasep.patterns.marginals import Marginals
 from tn.tasep.process import Tasep
 
 

@@ -9,7 +9,8 @@ from scipy.sparse import linalg
 import tn
 from helpers import REFERENCE, basic_sectors, rate_of_change, shuffled
 from tn.cli import main
-from tn.tasep import fock_lines, top_row
+from tn.tasep import fock_lines
+from tn.tasep.whole_sector import top_row
 from tn.vertex.l_operator import FIVE_VERTEX
 
 

@@ -11,7 +11,7 @@ import tn
 from helpers import DATA
 from tn.tables import archive, header
 from tn.tables.store import ShardStore
-from tn.tasep import in_folder
+from tn.tasep.whole_sector import in_folder
 
 T = sympy.Symbol("t", positive=True)
 TABLES = {

@@ -7,8 +7,8 @@ import tn
 from helpers import shuffled
 from tn.runtime.budget import Budget
 from tn.states.sector import basic_word
-from tn.tasep import growth
-from tn.tasep.sparse_ring import rings
+from tn.tasep.one_word import growth
+from tn.tasep.one_word.sparse_ring import rings
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,10 @@ import tn
 from helpers import ascending, random_sector, recorded, shuffled
 from tn.runtime.budget import Budget
 from tn.states.sector import basic_word
-from tn.tasep import many, weights
+from tn.tasep import weights
 from tn.tasep.fock_lines import truncation_of
-from tn.tasep.sparse_ring import sparse_weight
+from tn.tasep.one_word import many
+from tn.tasep.one_word.sparse_ring import sparse_weight
 
 
 def line_by_line(config, fock_dim=None):

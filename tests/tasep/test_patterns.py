@@ -8,8 +8,8 @@ import pytest
 import tn
 from helpers import random_sector
 from tn.runtime.budget import Budget
-from tn.tasep.ballot import nested_pair, nested_profile
-from tn.tasep.windows import window_way
+from tn.tasep.patterns.ballot import nested_pair, nested_profile
+from tn.tasep.patterns.windows import window_way
 
 
 @pytest.mark.parametrize("sites", [3, 4, 5, 9, 14])

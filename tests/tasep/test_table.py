@@ -20,7 +20,7 @@ from tn.runtime.budget import Budget
 from tn.states.layout import Layout
 from tn.tables.state import summed_weight
 from tn.tables.store import MemoryStore
-from tn.tasep import in_memory, stages, top_row
+from tn.tasep.whole_sector import in_memory, stages, top_row
 
 
 @pytest.mark.parametrize("m", [*basic_sectors(6), (4, 2, 2), (2, 2, 2, 2), (3, 3, 3)], ids=str)

@@ -12,7 +12,7 @@ from tn.contraction.lines.ring import COUNT
 from tn.oracles.queues import count_sector
 from tn.runtime.budget import Budget
 from tn.states.sector import basic_word
-from tn.tasep import closing, sparse_ring
+from tn.tasep.one_word import closing, sparse_ring
 
 
 def line_by_line(config):

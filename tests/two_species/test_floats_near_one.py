@@ -9,7 +9,7 @@ import pytest
 import tn
 from tn.arithmetic.rounded import Rounded
 from tn.runtime.budget import Budget
-from tn.tasep import pattern_sums
+from tn.tasep.patterns import pattern_sums
 from tn.two_species import fourier, hermite, totals
 from tn.two_species.counted import counted_way
 

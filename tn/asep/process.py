@@ -26,7 +26,7 @@ from tn.runtime.errors import InputError, TooLargeError
 from tn.runtime.ways import cheapest
 from tn.states.configuration import Word
 from tn.states.sector import Sector, basic_sector
-from tn.tasep.marginals import Event, Marginals, uniform
+from tn.tasep.patterns.marginals import Event, Marginals, uniform
 from tn.tasep.periodic import RingProcess, RingTable
 from tn.tasep.process import Tasep
 from tn.vertex.geometry import FockDim

@@ -18,7 +18,7 @@ from tn.states.sector import Sector, SectorLike, basic_sector, describe, log2_si
 from tn.tables.header import Header
 from tn.tables.state import SteadyState
 from tn.tables.store import MemoryStore
-from tn.tasep.in_memory import table_in_memory
+from tn.tasep.whole_sector.in_memory import table_in_memory
 from tn.vertex.geometry import FockDim, Vertex
 
 if TYPE_CHECKING:

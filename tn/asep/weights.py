@@ -28,7 +28,7 @@ from tn.runtime.progress import Progress
 from tn.runtime.ways import Plan, Way, by_cost, cheapest
 from tn.states.configuration import Configuration
 from tn.states.sector import Sector, basic_word
-from tn.tasep.sparse_ring import sparse_weight
+from tn.tasep.one_word.sparse_ring import sparse_weight
 from tn.vertex.geometry import FockDim, Vertex
 
 if TYPE_CHECKING:

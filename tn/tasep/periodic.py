@@ -31,7 +31,7 @@ from tn.states.sector import (
 )
 from tn.states.words import word_chunks
 from tn.tables.state import SteadyState, numerators, stored_numerators, summed_weight
-from tn.tasep.marginals import Band, Event, Marginals
+from tn.tasep.patterns.marginals import Band, Event, Marginals
 from tn.tasep.sampling import climb, draw
 from tn.two_species.totals import totals_way
 from tn.vertex.geometry import FockDim

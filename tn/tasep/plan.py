@@ -19,10 +19,10 @@ from tn.runtime.errors import InputError, TooLargeError
 from tn.runtime.magnitudes import format_bytes, format_time, readable
 from tn.states.configuration import Configuration
 from tn.states.sector import Sector, basic_word, describe
-from tn.tasep.closing import worth_closing
-from tn.tasep.dense_ring import dense_cost
 from tn.tasep.fock_lines import fock_lines, truncation_of
-from tn.tasep.sparse_ring import rings
+from tn.tasep.one_word.closing import worth_closing
+from tn.tasep.one_word.dense_ring import dense_cost
+from tn.tasep.one_word.sparse_ring import rings
 from tn.vertex.geometry import FockDim, Vertex
 
 # The sparse sizes are known only by building the rings, so the plan stops after this many entries.

@@ -17,15 +17,15 @@ from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError
 from tn.states.configuration import Word
 from tn.states.sector import Sector, basic_sector, fock_bound
-from tn.tasep.dense_ring import DenseRing, dense_cost
 from tn.tasep.fock_lines import truncation_of
-from tn.tasep.in_memory import checked_stages
 from tn.tasep.occupation import needed_dims
+from tn.tasep.one_word.dense_ring import DenseRing, dense_cost
+from tn.tasep.one_word.sparse_ring import sparse_weight
 from tn.tasep.periodic import RingProcess, RingTable
 from tn.tasep.sampling import climb, draw
-from tn.tasep.sparse_ring import sparse_weight
 from tn.tasep.table import route_table
 from tn.tasep.weights import route_weight, weights
+from tn.tasep.whole_sector.in_memory import checked_stages
 from tn.vertex.geometry import FockDim, Vertex
 
 _EXACT_STUDY_SECONDS = 120

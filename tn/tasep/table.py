@@ -12,8 +12,8 @@ from tn.states.sector import Sector, SectorLike, basic_sector, require_listable
 from tn.tables.header import Header
 from tn.tables.state import SteadyState
 from tn.tasep.fock_lines import truncation_of
-from tn.tasep.in_folder import table_in_folder
-from tn.tasep.in_memory import NO_TABLE_NEEDED, table_in_memory
+from tn.tasep.whole_sector.in_folder import table_in_folder
+from tn.tasep.whole_sector.in_memory import NO_TABLE_NEEDED, table_in_memory
 from tn.vertex.geometry import FockDim
 
 

@@ -18,11 +18,17 @@ from tn.runtime.progress import Progress
 from tn.runtime.workers import check_executor
 from tn.states.configuration import Configuration, parse_configuration, parse_configurations
 from tn.states.sector import Sector, basic_word, renumbered
-from tn.tasep.dense_ring import DenseRing
 from tn.tasep.fock_lines import truncation_of
-from tn.tasep.many import SMALL_SITES, batch_weights, small_weight, stretches, table_weights
-from tn.tasep.sparse_ring import sparse_weight
-from tn.tasep.spectral import spectral_weight
+from tn.tasep.one_word.dense_ring import DenseRing
+from tn.tasep.one_word.many import (
+    SMALL_SITES,
+    batch_weights,
+    small_weight,
+    stretches,
+    table_weights,
+)
+from tn.tasep.one_word.sparse_ring import sparse_weight
+from tn.tasep.one_word.spectral import spectral_weight
 from tn.vertex.geometry import FockDim
 
 if TYPE_CHECKING:

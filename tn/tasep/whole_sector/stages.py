@@ -17,8 +17,8 @@ from tn.runtime.workers import stop_if_abandoned
 from tn.states.layout import Layout
 from tn.states.sector import Sector, log2_weight_bound, lower_sector
 from tn.tables.store import Store
-from tn.tasep import top_row
 from tn.tasep.fock_lines import all_lines
+from tn.tasep.whole_sector import top_row
 from tn.vertex.geometry import Vertex
 
 _PROBES = 5

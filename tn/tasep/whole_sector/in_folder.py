@@ -20,8 +20,8 @@ from tn.states.sector import Sector, basic_sector, describe
 from tn.tables.folder import Manifest, begun_manifest, claim_folder, shard_store, stage_folder
 from tn.tables.header import Header
 from tn.tables.store import ShardStore, Stamp, Store
-from tn.tasep.in_memory import MAX_SHARDS, NO_TABLE_NEEDED, run_stage, timed_stages
-from tn.tasep.stages import Stage, compute_span, plan_stages
+from tn.tasep.whole_sector.in_memory import MAX_SHARDS, NO_TABLE_NEEDED, run_stage, timed_stages
+from tn.tasep.whole_sector.stages import Stage, compute_span, plan_stages
 
 DEFAULT_SHARD_SIZE = 2**22
 

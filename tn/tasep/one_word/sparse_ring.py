@@ -14,9 +14,9 @@ from tn.contraction.lines.trace import trace
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.states.sector import Sector, log2_weight_bound
-from tn.tasep.closing import MAX_SITES, close_against_table, worth_closing
 from tn.tasep.fock_lines import fock_lines, peeled_rows
-from tn.tasep.growth import Growth
+from tn.tasep.one_word.closing import MAX_SITES, close_against_table, worth_closing
+from tn.tasep.one_word.growth import Growth
 from tn.vertex.geometry import Vertex
 
 _ADVICE = "tn.sample and tn.correlation take any sector"

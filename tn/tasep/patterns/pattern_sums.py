@@ -20,8 +20,8 @@ from tn.runtime.ways import Way, by_cost, cheapest
 from tn.states.layout import Layout
 from tn.states.sector import Sector, row_sizes
 from tn.tables.state import summed_weight
-from tn.tasep.ballot import ballot_cost, nested_pair, nested_profile, profile_cost
-from tn.tasep.windows import window_way
+from tn.tasep.patterns.ballot import ballot_cost, nested_pair, nested_profile, profile_cost
+from tn.tasep.patterns.windows import window_way
 from tn.two_species.counted import counted_way
 from tn.two_species.fourier import fourier_way
 from tn.two_species.hermite import hermite_way

@@ -18,7 +18,7 @@ from tn.runtime.progress import Progress
 from tn.runtime.ways import Way, cheapest
 from tn.runtime.workers import interruptibly
 from tn.states.sector import Sector
-from tn.tasep.pattern_sums import USUAL_ACCURACY, pattern_way
+from tn.tasep.patterns.pattern_sums import USUAL_ACCURACY, pattern_way
 
 if TYPE_CHECKING:
     from tn.tasep.periodic import RingProcess

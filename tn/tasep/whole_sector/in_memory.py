@@ -15,7 +15,7 @@ from tn.runtime.progress import Progress
 from tn.runtime.workers import run_tasks, share
 from tn.states.sector import Sector, basic_sector, describe, require_listable
 from tn.tables.store import MemoryStore, Store
-from tn.tasep.stages import Stage, compute_span, plan_stages, probed
+from tn.tasep.whole_sector.stages import Stage, compute_span, plan_stages, probed
 from tn.vertex.geometry import Vertex
 
 MAX_SHARDS = 10**6

@@ -24,8 +24,8 @@ from tn.runtime.progress import Progress
 from tn.runtime.workers import run_tasks, stop_if_abandoned
 from tn.states.layout import Layout
 from tn.states.sector import Sector, log2_size
-from tn.tasep.in_memory import table_in_memory
-from tn.tasep.stages import plan_stages
+from tn.tasep.whole_sector.in_memory import table_in_memory
+from tn.tasep.whole_sector.stages import plan_stages
 
 MAX_SITES = 24
 

@@ -24,9 +24,9 @@ from tn.runtime.workers import run_tasks
 from tn.states.layout import Layout
 from tn.states.sector import basic_word, log2_size
 from tn.tasep.fock_lines import all_rules, truncation_of
-from tn.tasep.in_memory import table_in_memory
-from tn.tasep.sparse_ring import sparse_weight
-from tn.tasep.top_row import MAX_SITES as MAX_TABLE_SITES
+from tn.tasep.one_word.sparse_ring import sparse_weight
+from tn.tasep.whole_sector.in_memory import table_in_memory
+from tn.tasep.whole_sector.top_row import MAX_SITES as MAX_TABLE_SITES
 from tn.vertex.geometry import FockDim
 
 #: Longer words go line by line, and so do those of more species.

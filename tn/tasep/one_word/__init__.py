@@ -1,0 +1,1 @@
+"""The ways to the weight of a word, and of many words."""

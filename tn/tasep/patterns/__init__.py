@@ -1,0 +1,1 @@
+"""The probabilities of patterns on a ring, which the ASEP shares."""

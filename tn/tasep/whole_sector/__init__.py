@@ -1,0 +1,1 @@
+"""Computing the table of a sector, row by row."""
