@@ -11,7 +11,7 @@ from tn.runtime.budget import Budget
 from tn.states.sector import basic_word
 from tn.tasep import weights
 from tn.tasep.fock_lines import truncation_of
-from tn.tasep.one_word import many
+from tn.tasep.one_word import ring_factors, word_batches
 from tn.tasep.one_word.sparse_ring import sparse_weight
 
 
@@ -63,7 +63,7 @@ def test_any_iterable_and_the_options_of_weight():
 
 def test_a_whole_sector_comes_from_its_table(monkeypatch):
     table = tn.steady_state((1, 0, 1, 1, 1, 1, 1, 1, 1))
-    monkeypatch.setattr(many, "_some_weights", None)
+    monkeypatch.setattr(word_batches, "_some_weights", None)
     assert tn.weights(table.configurations()) == table.weights().tolist()
 
 
@@ -106,7 +106,7 @@ def test_a_bad_word_is_named_by_its_row(configs, message):
     "m", [(1500,) * 4, (4, 3000, 3000, 3), (1, 2500, 2500, 900), (1500,) * 5], ids=str
 )
 def test_a_long_ring_is_the_product_of_its_stretches(m, monkeypatch):
-    monkeypatch.setattr(many, "_STRETCH_SITES", 400)
+    monkeypatch.setattr(ring_factors, "_STRETCH_SITES", 400)
     word = shuffled(m, 1)
     products = recorded(monkeypatch, weights, "batch_weights")
     assert tn.weight(word) == line_by_line(word)
@@ -123,9 +123,9 @@ def test_words_of_one_length_but_two_sectors_share_no_table():
 
 
 def test_a_long_ring_with_one_cut_stays_whole(monkeypatch):
-    monkeypatch.setattr(many, "_STRETCH_SITES", 2)
-    assert many.stretches(np.array([0, 2, 1, 3, 0, 3]), 3) is None
-    assert many.stretches(np.array([0, 2, 1, 3, 0, 2, 1, 3]), 3) is not None
+    monkeypatch.setattr(ring_factors, "_STRETCH_SITES", 2)
+    assert ring_factors.stretches(np.array([0, 2, 1, 3, 0, 3]), 3) is None
+    assert ring_factors.stretches(np.array([0, 2, 1, 3, 0, 2, 1, 3]), 3) is not None
 
 
 def test_a_few_words_of_a_large_sector_need_no_table(monkeypatch):

@@ -20,15 +20,11 @@ from tn.states.configuration import Configuration, parse_configuration, parse_co
 from tn.states.sector import Sector, basic_word, renumbered
 from tn.tasep.fock_lines import truncation_of
 from tn.tasep.one_word.dense_ring import DenseRing
-from tn.tasep.one_word.many import (
-    SMALL_SITES,
-    batch_weights,
-    small_weight,
-    stretches,
-    table_weights,
-)
+from tn.tasep.one_word.ring_factors import stretches
+from tn.tasep.one_word.small_words import SMALL_SITES, small_weight
 from tn.tasep.one_word.sparse_ring import sparse_weight
 from tn.tasep.one_word.spectral import spectral_weight
+from tn.tasep.one_word.word_batches import batch_weights, table_weights
 from tn.vertex.geometry import FockDim
 
 if TYPE_CHECKING:
