@@ -7,7 +7,6 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,10 +17,7 @@ from tn.runtime.progress import Progress
 from tn.runtime.ways import Way, cheapest
 from tn.runtime.workers import interruptibly
 from tn.states.sector import Sector
-from tn.tasep.patterns.pattern_sums import USUAL_ACCURACY, pattern_way
-
-if TYPE_CHECKING:
-    from tn.tasep.periodic import RingProcess
+from tn.tasep.patterns.pattern_sums import USUAL_ACCURACY, SectorProcess, pattern_way
 
 # Rank the sites by falling label. A band (inner, outer) is the ranks from inner up to outer, and
 # the bounds of an event's bands are the thresholds that its merged sector keeps.
@@ -54,7 +50,7 @@ def _is_possible(event: Event) -> bool:
 class Marginals:
     """The probabilities of events in the steady state of a process on a ring."""
 
-    def __init__(self, process: RingProcess, budget: Budget, progbar: bool | None) -> None:
+    def __init__(self, process: SectorProcess, budget: Budget, progbar: bool | None) -> None:
         self._process, self._budget, self._progbar = process, budget, progbar
         self._sites = process.sites
         self._rounds = process.numbers.roundoff > 0 and process.t != 0

@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from tn.arithmetic.rate import logarithm
+from tn.arithmetic.number_types.interface import RateType
+from tn.arithmetic.rate import Rate, logarithm
 from tn.arithmetic.rounded import Rounded
 from tn.processes.dynamics import Ranges
+from tn.processes.weight_tables import Table
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError
@@ -25,14 +27,33 @@ from tn.tasep.patterns.windows import window_way
 from tn.two_species.counted import counted_way
 from tn.two_species.fourier import fourier_way
 from tn.two_species.hermite import hermite_way
-
-if TYPE_CHECKING:
-    from tn.tasep.periodic import RingProcess
+from tn.vertex.geometry import FockDim
 
 #: The relative error of a float term that is enough unless its sum cancels.
 USUAL_ACCURACY = 1e-11
 
 _DRIFT_MARGIN = 4
+
+
+class SectorProcess(Protocol):
+    """What the sums of patterns need of a process on one sector of a ring."""
+
+    subject: Sector
+    sites: int
+    t: Rate
+
+    @property
+    def numbers(self) -> RateType:
+        """The type of its probabilities."""
+
+    def on(self, sector: Sector) -> SectorProcess:
+        """Return the same process on another sector."""
+
+    def table(self, fock_dim: FockDim, budget: Budget, progbar: bool | None) -> Table:
+        """Return the weights of all its words."""
+
+    def table_nanoseconds(self, budget: Budget) -> int:
+        """Estimate the time for the exact table of a basic sector, or refuse it."""
 
 
 @kernel
@@ -51,7 +72,7 @@ def _matches(words: np.ndarray, periods: np.ndarray, conditions: np.ndarray) -> 
     return counts
 
 
-def _table_way(process: RingProcess, patterns: Sequence[Ranges], budget: Budget) -> Way:
+def _table_way(process: SectorProcess, patterns: Sequence[Ranges], budget: Budget) -> Way:
     sector, making = process.subject, process.table_nanoseconds(budget)
     summing = costs.PatternSum.table_ns + Layout(sector).places * sector.L * (
         costs.PatternSum.site_ns + costs.PatternSum.site_species_ns * sector.n
@@ -122,7 +143,7 @@ def _first_accurate(ways: Sequence[Way], accuracy: float, budget: Budget) -> lis
 
 
 def pattern_way(
-    process: RingProcess, patterns: Sequence[Ranges], accuracy: float, budget: Budget
+    process: SectorProcess, patterns: Sequence[Ranges], accuracy: float, budget: Budget
 ) -> Way:
     """Choose the way to like patterns. It yields `Rounded` values, whose error is 0 if exact.
 
