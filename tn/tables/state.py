@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Callable, ItemsView, Iterator, Mapping, ValuesView
 from fractions import Fraction
 from functools import cached_property
@@ -24,6 +23,7 @@ from tn.runtime.progress import Progress
 from tn.runtime.workers import run_tasks
 from tn.states.configuration import Configuration, Word, parse_configuration, spell
 from tn.states.layout import Layout
+from tn.states.lexicographic import has_short_halves, ranks_by_place
 from tn.states.sector import Sector, basic_sector, describe, present_labels
 from tn.states.words import class_chunks, word_chunks
 from tn.tables.folder import open_folder
@@ -38,7 +38,8 @@ if TYPE_CHECKING:
 else:
     V = TypeVar("V")
 
-_PREVIEW_ROWS, _PREVIEW_WIDTH = 6, 60
+_PREVIEW_ROWS = 6
+_PREVIEW_WIDTH = 60
 _MOST_ROWS_SHOWN = 120  # A notebook shows any table of five sites whole.
 _THREADED_WORDS = 100_000
 
@@ -66,7 +67,9 @@ class SteadyState(Mapping[Word, V]):
     """
 
     def __init__(self, header: Header, store: Store) -> None:
-        self._header, self._store, self._encoding = header, store, header.encoding
+        self._header = header
+        self._store = store
+        self._encoding = header.encoding
         self._layout = Layout(basic_sector(header.sector))
         self._labels = np.array(present_labels(header.sector))
 
@@ -187,33 +190,47 @@ class SteadyState(Mapping[Word, V]):
             weights = self._encoding.decode(self._rows(words)).tolist()
             yield from zip(self._keys(words), sizes.tolist(), weights, strict=True)
 
-    def _values(self, decode: Callable[[np.ndarray], np.ndarray], max_memory: MaxMemory) -> Any:
-        return self._array(lambda words: decode(self._rows(words)), max_memory)
-
-    def _array(self, convert: Callable[[np.ndarray], np.ndarray], max_memory: MaxMemory) -> Any:
-        first = convert(self._layout.words_at(np.zeros(1, np.int64)))
-        dtype, shape = first.dtype, first.shape[1:]
-        boxed = (
-            costs.TableArrays.boxed_weight_bytes
-            + costs.TableArrays.boxed_limb_bytes * self._store.limbs
-        ) * dtype.hasobject
+    def _empty_array(self, sample: np.ndarray, max_memory: MaxMemory) -> np.ndarray:
+        """Return an array with a row like that of the `sample` for each configuration."""
+        row_bytes = sample.nbytes
+        if sample.dtype.hasobject:
+            row_bytes += costs.TableArrays.boxed_weight_bytes
+            row_bytes += costs.TableArrays.boxed_limb_bytes * self._store.limbs
         Budget(max_memory).require(
-            len(self) * (math.prod(shape) * dtype.itemsize + boxed),
+            len(self) * row_bytes,
             f"an array over {describe(self.sector)}",
             "items(), classes() and export() stream the table instead",
         )
-        array, starts = np.empty((len(self), *shape), dtype), [0]
+        return np.empty((len(self), *sample.shape[1:]), sample.dtype)
+
+    def _values(self, decode: Callable[[np.ndarray], np.ndarray], max_memory: MaxMemory) -> Any:
+        """Return what `decode` makes of the stored row of each configuration, in order."""
+        if not has_short_halves(self._layout.sector):
+            return self._array(lambda words: decode(self._rows(words)), max_memory)
+        array = self._empty_array(decode(self._store.take(np.zeros(1, np.int64))), max_memory)
+        with Progress("reading", len(self), None) as progress:
+            for places, ranks in ranks_by_place(self._layout):
+                array[ranks.ravel()] = decode(self._store.take(places)).repeat(ranks.shape[1])
+                progress.advance(ranks.size)
+        return array
+
+    def _array(self, convert: Callable[[np.ndarray], np.ndarray], max_memory: MaxMemory) -> Any:
+        """Return what `convert` makes of each configuration, in order."""
+        array = self._empty_array(convert(self._layout.words_at(np.zeros(1, np.int64))), max_memory)
 
         def jobs() -> Iterator[tuple[np.ndarray, int]]:
+            start = 0
             for words in self._chunks():
-                starts.append(starts[-1] + len(words))
-                yield words, starts[-2]
+                yield words, start
+                start += len(words)
 
         def fill(words: np.ndarray, start: int) -> int:
             array[start : start + len(words)] = convert(words)
             return len(words)
 
-        threads = local_cores() * (len(self) > _THREADED_WORDS and not dtype.hasobject)
+        threads = 0
+        if len(self) > _THREADED_WORDS and not array.dtype.hasobject:
+            threads = local_cores()
         with Progress("reading", len(self), None) as progress:
             run_tasks(fill, jobs(), lambda _, done: progress.advance(done), progress, None, threads)
         return array
@@ -287,7 +304,9 @@ class SteadyState(Mapping[Word, V]):
                 yield from zip(self._keys(words), weights, shares, strict=True)
                 progress.advance(len(words))
 
-        notes = ["truncated, and normalised to its own total"] * (self.fock_dim is not None)
+        notes = []
+        if self.fock_dim is not None:
+            notes.append("truncated, and normalised to its own total")
         with Progress("writing", len(self), progbar) as progress:
             write_weights(
                 file, format_for(file, format), entries(progress), rate_type(self.t), notes
@@ -401,5 +420,8 @@ def load(path: PathLike, *, max_memory: MaxMemory = None) -> SteadyState:
     """
     from tn.tables.archive import read_archive
 
-    source, budget = as_path(path), Budget(max_memory)
-    return SteadyState(*(open_folder(source) if source.is_dir() else read_archive(source, budget)))
+    source = as_path(path)
+    budget = Budget(max_memory)
+    if source.is_dir():
+        return SteadyState(*open_folder(source))
+    return SteadyState(*read_archive(source, budget))
