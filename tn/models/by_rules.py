@@ -130,7 +130,7 @@ class RuleProcess(ModelProcess):
     def simulation(self, start: Any, schedule: Schedule) -> Recording:
         rates = self.numeric_rates("a simulation")
         fastest = self._fastest_site(rates)
-        chances = np.array([rate / (fastest or 1) for rate in rates], float)
+        chances = np.array([rate / fastest if rate else 0 for rate in rates], float)
         tries = float(min(fastest, 1e300)) * self.sites * schedule.duration
         schedule.require_time(costs.Simulation.try_ns * tries)
         labels = self._names[-1] + 1
@@ -146,8 +146,10 @@ class RuleProcess(ModelProcess):
         for number, rule in enumerate(self.rules):
             for name in set(rule.before):
                 displacement = rule.displacement(name)
-                is_open[name] |= displacement is None and rule.rate != 0
-                hops[:, name] += fired[:, number] * (displacement or 0)
+                if displacement is not None:
+                    hops[:, name] += fired[:, number] * displacement
+                elif rule.rate != 0:
+                    is_open[name] = True
         currents = hops[-1] / (max(1, self._bonds) * schedule.duration)
         currents[is_open] = np.nan
         return Recording(self.named(words), hops, currents)

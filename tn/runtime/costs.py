@@ -10,11 +10,14 @@ class DenseContraction:
     entry_ns = 2  # Of an operand or a result: transposing and reducing it.
     products_per_ns = 20
     long_float_ratio = 20
-    conversion_ns, conversion_bits_per_ns = 50, 30  # Between a Python integer and one residue.
+    conversion_ns = 50  # Between a Python integer and one residue.
+    conversion_bits_per_ns = 30
     residue_bits_per_ns = 5  # The same for a prime of two of Python's digits.
-    object_product_ns, object_bits_per_ns = 50, 10
+    object_product_ns = 50
+    object_bits_per_ns = 10
     long_product_bits_per_ns = 75  # To the power 1.6, as in Karatsuba's method.
-    integer_bytes, integer_bits_per_byte = 40, 7
+    integer_bytes = 40
+    integer_bits_per_byte = 7
 
 
 class SparseContraction:
@@ -49,9 +52,11 @@ class PathSearch:
 class Polynomials:
     """Dense steps on FLINT's polynomials."""
 
-    product_ns, term_pair_ns = 700, 15
+    product_ns = 700
+    term_pair_ns = 15
     digit_ns = 300  # Reading a coefficient off a long integer.
-    entry_bytes, term_bytes = 120, 40
+    entry_bytes = 120
+    term_bytes = 40
     expression_bytes = 600  # A term in SymPy.
 
 
@@ -84,11 +89,17 @@ class FockLines:
     """Absorbing lines into a sparse ring."""
 
     entry_ns = 100
-    word_ns, line_ns, line_site_ns = 100_000, 20_000, 1000  # For a small word.
-    site_bytes, state_bytes = 48, 12
-    merged_entry_bytes, merged_state_bytes = 12, 44  # Of the largest site and the widest bond.
+    word_ns = 100_000  # This and the next two are for a small word.
+    line_ns = 20_000
+    line_site_ns = 1000
+    site_bytes = 48
+    state_bytes = 12
+    merged_entry_bytes = 12  # Of the largest site.
+    merged_state_bytes = 44  # Of the widest bond.
     single_line_site_bytes = 16
-    batch_site_ns, batch_row_ratio, batch_entry_bytes = 60, 2.4, 128
+    batch_site_ns = 60
+    batch_row_ratio = 2.4
+    batch_entry_bytes = 128
 
 
 class Trace:
@@ -101,17 +112,23 @@ class Closing:
     """A short ring against a table, or else absorbing the remaining lines and tracing."""
 
     row_growth_ratio = 5
-    absorbed_entry_ns, traced_steps_per_ns = 200, 3
+    absorbed_entry_ns = 200
+    traced_steps_per_ns = 3
     start_ns = 10_000_000
-    word_ns, half_entry_ns, products_per_ns = 150, 60, 10
+    word_ns = 150
+    half_entry_ns = 60
+    products_per_ns = 10
     reached_ratio = 0.07  # The states that a half reaches from one, over the root of all.
     shared_ratio = 0.003  # Of the pairs of states, those that both halves use.
     next_row_ratio = 12
-    half_entry_bytes, word_bytes = 40, 120
+    half_entry_bytes = 40
+    word_bytes = 120
 
 
 class DenseRing:
-    step_ns, entry_ns, products_per_ns = 100_000, 10, 25
+    step_ns = 100_000
+    entry_ns = 10
+    products_per_ns = 25
     sites_per_pass = 20
     site_bytes = 1000
 
@@ -119,74 +136,110 @@ class DenseRing:
 class Counting:
     """Multiline queues by the NY rule, in Python."""
 
-    word_ns, word_row_ns = 700, 100
-    pairing_ns, paired_dot_ns = 1000, 150
-    word_bytes, threshold_bytes, site_bytes = 200, 8, 8
+    word_ns = 700
+    word_row_ns = 100
+    pairing_ns = 1000
+    paired_dot_ns = 150
+    word_bytes = 200
+    threshold_bytes = 8
+    site_bytes = 8
 
 
 class TableRows:
     application_ns = 2
-    tile_ns, tile_dot_ns = 15, 4
+    tile_ns = 15
+    tile_dot_ns = 4
     task_bytes = 12 * 2**20
 
 
 class TableWords:
     """A table by one contraction a class. A site's entries grow with the bits of a weight."""
 
-    word_ns, line_site_ns, line_site_bit_ns = 5, 60, 10
+    word_ns = 5
+    line_site_ns = 60
+    line_site_bit_ns = 10
 
 
 class TableArrays:
-    boxed_weight_bytes, boxed_limb_bytes = 60, 20
+    boxed_weight_bytes = 60
+    boxed_limb_bytes = 20
 
 
 class AsepSum:
     """The sum over the words below."""
 
-    word_ns, tree_term_ns, table_ns, place_site_pair_ns = 200, 500, 300_000, 1
-    element_ns, element_lanes_per_ns = 4 / 3, 9  # One matrix element of one factor of a trace.
+    word_ns = 200
+    tree_term_ns = 500
+    table_ns = 300_000
+    place_site_pair_ns = 1
+    element_ns = 4 / 3  # One matrix element of one factor of a trace.
+    element_lanes_per_ns = 9
     spelled_site_ns = 4
-    remembered_ratio, remembered_sites = 20, 30  # Short products are traced once in this many.
-    term_ns, term_lane_ns = 10, 2
+    remembered_ratio = 20  # Short products are traced once in this many.
+    remembered_sites = 30
+    term_ns = 10
+    term_lane_ns = 2
     call_ns = 3_000_000
     wide_term_ns = 3
-    term_bytes, term_lane_bytes = 24, 12
-    float_result_bytes, exact_result_bytes, result_lane_bytes = 16, 100, 28
+    term_bytes = 24
+    term_lane_bytes = 12
+    float_result_bytes = 16
+    exact_result_bytes = 100
+    result_lane_bytes = 28
 
 
 class Bands:
     """Banded operators, site by site."""
 
-    entry_ns, residue_ns, tile_ns = 0.35, 0.6, 25  # For one term.
-    weight_ns, walk_ns, start_ns = 10, 50_000, 1_000_000
+    entry_ns = 0.35  # This and the next two are for one term.
+    residue_ns = 0.6
+    tile_ns = 25
+    weight_ns = 10
+    walk_ns = 50_000
+    start_ns = 1_000_000
     weight_bytes = 32
 
 
 class AsepTransfer:
     """Laps of a block of vectors. Making them orthogonal costs by the pair."""
 
-    lap_ns, entry_ns, pair_entry_ns = 150_000, 20, 1
+    lap_ns = 150_000
+    entry_ns = 20
+    pair_entry_ns = 1
     entry_bytes = 40
 
 
 class AsepEinsum:
-    step_ns, entry_ns, products_per_ns = 100_000, 3, 10
+    step_ns = 100_000
+    entry_ns = 3
+    products_per_ns = 10
     boxed_product_ns = 3000
-    entry_bytes, boxed_entry_bytes = 16, 400
+    entry_bytes = 16
+    boxed_entry_bytes = 400
 
 
 class Chain:
     """One step of one sweep. Words have 64 bits, and their count enters to the power 1.6."""
 
-    step_ns, result_ns = 15_000, 10_000
-    float_entry_ns, boxed_entry_ns, word_product_ns = 3, 900, 3
-    boxed_entry_bytes, result_bytes = 90, 200
+    step_ns = 15_000
+    result_ns = 10_000
+    float_entry_ns = 3
+    boxed_entry_ns = 900
+    word_product_ns = 3
+    boxed_entry_bytes = 90
+    result_bytes = 200
 
 
 class Macdonald:
-    move_ns, move_site_ns, term_ns = 600, 20, 40
-    reduced_term_ns, coefficient_ns = 200, 30_000
-    move_bytes, move_site_bytes, value_bytes, term_bytes = 40, 3, 120, 16
+    move_ns = 600
+    move_site_ns = 20
+    term_ns = 40
+    reduced_term_ns = 200
+    coefficient_ns = 30_000
+    move_bytes = 40
+    move_site_bytes = 3
+    value_bytes = 120
+    term_bytes = 16
     filled_ratio = 0.08  # Of the terms within the degrees, those that an average value has.
 
 
@@ -199,27 +252,37 @@ class Networks:
 
 
 class Ballot:
-    term_ns, long_product_ns = 2000, 5  # The second is for one digit of 30 bits, to the power 1.6.
-    term_bytes, digit_bytes = 100, 8
+    term_ns = 2000
+    long_product_ns = 5  # For one digit of 30 bits, to the power 1.6.
+    term_bytes = 100
+    digit_bytes = 8
 
 
 class BallotProfile:
-    distance_ns, bit_ns = 60_000, 40  # The second is for each bit of the total, at each distance.
+    distance_ns = 60_000
+    bit_ns = 40  # For each bit of the total, at each distance.
     bit_bytes = 4
 
 
 class Tableaux:
     """Adjacent sites of the TASEP."""
 
-    window_ns, content_ns, tableau_ns, class_ns = 1500, 100_000, 60, 40
-    window_site_pair_bytes, shape_bytes = 24, 8
+    window_ns = 1500
+    content_ns = 100_000
+    tableau_ns = 60
+    class_ns = 40
+    window_site_pair_bytes = 24
+    shape_bytes = 8
 
 
 class Fourier:
     """Two species in floats. A pair is one entry of J, and a level one eigenvalue at one mode."""
 
-    spectrum_ns, pair_ns, cube_ns = 300_000, 1000, 12
-    mode_ns, level_ns = 100_000, 10
+    spectrum_ns = 300_000
+    pair_ns = 1000
+    cube_ns = 12
+    mode_ns = 100_000
+    level_ns = 10
     long_ratio = 10
     crowded_ratio = 3
     pair_bytes = 400
@@ -239,17 +302,21 @@ class Hermite:
 class Series:
     """Exact truncated totals of two species. A bit is one of a whole series."""
 
-    product_ns, bit_ns = 10_000, 0.03
+    product_ns = 10_000
+    bit_ns = 0.03
     bit_bytes = 0.125
 
 
 class PatternSum:
-    table_ns, site_ns, site_species_ns = 100_000, 5, 3
+    table_ns = 100_000
+    site_ns = 5
+    site_species_ns = 3
     profile_site_bytes = 2000
 
 
 class Sampling:
-    site_row_ns, match_ns = 25, 2
+    site_row_ns = 25
+    match_ns = 2
     working_site_bytes = 17
 
 
@@ -289,14 +356,18 @@ class Checks:
     """Those of `tn.compare` that need no other route."""
 
     listed_word_ns = 10
-    solved_products_per_ns, eigenvector_site_pair_ns = 20, 600
+    solved_products_per_ns = 20
+    eigenvector_site_pair_ns = 600
     stationarity_site_ns = 300
-    move_bytes, boxed_move_bytes = 32, 200
+    move_bytes = 32
+    boxed_move_bytes = 200
 
 
 class SectorStudy:
-    word_ns, word_site_ns = 600, 30
-    word_bytes, word_site_bytes = 300, 30
+    word_ns = 600
+    word_site_ns = 30
+    word_bytes = 300
+    word_site_bytes = 30
 
 
 class Reading:
@@ -304,24 +375,31 @@ class Reading:
 
 
 class MultilineStates:
-    queue_bytes, queue_site_bytes = 250, 60
+    queue_bytes = 250
+    queue_site_bytes = 60
 
 
 class Carriers:
-    passage_ns, passage_row_ns = 1000, 500
-    queue_bytes, queue_site_bytes = 400, 16
+    passage_ns = 1000
+    passage_row_ns = 500
+    queue_bytes = 400
+    queue_site_bytes = 16
 
 
 class Operators:
     """Sums and products of oscillator words."""
 
     factor_product_ns = 400
-    product_bytes, corner_term_bytes = 100, 200
+    product_bytes = 100
+    corner_term_bytes = 200
 
 
 class QuantumR:
-    element_ns, distinct_cube_ns = 20_000, 10_000
-    element_bytes, distinct_square_bytes, single_cube_bytes = 250, 30, 10
+    element_ns = 20_000
+    distinct_cube_ns = 10_000
+    element_bytes = 250
+    distinct_square_bytes = 30
+    single_cube_bytes = 10
 
 
 class QuantumGroup:

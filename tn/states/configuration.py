@@ -8,7 +8,7 @@ import numbers
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence, Set, Sized
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,8 @@ Word = tuple[int, ...]
 
 MAX_SITES = 10**8
 _MAX_LABEL = 2**63 - 1
-_SHORT_LIST, _MARSHALLED = 500, np.dtype([("kind", "u1"), ("value", "<i4")])
+_SHORT_LIST = 500
+_MARSHALLED = np.dtype([("kind", "u1"), ("value", "<i4")])
 _BRACKETS = {"|": ">⟩〉", "(": ")", "[": "]", "{": "}"}
 _STRAY = re.compile(r"[^0-9,\s]")
 _SIGNED_OR_FRACTIONAL = re.compile(r"-\d+(?:\.\d+)?|\d*[./]\d+")
@@ -73,8 +74,15 @@ def parse_any_labels(config: Any) -> tuple[Hashable, ...]:
     return word
 
 
-def parse_configurations(configs: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the labels of many configurations in a row, and where each starts and ends."""
+class JoinedWords(NamedTuple):
+    """The `labels` of many configurations in a row, and where each starts and ends."""
+
+    labels: np.ndarray
+    starts: np.ndarray
+    ends: np.ndarray
+
+
+def parse_configurations(configs: Any) -> JoinedWords:
     if isinstance(configs, str | bytes | Set | Mapping) or not isinstance(configs, Iterable):
         raise InputError(f"configs is a sequence of configurations, not {brief(configs)}")
     configs = np.asarray(configs) if hasattr(configs, "columns") else configs  # A data frame.
@@ -91,7 +99,8 @@ def parse_configurations(configs: Any) -> tuple[np.ndarray, np.ndarray, np.ndarr
         rows = [_row(config, number) for number, config in enumerate(rows)]
         labels = np.concatenate([np.zeros(0, np.int64), *rows])
     lengths = np.fromiter(map(len, rows), np.int64, len(rows))
-    return labels, lengths.cumsum() - lengths, lengths.cumsum()
+    ends = lengths.cumsum()
+    return JoinedWords(labels, ends - lengths, ends)
 
 
 def _row(config: Any, number: int) -> np.ndarray:
@@ -131,7 +140,8 @@ def _plain_integers(items: list[Any] | tuple[Any, ...]) -> np.ndarray | None:
         if type(items[0]) is int and len(raw := marshal.dumps(items, 2)) == 5 * len(items) + 5:
             records = np.frombuffer(raw, _MARSHALLED, offset=5)
             array = records["value"].astype(np.int64)
-            return array if (records["kind"] == ord("i")).all() and array.min() >= 0 else None
+            if (records["kind"] == ord("i")).all() and array.min() >= 0:
+                return array
     return None
 
 

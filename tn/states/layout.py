@@ -20,6 +20,14 @@ from tn.states.sector import Sector
 from tn.states.words import CHUNK_LABELS
 
 
+@step
+def _row_count(paths: np.ndarray, holes: int, dots: int) -> int:
+    """Return the number of rows with so many holes and dots, which is 0 for fewer than no holes."""
+    if holes < 0:
+        return 0
+    return paths[min(holes, dots), max(holes, dots)]
+
+
 @kernel
 def _necklaces(holes: int, dots: int, paths: np.ndarray, count: int) -> np.ndarray:
     """Return (rank, period) of the least top row of each class, in ascending order.
@@ -28,10 +36,14 @@ def _necklaces(holes: int, dots: int, paths: np.ndarray, count: int) -> np.ndarr
     sequence that none of its rotations exceeds, and repeats its first ``periods[depth]`` terms.
     """
     found = np.empty((2, count), np.int64)
-    runs, periods = np.zeros(dots + 1, np.int64), np.ones(dots + 1, np.int64)
-    left, ranks = np.full(dots + 1, holes), np.zeros(dots + 1, np.int64)
-    runs[0], runs[1] = holes, holes + 1
-    depth, filled = 1, 0
+    runs = np.zeros(dots + 1, np.int64)
+    periods = np.ones(dots + 1, np.int64)
+    left = np.full(dots + 1, holes)
+    ranks = np.zeros(dots + 1, np.int64)
+    runs[0] = holes
+    runs[1] = holes + 1
+    depth = 1
+    filled = 0
     while depth:
         runs[depth] -= 1
         left[depth] = left[depth - 1] - runs[depth]
@@ -42,8 +54,7 @@ def _necklaces(holes: int, dots: int, paths: np.ndarray, count: int) -> np.ndarr
         periods[depth] = periods[depth - 1] if repeats else depth
         ranks[depth] = ranks[depth - 1]
         if left[depth]:
-            a, b = left[depth] - 1, dots - depth + 1
-            ranks[depth] += paths[min(a, b), max(a, b)]
+            ranks[depth] += _row_count(paths, left[depth] - 1, dots - depth + 1)
         if depth < dots:
             depth += 1
             runs[depth] = min(runs[depth - periods[depth - 1]], left[depth - 1]) + 1
@@ -58,22 +69,28 @@ def _necklaces(holes: int, dots: int, paths: np.ndarray, count: int) -> np.ndarr
 def _least_rotation(twice: np.ndarray) -> int:
     """Return where the least rotation of a word's top row starts, by Duval's search."""
     sites = len(twice) // 2
-    first, rival, matched = 0, 1, 0
+    first = 0
+    rival = 1
+    matched = 0
     while rival < sites and matched < sites:
-        mine, theirs = twice[first + matched] > 0, twice[rival + matched] > 0
+        mine = twice[first + matched] > 0
+        theirs = twice[rival + matched] > 0
         if mine == theirs:
             matched += 1
         elif mine:
             first = max(first + matched + 1, rival)
-            rival, matched = first + 1, 0
+            rival = first + 1
+            matched = 0
         else:
-            rival, matched = rival + matched + 1, 0
+            rival += matched + 1
+            matched = 0
     return first
 
 
 @step
 def _position(ascending: np.ndarray, value: int) -> int:
-    low, high = 0, len(ascending) - 1
+    low = 0
+    high = len(ascending) - 1
     while low < high:
         middle = (low + high) // 2
         if ascending[middle] < value:
@@ -88,20 +105,24 @@ def _locate(
     words: np.ndarray, strides: np.ndarray, paths: np.ndarray, top_ranks: np.ndarray
 ) -> np.ndarray:
     """Invariant: going leftwards, ``above[c]`` of the sites passed have a label of at least c."""
-    sites, labels = words.shape[1], len(strides)
+    sites = words.shape[1]
+    labels = len(strides)
     places = np.empty(len(words), np.int64)
-    above, twice = np.empty(labels + 1, np.int64), np.empty(2 * sites, np.int64)
+    above = np.empty(labels + 1, np.int64)
+    twice = np.empty(2 * sites, np.int64)
     for row in range(len(words)):
         for site in range(sites):
-            twice[site] = twice[site + sites] = words[row, site]
+            twice[site] = words[row, site]
+            twice[site + sites] = words[row, site]
         first = _least_rotation(twice)
         for label in range(labels + 1):
             above[label] = 0
-        top = place = 0
+        top = 0
+        place = 0
         for site in range(first + sites - 1, first - 1, -1):
             for label in range(twice[site]):
-                a, b = above[label] - above[label + 1] - 1, above[label + 1] + 1
-                ahead = paths[min(a, b), max(a, b)] if a >= 0 else 0
+                holes = above[label] - above[label + 1]
+                ahead = _row_count(paths, holes - 1, above[label + 1] + 1)
                 if label:
                     place += ahead * strides[label]
                 else:
@@ -120,23 +141,27 @@ def _words_at(
     paths: np.ndarray,
     top_ranks: np.ndarray,
 ) -> np.ndarray:
+    """Unrank one row for each label, to see which of its sites `stay` and which `rise` above it."""
     sites = counts.sum()
     words = np.zeros((len(places), sites), np.uint8)
     for row in range(len(places)):
-        place, larger = places[row], sites
+        place = places[row]
+        larger = sites
         for label in range(len(counts) - 1):
             rank, place = divmod(place, strides[label])
             if label == 0:
                 rank = top_ranks[rank]
             larger -= counts[label]
-            stay, rise = counts[label], larger
+            stay = counts[label]
+            rise = larger
             for site in range(sites):
                 if words[row, site] == label and rise:
-                    ahead = paths[min(stay - 1, rise), max(stay - 1, rise)] if stay else 0
+                    ahead = _row_count(paths, stay - 1, rise)
                     if rank < ahead:
                         stay -= 1
                     else:
-                        rank, rise = rank - ahead, rise - 1
+                        rank -= ahead
+                        rise -= 1
                         words[row, site] += 1
     return words
 
@@ -146,7 +171,8 @@ class Layout:
 
     def __init__(self, sector: Sector) -> None:
         self.sector = sector
-        counts, sites = sector.m, sector.L
+        counts = sector.m
+        sites = sector.L
         larger = [sum(counts[label + 1 :]) for label in range(len(counts))]
         # One step in the rank of label c's row moves this many places.
         self.strides = [1] * len(counts)
@@ -173,7 +199,8 @@ class Layout:
 
     @cached_property
     def _tops(self) -> np.ndarray:
-        holes, sites = self.sector.m[0], self.sector.L
+        holes = self.sector.m[0]
+        sites = self.sector.L
         if holes == sites:
             return np.array([[0], [1]])
         return _necklaces.sized(self.blocks * sites)(holes, sites - holes, self._paths, self.blocks)
@@ -188,13 +215,14 @@ class Layout:
 
     def locate(self, words: np.ndarray) -> np.ndarray:
         """Return the place of each row of an array [word, site] of bytes."""
-        arrays = np.array(self.strides), self._paths, self._tops[0]
-        return _locate.sized(words.size * self.sector.n)(words, *arrays)
+        locate = _locate.sized(words.size * self.sector.n)
+        return locate(words, np.array(self.strides), self._paths, self._tops[0])
 
     def words_at(self, places: np.ndarray) -> np.ndarray:
         """Return the words kept at these places, as an array [word, site]."""
-        arrays = np.array(self.sector.m), np.array(self.strides), self._paths, self._tops[0]
-        return _words_at.sized(len(places) * self.sector.L * self.sector.n)(places, *arrays)
+        words_at = _words_at.sized(len(places) * self.sector.L * self.sector.n)
+        counts = np.array(self.sector.m)
+        return words_at(places, counts, np.array(self.strides), self._paths, self._tops[0])
 
     def chunks(self, span: range | None = None) -> Iterator[np.ndarray]:
         """Yield the places of `span`, or all, in pieces whose words take little memory."""

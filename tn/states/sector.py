@@ -94,7 +94,8 @@ class Sector:
     @property
     def fock_dims(self) -> dict[Vertex, int]:
         """The Fock dimension at each vertex (r, s) that makes every trace exact."""
-        sites, l = self.L, row_sizes(self)
+        sites = self.L
+        l = row_sizes(self)
         return {(r, s): min(l[r - 1], sites - l[s - 1]) + 1 for r, s in vertices(len(l))}
 
     def __iter__(self) -> Iterator[tuple[int, ...]]:

@@ -33,7 +33,9 @@ from tn.tables.store import MemoryStore, Store
 ARCHIVE_VERSION = 1
 
 _CHUNK_BYTES = 2**22
-_HEADER, _WEIGHTS, _DIGEST = "tn_header.npy", "weights.npy", "sha256.npy"
+_HEADER = "tn_header.npy"
+_WEIGHTS = "weights.npy"
+_DIGEST = "sha256.npy"
 # What zipfile, zlib and NumPy raise on bytes that are not what they expect.
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -65,7 +67,8 @@ def _begin(member: IO[bytes], shape: tuple[int, ...]) -> None:
 def write_archive(
     path: PathLike, header: Header, places: int, store: Store, progbar: bool | None
 ) -> None:
-    width, text = _used_bytes(store), header_text(header, ARCHIVE_VERSION).encode()
+    width = _used_bytes(store)
+    text = header_text(header, ARCHIVE_VERSION).encode()
     digest = hashlib.sha256(text)
     with (
         replacing(path) as file,
@@ -111,11 +114,9 @@ def read_archive(path: Path, budget: Budget) -> tuple[Header, MemoryStore]:
         # A zip file starts with this signature, and names its first member after 30 bytes.
         looks_ours = b"PK\3\4".startswith(start[:4]) and _HEADER.encode().startswith(start[30:])
         if not zipfile.is_zipfile(file):
-            raise (
-                InputError(f"{path} is truncated: its end is missing")
-                if looks_ours
-                else foreign(path)
-            )
+            if looks_ours:
+                raise InputError(f"{path} is truncated: its end is missing")
+            raise foreign(path)
         try:
             with zipfile.ZipFile(file) as archive:
                 if _HEADER not in archive.namelist() and not looks_ours:
@@ -131,7 +132,8 @@ def _read_table(archive: zipfile.ZipFile, path: Path, budget: Budget) -> tuple[H
     text = _read_bytes(archive, _HEADER)
     header = parse_header(check_format(text.decode(), path, ARCHIVE_VERSION))
     require_listable(header.sector, f"{path} cannot hold it")
-    layout, digest = Layout(basic_sector(header.sector)), hashlib.sha256(text)
+    layout = Layout(basic_sector(header.sector))
+    digest = hashlib.sha256(text)
     with archive.open(_WEIGHTS) as member:
         places, width = _shape(member)
         if places != layout.places or places * width > archive.getinfo(_WEIGHTS).file_size:

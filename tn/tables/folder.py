@@ -40,11 +40,14 @@ def stage_folder(folder: Path, species: int) -> Path:
 
 def shard_store(folder: Path, manifest: Manifest, layout: Layout, limbs: int) -> ShardStore:
     """Return the shards of one stage of the table that `manifest` describes."""
-    header, species, size = manifest.header, layout.sector.n, manifest.shard_size
+    header = manifest.header
+    species = layout.sector.n
+    size = manifest.shard_size
     dims = ",".join(map(str, (header.truncation or {}).values()))
     identity = f"{','.join(map(str, header.sector.m))}:{dims}:{species}"
     # Without the size, a shard of another sharding can pass for one of this.
-    identity += f":{size}" if manifest.version >= 2 else ""
+    if manifest.version >= 2:
+        identity += f":{size}"
     verify = partial(_require_manifest, folder, manifest)
     return ShardStore(stage_folder(folder, species), layout.places, limbs, size, identity, verify)
 
@@ -59,7 +62,8 @@ def _read_manifest(folder: Path) -> Manifest:
         raise InputError(f"{path} is truncated")
     record = check_format(text, path, FOLDER_VERSION)
     try:
-        header, sizes = parse_header(record), [record[name] for name in Manifest._fields[1:]]
+        header = parse_header(record)
+        sizes = [record[name] for name in Manifest._fields[1:]]
         valid = all(type(size) is int and size > 0 for size in sizes)
     except (KeyError, TypeError, ValueError):
         valid = False

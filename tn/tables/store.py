@@ -68,8 +68,12 @@ class ShardStore:
         identity: str,
         verify_folder: Callable[[], None],
     ) -> None:
-        self.folder, self.limbs, self._identity = folder, limbs, identity
-        self._shard_places, self._places, self._verify_folder = shard_places, places, verify_folder
+        self.folder = folder
+        self.limbs = limbs
+        self._identity = identity
+        self._shard_places = shard_places
+        self._places = places
+        self._verify_folder = verify_folder
         self.shards = -(-places // shard_places)
         # Travels to the workers with the store, so that they need not check every shard again.
         self._checked: dict[int, Stamp] = {}
