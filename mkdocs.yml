@@ -42,5 +42,6 @@ nav:
       - api.md
       - reference.md
       - performance.md
+      - toy.md
       - architecture.md
       - CONTRIBUTING.md

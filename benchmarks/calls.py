@@ -19,7 +19,6 @@ PAIRS = list(itertools.product(tn.crystal.tableaux(8, 3, 1), tn.crystal.tableaux
 CALLS = {
     "two sites, 10 × 100 at distance 500": lambda: tn.correlation((100,) * 10, {0: 3, 500: 6}),
     "two sites, 1,000 × 1 at distance 500": lambda: tn.correlation((1,) * 1000, {0: 200, 500: 600}),
-    "a whole profile, 10 × 100": lambda: tn.correlation_profile((100,) * 10, 3, 6),
     "three sites, 14 × 1": lambda: tn.correlation((1,) * 14, {0: 3, 4: 7, 9: 10}),
     "one sample, 10 × 100,000": lambda: tn.sample((10**5,) * 10, 1),
     "one sample, 10 × 1,000,000": lambda: tn.sample((10**6,) * 10, 1),
