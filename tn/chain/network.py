@@ -8,7 +8,7 @@ import numpy as np
 
 from tn.arithmetic.number_types import rate_type
 from tn.chain.process import Chain
-from tn.chain.solver import Job
+from tn.chain.solver import SweepRequest
 from tn.chain.sweeps import ANY, Sweeps
 from tn.runtime import costs
 from tn.runtime.budget import Budget
@@ -33,7 +33,7 @@ def chain_network(chain: Chain, word: np.ndarray, fock_dim: Any, budget: Budget)
         scale, total = start[0] * unit**sites, sweeps.product([ANY] * sites)
         return [*((scale * own, total) for own in end), *((own, start[0]) for own in start)]
 
-    found = solver.values(Job(ends, 1, 2 * dim, False))
+    found = solver.values(SweepRequest(ends, 1, 2 * dim, False))
     vectors = [numbers.narrow(value, "exact rates have no such limit") for value in found]
     left, right = np.array(vectors, numbers.dtype).reshape(2, dim)
     t = chain.named_rates.t

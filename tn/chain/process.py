@@ -14,7 +14,7 @@ import numpy as np
 
 from tn.arithmetic.rate import unrounded
 from tn.chain.rates import Frame, Rates, convergent_frame, decay_ratio, require_unique
-from tn.chain.solver import Job, Solver
+from tn.chain.solver import Solver, SweepRequest
 from tn.chain.sweeps import ANY, HOLE, PARTICLE, SECOND, Sweeps
 from tn.processes.dynamics import Method, Pattern
 from tn.processes.exclusion import ExclusionProcess
@@ -116,7 +116,7 @@ class Chain(ExclusionProcess):
             sweeps.require_digits(total := sweeps.product([ANY] * self.sites))
             return [(sweeps.product(self._spelled(sweeps, wanted)), total)]
 
-        return self.numbers.narrow(solver.values(Job(run, 2, 1))[0], _TOO_SMALL)
+        return self.numbers.narrow(solver.values(SweepRequest(run, 2, 1))[0], _TOO_SMALL)
 
     def profile(self, wanted: Mapping[int, int], label: int, solver: Solver) -> list[Any]:
         """Return the probability of a pattern together with `label` at each site."""
@@ -134,7 +134,7 @@ class Chain(ExclusionProcess):
             ordered = values[::-1] if frame.reversed else values
             return [(value, total) for value in itertools.compress(ordered, possible())]
 
-        found = iter(solver.values(Job(run, 3 + bool(wanted), self.sites)))
+        found = iter(solver.values(SweepRequest(run, 3 + bool(wanted), self.sites)))
         values = [next(found) if own else self.numbers.convert(0) for own in possible()]
         return self.numbers.flushed(values, "probabilities")
 
@@ -173,7 +173,9 @@ class Chain(ExclusionProcess):
             order = np.lexsort(_seen_from(sweeps.basis.frame, words).T[::-1])
             return [(values[k], total) for k in order]
 
-        values = self.numbers.flushed(solver.values(Job(run, 1, size, False)), "probabilities")
+        values = self.numbers.flushed(
+            solver.values(SweepRequest(run, 1, size, False)), "probabilities"
+        )
         return Probabilities(zip(map(tuple, self.words(budget).tolist()), values, strict=True))
 
     def _total(self, fock_dim: int | None, budget: Budget) -> Any:
@@ -184,7 +186,7 @@ class Chain(ExclusionProcess):
             (seconds,) = sweeps.suffixes([SECOND] * self.sites, [free])
             return [(sweeps.product([ANY] * self.sites) * bottom**free, seconds * top**free)]
 
-        return self.solver(fock_dim, budget, False).values(Job(run, 2, 1, False))[0]
+        return self.solver(fock_dim, budget, False).values(SweepRequest(run, 2, 1, False))[0]
 
     def table(
         self, fock_dim: FockDim, budget: Budget, progbar: bool | None, **options: Any
@@ -251,7 +253,7 @@ class Chain(ExclusionProcess):
                 return _seen_from(sweeps.basis.frame, sweeps.sample(uniforms))
 
             distinct = min(size - first, -(-size // batch) * 2 ** min(60, self._log2_size()))
-            letters = solver.words(Job(run, 4 + distinct, 2))
+            letters = solver.words(SweepRequest(run, 4 + distinct, 2))
             words[first : first + batch] = np.searchsorted(self._letters, letters)
         return words
 
@@ -270,7 +272,7 @@ class Chain(ExclusionProcess):
             total, shorter = sweeps.suffixes(word, [0, 1])
             return [(sign * top * shorter, bottom * total)]
 
-        return self.numbers.narrow(solver.values(Job(run, 1, 1))[0], _TOO_SMALL)
+        return self.numbers.narrow(solver.values(SweepRequest(run, 1, 1))[0], _TOO_SMALL)
 
     def methods(self, budget: Budget, progbar: bool | None) -> dict[str, Callable[[], Method]]:
         def single(word: Word) -> Any:

@@ -45,7 +45,7 @@ _NUDGE, _NUDGE_BITS = 1 + Fraction(1, 2**200), 400
 _ADVICE = "float rates are the cheapest"
 
 
-class Job(NamedTuple):
+class SweepRequest(NamedTuple):
     """What to find from the sweeps: by default a list of quotients, which become `results`.
 
     It takes this many `sweeps`, and each result also takes a dot product.
@@ -104,7 +104,7 @@ class Solver:
             frame = frame._replace(rates=frame.rates._replace(alpha=alpha * _NUDGE))
         return frame if beta and (alpha or gamma * delta * t) else None
 
-    def _spacing(self, job: Job, entry_ns: float, entry_bytes: float, narrow: bool) -> int:
+    def _spacing(self, job: SweepRequest, entry_ns: float, entry_bytes: float, narrow: bool) -> int:
         """Return how far apart the vectors that a sweep holds are, or refuse the job."""
         sites, rows = self._sites, self._r + 1
         widest = self.dim or (sites - self._r) // (2 if narrow else 1) + 1
@@ -122,12 +122,12 @@ class Solver:
         self._budget.require_time(nanoseconds, self._job, _ADVICE)
         return spacing
 
-    def _run(self, job: Job, kind: type[Sweeps], basis: Basis, spacing: int) -> Any:
+    def _run(self, job: SweepRequest, kind: type[Sweeps], basis: Basis, spacing: int) -> Any:
         steps = int(job.sweeps + (spacing > 1)) * self._sites
         with Progress("sites", steps, self._progbar) as progress:
             return job.run(kind(basis, self._sites, self._r, spacing, progress))
 
-    def _long_spacing(self, job: Job, bits: float, narrow: bool = False) -> int:
+    def _long_spacing(self, job: SweepRequest, bits: float, narrow: bool = False) -> int:
         words = 1 + bits / 64
         entry_ns = costs.Chain.boxed_entry_ns + costs.Chain.word_product_ns * words**1.6
         return self._spacing(job, entry_ns, costs.Chain.boxed_entry_bytes + 8 * words, narrow)
@@ -140,7 +140,7 @@ class Solver:
         )
         return (self._sites + (self.dim or 0)) * (2 + 2 * sum(sizes) + powers)
 
-    def _exact_spacing(self, job: Job) -> int:
+    def _exact_spacing(self, job: SweepRequest) -> int:
         if not (count := len(self.field.variables)):
             return self._long_spacing(job, self._exact_bits())
         degree = self._sites + 2 * (self.dim or 0) + 1
@@ -154,7 +154,7 @@ class Solver:
             job, costs.Polynomials.term_pair_ns * terms * degree, entry_bytes, False
         )
 
-    def _exactly(self, job: Job) -> list[Quotient]:
+    def _exactly(self, job: SweepRequest) -> list[Quotient]:
         from flint import fmpz
 
         def element(value: Any) -> Quotient:
@@ -167,7 +167,7 @@ class Solver:
             raise InputError("the weights add up to 0 here; try another fock_dim or other rates")
         return found if self.field.variables else [(int(a), int(b)) for a, b in found]
 
-    def _attempts(self, job: Job, or_exact: bool) -> Iterator[_Attempt]:
+    def _attempts(self, job: SweepRequest, or_exact: bool) -> Iterator[_Attempt]:
         """Yield ever more precise runs, until an exact one would cost less."""
         frame = self._orthogonal_frame(self._frame)
         bits = _FIRST_BITS + (_NUDGE_BITS if frame and frame is not self._frame else 0)
@@ -193,7 +193,7 @@ class Solver:
             yield _Attempt(own, proven, partial(self._in_balls, job, kind, basis, spacing))
 
     def _float_attempts(
-        self, job: Job, frame: Frame, bits: int, element: Element
+        self, job: SweepRequest, frame: Frame, bits: int, element: Element
     ) -> Iterator[_Attempt]:
         """Yield runs in every basis that may have no negative entry, in ever wider floats."""
         assert self._frame is not None
@@ -216,15 +216,17 @@ class Solver:
                 spacing = self._spacing(job, entry_ns, entry_bytes, narrow)
                 yield _Attempt(bits, True, partial(self._in_floats, job, basis, kind, spacing))
 
-    def _in_floats(self, job: Job, make: Callable[[], Basis], kind: Any, spacing: int) -> Any:
+    def _in_floats(
+        self, job: SweepRequest, make: Callable[[], Basis], kind: Any, spacing: int
+    ) -> Any:
         return self._run(job, FloatSweeps, positive_basis(make(), kind), spacing)
 
     def _in_balls(
-        self, job: Job, kind: type[Sweeps], make: Callable[[], Basis], spacing: int
+        self, job: SweepRequest, kind: type[Sweeps], make: Callable[[], Basis], spacing: int
     ) -> Any:
         return self._run(job, kind, make(), spacing)
 
-    def words(self, job: Job) -> np.ndarray:
+    def words(self, job: SweepRequest) -> np.ndarray:
         """Return the words that a job draws, in the first precision that settles them."""
         before = None
         for bits, proven, attempt in self._attempts(job, False):
@@ -235,7 +237,7 @@ class Solver:
                 before = found
         raise TooLargeError(f"no precision within reach can sample {self._job}")
 
-    def values(self, job: Job) -> list[Any]:
+    def values(self, job: SweepRequest) -> list[Any]:
         """Return a job's quotients in the type of the rates, as `NumberType.wide_divide` would."""
         if not self.field.rounds:
             return self.field.values(self._exactly(job))
