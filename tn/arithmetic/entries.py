@@ -11,8 +11,7 @@ import numpy as np
 
 from tn.arithmetic.domains import Domain, PolynomialDomain, Terms, as_ratio, is_rational
 from tn.arithmetic.lanes import EXACT_FLOAT
-from tn.arithmetic.number_types import FLINT, SYMBOLIC, widest_type
-from tn.arithmetic.number_types.flint_types import ring_of
+from tn.arithmetic.number_types import FLINT, entry_type, widest_type
 from tn.runtime.errors import InputError, brief, integer
 
 # Names the place of an operand's entry, given the operand and the entry's flat position.
@@ -51,6 +50,10 @@ def plain_array(data: Any, position: int) -> np.ndarray:
     _refuse_other_algebras(data, position)
     if hasattr(data, "dtype") and any(hasattr(type(data), name) for name in ("unit", "units")):
         raise InputError(f"operand {position} carries a unit; pass its magnitude")
+    if entry_type(data) is not None and not hasattr(data, "shape"):
+        array = np.empty((), object)
+        array[()] = data
+        return array
     if isinstance(data, list | tuple):
         items = [item if type(item) is int else plain_array(item, position) for item in data]
         shapes = {getattr(item, "shape", ()) for item in items}
@@ -60,10 +63,6 @@ def plain_array(data: Any, position: int) -> np.ndarray:
         array = np.empty((len(items), *next(iter(shapes), ())), object)
         for number, item in enumerate(items):
             array[number, ...] = item
-        return array
-    if FLINT.holds(data) or (SYMBOLIC.holds(data) and not hasattr(data, "shape")):
-        array = np.empty((), object)
-        array[()] = data
         return array
     if type(data).__module__.startswith("flint") and hasattr(data, "tolist"):
         return plain_array(data.tolist(), position)
@@ -104,10 +103,13 @@ def _exact(entry: Any) -> Any:
         from tn.arithmetic.expressions import evaluated
 
         entry = evaluated(entry)
+    is_kept = entry_type(entry) is not None
     if isinstance(entry, numbers.Rational | np.bool_) and not isinstance(entry, np.timedelta64):
         top, bottom = as_ratio(entry)
-        return top if bottom == 1 else entry if SYMBOLIC.holds(entry) else Fraction(top, bottom)
-    return entry if FLINT.holds(entry) or SYMBOLIC.holds(entry) else None
+        if bottom == 1:
+            return top
+        return entry if is_kept else Fraction(top, bottom)
+    return entry if is_kept else None
 
 
 def _exact_array(array: np.ndarray, position: int, locate: Locator) -> np.ndarray:
@@ -131,11 +133,12 @@ def _exact_array(array: np.ndarray, position: int, locate: Locator) -> np.ndarra
 
 
 def _samples(arrays: Sequence[np.ndarray]) -> Iterator[Any]:
-    """Yield every distinct expression, and of other entries one of each class and ring."""
+    """Yield one entry of each class and ring, apart from Python's integers."""
     seen = set()
     for entry in (e for array in arrays if array.dtype.hasobject for e in array.flat):
         if type(entry) is not int:
-            ring = ring_of(entry) if FLINT.holds(entry) else SYMBOLIC.holds(entry) and entry
+            kind = entry_type(entry)
+            ring = None if kind is None else kind.ring(entry)
             if (key := (type(entry), ring)) not in seen:
                 seen.add(key)
                 yield entry

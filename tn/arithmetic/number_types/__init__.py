@@ -26,6 +26,14 @@ def type_of(value: object) -> NumberType:
     return next(kind for kind in _TYPES if kind.holds(value))
 
 
+def entry_type(value: object) -> NumberType | None:
+    """Return the type that keeps a value as it is, as an entry of a network, if any does."""
+    for kind in _TYPES:
+        if kind.keeps_entries and kind.holds(value):
+            return kind
+    return None
+
+
 def widest_type(values: Iterable[object]) -> NumberType:
     """Return the type of what is computed from these values."""
     return max(map(type_of, values), key=_TYPES.index, default=INTEGERS)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 from tn.arithmetic.domains import Domain, PolynomialDomain, as_ratio, is_rational
@@ -57,6 +57,9 @@ class Flint(NumberType):
 
     def latex(self, value: Any) -> str:
         return str(value)
+
+    def ring(self, value: Any) -> Hashable:
+        return ring_of(value)
 
     def domain(self, samples: Sequence[Any]) -> Domain:
         import flint

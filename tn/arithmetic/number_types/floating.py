@@ -82,6 +82,7 @@ class Floats(RateType):
     dtype = float
     tolerance = 1e-10
     roundoff = 5e-15
+    keeps_entries = False
     record_key = "float"
 
     def holds(self, value: object) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,8 @@ class NumberType(ABC):
     roundoff = 0.0
     #: Whether a rounded decimal helps beside the printed value.
     shows_decimal = False
+    #: Whether an entry of a network stays as it is. Python's numbers are read by their value.
+    keeps_entries = True
 
     @abstractmethod
     def holds(self, value: object) -> bool:
@@ -49,6 +51,10 @@ class NumberType(ABC):
     def flushed(self, values: list[Any], things: str) -> list[Any]:
         """Return small results of `wide_divide` in this type, with a warning if any becomes 0."""
         return values
+
+    def ring(self, value: Any) -> Hashable:
+        """Return what `domain` must know of an entry beside its class, such as its modulus."""
+        return None
 
     def domain(self, samples: Sequence[Any]) -> Domain:
         """Return how to contract entries up to this kind, given one of each class and ring."""

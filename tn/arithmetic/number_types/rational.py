@@ -69,6 +69,7 @@ def lift_to_primes(
 
 class Fractions(RateType):
     shows_decimal = True
+    keeps_entries = False
     record_key = "fraction"
 
     def holds(self, value: object) -> bool:

@@ -7,7 +7,7 @@ can be read off as digits. SymPy loads only if the caller has loaded it.
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, partial
@@ -82,6 +82,9 @@ class Symbolic(RateType):
 
     def divide(self, top: Any, bottom: Any) -> Any:
         return self.convert(self.convert(top) / bottom)
+
+    def ring(self, value: Any) -> Hashable:
+        return value  # Any expression may bring a new symbol.
 
     def domain(self, samples: Sequence[Any]) -> Domain:
         import sympy

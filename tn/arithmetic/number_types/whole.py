@@ -12,6 +12,8 @@ from tn.arithmetic.number_types.interface import NumberType
 
 
 class Integers(NumberType):
+    keeps_entries = False
+
     def holds(self, value: object) -> bool:
         return isinstance(value, int)
 
