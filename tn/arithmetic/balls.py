@@ -14,6 +14,10 @@ from tn.arithmetic.number_types import FLOATS
 from tn.arithmetic.number_types.floating import in_range
 
 _lock = RLock()
+# Two doubles hold so many bits of a mantissa exactly.
+_KEPT_BITS = 100
+# Far outside the range of any float, yet within the C int that `ldexp` takes.
+_EXPONENT_LIMIT = 2**30
 
 
 @contextmanager
@@ -22,15 +26,16 @@ def precision(bits: int) -> Iterator[None]:
     from flint import ctx
 
     with _lock:
-        kept, ctx.prec = ctx.prec, bits
+        previous = ctx.prec
+        ctx.prec = bits
         try:
             yield
         finally:
-            ctx.prec = kept
+            ctx.prec = previous
 
 
 def ball(value: Any) -> Any:
-    """Return an integer, a Fraction or a float of any length."""
+    """Return the ball round an integer, a Fraction or a float of any length."""
     from flint import arb, fmpq
 
     return arb(fmpq(*value.as_integer_ratio()))
@@ -45,15 +50,18 @@ def to_fraction(value: Any) -> Fraction:
 def to_long_double(value: Any) -> np.longdouble:
     """Return the midpoint in NumPy's longest float, where it may underflow or overflow."""
     mantissa, exponent = map(int, value.mid().man_exp())
-    shift = max(0, mantissa.bit_length() - 100)
+    shift = max(0, mantissa.bit_length() - _KEPT_BITS)
     mantissa >>= shift
     high = float(mantissa)
-    whole = np.longdouble(high) + np.longdouble(float(mantissa - int(high)))
+    low = float(mantissa - int(high))
+    exponent = max(-_EXPONENT_LIMIT, min(exponent + shift, _EXPONENT_LIMIT))
     with np.errstate(over="ignore", under="ignore"):
-        return np.ldexp(whole, max(-(2**30), min(exponent + shift, 2**30)))
+        return np.ldexp(np.longdouble(high) + np.longdouble(low), exponent)
 
 
 def to_wide_float(value: Any) -> Any:
     """Return the midpoint as a float, or as a Decimal if it is outside their range."""
     nearest = float(value)
-    return nearest if nearest and in_range(nearest) else FLOATS.wide_divide(to_fraction(value), 1)
+    if nearest and in_range(nearest):
+        return nearest
+    return FLOATS.wide_divide(to_fraction(value), 1)

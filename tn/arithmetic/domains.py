@@ -13,6 +13,9 @@ import numpy as np
 from tn.arithmetic.integers import product, quotient
 from tn.runtime.errors import InputError, brief
 
+# Packed powers below this are machine integers, with room to add a few of them.
+_MACHINE_POWERS = 2**60
+
 
 class Terms(NamedTuple):
     """Entry number ``owners[k]`` of a tensor has the term ``values[k]`` · x^``powers[k]``."""
@@ -27,7 +30,7 @@ def is_rational(number: object) -> bool:
 
 
 def as_ratio(number: Any) -> tuple[int, int]:
-    """Return the terms of a real number of Python, NumPy, mpmath, SymPy or FLINT."""
+    """Return (numerator, denominator) of a real number of Python, NumPy, mpmath, SymPy or FLINT."""
     if hasattr(number, "as_integer_ratio"):
         return number.as_integer_ratio()
     if hasattr(number, "q"):
@@ -43,21 +46,25 @@ def as_ratio(number: Any) -> tuple[int, int]:
 
 
 class Domain:
-    """Rational numbers, or residues of a `modulus`. `make` builds a result from its two terms.
+    """Rational numbers, or residues of a `modulus`, as integers over one `denominator`.
 
-    `clear` is called once, and `result` after it.
+    `make` builds a result from its numerator and its denominator. `clear` is called once, and
+    `result` after it.
     """
 
     def __init__(self, make: Callable[[Any, Any], Any], modulus: int = 0) -> None:
-        self.make, self.modulus = make, modulus
+        self.make = make
+        self.modulus = modulus
         self.denominator: Any = 1
 
     def clear(self, tensors: Sequence[Sequence[Any]]) -> list[Terms]:
         """Return the entries of each tensor times the least denominator that they share."""
-        cleared, scales = [], []
+        cleared = []
+        scales = []
         for entries in tensors:
             ratios = list(map(as_ratio, entries))
-            scales.append(scale := math.lcm(*{bottom for _, bottom in ratios}))
+            scale = math.lcm(*{bottom for _, bottom in ratios})
+            scales.append(scale)
             values = np.array([top * (scale // bottom) for top, bottom in ratios], object)
             cleared.append(Terms(np.arange(len(values)), values, None))
         self.denominator *= product(scales)
@@ -79,14 +86,18 @@ class Domain:
 
     def shares(self, parts: Sequence[Any], whole: Any) -> np.ndarray | None:
         """Return each of some results over another, or None if that is 0."""
-        if not (whole % self.modulus if self.modulus else whole):
-            return None
-        if self.modulus and math.gcd(whole, self.modulus) != 1:
-            raise InputError(f"the sum of the terms has no inverse modulo {brief(self.modulus)}")
         if self.modulus:
-            unit = pow(whole, -1, self.modulus)
-            known = {part: self.make(part * unit % self.modulus, 1) for part in set(parts)}
+            if whole % self.modulus == 0:
+                return None
+            if math.gcd(whole, self.modulus) != 1:
+                raise InputError(
+                    f"the sum of the terms has no inverse modulo {brief(self.modulus)}"
+                )
+            inverse = pow(whole, -1, self.modulus)
+            known = {part: self.make(part * inverse % self.modulus, 1) for part in set(parts)}
         else:
+            if not whole:
+                return None
             known = {part: quotient(part, whole) for part in set(parts)}
         return np.fromiter(map(known.__getitem__, parts), object, len(parts))
 
@@ -94,7 +105,9 @@ class Domain:
 class PolynomialDomain(Domain):
     """Quotients of polynomials in some variables, as pairs of FLINT's `fmpz_mpoly`.
 
-    Variable i is packed as x^``strides[i]``, with strides beyond any degree of the result.
+    `split` turns an entry into such a pair in a given ring, and `make` turns a pair into a result.
+    All variables are packed into one, by Kronecker substitution: a monomial's exponents are the
+    digits of one power, and each digit's radix is beyond that variable's degree in the result.
     """
 
     def __init__(
@@ -107,12 +120,14 @@ class PolynomialDomain(Domain):
         from flint import fmpz_mpoly_ctx
 
         super().__init__(make, modulus)
-        self.ring, self._split = fmpz_mpoly_ctx.get(("x", max(1, variables))), split
+        self.ring = fmpz_mpoly_ctx.get(("x", max(1, variables)))
+        self._split = split
         self._radices: list[int] = []
         #: Whether `make` takes a denominator that is not a constant.
         self.has_quotients = False
 
     def _numerators(self, entries: Sequence[Any]) -> list[Any]:
+        """Return the entries times their least common denominator, which joins `denominator`."""
         quotients = [self._split(entry, self.ring) for entry in entries]
         scale = self.ring.constant(1)
         for _, bottom in quotients:
@@ -121,25 +136,33 @@ class PolynomialDomain(Domain):
         self.denominator = scale * self.denominator
         return [top if bottom == scale else top * (scale / bottom) for top, bottom in quotients]
 
+    def _degree_bounds(self, tensors: list[list[Any]]) -> list[int]:
+        """Bound each variable's degree in the result, by the sum of its highest in each tensor."""
+        bounds = [0] * self.ring.nvars()
+        for polynomials in tensors:
+            by_variable = zip(*(polynomial.degrees() for polynomial in polynomials), strict=True)
+            for variable, degrees in enumerate(by_variable):
+                bounds[variable] += max(0, *degrees)  # The polynomial 0 has degree -1.
+        return list(map(int, bounds))
+
     def clear(self, tensors: Sequence[Sequence[Any]]) -> list[Terms]:
         numerators = list(map(self._numerators, tensors))
-        zero = (0,) * self.ring.nvars()
-        degrees = [zip(zero, *(p.degrees() for p in own), strict=True) for own in numerators]
-        highest = zip(zero, *(map(max, columns) for columns in degrees), strict=True)
-        self._radices = [int(sum(column)) + 1 for column in highest]
-        strides = [math.prod(self._radices[:i]) for i in range(len(zero))]
-        dtype = np.int64 if math.prod(self._radices) < 2**60 else object
+        self._radices = [bound + 1 for bound in self._degree_bounds(numerators)]
+        variables = len(self._radices)
+        dtype = np.int64 if math.prod(self._radices) < _MACHINE_POWERS else object
+        strides = np.array([math.prod(self._radices[:i]) for i in range(variables)], dtype)
 
         def terms(polynomials: list[Any]) -> Terms:
             owners = np.repeat(np.arange(len(polynomials)), list(map(len, polynomials)))
             values = [int(value) for p in polynomials for value in p.coeffs()]
             monomials = [list(map(int, m)) for p in polynomials for m in p.monoms()]
-            powers = np.array(monomials, dtype).reshape(-1, len(zero)) @ np.array(strides, dtype)
+            powers = np.array(monomials, dtype).reshape(-1, variables) @ strides
             return Terms(owners.astype(np.int64), np.array(values, object), powers)
 
         return list(map(terms, numerators))
 
     def _exponents(self, power: int) -> tuple[int, ...]:
+        """Unpack a power into the exponent of each variable."""
         exponents = []
         for radix in self._radices:
             power, exponent = divmod(power, radix)
@@ -153,15 +176,17 @@ class PolynomialDomain(Domain):
         if self.modulus:
             if not bottom.is_constant():
                 raise InputError("modulus= takes polynomials, but not quotients of them")
-            unit, bottom = self.inverse(int(bottom.leading_coefficient())), self.ring.constant(1)
-            terms = {power: c * unit % self.modulus for power, c in terms.items()}
+            inverse = self.inverse(int(bottom.leading_coefficient()))
+            terms = {power: c * inverse % self.modulus for power, c in terms.items()}
+            bottom = self.ring.constant(1)
         return self._in_lowest_terms(self._polynomial(terms), bottom)
 
     def _polynomial(self, terms: dict[int, int]) -> Any:
         return self.ring.from_dict({self._exponents(power): c for power, c in terms.items() if c})
 
     def _in_lowest_terms(self, top: Any, bottom: Any) -> Any:
-        common = top.gcd(bottom) * (1 if bottom.leading_coefficient() > 0 else -1)
+        sign = 1 if bottom.leading_coefficient() > 0 else -1
+        common = top.gcd(bottom) * sign
         return self.make(top / common, bottom / common)
 
     def require_quotients(self) -> None:

@@ -12,6 +12,9 @@ import numpy as np
 from tn.arithmetic.integers import quotient
 from tn.arithmetic.limbs import from_limbs, weighted_sum
 
+# An integer below this is safely within the range of a float.
+_FLOAT_RANGE = 2**1000
+
 
 @dataclass(frozen=True)
 class Encoding:
@@ -36,6 +39,7 @@ class Encoding:
         return {}
 
     def numerators(self, rows: np.ndarray) -> np.ndarray:
+        """Return the stored numbers that rows of limbs hold."""
         return from_limbs(rows)
 
     def stored(self, whole: int) -> Any:
@@ -43,6 +47,7 @@ class Encoding:
         return whole * self.denominator
 
     def weight(self, stored: Any) -> Any:
+        """Return the weight that a stored number stands for."""
         return stored
 
     def ratio(self, top: Any, bottom: Any) -> Any:
@@ -50,6 +55,7 @@ class Encoding:
         return quotient(top, bottom)
 
     def ratios(self, rows: np.ndarray, bottom: Any) -> np.ndarray:
+        """Return the `ratio` of each row's stored number to `bottom`."""
         # Rotations repeat each value, and reducing one is the dear part.
         tops = from_limbs(rows).tolist()
         reduced = {top: self.ratio(top, bottom) for top in set(tops)}
@@ -57,7 +63,7 @@ class Encoding:
 
     def rounded_ratios(self, rows: np.ndarray, bottom: Any) -> np.ndarray:
         """Return the `ratios` as floats, if they are numbers."""
-        if rows.shape[1] == 1 and bottom < 2**1000:
+        if rows.shape[1] == 1 and bottom < _FLOAT_RANGE:
             return rows[:, 0] / float(bottom)
         return (from_limbs(rows) / bottom).astype(float)
 
@@ -67,8 +73,9 @@ class Encoding:
 
     def decode_compactly(self, rows: np.ndarray, total: Any) -> np.ndarray:
         """Return the weights in a machine type, if that also holds their sums up to `total`."""
-        plain = not self.has_rate and total < 2**63
-        return rows[:, 0].astype(np.int64) if plain else self.decode(rows)
+        if not self.has_rate and total < 2**63:
+            return rows[:, 0].astype(np.int64)
+        return self.decode(rows)
 
     def total(self, parts: Iterable[tuple[np.ndarray, np.ndarray]]) -> Any:
         """Return the sum of the stored numbers in (rows, how often each counts)."""

@@ -17,6 +17,9 @@ from tn.runtime.errors import InputError, brief, integer
 # Names the place of an operand's entry, given the operand and the entry's flat position.
 Locator = Callable[[int, int], str]
 
+# The exponent of a network's factor is that factor's number of digits.
+_MAX_DECIMAL_EXPONENT = 10**7
+
 _OBJECT_ADVICE = "dtype=object uses its own + and *"
 _FLOAT_ADVICE = (
     "pass dtype=float or complex for floating point, or use Fractions. Note that network * 2 "
@@ -39,6 +42,34 @@ def _refuse_other_algebras(data: Any, position: int) -> None:
         raise InputError(f"operand {position} is a block-sparse array of symmray; {advice}")
 
 
+def _from_rows(rows: Sequence[Any], position: int) -> np.ndarray:
+    """NumPy would read long and negative integers together as floats, and a polynomial as a row."""
+    items = [row if type(row) is int else plain_array(row, position) for row in rows]
+    shapes = {getattr(item, "shape", ()) for item in items}
+    if len(shapes) > 1:
+        raise InputError(f"operand {position} is ragged: its rows differ in length")
+    row_shape = shapes.pop() if shapes else ()
+    array = np.empty((len(items), *row_shape), object)
+    for number, item in enumerate(items):
+        array[number, ...] = item
+    return array
+
+
+def _read_by_numpy(data: Any, position: int) -> np.ndarray:
+    """Return what NumPy reads, as machine numbers or as objects."""
+    try:
+        array = np.asarray(data) if hasattr(data, "dtype") else np.array(data, dtype=object)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise InputError(f"operand {position} is not an array: {error}") from error
+    if not array.ndim and np.size(getattr(data, "shape", ())):
+        raise InputError(f"operand {position} is a {type(data).__name__}, which NumPy cannot read")
+    if array.dtype.kind in "mM":
+        raise InputError(f"operand {position} holds times, whose numbers depend on their unit")
+    if array.dtype.kind == "b":  # Any nonzero byte is True.
+        return np.asarray(array.view(np.uint8) != 0).view(np.uint8)
+    return array if array.dtype.kind in "iufc" else array.astype(object, copy=False)
+
+
 def plain_array(data: Any, position: int) -> np.ndarray:
     """Return the values that `data` shows, which a wrapper's storage need not be."""
     if type(data) is np.ndarray and data.dtype.kind in "iufc":
@@ -55,36 +86,21 @@ def plain_array(data: Any, position: int) -> np.ndarray:
         array[()] = data
         return array
     if isinstance(data, list | tuple):
-        items = [item if type(item) is int else plain_array(item, position) for item in data]
-        shapes = {getattr(item, "shape", ()) for item in items}
-        if len(shapes) > 1:
-            raise InputError(f"operand {position} is ragged: its rows differ in length")
-        # NumPy would read long and negative integers together as floats, and a polynomial as a row.
-        array = np.empty((len(items), *next(iter(shapes), ())), object)
-        for number, item in enumerate(items):
-            array[number, ...] = item
-        return array
+        return _from_rows(data, position)
     if type(data).__module__.startswith("flint") and hasattr(data, "tolist"):
         return plain_array(data.tolist(), position)
-    try:
-        array = np.asarray(data) if hasattr(data, "dtype") else np.array(data, dtype=object)
-    except (TypeError, ValueError, RuntimeError) as error:
-        raise InputError(f"operand {position} is not an array: {error}") from error
-    if not array.ndim and np.size(getattr(data, "shape", ())):
-        raise InputError(f"operand {position} is a {type(data).__name__}, which NumPy cannot read")
-    if array.dtype.kind in "mM":
-        raise InputError(f"operand {position} holds times, whose numbers depend on their unit")
-    if array.dtype.kind == "b":  # Any nonzero byte is True.
-        return np.asarray(array.view(np.uint8) != 0).view(np.uint8)
-    return array if array.dtype.kind in "iufc" else array.astype(object, copy=False)
+    return _read_by_numpy(data, position)
 
 
 def whole_floats(array: Any) -> Any:
     """Return where floats are whole, and so small that no other integer rounds to them."""
-    limit = min(2 ** (np.finfo(np.result_type(array)).nmant + 1), EXACT_FLOAT)
-    return np.logical_and(
-        *((np.abs(p) < limit) & (np.rint(p) == p) for p in (array.real, array.imag))
-    )
+    mantissa_bits = np.finfo(np.result_type(array)).nmant + 1
+    limit = min(2**mantissa_bits, EXACT_FLOAT)
+
+    def is_whole(part: Any) -> Any:
+        return (np.abs(part) < limit) & (np.rint(part) == part)
+
+    return np.logical_and(is_whole(array.real), is_whole(array.imag))
 
 
 def _exact(entry: Any) -> Any:
@@ -112,7 +128,16 @@ def _exact(entry: Any) -> Any:
     return entry if is_kept else None
 
 
+def _inexact_refusal(entry: Any, location: str, position: int) -> InputError:
+    shown = brief(entry.item() if isinstance(entry, np.generic) else entry)
+    fault = f"entry {shown} at {location} of operand {position} is not"
+    if isinstance(entry, float | complex | np.inexact):
+        return InputError(f"{fault} an exact integer; {_FLOAT_ADVICE}")
+    return InputError(f"{fault} an exact number, but a {type(entry).__name__}; {_OBJECT_ADVICE}")
+
+
 def _exact_array(array: np.ndarray, position: int, locate: Locator) -> np.ndarray:
+    """Return an operand with exact entries. An array of integers comes back as the same object."""
     kind = array.dtype.kind
     if kind in "iu" or (kind == "O" and set(map(type, array.flat)) <= {int}):
         return array
@@ -120,43 +145,56 @@ def _exact_array(array: np.ndarray, position: int, locate: Locator) -> np.ndarra
         return array.real.astype(np.int64)
     exact = np.empty(array.size, object)
     for place, entry in enumerate(array.flat):
-        exact[place] = value = entry if type(entry) is int else _exact(entry)
+        value = entry if type(entry) is int else _exact(entry)
         if value is None:
-            shown = brief(entry.item() if isinstance(entry, np.generic) else entry)
-            fault = f"entry {shown} at {locate(position, place)} of operand {position} is not"
-            if isinstance(entry, float | complex | np.inexact):
-                raise InputError(f"{fault} an exact integer; {_FLOAT_ADVICE}")
-            raise InputError(
-                f"{fault} an exact number, but a {type(entry).__name__}; {_OBJECT_ADVICE}"
-            )
+            raise _inexact_refusal(entry, locate(position, place), position)
+        exact[place] = value
     return exact.reshape(array.shape)
 
 
 def _samples(arrays: Sequence[np.ndarray]) -> Iterator[Any]:
     """Yield one entry of each class and ring, apart from Python's integers."""
     seen = set()
-    for entry in (e for array in arrays if array.dtype.hasobject for e in array.flat):
-        if type(entry) is not int:
+    for array in arrays:
+        if not array.dtype.hasobject:
+            continue
+        for entry in array.flat:
+            if type(entry) is int:
+                continue
             kind = entry_type(entry)
             ring = None if kind is None else kind.ring(entry)
-            if (key := (type(entry), ring)) not in seen:
+            key = (type(entry), ring)
+            if key not in seen:
                 seen.add(key)
                 yield entry
 
 
 def cleared_terms(domain: Domain, arrays: Sequence[np.ndarray]) -> list[Terms]:
-    places = [np.flatnonzero(array) for array in arrays]
-    entries = [array.ravel()[own].tolist() for array, own in zip(arrays, places, strict=True)]
-    cleared = zip(domain.clear(entries), places, strict=True)
-    return [terms._replace(owners=own[terms.owners]) for terms, own in cleared]
+    """Return the nonzero entries of each array as `Terms`, owned by their flat positions."""
+    nonzero = [np.flatnonzero(array) for array in arrays]
+    entries = [
+        array.ravel()[places].tolist() for array, places in zip(arrays, nonzero, strict=True)
+    ]
+    cleared = zip(domain.clear(entries), nonzero, strict=True)
+    return [terms._replace(owners=places[terms.owners]) for terms, places in cleared]
 
 
 def power_of_ten(exponent: Any) -> Fraction:
-    if not (abs(exponent) < 10**7 and exponent % 1 == 0):
+    if not (abs(exponent) < _MAX_DECIMAL_EXPONENT and exponent % 1 == 0):
         raise InputError(
             f"the network carries the factor 10**{exponent}, which is not exact; pass dtype=float"
         )
     return Fraction(10) ** int(exponent)
+
+
+def _impose_modulus(domain: Domain, samples: Sequence[Any], modulus: Any) -> None:
+    """Make a domain work modulo the option ``modulus=``."""
+    has_flint_ring = any(map(FLINT.holds, samples)) and not all(map(is_rational, samples))
+    if domain.modulus or has_flint_ring:
+        raise InputError("modulus= is not for FLINT's polynomials or residues; use its own")
+    domain.modulus = integer(modulus, "modulus", 2)
+    if not isinstance(domain, PolynomialDomain):
+        domain.make = lambda top, _: top
 
 
 class ExactEntries:
@@ -169,27 +207,22 @@ class ExactEntries:
         self, arrays: Sequence[np.ndarray], exponent: Any, modulus: Any, locate: Locator
     ) -> None:
         self.tensors: list[Any] = [_exact_array(a, k, locate) for k, a in enumerate(arrays)]
-        samples = list(
-            _samples([t for t, a in zip(self.tensors, arrays, strict=True) if t is not a])
-        )
-        self.domain = domain = widest_type(samples).domain(samples)
+        # An array that came back as it was holds only integers.
+        converted = [new for new, old in zip(self.tensors, arrays, strict=True) if new is not old]
+        samples = list(_samples(converted))
+        domain = widest_type(samples).domain(samples)
+        self.domain = domain
         self.factor, domain.denominator = power_of_ten(exponent).as_integer_ratio()
         if modulus is not None:
-            if domain.modulus or (
-                any(map(FLINT.holds, samples)) and not all(map(is_rational, samples))
-            ):
-                raise InputError("modulus= is not for FLINT's polynomials or residues; use its own")
-            domain.modulus = integer(modulus, "modulus", 2)
-            if not isinstance(domain, PolynomialDomain):
-                domain.make = lambda top, _: top
+            _impose_modulus(domain, samples, modulus)
         if samples:
             self.tensors = cleared_terms(domain, self.tensors)
         self.modulus = domain.modulus
-        self._plain = not samples and not self.modulus and domain.denominator == 1
+        self._needs_no_conversion = not samples and not self.modulus and domain.denominator == 1
 
     def results(self, values: np.ndarray) -> np.ndarray:
         """Return the results that the contraction of `tensors`, times `factor`, stands for."""
-        if self._plain:
+        if self._needs_no_conversion:
             return values
         results = np.empty(values.size, object)
         for place, value in enumerate(values.flat):

@@ -9,17 +9,21 @@ from typing import Any
 import sympy
 
 from tn.arithmetic.domains import as_ratio
+from tn.arithmetic.lanes import EXACT_FLOAT
 from tn.runtime.errors import InputError, brief
 
 
 def _is_composite(expression: Any) -> bool:
+    """Return whether an expression is a sum, a product or a whole power."""
     whole_power = expression.is_Pow and expression.exp.is_Integer
     return expression.is_Add or expression.is_Mul or whole_power
 
 
 def generators(expressions: Iterable[Any]) -> list[Any]:
     """Return the symbols, and other parts such as sqrt(2), in which expressions are rational."""
-    found, pending, seen = set(), list(expressions), set()
+    found = set()
+    seen = set()
+    pending = list(expressions)
     while pending:
         part = pending.pop()
         if part in seen or part.is_Rational or part.is_Float:
@@ -43,7 +47,7 @@ def to_quotient(expression: Any, variables: dict[Any, Any], ring: Any) -> tuple[
         top, bottom = as_ratio(expression)
         return one * top, one * bottom
     if expression.is_Float:
-        if expression % 1 or abs(expression) >= 2**53:
+        if expression % 1 or abs(expression) >= EXACT_FLOAT:
             raise InputError(
                 f"an entry holds the float {expression}, which is not exact; use sympy.Rational"
             )
@@ -55,16 +59,23 @@ def to_quotient(expression: Any, variables: dict[Any, Any], ring: Any) -> tuple[
         if expression.exp < 0 and top.is_zero():
             raise InputError(f"the entry {brief(expression)} divides by zero")
         power = int(expression.exp)
-        return (top**power, bottom**power) if power >= 0 else (bottom**-power, top**-power)
-    top, bottom = one * int(expression.is_Mul), one
-    for upper, lower in (to_quotient(part, variables, ring) for part in expression.args):
+        if power < 0:
+            return bottom**-power, top**-power
+        return top**power, bottom**power
+    top = one if expression.is_Mul else ring.constant(0)
+    bottom = one
+    for part in expression.args:
+        part_top, part_bottom = to_quotient(part, variables, ring)
         if expression.is_Mul:
-            top, bottom = top * upper, bottom * lower
+            top = top * part_top
         else:
-            top, bottom = top * lower + upper * bottom, bottom * lower
+            top = top * part_bottom
+            top = top + part_top * bottom
+        bottom = bottom * part_bottom
         if not bottom.is_one():
             common = top.gcd(bottom)
-            top, bottom = top / common, bottom / common
+            top = top / common
+            bottom = bottom / common
     return top, bottom
 
 
@@ -83,17 +94,24 @@ def evaluated(expression: Any) -> Any:
 
 def to_expression(polynomial: Any, symbols: Sequence[Any]) -> Any:
     """Return an integer polynomial of FLINT in these symbols."""
-    exponents = [tuple(map(int, own)) for own in polynomial.monoms()]
-    used = {(k, e) for own in exponents for k, e in enumerate(own) if e}
-    powers = {(k, e): symbols[k] ** e for k, e in used}
+    monomials = [tuple(map(int, monomial)) for monomial in polynomial.monoms()]
     coefficients = map(sympy.Integer, map(int, polynomial.coeffs()))
-    plain = all(symbol.is_Symbol for symbol in symbols)
+    # A pair (k, e) stands for the power e of symbol k.
+    used = {(k, e) for monomial in monomials for k, e in enumerate(monomial) if e}
+    powers = {(k, e): symbols[k] ** e for k, e in used}
     # SymPy would sort the factors of every term anew. Sorting all powers once gives the same terms.
-    order = sorted(powers, key=lambda key: cmp_to_key(sympy.Basic.compare)(powers[key]))
-    ranks, factors = {key: rank for rank, key in enumerate(order)}, [powers[key] for key in order]
+    sympy_order = cmp_to_key(sympy.Basic.compare)
+    order = sorted(powers, key=lambda pair: sympy_order(powers[pair]))
+    ranks = {pair: rank for rank, pair in enumerate(order)}
+    ranked_powers = [powers[pair] for pair in order]
+    # Parts such as sqrt(2) may combine with the other factors.
+    may_combine = not all(symbol.is_Symbol for symbol in symbols)
 
-    def term(coefficient: Any, own: tuple[int, ...]) -> Any:
-        parts = [factors[rank] for rank in sorted(ranks[k, e] for k, e in enumerate(own) if e)]
-        return sympy.Mul(*[coefficient][: coefficient != 1], *parts, evaluate=not plain)
+    def term(coefficient: Any, monomial: tuple[int, ...]) -> Any:
+        present = sorted(ranks[k, e] for k, e in enumerate(monomial) if e)
+        factors = [ranked_powers[rank] for rank in present]
+        if coefficient != 1:
+            factors.insert(0, coefficient)
+        return sympy.Mul(*factors, evaluate=may_combine)
 
-    return sympy.Add(*map(term, coefficients, exponents))
+    return sympy.Add(*map(term, coefficients, monomials))

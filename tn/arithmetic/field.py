@@ -31,11 +31,10 @@ class Variable(str):
 
 
 def _variable(symbol: Any) -> Any:
-    return (
-        Variable(symbol.name)
-        if symbol == type(symbol)(symbol.name) and type(symbol).__name__ == "Symbol"
-        else symbol
-    )
+    """Return a plain SymPy symbol as a `Variable`, and one with assumptions as it is."""
+    if symbol == type(symbol)(symbol.name) and type(symbol).__name__ == "Symbol":
+        return Variable(symbol.name)
+    return symbol
 
 
 def _is_finite_float(value: Any) -> bool:
@@ -55,32 +54,41 @@ def boxed(values: Iterable[Any]) -> np.ndarray:
 
 
 def _signed(top: Any, bottom: Any) -> Quotient:
-    return (top, bottom) if bottom.coefficient(len(bottom) - 1) > 0 else (-top, -bottom)
+    """Return the same quotient, with the denominator's last term positive."""
+    if bottom.coefficient(len(bottom) - 1) > 0:
+        return top, bottom
+    return -top, -bottom
 
 
 def _is_irreducible(polynomial: Any) -> bool:
     """Recognise a + b·m, where a and b are coprime and the monomial m is not a power."""
     if len(polynomial) != 2 or any(polynomial.monomial(1)):
         return False
-    numbers = (polynomial.coeffs(), polynomial.monomial(0))
-    return all(math.gcd(*map(int, own)) == 1 for own in numbers)
+    coefficients = map(int, polynomial.coeffs())
+    exponents = map(int, polynomial.monomial(0))
+    return math.gcd(*coefficients) == 1 and math.gcd(*exponents) == 1
 
 
 class Field:
-    """The rational functions in the `variables` that some named values hold."""
+    """The rational functions in the `variables` that some named values hold.
+
+    An element is an integer if there are no variables, and otherwise a polynomial of `ring`. The
+    field `rounds` its results to floats if a value is a float.
+    """
 
     def __init__(self, values: Iterable[tuple[str, Any]], rounds: bool = False) -> None:
         found: dict[Any, None] = {}
-        self.rounds, self._whole = rounds, True
+        self.rounds = rounds
+        self._all_integers = True
         for name, value in values:
             if isinstance(value, Variable):
                 found[value] = None
             elif is_rational(value):
-                self._whole &= isinstance(value, numbers.Integral)
+                self._all_integers &= isinstance(value, numbers.Integral)
             elif _is_finite_float(value):
                 self.rounds = True
             else:
-                self._whole = False
+                self._all_integers = False
                 found |= dict.fromkeys(self._symbols_of(name, value))
         self.variables = sorted(found, key=str)
         if self.rounds and self.variables:
@@ -93,8 +101,9 @@ class Field:
         if SYMBOLIC.holds(value):
             from tn.arithmetic.expressions import generators
 
-            if all(symbol.is_Symbol for symbol in generators([value])):
-                return list(map(_variable, generators([value])))
+            parts = generators([value])
+            if all(part.is_Symbol for part in parts):
+                return list(map(_variable, parts))
         raise InputError(
             f"{name} must be a finite real number or a rational function of SymPy symbols, "
             f"not {brief(value)}"
@@ -135,7 +144,8 @@ class Field:
         quotients = [self.quotient(value) for value in values]
         denominator = self.one
         for _, bottom in quotients:
-            denominator = denominator * self.reduced(denominator, bottom)[1]
+            _, missing_factor = self.reduced(denominator, bottom)
+            denominator = denominator * missing_factor
         return [top * (denominator // bottom) for top, bottom in quotients], denominator
 
     def evaluate(self, polynomial: Any, at: Sequence[Quotient], degrees: Sequence[int]) -> Any:
@@ -144,10 +154,11 @@ class Field:
 
         arguments = [top for top, _ in at]
         if any(bottom != 1 for _, bottom in at):
-            terms = {
-                (*powers, *(d - p for d, p in zip(degrees, powers, strict=True))): value
-                for powers, value in polynomial.terms()
-            }
+            # Make it homogeneous, with one more variable for each denominator.
+            terms = {}
+            for powers, coefficient in polynomial.terms():
+                bottom_powers = (d - p for d, p in zip(degrees, powers, strict=True))
+                terms[(*powers, *bottom_powers)] = coefficient
             polynomial = fmpz_mpoly_ctx.get(("y", 2 * len(at))).from_dict(terms)
             arguments += [bottom for _, bottom in at]
         if not self.variables:
@@ -162,7 +173,8 @@ class Field:
             return quotient(top, bottom).as_integer_ratio()
         common = top.gcd(bottom)
         if not common.is_one():
-            top, bottom = top / common, bottom / common
+            top = top / common
+            bottom = bottom / common
         return _signed(top, bottom)
 
     def over(self, factors: Sequence[Any]) -> Callable[[Any], Quotient]:
@@ -173,25 +185,30 @@ class Field:
         factors = [factor for factor in factors if factor != 1]
         if not self.variables:
             return partial(self.reduced, bottom=product(factors))
-        irreducible, products = list(map(_is_irreducible, factors)), dict[tuple, Any]()
+        irreducible = list(map(_is_irreducible, factors))
+        # Most numerators leave the same factors, so each product of them is formed once.
+        denominators: dict[tuple, Any] = {}
 
         def reduced(top: Any) -> Quotient:
-            left = []
-            key: list[object] = []
-            for number, (factor, is_prime) in enumerate(zip(factors, irreducible, strict=True)):
-                whole, rest = divmod(top, factor)
+            remaining = []
+            names: list[int | str] = []  # A whole factor's number, or the text of a part of it.
+            for number, factor in enumerate(factors):
+                divided, rest = divmod(top, factor)
                 if rest.is_zero():
-                    top = whole
-                elif is_prime or (common := rest.gcd(factor)).is_one():
-                    left.append(factor)
-                    key.append(number)
+                    top = divided
+                    continue
+                common = None if irreducible[number] else rest.gcd(factor)
+                if common is None or common.is_one():
+                    remaining.append(factor)
+                    names.append(number)
                 else:
                     top = top / common
-                    left.append(factor / common)
-                    key.append(str(left[-1]))
-            if tuple(key) not in products:
-                products[tuple(key)] = math.prod(left, start=self.one)
-            return _signed(top, products[tuple(key)])
+                    remaining.append(factor / common)
+                    names.append(str(remaining[-1]))
+            key = tuple(names)
+            if key not in denominators:
+                denominators[key] = math.prod(remaining, start=self.one)
+            return _signed(top, denominators[key])
 
         return reduced
 
@@ -211,8 +228,10 @@ class Field:
 
         written: dict[str, Any] = {}
         found = []
-        for top, bottom in (self.reduced(self.one * a, b) for a, b in quotients):
-            if (key := str(bottom)) not in written:
+        for top, bottom in quotients:
+            top, bottom = self.reduced(self.one * top, bottom)
+            key = str(bottom)
+            if key not in written:
                 written[key] = to_expression(bottom, self.symbols)
             found.append(to_expression(top, self.symbols) / written[key])
         return found
@@ -237,7 +256,7 @@ class Field:
 
     def polynomial_value(self, top: Any, bottom: Any) -> Any:
         """Return the `value` of a polynomial in the values: an integer if they all are."""
-        if self._whole and not (self.variables or self.rounds):
+        if self._all_integers and not (self.variables or self.rounds):
             return top
         return self.value(*self.reduced(top, bottom))
 
@@ -245,45 +264,70 @@ class Field:
         """Return an element's terms as (power of each variable, coefficient), least first."""
         if not self.variables:
             return [({}, element)]
-        return [
-            ({v: int(p) for v, p in zip(self.variables, powers, strict=True) if p}, int(value))
-            for powers, value in list(element.terms())[::-1]
-        ]
+        terms = []
+        for powers, coefficient in reversed(list(element.terms())):
+            monomial = {v: int(p) for v, p in zip(self.variables, powers, strict=True) if p}
+            terms.append((monomial, int(coefficient)))
+        return terms
 
     def from_terms(self, terms: list[tuple[dict[Any, int], int]]) -> Any:
+        """Return the element that has these `terms`."""
         if not self.variables:
-            return terms[0][1]
-        return self.ring.from_dict(
-            {tuple(p.get(v, 0) for v in self.variables): c for p, c in terms}
-        )
+            _, constant = terms[0]
+            return constant
+        coefficients = {}
+        for monomial, coefficient in terms:
+            powers = tuple(monomial.get(variable, 0) for variable in self.variables)
+            coefficients[powers] = coefficient
+        return self.ring.from_dict(coefficients)
 
     def text(self, top: Any, bottom: Any) -> str:
         """Return a quotient as SageMath, Mathematica and SymPy all read it."""
         if self.rounds:
             mantissa, _, exponent = repr(self.value(top, bottom)).partition("e")
             return f"{mantissa}*10^({int(exponent)})" if exponent else mantissa
-        upper, lower = (join_terms(map(_term_text, self.terms(part))) for part in (top, bottom))
-        upper = f"({upper})" if " " in upper else upper
-        return upper if lower == "1" else f"{upper}/{lower if lower.isalnum() else f'({lower})'}"
+        upper = join_terms(map(_term_text, self.terms(top)))
+        lower = join_terms(map(_term_text, self.terms(bottom)))
+        if " " in upper:
+            upper = f"({upper})"
+        if lower == "1":
+            return upper
+        if not lower.isalnum():
+            lower = f"({lower})"
+        return f"{upper}/{lower}"
 
 
 def monomial_text(powers: Iterable[tuple[Any, int]]) -> str:
+    """Return pairs (name, power) as a product such as ``x^2*y``, which is empty for 1."""
     return "*".join(
         f"{name}^{power}" if power > 1 else str(name) for name, power in powers if power
     )
 
 
 def times_text(coefficient: str, monomial: str) -> str:
-    if monomial and coefficient in ("1", "-1"):
-        return coefficient[:-1] + monomial
-    return f"{coefficient}*{monomial}" if monomial else coefficient
+    """Return a coefficient times a monomial, without a needless factor 1."""
+    if not monomial:
+        return coefficient
+    if coefficient == "1":
+        return monomial
+    if coefficient == "-1":
+        return f"-{monomial}"
+    return f"{coefficient}*{monomial}"
 
 
 def _term_text(term: tuple[dict[Any, int], int]) -> str:
-    return times_text(in_full(term[1]), monomial_text(term[0].items()))
+    monomial, coefficient = term
+    return times_text(in_full(coefficient), monomial_text(monomial.items()))
 
 
 def join_terms(terms: Iterable[str]) -> str:
-    signed = [f"- {term[1:]}" if term[0] == "-" else f"+ {term}" for term in terms]
-    whole = " ".join(signed)
-    return "-" + whole[2:] if whole[:1] == "-" else whole[2:] or "0"
+    """Return the sum of terms that may start with a minus sign, such as ``-x + 2*y - 3``."""
+    parts: list[str] = []
+    for term in terms:
+        if not parts:
+            parts.append(term)
+        elif term.startswith("-"):
+            parts.append(f"- {term[1:]}")
+        else:
+            parts.append(f"+ {term}")
+    return " ".join(parts) or "0"

@@ -22,7 +22,10 @@ from tn.runtime.errors import InputError, brief
 _LARGEST_EXPONENT = 960
 # An entry is an exact fraction on the way, so its exponent is a length.
 _WIDEST_EXPONENT = 10**7
+# No float type has an exponent of this size.
 _BEYOND_ANY_FLOAT = 2**16
+# A float has at most 17 digits.
+_EVALUATED_DIGITS = 20
 
 
 class Unreadable(Exception):
@@ -32,6 +35,7 @@ class Unreadable(Exception):
 def entry_refusal(
     arrays: Sequence[np.ndarray], locate: Locator, position: int, place: Any, fault: object
 ) -> InputError:
+    """Return the refusal of the entry at a flat `place` of the operand at `position`."""
     entry = arrays[position].ravel()[place : place + 1].item()
     where = f"at {locate(position, int(place))} of operand {position}"
     return InputError(f"entry {brief(entry)} {where} is {fault}")
@@ -63,12 +67,13 @@ def magnitudes(values: np.ndarray) -> np.ndarray:
 
 
 def _exact_part(part: Any) -> Fraction:
+    """Return a real number of any floating type as the fraction that it stands for."""
     if isinstance(part, Decimal):
         finite = part.is_finite()
-        exponent = 3 * part.adjusted() if part else 0
+        exponent = 3 * part.adjusted() if part else 0  # A digit has over 3 bits.
     elif hasattr(part, "_mpf_"):
         _, mantissa, exponent, _ = part._mpf_
-        finite = bool(mantissa) or not exponent
+        finite = bool(mantissa) or not exponent  # mpmath codes inf and nan in the exponent.
     else:
         finite = part == part and abs(part) != math.inf
         exponent = 0
@@ -85,7 +90,7 @@ def exact_parts(entry: Any) -> tuple[Fraction, Fraction]:
         return Fraction(*as_ratio(entry)), Fraction(0)
     if not hasattr(entry, "evalf"):
         return _exact_part(entry.real), _exact_part(entry.imag)
-    real, imaginary = entry.evalf(20).as_real_imag()
+    real, imaginary = entry.evalf(_EVALUATED_DIGITS).as_real_imag()
     if not (real.is_finite and imaginary.is_finite and real.is_Number):
         raise Unreadable("not a finite float")
     return _exact_part(real), _exact_part(imaginary)
@@ -111,6 +116,16 @@ def _wide_entry(entry: Any) -> tuple[complex, int]:
     return complex(quotient(real, unit), quotient(imaginary, unit)), exponent
 
 
+def _within_double_range(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return long doubles as mantissas and powers of two, which are 0 where none is needed."""
+    exponents = np.frexp(magnitudes(values))[1].astype(np.int64)
+    exponents[abs(exponents) < _LARGEST_EXPONENT] = 0
+    # The power 2**-exponent may itself be out of range, so it is applied in two halves.
+    first_half = np.ldexp(np.longdouble(1), -(exponents // 2))
+    second_half = np.ldexp(first_half, -(exponents % 2))
+    return values * first_half * second_half, exponents
+
+
 class RoundedEntries:
     """The entries of a network in floating point. Each float is also an exact fraction.
 
@@ -124,7 +139,7 @@ class RoundedEntries:
         try:
             self.dtype = np.dtype(dtype)
         except TypeError:
-            self.dtype = np.dtype(bool)
+            self.dtype = np.dtype(bool)  # It is refused below.
         if self.dtype not in (float, complex):
             raise InputError(
                 f"dtype must be float or complex, object, or None for exact: {brief(dtype)}"
@@ -134,8 +149,8 @@ class RoundedEntries:
         self._wide = list(map(self._read, range(len(arrays))))
         if not math.isfinite(exponent):
             raise InputError(f"the network carries the factor 10**{exponent}, which is not finite")
-        whole = round(float(exponent))
-        self._factor = power_of_ten(whole) * Fraction(10.0 ** float(exponent - whole))
+        nearest = round(float(exponent))
+        self._factor = power_of_ten(nearest) * Fraction(10.0 ** float(exponent - nearest))
         self.fits = True
         self.scale = self._factor
         self.tensors = list(map(self._scaled, self._wide))
@@ -156,10 +171,7 @@ class RoundedEntries:
             place = np.flatnonzero(~np.isfinite(values))[0]
             raise self._refusal(position, place, "not a finite float")
         if values.real.itemsize > 8:  # Long doubles have a wider range.
-            exponents = np.frexp(magnitudes(values))[1].astype(np.int64)
-            exponents[abs(exponents) < _LARGEST_EXPONENT] = 0
-            halves = np.ldexp(np.longdouble(1), -(exponents // 2))
-            values = values * halves * np.ldexp(halves, -(exponents % 2))
+            values, exponents = _within_double_range(values)
         if self.dtype.kind == "f" and values.dtype.kind == "c":
             if values.imag.any():
                 place = np.flatnonzero(values.imag)[0]
@@ -178,9 +190,9 @@ class RoundedEntries:
             if sizes.max(initial=0) < 2.0**_LARGEST_EXPONENT:
                 return mantissas
             exponents = np.zeros(mantissas.shape, np.int64)
-        levels = np.asarray(np.frexp(sizes)[1] + exponents)[sizes > 0]
-        shift = int(levels.max()) - _LARGEST_EXPONENT
-        if levels.min() - shift < sys.float_info.min_exp:
+        nonzero_exponents = np.asarray(np.frexp(sizes)[1] + exponents)[sizes > 0]
+        shift = int(nonzero_exponents.max()) - _LARGEST_EXPONENT
+        if nonzero_exponents.min() - shift < sys.float_info.min_exp:
             self.fits = False
         self.scale *= Fraction(2) ** shift
         return times_power_of_two(mantissas, exponents - shift)
@@ -194,19 +206,21 @@ class RoundedEntries:
 
     def exactly(self) -> tuple[list[Terms], Callable[[Any], tuple[Fraction, Fraction]]]:
         """Return the entries as integers, with i as a variable, and how to read a result."""
-        domain = Domain(max)
+        domain = Domain(quotient)
         parts = list(map(_real_and_imaginary, self._wide))
-        graded = any(part[:, 1].any() for part in parts)
-        terms = [
-            Terms(own.owners // 2, own.values, own.owners % 2 if graded else None)
-            for own in cleared_terms(domain, parts)
-        ]
+        is_complex = any(part[:, 1].any() for part in parts)
+        terms = []
+        for cleared in cleared_terms(domain, parts):
+            # Part 2k + p is the coefficient of i^p in entry k.
+            powers = cleared.owners % 2 if is_complex else None
+            terms.append(Terms(cleared.owners // 2, cleared.values, powers))
 
         def result(value: Any) -> tuple[Fraction, Fraction]:
-            parts = [0, 0]
-            for power, coefficient in value.items() if isinstance(value, dict) else [(0, value)]:
-                parts[power % 2] += coefficient * (-1) ** (power // 2)
-            real, imaginary = (quotient(part * self._factor, domain.denominator) for part in parts)
+            polynomial = value if isinstance(value, dict) else {0: value}
+            sums = [0, 0]
+            for power, coefficient in polynomial.items():
+                sums[power % 2] += coefficient * (-1) ** (power // 2)  # i² = -1
+            real, imaginary = (quotient(part * self._factor, domain.denominator) for part in sums)
             return real, imaginary
 
         return terms, result

@@ -18,11 +18,12 @@ _DECIMALS = Context(40, Emin=MIN_EMIN, Emax=MAX_EMAX)
 
 
 def _binary_exponent(number: Fraction) -> int:
+    """Return log2 of a number's size, to within 1."""
     return number.numerator.bit_length() - number.denominator.bit_length()
 
 
 def _over_power_of_two(number: Fraction, exponent: int) -> float:
-    """Return the nearest float. Python rounds a quotient of integers correctly."""
+    """Return the float nearest to number / 2**exponent. Python rounds such a quotient correctly."""
     return (number.numerator << max(0, -exponent)) / (number.denominator << max(0, exponent))
 
 
@@ -67,7 +68,7 @@ class WideResult(NamedTuple):
         if not array.dtype.hasobject:
             floats = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
             return cls(floats, np.zeros((), np.int64))._normalised()
-        entries = [Fraction(own) if type(own) is float else own for own in array.flat]
+        entries = [Fraction(entry) if type(entry) is float else entry for entry in array.flat]
         exponents = list(map(_binary_exponent, entries))
         mantissas = np.array(list(map(_over_power_of_two, entries, exponents)), float)
         return cls(
@@ -76,9 +77,9 @@ class WideResult(NamedTuple):
 
     def _normalised(self) -> WideResult:
         """Return the same entries with each mantissa 0 or near 1 in size."""
-        levels = np.frexp(magnitudes(self.mantissas))[1].astype(np.int64)
-        mantissas = times_power_of_two(self.mantissas, -levels)
-        return WideResult(mantissas, np.asarray(self.exponents + levels))
+        shifts = np.frexp(magnitudes(self.mantissas))[1].astype(np.int64)
+        mantissas = times_power_of_two(self.mantissas, -shifts)
+        return WideResult(mantissas, np.asarray(self.exponents + shifts))
 
     def _size(self, place: Any) -> Decimal:
         mantissa = Decimal(abs(self.mantissas.flat[place]).item())
@@ -91,11 +92,13 @@ class WideResult(NamedTuple):
         return np.flatnonzero((self.mantissas != 0) & ~is_normal)
 
     def floats(self) -> np.ndarray:
+        """Return the entries as plain floats, or refuse if one is outside their range."""
         if self.exponents.any():
             values = times_power_of_two(self.mantissas, self.exponents)
         else:
             values = self.mantissas.copy()
-        if len(lost := self._lost(values)):
+        lost = self._lost(values)
+        if len(lost):
             what = "an entry of the result" if values.ndim else "the result"
             raise TooLargeError(
                 f"{what}, of size {self._size(lost[0]):.2e}, is outside the range of a float; "
@@ -112,13 +115,16 @@ class WideResult(NamedTuple):
         places = np.flatnonzero(self.mantissas)
         if not len(places):
             return self.mantissas, 0.0
-        levels = self.exponents.flat[places] + np.log2(abs(self.mantissas.flat[places]))
-        largest = places[levels.argmax()]
+        log_sizes = self.exponents.flat[places] + np.log2(abs(self.mantissas.flat[places]))
+        largest = places[log_sizes.argmax()]
         power = self._size(largest).adjusted()
-        top = int(self.exponents.flat[largest])
-        unit = float(_DECIMALS.scaleb(_DECIMALS.power(2, top), -power))
-        values = times_power_of_two(np.asarray(self.mantissas * unit), self.exponents - top)
-        if len(lost := self._lost(values)):
+        top_exponent = int(self.exponents.flat[largest])
+        # 2**top_exponent / 10**power is near 1, though either may be outside the range of a float.
+        ratio = float(_DECIMALS.scaleb(_DECIMALS.power(2, top_exponent), -power))
+        scaled = np.asarray(self.mantissas * ratio)
+        values = times_power_of_two(scaled, self.exponents - top_exponent)
+        lost = self._lost(values)
+        if len(lost):
             raise TooLargeError(
                 f"the result has entries of size {self._size(largest):.2e} and "
                 f"{self._size(lost[0]):.2e}, whose ratio is outside the range of a float; "

@@ -19,7 +19,6 @@ def sparse_generator(size: int, terms: Sequence[RatedMoves], dtype: type) -> Any
     parts = [np.zeros((2, 0), index_type), *(moves for _, moves in terms)]
     before, after = np.concatenate(parts, axis=1, dtype=index_type)
     rates: np.ndarray = np.array([dtype(rate) for rate, _ in terms], dtype)
-    gains = sparse.csr_array(
-        (rates.repeat([moves.shape[1] for _, moves in terms]), (after, before)), (size, size)
-    )
+    move_rates = rates.repeat([moves.shape[1] for _, moves in terms])
+    gains = sparse.csr_array((move_rates, (after, before)), (size, size))
     return gains - sparse.diags_array(gains.sum(axis=0), dtype=gains.dtype, format="csr")

@@ -13,7 +13,11 @@ T = TypeVar("T")
 
 # Python's str() refuses long integers (640 digits at its strictest setting) and is quadratic.
 _PLAIN_BITS = 2000
+_PLAIN_DIGITS = _PLAIN_BITS // 4  # A digit has under 4 bits.
+# From these sizes on, the work goes to FLINT.
 _PLAIN_GCD_BITS = 20_000
+_PLAIN_PRODUCT_BITS = 200_000
+_PLAIN_BINOMIAL_FACTORS = 20_000
 
 
 def in_full(number: int | Fraction) -> str:
@@ -31,7 +35,8 @@ class _LowestTerms:
     """Fraction copies the terms of any registered rational without reducing them again."""
 
     def __init__(self, numerator: int, denominator: int) -> None:
-        self.numerator, self.denominator = numerator, denominator
+        self.numerator = numerator
+        self.denominator = denominator
 
 
 numbers.Rational.register(_LowestTerms)
@@ -39,12 +44,13 @@ numbers.Rational.register(_LowestTerms)
 
 def quotient(top: int | Fraction, bottom: int | Fraction) -> Fraction:
     """Return top / bottom, reduced by FLINT where Python's quadratic gcd is slow."""
-    pairs = (top.numerator, bottom.denominator), (top.denominator, bottom.numerator)
-    if min(a.bit_length() + b.bit_length() for a, b in pairs) < _PLAIN_GCD_BITS:
-        return Fraction(*map(math.prod, pairs))
+    above = (top.numerator, bottom.denominator)
+    below = (top.denominator, bottom.numerator)
+    if min(a.bit_length() + b.bit_length() for a, b in (above, below)) < _PLAIN_GCD_BITS:
+        return Fraction(math.prod(above), math.prod(below))
     from flint import fmpq
 
-    return from_flint(fmpq(*map(product, pairs)))
+    return from_flint(fmpq(product(above), product(below)))
 
 
 def from_flint(value: Any) -> Fraction:
@@ -54,7 +60,7 @@ def from_flint(value: Any) -> Fraction:
 
 def from_digits(text: str) -> int:
     """Return the integer that decimal digits spell, however many they are."""
-    if len(text) < _PLAIN_BITS // 4:
+    if len(text) < _PLAIN_DIGITS:
         return int(text)
     from flint import fmpz
 
@@ -65,7 +71,7 @@ def binomial(n: int, k: int) -> int:
     """Return C(n, k), which is 0 outside 0 ≤ k ≤ n."""
     if not 0 <= k <= n:
         return 0
-    if min(k, n - k) < 20_000:
+    if min(k, n - k) < _PLAIN_BINOMIAL_FACTORS:
         return math.comb(n, k)
     from flint import fmpz
 
@@ -74,7 +80,7 @@ def binomial(n: int, k: int) -> int:
 
 def product(factors: Sequence[int]) -> int:
     """Return the product of integers, through FLINT where Python's multiplication is slow."""
-    if sum(map(int.bit_length, factors)) < 200_000:
+    if sum(map(int.bit_length, factors)) < _PLAIN_PRODUCT_BITS:
         return balanced_product([1, *factors], operator.mul)
     from flint import fmpz
 
@@ -91,7 +97,9 @@ def balanced_product(factors: Sequence[T], multiply: Callable[[T, T], T]) -> T:
 
 def signed_digits(packed: int, bits: int, count: int) -> list[int]:
     """Return the digits of least size in base 2**bits, least first; `bits` is a multiple of 8."""
-    width, half = bits // 8, 1 << (bits - 1)
+    width = bits // 8
+    half = 1 << (bits - 1)
+    # With half the base added to each digit none is negative, so the bytes show them.
     bias = int.from_bytes(half.to_bytes(width, "little") * count, "little")
     raw = (packed + bias).to_bytes(width * count, "little")
     digits = (raw[at : at + width] for at in range(0, len(raw), width))

@@ -17,8 +17,12 @@ from tn.runtime.jit import kernel
 if TYPE_CHECKING:
     from tn.arithmetic.encodings import Encoding
 
+#: A float holds every integer up to this size.
 EXACT_FLOAT = 2**53
-PRIME_LIMIT, PRIME_BITS = 2**26, 25
+#: The primes of lanes are below this, so a product of two residues is an exact float.
+PRIME_LIMIT = 2**26
+#: The bits of a result that each such prime fixes.
+PRIME_BITS = 25
 
 
 @kernel
@@ -56,9 +60,16 @@ class Lanes(ABC):
 
 
 class FloatLane(Lanes):
+    """One lane in floating point, which is marked by the prime 0."""
+
     def __init__(self, powers: np.ndarray, gaps: np.ndarray) -> None:
-        self.powers, self.gaps, self.moduli = powers[:, None], gaps[:, None], np.zeros((2, 1))
-        self.numbers = self.gaps / gaps[1] if gaps[1] else np.arange(float(len(gaps)))[:, None]
+        self.powers = powers[:, None]
+        self.gaps = gaps[:, None]
+        self.moduli = np.zeros((2, 1))
+        if gaps[1]:
+            self.numbers = self.gaps / gaps[1]
+        else:  # At t = 1, the t-number [d] is d.
+            self.numbers = np.arange(float(len(gaps)))[:, None]
 
     def raised(self, exponents: range) -> np.ndarray:
         return self.powers[1] ** np.array(exponents, float)[:, None]
@@ -68,17 +79,24 @@ class FloatLane(Lanes):
 
 
 class PrimeLanes(Lanes):
+    """One lane for each of some primes, with the numbers for at least `count` values of d."""
+
     def __init__(self, t: Fraction, primes: Sequence[int], count: int) -> None:
-        self._primes = moduli = np.array(primes, np.int64)
+        moduli = np.array(primes, np.int64)
+        self._primes = moduli
         rate = np.array([t.numerator * pow(t.denominator, -1, p) % p for p in primes])
         powers = np.ones((1, len(primes)), np.int64)
-        while len(powers) < count:
-            powers = np.vstack([powers, powers * (powers[-1] * rate % moduli) % moduli])
-        sums = np.cumsum(np.vstack([0 * rate, powers[:-1]]), axis=0)
-        self.powers, self.gaps, self.numbers = map(self._balanced, (powers, 1 - powers, sums))
+        while len(powers) < count:  # Each round doubles their number.
+            next_power = powers[-1] * rate % moduli
+            powers = np.vstack([powers, powers * next_power % moduli])
+        sums = np.cumsum(np.vstack([np.zeros_like(rate), powers[:-1]]), axis=0)
+        self.powers = self._balanced(powers)
+        self.gaps = self._balanced(1 - powers)
+        self.numbers = self._balanced(sums)
         self.moduli = np.array([moduli, 1 / moduli])
 
     def _balanced(self, values: np.ndarray) -> np.ndarray:
+        """Return the residues of least size, as floats."""
         half = self._primes // 2
         return ((values + half) % self._primes - half).astype(np.float64)
 
@@ -93,7 +111,9 @@ class PrimeLanes(Lanes):
                 products[r + 1] = products[r] * factor % self._primes
             return products
 
-        return self._balanced(running(tops) * running(bottoms[::-1])[::-1])
+        earlier_tops = running(tops)
+        later_bottoms = running(bottoms[::-1])[::-1]
+        return self._balanced(earlier_tops * later_bottoms)
 
 
 class Bound(NamedTuple):

@@ -16,6 +16,7 @@ def limbs_for(bits: float) -> int:
 
 
 def to_limbs(values: Iterable[int], limbs: int) -> np.ndarray:
+    """Return one row of so many `limbs` for each integer."""
     packed = bytearray().join(value.to_bytes(8 * limbs, "little") for value in values)
     return np.frombuffer(packed, LIMB).reshape(-1, limbs)
 
@@ -35,7 +36,7 @@ def weighted_sum(rows: np.ndarray, multiples: np.ndarray) -> int:
     if not len(rows):
         return 0
     # Digits this narrow, times 16-bit digits of the rows, add up without overflow.
-    width = 47 - len(rows).bit_length()
+    width = 63 - 16 - len(rows).bit_length()
     digits = np.ascontiguousarray(rows).view("<u2").astype(np.int64)
     total = 0
     for shift in range(0, int(multiples.max()).bit_length(), width):

@@ -53,7 +53,7 @@ class OrderedEntries:
 
     def _floats(self, position: int) -> np.ndarray:
         array = self._arrays[position]
-        is_forbidden = array == -math.inf
+        is_forbidden = array == -math.inf  # An additive entry that no term may use.
         self._refuse_any(position, ~(np.isfinite(array) | is_forbidden), "not a finite number")
         if array.dtype.kind == "c":
             self._refuse_any(position, array.imag != 0, f"complex, {_NO_ORDER}")
@@ -62,9 +62,9 @@ class OrderedEntries:
         if not self.is_exact:
             return array.real.astype(float, copy=False)
         whole = np.where(is_forbidden, 0, array.real).astype(np.int64)
-        return (
-            np.where(is_forbidden, -math.inf, whole.astype(object)) if is_forbidden.any() else whole
-        )
+        if is_forbidden.any():
+            return np.where(is_forbidden, -math.inf, whole.astype(object))
+        return whole
 
     def _objects(self, position: int) -> np.ndarray:
         array = self._arrays[position]
@@ -80,7 +80,8 @@ class OrderedEntries:
         if getattr(entry, "is_number", False):
             from tn.arithmetic.expressions import evaluated
 
-            entry = entry if entry.is_infinite or entry.is_Atom else evaluated(entry)
+            if not (entry.is_infinite or entry.is_Atom):
+                entry = evaluated(entry)
         elif not isinstance(entry, numbers.Number | np.bool_) and not is_rational(entry):
             raise Unreadable(f"not a real number, {_NO_ORDER}")
         if is_rational(entry) or isinstance(entry, np.bool_):

@@ -10,11 +10,16 @@ import numpy as np
 
 from tn.runtime.errors import InputError, brief
 
+# A difference from 1 that is smaller than this has lost three digits or more.
+_CANCELLED = 1e-3
+
 
 def check_parameter(value: Any, name: str) -> tuple[Any, np.dtype]:
     """Return a parameter as a Python value, and the type of an array that holds its powers."""
-    value = value.item() if isinstance(value, np.generic) else value
-    if not (isinstance(value, numbers.Number) or hasattr(value, "free_symbols")) or value != value:
+    if isinstance(value, np.generic):
+        value = value.item()
+    is_known = isinstance(value, numbers.Number) or hasattr(value, "free_symbols")
+    if not is_known or value != value:  # Only NaN differs from itself.
         raise InputError(f"{name} must be a number or a SymPy expression, not {brief(value)}")
     if isinstance(value, float | complex):
         return value, np.dtype(type(value))
@@ -26,7 +31,9 @@ def powers_and_square_gaps(base: Any, count: int, dtype: np.dtype) -> tuple[np.n
     powers = np.array([base**m for m in range(count)], dtype)
     gaps = 1 - powers * powers
     if dtype.kind in "fc" and base:  # Near |base| = 1 that difference has lost its digits.
-        close, logarithm = np.abs(gaps) < 1e-3, np.log(base if base.real > 0 else -base)
+        close = np.abs(gaps) < _CANCELLED
+        logarithm = np.log(base if base.real > 0 else -base)
+        # Unlike a minus sign, a subtraction from 0 gives no negative zero.
         gaps[close] = 0 - np.expm1(2 * logarithm * np.flatnonzero(close))
     return powers, gaps
 
@@ -34,9 +41,9 @@ def powers_and_square_gaps(base: Any, count: int, dtype: np.dtype) -> tuple[np.n
 def one_and(value: Any, name: str) -> np.ndarray:
     """Return the vector (1, value), in a type that holds it exactly."""
     value, dtype = check_parameter(value, name)
-    return np.array(
-        [1, value], np.int64 if isinstance(value, int) and abs(value) < 2**63 else dtype
-    )
+    if isinstance(value, int) and abs(value) < 2**63:
+        return np.array([1, value], np.int64)
+    return np.array([1, value], dtype)
 
 
 def one_for_each(values: Any, count: int, name: str, things: str) -> list[Any]:

@@ -5,10 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-_SIEVE_WINDOW, _CACHED_ENTRIES = 4096, 2**15
+_SIEVE_WINDOW = 4096
+# So many floats stay in the processor's cache between passes.
+_CACHED_ENTRIES = 2**15
 # Past this, Python's quadratic division and inversion cost more than going through FLINT.
 _PLAIN_BITS = 4000
 
@@ -18,7 +21,8 @@ def _sieve(start: int, stop: int) -> list[int]:
     """Return the primes from `start` ≥ 3 up to `stop`, largest first."""
     is_prime = np.ones(stop - start, bool)
     for divisor in (2, *primes_below(math.isqrt(stop) + 1)):
-        is_prime[max(divisor * divisor - start, -start % divisor) :: divisor] = False
+        first_multiple = max(divisor * divisor - start, -start % divisor)
+        is_prime[first_multiple::divisor] = False
     return (start + np.flatnonzero(is_prime)[::-1]).tolist()
 
 
@@ -30,7 +34,8 @@ def primes_below(limit: int) -> Iterator[int]:
 
 def enough_primes(candidates: Iterator[int], bits: int) -> list[int] | None:
     """Take primes until they fix any integer below 2**bits in size, or None if they run out."""
-    primes, product = [], 1
+    primes = []
+    product = 1
     for prime in candidates:
         primes.append(prime)
         product *= prime
@@ -50,22 +55,29 @@ def reduce_in_place(values: np.ndarray, prime: int) -> np.ndarray:
     return values
 
 
+def _combined(x: np.ndarray, p: Any, y: np.ndarray, q: Any) -> tuple[np.ndarray, Any]:
+    """Return the residues modulo p·q that are x modulo p and y modulo q, and that product."""
+    # Two primes below 2**31 combine within int64, which halves the work on Python integers.
+    if (p * q).bit_length() > 62:
+        x = x.astype(object)
+        y = y.astype(object)
+    if type(p) is int and p.bit_length() > _PLAIN_BITS:
+        from flint import fmpz
+
+        p = fmpz(p)
+    multiples = (y - x) % q * pow(p, -1, q) % q
+    return x + multiples * p, p * q
+
+
 def from_residues(residues: Sequence[np.ndarray], primes: Sequence[int]) -> np.ndarray:
     """Return the Python integers of least size that have these residues, given as whole floats."""
-    # Two primes below 2**31 combine within int64, which halves the work on Python integers.
     parts = [(r.astype(np.int64) % p, p) for r, p in zip(residues, primes, strict=True)]
-    while len(parts) > 1:
-        merged = []
-        for (x, p), (y, q) in zip(parts[::2], parts[1::2], strict=False):
-            if (p * q).bit_length() > 62:
-                x, y = x.astype(object), y.astype(object)
-            if type(p) is int and p.bit_length() > _PLAIN_BITS:
-                from flint import fmpz
-
-                p = fmpz(p)
-            merged.append((x + (y - x) % q * pow(p, -1, q) % q * p, p * q))
+    while len(parts) > 1:  # The Chinese remainder theorem, along a balanced tree.
+        pairs = zip(parts[::2], parts[1::2], strict=False)
+        merged = [_combined(x, p, y, q) for (x, p), (y, q) in pairs]
         parts = merged + parts[2 * len(merged) :]
-    values, modulus = parts[0][0].astype(object), parts[0][1]
+    values, modulus = parts[0]
+    values = values.astype(object)
     values[values > modulus // 2] -= modulus
     return values if type(modulus) is int else np.array(list(map(int, values)), object)
 
@@ -74,4 +86,5 @@ def long_primes(limit: int) -> Iterator[int]:
     """Yield the primes below a `limit` of up to 64 bits, largest first."""
     from flint import fmpz
 
-    return (n for n in range((limit - 2) | 1, 2, -2) if fmpz(n).is_prime())
+    largest_odd = (limit - 2) | 1
+    return (n for n in range(largest_odd, 2, -2) if fmpz(n).is_prime())

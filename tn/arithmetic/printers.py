@@ -22,4 +22,5 @@ class Latex(LatexPrinter):
     def _print_Rational(self, number: Any) -> str:
         if number.q == 1:
             return in_full(number.p)
-        return f"{'- ' * (number.p < 0)}\\frac{{{in_full(abs(number.p))}}}{{{in_full(number.q)}}}"
+        sign = "- " if number.p < 0 else ""
+        return f"{sign}\\frac{{{in_full(abs(number.p))}}}{{{in_full(number.q)}}}"

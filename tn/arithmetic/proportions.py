@@ -36,7 +36,8 @@ def plain_numbers(values: Sequence[Any]) -> np.ndarray:
         if not (_is_number(value) or SYMBOLIC.holds(value)):
             raise InputError(f"the weight {brief(value)} is neither a number nor in SymPy")
     if all(map(is_rational, values)):
-        return boxed(FRACTIONS.whole_multiples([Fraction(*as_ratio(v)) for v in values])[0])
+        multiples, _ = FRACTIONS.whole_multiples([Fraction(*as_ratio(v)) for v in values])
+        return boxed(multiples)
     floats = np.array([complex(value) for value in values])
     return floats if floats.imag.any() else floats.real
 
@@ -75,11 +76,13 @@ def compare_proportions(guess: Sequence[Any], truth: Sequence[Any]) -> Verdict:
 
     if is_exact:
         ratios = list(map(Fraction, guessed[usable], true[usable]))
-        reference = usable[ratios.index(Counter(ratios).most_common(1)[0][0])]
+        [(commonest, _)] = Counter(ratios).most_common(1)
+        reference = usable[ratios.index(commonest)]
         misfits = np.flatnonzero(guessed * true[reference] != true * guessed[reference])
         return Verdict(int(misfits[0]) if len(misfits) else None, int(reference), True)
 
-    reference = usable[np.argsort(abs(guessed[usable] / true[usable]))[len(usable) // 2]]
+    by_ratio = np.argsort(abs(guessed[usable] / true[usable]))
+    reference = usable[by_ratio[len(usable) // 2]]  # The median.
     # A state of probability 0 is held to the size of the least other one.
     sizes = np.where(true != 0, abs(true), abs(true[true != 0]).min())
     differences = abs(guessed * (true[reference] / guessed[reference]) - true)

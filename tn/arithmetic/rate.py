@@ -19,6 +19,8 @@ Rate = Any
 Exact = int | Fraction | np.integer
 
 _LOG_2 = Fraction("0.693147180559945309417232121458176568")
+# The relative change in 1 - t that rounding a longer float to a double may make.
+_GAP_TOLERANCE = 1e-13
 
 
 def check_rate(t: Any, name: str = "t") -> Rate:
@@ -32,7 +34,7 @@ def check_rate(t: Any, name: str = "t") -> Rate:
         if t - rate and abs(rate) < sys.float_info.min:
             raise InputError(f"{name} = {t!s} is too small for a Python float; pass a Fraction")
         # Results hold powers of 1 - t, so a longer float must not lose that on its way to a double.
-        if math.isfinite(rate) and abs(t - rate) > 1e-13 * abs(t - 1):
+        if math.isfinite(rate) and abs(t - rate) > _GAP_TOLERANCE * abs(t - 1):
             raise InputError(
                 f"{name} = {t!s} is too close to 1 for a Python float; pass a Fraction"
             )
@@ -62,24 +64,27 @@ def short_fraction(t: Rate, degree: int) -> Fraction:
     """
     exact = Fraction(t)
     denominator = 1
-    while abs((near := exact.limit_denominator(denominator)) - exact) * degree * 10**11 > exact:
+    while True:
+        near = exact.limit_denominator(denominator)
+        # Such a quotient changes, relatively, by at most about `degree` times as much as t does.
+        if abs(near - exact) * degree * 10**11 <= exact:
+            return near
         denominator *= 4
-    return near
 
 
 def is_tasep(t: Rate) -> bool:
-    """Return whether `t` is an exact zero, for which the TASEP's own engines serve."""
+    """Return whether `t` is an exact zero, for which the TASEP's engines serve."""
     return isinstance(t, Fraction) and t == 0
 
 
 def logarithm(t: Rate, purpose: str) -> float:
     """Return a logarithm, with every digit also near 1 and outside the range of a float."""
     top, bottom = rate_type(t).number(t, purpose).as_integer_ratio()
-    if bottom < 2 * top < 4 * bottom:
+    if bottom < 2 * top < 4 * bottom:  # 1/2 < t < 2
         return math.log1p((top - bottom) / bottom)
     if not top:
         return -math.inf
-    # The logarithms of the two terms may be far larger than their difference, and so its rounding.
+    # log(top) - log(bottom) could cancel, so a power of two is taken out exactly.
     shift = top.bit_length() - bottom.bit_length()
     mantissa = top / (bottom << shift) if shift > 0 else (top << -shift) / bottom
     return float(shift * _LOG_2 + Fraction(math.log(mantissa)))

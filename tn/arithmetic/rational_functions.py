@@ -16,10 +16,10 @@ class RationalFunction:
 
     def __add__(self, other: RationalFunction) -> RationalFunction:
         shared = self.bottom.gcd(other.bottom)
-        own_part = self.bottom / shared
-        top = self.top * (other.bottom / shared) + other.top * own_part
+        unshared = self.bottom / shared
+        top = self.top * (other.bottom / shared) + other.top * unshared
         common = top.gcd(shared)  # No other factor of the denominators can cancel.
-        return RationalFunction(top / common, own_part * (other.bottom / common))
+        return RationalFunction(top / common, unshared * (other.bottom / common))
 
     def __mul__(self, other: RationalFunction) -> RationalFunction:
         first = self.top.gcd(other.bottom)

@@ -25,7 +25,10 @@ class Rounded(NamedTuple):
     @classmethod
     def of(cls, value: Any, roundoff: float) -> Rounded:
         """Wrap a value of this relative error, which is 0 for any exact type."""
-        return cls(Fraction(value), Fraction(value * roundoff)) if roundoff else cls(value, 0)
+        if not roundoff:
+            return cls(value, 0)
+        return cls(Fraction(value), Fraction(value * roundoff))
 
     def within(self, tolerance: float) -> bool:
+        """Return whether the relative error is at most `tolerance`."""
         return not self.error or self.error <= Fraction(tolerance) * self.value

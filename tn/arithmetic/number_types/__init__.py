@@ -13,7 +13,10 @@ from tn.arithmetic.number_types.rational import Fractions
 from tn.arithmetic.number_types.symbolic import Symbolic
 from tn.arithmetic.number_types.whole import Integers
 
-INTEGERS, FRACTIONS, FLOATS, SYMBOLIC = Integers(), Fractions(), Floats(), Symbolic()
+INTEGERS = Integers()
+FRACTIONS = Fractions()
+FLOATS = Floats()
+SYMBOLIC = Symbolic()
 FLINT = Flint()
 
 # From the narrowest: a mixture has the last of its members' types.
@@ -41,7 +44,10 @@ def widest_type(values: Iterable[object]) -> NumberType:
 
 def rate_type(*rates: object) -> RateType:
     """Return the type of what is computed from checked rates, and from integers."""
-    return next((kind for kind in _RATE_TYPES[::-1] if any(map(kind.holds, rates))), FRACTIONS)
+    for kind in reversed(_RATE_TYPES):
+        if any(map(kind.holds, rates)):
+            return kind
+    return FRACTIONS
 
 
 def saved_encoding(record: dict[str, Any]) -> Encoding:

@@ -22,11 +22,15 @@ from tn.runtime.errors import TooLargeError
 from tn.runtime.magnitudes import approximate
 
 # A term that underflows is harmless as long as the result is at least 2**-_SAFE_BITS of its bound.
-_SAFE_BITS, _MAX_BITS = 975, 930
+_SAFE_BITS = 975
+# A bound of more bits than this is too close to overflow, at 1024 bits.
+_MAX_BITS = 930
+# The digits of a Decimal that stands for a result outside the range of a float.
 _WIDE_DIGITS = 13
 
 
 def in_range(value: Any) -> bool:
+    """Return whether a value is 0, or has the size of a float with all its digits."""
     return not value or sys.float_info.min <= abs(value) <= sys.float_info.max
 
 
@@ -40,6 +44,7 @@ def rounded(value: Any, advice: str = "exact input gives it in full") -> float:
 
 
 def warn_of_flushed(count: int, things: str) -> None:
+    """Warn that so many `things` have been flushed to zero."""
     if count:
         message = f"{count:,} of the {things} are below the range of a float, and are given as 0"
         warnings.warn(f"{message}; exact input gives them in full", RuntimeWarning, stacklevel=5)
@@ -79,6 +84,8 @@ class FloatEncoding(Encoding):
 
 
 class Floats(RateType):
+    """Python's floats, and the Decimals that stand for results outside their range."""
+
     dtype = float
     tolerance = 1e-10
     roundoff = 5e-15
@@ -119,9 +126,9 @@ class Floats(RateType):
         return self.text(value) if isinstance(value, Decimal) else value
 
     def lift(self, t: Any, bound: Bound, job: str) -> Lifting:
-        bits = bound.value_bits + (
-            bound.inverse_degree and bound.inverse_degree * abs(math.log2(t))
-        )
+        bits: float = bound.value_bits
+        if bound.inverse_degree:
+            bits += bound.inverse_degree * abs(math.log2(t))
         if bits > _MAX_BITS:
             raise _out_of_range(job)
 
@@ -140,7 +147,8 @@ class Floats(RateType):
         return Lifting(1, batches, rebuild)
 
     def encode(self, t: Any, rows: np.ndarray) -> tuple[Encoding, np.ndarray]:
-        values = np.einsum("pl,l->p", rows, 2.0 ** (64 * np.arange(rows.shape[1])))
+        limb_units = 2.0 ** (64 * np.arange(rows.shape[1]))
+        values = np.einsum("pl,l->p", rows, limb_units)
         return FloatEncoding(t), values[:, None].view(LIMB)
 
     def encoding(self, record: dict[str, Any]) -> Encoding:
@@ -152,7 +160,7 @@ class Floats(RateType):
     def powers_and_gaps(self, t: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
         exponents = np.arange(count, dtype=float)
         if t == 0:
-            return 1.0 * (exponents == 0), 1.0 * (exponents > 0)
+            return (exponents == 0).astype(float), (exponents > 0).astype(float)
         # Neither 1/t nor a power may be rounded before it is taken from 1.
         with np.errstate(under="ignore"):
             powers = t ** (-exponents if t > 1 else exponents)

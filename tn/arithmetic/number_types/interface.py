@@ -61,6 +61,7 @@ class NumberType(ABC):
         return Domain(self.divide)
 
     def agree(self, first: Any, second: Any) -> bool:
+        """Return whether two results are equal, as far as this kind can tell."""
         return bool(first == second)
 
     def number(self, value: Any, purpose: str) -> Any:
@@ -72,7 +73,8 @@ class NumberType(ABC):
         return str(value)
 
     @abstractmethod
-    def latex(self, value: Any) -> str: ...
+    def latex(self, value: Any) -> str:
+        """Return the value as LaTeX."""
 
     def cell(self, value: Any) -> Any:
         """Return the value for JSON, whose readers would round a long integer."""

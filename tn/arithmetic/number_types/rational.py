@@ -20,6 +20,7 @@ from tn.arithmetic.number_types.interface import RateType
 from tn.arithmetic.primes import enough_primes, from_residues, primes_below
 from tn.runtime.errors import InputError, TooLargeError, brief
 
+# A longer result is refused.
 _MAX_BITS = 4_000_000
 
 
@@ -43,16 +44,19 @@ def lift_to_primes(
     at: Fraction, bound: Bound, job: str, encoding: Callable[[int], Encoding]
 ) -> Lifting:
     """Return the lifting at a Fraction up to 1; `encoding` takes the common denominator."""
-    (a, b), divisors = at.as_integer_ratio(), bound.divisors
-    bits = bound.value_bits + int(bound.degree * math.log2(b) + sum(map(math.log2, divisors))) + 1
+    a, b = at.as_integer_ratio()
+    # What is rebuilt is the value times b**degree, and times the t-numbers [i], each at most i.
+    denominator_bits = bound.degree * math.log2(b) + sum(map(math.log2, bound.divisors))
+    bits = bound.value_bits + int(denominator_bits) + 1
     if bits > _MAX_BITS:
         raise TooLargeError(f"{job} is a number of {bits:,} bits; a float t is the cheapest")
-    primes: list[int] = []
+    primes: list[int] = []  # `batches` finds them, and `rebuild` reads them.
 
     def batches(number: int, length: int) -> list[Callable[[], Lanes]]:
+        # Both t and 1/t must have a residue, unless t is 0.
         usable = (p for p in primes_below(PRIME_LIMIT) if b % p and (a % p or not a))
         primes[:] = enough_primes(usable, bits) or []
-        width = -(-len(primes) // number)
+        width = (len(primes) + number - 1) // number
         starts = range(0, len(primes), width)
         return [partial(PrimeLanes, at, primes[k : k + width], length) for k in starts]
 
@@ -60,9 +64,10 @@ def lift_to_primes(
         residues *= [pow(b, bound.degree, prime) for prime in primes]
         integers = from_residues(list(residues.T), primes)
         # b**(i - 1) times the t-number [i]
-        scaled = [(b**i - a**i) // (b - a) if a != b else i for i in divisors]
-        denominator = product(scaled) if divisors else b**bound.degree
-        return encoding(denominator), to_limbs(integers, limbs_for(integers.max().bit_length()))
+        scaled = [(b**i - a**i) // (b - a) if a != b else i for i in bound.divisors]
+        denominator = product(scaled) if bound.divisors else b**bound.degree
+        limbs = limbs_for(integers.max().bit_length())
+        return encoding(denominator), to_limbs(integers, limbs)
 
     return Lifting(bits // PRIME_BITS + 1, batches, rebuild)
 
@@ -85,11 +90,13 @@ class Fractions(RateType):
         return in_full(value)
 
     def latex(self, value: Any) -> str:
-        top, bottom = in_full(value.numerator), in_full(value.denominator)
+        top = in_full(value.numerator)
+        bottom = in_full(value.denominator)
         return top if bottom == "1" else f"\\frac{{{top}}}{{{bottom}}}"
 
     def lift(self, t: Any, bound: Bound, job: str) -> Lifting:
-        return lift_to_primes(1 / t if t > 1 else t, bound, job, partial(FractionEncoding, t))
+        at = 1 / t if t > 1 else t
+        return lift_to_primes(at, bound, job, partial(FractionEncoding, t))
 
     def encode(self, t: Any, rows: np.ndarray) -> tuple[Encoding, np.ndarray]:
         return FractionEncoding(t), rows

@@ -56,11 +56,13 @@ class PolynomialEncoding(FractionEncoding):
             terms = enumerate(polynomial.coeffs())
             return sympy.Add(*(int(factor) * self.t**power for power, factor in terms if factor))
 
-        upper, lower = (
-            fmpz_poly(signed_digits(packed, self.digit_bits, self.degree + 1)[::-1])
-            for packed in (top, bottom)
-        )
-        common = upper.gcd(lower) * (1 if lower.coeffs()[-1] > 0 else -1)
+        def unpacked(packed: int) -> Any:
+            return fmpz_poly(signed_digits(packed, self.digit_bits, self.degree + 1)[::-1])
+
+        upper = unpacked(top)
+        lower = unpacked(bottom)
+        sign = 1 if lower.coeffs()[-1] > 0 else -1
+        common = upper.gcd(lower) * sign
         return expression(upper // common) / expression(lower // common)
 
     def rounded_ratios(self, rows: np.ndarray, bottom: Any) -> np.ndarray:
@@ -91,18 +93,22 @@ class Symbolic(RateType):
 
         from tn.arithmetic.expressions import generators, to_expression, to_quotient
 
-        if foreign := [s for s in samples if not self.holds(s) and not is_rational(s)]:
-            raise InputError(f"SymPy entries cannot be mixed with a {type(foreign[0]).__name__}")
+        for sample in samples:
+            if not self.holds(sample) and not is_rational(sample):
+                raise InputError(f"SymPy entries cannot be mixed with a {type(sample).__name__}")
         symbols = generators(filter(self.holds, samples))
         if not symbols and not any(getattr(sample, "is_Float", False) for sample in samples):
             return Domain(sympy.Rational)
+
+        known: dict[Any, tuple[Any, Any]] = {}
 
         @cache
         def variables(ring: Any) -> dict[Any, Any]:
             return dict(zip(symbols, ring.gens(), strict=False))
 
         def split(entry: Any, ring: Any) -> tuple[Any, Any]:
-            if (key := entry if self.holds(entry) else as_ratio(entry)) not in known:
+            key = entry if self.holds(entry) else as_ratio(entry)
+            if key not in known:
                 known[key] = to_quotient(entry, variables(ring), ring)
             return known[key]
 
@@ -118,7 +124,6 @@ class Symbolic(RateType):
             top, bottom = as_ratio(number)
             return top * domain.inverse(bottom) % domain.modulus
 
-        known: dict[Any, tuple[Any, Any]] = {}
         domain = PolynomialDomain(len(symbols), split, make)
         domain.has_quotients = True
         return domain
@@ -137,6 +142,7 @@ class Symbolic(RateType):
         return Latex().doprint(value)
 
     def lift(self, t: Any, bound: Bound, job: str) -> Lifting:
+        # Whole bytes, with room for a coefficient, its sign and a margin.
         digit_bits = 8 * (int(bound.coefficient_bits + 2) // 8 + 1)
         encoding = partial(PolynomialEncoding, t, digit_bits=digit_bits, degree=bound.degree)
         return lift_to_primes(Fraction(1, 2**digit_bits), bound, job, encoding)
