@@ -21,6 +21,9 @@ DEFAULT_TIME_LIMIT = 24 * 3600
 # Asking the system costs more than a small job does.
 _ALWAYS_AFFORDABLE = 8 * 2**20
 _SHARE_OF_AVAILABLE = 0.8
+# Larger limits mean no limit, and might overflow a float.
+_ENDLESS_SECONDS = 2**1000
+_ENDLESS_BYTES = 2**200
 _PREFIXES = "kmgtp"
 _SIZE = re.compile(rf"\s*(\d+\.?\d*(?:e\d{{1,2}})?)\s*(?:([{_PREFIXES}])(i?))?b?\s*", re.IGNORECASE)
 
@@ -33,12 +36,13 @@ class Budget:
     ) -> None:
         self._limit = None if max_memory is None else _parse_size(max_memory)
         self.is_given = max_memory is not None
+        #: The most bytes that `require` has granted.
         self.peak = 0
         if time_limit is None:  # An estimate is for this machine, and says nothing of a cluster.
             time_limit = DEFAULT_TIME_LIMIT if executor is None else math.inf
         if not isinstance(time_limit, numbers.Real) or not time_limit > 0:
             raise InputError(f"time_limit must be a positive number, not {brief(time_limit)}")
-        self.time_limit: float = float(time_limit) if time_limit < 2**1000 else math.inf
+        self.time_limit: float = float(time_limit) if time_limit < _ENDLESS_SECONDS else math.inf
 
     @property
     def options(self) -> dict[str, Any]:
@@ -47,6 +51,7 @@ class Budget:
 
     @property
     def limit(self) -> int:
+        """The bytes allowed. Unless they were given, the system is asked at the first use."""
         if self._limit is None:
             self._limit = int(_SHARE_OF_AVAILABLE * available_memory())
         return self._limit
@@ -54,14 +59,17 @@ class Budget:
     @contextmanager
     def at_most(self, nanoseconds: float) -> Iterator[Budget]:
         """Shorten the time limit for an attempt that has an alternative."""
-        kept, self.time_limit = self.time_limit, min(self.time_limit, nanoseconds / 1e9)
+        previous = self.time_limit
+        self.time_limit = min(previous, nanoseconds / 1e9)
         try:
             yield self
         finally:
-            self.time_limit = kept
+            self.time_limit = previous
 
     def allows(self, nbytes: int) -> bool:
-        return (self._limit is None and nbytes <= _ALWAYS_AFFORDABLE) or nbytes <= self.limit
+        if self._limit is None and nbytes <= _ALWAYS_AFFORDABLE:
+            return True
+        return nbytes <= self.limit
 
     def require(self, nbytes: int, job: str, advice: str) -> None:
         """Refuse `job` unless `nbytes` fit."""
@@ -82,13 +90,16 @@ class Budget:
 
 
 def _parse_size(size: object) -> int:
+    """Return a number, or a text such as '4GB' or '512 MiB', as bytes."""
     nbytes = 0
-    if isinstance(size, str) and (match := _SIZE.fullmatch(size)):
+    match = _SIZE.fullmatch(size) if isinstance(size, str) else None
+    if match:
         number, prefix, binary = match.groups()
         power = _PREFIXES.index(prefix.lower()) + 1 if prefix else 0
-        nbytes = int(float(number) * (1024 if binary else 1000) ** power)
-    elif isinstance(size, numbers.Real) and not isinstance(size, bool) and size == size:
-        nbytes = int(max(0.0, float(size))) if size < 2**200 else 2**200
+        base = 1024 if binary else 1000
+        nbytes = int(float(number) * base**power)
+    elif isinstance(size, numbers.Real) and not isinstance(size, bool) and size == size:  # Not NaN.
+        nbytes = int(max(0.0, float(size))) if size < _ENDLESS_BYTES else _ENDLESS_BYTES
     if nbytes < 1:
         raise InputError(
             f"max_memory must be a positive number of bytes or a size such as '4GB', "

@@ -18,14 +18,17 @@ class _Short(reprlib.Repr):
         return approximate(value, 3) if abs(value) > 10**30 else repr(value)
 
     def repr_Fraction(self, value: Fraction, level: int) -> str:
-        return "/".join(self.repr_int(part, 0) for part in value.as_integer_ratio()).removesuffix(
-            "/1"
-        )
+        top = self.repr_int(value.numerator, 0)
+        if value.denominator == 1:
+            return top
+        return f"{top}/{self.repr_int(value.denominator, 0)}"
 
 
 _SHORT = _Short()
-_SHORT.maxtuple = _SHORT.maxlist = 20
-_SHORT.maxstring = _SHORT.maxother = 50
+_SHORT.maxtuple = 20
+_SHORT.maxlist = 20
+_SHORT.maxstring = 50
+_SHORT.maxother = 50
 
 
 class InputError(ValueError):

@@ -20,7 +20,10 @@ PathLike = str | os.PathLike[str]
 PARTIAL_SUFFIX = ".partial"
 
 _DESCRIPTOR = re.compile(r"/(dev|proc/\d+(/task/\d+)?)/fd/\d+")
+# Linux follows no more links than this.
 _MAX_LINKS = 40
+# So much of a target's name goes into that of its partial file.
+_NAME_LENGTH = 100
 
 
 def as_path(path: Any) -> Path:
@@ -62,6 +65,7 @@ def _descriptor_link(path: Path) -> Path | None:
 def _as_stream(path: Path) -> IO[bytes] | None:
     """Open what must not be replaced: a pipe, a device, or a file that the shell has opened."""
     link = _descriptor_link(path)
+    # This process's descriptors are in /dev/fd and under /proc/PID.
     if link is not None and link.parts[2] in ("fd", str(os.getpid())) and link.exists():
         sys.stdout.flush()
         return io.BufferedWriter(_Stream(os.dup(int(link.name)), "w"))
@@ -91,12 +95,14 @@ def replacing(path: PathLike, text: bool = False) -> Iterator[IO[Any]]:
     given = as_path(path)
     options: dict[str, Any] = {"encoding": "utf-8", "newline": ""} if text else {}
     kind = "t" if text else "b"
-    if (stream := _as_stream(given)) is not None:
+    stream = _as_stream(given)
+    if stream is not None:
         with io.TextIOWrapper(stream, **options) if text else stream as file:
             yield file
         return
     target = resolved(given)
-    partial = target.with_name(f".{target.name[:100]}.{os.urandom(6).hex()}{PARTIAL_SUFFIX}")
+    unique = os.urandom(6).hex()
+    partial = target.with_name(f".{target.name[:_NAME_LENGTH]}.{unique}{PARTIAL_SUFFIX}")
     try:
         with open(partial, "x" + kind, **options) as file:
             yield file

@@ -45,7 +45,7 @@ _SAME_WAIT_SECONDS = 10
 # Inner-loop steps that this process may still interpret without a look at the cache. Even the
 # slowest steps then take less time than loading.
 _interpreter_allowance = 60_000
-_loading_seconds = 0.0
+_loading_seconds = 0.0  # What loading and compiling took.
 _waiting_seconds = 0.0  # What the interpreter took beyond the allowance, less the compiled share.
 _last_compiled = -math.inf
 
@@ -100,19 +100,23 @@ class Kernel(Compilable, Generic[P, R]):
             return self._compiled_form
         if steps > _interpreter_allowance:
             return partial(self._call_cheaper, steps * step_ns)
-        patience = _LOAD_SECONDS + _interpreter_allowance * step_ns / 1e9
+        seconds_allowed = _LOAD_SECONDS + _interpreter_allowance * step_ns / 1e9
         _interpreter_allowance -= steps
-        return partial(self._call_if_short, patience) if self._restartable else self._function
-
-    def _interpret(self, patience: float, args: tuple) -> Any:
         if self._restartable:
-            args = (*args[:-1], _TimedFlag(args[-1], patience))
+            return partial(self._call_if_short, seconds_allowed)
+        return self._function
+
+    def _interpret(self, seconds_allowed: float, args: tuple) -> Any:
+        """Run interpreted. Only a restartable kernel is held to the time, by `_Overdue`."""
+        if self._restartable:
+            args = (*args[:-1], _TimedFlag(args[-1], seconds_allowed))
         return self._function(*args)
 
-    def _call_if_short(self, patience: float, *args: Any) -> Any:
+    def _call_if_short(self, seconds_allowed: float, *args: Any) -> Any:
+        """Interpret a restartable kernel, and look at the cache only if that takes too long."""
         started = time.thread_time()
         try:
-            return self._interpret(patience, args)
+            return self._interpret(seconds_allowed, args)
         except _Overdue:
             self._charge(time.thread_time() - started)
         return self._call_cheaper(0, *args)
@@ -122,28 +126,30 @@ class Kernel(Compilable, Generic[P, R]):
 
         Whatever calls follow, this takes at most about twice as long as the better choice.
         """
-        if nanoseconds >= 1e9 * self._patience() or self._load_if_cached(args):
+        if nanoseconds >= 1e9 * self._seconds_left() or self._load_if_cached(args):
             return self._call_compiled(*args)
         started = time.thread_time()
         try:
             with suppress(_Overdue):
-                return self._interpret(self._patience(), args)
+                return self._interpret(self._seconds_left(), args)
         finally:
             self._charge(time.thread_time() - started)
         return self._call_compiled(*args)
 
-    def _patience(self) -> float:
+    def _seconds_left(self) -> float:
         """Return the seconds for which this kernel may still be interpreted."""
         if self._loaded is not None or os.environ.get("TN_EAGER_COMPILE") == "1":
             return 0
         return self.compile_seconds - self.entry.interpreted_seconds
 
     def _charge(self, seconds: float) -> None:
+        """Record time spent in the interpreter, which counts towards a compilation."""
         global _waiting_seconds
         _waiting_seconds += (1 - _COMPILED_SHARE) * seconds
         self.entry.charge(seconds)
 
     def _load_if_cached(self, args: tuple) -> bool:
+        """Load the kernel without compiling it, and return whether that worked."""
         if self._is_stale or not self.entry.is_filled:
             return False
         started = time.thread_time()
@@ -159,8 +165,10 @@ class Kernel(Compilable, Generic[P, R]):
         return False
 
     def _call_compiled(self, *args: Any, **kwargs: Any) -> R:
+        """Run machine code. If the cache fails, write it anew, and then do without it."""
         try:
-            return (self._loaded or self._load(args, True, _announce))(*args, **kwargs)
+            compiled = self._loaded or self._load(args, cached=True, before_compiling=_announce)
+            return compiled(*args, **kwargs)
         except _CACHE_FAULTS:
             pass
         except SystemError as error:
@@ -168,19 +176,22 @@ class Kernel(Compilable, Generic[P, R]):
             cause: BaseException | None = error
             while isinstance(cause, SystemError):
                 cause = cause.__cause__
-            raise (cause if isinstance(cause, KeyboardInterrupt) else error) from None
+            if isinstance(cause, KeyboardInterrupt):
+                raise cause from None
+            raise error from None
         try:
             with _lock:
                 self._discard_code()
-            return self._load(args, True, _announce)(*args, **kwargs)
+            return self._load(args, cached=True, before_compiling=_announce)(*args, **kwargs)
         except _CACHE_FAULTS:
-            return self._load(args, False, _announce)(*args, **kwargs)
+            return self._load(args, cached=False, before_compiling=_announce)(*args, **kwargs)
 
     def _load(self, args: tuple, cached: bool, before_compiling: Callable[[], None]) -> Any:
+        """Return Numba's dispatcher, with machine code for the types of these arguments."""
         global _loading_seconds, _last_compiled
         with _lock:
             started = time.perf_counter()
-            announced = _last_compiled
+            compiled_before = _last_compiled
             try:
                 if load("numba").config.DISABLE_JIT:
                     return self._function
@@ -188,7 +199,7 @@ class Kernel(Compilable, Generic[P, R]):
             finally:
                 _loading_seconds += time.perf_counter() - started
             self._loaded = self._dispatcher(cached)
-            if _last_compiled != announced:  # It was compiled, and not just loaded.
+            if _last_compiled != compiled_before:  # It was compiled, and not just loaded.
                 _last_compiled = time.monotonic()
                 if cached:
                     self.entry.clear_ledger()
@@ -216,7 +227,7 @@ def restartable(function: Callable[P, R]) -> Kernel[P, R]:
     If the interpreter takes too long, the kernel is left at a poll of the flag, and called again in
     compiled form with the same arguments. That must give the same result, from any poll.
     """
-    return Kernel(function, {}, True)
+    return Kernel(function, {}, restartable=True)
 
 
 def inner(function: Callable[P, R]) -> Kernel[P, R]:
@@ -257,6 +268,7 @@ def _refuse_to_compile() -> NoReturn:
 
 
 def _announce() -> None:
+    """Tell whoever is watching that a compilation starts."""
     global _last_compiled
     if time.monotonic() - _last_compiled > _SAME_WAIT_SECONDS:
         notify(

@@ -10,7 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 
 # The ledger grows by one byte a tick. Appending needs no lock, and no content can be invalid.
-_LEDGER, _TICK_SECONDS = "interpreted", 0.02
+_LEDGER = "interpreted"
+_TICK_SECONDS = 0.02
 
 
 def _user_cache() -> str:
@@ -27,8 +28,9 @@ def cache_folder() -> Path | None:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         places.append(Path(chosen, "tn").absolute())
     places.append(Path(__file__).parents[1] / "__pycache__" / "kernels")
-    if os.path.isabs(user := _user_cache()):
-        places.append(Path(user, "numba", "tn"))
+    user_cache = _user_cache()
+    if os.path.isabs(user_cache):
+        places.append(Path(user_cache, "numba", "tn"))
     for place in places:
         with suppress(OSError):
             place.mkdir(parents=True, exist_ok=True)

@@ -13,7 +13,10 @@ from tn.runtime.magnitudes import format_bytes
 
 _BLAS = "scipy.linalg"
 _USERS_OF_BLAS = ("numba", "quimb", "scipy.sparse.linalg", "scipy.special")
-_BLAS_BYTES, _BLAS_THREAD_BYTES = 50 * 2**20, 41 * 2**20
+# What SciPy's OpenBLAS maps as it loads, and for each of its threads.
+_BLAS_BYTES = 50 * 2**20
+_BLAS_THREAD_BYTES = 41 * 2**20
+_MAX_BLAS_THREADS = 64
 # The largest shared object of any dependency, LLVM's, maps less than this.
 _LARGEST_LIBRARY_BYTES = 200 * 2**20
 
@@ -27,9 +30,20 @@ def _no_room(library: str) -> TooLargeError:
 
 def true_cause(error: Exception, library: str = "a library") -> Exception:
     """Return a refusal if a failure to load is for lack of memory, and otherwise the `error`."""
-    mapping = isinstance(error, ImportError) or getattr(error, "errno", 0) is None
-    crowded = mapping and process_room() < _LARGEST_LIBRARY_BYTES
-    return _no_room(library) if crowded and not isinstance(error, ModuleNotFoundError) else error
+    if isinstance(error, ModuleNotFoundError):
+        return error
+    # A shared object that ctypes cannot map gives an OSError without a number.
+    failed_to_map = isinstance(error, ImportError) or getattr(error, "errno", 0) is None
+    if failed_to_map and process_room() < _LARGEST_LIBRARY_BYTES:
+        return _no_room(library)
+    return error
+
+
+def _blas_threads() -> int:
+    asked = os.environ.get("OPENBLAS_NUM_THREADS", os.environ.get("OMP_NUM_THREADS", ""))
+    if asked.isdigit():
+        return int(asked)
+    return min(os.cpu_count() or 1, _MAX_BLAS_THREADS)
 
 
 def load(library: str) -> Any:
@@ -37,11 +51,11 @@ def load(library: str) -> Any:
     try:
         if library.startswith(_USERS_OF_BLAS) and _BLAS not in sys.modules:
             # SciPy's OpenBLAS retries for ever if it cannot get a buffer for each of its threads.
-            asked = os.environ.get("OPENBLAS_NUM_THREADS", os.environ.get("OMP_NUM_THREADS", ""))
-            threads = int(asked) if asked.isdigit() else min(os.cpu_count() or 1, 64)
-            if process_room() < _BLAS_BYTES + threads * _BLAS_THREAD_BYTES:
+            if process_room() < _BLAS_BYTES + _blas_threads() * _BLAS_THREAD_BYTES:
                 raise MemoryError
-            if process_room() < sys.maxsize:
+            if (
+                process_room() < sys.maxsize
+            ):  # Under a limit, it must load while that room is there.
                 import_module(_BLAS)
         return import_module(library)
     except MemoryError as error:

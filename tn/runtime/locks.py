@@ -9,14 +9,24 @@ import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from tn.runtime.errors import InputError
 
 LOCK_NAME = ".lock"
 
+
+class _Claim(NamedTuple):
+    """A process, and the folder that it locks."""
+
+    process: int
+    device: int
+    inode: int
+
+
 # A record lock works over NFS, and forked workers do not inherit it. But it belongs to a whole
-# process, so threads are kept apart here: by (process, device, inode) of the folder.
-_owners: dict[tuple[int, int, int], object] = {}
+# process, so threads are kept apart here.
+_owners: dict[_Claim, object] = {}
 
 
 def _busy(folder: Path) -> InputError:
@@ -52,11 +62,11 @@ def _remove(path: Path) -> None:
 def locked(folder: Path) -> Iterator[None]:
     """Hold the lock of a folder, or refuse at once if another job has it."""
     status = folder.stat()
-    key = os.getpid(), status.st_dev, status.st_ino
+    claim = _Claim(os.getpid(), status.st_dev, status.st_ino)
     with ExitStack() as stack:
-        if _owners.setdefault(key, stack) is not stack:
+        if _owners.setdefault(claim, stack) is not stack:
             raise _busy(folder)
-        stack.callback(_owners.pop, key)
+        stack.callback(_owners.pop, claim)
         if os.access(folder, os.W_OK):  # A job that cannot write can disturb no other.
             descriptor = os.open(folder / LOCK_NAME, os.O_RDWR | os.O_CREAT, 0o666)
             stack.callback(os.close, descriptor)

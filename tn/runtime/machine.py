@@ -9,19 +9,29 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
-# By version of the control groups: the files of the limits, that of the usage, and the fields of
-# memory.stat that the kernel reclaims before it throttles or kills anything.
+
+class _MemoryFiles(NamedTuple):
+    """Where a control group shows its memory."""
+
+    limits: tuple[str, ...]
+    usage: str
+    #: The fields of memory.stat that the kernel reclaims before it throttles or kills anything.
+    reclaimable: tuple[str, ...]
+
+
+# Both by version of the control groups.
 _MEMORY_FILES = {
-    1: (
-        ("memory.limit_in_bytes",),
-        "memory.usage_in_bytes",
-        ("total_inactive_file", "total_active_file"),
+    1: _MemoryFiles(
+        limits=("memory.limit_in_bytes",),
+        usage="memory.usage_in_bytes",
+        reclaimable=("total_inactive_file", "total_active_file"),
     ),
-    2: (
-        ("memory.max", "memory.high"),
-        "memory.current",
-        ("inactive_file", "active_file", "slab_reclaimable"),
+    2: _MemoryFiles(
+        limits=("memory.max", "memory.high"),
+        usage="memory.current",
+        reclaimable=("inactive_file", "active_file", "slab_reclaimable"),
     ),
 }
 _QUOTA_FILES = {1: ("cpu.cfs_quota_us", "cpu.cfs_period_us"), 2: ("cpu.max",)}
@@ -64,20 +74,30 @@ def _control_groups(root: Path, controller: str) -> Iterator[tuple[int, Path]]:
         return
     for membership in memberships:
         _, controllers, group = membership.split(":", 2)
-        if not controllers or controller in controllers.split(","):
-            mount, own = root / "sys/fs/cgroup" / (controllers and controller), Path(group[1:])
-            yield from ((1 if controllers else 2, mount / level) for level in (own, *own.parents))
+        if not controllers:  # Version 2 has one hierarchy for all controllers.
+            version = 2
+            mount = root / "sys/fs/cgroup"
+        elif controller in controllers.split(","):
+            version = 1
+            mount = root / "sys/fs/cgroup" / controller
+        else:
+            continue
+        innermost = Path(group[1:])
+        for level in (innermost, *innermost.parents):
+            yield version, mount / level
 
 
 def container_room(root: Path = Path("/")) -> Iterator[int]:
     """Yield the bytes left under each memory limit of the container."""
     for version, folder in _control_groups(root, "memory"):
-        limits, usage, reclaimable = _MEMORY_FILES[version]
-        for name in limits:
+        files = _MEMORY_FILES[version]
+        for name in files.limits:
             with suppress(OSError, ValueError):  # No such group here, or its limit reads "max".
-                room = int((folder / name).read_text()) - int((folder / usage).read_text())
+                limit = int((folder / name).read_text())
+                usage = int((folder / files.usage).read_text())
                 stats = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
-                yield room + sum(int(stats.get(field, 0)) for field in reclaimable)
+                reclaimable = sum(int(stats.get(field, 0)) for field in files.reclaimable)
+                yield limit - usage + reclaimable
 
 
 @cache

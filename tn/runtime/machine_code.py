@@ -27,7 +27,8 @@ _SETTINGS = (
     "SLP_VECTORIZE",
 )
 # Fitted on all kernels: the time to compile goes with the length of the bytecode.
-_START_SECONDS, _BYTE_SECONDS = 1.0, 0.001
+_START_SECONDS = 1.0
+_BYTE_SECONDS = 0.001
 
 
 def _digest(frozen: object) -> str:
@@ -57,6 +58,7 @@ class Compilable:
 
     @property
     def entry(self) -> CacheEntry:
+        """Its place in the cache, which changes with its file, the interpreter and its code."""
         if self._entry is None:
             place = self._function.__code__.co_filename, sys.implementation.cache_tag
             name = f"{self._function.__name__}-{_digest((place, self._fingerprint))}"
@@ -64,7 +66,9 @@ class Compilable:
         return self._entry
 
     def _globals(self) -> dict[str, Any]:
-        scope, names = self._function.__globals__, self._function.__code__.co_names
+        """Return the global variables that the function names."""
+        scope = self._function.__globals__
+        names = self._function.__code__.co_names
         return {name: scope[name] for name in names if name in scope}
 
     def _callees(self) -> dict[str, Compilable]:
@@ -80,10 +84,12 @@ class Compilable:
         for value in self._globals().values():
             if isinstance(value, Compilable):
                 frozen.append(value._fingerprint)
-            elif hasattr(value, "_fields"):
+            elif hasattr(value, "_fields"):  # A named tuple, or its class.
                 frozen.append((value, value._fields))
+            elif isinstance(value, np.ndarray):
+                frozen.append(value.tolist())
             elif not isinstance(value, types.ModuleType):
-                frozen.append(value.tolist() if isinstance(value, np.ndarray) else value)
+                frozen.append(value)
         return _digest(frozen)
 
     def _uncompiled_parts(self) -> set[Compilable]:
@@ -108,20 +114,25 @@ class Compilable:
             self.entry.discard_code()
 
     def _dispatcher(self, cached: bool) -> Any:
+        """Return Numba's form of the function, which uses the cache on disk if it is `cached`."""
         if cached not in self._dispatchers:
-            numba = load("numba")
-            callees = {name: own._dispatcher(cached) for name, own in self._callees().items()}
-            twin = types.FunctionType(self._function.__code__, self._function.__globals__ | callees)
-            # Numba watches only a kernel's own file, and reuses its cache files' names.
-            # With the fingerprint in the name, stale code can never answer for new.
-            settings = [getattr(numba.config, name, None) for name in _SETTINGS]
-            twin.__qualname__ += f"_{_digest((self._fingerprint, settings))}"
-            dispatcher = numba.njit(twin, **_OPTIONS, **self._options)
-            _compile_once_for_constants(dispatcher)
-            if cached and not self.is_inner and self.entry.folder is not None:
-                _cache_in(str(self.entry.folder), dispatcher)
-            self._dispatchers[cached] = dispatcher
+            self._dispatchers[cached] = self._new_dispatcher(cached)
         return self._dispatchers[cached]
+
+    def _new_dispatcher(self, cached: bool) -> Any:
+        numba = load("numba")
+        # Numba gets a copy of the function, in which each callee's name means its dispatcher.
+        callees = {name: callee._dispatcher(cached) for name, callee in self._callees().items()}
+        copy = types.FunctionType(self._function.__code__, self._function.__globals__ | callees)
+        # Numba watches only a kernel's own file, and reuses its cache files' names.
+        # With the fingerprint in the name, stale code can never answer for new.
+        settings = [getattr(numba.config, name, None) for name in _SETTINGS]
+        copy.__qualname__ += f"_{_digest((self._fingerprint, settings))}"
+        dispatcher = numba.njit(copy, **_OPTIONS, **self._options)
+        _compile_once_for_constants(dispatcher)
+        if cached and not self.is_inner and self.entry.folder is not None:
+            _cache_in(str(self.entry.folder), dispatcher)
+        return dispatcher
 
 
 def _cache_in(folder: str, dispatcher: Any) -> None:
@@ -140,10 +151,14 @@ def _compile_once_for_constants(dispatcher: Any) -> None:
     """Numba would compile a callee anew for each constant that type inference passes through."""
     from numba import types as kinds
 
-    if template := getattr(dispatcher, "get_call_template", None):
-        dispatcher.get_call_template = lambda args, kws: template(
-            tuple(map(kinds.unliteral, args)), kws
-        )
+    template = getattr(dispatcher, "get_call_template", None)
+    if template is None:
+        return
+
+    def template_without_constants(args: tuple, kws: dict[str, Any]) -> Any:
+        return template(tuple(map(kinds.unliteral, args)), kws)
+
+    dispatcher.get_call_template = template_without_constants
 
 
 def signature_of(args: tuple) -> tuple:

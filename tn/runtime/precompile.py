@@ -98,21 +98,25 @@ def _processes(count: int) -> Iterator[ProcessPoolExecutor]:
     """Numba compiles under one lock, so threads would not help."""
     context = multiprocessing.get_context("spawn")
     # Closing our end stops the workers at once, and so does our death. A pool would wait for them.
-    theirs, ours = context.Pipe(duplex=False)
-    with theirs, ours, ProcessPoolExecutor(count, context, _follow, (theirs,)) as pool:
+    workers_end, parent_end = context.Pipe(duplex=False)
+    with (
+        workers_end,
+        parent_end,
+        ProcessPoolExecutor(count, context, _exit_with_parent, (workers_end,)) as pool,
+    ):
         try:
             yield pool
         except BaseException:
-            ours.close()
+            parent_end.close()
             raise
 
 
-def _follow(lifeline: Any) -> None:
-    """Leave Ctrl-C to the parent, and exit when it lets go."""
+def _exit_with_parent(pipe: Any) -> None:
+    """Leave Ctrl-C to the parent, and exit when it closes its end of the pipe."""
 
     def wait_and_exit() -> None:
         try:
-            lifeline.recv()
+            pipe.recv()
         finally:
             os._exit(1)
 

@@ -34,8 +34,11 @@ class Progress:
     """Count finished steps. With ``progbar=None`` a bar appears after a second, if watched."""
 
     def __init__(self, label: str, total: int, progbar: bool | None) -> None:
-        self._label, self._total, self._progbar = label, total, progbar
-        self._done, self._lock = 0, threading.Lock()
+        self._label = label
+        self._total = total
+        self._progbar = progbar
+        self._done = 0
+        self._lock = threading.Lock()
         self._owner = threading.get_ident()
         self._bar: Any = None
         self._due = time.monotonic() + (0 if progbar else _QUIET_SECONDS)
@@ -52,6 +55,9 @@ class Progress:
             self._bar.close()
             self._bar = None
 
+    def _is_wanted(self) -> bool:
+        return is_watched() if self._progbar is None else self._progbar
+
     def advance(self, steps: int = 1) -> None:
         """Record `steps` more; zero only refreshes the display."""
         with self._lock:
@@ -61,9 +67,7 @@ class Progress:
             return
         if self._bar is not None:
             self._bar.update(self._done - self._bar.n)
-        elif time.monotonic() >= self._due and (
-            is_watched() if self._progbar is None else self._progbar
-        ):
+        elif time.monotonic() >= self._due and self._is_wanted():
             from tqdm import tqdm
 
             self._bar = tqdm(

@@ -16,6 +16,7 @@ class Way(NamedTuple):
     run: Callable[[], Any]
 
 
+#: It returns a way, or None if it does not apply, or refuses for the budget.
 Plan = Callable[[Budget], Way | None]
 
 
@@ -26,18 +27,21 @@ def cheapest(plans: Iterable[Plan], budget: Budget) -> Way:
 
 def by_cost(plans: Iterable[Plan], budget: Budget) -> list[Way]:
     """Return the ways that fit, from the quickest, whose memory the budget then records."""
-    found: list[tuple[Way, int]] = []
-    refusals, earlier = [], budget.peak
+    found: list[tuple[Way, int]] = []  # Each with its peak bytes.
+    refusals = []
+    earlier_peak = budget.peak
     for plan in plans:
         budget.peak = 0
         try:
-            if (way := plan(budget)) is not None:
+            way = plan(budget)
+            if way is not None:
                 found.append((way, budget.peak))
         except TooLargeError as refusal:
             refusals.append(refusal)
-    budget.peak = earlier
+    budget.peak = earlier_peak
     if not found:
         raise refusals[-1] if refusals else TooLargeError("no method reaches this")
     found.sort(key=lambda pair: pair[0].nanoseconds)
-    budget.peak = max(earlier, found[0][1])
+    _, quickest_peak = found[0]
+    budget.peak = max(earlier_peak, quickest_peak)
     return [way for way, _ in found]

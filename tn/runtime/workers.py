@@ -67,6 +67,7 @@ def share(value: Any, executor: Any) -> Any:
 
 @contextmanager
 def _threads(count: int) -> Iterator[futures.Executor]:
+    """Give a pool of threads whose `stop_flag` is raised as the block is left."""
     flag = np.zeros(1, np.int64)
     # No pool outlives a call, so a forked child inherits no dead threads.
     with futures.ThreadPoolExecutor(
@@ -105,6 +106,7 @@ def _result(future: futures.Future[R]) -> R:
 def _completed(
     pool: Any, window: int, task: Callable[..., R], jobs: Iterable[tuple], progress: Progress
 ) -> Generator[tuple[int, R], None, None]:
+    """Yield (a job's number, its result) as each finishes, with at most `window` submitted."""
     waiting = enumerate(jobs)
     running: dict[futures.Future[R], int] = {}
     try:
