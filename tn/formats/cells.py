@@ -21,16 +21,25 @@ _FLOAT = re.compile(r"[-+]?\d+(\.\d*)?(e[-+]?\d{1,3})?", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"(?<![\w.,+-])(\d),(\d+e[-+]\d+|00+\b)", re.IGNORECASE)
 # A label this far above the number of sites is more likely a whole word, or a weight.
 _PLAUSIBLE_LABEL = 100
+_PLAUSIBLE_LABEL_PER_SITE = 10
+_ZERO_CODE = ord("0")
 
 
 def opens_bracket(line: str) -> bool:
+    """Return whether a line begins a Python or Mathematica list, or a NumPy array."""
     return bool(_OPENS.match(line))
 
 
 def unquoted(cell: str) -> str:
+    """Return a cell without the quotes round it, or the mark that makes it a spreadsheet's text."""
     match = _QUOTED.fullmatch(cell)
-    inner = match and next(group for group in match.groups() if group is not None)
-    return inner.strip() if inner is not None and cell[0] not in inner.strip("'\"") else cell
+    if match is None:
+        return cell
+    inner = next(group for group in match.groups() if group is not None)
+    # In '01', '10' the first and the last quote belong to different strings.
+    if cell[0] in inner.strip("'\""):
+        return cell
+    return inner.strip()
 
 
 def cells_of(row: str) -> list[str]:
@@ -46,6 +55,7 @@ def cells_of(row: str) -> list[str]:
 
 
 def _label(cell: str, position: int) -> int:
+    """Return the label in one site's cell, which may be written as a whole float."""
     cell = _DECIMAL_COMMA.sub(r"\1.\2", cell)
     where = f"{brief(cell)} at site {position}"
     if not cell:
@@ -87,10 +97,12 @@ def row_word(row: str, trusted: bool = False) -> tuple[int, ...]:
 def site_labels(cells: list[str], trusted: bool = False) -> tuple[int, ...]:
     """Return the labels in cells of one site each."""
     labels = [
-        ord(cell) - 48 if len(cell) == 1 and "0" <= cell <= "9" else _label(cell, position)
+        # Most cells are one digit, which needs none of the checks.
+        ord(cell) - _ZERO_CODE if len(cell) == 1 and "0" <= cell <= "9" else _label(cell, position)
         for position, cell in enumerate(cells)
     ]
-    if not trusted and max(labels) >= max(_PLAUSIBLE_LABEL, 10 * len(labels)):
+    implausible = max(_PLAUSIBLE_LABEL, _PLAUSIBLE_LABEL_PER_SITE * len(labels))
+    if not trusted and max(labels) >= implausible:
         raise InputError(
             f"{max(labels)} may be a label, a whole word or a weight; put the row in brackets if "
             f"it is one configuration, or add a header that names a 'configuration' column"
@@ -108,7 +120,9 @@ def bracketed_words(block: str) -> Iterator[tuple[int, ...]]:
     for group in _INNERMOST.finditer(block):
         inside = group[1].strip()
         strings = [string[1:-1] for string in _STRING.findall(inside)]
-        if any(len(string) > 2 for string in strings) and not _STRING.sub("", inside).strip(", \n"):
+        # A string of one or two characters is more likely a label than a word.
+        has_word = any(len(string) > 2 for string in strings)
+        if has_word and not _STRING.sub("", inside).strip(", \n"):
             yield from map(row_word, strings)
         elif ";" in inside or ("\n" in inside and not nested):
             raise InputError("these brackets may hold one configuration or several; bracket each")

@@ -33,5 +33,7 @@ def write_weights(
         row = [word, numbers.cell(weight), numbers.cell(probability)]
         return [*row, approximate(probability)] if rounded else row
 
-    columns = ["configuration", "weight", "probability", *["rounded"] * rounded]
+    columns = ["configuration", "weight", "probability"]
+    if rounded:
+        columns.append("rounded")
     write_records(destination, format, columns, (cells(*entry) for entry in entries), notes)

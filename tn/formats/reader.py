@@ -29,6 +29,7 @@ from tn.states.configuration import Word, parse_configuration
 
 MAX_FILE_BYTES = 2**28
 
+# A line's number in the file, from 1, and its text.
 Line = tuple[int, str]
 
 
@@ -41,7 +42,9 @@ class Columns(NamedTuple):
 
 
 _READ_BYTES = 2**20
-_MARKS = {
+_CSV_FIELD_LIMIT = 2**17  # The default of csv.field_size_limit.
+_ZIP_SIGNATURE = b"PK\3\4"
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -61,8 +64,11 @@ _COMMENT_OR_CELL = re.compile(f"{_COMMENT}|({_QUOTED_CELL})", re.MULTILINE)
 _LINE_END = re.compile("\r\n|[\r\x85\u2028]")
 # Stands for a line break within a cell. It is no space, so two words cannot merge into one.
 _BREAK = "\u2424"
-_CURLY = "“”„"
-_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
+_CURLY_QUOTES = "“”„"
+_CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
+_JSON_RECORDS = re.compile(r'\s*\[\s*\{\s*"')
+# A digit that follows no letter or digit, so that a name such as s0 has none.
+_NUMBER_START = re.compile(r"(?<![^\W_])\d")
 _WORD_COLUMN = re.compile(r"(configuration|config|word|sigma|σ|state)s?", re.IGNORECASE)
 _OTHER_COLUMN = re.compile(r"weight|prob\w*|id|index|count|time|no\.?", re.IGNORECASE)
 _REMARK_COLUMN = re.compile(r"(remark|note|comment|description|name)s?", re.IGNORECASE)
@@ -105,14 +111,15 @@ def read_configurations(file: PathLike | IO[Any], *, max_memory: MaxMemory = Non
     """
     budget = Budget(max_memory)
     if hasattr(file, "read"):
-        name, data = str(getattr(file, "name", "the input")), _read(file, budget)
+        name = str(getattr(file, "name", "the input"))
+        data = _read(file, budget)
     else:
         with open(as_path(file), "rb") as opened:
-            name, data = str(file), _read(opened, budget)
+            name = str(file)
+            data = _read(opened, budget)
     try:
-        text = (data if isinstance(data, str) else _decoded(data)).translate(_PLAIN)
-        text = _FENCE.sub("", _LINE_END.sub("\n", text))
-        words = _from_json(text) if re.match(r'\s*\[\s*\{\s*"', text) else list(_words(text, name))
+        text = _plain_text(data)
+        words = _from_json(text) if _JSON_RECORDS.match(text) else list(_words(text, name))
     except InputError as error:
         raise InputError(f"{name}, {error}") from None
     if not words:
@@ -121,7 +128,10 @@ def read_configurations(file: PathLike | IO[Any], *, max_memory: MaxMemory = Non
 
 
 def _read(file: Any, budget: Budget) -> Any:
-    chunks, size = [file.read(0)], 0
+    """Return all of a file, as bytes or as a string, unless it is too large."""
+    empty = file.read(0)
+    chunks = []
+    size = 0
     while chunk := file.read(_READ_BYTES):
         chunks.append(chunk)
         size += len(chunk)
@@ -129,20 +139,36 @@ def _read(file: Any, budget: Budget) -> Any:
             raise TooLargeError(f"the file is over {format_bytes(MAX_FILE_BYTES)}; split it")
         job = f"reading {format_bytes(size)} or more of configurations"
         budget.require(size * costs.Reading.file_byte_bytes, job, "split the file")
-    return chunks[0].join(chunks)
+    return empty.join(chunks)
+
+
+def _plain_text(data: str | bytes) -> str:
+    """Return the text with plain characters and line ends, and without Markdown's code fences."""
+    text = data if isinstance(data, str) else _decoded(data)
+    text = _LINE_END.sub("\n", text.translate(_PLAIN))
+    return _CODE_FENCE.sub("", text)
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    """Return the kind of UTF-16 or UTF-32 that a byte order mark or zero bytes point to."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    if b"\0" not in data:
+        return None
+    # The high byte of an ASCII character is 0.
+    return "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
 
 
 def _decoded(data: bytes) -> str:
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    if marked is None and data.startswith(b"PK\3\4"):
+    if data.startswith(_ZIP_SIGNATURE):
         raise InputError("line 1: this is a zip archive or a workbook; save it as CSV or text")
-    if marked is None and b"\0" in data:
-        marked = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
+    encoding = _wide_encoding(data)
     try:
-        return data.decode(marked or "utf-8")
+        return data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        if marked:
-            raise InputError(f"byte {error.start}: not text, or damaged {marked}") from None
+        if encoding:
+            raise InputError(f"byte {error.start}: not text, or damaged {encoding}") from None
     # Rows of labels are ASCII in every code page, so only skipped text can come out wrong.
     return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
 
@@ -164,11 +190,17 @@ def _from_json(text: str) -> list[Word]:
 
 
 def _content_lines(text: str) -> list[Line]:
-    def kept(match: re.Match[str]) -> str:
-        return (match[1] or "").translate(str.maketrans(_CURLY + "\n", "'''" + _BREAK))
+    """Return the lines that are not blank, without comments. A quoted cell stays on one line."""
 
-    lines, number = [], 1
-    text = _COMMENT_OR_CELL.sub(kept, text).translate(str.maketrans(_CURLY, '"""'))
+    def kept(match: re.Match[str]) -> str:
+        quoted_cell = match[1]
+        if quoted_cell is None:  # A comment.
+            return ""
+        return quoted_cell.translate(str.maketrans(_CURLY_QUOTES + "\n", "'''" + _BREAK))
+
+    text = _COMMENT_OR_CELL.sub(kept, text).translate(str.maketrans(_CURLY_QUOTES, '"""'))
+    lines = []
+    number = 1
     for line in text.split("\n"):
         if line.strip(f" \f\t,;\"'{_BREAK}"):
             lines.append((number, line.strip(" \f")))
@@ -187,30 +219,32 @@ def _is_heading(line: str) -> bool:
         return False
     if numeric[0] or 2 * sum(numeric) > len(cells):
         return False
-    letters, digits = sum(map(str.isalpha, line)), sum(map(str.isdigit, line))
-    names = len(cells) > 1 and cells[0][:1].isalpha() and not any(numeric)
-    return names or letters > digits or not digits or any(map(_WORD_COLUMN.fullmatch, cells))
+    letters = sum(map(str.isalpha, line))
+    digits = sum(map(str.isdigit, line))
+    lists_names = len(cells) > 1 and cells[0][:1].isalpha() and not any(numeric)
+    return lists_names or letters > digits or not digits or any(map(_WORD_COLUMN.fullmatch, cells))
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter.strip(" "):
-        # The csv module refuses the long field that a large ring makes, unless it is unquoted.
-        cells = (
-            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-            if '"' in line and len(line) < 2**17
-            else line.split(delimiter)
-        )
-    else:
+    """Return the cells of a table's line, without their quotes."""
+    if not delimiter.strip(" "):
         cells = re.split(f"{delimiter}+", line.strip())
+    elif '"' in line and len(line) < _CSV_FIELD_LIMIT:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    else:
+        # The csv module would refuse the long field that a large ring makes.
+        cells = line.split(delimiter)
     return [unquoted(cell.strip()) for cell in cells]
 
 
 def _columns(header: str) -> tuple[str, list[str]]:
-    """Return a header's delimiter and its column names, unless it reads as a plain title."""
+    """Return a header's delimiter and its column names. A plain title has no names."""
     delimiter = next((mark for mark in ("\t", ";", ",", "  ", " ") if mark in header), " ")
     names = _split(header.rstrip(delimiter), delimiter)
     is_table = delimiter.strip(" ") or any(map(_OTHER_COLUMN.fullmatch, names))
-    return delimiter, names if is_table and len(names) > 1 else []
+    if is_table and len(names) > 1:
+        return delimiter, names
+    return delimiter, []
 
 
 def _numbered(names: list[str]) -> dict[int, int]:
@@ -224,6 +258,7 @@ def _numbered(names: list[str]) -> dict[int, int]:
 
 
 def _is_known(name: str) -> bool:
+    """Return whether a column's name is a usual one for something other than a word or a site."""
     return bool(_OTHER_COLUMN.fullmatch(name) or _REMARK_COLUMN.fullmatch(name))
 
 
@@ -236,20 +271,24 @@ def _word_columns(header: str, row: str) -> Columns | None:
     if len(named) == 1 and (fits or any(map(_OTHER_COLUMN.fullmatch, names))):
         return Columns(delimiter, names, named)
     sites = _numbered(names)
-    numbers, stem = list(sites.values()), re.sub(r"[\W\d_]", "", names[min(sites)]) if sites else ""
-    in_order = all(after == before + 1 for before, after in itertools.pairwise(numbers))
-    plain = not _is_known(stem) and not _WORD_COLUMN.fullmatch(stem)
-    if 0 < len(sites) < len(names) and in_order and plain and not named:
+    if named or not 0 < len(sites) < len(names):
+        return None
+    in_order = all(after == before + 1 for before, after in itertools.pairwise(sites.values()))
+    # Columns such as weight1, weight2 or word1, word2 are numbered too, but are no sites.
+    stem = re.sub(r"[\W\d_]", "", names[min(sites)])
+    if in_order and not _is_known(stem) and not _WORD_COLUMN.fullmatch(stem):
         return Columns(delimiter, names, list(sites))
     return None
 
 
 def _table_word(line: str, columns: Columns) -> Word:
+    """Return the word in one row of a table."""
     delimiter, names, chosen = columns
     cells = _split(line, delimiter)
     # A row may end before an empty remark, but not before a column that could hide a lost site.
-    remarks = len(chosen) > 1 and all(map(_REMARK_COLUMN.fullmatch, names[len(cells) :]))
-    if any(cells[len(names) :]) or (len(cells) < len(names) and not remarks):
+    missing = names[len(cells) :]
+    may_end_early = len(chosen) > 1 and all(map(_REMARK_COLUMN.fullmatch, missing))
+    if any(cells[len(names) :]) or (missing and not may_end_early):
         raise InputError(f"{len(cells)} columns under a header of {len(names)}")
     if len(chosen) == 1:
         return row_word(cells[chosen[0]])
@@ -264,53 +303,67 @@ def _table_word(line: str, columns: Columns) -> Word:
 
 def _site_numbers(header: str) -> list[int]:
     """Return the numbers of a header of nothing but columns such as s0, s1, s2."""
-    names = _columns(header)[1]
+    _, names = _columns(header)
     sites = _numbered(names)
     return list(sites.values()) if len(sites) == len(names) else []
 
 
 def _require_sites_only(header: Line, row: str) -> None:
     """Refuse a header over the row's cells unless it numbers or letters them in order."""
-    names = _columns(header[1])[1]
-    order = _site_numbers(header[1]) or [ord(name) for name in names if len(name) == 1]
+    number, line = header
+    _, names = _columns(line)
+    if not names or len(cells_of(row)) != len(names):
+        return
+    order = _site_numbers(line) or [ord(name) for name in names if len(name) == 1]
     in_order = len(order) == len(names) and order == sorted(order)
-    if (
-        names
-        and len(cells_of(row)) == len(names)
-        and (not in_order or _WORD_COLUMN.match(names[0]))
-    ):
+    if not in_order or _WORD_COLUMN.match(names[0]):
         raise InputError(
-            f"line {header[0]}: cannot tell which of the columns {brief(names)} are sites, in "
+            f"line {number}: cannot tell which of the columns {brief(names)} are sites, in "
             f"what order; name one 'configuration', or start this line with '#' if all are sites"
         )
 
 
 def _preamble(lines: list[Line]) -> tuple[int, Columns | None]:
-    """Return how many lines come before the first row, and the configurations' column."""
+    """Return how many lines come before the first row, and the configurations' columns."""
     for k, (_, line) in enumerate(lines):
         if not _is_heading(line):
             if k:
                 _require_sites_only(lines[k - 1], line)
             return k, None
-        if k + 1 < len(lines) and (column := _word_columns(line, lines[k + 1][1])):
-            return k + 1, column
-    raise InputError(f"line {lines[-1][0]}: {brief(lines[-1][1])} is not a configuration")
+        if k + 1 < len(lines):
+            _, next_line = lines[k + 1]
+            columns = _word_columns(line, next_line)
+            if columns is not None:
+                return k + 1, columns
+    number, line = lines[-1]
+    raise InputError(f"line {number}: {brief(line)} is not a configuration")
 
 
 def _words(text: str, name: str) -> Iterator[Word]:
+    """Yield the words of a text that is not JSON. `name` is the file's, for warnings."""
     lines = _content_lines(text)
-    first, column = _preamble(lines) if lines else (0, None)
-    sites = len(_site_numbers(lines[first - 1][1])) if first else 0
-    for number, line in lines[: first - bool(sites or column)]:
-        if re.search(r"(?<![^\W_])\d", line):
+    if not lines:
+        return
+    first, columns = _preamble(lines)
+    titles = lines[:first]
+    header = None
+    sites = 0
+    if titles:
+        _, header = titles[-1]
+        sites = len(_site_numbers(header))
+    if sites or columns is not None:
+        titles.pop()  # It names the columns, so it is not skipped.
+    for number, line in titles:
+        if _NUMBER_START.search(line):
             warnings.warn(f"{name}, line {number}: skipped {brief(line)} as a title", stacklevel=3)
+
     rows = iter(lines[first:])
     for number, line in rows:
         try:
-            if first and line == lines[first - 1][1]:  # The header of a file joined on.
+            if line == header:  # That of another file, which was joined on.
                 continue
-            if column is not None:
-                yield _table_word(line, column)
+            if columns is not None:
+                yield _table_word(line, columns)
             elif opens_bracket(line):
                 yield from bracketed_words(_until_closed(line, rows))
             elif sites and len(cells_of(line)) != sites:
@@ -323,12 +376,13 @@ def _words(text: str, name: str) -> Iterator[Word]:
 
 def _until_closed(line: str, rest: Iterator[Line]) -> str:
     """Return `line` with as many more lines as it takes to close its brackets."""
-    block, depth = [], 0
+    block = []
+    depth = 0
     while True:
         block.append(line)
         depth += sum(map(line.count, OPENERS)) - sum(map(line.count, OPENERS.values()))
         if depth <= 0:
             return "\n".join(block)
-        line = next(rest, (0, ""))[1]
+        _, line = next(rest, (0, ""))
         if not line:
             raise InputError("a bracket opened here is never closed")

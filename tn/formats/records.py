@@ -18,7 +18,8 @@ Destination = PathLike | IO[str]
 
 _SUFFIXES = {".csv": "csv", ".json": "json", ".tex": "latex"}
 # Text columns are lined up on the first rows, so that output can start before the last is known.
-_MEASURED_ROWS, _WIDEST_COLUMN = 1000, 40
+_MEASURED_ROWS = 1000
+_WIDEST_COLUMN = 40
 
 
 def format_for(destination: Destination, format: str | None) -> str:
@@ -32,6 +33,7 @@ def format_for(destination: Destination, format: str | None) -> str:
 
 @contextmanager
 def opened(destination: Any) -> Iterator[IO[str]]:
+    """Yield an open file as it is, or a new one that replaces a path once it is complete."""
     if hasattr(destination, "write"):
         yield destination
     else:
@@ -56,22 +58,31 @@ def write_records(
             writer.writerow(columns)
             writer.writerows(rows)
         elif format == "json":
-            file.write("[")
-            for number, row in enumerate(rows):
-                record = json.dumps(dict(zip(columns, row, strict=True)))
-                file.write(f"{',' if number else ''}\n  {record}")
-            file.write("\n]\n")
+            _write_json(file, columns, rows)
         elif format == "latex":
-            names = " & ".join(name.replace("_", " ") for name in columns)
-            file.write(
-                f"\\begin{{tabular}}{{l{'r' * (len(columns) - 1)}}}\n{names} \\\\\n\\hline\n"
-            )
-            for row in rows:
-                file.write(" & ".join(f"${cell}$" for cell in row) + " \\\\\n")
-            file.write("\\end{tabular}\n")
+            _write_latex(file, columns, rows)
         else:
             file.writelines(line + "\n" for line in text_lines(columns, rows))
             file.writelines(f"# {note}\n" for note in notes)
+
+
+def _write_json(file: IO[str], columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    file.write("[")
+    separator = ""
+    for row in rows:
+        record = json.dumps(dict(zip(columns, row, strict=True)))
+        file.write(f"{separator}\n  {record}")
+        separator = ","
+    file.write("\n]\n")
+
+
+def _write_latex(file: IO[str], columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    names = " & ".join(name.replace("_", " ") for name in columns)
+    alignment = "l" + "r" * (len(columns) - 1)
+    file.write(f"\\begin{{tabular}}{{{alignment}}}\n{names} \\\\\n\\hline\n")
+    for row in rows:
+        file.write(" & ".join(f"${cell}$" for cell in row) + " \\\\\n")
+    file.write("\\end{tabular}\n")
 
 
 def text_lines(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator[str]:
