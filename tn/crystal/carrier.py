@@ -27,7 +27,7 @@ from tn.states.configuration import Configuration, Word, parse_configuration
 from tn.states.sector import Sector, SectorLike, describe
 
 Carrier = tuple[Column, ...]
-Step = Callable[[Row, Carrier], tuple[Row, Carrier]]
+Passage = Callable[[Row, Carrier], tuple[Row, Carrier]]
 
 
 class Counterexample(NamedTuple):
@@ -52,14 +52,16 @@ def _pass(row: Row, carrier: Carrier) -> tuple[Row, Carrier]:
     """Send the carrier leftwards through a row, whose tableau lists its dots' sites from 1."""
     if not any(row):
         return row, carrier
-    passed, (column,) = exchange_columns([tuple(site + 1 for site in dots_of(row))], list(carrier))
-    return row_with((entry - 1 for entry in column), len(row)), tuple(passed)
+    before = tuple(site + 1 for site in dots_of(row))
+    passed, (after,) = exchange_columns([before], list(carrier))
+    return row_with((entry - 1 for entry in after), len(row)), tuple(passed)
 
 
-def _carried(queue: Queue, carrier: Carrier, step: Step) -> Queue:
+def _carried(queue: Queue, carrier: Carrier, passage: Passage) -> Queue:
+    """Return the queue after the carrier has passed through its rows, from b_n to b_1."""
     rows = []
     for row in reversed(queue):
-        row, carrier = step(row, carrier)
+        row, carrier = passage(row, carrier)
         rows.append(row)
     return tuple(reversed(rows))
 
@@ -79,9 +81,12 @@ def carry(rows: Rows, u: Iterable[Iterable[int]]) -> Queue:
     >>> tn.crystal.carry(["100", "011"], [[1]])
     ((0, 1, 0), (1, 0, 1))
     """
-    queue, carrier = parse_queue(rows), tuple(parse_columns(u, "u"))
-    if carrier[-1][-1] > len(queue[0]):
-        raise InputError(f"the carrier's entry {carrier[-1][-1]} is over L = {len(queue[0])}")
+    queue = parse_queue(rows)
+    carrier = tuple(parse_columns(u, "u"))
+    sites = len(queue[0])
+    largest = carrier[-1][-1]
+    if largest > sites:
+        raise InputError(f"the carrier's entry {largest} is over L = {sites}")
     return _carried(queue, carrier, _pass)
 
 
@@ -97,7 +102,9 @@ def carrier_hop(config: Configuration, u: Iterable[Iterable[int]]) -> Word:
     """
     labels = parse_configuration(config)
     present = sorted(set(labels.tolist()))
-    return tuple(present[rank] for rank in projection(carry(next(queues(labels)), u)))
+    queue = next(queues(labels))
+    ranks = projection(carry(queue, u))
+    return tuple(present[rank] for rank in ranks)
 
 
 def _crystal_size(sites: int, r: int, s: int) -> int:
@@ -132,31 +139,33 @@ def find_counterexample(
     >>> tn.crystal.find_counterexample((1, 1, 1, 1), r=2, s=2) is None
     True
     """
-    sector, budget = Sector(sector), Budget(max_memory, time_limit)
+    sector = Sector(sector)
+    budget = Budget(max_memory, time_limit)
     carriers = tableaux(sector.L, r, s)
-    require_queues(
-        sector, costs.Carriers.queue_bytes + costs.Carriers.queue_site_bytes * sector.L, budget
-    )
+    queue_bytes = costs.Carriers.queue_bytes + costs.Carriers.queue_site_bytes * sector.L
+    require_queues(sector, queue_bytes, budget)
     count = _crystal_size(sector.L, int(r), int(s))
     job = f"checking B^({r},{s}) on {describe(sector)}"
-    nanoseconds = (
-        count
-        * sector.total_weight
-        * (costs.Carriers.passage_ns + costs.Carriers.passage_row_ns * sector.n)
-    )
+    passage_ns = costs.Carriers.passage_ns + costs.Carriers.passage_row_ns * sector.n
+    nanoseconds = count * sector.total_weight * passage_ns
     budget.require_time(nanoseconds, job, "choose a smaller sector or carrier")
+
     words = {queue: projection(queue) for queue in multiline_states(sector)}
-    weights, step = Counter(words.values()), lru_cache(maxsize=2**16)(_pass)
+    weights = Counter(words.values())
+    cached_pass = lru_cache(maxsize=2**16)(_pass)
     inflow: Counter[Word] = Counter()
     with Progress("carriers", count, progbar) as progress:
         for tableau in carriers:
-            carrier, images = tuple(zip(*tableau, strict=True)), dict[Word, Word]()
+            carrier = tuple(zip(*tableau, strict=True))
+            images: dict[Word, Word] = {}
             for queue, word in words.items():
-                image = words[_carried(queue, carrier, step)]
+                image = words[_carried(queue, carrier, cached_pass)]
                 if images.setdefault(word, image) != image:
                     return Counterexample("single image", word, tableau, (images[word], image))
             for word, image in images.items():
                 inflow[image] += weights[word]
             progress.advance()
-    changed = (word for word, weight in weights.items() if inflow[word] != count * weight)
-    return next((Counterexample("stationary", word) for word in changed), None)
+    for word, weight in weights.items():
+        if inflow[word] != count * weight:
+            return Counterexample("stationary", word)
+    return None

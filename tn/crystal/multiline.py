@@ -23,6 +23,7 @@ Rows = Iterable[Configuration]
 
 
 def parse_queue(rows: Any) -> Queue:
+    """Return a user's rows as a multiline queue: of one length, and from the fewest dots."""
     if isinstance(rows, str) or not isinstance(rows, Iterable):
         raise InputError(f"a multiline queue is a sequence of rows, not {brief(rows)}")
     queue = tuple(parse_rows({f"b_{r}": row for r, row in enumerate(rows, 1)}))
@@ -38,6 +39,7 @@ def parse_queue(rows: Any) -> Queue:
 
 
 def _stacked(rows: Iterable[Row]) -> Word:
+    """Return the sum of the rows at each site."""
     return tuple(map(sum, zip(*rows, strict=True)))
 
 
@@ -51,7 +53,8 @@ def phi(config: Configuration) -> Queue:
     """
     labels = parse_configuration(config)
     n = max(1, int(labels.max()))
-    Budget().require(n * (8 * len(labels) + 56), f"φ for the label {n:,}", "relabel the species")
+    row_bytes = 8 * len(labels) + 56  # A pointer for each site, and the tuple's header.
+    Budget().require(n * row_bytes, f"φ for the label {n:,}", "relabel the species")
     return tuple(tuple((labels >= least).astype(int).tolist()) for least in range(n, 0, -1))
 
 
@@ -72,13 +75,15 @@ def phi_inverse(rows: Rows) -> Word:
 
 
 def _carried_through(queue: Sequence[Row]) -> Row:
+    """Return the first row after the combinatorial R has taken it past all the others."""
     row = queue[0]
     for upper in queue[1:]:
         _, row = exchange(row, upper)
     return row
 
 
-def _thresholds(queue: Queue, diagram: str) -> list[Row]:
+def _projected_rows(queue: Queue, diagram: str) -> list[Row]:
+    """Return the nested rows π_1(s), …, π_n(s)."""
     if choice(diagram, "diagram", ("rows", "corner")) == "rows":
         return [_carried_through(queue[r:]) for r in range(len(queue))]
     rows = list(queue)
@@ -90,7 +95,8 @@ def _thresholds(queue: Queue, diagram: str) -> list[Row]:
 
 
 def projection(queue: Queue, diagram: str = "rows") -> Word:
-    return _stacked(_thresholds(queue, diagram))
+    """Return π(s) for a queue that is known to be valid."""
+    return _stacked(_projected_rows(queue, diagram))
 
 
 def project(rows: Rows, *, diagram: str = "rows") -> Word:
@@ -124,14 +130,17 @@ def project_row(rows: Rows, j: int, *, diagram: str = "rows") -> Row:
     >>> tn.crystal.project_row(["010", "101"], 1)
     (1, 0, 0)
     """
-    queue, j = parse_queue(rows), integer(j, "j", 1)
+    queue = parse_queue(rows)
+    j = integer(j, "j", 1)
     if j > len(queue):
         raise InputError(f"j must be at most the number of rows, {len(queue)}, not {brief(j)}")
-    return _thresholds(queue, diagram)[j - 1]
+    return _projected_rows(queue, diagram)[j - 1]
 
 
 def _sorted_pair(word: Word, site: int) -> Word:
-    labels, left, right = list(word), site % len(word), (site + 1) % len(word)
+    labels = list(word)
+    left = site % len(word)
+    right = (site + 1) % len(word)
     labels[left], labels[right] = sorted((labels[left], labels[right]))
     return tuple(labels)
 
@@ -151,7 +160,9 @@ def _evolved(queue: Queue, site: int) -> Queue:
     rows = []
     for row in reversed(queue):
         rows.append(_sorted_pair(row, site))
-        site += row[site % len(row)] - 1
+        # Under a dot the next row acts on the same bond, and under a hole on the one to its left.
+        if not row[site % len(row)]:
+            site -= 1
     return tuple(reversed(rows))
 
 
@@ -180,8 +191,11 @@ def multiline_states(sector: SectorLike) -> Iterator[Queue]:
 
     def stacks(sizes: Sequence[int]) -> Iterator[Queue]:
         for row in elements(sector.L, sizes[0]):
-            for above in stacks(sizes[1:]) if sizes[1:] else [()]:
-                yield row, *above
+            if len(sizes) == 1:
+                yield (row,)
+            else:
+                for above in stacks(sizes[1:]):
+                    yield row, *above
 
     return stacks(row_sizes(sector) or [0])
 
@@ -211,13 +225,11 @@ def multiline_matrix(sector: SectorLike, *, max_memory: MaxMemory = None) -> csr
 
     sector = Sector(sector)
     sites = sector.L
-    require_queues(
-        sector,
-        costs.MultilineStates.queue_bytes + costs.MultilineStates.queue_site_bytes * sites,
-        Budget(max_memory),
-    )
+    queue_bytes = costs.MultilineStates.queue_bytes + costs.MultilineStates.queue_site_bytes * sites
+    require_queues(sector, queue_bytes, Budget(max_memory))
     numbers = {queue: number for number, queue in enumerate(multiline_states(sector))}
     after = [numbers[_evolved(queue, site)] for queue in numbers for site in range(sites)]
-    size, before = len(numbers), np.arange(len(after)) // sites
+    before = np.arange(len(after)) // sites
+    size = len(numbers)
     moves = sparse.csr_array((np.ones_like(before), (after, before)), (size, size))
     return moves - sites * sparse.eye_array(size, dtype=np.int64, format="csr")

@@ -13,6 +13,23 @@ from tn.vertex.l_operator import completions
 from tn.vertex.oscillator import OCCUPATION_SHIFT
 
 
+def _viable_counts(moves: list[list[tuple[int, str]]]) -> list[int]:
+    """Return a mask for each step, whose bit m says that m H-lines before it can all end in time.
+
+    `moves` lists for each step the possible entries of the row, each with its generator.
+    """
+    steps = len(moves)
+    viable = [0] * steps + [1]  # No line is left after the last step.
+    for step in reversed(range(steps)):
+        for _, name in moves[step]:
+            # Shift right by the change in the number of lines, which may be -1.
+            before = (viable[step + 1] << 1) >> (1 + OCCUPATION_SHIFT[name])
+            if name == "k":  # It projects on the vacuum.
+                before &= 1
+            viable[step] |= before
+    return viable
+
+
 def _rows_below(top: Row, image: Row, floor: Row) -> Iterator[Row]:
     """Yield each row that includes `floor` and that the NY rule takes to `image` within `top`.
 
@@ -25,21 +42,20 @@ def _rows_below(top: Row, image: Row, floor: Row) -> Iterator[Row]:
         [(i, name) for i, _, name in completions(top[site], image[site]) if i >= floor[site]]
         for site in order
     ]
-    # Bit m of viable[step] says that m lines before that step can all end by the last.
-    viable = [0] * sites + [1]
-    for step in reversed(range(sites)):
-        for _, name in moves[step]:
-            before = viable[step + 1] << 1 >> (1 + OCCUPATION_SHIFT[name])
-            viable[step] |= before & 1 if name == "k" else before
-    row, pending = [0] * sites, [(0, 0, 0)]
+    viable = _viable_counts(moves)
+
+    # A depth-first search. It holds plain tuples, since a NamedTuple would slow every step.
+    row = [0] * sites
+    pending = [(0, 0, 0)]
     while pending:
-        step, lines, row[order[step - 1]] = pending.pop()
+        step, lines, last_entry = pending.pop()
+        row[order[step - 1]] = last_entry
         if step == sites:
             yield tuple(row)
             continue
         for i, name in moves[step]:
             after = lines + OCCUPATION_SHIFT[name]
-            if after >= 0 and viable[step + 1] >> after & 1:
+            if after >= 0 and (viable[step + 1] >> after) & 1:
                 pending.append((step + 1, after, i))
 
 
@@ -53,8 +69,9 @@ def _words_below(top: Row, images: Queue, floor: Row) -> Iterator[Queue]:
             yield row, *larger
 
 
-def _queues(thresholds: Queue) -> Iterator[Queue]:
-    *images, top = thresholds
+def _queues(nested_rows: Queue) -> Iterator[Queue]:
+    """Yield the queues over the configuration σ with φ(σ) = `nested_rows`."""
+    *images, top = nested_rows
     if not images:
         yield (top,)
         return

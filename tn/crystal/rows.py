@@ -49,7 +49,9 @@ def row_with(dots: Iterable[int], sites: int) -> Row:
 
 
 def check_degree(L: object, l: object, name: str = "l") -> tuple[int, int]:
-    sites, degree = integer(L, "L", 1), integer(l, name, 0)
+    """Return the numbers of sites and of dots. Errors call the second by `name`."""
+    sites = integer(L, "L", 1)
+    degree = integer(l, name, 0)
     if degree > sites:
         raise InputError(f"{name} must be at most L = {sites}, not {brief(degree)}")
     return sites, degree
@@ -78,10 +80,14 @@ def lines_between(lower: list[int], upper: list[int]) -> list[tuple[int, int]]:
 
 def exchange(i: Row, j: Row) -> tuple[Row, Row]:
     """Return (b, a): the unpaired dots change rows."""
-    b, a = list(j), list(i)
+    b = list(j)
+    a = list(i)
+    # From a plain swap of the rows, take the two ends of each H-line back.
     for below, above in lines_between(dots_of(i), dots_of(j)):
-        b[above], a[below] = b[above] - 1, a[below] - 1
-        b[below], a[above] = b[below] + 1, a[above] + 1
+        b[above] -= 1
+        a[above] += 1
+        a[below] -= 1
+        b[below] += 1
     return tuple(b), tuple(a)
 
 
@@ -117,7 +123,8 @@ def h_lines(i: Configuration, j: Configuration) -> list[tuple[int, int]]:
     >>> tn.crystal.h_lines("1100100100", "0010111110")
     [(0, 8), (1, 6), (4, 4), (7, 7)]
     """
-    return sorted(lines_between(*map(dots_of, parse_rows({"i": i, "j": j}))))
+    lower, upper = parse_rows({"i": i, "j": j})
+    return sorted(lines_between(dots_of(lower), dots_of(upper)))
 
 
 def r_element(
@@ -138,12 +145,14 @@ def r_element(
     >>> tn.crystal.r_element("100", "011", "010", "101")
     1
     """
-    rows = a, b, i, j = parse_rows({"a": a, "b": b, "i": i, "j": j})
+    a, b, i, j = parse_rows({"a": a, "b": b, "i": i, "j": j})
     if sum(i) >= sum(j):
         raise InputError(
             f"the trace needs fewer dots in i than in j, not {sum(i)} and {sum(j)}; "
             f"combinatorial_r takes any"
         )
-    tensor = l_operator(min(sum(i), len(i) - sum(j)) + 1)
-    ring = ring_of([tensor[i_x, j_x, a_x, b_x] for a_x, b_x, i_x, j_x in zip(*rows, strict=True)])
+    # A quantum is created at a dot of i over which j has a hole.
+    most_quanta = min(sum(i), len(i) - sum(j))
+    tensor = l_operator(most_quanta + 1)
+    ring = ring_of([tensor[legs] for legs in zip(i, j, a, b, strict=True)])
     return int(contract_integers(ring, "greedy", Budget(None, time_limit), None).item())

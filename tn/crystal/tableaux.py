@@ -43,7 +43,9 @@ def tableaux(L: int, r: int, s: int) -> Iterator[Tableau]:
     >>> list(tn.crystal.tableaux(2, 1, 2))
     [((1, 1),), ((1, 2),), ((2, 2),)]
     """
-    sites, height, width = integer(L, "L", 1), integer(r, "r", 1), integer(s, "s", 1)
+    sites = integer(L, "L", 1)
+    height = integer(r, "r", 1)
+    width = integer(s, "s", 1)
     if height > sites:
         raise InputError(f"r must be at most L = {sites}, not {brief(height)}")
 
@@ -54,16 +56,21 @@ def tableaux(L: int, r: int, s: int) -> Iterator[Tableau]:
             yield tuple(map(tuple, cells))
             # Raise the last cell that leaves room below it, and refill the rest minimally.
             open_cells = (k for k, (y, x) in enumerate(places) if cells[y][x] <= sites - height + y)
-            if (last := max(open_cells, default=None)) is None:
+            last = max(open_cells, default=None)
+            if last is None:
                 return
-            cells[places[last][0]][places[last][1]] += 1
+            y, x = places[last]
+            cells[y][x] += 1
             for y, x in places[last + 1 :]:
-                cells[y][x] = max(cells[y][x - 1] if x else 1, cells[y - 1][x] + 1 if y else 1)
+                left = cells[y][x - 1] if x else 1
+                above = cells[y - 1][x] if y else 0
+                cells[y][x] = max(left, above + 1)
 
     return fillings()
 
 
 def _insert(rows: list[list[int]], letter: int) -> None:
+    """Add a letter to a tableau by Schensted's row insertion."""
     for row in rows:
         place = bisect.bisect_right(row, letter)
         if place == len(row):
@@ -96,14 +103,16 @@ def _exchange_single(x: list[int], y: list[int]) -> tuple[list[int], list[int]]:
 
 def _single_column(tableau: Any) -> list[int] | None:
     """Return the entries of a valid single column, which need none of the general machinery."""
-    column, above = [], 0
+    column = []
+    above = 0
     try:
         if len(tableau[0]) > 1:
             return None
         for (entry,) in tableau:
             if type(entry) is not int or entry <= above:
                 return None
-            column.append(above := entry)
+            column.append(entry)
+            above = entry
     except (LookupError, TypeError, ValueError):
         return None
     return column
@@ -119,10 +128,13 @@ def exchange_columns(x: list[Column], y: list[Column]) -> tuple[list[Column], li
         for letter in reversed(column):
             _insert(rows, letter)
     # Outside the shape of x lie the columns of y', as vertical strips that are as high as can be.
-    height, width, columns = len(x[0]), len(x), []
+    height = len(x[0])
+    width = len(x)
+    columns = []
     for _ in y:
         outside = [k for k, row in enumerate(rows) if len(row) > (width if k < height else 0)]
-        columns.append(tuple(_eject(rows, k) for k in reversed(outside[: len(y[0])])))
+        strip = outside[: len(y[0])]
+        columns.append(tuple(_eject(rows, k) for k in reversed(strip)))
     return columns[::-1], list(zip(*rows[:height], strict=True))
 
 
