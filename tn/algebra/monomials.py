@@ -12,8 +12,13 @@ from typing import Any
 
 import sympy
 
+# The powers (s, m, t). Users see them as plain tuples, in `Operator.terms`.
 Monomial = tuple[int, int, int]
-Sum = tuple[tuple[Monomial, Any], ...]
+Term = tuple[Monomial, Any]
+Sum = tuple[Term, ...]
+
+_GENERATORS = ("a+", "k", "a-")
+_LATEX = {"a+": r"\mathbf{a}^+", "k": r"\mathbf{k}", "a-": r"\mathbf{a}^-"}
 
 
 def tidy(coefficient: Any) -> Any:
@@ -26,16 +31,29 @@ def tidy(coefficient: Any) -> Any:
     return int(value) if value.is_Integer else value
 
 
-def _times_generator(monomial: Monomial, generator: str, q: Any) -> list[tuple[Monomial, Any]]:
+def _times_generator_at_zero(monomial: Monomial, generator: str) -> list[Term]:
+    """Return a basis element of A_0 times a generator on its right, in the basis."""
     s, m, t = monomial
+    if generator == "k":
+        if t:  # a⁻k = 0
+            return []
+        return [((s, 1, 0), 1)]
+    if generator == "a+":
+        if t:  # a⁻a⁺ = 1
+            return [((s, m, t - 1), 1)]
+        if m:  # ka⁺ = 0
+            return []
+        return [((s + 1, 0, 0), 1)]
+    if s and not m:  # a⁺a⁻ = 1 - k
+        return [((s - 1, 0, 0), 1), ((s - 1, 1, 0), -1)]
+    return [((s, m, t + 1), 1)]
+
+
+def _times_generator(monomial: Monomial, generator: str, q: Any) -> list[Term]:
+    """Return a basis element of A_q times a generator on its right, in the basis."""
     if q == 0:
-        if generator == "k":
-            return [] if t else [((s, 1, 0), 1)]
-        if generator == "a+":
-            return [((s, m, t - 1), 1)] if t else [] if m else [((s + 1, 0, 0), 1)]
-        if s and not m:  # a⁺a⁻ = 1 - k
-            return [((s - 1, 0, 0), 1), ((s - 1, 1, 0), -1)]
-        return [((s, m, t + 1), 1)]
+        return _times_generator_at_zero(monomial, generator)
+    s, m, t = monomial
     if generator == "k":
         return [((s, m + 1, t), (-q) ** t)]
     if generator == "a+":
@@ -51,24 +69,34 @@ def _times_generator(monomial: Monomial, generator: str, q: Any) -> list[tuple[M
 def multiply(left: Monomial, right: Monomial, q: Any) -> Sum:
     """Return the product of two basis elements, in the basis."""
     terms: dict[Monomial, Any] = {left: 1}
-    for generator, power in zip(("a+", "k", "a-"), right, strict=True):
+    for generator, power in zip(_GENERATORS, right, strict=True):
         for _ in range(power):
             product: dict[Monomial, Any] = defaultdict(int)
             for monomial, coefficient in terms.items():
                 for result, factor in _times_generator(monomial, generator, q):
                     product[result] += coefficient * factor
             terms = {monomial: tidy(coefficient) for monomial, coefficient in product.items()}
-    return tuple(term for term in terms.items() if term[1] != 0)
+    return tuple((monomial, value) for monomial, value in terms.items() if value != 0)
 
 
 def text(monomial: Monomial) -> str:
-    parts = zip(("a+", "k", "a-"), monomial, strict=True)
-    powers = (g if p == 1 else f"k^{p}" if g == "k" else f"({g})^{p}" for g, p in parts if p)
-    return " ".join(powers) or "1"
+    factors = []
+    for generator, power in zip(_GENERATORS, monomial, strict=True):
+        if power == 1:
+            factors.append(generator)
+        elif power:
+            base = generator if generator == "k" else f"({generator})"
+            factors.append(f"{base}^{power}")
+    return " ".join(factors) or "1"
 
 
 def latex(monomial: Monomial) -> str:
-    names = (r"\mathbf{a}^+", r"\mathbf{k}", r"\mathbf{a}^-")
-    bases = (f"({names[0]})", names[1], f"({names[2]})")
-    parts = zip(names, bases, monomial, strict=True)
-    return " ".join(name if p == 1 else f"{base}^{{{p}}}" for name, base, p in parts if p) or "1"
+    factors = []
+    for generator, power in zip(_GENERATORS, monomial, strict=True):
+        name = _LATEX[generator]
+        if power == 1:
+            factors.append(name)
+        elif power:
+            base = name if generator == "k" else f"({name})"
+            factors.append(f"{base}^{{{power}}}")
+    return " ".join(factors) or "1"

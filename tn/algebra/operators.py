@@ -44,8 +44,13 @@ class Operator:
         sums: dict[Word, Any] = defaultdict(int)
         for word, coefficient in terms:
             sums[word] += coefficient
-        self._terms = {word: c for word, total in sums.items() if (c := tidy(total)) != 0}
-        self._factors, self._q = factors, q
+        self._terms: dict[Word, Any] = {}
+        for word, total in sums.items():
+            coefficient = tidy(total)
+            if coefficient != 0:
+                self._terms[word] = coefficient
+        self._factors = factors
+        self._q = q
 
     @property
     def terms(self) -> Mapping[Word, Any]:
@@ -55,10 +60,15 @@ class Operator:
     def _with(self, terms: Iterable[tuple[Word, Any]]) -> Operator:
         return Operator(terms, self._factors, self._q)
 
-    def _peer(self, other: Any) -> Operator:
+    def _shares_algebra(self, other: Operator) -> bool:
+        return (other._factors, other._q) == (self._factors, self._q)
+
+    def _coerced(self, other: Any) -> Operator:
+        """Return an operator or a scalar as an element of this algebra."""
         if not isinstance(other, Operator):
-            return self._with([((MONOMIALS["1"],) * self._factors, scalar(other, "a coefficient"))])
-        if (other._factors, other._q) != (self._factors, self._q):
+            identity = (MONOMIALS["1"],) * self._factors
+            return self._with([(identity, scalar(other, "a coefficient"))])
+        if not self._shares_algebra(other):
             raise InputError(
                 f"these operators are in different algebras: {self._factors} oscillators at "
                 f"q = {self._q}, and {other._factors} at q = {other._q}"
@@ -66,46 +76,50 @@ class Operator:
         return other
 
     def __add__(self, other: Any) -> Operator:
-        return self._with([*self._terms.items(), *self._peer(other)._terms.items()])
+        return self._with([*self._terms.items(), *self._coerced(other)._terms.items()])
 
     def __radd__(self, other: Any) -> Operator:
-        return self._peer(other) + self
+        return self._coerced(other) + self
 
     def __neg__(self) -> Operator:
         return self._with((word, -coefficient) for word, coefficient in self._terms.items())
 
     def __sub__(self, other: Any) -> Operator:
-        return self + -self._peer(other)
+        return self + -self._coerced(other)
 
     def __rsub__(self, other: Any) -> Operator:
-        return self._peer(other) - self
+        return self._coerced(other) - self
 
     def __mul__(self, other: Any) -> Operator:
-        theirs, qs = self._peer(other)._terms, itertools.repeat(self._q)
-        pairs, advice = len(self._terms) * len(theirs), "choose fewer species"
+        theirs = self._coerced(other)._terms
+        pairs = len(self._terms) * len(theirs)
+        term_bytes = costs.Operators.product_bytes + 8 * self._factors
         job = f"a product of {len(self._terms):,} by {len(theirs):,} terms"
-        Budget().require(pairs * (costs.Operators.product_bytes + 8 * self._factors), job, advice)
+        Budget().require(pairs * term_bytes, job, "choose fewer species")
+        qs = itertools.repeat(self._q)
 
         def products() -> Iterable[tuple[Word, Any]]:
             for (left, x), (right, y) in itertools.product(self._terms.items(), theirs.items()):
-                for choice in itertools.product(*map(multiply, left, right, qs)):
-                    word, factors = zip(*choice, strict=True) if choice else ((), ())
-                    yield word, math.prod(factors, start=x * y)
+                # Each oscillator's product is a sum, and a term takes one summand from each.
+                for summands in itertools.product(*map(multiply, left, right, qs)):
+                    word, coefficients = zip(*summands, strict=True) if summands else ((), ())
+                    yield word, math.prod(coefficients, start=x * y)
 
         return self._with(products())
 
     def __rmul__(self, other: Any) -> Operator:
-        return self._peer(other) * self
+        return self._coerced(other) * self
 
     def __pow__(self, exponent: int) -> Operator:
-        return reduce(operator.mul, [self] * integer(exponent, "the exponent", 0), self._peer(1))
+        copies = [self] * integer(exponent, "the exponent", 0)
+        return reduce(operator.mul, copies, self._coerced(1))
 
     def __eq__(self, other: object) -> bool:
-        if isinstance(other, Operator) and (other._factors, other._q) != (self._factors, self._q):
-            return False
-        return (
-            not self - other if isinstance(other, Operator) or is_scalar(other) else NotImplemented
-        )
+        if isinstance(other, Operator):
+            return self._shares_algebra(other) and not (self - other)
+        if is_scalar(other):
+            return not (self - other)
+        return NotImplemented
 
     def __bool__(self) -> bool:
         return bool(self._terms)
@@ -155,28 +169,42 @@ class Operator:
                 )
             return 1 / (1 - ratio)
 
-        diagonal = (term for term in self._terms.items() if all(s == t for s, _, t in term[0]))
-        total = sympy.Add(*(math.prod(map(factor_trace, word), start=c) for word, c in diagonal))
+        traces = []
+        for word, coefficient in self._terms.items():
+            is_diagonal = all(s == t for s, _, t in word)
+            if is_diagonal:
+                traces.append(math.prod(map(factor_trace, word), start=coefficient))
+        total = sympy.Add(*traces)
         return int(total) if total.is_Integer else sympy.factor(total)
 
-    def _joined(
-        self, factor: Callable[[Monomial], str], times: str, show: Callable[[Any], str]
+    def _written(
+        self, show_monomial: Callable[[Monomial], str], times: str, show: Callable[[Any], str]
     ) -> str:
-        pieces = []
+        """Write the sum out, with `times` between tensor factors and `show` for coefficients."""
+        pieces: list[str] = []
         for word, coefficient in self._terms.items():
-            value, product = sympy.sympify(coefficient), times.join(map(factor, word)) or "1"
+            value = sympy.sympify(coefficient)
+            product = times.join(map(show_monomial, word)) or "1"
             negative = not value.is_Add and value.could_extract_minus_sign()
             size = -value if negative else value
             multiple = f"({show(size)})" if size.is_Add else show(size)
-            if size != 1:
-                bracketed = f"({product})" if len(word) > 1 else product
-                product = multiple if product == "1" else f"{multiple} {bracketed}"
-            pieces.append(f"{'-' if negative else '+'} {product}")
-        whole = " ".join(pieces)
-        return whole[2:] if whole[:1] == "+" else whole.replace("- ", "-", 1) or "0"
+            if size == 1:
+                term = product
+            elif product == "1":
+                term = multiple
+            elif len(word) > 1:
+                term = f"{multiple} ({product})"
+            else:
+                term = f"{multiple} {product}"
+            if pieces:
+                pieces.append(" - " if negative else " + ")
+            elif negative:
+                pieces.append("-")
+            pieces.append(term)
+        return "".join(pieces) or "0"
 
     def __repr__(self) -> str:
-        return self._joined(monomials.text, " ⊗ ", exact_text)
+        return self._written(monomials.text, " ⊗ ", exact_text)
 
     def latex(self) -> str:
         r"""Return the operator as LaTeX, without dollar signs.
@@ -186,7 +214,7 @@ class Operator:
         >>> print(tn.algebra.x_operator(2, 0).latex())
         1 + \mathbf{a}^+
         """
-        return self._joined(monomials.latex, r" \otimes ", latex_text)
+        return self._written(monomials.latex, r" \otimes ", latex_text)
 
     def _repr_latex_(self) -> str:
         return f"${self.latex()}$"
@@ -207,6 +235,7 @@ def oscillators(*, q: Any = 0) -> tuple[Operator, Operator, Operator]:
     1 - q**2 k^2
     """
     value = scalar(q, "q")
-    value = 0 if value.is_zero else value
+    if value.is_zero:
+        value = 0
     up, down, k = (Operator([((MONOMIALS[name],), 1)], 1, value) for name in ("a+", "a-", "k"))
     return up, down, k

@@ -10,7 +10,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy
 
@@ -122,8 +122,8 @@ def spin_r_element(
     if not isinstance(ends, tuple | list) or tuple(ends) not in _ENDS:
         raise InputError(f"ends is a pair (s, t) in which each is 1 or 2, not {brief(ends)}")
     s, t = map(int, ends)
-    rows = parse_rows({"a": a, "b": b, "i": i, "j": j})
-    legs = [(i, j, a, b) for a, b, i, j in zip(*rows, strict=True)]
+    a, b, i, j = parse_rows({"a": a, "b": b, "i": i, "j": j})
+    legs = list(zip(i, j, a, b, strict=True))
     if not all(vertex in GENERATORS for vertex in legs):
         return sympy.S.Zero
     names = [GENERATORS[vertex] for vertex in legs if GENERATORS[vertex] != "1"]
@@ -135,6 +135,15 @@ def spin_r_element(
     transposed = [_TRANSPOSED.get(name, name) for name in reversed(names)]
     rise = names.count("a+") - names.count("a-")
     return _between_boundary_vectors(transposed, t, s, weight) * symbols.z**rise
+
+
+class _Site(NamedTuple):
+    """The occupations of the four rows at one site."""
+
+    a: int
+    b: int
+    i: int
+    j: int
 
 
 def _r3_in_u(b: int, i: int, j: int, height: int) -> Any:
@@ -175,25 +184,26 @@ def symmetric_r_element(
     >>> tn.algebra.symmetric_r_element("20", "00", "20", "00")
     1/(-q**2*z + 1)
     """
-    rows = parse_rows({"a": a, "b": b, "i": i, "j": j}, only_dots=False)
-    sites = list(zip(*rows, strict=True))
-    if sum(rows[0]) != sum(rows[2]) or any(a + b != i + j for a, b, i, j in sites):
+    a, b, i, j = parse_rows({"a": a, "b": b, "i": i, "j": j}, only_dots=False)
+    sites = list(map(_Site, a, b, i, j))
+    if sum(a) != sum(i) or any(site.a + site.b != site.i + site.j for site in sites):
         return sympy.S.Zero
-    particles = sum(rows[0]) + sum(rows[1])
+    particles = sum(a) + sum(b)
     _require_room(2 * particles, f"an element of {particles:,} particles")
 
     # The last site acts first.
     sites.reverse()
-    heights = list(itertools.accumulate((j - b for _, b, _, j in sites), initial=0))
+    heights = list(itertools.accumulate((site.j - site.b for site in sites), initial=0))
     floor = min(heights)
     q, z, _ = RING.gens()
     diagonal = z**-floor
-    for (_, out, first, second), height in zip(sites, heights, strict=False):
-        diagonal *= _r3_in_u(out, first, second, height - floor)
+    for site, height in zip(sites, heights, strict=False):
+        diagonal *= _r3_in_u(site.b, site.i, site.j, height - floor)
 
+    # Each power of u sums to a geometric series. Add them over a common denominator.
     top = RING.constant(0)
     bottom = RING.constant(1)
-    factors = [(-q) ** sum(i * b for _, b, i, _ in sites)]
+    factors = [(-q) ** sum(site.i * site.b for site in sites)]
     for power, coefficient in by_power_of_u(diagonal).items():
         series = 1 - (-q) ** power * z
         top = top * series + coefficient * bottom

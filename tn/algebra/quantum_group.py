@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from typing import Any
 
@@ -47,28 +46,38 @@ def generator(name: str, i: int, L: int, l: int, *, x: Any = 1) -> sympy.SparseM
     >>> tn.algebra.generator("k", 1, 2, 1).tolist()
     [[1/q, 0], [0, q]]
     """
-    name, (sites, degree) = choice(name, "generator", _NAMES), check_degree(integer(L, "L", 2), l)
+    name = choice(name, "generator", _NAMES)
+    sites, degree = check_degree(integer(L, "L", 2), l)
     right = integer(i, "i") % sites
-    left, wrap = (right - 1) % sites, scalar(x, "x") ** int(right == 0)
-    numbers, cells = basis_numbers(sites, degree), {}
+    left = (right - 1) % sites
+    x = scalar(x, "x")
+    spectral = x if right == 0 else sympy.S.One
+    numbers = basis_numbers(sites, degree)
+    cells = {}
     for row, number in numbers.items():
-        slope = row[left] - row[right]
-        if name in ("k", "k_inverse"):
-            cells[number, number] = q ** (slope if name == "k" else -slope)
-        elif slope == (-1 if name == "e" else 1):
+        weight = row[left] - row[right]
+        if name == "k":
+            cells[number, number] = q**weight
+        elif name == "k_inverse":
+            cells[number, number] = q**-weight
+        elif (name == "e" and weight == -1) or (name == "f" and weight == 1):
             moved = list(row)
             moved[left], moved[right] = row[right], row[left]
-            cells[numbers[tuple(moved)], number] = wrap**-slope
+            cells[numbers[tuple(moved)], number] = spectral**-weight
     return sympy.SparseMatrix(len(numbers), len(numbers), cells)
 
 
 def _kronecker(first: Any, second: Any) -> Any:
-    size, mine, theirs = second.rows, first.todok(), second.todok()
-    Budget().require(
-        len(mine) * len(theirs) * costs.QuantumGroup.element_bytes, "this coproduct", "lower L"
-    )
-    pairs = itertools.product(mine.items(), theirs.items())
-    cells = {(a * size + c, b * size + d): u * v for ((a, b), u), ((c, d), v) in pairs}
+    """Return the Kronecker product of two square sparse matrices."""
+    size = second.rows
+    first_cells = first.todok()
+    second_cells = second.todok()
+    nbytes = len(first_cells) * len(second_cells) * costs.QuantumGroup.element_bytes
+    Budget().require(nbytes, "this coproduct", "lower L")
+    cells = {}
+    for (a, b), u in first_cells.items():
+        for (c, d), v in second_cells.items():
+            cells[a * size + c, b * size + d] = u * v
     return sympy.SparseMatrix(first.rows * size, first.rows * size, cells)
 
 
@@ -95,10 +104,12 @@ def coproduct(
     >>> tn.algebra.coproduct("e", 1, 2, 1, 1).tolist()
     [[0, 0, 0, 0], [1/q, 0, 0, 0], [1, 0, 0, 0], [0, 1, q, 0]]
     """
-    first, second = generator(name, i, L, l, x=x), generator(name, i, L, m, x=y)
+    first = generator(name, i, L, l, x=x)
+    second = generator(name, i, L, m, x=y)
     if name not in ("e", "f"):
         return _kronecker(first, second)
-    one_first, one_second = (sympy.SparseMatrix.eye(factor.rows) for factor in (first, second))
+    one_first = sympy.SparseMatrix.eye(first.rows)
+    one_second = sympy.SparseMatrix.eye(second.rows)
     if name == "e":
         return _kronecker(first, one_second) + _kronecker(generator("k", i, L, l), second)
     return _kronecker(one_first, second) + _kronecker(first, generator("k_inverse", i, L, m))

@@ -38,12 +38,23 @@ def _poles(sites: int, l: int, m: int) -> range:
     return range(abs(l - m), min(l + m, 2 * sites - l - m) + 1, 2)
 
 
-def _vertices(a: Any, b: Any, i: Any, j: Any) -> tuple[list[Legs] | None, int, int, int]:
-    """Return each site's (i, j, a, b), or None for an element that vanishes, and L, l and m."""
+class _VertexRow(NamedTuple):
+    """The L operators of one element of R^{l,m}.
+
+    `legs` has each site's (i, j, a, b), or is None for an element that vanishes.
+    """
+
+    legs: list[Legs] | None
+    sites: int
+    l: int
+    m: int
+
+
+def _vertices(a: Any, b: Any, i: Any, j: Any) -> _VertexRow:
     a, b, i, j = parse_rows({"a": a, "b": b, "i": i, "j": j})
     legs: list[Legs] = list(zip(i, j, a, b, strict=True))
     conserved = sum(a) == sum(i) and all(vertex in GENERATORS for vertex in legs)
-    return legs if conserved else None, len(i), sum(i), sum(j)
+    return _VertexRow(legs if conserved else None, sites=len(i), l=sum(i), m=sum(j))
 
 
 class MatrixElement(NamedTuple):
@@ -120,12 +131,10 @@ def quantum_r_element(
         return sympy.S.Zero
     differing = sum(GENERATORS[vertex] != "1" for vertex in legs)
     job = f"an element whose rows differ at {differing:,} sites"
-    Budget().require(
-        (differing + len(_poles(sites, l, m))) ** 3 * costs.QuantumR.single_cube_bytes,
-        job,
-        "use truncated_r_element",
-    )
-    return _polynomial(legs, _poles(sites, l, m), max(0, l - m))
+    poles = _poles(sites, l, m)
+    nbytes = (differing + len(poles)) ** 3 * costs.QuantumR.single_cube_bytes
+    Budget().require(nbytes, job, "use truncated_r_element")
+    return _polynomial(legs, poles, max(0, l - m))
 
 
 def _outputs(i: Row, j: Row) -> Iterator[tuple[Row, Row]]:
@@ -133,10 +142,42 @@ def _outputs(i: Row, j: Row) -> Iterator[tuple[Row, Row]]:
     both = [x & y for x, y in zip(i, j, strict=True)]
     single = [site for site in range(len(i)) if i[site] != j[site]]
     for chosen in itertools.combinations(single, sum(i) - sum(both)):
-        a, b = list(both), list(both)
+        a = list(both)
+        b = list(both)
         for site in single:
-            (a if site in chosen else b)[site] = 1
+            if site in chosen:
+                a[site] = 1
+            else:
+                b[site] = 1
         yield tuple(a), tuple(b)
+
+
+def _require_affordable(sites: int, l: int, m: int, budget: Budget) -> None:
+    """Refuse a whole matrix R^{l,m} that is over the budget."""
+    # The numbers of sites at which i and j can differ are the powers of the poles.
+    widths = _poles(sites, l, m)
+    elements = 0
+    distinct = 0
+    for width in widths:
+        # Those sites' dots are shared out between i and j, and again between a and b.
+        splits = math.comb(width, (width + l - m) // 2)
+        shared_dots = (l + m - width) // 2
+        placements = math.comb(sites, width) * math.comb(sites - width, shared_dots)
+        elements += placements * splits**2
+        distinct += splits**2
+    widest = widths[-1]
+    job = f"R^({l},{m}) at L = {sites}"
+    advice = "ask quantum_r_element for single elements"
+    nbytes = (
+        costs.QuantumR.element_bytes * elements
+        + costs.QuantumR.distinct_square_bytes * widest**2 * distinct
+    )
+    budget.require(nbytes, job, advice)
+    nanoseconds = (
+        costs.QuantumR.element_ns * elements
+        + costs.QuantumR.distinct_cube_ns * widest**3 * distinct
+    )
+    budget.require_time(nanoseconds, job, advice)
 
 
 def quantum_r(
@@ -163,34 +204,20 @@ def quantum_r(
     >>> tn.algebra.quantum_r(2, 1, 1)[0, 0]
     -q**2*z + 1
     """
-    (sites, l), (_, m) = check_degree(L, l), check_degree(L, m, "m")
+    sites, l = check_degree(L, l)
+    _, m = check_degree(L, m, "m")
+    lower = basis_numbers(sites, l)
+    upper = basis_numbers(sites, m)
+    _require_affordable(sites, l, m, Budget(max_memory, time_limit))
+
     poles = _poles(sites, l, m)
-    lower, upper = basis_numbers(sites, l), basis_numbers(sites, m)
-    splits = {width: math.comb(width, (width + l - m) // 2) for width in poles}
-    count = sum(
-        math.comb(sites, width) * math.comb(sites - width, (l + m - width) // 2) * ways**2
-        for width, ways in splits.items()
-    )
-    distinct, job = sum(ways**2 for ways in splits.values()), f"R^({l},{m}) at L = {sites}"
-    advice = "ask quantum_r_element for single elements"
-    budget = Budget(max_memory, time_limit)
-    budget.require(
-        costs.QuantumR.element_bytes * count
-        + costs.QuantumR.distinct_square_bytes * poles[-1] ** 2 * distinct,
-        job,
-        advice,
-    )
-    budget.require_time(
-        costs.QuantumR.element_ns * count
-        + costs.QuantumR.distinct_cube_ns * poles[-1] ** 3 * distinct,
-        job,
-        advice,
-    )
     element = cache(lambda legs: _polynomial(legs, poles, max(0, l - m)))
-    size, cells = len(lower) * len(upper), {}
+    size = len(lower) * len(upper)
+    cells = {}
     with Progress("R matrix", size, progbar) as progress:
         for column, (i, j) in enumerate(itertools.product(lower, upper)):
             for a, b in _outputs(i, j):
+                # Where i and j agree the L operator is 1, so many elements are equal.
                 acting = tuple(legs for legs in zip(i, j, a, b, strict=True) if legs[0] != legs[1])
                 cells[upper[b] * len(lower) + lower[a], column] = element(acting)
             progress.advance()
@@ -205,7 +232,8 @@ def r_normalisation(L: int, l: int, m: int) -> sympy.Expr:
     >>> tn.algebra.r_normalisation(3, 1, 2)
     q**3*z + 1
     """
-    (sites, l), (_, m) = check_degree(L, l), check_degree(L, m, "m")
+    sites, l = check_degree(L, l)
+    _, m = check_degree(L, m, "m")
     return sympy.Mul(*(1 - (-symbols.q) ** p * symbols.z for p in _poles(sites, l, m)[1:]))
 
 
@@ -243,9 +271,11 @@ def truncated_r_element(
     import opt_einsum
 
     legs, sites, l, m = _vertices(a, b, i, j)
-    q, z = _number(q, "q"), _number(z, "z")
+    q = _number(q, "q")
+    z = _number(z, "z")
     ratios = [(-q) ** p * z for p in _poles(sites, l, m)]
-    if (largest := max(map(abs, ratios))) >= 1:
+    largest = max(map(abs, ratios))
+    if largest >= 1:
         raise InputError(
             f"the trace diverges at q = {q}, z = {z}: it holds a geometric series of ratio "
             f"{largest:.3g}; quantum_r_element is exact everywhere"

@@ -24,6 +24,7 @@ from tn.vertex.l_operator import l_operator
 State = tuple[int, ...]
 Action = Callable[[State], Iterator[tuple[State, Any]]]
 
+# The spaces of L_124, L_135 and L_236, as positions in a state.
 _L_SPACES = ((0, 1, 3), (0, 2, 4), (1, 2, 5))
 
 
@@ -40,6 +41,7 @@ def q_binomial(m: int, k: int) -> Any:
 
 
 def _element(a: int, b: int, c: int, i: int, j: int, k: int) -> Any:
+    """Return the element of the 3D R from |i, j, k⟩ to |a, b, c⟩, as a polynomial in q."""
     total = fmpz_poly([])
     if a + b != i + j or b + c != j + k:
         return total
@@ -72,6 +74,7 @@ def r3_element(a: int, b: int, c: int, i: int, j: int, k: int) -> sympy.Expr:
         integer(m, name, 0) for m, name in zip((a, b, c, i, j, k), "abcijk", strict=True)
     ]
     most = max(occupations)
+    # An allowance of 8·most² terms, each with a coefficient of most² bits.
     nbytes = 8 * most**2 * (costs.Polynomials.expression_bytes + most**2 // 8)
     Budget().require(nbytes, f"an element of the 3D R at occupation {most:,}", "lower it")
     terms = enumerate(_element(*occupations).coeffs())
@@ -79,21 +82,37 @@ def r3_element(a: int, b: int, c: int, i: int, j: int, k: int) -> sympy.Expr:
 
 
 def _r_action(element: Callable[..., Any], state: State) -> Iterator[tuple[State, Any]]:
+    """Yield the states to which R_456 takes a state, with their amplitudes."""
+    spins = state[:3]
     i, j, k = state[3:]
     for b in range(j + min(i, k) + 1):
-        a, c = i + j - b, j + k - b
-        yield (*state[:3], a, b, c), element(a, b, c, i, j, k)
+        a = i + j - b
+        c = j + k - b
+        yield (*spins, a, b, c), element(a, b, c, i, j, k)
+
+
+def _l_vertices(fock_dim: int) -> dict[State, list[tuple[State, Any]]]:
+    """Return where L takes two spins and an occupation, with amplitudes as polynomials in q."""
+    tensor = l_operator(fock_dim, q=q)
+    vertices: dict[State, list[tuple[State, Any]]] = defaultdict(list)
+    for i, j, a, b, out, in_ in np.argwhere(tensor).tolist():
+        coefficients = sympy.Poly(tensor[i, j, a, b, out, in_], q).all_coeffs()[::-1]
+        amplitude = fmpz_poly(list(map(int, coefficients)))
+        vertices[i, j, in_].append(((a, b, out), amplitude))
+    return vertices
 
 
 def _l_action(
     vertices: dict[State, list[tuple[State, Any]]], spaces: State, state: State
 ) -> Iterator[tuple[State, Any]]:
+    """Yield the states to which an L on these `spaces` takes a state, with their amplitudes."""
     for values, amplitude in vertices[tuple(state[space] for space in spaces)]:
         changed = dict(zip(spaces, values, strict=True))
         yield tuple(changed.get(space, old) for space, old in enumerate(state)), amplitude
 
 
 def _applied(actions: list[Action], state: State) -> dict[State, Any]:
+    """Return the image of a state under the `actions`, of which the first acts first."""
     vector = {state: fmpz_poly([1])}
     for action in actions:
         image: dict[State, Any] = defaultdict(int)
@@ -125,18 +144,17 @@ def check_tetrahedron(
     True
     """
     size = integer(max_occupation, "max_occupation", 0) + 1
-    nanoseconds = 8 * size**3 * costs.Tetrahedron.state_ns * (5 + size + size**4 // 400)
+    shape = (2, 2, 2, size, size, size)
+    states = math.prod(shape)
+    terms_per_state = 5 + size + size**4 // 400  # Fitted.
+    nanoseconds = states * costs.Tetrahedron.state_ns * terms_per_state
     Budget(None, time_limit).require_time(nanoseconds, "this check", "lower max_occupation")
     # R can move all of one occupation to another, and each side adds a quantum or two.
-    tensor = l_operator(2 * size + 2, q=q)
-    vertices: dict[State, list[tuple[State, Any]]] = defaultdict(list)
-    for i, j, a, b, out, in_ in np.argwhere(tensor).tolist():
-        terms = sympy.Poly(tensor[i, j, a, b, out, in_], q).all_coeffs()[::-1]
-        vertices[i, j, in_].append(((a, b, out), fmpz_poly(list(map(int, terms)))))
+    vertices = _l_vertices(2 * size + 2)
     actions: list[Action] = [partial(_l_action, vertices, spaces) for spaces in _L_SPACES]
     actions.append(partial(_r_action, cache(_element)))
-    with Progress("tetrahedron", 8 * size**3, progbar) as progress:
-        for state in itertools.product(*[range(2)] * 3, *[range(size)] * 3):
+    with Progress("tetrahedron", states, progbar) as progress:
+        for state in itertools.product(*map(range, shape)):
             if _applied(actions, state) != _applied(actions[::-1], state):
                 return False
             progress.advance()

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tn.algebra.monomials import tidy
-from tn.algebra.operators import Operator
+from tn.algebra.operators import Operator, Word
 from tn.algebra.symbols import scalar
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
@@ -25,18 +25,20 @@ if TYPE_CHECKING:
 
 
 def _corner_sum(n: int, i: int, weight: Callable[[int], Any]) -> Operator:
+    """Return the terms of X_i, each times the `weight` of its number of outgoing arrows with 1."""
     n, i = check_corner(n, i)
-    order, exits = vertices(n), [end_edges(n, line)[1] for line in range(1, n + 1)]
+    order = vertices(n)
+    exits = [end_edges(n, line)[1] for line in range(1, n + 1)]
     nbytes = configuration_bound(n) * (costs.Operators.corner_term_bytes + 8 * len(order))
     Budget().require(nbytes, f"X_{i} as a sum for n = {n}", "use tn.corner_network")
-    terms = (
-        (
-            tuple(MONOMIALS[names[v]] for v in order),
-            weight(sum(map(edges.__getitem__, exits))),
-        )
-        for edges, names in corner_configurations(n, i)
-    )
-    return Operator(terms, len(order), 0)
+
+    def terms() -> Iterator[tuple[Word, Any]]:
+        for edges, names in corner_configurations(n, i):
+            word = tuple(MONOMIALS[names[vertex]] for vertex in order)
+            arrows = sum(edges[edge] for edge in exits)
+            yield word, weight(arrows)
+
+    return Operator(terms(), len(order), 0)
 
 
 def x_operator(n: int, i: int, *, z: Any = 1) -> Operator:
@@ -101,11 +103,14 @@ def hat_defect(n: int, alpha: int, beta: int) -> Operator:
     >>> tn.algebra.hat_defect(3, 2, 0)
     0
     """
-    first, second = x_operator(n, alpha), x_operator(n, beta)
+    first = x_operator(n, alpha)
+    second = x_operator(n, beta)
     defect = first * x_hat(n, beta) - x_hat(n, alpha) * second
     if alpha > beta:
         return defect + first * second
-    return defect - second * first if alpha < beta else defect
+    if alpha < beta:
+        return defect - second * first
+    return defect
 
 
 def check_hat_relation(
@@ -126,7 +131,9 @@ def check_hat_relation(
     True
     """
     n, _ = check_corner(n, 0)
-    products = 3 * (n + 1) ** 2 * (configuration_bound(n) // 2) ** 2 * len(vertices(n))
+    # Each (α, β) takes up to three products, of operators taken to have half the most terms.
+    terms = configuration_bound(n) // 2
+    products = 3 * (n + 1) ** 2 * terms**2 * len(vertices(n))
     job = f"the hat relation for n = {n}"
     Budget(None, time_limit).require_time(
         costs.Operators.factor_product_ns * products, job, "choose fewer species"
