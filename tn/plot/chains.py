@@ -15,7 +15,9 @@ from tn.runtime.errors import InputError, brief
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_GRID, _MARKED_SITES = 400, 60
+_GRID_POINTS = 400
+# On a longer chain the markers would hide the curve.
+_MARKED_SITES = 60
 
 
 def density_profile(profile: Any, *, ax: Any = None, label: str | None = None) -> Axes:
@@ -39,7 +41,8 @@ def density_profile(profile: Any, *, ax: Any = None, label: str | None = None) -
     except (TypeError, ValueError):
         raise InputError(f"a profile to plot holds numbers, not {brief(densities)}") from None
     ax = axes(ax)
-    ax.plot(values, ms=3 * (len(values) <= _MARKED_SITES), label=label, **next_style(ax))
+    marker_size = 3 if len(values) <= _MARKED_SITES else 0
+    ax.plot(values, ms=marker_size, label=label, **next_style(ax))
     ax.set(xlabel="site", ylabel="density", ylim=(0, 1))
     whole_ticks(ax.xaxis)
     if label:
@@ -66,24 +69,39 @@ def phase_diagram(*, gamma: Any = 0, delta: Any = 0, t: Any = 0, ax: Any = None)
     >>> tn.plot.phase_diagram(t=0.5).get_xlabel()
     'α'
     """
-    rates = [check_rate(*pair) for pair in ((gamma, "gamma"), (delta, "delta"), (t, "t"))]
+    rates = [check_rate(gamma, "gamma"), check_rate(delta, "delta"), check_rate(t, "t")]
     gamma, delta, t = (float(rate_type(rate).number(rate, "a picture")) for rate in rates)
     if t >= 1:
         raise InputError(f"the three phases in alpha and beta need t below 1, not {t:g}")
-    corner = np.array([gamma, delta]) + (1 - t) / 2
-    alphas, betas = (np.linspace(0, 2 * own, _GRID + 1)[1:] for own in corner)
-    left, right = _reservoir(alphas, gamma, t), _reservoir(betas, delta, t)[:, None]
-    bulk = np.where(left < right, np.minimum(left, 0.5), 1 - np.minimum(right, 0.5))
+    # The three phases meet where both reservoirs have the density 1/2. That is the centre.
+    critical_alpha = gamma + (1 - t) / 2
+    critical_beta = delta + (1 - t) / 2
+    alphas = np.linspace(0, 2 * critical_alpha, _GRID_POINTS + 1)[1:]
+    betas = np.linspace(0, 2 * critical_beta, _GRID_POINTS + 1)[1:]
+    left_particles = _reservoir(alphas, gamma, t)
+    right_holes = _reservoir(betas, delta, t)[:, None]
+    low_density = np.minimum(left_particles, 0.5)
+    high_density = 1 - np.minimum(right_holes, 0.5)
+    bulk = np.where(left_particles < right_holes, low_density, high_density)
+
     ax = axes(ax, (5.2, 4))
-    extent = (0, 2 * corner[0], 0, 2 * corner[1])
+    extent = (0, 2 * critical_alpha, 0, 2 * critical_beta)
     image = ax.imshow(
         bulk, cmap="RdBu_r", vmin=0, vmax=1, origin="lower", extent=extent, aspect="auto"
     )
     ax.figure.colorbar(image, ax=ax, label="density in the bulk")
-    shared = np.linspace(0, 0.5, _GRID)
-    line = [shared * (1 - t + leak / (1 - shared)) for leak in (gamma, delta)]
-    ax.plot(*line, color="black", linewidth=2)
-    ax.plot(*(corner * [[1, 2], [1, 1], [2, 1]]).T, color="black", linestyle="dashed", linewidth=1)
+    # On the coexistence line, particles on the left are as dense as holes on the right.
+    density = np.linspace(0, 0.5, _GRID_POINTS)
+    coexistence = [density * (1 - t + leaving / (1 - density)) for leaving in (gamma, delta)]
+    ax.plot(*coexistence, color="black", linewidth=2)
+    # The border of the maximal-current phase.
+    ax.plot(
+        [critical_alpha, critical_alpha, 2 * critical_alpha],
+        [2 * critical_beta, critical_beta, critical_beta],
+        color="black",
+        linestyle="dashed",
+        linewidth=1,
+    )
     places = {
         "low\ndensity": (0.3, 0.75),
         "high\ndensity": (0.75, 0.3),

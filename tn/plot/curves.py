@@ -48,11 +48,14 @@ def truncation(study: Any, *, ax: Any = None, label: str | None = None) -> Axes:
     if not hasattr(study, "errors"):
         raise InputError(f"expected the result of tn.truncation_study, not {brief(study)}")
     ax = axes(ax)
-    dims, errors = np.array(study.fock_dims), np.array([float(error) for error in study.errors])
-    shown, style = errors > 0, next_style(ax)
+    dims = np.array(study.fock_dims)
+    errors = np.array([float(error) for error in study.errors])
+    shown = errors > 0
+    style = next_style(ax)
     # The errors of a user's ansatz are its distances, and it has no weight to lose.
     is_ansatz = study.errors is getattr(study, "total_variation", None)
-    name = label or ("total variation" if is_ansatz else "weight lost")
+    quantity = "total variation" if is_ansatz else "weight lost"
+    name = label or quantity
     if study.is_estimate:
         name += " (estimate, 95% interval)"
     ax.plot(dims[shown], errors[shown], label=name, **style)
@@ -128,7 +131,7 @@ def spacetime(trajectory: Any, *, ax: Any = None) -> Axes:
     require_legible(n, 10**5, "labels")
     ax = axes(ax)
     times = trajectory.times
-    half = times[1] / 2
+    half_frame = times[1] / 2
     image = ax.imshow(
         words,
         cmap=matplotlib_module("colors").ListedColormap(species_colours(n)),
@@ -136,8 +139,9 @@ def spacetime(trajectory: Any, *, ax: Any = None) -> Axes:
         vmax=n + 0.5,
         aspect="auto",
         interpolation="nearest",
-        extent=(-0.5, words.shape[1] - 0.5, times[-1] + half, -half),
+        extent=(-0.5, words.shape[1] - 0.5, times[-1] + half_frame, -half_frame),
     )
     ax.set(xlabel="site", ylabel="time")
-    whole_ticks(ax.xaxis, ax.figure.colorbar(image, ax=ax, label="label").ax.yaxis)
+    colorbar = ax.figure.colorbar(image, ax=ax, label="label")
+    whole_ticks(ax.xaxis, colorbar.ax.yaxis)
     return ax

@@ -16,13 +16,17 @@ from tn.vertex.geometry import Edge, Vertex, check_corner, turn_value, vertices
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# The length of an edge that enters or leaves the corner. Inner edges have length 1.
 _STUB = 0.7
+# An oblique view, in which a corner's rows run into the page.
+_OBLIQUE = np.array([[0.5, 0.28], [0, 1]])
 _SYMBOLS = {"1": "1", "k": "k", "a+": "a^+", "a-": "a^-"}
 
 
 def _place(n: int, vertex: Vertex) -> np.ndarray:
     """Return where row r meets line s; for r = s that is the line's turn."""
-    return np.array([n - vertex[1], n - vertex[0]], float)
+    r, s = vertex
+    return np.array([n - s, n - r], float)
 
 
 def _edges(n: int) -> dict[Edge, np.ndarray]:
@@ -44,6 +48,7 @@ def _lines(ax: Any, segments: list[np.ndarray], **style: Any) -> None:
 
 
 def _bare(ax: Any, title: str) -> Any:
+    """Finish a diagram: a title and equal scales, but no frame or tick marks."""
     ax.set(title=title, aspect="equal")
     ax.autoscale_view()
     for spine in ax.spines.values():
@@ -90,22 +95,30 @@ def vertex_configurations(n: int, i: int, *, ax: Any = None) -> Axes:
     """
     n, i = check_corner(n, i)
     require_legible(configuration_bound(n), 100, "configurations or so")
-    configurations, ends = list(corner_configurations(n, i)), _edges(n)
+    configurations = list(corner_configurations(n, i))
+    ends = _edges(n)
     columns = min(len(configurations), max(5, math.isqrt(len(configurations)) + 1))
-    rows, pitch = -(-len(configurations) // columns), np.array([n + 1.2, -(n + 1.3)])
-    inches = 0.32 if n < 5 else 0.36
-    ax = axes(ax, (max(4, 0.6 + inches * columns * pitch[0]), 1.2 - inches * rows * pitch[1]))
-    drawn: list[list[np.ndarray]] = [[], []]
+    rows = math.ceil(len(configurations) / columns)
+    cell_width = n + 1.2
+    cell_height = n + 1.3
+    inches_per_edge = 0.32 if n < 5 else 0.36
+    width = max(4, 0.6 + inches_per_edge * columns * cell_width)
+    height = 1.2 + inches_per_edge * rows * cell_height
+    ax = axes(ax, (width, height))
+
+    edges_by_value: list[list[np.ndarray]] = [[], []]
     for number, (values, names) in enumerate(configurations):
-        origin = pitch * divmod(number, columns)[::-1]
+        row, column = divmod(number, columns)
+        origin = np.array([column * cell_width, -row * cell_height])
         for edge, value in values.items():
-            drawn[value].append(origin + ends[edge])
+            edges_by_value[value].append(origin + ends[edge])
         word = r"{\cdot}".join(_SYMBOLS[names[vertex]] for vertex in vertices(n)) or "1"
         middle = origin + np.array([(n - 1 - _STUB) / 2, -0.4])
         ax.text(*middle, f"${word}$", ha="center", va="top", size=10 if n < 4 else 8)
-    _lines(ax, drawn[0], colors=GREY, linewidths=1, label="edge value 0")
-    _lines(ax, drawn[1], colors=VERMILION, linewidths=3, label="edge value 1")
-    ax.update_datalim([(0, (rows - 1) * pitch[1] - 1)])
+    _lines(ax, edges_by_value[0], colors=GREY, linewidths=1, label="edge value 0")
+    _lines(ax, edges_by_value[1], colors=VERMILION, linewidths=3, label="edge value 1")
+    # Leave room for the words under the last row.
+    ax.update_datalim([(0, -(rows - 1) * cell_height - 1)])
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False)
     ax.set(xticks=[], yticks=[])
     return _bare(ax, f"The {len(configurations)} terms of $X_{{{i}}}$ for n = {n}")
@@ -119,27 +132,34 @@ def ring(config: Configuration, *, ax: Any = None) -> Axes:
     >>> tn.plot.ring("0123").get_xlabel()
     'site (the Fock lines close round the ring)'
     """
-    labels, (word, sector) = parse_configuration(config), basic_word(config)
-    n, sites = max(1, sector.n), sector.L
+    labels = parse_configuration(config)
+    word, sector = basic_word(config)
+    n = max(1, sector.n)
+    sites = sector.L
     require_legible(sites * n * n, 5000, "tensors")
-    # An oblique view, in which a corner's rows run into the page.
-    view, pitch = np.array([[0.5, 0.28], [0, 1]]), np.array([0.5 * n + 0.7, 0])
-    ax = axes(ax, (min(16, max(5, 1.5 + 0.55 * sites * pitch[0])), 1.8 + 0.65 * n))
-    places = [_place(n, vertex) @ view for vertex in vertices(n)]
-    threads = [np.array([p - 0.6 * pitch, p + (sites - 0.4) * pitch]) for p in places]
-    _lines(ax, threads, colors=BLUE, linewidths=0.9, linestyles="dashed", label="Fock line")
+    spacing = 0.5 * n + 0.7
+    next_site = np.array([spacing, 0])
+    width = min(16, max(5, 1.5 + 0.55 * sites * spacing))
+    ax = axes(ax, (width, 1.8 + 0.65 * n))
+
+    places = [_place(n, vertex) @ _OBLIQUE for vertex in vertices(n)]
+    fock_lines = [
+        np.array([place - 0.6 * next_site, place + (sites - 0.4) * next_site]) for place in places
+    ]
+    _lines(ax, fock_lines, colors=BLUE, linewidths=0.9, linestyles="dashed", label="Fock line")
     for site, label in enumerate(word.tolist()):
-        origin = site * pitch
-        _lines(ax, [origin + ends @ view for ends in _edges(n).values()], colors=GREY)
+        origin = site * next_site
+        _lines(ax, [origin + ends @ _OBLIQUE for ends in _edges(n).values()], colors=GREY)
         for place in places:
             ax.plot(*(origin + place), "o", ms=8, color=BLUE)
         for line in range(1, n + 1):
             colour = VERMILION if turn_value(n, label, line) else "white"
-            ax.plot(*(origin + _place(n, (line, line)) @ view), "s", color=colour, mec="black")
+            turn = origin + _place(n, (line, line)) @ _OBLIQUE
+            ax.plot(*turn, "s", color=colour, mec="black")
     for colour, value in (("white", 0), (VERMILION, 1)):
         ax.plot([], [], "s", color=colour, mec="black", label=f"boundary {value}")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     names = [f"{site}\n$X_{{{label}}}$" for site, label in enumerate(labels.tolist())]
-    ax.set_xticks(np.arange(sites) * pitch[0], names)
+    ax.set_xticks(np.arange(sites) * spacing, names)
     ax.set(xlabel="site (the Fock lines close round the ring)", yticks=[])
     return _bare(ax, "")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 from tn.crystal.multiline import Rows, parse_queue
@@ -11,6 +12,18 @@ from tn.plot.style import axes, require_legible, species_colours, whole_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+def _pairing_path(
+    start: int, end: int, level: int, height: float, sites: int
+) -> tuple[list[float], list[float]]:
+    """Return the xs and ys of a line that rises to `height`, runs left, and rises to `level`."""
+    points: list[tuple[float, float]] = [(start, level - 1), (start, height)]
+    if end > start:
+        # Round the ring: out on the left and in on the right. A NaN lifts the pen.
+        points += [(-0.5, height), (math.nan, height), (sites - 0.5, height)]
+    points += [(end, height), (end, level)]
+    return [x for x, _ in points], [y for _, y in points]
 
 
 def multiline_queue(rows: Rows, *, ax: Any = None) -> Axes:
@@ -27,21 +40,25 @@ def multiline_queue(rows: Rows, *, ax: Any = None) -> Axes:
     'row'
     """
     queue = parse_queue(rows)
-    n, sites = len(queue), len(queue[0])
+    n = len(queue)
+    sites = len(queue[0])
     require_legible(n * sites, 5000, "cells")
-    ax, colours = axes(ax, (min(16, 2 + 0.5 * sites), 1.4 + 0.8 * n)), species_colours(n)
+    ax = axes(ax, (min(16, 2 + 0.5 * sites), 1.4 + 0.8 * n))
+    colours = species_colours(n)
+    # The sites of each label in the latest row.
     species: dict[int, list[int]] = {}
     for level, row in enumerate(queue, 1):
-        free, drawn, total = dots_of(row), 0, sum(map(len, species.values()))
+        free = dots_of(row)
+        total = sum(map(len, species.values()))
+        drawn = 0
         # The larger labels choose their partners first.
         for label, below in species.items():
             lines = pair_dots(below, free)
             for start, end in lines:
                 drawn += 1
+                # The lines are spread over the middle half of the gap between two rows.
                 height = level - 0.75 + 0.5 * drawn / (total + 1)
-                xs, ys = [start, start, end, end], [level - 1, height, height, level]
-                if end > start:  # Round the ring.
-                    xs[2:2], ys[2:2] = [-0.5, float("nan"), sites - 0.5], [height] * 3  # type: ignore[list-item]
+                xs, ys = _pairing_path(start, end, level, height, sites)
                 ax.plot(xs, ys, color=colours[label], zorder=1)
             species[label] = sorted(end for _, end in lines)
             free = sorted(set(free) - set(species[label]))
@@ -53,7 +70,8 @@ def multiline_queue(rows: Rows, *, ax: Any = None) -> Axes:
     word = {site: label for label, dots in species.items() for site in dots}
     for site in range(sites):
         ax.text(site, n + 0.5, word.get(site, 0), ha="center", va="center", size=13)
-    ax.set_yticks([*range(1, n + 1), n + 0.5], [*(f"$b_{{{r}}}$" for r in range(1, n + 1)), "$σ$"])
+    row_names = [f"$b_{{{r}}}$" for r in range(1, n + 1)]
+    ax.set_yticks([*range(1, n + 1), n + 0.5], [*row_names, "$σ$"])
     ax.set(xlabel="site", ylabel="row", xlim=(-0.5, sites - 0.5), ylim=(0.6, n + 0.8))
     whole_ticks(ax.xaxis)
     return ax

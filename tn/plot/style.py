@@ -8,7 +8,11 @@ from typing import Any
 from tn.runtime.errors import TooLargeError
 
 # The Okabe-Ito palette, which stays distinct under the common kinds of colour blindness.
-BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+YELLOW = "#F0E442"
 PALETTE = (BLUE, ORANGE, GREEN, VERMILION, "#CC79A7", "#56B4E9", "#000000")
 GREY = "#707070"
 
@@ -24,7 +28,8 @@ def axes(ax: Any, size: tuple[float, float] = (6, 4)) -> Any:
     """Return `ax`, or the axes of a new figure of this size in inches."""
     if ax is not None:
         return ax
-    return matplotlib_module("pyplot").subplots(figsize=size, layout="constrained")[1]
+    _, ax = matplotlib_module("pyplot").subplots(figsize=size, layout="constrained")
+    return ax
 
 
 def offscreen_axes() -> Any:
@@ -36,14 +41,13 @@ def species_colours(n: int) -> list[Any]:
     """Return white for a hole, and a colour for each species."""
     if n <= len(PALETTE):
         return ["white", *PALETTE[:n]]
-    ramp = matplotlib_module("colors").LinearSegmentedColormap.from_list
-    return [
-        "white",
-        *ramp("species", ["#F0E442", GREEN, BLUE, "black"])([k / (n - 1) for k in range(n)]),
-    ]
+    colormap = matplotlib_module("colors").LinearSegmentedColormap
+    ramp = colormap.from_list("species", [YELLOW, GREEN, BLUE, "black"])
+    return ["white", *ramp([k / (n - 1) for k in range(n)])]
 
 
 def whole_ticks(*axis: Any) -> None:
+    """Put ticks at integers only."""
     for one in axis:
         one.set_major_locator(matplotlib_module("ticker").MaxNLocator(integer=True, min_n_ticks=1))
 
