@@ -12,7 +12,12 @@ from tn.cli.parser import build_parser
 from tn.runtime.errors import InputError
 from tn.runtime.libraries import true_cause
 
-FAILED, BAD_INPUT, TOO_LARGE, INTERRUPTED, CLOSED_PIPE = 1, 2, 3, 130, 141
+FAILED = 1
+BAD_INPUT = 2
+TOO_LARGE = 3
+# As a shell reports a signal: 128 plus the number of SIGINT, or of SIGPIPE.
+INTERRUPTED = 130
+CLOSED_PIPE = 141
 
 
 def _say(message: object) -> None:

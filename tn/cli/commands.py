@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
@@ -36,7 +36,8 @@ def _output(args: Namespace) -> tuple[Destination, str]:
 
 def check_destinations(args: Namespace) -> None:
     """Refuse a mistyped destination before the work, not after it."""
-    paths, seen = (getattr(args, name, None) for name in ("output", "save", "plot")), set()
+    paths = [getattr(args, name, None) for name in ("output", "save", "plot")]
+    seen: set[Path] = set()
     for path in map(Path, filter(None, paths)):
         if not path.parent.is_dir():
             raise InputError(f"cannot write {path}: its folder does not exist")
@@ -60,7 +61,8 @@ def _running(args: Namespace, process: Process) -> Iterator[dict[str, Any]]:
         flag = "scheduler" if name == "executor" else name
         raise InputError(f"--{flag} applies to the TASEP only, not with --t")
     options |= {"budget": Budget(**_budget(args), executor=args.scheduler), "progbar": None}
-    if (address := args.scheduler) is None:
+    address = args.scheduler
+    if address is None:
         yield options
         return
     try:
@@ -83,10 +85,25 @@ def _write_values(
 ) -> None:
     """Write (key, exact value) rows, with a rounded decimal beside each fraction."""
     destination, format = _output(args)
-    rounded = (numbers or rate_type(check_rate(args.t))).shows_decimal and format in ("text", "csv")
+    numbers = numbers or rate_type(check_rate(args.t))
     show = latex_text if format == "latex" else exact_text
-    cells = ([key, show(value), *([approximate(value)] if rounded else [])] for key, value in rows)
-    write_records(destination, format, [*names, *["rounded"] * rounded], cells)
+    if numbers.shows_decimal and format in ("text", "csv"):
+        names = [*names, "rounded"]
+        cells = ([key, show(value), approximate(value)] for key, value in rows)
+    else:
+        cells = ([key, show(value)] for key, value in rows)
+    write_records(destination, format, names, cells)
+
+
+def _write_logarithms(args: Namespace, entries: Iterable[Sequence[Any]]) -> None:
+    """Write (labels, weight, probability) entries, with the natural logarithm of each number."""
+    destination, format = _output(args)
+    # All rows come first, so that a refused logarithm leaves no partial output.
+    rows = []
+    for labels, value, probability in entries:
+        word = spell(labels, spaced=format == "csv")
+        rows.append([word, logarithm(value, "--log"), logarithm(probability, "--log")])
+    write_records(destination, format, ["configuration", "log_weight", "log_probability"], rows)
 
 
 def _plotter(args: Namespace) -> Callable[[Callable[..., object]], None]:
@@ -114,24 +131,20 @@ def weight(args: Namespace) -> None:
         words += tn.read_configurations(source, max_memory=args.max_memory)
     if not words:
         raise InputError("give a configuration, such as 0123, or --file")
-    first: Any = word_and_process(words[0], args.t)[1]
-    with _running(args, first) as options:
-        values = first.weights(words, args.fock_dim, args.method, **options)
-    entries, total = [], cache(lambda counts: tn.Sector(counts).total_weight)
+    # The first word's process also weighs words of other sectors.
+    process: Any = word_and_process(words[0], args.t)[1]
+    with _running(args, process) as options:
+        values = process.weights(words, args.fock_dim, args.method, **options)
+    total_weight = cache(lambda counts: tn.Sector(counts).total_weight)
+    entries = []
     for config, value in zip(words, values, strict=True):
         counts = tuple(count for _, count in sorted(Counter(config).items()))
-        entries.append((config, value, first.numbers.wide_divide(value, total(counts))))
+        probability = process.numbers.wide_divide(value, total_weight(counts))
+        entries.append((config, value, probability))
     if args.log:
-        destination, format = _output(args)
-        rows = (
-            [spell(word, spaced=format == "csv"), *(logarithm(v, "--log") for v in values)]
-            for word, *values in entries
-        )
-        write_records(
-            destination, format, ["configuration", "log_weight", "log_probability"], list(rows)
-        )
+        _write_logarithms(args, entries)
     else:
-        write_weights(*_output(args), entries, first.numbers)
+        write_weights(*_output(args), entries, process.numbers)
     if args.fock_dim is not None:
         print(f"tn: truncated to fock_dim {args.fock_dim}: these are lower bounds", file=sys.stderr)
 
@@ -141,7 +154,8 @@ def table(args: Namespace) -> None:
     if args.output and args.output.endswith(".npz"):
         if args.format or args.save:
             raise InputError("--output PATH.npz saves the table; it takes no --format or --save")
-        args.output, args.save = None, args.output
+        args.save = args.output
+        args.output = None
     process = process_of(args.sector, args.t)
     with _running(args, process) as options:
         state: Any = process.table(args.fock_dim, **options).weights
@@ -184,15 +198,18 @@ def correlation(args: Namespace) -> None:
     """Print the probability of a pattern, or a two-point profile."""
     if bool(args.pattern) == bool(args.profile):
         raise InputError("give either a pattern, such as 0:1 2:3, or --profile")
-    sector, options = tn.Sector(args.sector), {"t": args.t, **_budget(args)}
+    sector = tn.Sector(args.sector)
+    options = {"t": args.t, **_budget(args)}
     if args.samples is not None and args.profile:
         raise InputError("--samples estimates one pattern, not a --profile")
     if args.profile:
         profile = tn.correlation_profile(sector, *args.profile, **options)
         _write_values(args, ["distance", "probability"], enumerate(profile))
         return
-    # Each site gets a lap of its own, so that one named twice keeps both of its species.
-    pattern = {x % sector.L + lap * sector.L: s for lap, (x, s) in enumerate(args.pattern)}
+    # The k-th site is moved on by k·L, so that one named twice keeps both of its species.
+    pattern = {}
+    for k, (site, species) in enumerate(args.pattern):
+        pattern[site % sector.L + k * sector.L] = species
     name = " ".join(f"{site}:{species}" for site, species in args.pattern)
     if args.samples is not None:
         found = tn.estimate_correlation(sector, pattern, args.samples, seed=args.seed, **options)
@@ -220,25 +237,39 @@ def sample(args: Namespace) -> None:
     write_records(destination, format, ["configuration"], rows)
 
 
+def _check_chain_flags(args: Namespace) -> None:
+    """Refuse a flag that the chosen output would ignore."""
+    if args.probabilities is not None:
+        if args.plot:
+            raise InputError("--plot does not go with --probabilities")
+        if args.species is not None:
+            raise InputError("--species does not go with --probabilities")
+    elif args.current:
+        if args.plot:
+            raise InputError("--plot does not go with --current")
+        if args.fock_dim is not None:
+            raise InputError("--fock-dim does not go with --current")
+
+
 def chain(args: Namespace) -> None:
     """Print the density profile, the current or probabilities of a chain with open ends."""
     names = ("alpha", "beta", "gamma", "delta", "t", "second_class")
-    system, draw = tn.OpenChain(args.L, **{n: getattr(args, n) for n in names}), _plotter(args)
+    system = tn.OpenChain(args.L, **{name: getattr(args, name) for name in names})
+    draw = _plotter(args)
     write = partial(_write_values, args, numbers=process_of(system, 0).numbers)
-    options, listing = {"fock_dim": args.fock_dim, **_budget(args)}, args.probabilities is not None
-    unused = {"--plot": args.plot and (args.current or listing)}
-    unused |= {"--species": listing and args.species is not None}
-    unused |= {"--fock-dim": args.current and args.fock_dim is not None}
-    for flag in filter(unused.get, unused):
-        raise InputError(f"{flag} does not go with {'--probabilities' if listing else '--current'}")
+    options = {"fock_dim": args.fock_dim, **_budget(args)}
+    _check_chain_flags(args)
     if args.current:
-        label = 1 + bool(system.second_class) if args.species is None else args.species
+        entering = 2 if system.second_class else 1
+        label = entering if args.species is None else args.species
         write(["species", "current"], [(label, tn.current(system, label))])
-    elif listing:
+    elif args.probabilities is not None:
         words = [tuple(parse_configuration(config).tolist()) for config in args.probabilities]
         chosen = [(word, system.probability(word, **options)) for word in words]
-        spaced, rows = _output(args)[1] == "csv", chosen or system.probabilities(**options).items()
-        write(["configuration", "probability"], ((spell(w, spaced), value) for w, value in rows))
+        _, format = _output(args)
+        probabilities = chosen or system.probabilities(**options).items()
+        rows = ((spell(word, spaced=format == "csv"), value) for word, value in probabilities)
+        write(["configuration", "probability"], rows)
     else:
         profile = system.density(args.species, **options)
         draw(lambda ax: tn.plot.density_profile(profile, ax=ax))
@@ -252,7 +283,8 @@ def polynomial(args: Namespace) -> None:
     from tn.macdonald.families import parse_parts
     from tn.macdonald.polynomial import Polynomial, coefficient_texts, constant
 
-    parts, options = parse_parts(args.parts), {"x": args.x, "q": args.q, "t": args.t}
+    parts = parse_parts(args.parts)
+    options = {"x": args.x, "q": args.q, "t": args.t}
     if args.kind == "P":
         options["n"] = len(args.x or parts) if args.n is None else args.n
     elif args.n is not None:
@@ -262,8 +294,9 @@ def polynomial(args: Namespace) -> None:
     if not isinstance(value, Polynomial):
         value = constant(value, options.get("n", len(parts)))
     if format in ("json", "csv"):
-        terms = coefficient_texts(value)
-        rows = ((key if format == "json" else " ".join(map(str, key)), text) for key, text in terms)
+        rows: Iterable[Sequence[Any]] = coefficient_texts(value)
+        if format == "csv":
+            rows = ((" ".join(map(str, exponents)), text) for exponents, text in rows)
         write_records(destination, format, ["exponents", "coefficient"], rows)
     else:
         with opened(destination) as file:

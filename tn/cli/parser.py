@@ -28,6 +28,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _rate(text: str) -> Any:
+    """Read a fraction, a float or a symbol's name."""
     if re.fullmatch(r"[-+]?\d+(/0*[1-9]\d*)?", text):
         return Fraction(*map(from_digits, text.split("/")))
     try:
@@ -41,6 +42,7 @@ def _rate(text: str) -> Any:
 
 
 def _values(text: str) -> list[Any]:
+    """Read values between commas, with None for each _."""
     return [None if part.strip() == "_" else _rate(part.strip()) for part in text.split(",")]
 
 
@@ -48,7 +50,11 @@ def _dimensions(text: str) -> list[int]:
     dims: list[int] = []
     for part in text.split(","):
         match = re.fullmatch(r"\s*(\d{1,18})(?:-(\d{1,18}))?\s*", part)
-        span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
+        span = range(0)
+        if match:
+            first = int(match[1])
+            last = int(match[2] or match[1])
+            span = range(first, last + 1)
         if not 0 < len(span) <= _MAX_STUDY_DIMS:
             raise argparse.ArgumentTypeError(f"{text!r} is not like 1-8 or 2,4,8")
         dims += span
@@ -92,20 +98,21 @@ def build_parser() -> argparse.ArgumentParser:
     subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
 
     def command(run: Any, *shared: str) -> Any:
-        own = subparsers.add_parser(run.__name__, help=run.__doc__, description=run.__doc__)
-        own.set_defaults(run=run)
+        """Add a subcommand with these `_SHARED` arguments, and return its `add_argument`."""
+        subparser = subparsers.add_parser(run.__name__, help=run.__doc__, description=run.__doc__)
+        subparser.set_defaults(run=run)
         for name in shared:
-            own.add_argument(name, **_SHARED[name])
-        return own.add_argument
+            subparser.add_argument(name, **_SHARED[name])
+        return subparser.add_argument
 
-    exact = ("--t", "--fock-dim", *_WRITING, "--scheduler", *_BUDGET)
-    add = command(commands.weight, *exact)
+    weight_options = ("--t", "--fock-dim", *_WRITING, "--scheduler", *_BUDGET)
+    add = command(commands.weight, *weight_options)
     add("configs", nargs="*", metavar="CONFIG", help="such as 0123, 10,2,0 or '|0123>'")
     add("--file", metavar="PATH", help="read one configuration a line; - is standard input")
     add("--method", choices=WEIGHT_METHODS, default="auto")
     add("--log", action="store_true", help="print natural logarithms, as floats")
 
-    add = command(commands.table, "sector", *exact)
+    add = command(commands.table, "sector", *weight_options)
     add("--save", metavar="PATH", help="save the table as an .npz file for tn.load")
     add("--folder", metavar="PATH", help="keep the table here in shards, or resume it")
 
