@@ -43,6 +43,8 @@ def require_room(process: Process, budget: Budget) -> None:
 
 
 class Finding(NamedTuple):
+    """The verdict on an ansatz, and the line of the report that explains it."""
+
     is_proportional: bool
     detail: str
 
@@ -78,6 +80,7 @@ def check_ansatz(
 
 
 def _has_ended(distances: list[Any]) -> bool:
+    """Return whether the distance is negligible, or has stopped changing at a value below 1."""
     if distances[-1] < _NEGLIGIBLE_DISTANCE:
         return True
     latest = distances[-_EQUAL_DISTANCES:]
@@ -90,6 +93,7 @@ def _distance_and_residual(
     process: Process, transitions: Any, guess: np.ndarray, truth: np.ndarray
 ) -> tuple[Any, Any]:
     """Return the total variation between two `plain_numbers`, and Σ|H·p| for the first."""
+    # Simultaneous: each is converted according to what the other was.
     guess, truth = normalised(guess, truth), normalised(truth, guess)
     is_exact = truth.dtype.hasobject
     numbers = FRACTIONS if is_exact else FLOATS

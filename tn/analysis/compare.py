@@ -29,6 +29,7 @@ from tn.states.sector import Sector
 
 _EIGENVECTOR_TOLERANCE = 1e-7
 _NULL_TOLERANCE = 1e-9
+# Up to this many states the null vector comes from a dense solve, and above from ARPACK.
 _DENSE_SOLVE = 2000
 _ILL_CONDITIONED = "H is too ill-conditioned for plain floats"
 
@@ -82,7 +83,12 @@ class Comparison:
             for name, status, seconds, detail in self.checks.values()
         ]
         statuses = [check.status for check in self.checks.values()]
-        verdict = "ok" if self.ok else "FAILED" if "MISMATCH" in statuses else "INCONCLUSIVE"
+        if self.ok:
+            verdict = "ok"
+        elif "MISMATCH" in statuses:
+            verdict = "FAILED"
+        else:
+            verdict = "INCONCLUSIVE"
         counts = f"{statuses.count('agrees')} agree, {statuses.count('skipped')} skipped"
         lines = text_lines(["method", "status", "seconds", "detail"], rows)
         return "\n".join([self._title, *lines, f"{verdict}: {counts}"])
@@ -115,15 +121,19 @@ class _Checker:
         return _Mismatch(f"at {self.spell(word)}: {finding}")
 
     def route(self, plan: Callable[[], Method]) -> str:
-        route, table = plan(), self.table
+        """Check another method's weights against the table."""
+        route = plan()
+        table = self.table
         if route.every_word:
             self._afford(route.nanoseconds)
-            entries, count = iter(table.weights.items()), len(table.weights)
+            entries = iter(table.weights.items())
+            count = len(table.weights)
         else:
             self._afford(
                 table.classes * route.nanoseconds + costs.Checks.listed_word_ns * len(table.weights)
             )
-            entries, count = table.representatives(), table.classes
+            entries = table.representatives()
+            count = table.classes
         with self.budget.at_most(self.seconds * 1e9):
             value = route.prepare()
         with Progress("comparing", count, self.progbar) as progress:
@@ -132,12 +142,13 @@ class _Checker:
                 if not type_of(found).agree(found, expected):
                     raise self._mismatch(word, f"{exact_text(found)}, table {exact_text(expected)}")
                 progress.advance()
-        every = route.every_word or table.classes == len(table.weights) > 1
-        return (
-            "every configuration" if every else "one word of every rotation class"
-        ) + route.remark
+        classes_are_words = table.classes == len(table.weights) and table.classes > 1
+        if route.every_word or classes_are_words:
+            return "every configuration" + route.remark
+        return "one word of every rotation class" + route.remark
 
     def null_vector(self) -> str:
+        """Check the table against the null vector of H, found in floats."""
         process = self.process
         size = len(self.table.weights)
         rates = list(map(float, process.numeric_rates("the eigensolver")))
@@ -160,6 +171,7 @@ class _Checker:
         raise self._mismatch(process.words(self.budget)[at], finding)
 
     def stationarity(self) -> str:
+        """Check H·P = 0: exactly, or in floats relative to each state's outflow."""
         process = self.process
         self._afford(len(self.table.weights) * process.sites * costs.Checks.stationarity_site_ns)
         values, rates = self.table.numerators(self.budget)
@@ -173,37 +185,42 @@ class _Checker:
         if tolerance:
             rates = list(map(float, rates))
             slack = tolerance * total_rates(len(values), transitions, rates) * values
-            slack += (
-                sys.float_info.min * process.sites * sum(rates)
-            )  # A value may have underflowed.
+            # A value may have underflowed.
+            slack += sys.float_info.min * process.sites * sum(rates)
         flow, _ = apply_generator(transitions, rates, values)
-        wrong = np.flatnonzero(~(abs(flow) <= slack))
+        wrong = np.flatnonzero(~(abs(flow) <= slack))  # So written that a NaN is wrong too.
         if len(wrong):
             raise self._mismatch(process.words(self.budget)[wrong[0]], "H P is not 0")
         return "in floats" if tolerance else "in integers"
 
     def total(self) -> str:
-        found, expected = self.table.summed(), self.table.total
+        """Check the sum of the table against the known total weight."""
+        found = self.table.summed()
+        expected = self.table.total
         if not self.process.numbers.agree(found, expected):
             raise _Mismatch(f"{exact_text(found)}, not {exact_text(expected)}")
         return brief(expected)
 
 
 def _null_vector(matrix: Any) -> np.ndarray:
+    """Return the solution of H·P = 0 that adds up to 1."""
     size = matrix.shape[0]
+    first_unit_vector = np.eye(1, size)[0]
     if size <= _DENSE_SOLVE:
         # The rows of H add up to 0, so one of them can give way to the normalisation.
         system = matrix.toarray()
         system[0] = 1
         try:
-            return np.linalg.solve(system, np.eye(1, size)[0])
+            return np.linalg.solve(system, first_unit_vector)
         except np.linalg.LinAlgError:
             raise _Skipped(_ILL_CONDITIONED) from None
-    solvers, start = load("scipy.sparse.linalg"), np.ones(size) + np.eye(1, size)[0]
+    solvers = load("scipy.sparse.linalg")
+    start = np.ones(size) + first_unit_vector
     try:
-        vector = solvers.eigs(matrix, k=1, which="LR", v0=start)[1][:, 0]
+        _, vectors = solvers.eigs(matrix, k=1, which="LR", v0=start)
     except solvers.ArpackNoConvergence:
         raise _Skipped("the eigensolver did not converge") from None
+    vector = vectors[:, 0]
     return (vector / vector.sum()).real
 
 

@@ -69,7 +69,8 @@ def correlation(
     >>> tn.correlation((2, 1, 2, 1), {0: 1, 2: 3})
     Fraction(1, 36)
     """
-    process, budget = process_of(sector, t), Budget(max_memory, time_limit)
+    process = process_of(sector, t)
+    budget = Budget(max_memory, time_limit)
     return process.correlations([checked_pattern(pattern)], budget, progbar)[0]
 
 
@@ -124,7 +125,8 @@ def correlation_profile(
     >>> tn.correlation_profile((1, 1, 1), 0, 1)
     [Fraction(0, 1), Fraction(2, 9), Fraction(1, 9)]
     """
-    process, budget = process_of(sector, t), Budget(max_memory, time_limit)
+    process = process_of(sector, t)
+    budget = Budget(max_memory, time_limit)
     budget.require(
         costs.PatternSum.profile_site_bytes * process.sites,
         "this profile",

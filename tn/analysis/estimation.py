@@ -20,6 +20,8 @@ from tn.runtime.progress import Progress
 from tn.runtime.seeds import generator_from
 
 _BATCH_SITES = 2**20
+# A sample's count, its deviation from the mean, and the size of that.
+_SAMPLE_BYTES = 3 * 8
 
 
 @dataclass(frozen=True)
@@ -103,18 +105,26 @@ def estimate_correlation(
     process.sample(0, rng, budget, False)  # It refuses what cannot be sampled.
     wanted = process.placed(checked_pattern(pattern))
     if not wanted:
-        return Estimate(sure := float(wanted is not None), sure, sure, samples)
-    job, turns = f"an estimate from {brief(samples)} samples", process.rotations
-    budget.require(24 * samples, job, "lower samples")
-    rows = costs.Sampling.site_row_ns * process.labels + costs.Sampling.match_ns * len(wanted)
-    budget.require_time(samples * process.sites * rows, job, "lower samples")
-    counts, batch = np.empty(samples, np.int64), max(1, _BATCH_SITES // process.sites)
+        # An impossible pattern never occurs, and an empty one always does.
+        certain = 0.0 if wanted is None else 1.0
+        return Estimate(certain, certain, certain, samples)
+
+    job = f"an estimate from {brief(samples)} samples"
+    rotations = process.rotations
+    budget.require(_SAMPLE_BYTES * samples, job, "lower samples")
+    site_ns = costs.Sampling.site_row_ns * process.labels + costs.Sampling.match_ns * len(wanted)
+    budget.require_time(samples * process.sites * site_ns, job, "lower samples")
+
+    # How many rotations of each sample show the pattern.
+    counts = np.empty(samples, np.int64)
+    batch = max(1, _BATCH_SITES // process.sites)
     with Progress("sampling", samples, progbar) as progress:
         for first in range(0, samples, batch):
             words = process.sample(min(batch, samples - first), rng, budget, False)
-            matches = np.ones((len(words), turns), bool)
+            matches = np.ones((len(words), rotations), bool)
             for site, label in wanted.items():
-                matches &= np.roll(words == label, -site, axis=1)[:, :turns]
+                matches &= np.roll(words == label, -site, axis=1)[:, :rotations]
             counts[first : first + batch] = matches.sum(axis=1)
             progress.advance(len(words))
-    return Estimate(float(counts.mean()) / turns, *share_interval(counts, turns), samples)
+    low, high = share_interval(counts, rotations)
+    return Estimate(float(counts.mean()) / rotations, low, high, samples)

@@ -16,13 +16,14 @@ from tn.tasep.process import Tasep
 
 def process_of(subject: Any, t: Any) -> Process:
     """Return the process on a ring for a sector, or the one that `subject` brings along."""
-    own = getattr(subject, "_process", None)
-    if own is None:
-        sector, rate = Sector(subject), check_rate(t)
+    process = getattr(subject, "_process", None)
+    if process is None:
+        sector = Sector(subject)
+        rate = check_rate(t)
         return Tasep(sector) if is_tasep(rate) else Asep(sector, rate)
     if not is_tasep(check_rate(t)):
         raise InputError(f"{subject} has its own rates; leave out t")
-    return own
+    return process
 
 
 def word_and_process(config: Any, t: Any) -> tuple[np.ndarray, Process]:

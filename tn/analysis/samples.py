@@ -56,5 +56,7 @@ def sample(
     >>> words.shape, sorted(words[0].tolist())
     ((1000, 4), [0, 0, 1, 2])
     """
-    process, size, rng = process_of(sector, t), integer(size, "size", 0), generator_from(seed)
+    process = process_of(sector, t)
+    size = integer(size, "size", 0)
+    rng = generator_from(seed)
     return process.named(process.sample(size, rng, Budget(max_memory, time_limit), progbar))

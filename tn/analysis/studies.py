@@ -19,7 +19,36 @@ from tn.vertex.geometry import Vertex
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# In text, a weight of more characters than this is rounded.
 _LONGEST_SHOWN = 30
+_SMALLEST_FLOAT_SHOWN = 1e-300
+
+
+def _rounded_text(value: Any) -> str:
+    return approximate(value, 4) if value else "0"
+
+
+def _weight_cell(weight: Any, format: str) -> str:
+    if format == "latex":
+        return latex_text(weight)
+    text = exact_text(weight)
+    if format == "text" and len(text) > _LONGEST_SHOWN:
+        return "~" + _rounded_text(weight)
+    return text
+
+
+def _cell(column: str, value: Any, format: str) -> Any:
+    """Return a value of a study's table as it is written in this format."""
+    if column == "weight":
+        return _weight_cell(value, format)
+    if column in ("fock_dim", "bytes"):
+        return value
+    if format == "text":
+        return _rounded_text(value)
+    # An error can lie below the range of a float, and a string keeps it.
+    if 0 < abs(value) <= _SMALLEST_FLOAT_SHOWN:
+        return approximate(value, 16)
+    return float(value)
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,7 +87,8 @@ class Study:
     @property
     def bound(self) -> int:
         """The dimension that is provably exact for the TASEP in the whole sector."""
-        return max(getattr(self.sector, "fock_dims", {}).values(), default=self.exact_dim or 1)
+        vertex_dims = getattr(self.sector, "fock_dims", {})  # Only a ring's sector has them.
+        return max(vertex_dims.values(), default=self.exact_dim or 1)
 
     def _columns(self) -> dict[str, list[Any]]:
         raise NotImplementedError
@@ -70,21 +100,9 @@ class Study:
             yield f"exact from fock_dim {self.exact_dim}; the sector's bound is {self.bound}"
 
     def _rows(self, format: str) -> Iterator[list[Any]]:
-        def cell(name: str, value: Any) -> Any:
-            if name == "weight" and format != "text":
-                return latex_text(value) if format == "latex" else exact_text(value)
-            if name == "weight" and len(exact_text(value)) <= _LONGEST_SHOWN:
-                return exact_text(value)
-            if name in ("fock_dim", "bytes"):
-                return value
-            if format == "text":
-                return "~" * (name == "weight") + (approximate(value, 4) if value else "0")
-            # An error can lie below the range of a float, and a string keeps it.
-            return approximate(value, 16) if 0 < abs(value) <= 1e-300 else float(value)
-
         columns = self._columns()
         for row in zip(*columns.values(), strict=True):
-            yield list(map(cell, columns, row))
+            yield [_cell(name, value, format) for name, value in zip(columns, row, strict=True)]
 
     def __repr__(self) -> str:
         return "\n".join([*text_lines(list(self._columns()), self._rows("text")), *self._notes()])

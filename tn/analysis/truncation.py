@@ -5,7 +5,7 @@ from __future__ import annotations
 import bisect
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from typing import Any, Unpack, overload
+from typing import Any, NamedTuple, Unpack, overload
 
 import numpy as np
 
@@ -30,7 +30,9 @@ from tn.states.sector import Sector
 from tn.vertex.geometry import FockDim, Vertex
 
 METHODS = ("auto", "sparse", "einsum", "sample", "totals")
-_SAMPLES, _PATIENCE_NANOSECONDS = 1000, 120 * 10**9
+_SAMPLES = 1000
+# "auto" samples if the totals would take longer than this.
+_PATIENCE_NANOSECONDS = 120 * 10**9
 
 
 class _Options(Limits, total=False):
@@ -104,30 +106,41 @@ def truncation_study(
     >>> study.fock_dims, study.weights, study.exact_dim
     ([1, 2, 3], [1, 69, 150], 3)
     """
-    rate, budget, rng = check_rate(t), Budget(max_memory, time_limit), generator_from(seed)
-    method, samples = choice(method, "method", METHODS), integer(samples, "samples", 1)
+    rate = check_rate(t)
+    budget = Budget(max_memory, time_limit)
+    rng = generator_from(seed)
+    method = choice(method, "method", METHODS)
+    samples = integer(samples, "samples", 1)
     if ansatz is not None:
         if method != "auto":
             raise InputError(f"method={method!r} does not apply to an ansatz")
         if isinstance(subject, str):
             raise InputError("an ansatz is compared with a whole sector, chain or model")
-        dims = None if fock_dims is None else _checked(fock_dims)
-        return ansatz_study(
-            process_of(subject, rate), checked_ansatz(ansatz), dims, budget, progbar
-        )
-    whole = is_system(subject)
-    if method in (("einsum",) if whole else ("sample", "totals")):
-        kind = "a sector" if whole else "a configuration"
-        raise InputError(f"method={method!r} does not apply to {kind}")
+        dims = _checked_dims(fock_dims)
+        process = process_of(subject, rate)
+        return ansatz_study(process, checked_ansatz(ansatz), dims, budget, progbar)
+
     # A study compares sizes, so a float 0 is the TASEP too.
-    rate = 0 if rate == 0 else rate
-    word, process = (None, process_of(subject, rate)) if whole else word_and_process(subject, rate)
-    usual, given = process.study_dims(), None if fock_dims is None else _checked(fock_dims)
+    if rate == 0:
+        rate = 0
+    if is_system(subject):
+        if method == "einsum":
+            raise InputError(f"method={method!r} does not apply to a sector")
+        word = None
+        process = process_of(subject, rate)
+    else:
+        if method in ("sample", "totals"):
+            raise InputError(f"method={method!r} does not apply to a configuration")
+        word, process = word_and_process(subject, rate)
+    usual = process.study_dims()
+    given = _checked_dims(fock_dims)
     dims = given or usual
     if word is not None:
         return _configuration_study(word, process, dims, method, budget, progbar)
+
     if method == "auto" and not process.prefers_tables(dims, budget):
-        method = _stand_in(process, given, seed is not None or samples != _SAMPLES, budget)
+        wants_estimate = seed is not None or samples != _SAMPLES
+        method = _method_without_tables(process, given, wants_estimate, budget)
     if method == "sample":
         return _estimate(process, dims, process.needed_dims(samples, rng, budget, progbar))
     if method == "totals":
@@ -135,22 +148,28 @@ def truncation_study(
     return _sector_study(process, dims, budget, progbar)
 
 
-def _stand_in(process: Process, dims: list[int] | None, random: bool, budget: Budget) -> str:
+def _method_without_tables(
+    process: Process, dims: list[int] | None, wants_estimate: bool, budget: Budget
+) -> str:
     """Choose the method for states that are too many for tables."""
     if not process.samples_dims:
         return "totals"
     with suppress(InputError, TooLargeError), budget.at_most(_PATIENCE_NANOSECONDS):
-        if not random and process.totals(dims, budget):
+        if not wants_estimate and process.totals(dims, budget):
             return "totals"
     return "sample"
 
 
-def _checked(fock_dims: Iterable[int]) -> list[int]:
+def _checked_dims(fock_dims: Iterable[int] | None) -> list[int] | None:
+    """Return a user's dimensions in rising order, each once."""
+    if fock_dims is None:
+        return None
     if not isinstance(fock_dims, Iterable):
         raise InputError(f"fock_dims is a sequence of dimensions, not {brief(fock_dims)}")
-    if dims := sorted({integer(dim, "each of fock_dims", 1) for dim in fock_dims}):
-        return dims
-    raise InputError("fock_dims is empty")
+    dims = sorted({integer(dim, "each of fock_dims", 1) for dim in fock_dims})
+    if not dims:
+        raise InputError("fock_dims is empty")
+    return dims
 
 
 def _least(is_exact: Callable[[int], bool], bound: int) -> int:
@@ -158,10 +177,12 @@ def _least(is_exact: Callable[[int], bool], bound: int) -> int:
     high = 1
     while high < bound and not is_exact(high):
         high *= 2
-    return bisect.bisect_left(range(min(high, bound)), True, high // 2 + 1, key=is_exact)
+    # The last dimension that failed was high // 2, and min(high, bound) is exact.
+    return bisect.bisect_left(range(min(high, bound)), True, lo=high // 2 + 1, key=is_exact)
 
 
 def _bound(process: Process) -> int | None:
+    """Return the dimension that is provably exact for all states, if there is one."""
     dims = process.exact_dims()
     return None if dims is None else max(dims.values(), default=1)
 
@@ -182,6 +203,14 @@ def _least_dims(
     return overall, least
 
 
+class _Measurement(NamedTuple):
+    """A truncated weight, and what it cost."""
+
+    weight: Any
+    seconds: float
+    peak_bytes: int
+
+
 def _configuration_study(
     word: np.ndarray,
     process: Process,
@@ -193,23 +222,37 @@ def _configuration_study(
     def weight(fock_dim: FockDim) -> Any:
         return process.weight(word, fock_dim, "auto", budget, progbar)
 
-    def measured(dim: int) -> tuple[Any, float, int]:
-        own, started = Budget(**budget.options), working_time()
-        value = process.weight(word, dim, "auto" if method == "sparse" else method, own, progbar)
-        return value, working_time() - started, own.peak
+    timed_method = "auto" if method == "sparse" else method
 
-    exact, exact_dim, vertex_dims = weight(None), None, None
-    if (bounds := process.exact_dims()) is not None:
+    def measured(dim: int) -> _Measurement:
+        fresh_budget = Budget(**budget.options)  # So that its peak is this weight's alone.
+        started = working_time()
+        value = process.weight(word, dim, timed_method, fresh_budget, progbar)
+        return _Measurement(value, working_time() - started, fresh_budget.peak)
+
+    exact = weight(None)
+    exact_dim = None
+    vertex_dims = None
+    bounds = process.exact_dims()
+    if bounds is not None:
         exact_dim, vertex_dims = _least_dims(bounds, lambda fock_dim: weight(fock_dim) == exact)
     dims = dims or list(range(1, (exact_dim or 1) + 1))
-    weights, seconds, nbytes = map(list, zip(*map(measured, _counted(dims, progbar)), strict=True))
-    kept = [process.numbers.wide_divide(value, exact) for value in weights]
+    measurements = [measured(dim) for dim in _with_progress(dims, progbar)]
+    weights = [measurement.weight for measurement in measurements]
     return ConfigurationStudy(
-        process.subject, dims, kept, exact_dim, weights, exact, seconds, nbytes, vertex_dims
+        sector=process.subject,
+        fock_dims=dims,
+        kept=[process.numbers.wide_divide(value, exact) for value in weights],
+        exact_dim=exact_dim,
+        weights=weights,
+        exact_weight=exact,
+        seconds=[measurement.seconds for measurement in measurements],
+        bytes=[measurement.peak_bytes for measurement in measurements],
+        vertex_dims=vertex_dims,
     )
 
 
-def _counted(dims: list[int], progbar: bool | None) -> Iterator[int]:
+def _with_progress(dims: list[int], progbar: bool | None) -> Iterator[int]:
     with Progress("fock_dim", len(dims), progbar) as progress:
         for dim in dims:
             yield dim
@@ -219,11 +262,12 @@ def _counted(dims: list[int], progbar: bool | None) -> Iterator[int]:
 def _sector_study(
     process: Process, dims: list[int] | None, budget: Budget, progbar: bool | None
 ) -> SectorStudy:
-    share = process.numbers.divide
+    """Compare the table at each dimension with the exact one, by rotation classes if it has any."""
+    divide = process.numbers.divide
     nbytes = process.study_bytes(process.size(budget, "sample it"))
     budget.require(nbytes, f"an exact study of {process.describe()}", "sample it")
     classes = process.classes()
-    found = process.transitions(budget) if classes is None else classes.transitions
+    transitions = process.transitions(budget) if classes is None else classes.transitions
 
     def unbounded(values: np.ndarray) -> np.ndarray:
         return values.astype(process.numbers.dtype, copy=False)
@@ -238,27 +282,31 @@ def _sector_study(
     # Some queue fills an oscillator up to the bound, so the sector needs all of it.
     exact_dim = _bound(process)
     dims = dims or list(range(1, (exact_dim or 1) + 1))
-    totals, distances, residuals = [], [], []
-    for dim in _counted(dims, progbar):
+    totals = []
+    distances = []
+    residuals = []
+    for dim in _with_progress(dims, progbar):
         table = process.table(dim, budget, progbar)
         values, rates = table.class_numerators(budget)
         values = unbounded(values)
+        # A transition's other end is numbered after all classes, and has its class's weight.
         ends = values if classes is None else np.tile(values, 2)
-        flow, scale = apply_generator(found, rates, ends)
+        flow, scale = apply_generator(transitions, rates, ends)
         norm = summed(values)
         totals.append(table.total)
-        distances.append(
-            share(summed(abs(values * exact_sum - exact * norm)), 2 * norm * exact_sum)
-        )
-        residuals.append(share(summed(abs(flow[: len(values)])), norm * scale))
-    kept = [share(total, exact_total) for total in totals]
+        difference = summed(abs(values * exact_sum - exact * norm))
+        distances.append(divide(difference, 2 * norm * exact_sum))
+        imbalance = summed(abs(flow[: len(values)]))
+        residuals.append(divide(imbalance, norm * scale))
+    kept = [divide(total, exact_total) for total in totals]
     return SectorStudy(process.subject, dims, kept, exact_dim, totals, distances, residuals)
 
 
 def _totals(process: Process, way: Way, progbar: bool | None) -> SectorTotals:
+    """Run a `way` that yields each dimension with its total weight and the share that it keeps."""
     with Progress("fock_dim", 0, progbar) as progress:
 
-        def curve() -> list[tuple[int, Any, Any]]:
+        def all_rows() -> list[Any]:
             rows = []
             for row in way.run():
                 stop_if_abandoned()
@@ -266,13 +314,15 @@ def _totals(process: Process, way: Way, progbar: bool | None) -> SectorTotals:
                 progress.advance()
             return rows
 
-        rows = interruptibly(curve, (), progress, long=True)
+        rows = interruptibly(all_rows, (), progress, long=True)
     dims, weights, kept = map(list, zip(*rows, strict=True))
     return SectorTotals(process.subject, dims, kept, _bound(process), weights)
 
 
 def _estimate(process: Process, dims: list[int] | None, needed: np.ndarray) -> SectorEstimate:
-    samples, dims = len(needed), dims or list(range(1, int(needed.max()) + 1))
+    """Estimate the shares kept from the least dimension that each random queue has `needed`."""
+    samples = len(needed)
+    dims = dims or list(range(1, int(needed.max()) + 1))
     counts = [int((needed <= dim).sum()) for dim in dims]
     intervals = [clopper_pearson(count, samples) for count in counts]
     kept = [count / samples for count in counts]
