@@ -73,7 +73,7 @@ def test_ascending_words_in_one_call_and_line_by_line(m):
 
 
 def test_long_rings_split_off_factors():
-    # The weight of 120 is 2, and stretches that start at a 1 multiply.
+    # The weight of 120 is 2, and factors that start at a 1 multiply.
     assert tn.weight("120" * 100) == 2**100
     # So do those that start at 21.
     assert tn.weight("2130" * 80) == counted((1, 1, 1, 1))[2, 1, 3, 0] ** 80

@@ -105,8 +105,8 @@ def test_a_bad_word_is_named_by_its_row(configs, message):
 @pytest.mark.parametrize(
     "m", [(1500,) * 4, (4, 3000, 3000, 3), (1, 2500, 2500, 900), (1500,) * 5], ids=str
 )
-def test_a_long_ring_is_the_product_of_its_stretches(m, monkeypatch):
-    monkeypatch.setattr(ring_factors, "_STRETCH_SITES", 400)
+def test_a_long_ring_is_the_product_of_its_factors(m, monkeypatch):
+    monkeypatch.setattr(ring_factors, "_FACTOR_SITES", 400)
     word = shuffled(m, 1)
     products = recorded(monkeypatch, weights, "batch_weights")
     assert tn.weight(word) == line_by_line(word)
@@ -123,9 +123,9 @@ def test_words_of_one_length_but_two_sectors_share_no_table():
 
 
 def test_a_long_ring_with_one_cut_stays_whole(monkeypatch):
-    monkeypatch.setattr(ring_factors, "_STRETCH_SITES", 2)
-    assert ring_factors.stretches(np.array([0, 2, 1, 3, 0, 3]), 3) is None
-    assert ring_factors.stretches(np.array([0, 2, 1, 3, 0, 2, 1, 3]), 3) is not None
+    monkeypatch.setattr(ring_factors, "_FACTOR_SITES", 2)
+    assert ring_factors.factor_rings(np.array([0, 2, 1, 3, 0, 3]), 3) is None
+    assert ring_factors.factor_rings(np.array([0, 2, 1, 3, 0, 2, 1, 3]), 3) is not None
 
 
 def test_a_few_words_of_a_large_sector_need_no_table(monkeypatch):

@@ -47,9 +47,9 @@ def open_fock_indices(vertex: Vertex) -> tuple[str, str]:
 
 def corner_bytes(n: int, dims: Mapping[Vertex, int]) -> int:
     """Return the memory that the tensors of one corner take."""
-    return sum(128 * dim**2 for dim in dims.values()) + costs.Networks.tensor_bytes * (
-        len(dims) + 3 * n
-    )
+    data = sum(16 * 8 * dim**2 for dim in dims.values())  # An L tensor is 16 matrices of int64.
+    tensors = len(dims) + 3 * n  # Each line has a turn and two ends.
+    return data + costs.Networks.tensor_bytes * tensors
 
 
 def corner_tensors(
@@ -71,16 +71,14 @@ def corner_tensors(
             operator.copy(), [*legs, *fock_indices(vertex)], ["L", vertex_tag(vertex)]
         )
     for line in range(1, n + 1):
-        turn, value = np.zeros((2, 2), np.int64), turn_value(n, label, line)
+        value = turn_value(n, label, line)
+        turn = np.zeros((2, 2), np.int64)
         turn[value, value] = 1
         legs = [edge_index(edge, suffix) for edge in turn_edges(line)]
         yield quimb.Tensor(turn, legs, ["TURN", f"LINE{line}"])
-        for side, edge in zip(("LEFT", "TOP"), end_edges(n, line), strict=True):
-            yield quimb.Tensor(
-                top.copy() if side == "TOP" else np.ones(2, np.int64),
-                [edge_index(edge, suffix)],
-                [side, f"LINE{line}"],
-            )
+        left_end, top_end = (edge_index(edge, suffix) for edge in end_edges(n, line))
+        yield quimb.Tensor(np.ones(2, np.int64), [left_end], ["LEFT", f"LINE{line}"])
+        yield quimb.Tensor(top.copy(), [top_end], ["TOP", f"LINE{line}"])
 
 
 def l_operators(dims: Mapping[Vertex, int], max_memory: MaxMemory) -> dict[Vertex, np.ndarray]:
@@ -166,15 +164,15 @@ def corner_operator(
     states = math.prod(dims.values())
     budget = Budget(max_memory, time_limit)
     budget.require(
-        24 * states**2,
+        3 * 8 * states**2,  # Room for three such matrices of int64.
         f"X_{i} as a dense matrix on {readable(states)} Fock states",
         "lower fock_dim, or keep it as a corner_network",
     )
     network = corner_network(n, i, dims, z=z, max_memory=max_memory)
-    output = [
-        open_fock_indices(vertex)[side] for side in (0, 1) for vertex in dims if dims[vertex] > 1
-    ]
-    if (top := one_and(z, "z")).dtype != np.int64 or z != 1:
+    open_indices = [open_fock_indices(vertex) for vertex, dim in dims.items() if dim > 1]
+    output = [outgoing for outgoing, _ in open_indices] + [ingoing for _, ingoing in open_indices]
+    top = one_and(z, "z")
+    if top.dtype != np.int64 or z != 1:
         dtype = top.dtype if top.dtype.kind in "fc" else None
         job = Job(from_network(network, output), budget, None, optimize=optimize, dtype=dtype)
         return plain_array(job.result(), 0).astype(dtype or object, copy=False).reshape(states, -1)

@@ -43,7 +43,8 @@ MAX_TRUNCATED_SPECIES = 14
 
 # The open leg of a site is the set of its open edges that carry a 1, as a bit mask. The moves of a
 # line take one such leg to the pairs (generator, next leg).
-Moves = Callable[[int], Iterator[tuple[str, int]]]
+Move = tuple[str, int]
+Moves = Callable[[int], Iterator[Move]]
 
 # Above those bits, a leg may count the site's factors z.
 _POWER_BIT = 128
@@ -57,102 +58,140 @@ class Rules(NamedTuple):
     bounds: np.ndarray
     powers: np.ndarray
 
+    def lines(self, dims: Mapping[Vertex, int]) -> Lines:
+        """Return the lines with the given Fock dimensions."""
+        return Lines(self.rules, self.bounds, np.array([dims[vertex] for vertex in self.order]))
+
+
+def _rule(table: Mapping[int, list[Move]], next_numbers: Mapping[int, int]) -> np.ndarray:
+    """Return one line's rule, from the moves of each leg and the numbers of the next legs."""
+    rule = np.zeros((len(table), RULE_COLUMNS), np.int32)
+    for row, moves in zip(rule, table.values(), strict=True):
+        shifts = [OCCUPATION_SHIFT[generator] for generator, _ in moves]
+        row[MIN_SHIFT] = min(shifts)
+        row[MAX_SHIFT] = max(shifts)
+        first_generator, _ = moves[0]
+        row[CEILING] = 0 if first_generator == "k" else NO_CEILING  # k projects on the vacuum.
+        for shift, (_, after) in zip(shifts, moves, strict=True):
+            row[NEXT_LEG + shift] = next_numbers[after]
+    return rule
+
 
 def _rules(first_legs: list[int], steps: Mapping[Vertex, Moves]) -> Rules:
     """Number the legs that occur after each step, leaving out those that no site completes."""
-    tables, legs = [], first_legs
-    for moves in steps.values():
-        tables.append({leg: list(moves(leg)) for leg in legs})
-        legs = sorted({after for options in tables[-1].values() for _, after in options})
+    # Forwards, find the legs that can be reached.
+    tables = []
+    legs = first_legs
+    for moves_of in steps.values():
+        table = {leg: list(moves_of(leg)) for leg in legs}
+        tables.append(table)
+        legs = sorted({after for moves in table.values() for _, after in moves})
+    powers = np.array([leg >> _POWER_BIT for leg in legs])
+
+    # Backwards, keep those from which the last line can be reached.
     numbers = {leg: number for number, leg in enumerate(legs)}
-    rules, powers = [], np.array([leg >> _POWER_BIT for leg in legs])
+    rules = []
     for table in reversed(tables):
-        live = {
-            leg: kept
-            for leg, options in table.items()
-            if (kept := [option for option in options if option[1] in numbers])
-        }
-        rule = np.zeros((len(live), RULE_COLUMNS), np.int32)
-        for row, options in zip(rule, live.values(), strict=True):
-            shifts = [OCCUPATION_SHIFT[generator] for generator, _ in options]
-            row[MIN_SHIFT], row[MAX_SHIFT] = min(shifts), max(shifts)
-            row[CEILING] = 0 if options[0][0] == "k" else NO_CEILING
-            for shift, (_, after) in zip(shifts, options, strict=True):
-                row[NEXT_LEG + shift] = numbers[after]
-        rules.append(rule)
+        live = {}
+        for leg, moves in table.items():
+            kept = [(generator, after) for generator, after in moves if after in numbers]
+            if kept:
+                live[leg] = kept
+        rules.append(_rule(live, numbers))
         numbers = {leg: number for number, leg in enumerate(live)}
     return Rules(tuple(steps), *stacked(rules[::-1]), powers)
 
 
 @lru_cache(maxsize=32)
 def _corner_rules(n: int, with_z: bool = False) -> Rules:
+    """Return the lines of the corner (4.6), from its turns outwards."""
     if n > MAX_TRUNCATED_SPECIES:
         raise TooLargeError(
             f"a truncated corner of {n} species has about 2**{n} values on its open legs; "
             f"the limit is {MAX_TRUNCATED_SPECIES} species, or leave out fock_dim"
         )
-    summed = {edge for line in range(1, n + 1) for edge in end_edges(n, line)}
-    exits = {end_edges(n, line)[1] for line in range(1, n + 1) if with_z}
+    lines = range(1, n + 1)
+    summed = {edge for line in lines for edge in end_edges(n, line)}
+    exits_with_z = {end_edges(n, line)[1] for line in lines} if with_z else set()
     bits: dict[Edge, int] = {}
 
     def bit(edge: Edge) -> int:
-        if edge in exits:
+        """Return what a 1 on an edge adds to the leg."""
+        if edge in exits_with_z:
             return 1 << _POWER_BIT
-        return 0 if edge in summed else bits.setdefault(edge, 1 << len(bits))
+        if edge in summed:
+            return 0
+        return bits.setdefault(edge, 1 << len(bits))
 
     def crossing(vertex: Vertex) -> Moves:
         left, bottom, right, top = map(bit, vertex_edges(vertex))
-        return lambda leg: (
-            (generator, (leg & ~(bottom | right) | i * left) + b * top)
-            for i, b, generator in completions(bool(leg & bottom), bool(leg & right))
-        )
 
-    turns = {line: sum(map(bit, turn_edges(line))) for line in range(1, n + 1)}
-    first = [sum(turns[r] * turn_value(n, label, r) for r in turns) for label in range(n + 1)]
-    return _rules(first, {vertex: crossing(vertex) for vertex in filling_order(n)})
+        def moves(leg: int) -> Iterator[Move]:
+            others = leg & ~(bottom | right)
+            for i, b, generator in completions(bool(leg & bottom), bool(leg & right)):
+                yield generator, (others | i * left) + b * top
+
+        return moves
+
+    turns = {line: sum(map(bit, turn_edges(line))) for line in lines}
+    first_legs = [
+        sum(turns[line] * turn_value(n, label, line) for line in lines) for label in range(n + 1)
+    ]
+    return _rules(first_legs, {vertex: crossing(vertex) for vertex in filling_order(n)})
 
 
 def _peeling(r: int, s: int, with_z: bool) -> Moves:
-    """Bit r of a leg is threshold φ_r, and line (r, s) pulls it back through the top row φ_s."""
+    """Return the moves of line (r, s), which pulls threshold φ_r back through the top row φ_s.
+
+    Bit r of a leg is φ_r.
+    """
     # After a row's last line the leg is just the label of the word below, and `i` its top row.
     ends_row = r == s - 1
-    spent, z = 1 << r | ends_row << s, (with_z and ends_row) << _POWER_BIT
+    spent = 1 << r
+    if ends_row:
+        spent |= 1 << s
+    # What a dot of the threshold below adds to the leg. No line reads the bottom row.
+    dot = 1 << r if s > 2 else 0
+    if with_z and ends_row:
+        dot += 1 << _POWER_BIT
 
-    def moves(leg: int) -> Iterator[tuple[str, int]]:
-        for i, _, generator in completions(leg >> s & 1, leg >> r & 1):
+    def moves(leg: int) -> Iterator[Move]:
+        smaller_threshold = (leg >> (r - 1)) & 1
+        for i, _, generator in completions((leg >> s) & 1, (leg >> r) & 1):
             # Thresholds that are not nested belong to no word, and so weigh nothing.
-            if i >= leg >> (r - 1) & 1:
-                yield generator, (leg & ~spent | (i and s > 2) << r) + i * z
+            if i >= smaller_threshold:
+                yield generator, (leg & ~spent) + i * dot
 
     return moves
 
 
-def _labels(n: int) -> list[int]:
+def _label_legs(n: int) -> list[int]:
+    """Return the leg of each label, whose bit r says if the label is in threshold φ_r."""
     return [sum(turn_value(n, label, r) << r for r in range(1, n + 1)) for label in range(n + 1)]
 
 
 @lru_cache(maxsize=128)
 def _peeling_rules(s: int) -> Rules:
-    return _rules(_labels(s), {(r, s): _peeling(r, s, False) for r in range(1, s)})
+    """Return the lines that peel the top row off a queue of s rows."""
+    return _rules(_label_legs(s), {(r, s): _peeling(r, s, False) for r in range(1, s)})
 
 
 @lru_cache(maxsize=32)
 def _peeling_rules_with_z(n: int) -> Rules:
-    """Every dot of every row of a queue has its site's z."""
-    first = [leg + (bool(leg) << _POWER_BIT) for leg in _labels(n)]
+    """Return the lines that peel off all rows, where every dot of a row has its site's z."""
+    # Every label but 0 has a dot in the top row.
+    first_legs = [leg + (1 << _POWER_BIT) if leg else 0 for leg in _label_legs(n)]
     order = [(r, s) for s in range(n, 1, -1) for r in range(1, s)]
-    return _rules(first, {vertex: _peeling(*vertex, True) for vertex in order})
+    return _rules(first_legs, {vertex: _peeling(*vertex, True) for vertex in order})
 
 
 def lines_with_z(
     sector: Sector, truncation: Mapping[Vertex, int] | None
 ) -> tuple[Lines, np.ndarray]:
     """Return all lines of a ring of X_i(z), and the power of z of each leg that they leave."""
-    dims, n = truncation or sector.fock_dims, sector.n
-    order, rules, bounds, powers = (
-        _corner_rules(n, True) if truncation else _peeling_rules_with_z(n)
-    )
-    return Lines(rules, bounds, np.array([dims[vertex] for vertex in order])), powers
+    dims = truncation or sector.fock_dims
+    rules = _corner_rules(sector.n, True) if truncation else _peeling_rules_with_z(sector.n)
+    return rules.lines(dims), rules.powers
 
 
 class Row(NamedTuple):
@@ -163,35 +202,50 @@ class Row(NamedTuple):
     most: int
 
     def below(self, sector: Sector) -> Sector:
-        m, least, most = sector.m, self.least, self.most
-        return Sector((sum(m[: least + 1]), *m[least + 1 : most], sum(m[most:])))
+        """Return the sector of the words below this row."""
+        weakest = sum(sector.m[: self.least + 1])
+        strongest = sum(sector.m[self.most :])
+        return Sector((weakest, *sector.m[self.least + 1 : self.most], strongest))
 
 
-def _mirrored(own: Rules) -> np.ndarray:
+def _mirrored(row: Rules) -> np.ndarray:
     """Return a row's rules for the reversed ring of complementary labels, which weighs alike."""
-    rules, species = own.rules.copy(), len(own.order) + 1
+    species = len(row.order) + 1
+    rules = row.rules.copy()
+    next_legs = slice(NEXT_LEG - 1, None)  # The columns for the shifts -1, 0 and 1.
+    first_line = slice(row.bounds[1])
+    last_line = slice(row.bounds[-2], None)
+
+    # Reversing the ring negates every shift.
     rules[:, [MIN_SHIFT, MAX_SHIFT]] = -rules[:, [MAX_SHIFT, MIN_SHIFT]]
-    rules[:, NEXT_LEG - 1 :] = rules[:, NEXT_LEG - 1 :][:, ::-1].copy()
-    rules[: own.bounds[1]] = rules[: own.bounds[1]][::-1].copy()
+    rules[:, next_legs] = rules[:, next_legs][:, ::-1].copy()
+
+    # The labels are complemented as they enter the row, and again as they leave it.
+    rules[first_line] = rules[first_line][::-1].copy()
     if species > 2:
-        rules[own.bounds[-2] :, NEXT_LEG - 1 :] = (
-            species - 1 - rules[own.bounds[-2] :, NEXT_LEG - 1 :]
-        )
+        rules[last_line, next_legs] = species - 1 - rules[last_line, next_legs]
     return rules
 
 
 @lru_cache(maxsize=32)
 def peeled_rows(n: int) -> tuple[Row, ...]:
     """Return the rows of an exact weight. Taking the two ends in turn keeps the bonds thinner."""
-    rows, least, most = list[Row](), 0, n
-    while (species := most - least) >= 2:
-        own, top, bottom = _peeling_rules(species), n - least, n - most + 1
-        if len(rows) % 2:
-            order = tuple((bottom, top + 1 - r) for r in range(1, species))
-            own, most = own._replace(order=order, rules=_mirrored(own)), most - 1
+    rows: list[Row] = []
+    least = 0
+    most = n
+    for species in range(n, 1, -1):
+        rules = _peeling_rules(species)
+        # The largest and the smallest threshold that remain, as the whole queue numbers them.
+        top = n - least
+        bottom = n - most + 1
+        if len(rows) % 2 == 0:
+            rules = rules._replace(order=tuple((r, top) for r in range(bottom, top)))
+            least += 1
         else:
-            own, least = own._replace(order=tuple((r, top) for r in range(bottom, top))), least + 1
-        rows.append(Row(own, least, most))
+            order = tuple((bottom, s) for s in range(top, bottom, -1))
+            rules = rules._replace(order=order, rules=_mirrored(rules))
+            most -= 1
+        rows.append(Row(rules, least, most))
     return tuple(rows)
 
 
@@ -205,23 +259,26 @@ def fock_lines(sector: Sector, truncation: Mapping[Vertex, int] | None) -> Itera
     They come a row at a time, or all at once if truncated.
     """
     dims = truncation or sector.fock_dims
-    for order, rules, bounds, _ in _groups(sector.n, bool(truncation)):
-        yield Lines(rules, bounds, np.array([dims[vertex] for vertex in order]))
+    for group in _groups(sector.n, bool(truncation)):
+        yield group.lines(dims)
 
 
 @lru_cache(maxsize=32)
 def all_rules(n: int, truncated: bool) -> Rules:
+    """Return the rules of all `fock_lines` as one group."""
     groups = _groups(n, truncated)
-    rules = [own.rules[a:b] for own in groups for a, b in itertools.pairwise(own.bounds)]
-    return Rules(sum((own.order for own in groups), ()), *stacked(rules), groups[-1].powers)
+    order: list[Vertex] = []
+    rules = []
+    for group in groups:
+        order += group.order
+        rules += [group.rules[start:end] for start, end in itertools.pairwise(group.bounds)]
+    return Rules(tuple(order), *stacked(rules), groups[-1].powers)
 
 
 def all_lines(sector: Sector, truncation: Mapping[Vertex, int] | None) -> Lines:
-    dims, (order, rules, bounds, _) = (
-        truncation or sector.fock_dims,
-        all_rules(sector.n, bool(truncation)),
-    )
-    return Lines(rules, bounds, np.array([dims[vertex] for vertex in order]))
+    """Return all `fock_lines` as one group."""
+    dims = truncation or sector.fock_dims
+    return all_rules(sector.n, bool(truncation)).lines(dims)
 
 
 def truncation_of(sector: Sector, fock_dim: FockDim) -> dict[Vertex, int] | None:

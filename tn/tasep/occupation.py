@@ -20,16 +20,19 @@ def _cross(lower: np.ndarray, upper: np.ndarray, peaks: np.ndarray) -> None:
     """Apply the combinatorial R in place to rows [queue, site], and raise each queue's peak.
 
     Invariant: `lines` H-lines pass the current bond. `upper` has the more dots, so the count is 0
-    somewhere, and is right from the end of the first lap onwards.
+    somewhere, and is right after one pass round the ring.
     """
     for queue in range(len(lower)):
-        lines = peak = 0
+        lines = 0
+        peak = 0
         for site in range(lower.shape[1] - 1, -1, -1):
             lines = max(0, lines + int(lower[queue, site]) - int(upper[queue, site]))
         for site in range(lower.shape[1] - 1, -1, -1):
-            i, j = int(lower[queue, site]), int(upper[queue, site])
-            paired = j & (lines + i > 0)
-            lower[queue, site], upper[queue, site] = paired, i + j - paired
+            i = int(lower[queue, site])
+            j = int(upper[queue, site])
+            paired = j & (lines + i > 0)  # No branch, since the rows are random.
+            lower[queue, site] = paired
+            upper[queue, site] = i + j - paired
             lines += i - paired
             peak = max(peak, lines)
         peaks[queue] = max(peaks[queue], peak)
@@ -39,7 +42,8 @@ def needed_dims(
     sector: Sector, samples: int, rng: np.random.Generator, budget: Budget, progbar: bool | None
 ) -> np.ndarray:
     """Return the least `fock_dim` that keeps each of `samples` uniformly random queues."""
-    sites, sizes = sector.L, row_sizes(sector)
+    sites = sector.L
+    sizes = row_sizes(sector)
     job = f"sampling {samples:,} queues of {len(sizes)} × {sites:,} sites"
     budget.require(sites * (len(sizes) + 1) + 16 * samples, job, "lower samples")
     found = []

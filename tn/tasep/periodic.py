@@ -38,10 +38,13 @@ from tn.vertex.geometry import FockDim
 
 
 class RingTable(Table):
+    """The table of a sector, whose classes are words up to rotation."""
+
     weights: SteadyState
 
     def __init__(self, weights: SteadyState) -> None:
-        self.weights, self.classes = weights, Layout(basic_sector(weights.sector)).places
+        self.weights = weights
+        self.classes = Layout(basic_sector(weights.sector)).places
 
     @property
     def total(self) -> Any:
@@ -124,7 +127,8 @@ class RingProcess(ExclusionProcess):
             moved = words[movers]
             moved[:, pair] = moved[:, pair[::-1]]
             ends = np.array([movers, layout.places + layout.locate(moved)])
-            swaps.append(np.where(moved[:, pair[0]] < moved[:, pair[1]], ends, ends[::-1]))
+            is_forward = moved[:, pair[0]] < moved[:, pair[1]]
+            swaps.append(np.where(is_forward, ends, ends[::-1]))
         forward = np.hstack(swaps)
         return Classes(layout.periods_at(places), [forward, forward[::-1]])
 
@@ -141,18 +145,24 @@ class RingProcess(ExclusionProcess):
 
     def _band(self, species: object) -> Band:
         """Return how many sites have a larger label, and how many have at least this one."""
-        label, counts = self.require_label(species), self.subject.m
+        label = self.require_label(species)
+        counts = self.subject.m
         return sum(counts[label + 1 :]), sum(counts[label:])
 
     def placed(self, pattern: Pattern) -> dict[int, int] | None:
         wanted = super().placed(pattern)
-        asked = Counter((wanted or {}).values())
-        return wanted if all(n <= self.subject.m[label] for label, n in asked.items()) else None
+        if wanted is None:
+            return None
+        asked = Counter(wanted.values())
+        if any(count > self.subject.m[label] for label, count in asked.items()):
+            return None
+        return wanted
 
     def correlations(
         self, patterns: Sequence[Pattern], budget: Budget, progbar: bool | None
     ) -> list[Any]:
-        band, events = cache(self._band), dict[int, Event]()
+        band = cache(self._band)
+        events: dict[int, Event] = {}  # Of the patterns that are possible.
         for number, wanted in enumerate(map(self.placed, patterns)):
             if wanted is not None:
                 events[number] = {site: band(label) for site, label in wanted.items()}
@@ -166,13 +176,13 @@ class RingProcess(ExclusionProcess):
 
     def totals(self, dims: list[int] | None, budget: Budget) -> Way:
         basic = basic_sector(self.subject)
-        return (
-            totals_way(basic, self.t, dims, budget)
-            if basic.n == 2
-            else super().totals(dims, budget)
-        )
+        if basic.n == 2:
+            return totals_way(basic, self.t, dims, budget)
+        return super().totals(dims, budget)
 
     def current(self, species: Any, budget: Budget, progbar: bool | None) -> Any:
-        sites, (inner, outer) = self.sites, self._band(species)
+        sites = self.sites
+        inner, outer = self._band(species)
+        # The current of the labels from this one upwards, less that of the larger ones.
         pairs = outer * (sites - outer) - inner * (sites - inner)
         return self.numbers.convert((1 - self.t) * Fraction(pairs, max(1, sites * (sites - 1))))

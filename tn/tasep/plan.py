@@ -27,6 +27,8 @@ from tn.vertex.geometry import FockDim, Vertex
 
 # The sparse sizes are known only by building the rings, so the plan stops after this many entries.
 _MAX_ENTRIES = 10_000_000
+# It also stops at this much memory.
+_MAX_BYTES = 50 * _MAX_ENTRIES
 
 
 @dataclass(frozen=True)
@@ -136,19 +138,24 @@ def plan(
 
 def _word_plan(config: Configuration, fock_dim: FockDim, max_memory: MaxMemory) -> Plan:
     word, sector = basic_word(config)
-    truncation, budget = truncation_of(sector, fock_dim), Budget(max_memory)
+    truncation = truncation_of(sector, fock_dim)
+    budget = Budget(max_memory)
     dims = truncation or sector.fock_dims
-    allowance = Budget(min(budget.limit, 50 * _MAX_ENTRIES))
-    entries, complete, remarks = 0, False, []
+    allowance = Budget(min(budget.limit, _MAX_BYTES))
     states = math.prod(dims.values())
-    direct = sector.n == 2 and allowance.allows(
-        nbytes := costs.FockLines.single_line_site_bytes * sector.L
-    )
-    if direct and single_line_trace(word, *fock_lines(sector, truncation)) is not None:
-        return Plan(sector, dims, states, 0, nbytes, True, ("its one line is traced directly",))
+    if sector.n == 2:
+        nbytes = costs.FockLines.single_line_site_bytes * sector.L
+        fits = allowance.allows(nbytes)
+        if fits and single_line_trace(word, *fock_lines(sector, truncation)) is not None:
+            return Plan(sector, dims, states, 0, nbytes, True, ("its one line is traced directly",))
+    entries = 0
+    complete = False
+    remarks = []
     try:
         for state, below in rings(word, sector, truncation, allowance, False):
-            ring, line, entries = state.ring, state.absorbed, sector.L + state.built
+            ring = state.ring
+            line = state.absorbed
+            entries = sector.L + state.built
             closes = below is not None and worth_closing(ring, below, budget)
             complete = closes or line == len(dims)
             if complete or entries > _MAX_ENTRIES:

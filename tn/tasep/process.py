@@ -32,6 +32,8 @@ _EXACT_STUDY_SECONDS = 120
 
 
 class Tasep(RingProcess):
+    """The ring process at t = 0."""
+
     options = frozenset({"executor", "folder"})
     samples_dims = True
 
@@ -87,10 +89,10 @@ class Tasep(RingProcess):
             return lambda word: counts.get(word, 0)
 
         line_ns = costs.FockLines.line_ns + costs.FockLines.line_site_ns * sector.L
-        each = costs.FockLines.word_ns + math.comb(sector.n, 2) * line_ns
+        word_ns = costs.FockLines.word_ns + math.comb(sector.n, 2) * line_ns
         return {
             "einsum": lambda: Method(dense_cost(sector, sector.fock_dims)[0], dense),
-            "sparse": lambda: Method(each, sparse),
+            "sparse": lambda: Method(word_ns, sparse),
             "count": lambda: Method(counting_cost(sector, True)[0], count, every_word=True),
         }
 
@@ -105,12 +107,10 @@ class Tasep(RingProcess):
         patience = Budget(budget.limit, min(budget.time_limit, _EXACT_STUDY_SECONDS))
         try:
             basic.table_nanoseconds(budget)
-            count, size = len(dims) if dims else fock_bound(basic.subject), basic.subject.size
-            nanoseconds = (
-                count
-                * size
-                * (costs.SectorStudy.word_ns + costs.SectorStudy.word_site_ns * self.sites)
-            )
+            count = len(dims) if dims else fock_bound(basic.subject)
+            size = basic.subject.size
+            word_ns = costs.SectorStudy.word_ns + costs.SectorStudy.word_site_ns * self.sites
+            nanoseconds = count * size * word_ns
             for dim in dims or range(1, count):
                 patience.require_time(nanoseconds, "", "")
                 nanoseconds += basic.table_nanoseconds(budget, dim)

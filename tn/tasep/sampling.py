@@ -13,7 +13,10 @@ from tn.runtime.jit import kernel
 from tn.runtime.progress import Progress
 from tn.states.sector import Sector, present_labels, row_sizes
 
-_BATCH_SITES, _SHUFFLED_SITES = 2**18, 2**14
+# The sites of one row, over all queues of a batch.
+_BATCH_SITES = 2**18
+# The longest row that is drawn by a shuffle.
+_SHUFFLED_SITES = 2**14
 
 
 def batch_sizes(sector: Sector, size: int, budget: Budget, job: str) -> Iterator[int]:
@@ -36,7 +39,9 @@ def random_rows(rng: np.random.Generator, batch: int, sites: int, dots: int) -> 
     rows = (coins < (dots << 16) // sites).view(np.uint8)
     for row in rows:
         surplus = np.count_nonzero(row) - dots
-        row[rng.choice(np.flatnonzero(row == (surplus > 0)), abs(surplus), replace=False)] ^= 1
+        too_common = 1 if surplus > 0 else 0
+        flipped = rng.choice(np.flatnonzero(row == too_common), abs(surplus), replace=False)
+        row[flipped] ^= 1
     return rows
 
 
@@ -87,19 +92,25 @@ def draw(
 
     The rule gets the particles so far, the sizes of the rows below, the new rows and the work.
     """
-    sites, sizes, labels = sector.L, row_sizes(sector), present_labels(sector)
+    sites = sector.L
+    sizes = row_sizes(sector)
+    weakest = present_labels(sector)[0]
     job = f"a sample of {brief(size)} × {sites:,} sites"
     budget.require(
         (8 * size + costs.Sampling.working_site_bytes) * sites, job, "ask for fewer at a time"
     )
     batches = batch_sizes(sector, size, budget, job)
-    falling = np.repeat(np.arange(sector.n, labels[0], -1), sector.m[: labels[0] : -1])
-    words, filled = np.full((size, sites), labels[0], np.int64), 0
+    # The particles' labels, in the order in which the rows add them. The weakest fills the rest.
+    falling = np.repeat(np.arange(sector.n, weakest, -1), sector.m[:weakest:-1])
+    words = np.full((size, sites), weakest, np.int64)
+    steps = 3 * size * sites  # A climb makes three passes along a row.
+    filled = 0
     with Progress("sampling", size * len(sizes), progbar) as progress:
         for batch in batches:
             particles = np.empty((batch, len(falling)), np.int32)
             for row, dots in enumerate(sizes):
-                rule(particles, sizes[:row], random_rows(rng, batch, sites, dots), 3 * size * sites)
+                rule(particles, sizes[:row], random_rows(rng, batch, sites, dots), steps)
                 progress.advance(batch)
-            np.put_along_axis(words[filled : (filled := filled + batch)], particles, falling, 1)
+            np.put_along_axis(words[filled : filled + batch], particles, falling, 1)
+            filled += batch
     return words

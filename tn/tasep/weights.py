@@ -20,7 +20,7 @@ from tn.states.configuration import Configuration, parse_configuration, parse_co
 from tn.states.sector import Sector, basic_word, renumbered
 from tn.tasep.fock_lines import truncation_of
 from tn.tasep.one_word.dense_ring import DenseRing
-from tn.tasep.one_word.ring_factors import stretches
+from tn.tasep.one_word.ring_factors import factor_rings
 from tn.tasep.one_word.small_words import SMALL_SITES, small_weight
 from tn.tasep.one_word.sparse_ring import sparse_weight
 from tn.tasep.one_word.spectral import spectral_weight
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     import sympy
 
 METHODS = ("auto", "sparse", "einsum", "count")
+_SPARSE_METHODS = ("auto", "sparse")
 
 
 class _Options(Limits, total=False):
@@ -106,8 +107,9 @@ def weight(
     >>> tn.weight("012", z=[2, 3, 5])
     105
     """
-    labels, budget = parse_configuration(config), Budget(max_memory, time_limit, executor)
-    plain = z is optimize is executor is None and method in ("auto", "sparse")
+    labels = parse_configuration(config)
+    budget = Budget(max_memory, time_limit, executor)
+    plain = z is None and optimize is None and executor is None and method in _SPARSE_METHODS
     if plain and len(labels) <= SMALL_SITES and not isinstance(fock_dim, Mapping):
         found = small_weight(labels, _checked_dim(fock_dim), budget)
         if found is not None:
@@ -117,11 +119,9 @@ def weight(
 
 
 def _checked_dim(fock_dim: Any) -> Any:
-    return (
-        fock_dim
-        if fock_dim is None or isinstance(fock_dim, Mapping)
-        else integer(fock_dim, "fock_dim", 1)
-    )
+    if fock_dim is None or isinstance(fock_dim, Mapping):
+        return fock_dim
+    return integer(fock_dim, "fock_dim", 1)
 
 
 @overload
@@ -164,13 +164,20 @@ def weights(
     >>> tn.weights(["0123", "210", [0, 0, 1, 2]])
     [9, 1, 3]
     """
-    budget, words = Budget(max_memory, time_limit, executor), Words(*parse_configurations(configs))
+    budget = Budget(max_memory, time_limit, executor)
+    words = Words(*parse_configurations(configs))
     check_executor(executor)
-    fock_dim, plain = _checked_dim(fock_dim), z is None and optimize is None
-    if choice(method, "method", METHODS) in ("auto", "sparse") and plain and len(words.starts) > 1:
-        listed = None if executor is not None else table_weights(words, fock_dim, budget, progbar)
-        return listed or batch_weights(words, fock_dim, budget, progbar, executor)
-    z, found = list(z) if isinstance(z, Iterator) else z, []
+    fock_dim = _checked_dim(fock_dim)
+    is_sparse = choice(method, "method", METHODS) in _SPARSE_METHODS
+    if is_sparse and z is None and optimize is None and len(words.starts) > 1:
+        if executor is None:
+            from_table = table_weights(words, fock_dim, budget, progbar)
+            if from_table is not None:
+                return from_table
+        return batch_weights(words, fock_dim, budget, progbar, executor)
+    if isinstance(z, Iterator):  # Every word reads it.
+        z = list(z)
+    found = []
     options: Any = {
         "fock_dim": fock_dim,
         "method": method,
@@ -179,8 +186,7 @@ def weights(
     }
     with Progress("words", len(words.starts), progbar) as progress:
         for start, end in zip(words.starts, words.ends, strict=True):
-            own = weight(words.legs[start:end], z=z, **options, **budget.options)
-            found.append(own)
+            found.append(weight(words.legs[start:end], z=z, **options, **budget.options))
             progress.advance()
     return found
 
@@ -197,20 +203,22 @@ def route_weight(
     z: Any = None,
 ) -> Any:
     """Choose the way to the weight of a word of a basic sector, and take it."""
-    method, truncation = choice(method, "method", METHODS), truncation_of(sector, fock_dim)
+    method = choice(method, "method", METHODS)
+    truncation = truncation_of(sector, fock_dim)
     check_executor(executor)
     if optimize is not None and method != "einsum":
         raise InputError(f"optimize applies to method='einsum', not to {method!r}")
     if z is not None:
-        if method not in ("auto", "sparse") or executor is not None:
+        if method not in _SPARSE_METHODS or executor is not None:
             raise InputError(
                 "z takes the sparse method on this machine; for any other way, use "
                 "tn.contract(tn.ring_network(config, z=z))"
             )
         return spectral_weight(word, sector, truncation, z, budget, progbar)
-    if method in ("auto", "sparse"):
-        if truncation is None and (parts := stretches(word, sector.n)):
-            return product(batch_weights(parts, None, budget, progbar, executor))
+    if method in _SPARSE_METHODS:
+        factors = factor_rings(word, sector.n) if truncation is None else None
+        if factors is not None:
+            return product(batch_weights(factors, None, budget, progbar, executor))
         return sparse_weight(word, sector, truncation, budget, progbar, executor)
     if executor is not None:
         raise InputError(f"executor applies to method='sparse', not to {method!r}")

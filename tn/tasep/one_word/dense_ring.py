@@ -23,23 +23,22 @@ def dense_cost(sector: Sector, dims: Mapping[Vertex, int]) -> tuple[int, int]:
     states = math.prod(dims.values())
     # Past 53 bits the ring is contracted once for each prime, and a site adds a bit or so.
     passes = 1 + sector.L // costs.DenseRing.sites_per_pass
-    nanoseconds = (
-        sector.L
-        * passes
-        * (
-            costs.DenseRing.step_ns
-            + costs.DenseRing.entry_ns * states**2
-            + states**3 // costs.DenseRing.products_per_ns
-        )
+    product_ns = (
+        costs.DenseRing.step_ns
+        + costs.DenseRing.entry_ns * states**2
+        + states**3 // costs.DenseRing.products_per_ns
     )
-    return nanoseconds, 8 * states**2 * (sector.n + 4) + costs.DenseRing.site_bytes * sector.L
+    matrices = sector.n + 4  # The n + 1 matrices X_i, and three to work in.
+    nbytes = 8 * states**2 * matrices + costs.DenseRing.site_bytes * sector.L
+    return sector.L * passes * product_ns, nbytes
 
 
 class DenseRing:
     """The matrices X_i of a basic sector, ready to contract any of its words."""
 
     def __init__(self, sector: Sector, dims: Mapping[Vertex, int], budget: Budget) -> None:
-        self._states, self._budget = math.prod(dims.values()), budget
+        self._states = math.prod(dims.values())
+        self._budget = budget
         nanoseconds, nbytes = dense_cost(sector, dims)
         job = f"the dense contraction on {readable(self._states)} Fock states"
         budget.require(nbytes, job, _ADVICE)

@@ -11,8 +11,22 @@ from tn.states.sector import Sector
 # Smaller rings cost no time, and their growth is erratic.
 _MIN_ENTRIES = 1_200_000
 # Growth slows towards the last rows, so only this share of the rows ahead counts, less a margin.
-_SHARE_OF_ROWS, _MARGIN_ROWS = 0.6, 2
+_SHARE_OF_ROWS = 0.6
+_MARGIN_ROWS = 2
 _MAX_FORECAST = 1e60
+
+
+def _disordered_species(word: np.ndarray, species: int) -> list[bool]:
+    """Return whether each of the labels 1 to n - 2 is out of descending order.
+
+    It is in order if, among the labels from it upwards, it forms one run that follows the next.
+    """
+    disordered = []
+    for label in range(1, species - 1):
+        word = word[word >= label]
+        before = np.roll(word, 1)[word == label]
+        disordered.append(before[before != label].tolist() != [label + 1])
+    return disordered
 
 
 class Growth:
@@ -23,26 +37,28 @@ class Growth:
     """
 
     def __init__(self, word: np.ndarray, sector: Sector) -> None:
-        self._word, self._species = word, sector.n
-        self._peaks = {0: len(word)}
+        self._word = word
+        self._species = sector.n
+        self._peaks = {0: len(word)}  # The most entries within each row so far.
 
     @cached_property
     def _disordered(self) -> list[bool]:
-        """For each row: is its species scattered, or not next to the one that it will meet?"""
-        flags = []
-        for word in (self._word, self._species - self._word[::-1]):
-            for label in range(1, self._species - 1):
-                word = word[word >= label]
-                before = np.roll(word, 1)[word == label]
-                flags.append(before[before != label].tolist() != [label + 1])
-        rows = self._species - 2
-        return [flags[row % 2 * rows + row // 2] for row in range(rows)]
+        """Whether each row's species is out of order. Rows come from the two ends in turn."""
+        mirrored = self._species - self._word[::-1]
+        from_ends = [_disordered_species(word, self._species) for word in (self._word, mirrored)]
+        return [from_ends[row % 2][row // 2] for row in range(self._species - 2)]
 
     def forecast(self, row: int, entries: int) -> float:
-        """Take a ring's size within a row, from 1; return what a later row should build, or 0."""
-        self._peaks[row] = peak = max(self._peaks.get(row, 0), entries)
+        """Record the ring's entries within a row, and return those of a later row, or else 0.
+
+        The rows are counted from 1.
+        """
+        peak = max(self._peaks.get(row, 0), entries)
+        self._peaks[row] = peak
         if row < 2 or peak < _MIN_ENTRIES or self._species - row <= _MARGIN_ROWS / _SHARE_OF_ROWS:
             return 0
-        rows = _SHARE_OF_ROWS * sum(self._disordered[row:]) - _MARGIN_ROWS
-        factor = (peak / self._peaks[row - 2]) ** 0.5
-        return min(_MAX_FORECAST, peak * factor**rows) if rows > 0 else 0
+        growing_rows = _SHARE_OF_ROWS * sum(self._disordered[row:]) - _MARGIN_ROWS
+        if growing_rows <= 0:
+            return 0
+        factor = (peak / self._peaks[row - 2]) ** 0.5  # The mean over one row from each end.
+        return min(_MAX_FORECAST, peak * factor**growing_rows)

@@ -6,25 +6,43 @@ import numpy as np
 
 from tn.contraction.lines.batch import Words
 
-_STRETCH_SITES, _STRETCH_SPECIES = 10_000, 6
+# Short factors are joined into ones of about this length.
+_FACTOR_SITES = 10_000
+_MAX_SPECIES = 6
 
 
-def stretches(word: np.ndarray, species: int) -> Words | None:
-    """Cut a long ring into rings whose weights multiply to its own, if it has such cuts.
+def _descents(word: np.ndarray, species: int) -> np.ndarray:
+    """Return the sites from which a word reads n - 1, …, 2, 1, without going round the ring."""
+    length = species - 1
+    starts = np.flatnonzero(word[: len(word) - length + 1] == species - 1)
+    for step in range(1, length):
+        starts = starts[word[starts + step] == species - 1 - step]
+    return starts
+
+
+def factor_rings(word: np.ndarray, species: int) -> Words | None:
+    """Cut a long ring into rings whose weights multiply to its weight, if it has such cuts.
 
     X_(n-1)…X_2 X_1 projects every oscillator on its vacuum, so the trace factorises there.
     """
-    if not 3 <= species <= _STRETCH_SPECIES or len(word) < 2 * _STRETCH_SITES:
+    sites = len(word)
+    if not 3 <= species <= _MAX_SPECIES or sites < 2 * _FACTOR_SITES:
         return None
-    cuts = np.flatnonzero(word[: 2 - species] == species - 1)
-    for step in range(1, species - 1):
-        cuts = cuts[word[cuts + step] == species - 1 - step]
+    cuts = _descents(word, species)
     if len(cuts) < 2:
         return None
-    legs, cuts = np.roll(word, -cuts[0]), cuts - cuts[0]
-    cuts = cuts[np.diff(cuts * (len(word) // _STRETCH_SITES) // len(word), prepend=-1) > 0]
-    for label in (0, species):  # A stretch without these would have fewer species.
-        present = np.logical_or.reduceat(legs == label, cuts)
-        cuts = cuts[present]
+    rotated = np.roll(word, -cuts[0])
+    cuts = cuts - cuts[0]
+
+    # Divide the ring into equal arcs, and keep the first cut in each.
+    arcs = cuts * (sites // _FACTOR_SITES) // sites
+    cuts = cuts[np.diff(arcs, prepend=-1) > 0]
+
+    # A factor without one of these labels would have fewer species, so it joins a neighbour.
+    for label in (0, species):
+        has_label = np.logical_or.reduceat(rotated == label, cuts)
+        cuts = cuts[has_label]
         cuts[0] = 0
-    return Words(legs, cuts, np.append(cuts[1:], len(word))) if len(cuts) > 1 else None
+    if len(cuts) < 2:
+        return None
+    return Words(rotated, cuts, np.append(cuts[1:], sites))

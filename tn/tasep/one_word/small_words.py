@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,21 @@ from tn.runtime.jit import kernel
 from tn.tasep.fock_lines import all_rules
 
 #: Longer words go line by line, and so do those of more species.
-SMALL_SITES, _SMALL_SPECIES = 4000, 8
+SMALL_SITES = 4000
+_SMALL_SPECIES = 8
+# A word with a label from here on is not small either.
+_LABEL_LIMIT = 256
+# A longer word of two species is left to the direct trace of its one Fock line.
 _ONE_LINE_SITES = 60
+
+
+class _SharedLines(NamedTuple):
+    """What the Fock lines of all words with one number of species have in common."""
+
+    rules: np.ndarray
+    bounds: np.ndarray
+    vertices: np.ndarray  # Each line's (r, s).
+    caps: np.ndarray  # The largest dimension that each line may have.
 
 
 @kernel
@@ -24,65 +38,82 @@ def _renumber(words: Words, species: np.ndarray, sizes: np.ndarray) -> None:
 
     A word that is not small gets -1 species, and stays as it is.
     """
-    legs, names = words.legs, np.empty(256, np.int64)
+    legs = words.legs
+    # First how many sites have each label, and then its rank: 1 for the largest that occurs.
+    by_label = np.empty(_LABEL_LIMIT, np.int64)
     for word in range(len(species)):
-        first, last, largest, species[word] = words.starts[word], words.ends[word], 0, -1
+        first = words.starts[word]
+        last = words.ends[word]
+        species[word] = -1
+        largest = 0
         for site in range(first, last):
             largest = max(largest, legs[site])
-        if largest >= len(names) or last - first > SMALL_SITES:
+        if largest >= _LABEL_LIMIT or last - first > SMALL_SITES:
             continue
         for label in range(largest + 1):
-            names[label] = 0
+            by_label[label] = 0
         for site in range(first, last):
-            names[legs[site]] += 1
-        found = above = 0
+            by_label[legs[site]] += 1
+        distinct = 0
+        dots = 0
         for label in range(largest, -1, -1):
-            above, found = above + names[label], found + (names[label] > 0)
-            sizes[word, min(found, _SMALL_SPECIES + 1)], names[label] = above, found
-        if found <= _SMALL_SPECIES + 1:
-            species[word] = found - 1
-            for site in range(first, last if found <= largest else first):
-                legs[site] = found - names[legs[site]]
+            dots += by_label[label]
+            if by_label[label] > 0:
+                distinct += 1
+            sizes[word, min(distinct, _SMALL_SPECIES + 1)] = dots
+            by_label[label] = distinct
+        if distinct > _SMALL_SPECIES + 1:
+            continue
+        species[word] = distinct - 1
+        if distinct <= largest:  # Some smaller label is missing.
+            for site in range(first, last):
+                legs[site] = distinct - by_label[legs[site]]
 
 
 @kernel
 def _line_dims(
     sizes: np.ndarray, species: int, vertices: np.ndarray, caps: np.ndarray
 ) -> np.ndarray:
+    """Return the dimensions [word, line]: the exact min(l_r, L - l_s) + 1, or the line's cap."""
     dims = np.empty((len(sizes), len(caps)), np.int64)
     for word in range(len(sizes)):
         for line in range(len(caps)):
-            lower, upper = sizes[word, vertices[line, 0]], sizes[word, vertices[line, 1]]
-            dims[word, line] = min(lower + 1, sizes[word, species + 1] - upper + 1, caps[line])
+            lower = sizes[word, vertices[line, 0]]
+            upper = sizes[word, vertices[line, 1]]
+            sites = sizes[word, species + 1]
+            dims[word, line] = min(lower + 1, sites - upper + 1, caps[line])
     return dims
 
 
 @lru_cache(maxsize=64)
-def _lines(species: int, fock_dim: int | None) -> tuple[np.ndarray, ...]:
-    order, rules, bounds, _ = all_rules(species, fock_dim is not None)
-    return (
-        rules,
-        bounds,
-        np.array(order),
-        np.full(len(order), min(fock_dim or SMALL_SITES, SMALL_SITES)),
-    )
+def _shared_lines(species: int, fock_dim: int | None) -> _SharedLines:
+    lines = all_rules(species, fock_dim is not None)
+    caps = np.full(len(lines.order), min(fock_dim or SMALL_SITES, SMALL_SITES))
+    return _SharedLines(lines.rules, lines.bounds, np.array(lines.order), caps)
 
 
-def _labelled(words: Words) -> tuple[np.ndarray, np.ndarray]:
+def renumber_small(words: Words) -> tuple[np.ndarray, np.ndarray]:
+    """Renumber the small words in place, and return each word's species and row sizes.
+
+    The species is -1 if a word is not small. The sizes [word, r] are l_1, …, l_n and then L.
+    """
     species = np.empty(len(words.starts), np.int64)
     sizes = np.empty((len(species), _SMALL_SPECIES + 2), np.int64)
     _renumber.sized(words.sites)(words, species, sizes)
     return species, sizes
 
 
-def _small_weights(
+def small_weights(
     words: Words, species: int, sizes: np.ndarray, fock_dim: int | None, budget: Budget
 ) -> list[int | None]:
+    """Return the weights of renumbered words of equal `species`, or None where one is too large."""
+    if species < 0:
+        return [None] * len(sizes)
     if species < 2:
-        return [None if species < 0 else 1] * len(sizes)
-    rules, bounds, vertices, caps = _lines(species, fock_dim)
-    least = int(words.ends[0] - words.starts[0]) * len(caps)
-    budget.require_time(costs.FockLines.entry_ns * least, "this word", "raise time_limit")
+        return [1] * len(sizes)
+    rules, bounds, vertices, caps = _shared_lines(species, fock_dim)
+    least_entries = int(words.ends[0] - words.starts[0]) * len(caps)
+    budget.require_time(costs.FockLines.entry_ns * least_entries, "this word", "raise time_limit")
     dims = _line_dims.sized(len(sizes) * len(caps))(sizes, species, vertices, caps)
     return small_traces(words, Lines(rules, bounds, dims), budget)
 
@@ -90,7 +121,7 @@ def _small_weights(
 def small_weight(labels: np.ndarray, fock_dim: int | None, budget: Budget) -> int | None:
     """Return the weight of a word with any labels, which it may renumber, if that is quick."""
     words = Words(labels, np.zeros(1, np.int64), np.array([len(labels)]))
-    (species,), sizes = _labelled(words)
+    (species,), sizes = renumber_small(words)
     if species == 2 and len(labels) > _ONE_LINE_SITES:
         return None
-    return _small_weights(words, int(species), sizes, fock_dim, budget)[0]
+    return small_weights(words, int(species), sizes, fock_dim, budget)[0]

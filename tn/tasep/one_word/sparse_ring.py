@@ -29,19 +29,28 @@ def rings(
     budget: Budget,
     progbar: bool | None,
 ) -> Iterator[tuple[Absorption, Sector | None]]:
-    """Yield the absorption at each pause and, where a short ring's row ends, the sector below."""
-    state, growth = Absorption(word, math.comb(sector.n, 2), budget), Growth(word, sector)
-    row = 1
+    """Absorb a word's Fock lines, and yield the absorption at the start and at each pause.
+
+    With it comes the sector below if the ring could be closed against that now, or else None.
+    """
+    state = Absorption(word, math.comb(sector.n, 2), budget)
+    growth = Growth(word, sector)
+    row = 1  # The row being absorbed.
     may_close = truncation is None and sector.L <= MAX_SITES
     yield state, None
     for row_ended in state.run(fock_lines(sector, truncation), progbar):
-        if truncation is None and (entries := growth.forecast(row, len(state.ring.entries))):
+        entries = growth.forecast(row, len(state.ring.entries)) if truncation is None else 0
+        if entries:
             lines = f"{state.absorbed} of its {state.count:,} Fock lines"
             job = f"this word, by a cautious forecast from {lines},"
             budget.require_time(costs.FockLines.entry_ns * entries, job, _ADVICE)
-        row += row_ended
-        closable = may_close and row_ended and sector.n - row > 1
-        yield state, peeled_rows(sector.n)[row - 2].below(sector) if closable else None
+        below = None
+        if row_ended:
+            species_below = sector.n - row
+            if may_close and species_below > 2:
+                below = peeled_rows(sector.n)[row - 1].below(sector)
+            row += 1
+        yield state, below
 
 
 def sparse_weight(

@@ -27,37 +27,60 @@ from tn.states.sector import Sector
 from tn.tasep.fock_lines import lines_with_z
 from tn.vertex.geometry import Vertex
 
-_JOB, _ADVICE = "the trace with z", "give numbers for z, or lower fock_dim"
+_JOB = "the trace with z"
+_ADVICE = "give numbers for z, or lower fock_dim"
+# Far beyond any budget, and still within the range of floats.
+_MAX_TERMS = 10**60
+
+
+def _number_cost(ring: Ring, n: int, field: Field, z: list[Any], held: int) -> tuple[int, int]:
+    """Estimate the nanoseconds of one product and the bytes of `held` entries, for numbers z."""
+    z_bits = max(abs(part).bit_length() for value in set(z) for part in field.quotient(value))
+    # The trace factorises at every bond of dimension 1.
+    factors = max(1, np.count_nonzero(ring.dims * int(ring.dims.min()) == 1))
+    bits = n * (z_bits + 1) * len(z) // factors
+    product_ns = (
+        2 * DenseContraction.object_product_ns + bits // DenseContraction.object_bits_per_ns
+    )
+    return product_ns, held * integer_bytes(bits)
+
+
+def _term_bound(ring: Ring, n: int, field: Field, z: list[Any]) -> int:
+    """Bound the terms of the trace: by its queues, and by the monomials of its degree."""
+    ones = [np.ones(ring.entries.max() + 1, int).astype(object)] * len(z)
+    z_terms = {value: max(map(len, field.quotient(value))) for value in set(z)}
+    # Each queue gives one term, unless a site's parameter has several.
+    by_queues = weighted_trace(ring, ones, Progress("", 0, False))
+    by_queues *= math.prod(math.comb(n + z_terms[value] - 1, n) for value in z if z_terms[value])
+
+    def has_symbol(value: Any) -> bool:
+        return not all(part.is_constant() for part in field.quotient(value))
+
+    by_degree = 1
+    for value, sites in Counter(filter(has_symbol, z)).items():
+        by_degree *= (n * z_terms[value] * sites + 1) ** z_terms[value]
+    return min(by_queues, by_degree, _MAX_TERMS)
+
+
+def _polynomial_cost(ring: Ring, n: int, field: Field, z: list[Any], held: int) -> tuple[int, int]:
+    """Estimate the nanoseconds of one product and the bytes of `held` entries, for symbols z."""
+    terms = _term_bound(ring, n, field, z)
+    start_states = max(1, int(ring.dims.min()))  # They share the terms.
+    product_ns = Polynomials.product_ns + Polynomials.term_pair_ns * terms // start_states
+    term_bytes = held * Polynomials.term_bytes // start_states + Polynomials.expression_bytes
+    return product_ns, term_bytes * terms
 
 
 def _require(ring: Ring, n: int, field: Field, z: list[Any], budget: Budget) -> None:
-    thin, sizes = int(ring.dims.min()), ring.ends - ring.starts
-    steps, held = int(sizes.sum()) * thin, 3 * int(sizes.max()) * thin
-    if not field.variables:
-        each = max(abs(part).bit_length() for value in set(z) for part in field.quotient(value))
-        bits = n * (each + 1) * len(z) // max(1, np.count_nonzero(ring.dims * thin == 1))
-        nanoseconds = (
-            2 * DenseContraction.object_product_ns + bits // DenseContraction.object_bits_per_ns
-        )
-        nbytes = held * integer_bytes(bits)
-    else:
-        # Each queue gives one term, unless a site's parameter has several.
-        ones = [np.ones(ring.entries.max() + 1, int).astype(object)] * len(z)
-        spread = {value: max(map(len, field.quotient(value))) for value in set(z)}
-        queues = weighted_trace(ring, ones, Progress("", 0, False))
-        queues *= math.prod(math.comb(n + spread[value] - 1, n) for value in z if spread[value])
-        uses = Counter(
-            value for value in z if not all(p.is_constant() for p in field.quotient(value))
-        )
-        terms = min(
-            queues, math.prod((n * spread[v] * k + 1) ** spread[v] for v, k in uses.items()), 10**60
-        )
-        nanoseconds = Polynomials.product_ns + Polynomials.term_pair_ns * terms // max(1, thin)
-        nbytes = (
-            held * Polynomials.term_bytes // max(1, thin) + Polynomials.expression_bytes
-        ) * terms
+    """Refuse the last trace if it exceeds the budget."""
+    thin = int(ring.dims.min())
+    site_entries = ring.ends - ring.starts
+    products = int(site_entries.sum()) * thin
+    held = 3 * int(site_entries.max()) * thin
+    estimate = _polynomial_cost if field.variables else _number_cost
+    product_ns, nbytes = estimate(ring, n, field, z, held)
     budget.require(nbytes, _JOB, _ADVICE)
-    budget.require_time(steps * nanoseconds, _JOB, _ADVICE)
+    budget.require_time(products * product_ns, _JOB, _ADVICE)
 
 
 def spectral_weight(
@@ -69,14 +92,17 @@ def spectral_weight(
     progbar: bool | None,
 ) -> Any:
     """Return the weight of a word of a basic sector, in the type of `z`."""
-    z, n = one_for_each(z, len(word), "z", "sites"), sector.n
+    z = one_for_each(z, len(word), "z", "sites")
+    n = sector.n
     field = Field(("each z", value) for value in z)
-    state, powers = Absorption(word, math.comb(n, 2), budget), np.arange(n + 1)
+    state = Absorption(word, math.comb(n, 2), budget)
+    powers = np.arange(n + 1)  # Of z, for each value of an open leg.
     if n >= 2:
         lines, powers = lines_with_z(sector, truncation)
         for _ in state.run([lines], progbar):
             pass
     _require(state.ring, n, field, z, budget)
+    # Each site is scaled by the n-th power of its denominator, so that the trace needs no division.
     quotients = {value: field.quotient(value) for value in set(z)}
     weights = {
         value: boxed(top**e * bottom ** (n - e) for e in powers.tolist())

@@ -12,8 +12,13 @@ from tn.arithmetic.integers import binomial, from_flint, quotient
 from tn.runtime import costs
 from tn.runtime.workers import stop_if_abandoned
 
+# Python's integers have digits of so many bits, and Karatsuba multiplies d of them in about d**1.6.
+_DIGIT_BITS = 30
+_KARATSUBA_EXPONENT = 1.6
+
 
 def _binomials(n: int, largest: int) -> Callable[[int], int]:
+    """Return k ↦ C(n, k), which is 0 outside of 0 ≤ k ≤ `largest`."""
     row = [1]
     for k in range(min(n, largest)):
         row.append(row[-1] * (n - k) // (k + 1))
@@ -22,10 +27,11 @@ def _binomials(n: int, largest: int) -> Callable[[int], int]:
 
 def ballot_cost(sites: int, outer: int) -> tuple[int, int]:
     """Estimate the nanoseconds and bytes of one `nested_pair`."""
-    words = 1 + int(min(sites, outer * math.log2(sites))) // 30
-    return int(
-        outer * (costs.Ballot.term_ns + costs.Ballot.long_product_ns * words**1.6)
-    ), outer * (costs.Ballot.term_bytes + costs.Ballot.digit_bytes * words)
+    bits = int(min(sites, outer * math.log2(sites)))  # C(L, k) is at most 2**L and L**k.
+    digits = 1 + bits // _DIGIT_BITS
+    term_ns = costs.Ballot.term_ns + costs.Ballot.long_product_ns * digits**_KARATSUBA_EXPONENT
+    term_bytes = costs.Ballot.term_bytes + costs.Ballot.digit_bytes * digits
+    return int(outer * term_ns), outer * term_bytes
 
 
 def nested_pair(sites: int, inner: int, outer: int, distance: int) -> Fraction:
@@ -37,9 +43,18 @@ def nested_pair(sites: int, inner: int, outer: int, distance: int) -> Fraction:
     such pairs of paths number a 2 × 2 determinant on the way there times another on the way back.
     Each factor depends on u or on v alone, so running sums over v ≤ u make the total linear.
     """
-    there, back = distance - 1, sites - 1 - distance
-    first, upper, lower = (_binomials(steps, outer) for steps in (there, back, back + 1))
-    unpaired = plain = crossed = shifted = shifted_crossed = 0
+    there = distance - 1
+    back = sites - 1 - distance
+    # The ways to place dots: in either row on the way there, and in each row on the way back.
+    first = _binomials(there, outer)
+    upper = _binomials(back, outer)
+    lower = _binomials(back + 1, outer)
+    # The running sums over v, one for each pair of a term there and a term back.
+    plain = 0
+    crossed = 0
+    shifted = 0
+    shifted_crossed = 0
+    unpaired = 0
     for u in range(max(0, inner - back - 1), min(there, outer) + 1):
         stop_if_abandoned()
         plain += first(u) * lower(inner - u)
@@ -66,19 +81,34 @@ def _meetings(lengths: tuple[int, int], dots: tuple[int, int], lead: int) -> Any
     """
     from flint import fmpz, fmpz_poly
 
-    def row(n: int, shift: int) -> list[Any]:
+    def binomial_row(n: int, shift: int) -> list[Any]:
+        """Return C(n, k + shift) for k from 0."""
         values = [fmpz(1)]
         for k in range(n):
             values.append(values[-1] * (n - k) // (k + 1))
-        return [0] * -shift + values if shift < 0 else values[shift:]
+        if shift < 0:
+            return [0] * -shift + values
+        return values[shift:]
 
-    if not all(0 <= own <= length for own, length in zip(dots, lengths, strict=True)):
+    holes = [length - count for length, count in zip(lengths, dots, strict=True)]
+    if min(*dots, *holes) < 0:
         return fmpz_poly()
-    filled = map(operator.mul, row(dots[0], lead), row(dots[1], 0))
-    empty = map(operator.mul, row(lengths[0] - dots[0], -lead), row(lengths[1] - dots[1], 0))
-    return (
-        fmpz_poly(list(filled)) * fmpz_poly(list(empty)) * math.prod(map(binomial, lengths, dots))
-    )
+    by_dots = map(operator.mul, binomial_row(dots[0], lead), binomial_row(dots[1], 0))
+    by_holes = map(operator.mul, binomial_row(holes[0], -lead), binomial_row(holes[1], 0))
+    all_pairs = math.prod(map(binomial, lengths, dots))
+    return fmpz_poly(list(by_dots)) * fmpz_poly(list(by_holes)) * all_pairs
+
+
+def _crossings(lengths: tuple[int, int], first: int, second: int, lead: int) -> Any:
+    """Count the pairs of rows that reach a lead at the next site, less those that lose it.
+
+    The rows have `first` and `second` dots, and `lengths` sites beside that one. The counts are
+    scaled as those of `_meetings`.
+    """
+    stop_if_abandoned()
+    reaching = _meetings(lengths, (first - 1, second), lead - 1)
+    losing = _meetings(lengths, (first, second - 1), lead)
+    return reaching - losing
 
 
 def nested_profile(sites: int, inner: int, outer: int) -> list[Fraction]:
@@ -89,21 +119,22 @@ def nested_profile(sites: int, inner: int, outer: int) -> list[Fraction]:
     """
     from flint import fmpq, fmpz
 
-    lengths, unpaired, flux = (sites - 3, sites - 2), fmpz(0), 0
+    lengths = (sites - 3, sites - 2)
+    unpaired = fmpz(0)  # At distance 1.
+    changes: Any = 0  # A polynomial, with a coefficient for each step to the next distance.
     for sign, first, second in ((1, outer, inner), (-1, inner, outer)):
         unpaired += sign * binomial(sites - 2, first - 2) * binomial(sites - 1, second)
-        for own, a, b, lead in ((sign, first - 2, second, 0), (-sign, first - 1, second - 1, 2)):
-            stop_if_abandoned()
-            crossing = _meetings(lengths, (a - 1, b), lead - 1) - _meetings(
-                lengths, (a, b - 1), lead
-            )
-            flux = flux + own * crossing
-    total, orders, profile = binomial(sites, inner) * binomial(sites, outer), fmpz(1), []
+        changes = changes + sign * _crossings(lengths, first - 2, second, 0)
+        changes = changes - sign * _crossings(lengths, first - 1, second - 1, 2)
+
+    total = binomial(sites, inner) * binomial(sites, outer)
     both_upper = fmpq(outer * (outer - 1), sites * (sites - 1))
+    scale = fmpz(1)  # The product of C(length, n) over both rows.
+    profile = []
     for n in range(sites - 1):
         stop_if_abandoned()
         profile.append(from_flint(both_upper - fmpq(unpaired, total)))
         if n < sites - 2:
-            unpaired += flux[n] // orders  # type: ignore[index]
-            orders = orders * ((lengths[0] - n) * (lengths[1] - n)) // (n + 1) ** 2
+            unpaired += changes[n] // scale
+            scale = scale * ((lengths[0] - n) * (lengths[1] - n)) // (n + 1) ** 2
     return profile

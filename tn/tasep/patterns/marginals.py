@@ -7,6 +7,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,8 +27,17 @@ Event = Mapping[int, Band]
 Terms = Sequence[tuple[int, Event]]
 Thresholds = tuple[int, ...]
 
+# An event on k sites is a signed sum of up to 2**k terms.
 _MAX_SIGNED_SITES = 10
 _LONG_NANOSECONDS = 10**8
+
+
+class _Summand(NamedTuple):
+    """A term of one of several signed sums."""
+
+    sum_number: int
+    sign: int
+    event: Event
 
 
 def uniform(event: Event, sites: int) -> Fraction:
@@ -38,20 +48,23 @@ def uniform(event: Event, sites: int) -> Fraction:
 
 
 def _is_possible(event: Event) -> bool:
-    """Return whether every stretch of ranks has room for the sites that must lie in it."""
+    """Return whether every interval of ranks has room for the sites that must lie in it."""
     bands = list(event.values())
-    return all(
-        sum(low <= inner and outer <= high for inner, outer in bands) <= high - low
-        for (low, _), (_, high) in itertools.product(bands, repeat=2)
-        if low < high
-    )
+    for (low, _), (_, high) in itertools.product(bands, repeat=2):
+        if low < high:
+            inside = sum(low <= inner and outer <= high for inner, outer in bands)
+            if inside > high - low:
+                return False
+    return True
 
 
 class Marginals:
     """The probabilities of events in the steady state of a process on a ring."""
 
     def __init__(self, process: SectorProcess, budget: Budget, progbar: bool | None) -> None:
-        self._process, self._budget, self._progbar = process, budget, progbar
+        self._process = process
+        self._budget = budget
+        self._progbar = progbar
         self._sites = process.sites
         self._rounds = process.numbers.roundoff > 0 and process.t != 0
 
@@ -61,7 +74,7 @@ class Marginals:
     def _difference(self, band: Band) -> list[tuple[int, Band]]:
         """Write a band as the difference of two that reach to one end of the ranks."""
         inner, outer = band
-        # Floats cancel less from the nearer end. The TASEP's own sums start at the largest label.
+        # Floats cancel less from the nearer end. The TASEP's sums start at the largest label.
         if self._rounds and inner + outer > self._sites:
             return [(1, (inner, self._sites)), (-1, (outer, self._sites))]
         return [(1, (0, outer)), (-1, (0, inner))]
@@ -70,32 +83,38 @@ class Marginals:
         """Return an event as a signed sum of events with one threshold at each site."""
         terms = []
         for picks in itertools.product(*map(self._difference, event.values())):
-            signs, bands = zip(*picks, strict=True) if picks else ((), ())
-            if all(inner < outer for inner, outer in bands):
-                placed = zip(event, bands, strict=True)
-                kept = {site: band for site, band in placed if band != (0, self._sites)}
-                if _is_possible(kept):
-                    terms.append((math.prod(signs), kept))
+            bands = [band for _, band in picks]
+            if any(inner >= outer for inner, outer in bands):
+                continue
+            placed = zip(event, bands, strict=True)
+            kept = {site: band for site, band in placed if band != (0, self._sites)}
+            if _is_possible(kept):
+                terms.append((math.prod(sign for sign, _ in picks), kept))
         return terms
 
     def _way(self, thresholds: Thresholds, events: Sequence[Event], accuracy: float) -> Way:
+        """Plan the probabilities of events in the sector that keeps only these thresholds."""
         if len(thresholds) < 2:  # One species is uniformly distributed, at every t.
             return Way(0, lambda: (Rounded(uniform(event, self._sites), 0) for event in events))
-        merged = Sector(np.diff([0, *thresholds, self._sites])[::-1])
-        below = dict(zip((0, *thresholds, self._sites), range(merged.n, -2, -1), strict=True))
+        bounds = [0, *thresholds, self._sites]
+        merged = Sector(np.diff(bounds)[::-1])
+        # The merged label of the ranks that start at each bound.
+        label = {bound: merged.n - number for number, bound in enumerate(bounds)}
         patterns = [
-            {site: (below[outer] + 1, below[inner]) for site, (inner, outer) in event.items()}
+            {site: (label[outer] + 1, label[inner]) for site, (inner, outer) in event.items()}
             for event in events
         ]
         return pattern_way(self._process.on(merged), patterns, accuracy, self._budget)
 
     def _sum_way(self, expansions: Sequence[Terms], accuracy: float) -> Way:
-        groups: dict[Thresholds, list[tuple[int, int, Event]]] = {}
+        """Plan some signed sums. All terms with the same thresholds are computed together."""
+        groups: dict[Thresholds, list[_Summand]] = {}
         for number, terms in enumerate(expansions):
             for sign, event in terms:
-                groups.setdefault(self._thresholds(event), []).append((number, sign, event))
+                groups.setdefault(self._thresholds(event), []).append(_Summand(number, sign, event))
         ways = [
-            self._way(key, [e for *_, e in members], accuracy) for key, members in groups.items()
+            self._way(thresholds, [member.event for member in members], accuracy)
+            for thresholds, members in groups.items()
         ]
         nanoseconds = sum(way.nanoseconds for way in ways)
         self._budget.require_time(nanoseconds, "summing it", "")
@@ -104,7 +123,8 @@ class Marginals:
             sums = [Rounded(0, 0)] * len(expansions)
             for members, way in zip(groups.values(), ways, strict=True):
                 for (number, sign, _), (value, error) in zip(members, way.run(), strict=True):
-                    sums[number] = Rounded(sums[number][0] + sign * value, sums[number][1] + error)
+                    so_far = sums[number]
+                    sums[number] = Rounded(so_far.value + sign * value, so_far.error + error)
                     progress.advance()
             return sums
 
@@ -117,11 +137,13 @@ class Marginals:
     def accuracy_for(self, event: Event, value: Rounded, tolerance: float) -> float:
         """Return how accurate an event's terms must be, given a first look at its `value`."""
 
-        def independent(own: Event) -> float:
-            return math.prod((outer - inner) / self._sites for inner, outer in own.values())
+        def independent(term: Event) -> float:
+            """Return the probability if the sites were independent."""
+            return math.prod((outer - inner) / self._sites for inner, outer in term.values())
 
         if len(event) > _MAX_SIGNED_SITES:
             return USUAL_ACCURACY / 2
+        # If the first look is too rough, guess low: a quarter of the independent value.
         likely = value.value if value.within(0.5) else independent(event) / 4
         terms = sum(independent(term) for _, term in self._signed(event))
         return min(USUAL_ACCURACY, tolerance * float(likely) / terms) / 2
@@ -129,11 +151,19 @@ class Marginals:
     def way(self, events: Sequence[Event], accuracy: float = USUAL_ACCURACY) -> Way:
         """Plan the `Rounded` probabilities of events that differ only in their sites."""
         length = max(map(len, events))
-        plans = [lambda _: self._sum_way([[(1, event)] for event in events], accuracy)]
+
+        def as_they_are(_: Budget) -> Way:
+            return self._sum_way([[(1, event)] for event in events], accuracy)
+
+        def as_signed_sums(_: Budget) -> Way:
+            return self._sum_way([self._signed(event) for event in events], accuracy)
+
         # Two species need no signs, which would only cost floats their digits.
-        direct = self._rounds and len(self._thresholds(events[-1])) <= 2
-        if length <= _MAX_SIGNED_SITES and not direct:
-            plans.insert(0, lambda _: self._sum_way(list(map(self._signed, events)), accuracy))
+        avoids_signs = self._rounds and len(self._thresholds(events[-1])) <= 2
+        if length > _MAX_SIGNED_SITES or avoids_signs:
+            plans = [as_they_are]
+        else:
+            plans = [as_signed_sums, as_they_are]
         try:
             return cheapest(plans, self._budget)
         except TooLargeError as error:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
 from functools import partial
 from typing import Any, Protocol
 
@@ -32,6 +33,7 @@ from tn.vertex.geometry import FockDim
 #: The relative error of a float term that is enough unless its sum cancels.
 USUAL_ACCURACY = 1e-11
 
+# A sum from a float table is taken to be off by this many times the error of the table's total.
 _DRIFT_MARGIN = 4
 
 
@@ -67,16 +69,18 @@ def _matches(words: np.ndarray, periods: np.ndarray, conditions: np.ndarray) -> 
             for number in range(len(conditions)):
                 site = conditions[number, 0] + turn
                 label = words[row, site - sites if site >= sites else site]
+                # No branch here, since it could not be predicted.
                 met &= (conditions[number, 1] <= label) & (label <= conditions[number, 2])
             counts[row] += met
     return counts
 
 
 def _table_way(process: SectorProcess, patterns: Sequence[Ranges], budget: Budget) -> Way:
-    sector, making = process.subject, process.table_nanoseconds(budget)
-    summing = costs.PatternSum.table_ns + Layout(sector).places * sector.L * (
-        costs.PatternSum.site_ns + costs.PatternSum.site_species_ns * sector.n
-    )
+    """Plan to make the sector's table, and to add up the matching words for each pattern."""
+    sector = process.subject
+    table_ns = process.table_nanoseconds(budget)
+    site_ns = costs.PatternSum.site_ns + costs.PatternSum.site_species_ns * sector.n
+    pattern_ns = costs.PatternSum.table_ns + Layout(sector).places * sector.L * site_ns
 
     def run() -> Iterator[Rounded]:
         table: Any = process.table(None, budget, False).weights
@@ -93,29 +97,40 @@ def _table_way(process: SectorProcess, patterns: Sequence[Ranges], budget: Budge
             value = process.numbers.divide(summed_weight(table, matches), sector.total_weight)
             yield Rounded.of(value, roundoff)
 
-    return Way(making + len(patterns) * summing, run)
+    return Way(table_ns + len(patterns) * pattern_ns, run)
 
 
 def _ballot_way(sector: Sector, patterns: Sequence[Ranges], budget: Budget) -> Way | None:
-    if sector.n != 2 or any(sorted(own.values()) != [(1, 2), (2, 2)] for own in patterns):
+    """Plan ballot counts, if each pattern asks for a 2 at one site and a particle at another."""
+    if sector.n != 2:
         return None
-    sites, (inner, outer) = sector.L, row_sizes(sector)
-    ordered = (sorted(pattern, key=pattern.__getitem__) for pattern in patterns)
-    distances = [(wide - narrow) % sites for wide, narrow in ordered]
-    each, nbytes = ballot_cost(sites, outer)
-    together, more_bytes = profile_cost(sites, outer)
-    if together < each * len(distances) and budget.allows(more_bytes):
-        budget.require(more_bytes, "the two-point profile", "")
-        return Way(
-            together, lambda: map([0, *nested_profile(sites, inner, outer)].__getitem__, distances)
-        )
-    budget.require(nbytes, "the two-point sum", "")
-    return Way(
-        each * len(distances), lambda: (nested_pair(sites, inner, outer, d) for d in distances)
-    )
+    if any(sorted(pattern.values()) != [(1, 2), (2, 2)] for pattern in patterns):
+        return None
+    sites = sector.L
+    inner, outer = row_sizes(sector)
+    distances = []
+    for pattern in patterns:
+        outer_site, inner_site = sorted(pattern, key=pattern.__getitem__)
+        distances.append((outer_site - inner_site) % sites)
+
+    def from_profile() -> list[Fraction]:
+        profile = nested_profile(sites, inner, outer)
+        return [profile[distance - 1] for distance in distances]
+
+    def pair_by_pair() -> Iterator[Fraction]:
+        return (nested_pair(sites, inner, outer, distance) for distance in distances)
+
+    pair_ns, pair_bytes = ballot_cost(sites, outer)
+    profile_ns, profile_bytes = profile_cost(sites, outer)
+    if profile_ns < pair_ns * len(distances) and budget.allows(profile_bytes):
+        budget.require(profile_bytes, "the two-point profile", "")
+        return Way(profile_ns, from_profile)
+    budget.require(pair_bytes, "the two-point sum", "")
+    return Way(pair_ns * len(distances), pair_by_pair)
 
 
 def _exact(way: Way | None) -> Way | None:
+    """Return a way that gives the same exact values as `Rounded` ones."""
     if way is None:
         return None
     return Way(way.nanoseconds, lambda: (Rounded(value, 0) for value in way.run()))
@@ -145,29 +160,33 @@ def _first_accurate(ways: Sequence[Way], accuracy: float, budget: Budget) -> lis
 def pattern_way(
     process: SectorProcess, patterns: Sequence[Ranges], accuracy: float, budget: Budget
 ) -> Way:
-    """Choose the way to like patterns. It yields `Rounded` values, whose error is 0 if exact.
+    """Choose the way to the probabilities of patterns that differ only in their sites.
 
-    Floats aim at a relative `accuracy`, and their errors say whether they reached it.
+    It yields `Rounded` values, whose error is 0 if exact. Floats aim at a relative `accuracy`, and
+    their errors say whether they reached it.
     """
     sector = process.subject
     t = process.t
     rounds = process.numbers.roundoff > 0
-    long = rounds and accuracy < USUAL_ACCURACY
-    turned = patterns
+    long_floats = rounds and accuracy < USUAL_ACCURACY
+    # The sums for two species take t > 1 as 1 / t on the reflected ring.
+    oriented = patterns
     if process.numbers.exceeds_one(t):
-        turned = [{-site % sector.L: own for site, own in one.items()} for one in patterns]
+        oriented = [
+            {-site % sector.L: labels for site, labels in pattern.items()} for pattern in patterns
+        ]
     plans: list[Callable[[Budget], Way | None]] = []
-    if not long:
+    if not long_floats:
         plans.append(partial(_table_way, process, patterns))
-    if not long and sector.n == 2:
-        plans.append(partial(counted_way, sector, t, turned))
+        if sector.n == 2:
+            plans.append(partial(counted_way, sector, t, oriented))
     if t == 0:
-        plans.append(lambda own: _exact(window_way(sector, patterns, own)))
-        plans.append(lambda own: _exact(_ballot_way(sector, patterns, own)))
+        plans.append(lambda allowed: _exact(window_way(sector, patterns, allowed)))
+        plans.append(lambda allowed: _exact(_ballot_way(sector, patterns, allowed)))
     if sector.n != 2 or not rounds:
         return cheapest(plans, budget)
     decay = abs(logarithm(t, "a float"))
-    plans.append(partial(hermite_way, sector, decay, turned, accuracy))
-    plans.append(partial(fourier_way, sector, decay, turned, long))
+    plans.append(partial(hermite_way, sector, decay, oriented, accuracy))
+    plans.append(partial(fourier_way, sector, decay, oriented, long_floats))
     ways = by_cost(plans, budget)
     return Way(ways[0].nanoseconds, lambda: _first_accurate(ways, accuracy, budget))

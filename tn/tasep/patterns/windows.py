@@ -13,7 +13,6 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,13 +28,20 @@ from tn.runtime.ways import Way
 from tn.runtime.workers import run_tasks, stop_flag, stop_if_abandoned
 from tn.states.sector import Sector, describe, row_sizes
 
-_MOST_WINDOW_PLACES, _MOST_ROWS, _MEMO_SLOTS = 22, 6, 8191
+# A window of p places, its columns times the rows, has 2**p fillings, and all are listed.
+_MOST_WINDOW_PLACES = 22
+_MOST_ROWS = 6
+_MEMO_SLOTS = 8191  # A prime, so that the keys spread.
 _LONG_NANOSECONDS = 10**8
 _COMPILED_STEP_NS = 16  # What the estimate allows for the work of one interpreted step.
 
 
 class _Windows(NamedTuple):
-    """Windows with the same number of empty places in each row, in classes with the same `most`."""
+    """Windows with the same number of empty places in each row, in classes with the same `most`.
+
+    `most` is the most empty places that a path collects across the window between two rows, and
+    `to_top` the most on its way to the top row.
+    """
 
     most: np.ndarray  # [class, first row, last row]
     starts: np.ndarray  # Each class's first window.
@@ -59,37 +65,46 @@ def _collect(letters: np.ndarray, most: np.ndarray) -> None:
 
 @step
 def _go_round(
-    inside: np.ndarray, outside: np.ndarray, empty: np.ndarray, cap: int, leads: np.ndarray
+    inside: np.ndarray, outside: np.ndarray, empty: np.ndarray, cap: int, head_starts: np.ndarray
 ) -> int:
-    """Find how far paths that began long ago in row r lead in row s, as they enter the window.
+    """Find how far paths that began long ago in row r are ahead in row s, as they enter the window.
 
-    A step of over `cap` acts like `cap`. Return a number that tells the capped `leads` apart.
+    `inside` and `outside` are the `most` of the window and of the other sites. A step of over `cap`
+    acts like `cap`. Return a number that tells the capped `head_starts` [r, s] apart.
     """
-    rows, key = len(empty), 0
+    rows = len(empty)
+    key = 0
     for r in range(rows - 1):
-        leads[r, r] = 0
+        head_starts[r, r] = 0
         for s in range(r + 1, rows):
             best = 0
             for first in range(r, s):
                 for middle in range(first, s + 1):
-                    best = max(best, leads[r, first] + inside[first, middle] + outside[middle, s])
-            leads[r, s] = best - empty[r]
-            key = key * (cap + 1) + min(cap, leads[r, s] - leads[r, s - 1])
+                    total = head_starts[r, first] + inside[first, middle] + outside[middle, s]
+                    best = max(best, total)
+            head_starts[r, s] = best - empty[r]
+            key = key * (cap + 1) + min(cap, head_starts[r, s] - head_starts[r, s - 1])
     return key
 
 
 @step
-def _matching(windows: _Windows, kind: int, leads: np.ndarray) -> int:
+def _matching(windows: _Windows, kind: int, head_starts: np.ndarray) -> int:
+    """Count the windows of class `kind` that meet all conditions.
+
+    Row r has a dot in a column, once on top, if the paths from row r gain nothing by that column.
+    """
     _, starts, to_top, conditions = windows
     count = 0
     for window in range(starts[kind], starts[kind + 1]):
         met = True
         for number in range(len(conditions)):
-            column, r = conditions[number, 0], conditions[number, 1]
-            before = after = 0
-            for s in range(r, len(leads)):
-                before = max(before, leads[r, s] + to_top[window, column, s])
-                after = max(after, leads[r, s] + to_top[window, column + 1, s])
+            column = conditions[number, 0]
+            r = conditions[number, 1]
+            before = 0
+            after = 0
+            for s in range(r, len(head_starts)):
+                before = max(before, head_starts[r, s] + to_top[window, column, s])
+                after = max(after, head_starts[r, s] + to_top[window, column + 1, s])
             met = met and (before == after) == (conditions[number, 2] == 1)
         count += met
     return count
@@ -99,27 +114,44 @@ def _matching(windows: _Windows, kind: int, leads: np.ndarray) -> int:
 def _next_tableau(letters: np.ndarray, content: np.ndarray, longest: int, fresh: bool) -> bool:
     """Step to the next tableau of this content with no row over `longest`, or to the first.
 
-    Invariant: the counts before (`letter`, `row`) are valid, and those after it are 0.
+    The counts `letters` [row, letter] are chosen letter by letter, from the lowest row up to row 1.
+    Row 0 takes the rest. Invariant: the counts before (`letter`, `row`) are valid, and those after
+    it are 0.
     """
     rows = len(content)
-    letter, row = (1, 1) if fresh else (rows - 1, 1)
-    letters[row, letter] -= fresh
+    row = 1
+    letter = rows - 1
+    if fresh:
+        letter = 1
+        letters[row, letter] -= 1
     while letter:
         letters[row, letter] += 1
-        left, room, top = content[letter], 0, 0
+        rest = content[letter]
         for lower in range(row, letter + 1):
-            left -= letters[lower, letter]
+            rest -= letters[lower, letter]
+        room = 0  # The columns rise strictly, so a letter must lie below a smaller one.
+        top_length = 0
         for earlier in range(letter):
             room += letters[row - 1, earlier] - letters[row, earlier]
-            top += letters[0, earlier]
-        if left < 0 or letters[row, letter] > room:
+            top_length += letters[0, earlier]
+        if rest < 0 or letters[row, letter] > room:
+            # This count is exhausted: go back to the one before.
             letters[row, letter] = 0
-            letter, row = (letter - 1, 1) if row == letter else (letter, row + 1)
-        elif row > 1 or top + left <= longest:
-            letters[0, letter] = left
-            if row == 1 and letter == rows - 1:
+            if row == letter:
+                letter -= 1
+                row = 1
+            else:
+                row += 1
+        elif row > 1 or top_length + rest <= longest:
+            # This count is valid: go on to the next.
+            letters[0, letter] = rest
+            if row > 1:
+                row -= 1
+            elif letter == rows - 1:
                 return True
-            letter, row = (letter + 1, letter + 1) if row == 1 else (letter, row - 1)
+            else:
+                letter += 1
+                row = letter
             letters[row, letter] = -1
     return False
 
@@ -134,57 +166,81 @@ def _tally(
     stop: np.ndarray,
 ) -> None:
     """Add the matching windows of each tableau to `hits`, by the lengths of its lower rows."""
-    rows, kinds, cap = len(empty), len(windows.most), windows.to_top.shape[1] - 1
-    letters, outside = np.zeros((rows, rows), np.int64), np.zeros((rows, rows), np.int64)
-    leads, memo = np.zeros((rows, rows), np.int64), np.zeros((_MEMO_SLOTS, 2), np.int64)
-    content, fresh = np.zeros(rows, np.int64), True
+    rows = len(empty)
+    kinds = len(windows.most)
+    width = windows.to_top.shape[1] - 1
+    letters = np.zeros((rows, rows), np.int64)
+    outside = np.zeros((rows, rows), np.int64)
+    head_starts = np.zeros((rows, rows), np.int64)
+    memo = np.zeros((_MEMO_SLOTS, 2), np.int64)  # Rows of (key, matching windows); no key is 0.
+    content = np.zeros(rows, np.int64)
     for row in range(rows):
         content[row] = empty[row] - windows.most[0, row, row]
     letters[0, 0] = content[0]
+    fresh = True
     while _next_tableau(letters, content, longest, fresh) and not stop[0]:
-        fresh, shape = False, 0
+        fresh = False
         _collect(letters, outside)
+        shape = 0  # The flat index of the lower rows' lengths.
         for row in range(1, rows):
             shape *= extents[row - 1]
             for letter in range(row, rows):
                 shape += letters[row, letter]
         for kind in range(kinds):
-            key = _go_round(windows.most[kind], outside, empty, cap, leads) * kinds + kind + 1
+            key = _go_round(windows.most[kind], outside, empty, width, head_starts)
+            key = key * kinds + kind + 1
             slot = key % _MEMO_SLOTS
             if memo[slot, 0] != key:
-                memo[slot, 0], memo[slot, 1] = key, _matching(windows, kind, leads)
+                memo[slot, 0] = key
+                memo[slot, 1] = _matching(windows, kind, head_starts)
             hits[shape] += memo[slot, 1]
 
 
 def _window_groups(rows: int, width: int, conditions: np.ndarray) -> Iterator[_Windows]:
+    """Yield the windows whose top row meets the conditions, grouped by each row's empty places."""
+
+    def is_empty(codes: np.ndarray, column: int, row: int) -> np.ndarray:
+        return (codes >> (column * rows + row)) & 1
+
     codes = np.arange(2 ** (rows * width))
     for column, _, dot in conditions[conditions[:, 1] == rows - 1]:
-        codes = codes[(codes >> column * rows + rows - 1) & 1 != dot]
+        codes = codes[is_empty(codes, column, rows - 1) != dot]
+
+    # A path reaches a place along its row, or from the row below.
     most = np.zeros((len(codes), rows, rows), np.int8)
     to_top = np.zeros((len(codes), width + 1, rows), np.int8)
     for column in range(width):
         for last in range(rows):
-            own = most[:, : last + 1, last]
-            own += ((codes >> column * rows + last) & 1).astype(np.int8)[:, None]
-            np.maximum(own[:, :last], most[:, :last, last - 1], out=own[:, :last])
+            ending = most[:, : last + 1, last]
+            ending += is_empty(codes, column, last).astype(np.int8)[:, None]
+            np.maximum(ending[:, :last], most[:, :last, last - 1], out=ending[:, :last])
         to_top[:, column + 1] = most[:, :, -1]
+
+    # The diagonal holds each row's empty places. It comes last, so it is the first to sort by.
     keys = np.vstack([most[:, *np.triu_indices(rows, 1)].T, most.diagonal(0, 1, 2).T])
     order = np.lexsort(keys)
     changes = np.diff(keys[:, order], prepend=-1) != 0
-    classes = np.append(np.flatnonzero(changes.any(axis=0)), len(codes))
-    contents = np.searchsorted(classes, np.flatnonzero(changes[-rows:].any(axis=0)))
-    most, to_top = most[order[classes[:-1]]].astype(np.int64), to_top[order].astype(np.int64)
-    for first, stop in itertools.pairwise([*contents, len(most)]):
-        yield _Windows(most[first:stop], classes[first : stop + 1], to_top, conditions)
+    class_starts = np.append(np.flatnonzero(changes.any(axis=0)), len(codes))
+    group_starts = np.searchsorted(class_starts, np.flatnonzero(changes[-rows:].any(axis=0)))
+    most = most[order[class_starts[:-1]]].astype(np.int64)
+    to_top = to_top[order].astype(np.int64)
+    for first, stop in itertools.pairwise([*group_starts, len(most)]):
+        yield _Windows(most[first:stop], class_starts[first : stop + 1], to_top, conditions)
 
 
 def _weighted(hits: np.ndarray, size: int, columns: int) -> int:
-    """Return Σ hits × the number of tableaux of the conjugate shape, with letters to `columns`."""
-    lower, rows = np.nonzero(hits), hits.ndim + 1
-    shifted = np.array([size - sum(lower), *lower]) + np.arange(rows)[::-1, None]
+    """Return Σ hits × the number of tableaux of the conjugate shape, with letters to `columns`.
+
+    By Weyl's dimension formula, that number is a Vandermonde product of the shifted row lengths
+    times a binomial for each, over a constant.
+    """
+    rows = hits.ndim + 1
+    lower_lengths = np.nonzero(hits)
+    lengths = np.array([size - sum(lower_lengths), *lower_lengths])
+    shifted = lengths + np.arange(rows)[::-1, None]
     top = columns + rows - 1
     binomials = np.array([math.comb(top, k) for k in range(top + 1)], object)
-    terms = hits[lower].astype(object)
+    terms = hits[lower_lengths].astype(object)
     for upper, below in itertools.combinations(shifted, 2):
         terms *= (upper - below).astype(object)
     terms *= binomials[shifted].prod(axis=0)
@@ -197,14 +253,27 @@ def _window(pattern: Ranges, sites: int) -> dict[int, tuple[int, int]]:
     return {(end - site) % sites: labels for site, labels in pattern.items()}
 
 
+def _conditions(window: Ranges, rows: int) -> np.ndarray:
+    """Return the `_Windows.conditions` for ranges of labels. Row r holds the labels from n - r."""
+    conditions = []
+    for column, (least, _) in window.items():
+        if least > 0:
+            conditions.append((column, rows - least, 1))
+    for column, (_, most) in window.items():
+        if most < rows:
+            conditions.append((column, rows - most - 1, 0))
+    return np.array(conditions, np.int64).reshape(-1, 3)
+
+
 def _probability(
-    sector: Sector, window: Ranges, extents: np.ndarray, work: int, steps: int
+    sector: Sector, window: Ranges, extents: np.ndarray, nanoseconds: int, steps: int
 ) -> Fraction:
-    rows, width, empty = sector.n, max(window) + 1, sector.L - np.array(row_sizes(sector))
-    conditions = [(x, rows - least, 1) for x, (least, _) in window.items() if least]
-    conditions += [(x, rows - most - 1, 0) for x, (_, most) in window.items() if most < rows]
-    columns, by_size = sector.L - width, dict[int, list[_Windows]]()
-    for windows in _window_groups(rows, width, np.array(conditions, np.int64).reshape(-1, 3)):
+    rows = sector.n
+    width = max(window) + 1
+    columns = sector.L - width
+    empty = sector.L - np.array(row_sizes(sector))
+    by_size: dict[int, list[_Windows]] = {}  # By the number of boxes in their tableaux.
+    for windows in _window_groups(rows, width, _conditions(window, rows)):
         content = empty - windows.most[0].diagonal()
         if 0 <= content.min() <= content.max() <= columns:
             by_size.setdefault(int(content.sum()), []).append(windows)
@@ -217,30 +286,45 @@ def _probability(
         return _weighted(hits, size, columns)
 
     counts: dict[int, int] = {}
-    threads = local_cores() * (work > _LONG_NANOSECONDS)
+    threads = local_cores() if nanoseconds > _LONG_NANOSECONDS else 0
     run_tasks(queues, by_size.items(), counts.__setitem__, Progress("", 0, False), None, threads)
     return quotient(sum(counts.values()), sector.total_weight)
 
 
 def window_way(sector: Sector, patterns: Sequence[Ranges], budget: Budget) -> Way | None:
     """Plan the probabilities of patterns in a basic sector, if each lies in a narrow window."""
-    rows, sites, windows = sector.n, sector.L, []
+    rows = sector.n
+    sites = sector.L
+    windows = []
     for pattern in patterns:
         if len(pattern) * rows > _MOST_WINDOW_PLACES or rows > _MOST_ROWS:
             return None
-        windows.append(_window(pattern, sites))
-        if (max(windows[-1]) + 1) * rows > _MOST_WINDOW_PLACES or max(windows[-1]) + 1 == sites:
+        window = _window(pattern, sites)
+        width = max(window) + 1
+        if width * rows > _MOST_WINDOW_PLACES or width == sites:
             return None
-    width, dots = 1 + max(map(max, windows)), row_sizes(sector)
-    extents = [min(sites, sum(sites - own for own in dots[row:])) + 1 for row in range(1, rows)]
-    choices = (min(lower, sites - upper) + 1 for lower, upper in itertools.combinations(dots, 2))
-    tableaux = math.prod(choices) >> (rows - 1) * (rows - 2) // 2
-    contents, count = (width + 1) ** rows, 2 ** (rows * width)
-    each = tableaux * (costs.Tableaux.tableau_ns + costs.Tableaux.class_ns * rows) * rows // 3
-    work = count * costs.Tableaux.window_ns + contents * (costs.Tableaux.content_ns + each)
-    nbytes = count * (width + rows) * costs.Tableaux.window_site_pair_bytes
+        windows.append(window)
+    width = 1 + max(map(max, windows))
+    dots = row_sizes(sector)
+    # Row r of a tableau holds only letters from r on, and each letter is an empty place.
+    extents = [min(sites, sum(sites - size for size in dots[row:])) + 1 for row in range(1, rows)]
+
+    # The tableaux of one content, roughly: the Fock states, halved for each of C(n - 1, 2) lines.
+    fock_dims = (min(lower, sites - upper) + 1 for lower, upper in itertools.combinations(dots, 2))
+    tableaux = math.prod(fock_dims) >> math.comb(rows - 1, 2)
+    fillings = 2 ** (rows * width)
+    contents = (width + 1) ** rows
+    tableau_ns = costs.Tableaux.tableau_ns + costs.Tableaux.class_ns * rows  # At three rows.
+    tally_ns = tableaux * tableau_ns * rows // 3
+    nanoseconds = fillings * costs.Tableaux.window_ns
+    nanoseconds += contents * (costs.Tableaux.content_ns + tally_ns)
+    steps = fillings * width + contents * tally_ns // _COMPILED_STEP_NS
+    nbytes = fillings * (width + rows) * costs.Tableaux.window_site_pair_bytes
     nbytes += local_cores() * costs.Tableaux.shape_bytes * math.prod(extents)
     budget.require(nbytes, f"a sum over the tableaux of {describe(sector)}", "")
-    steps = count * width + contents * each // _COMPILED_STEP_NS
-    probability = partial(_probability, sector, extents=np.array(extents), work=work, steps=steps)
-    return Way(len(windows) * work // local_cores(), lambda: list(map(probability, windows)))
+
+    def run() -> list[Fraction]:
+        shape_extents = np.array(extents)
+        return [_probability(sector, each, shape_extents, nanoseconds, steps) for each in windows]
+
+    return Way(len(windows) * nanoseconds // local_cores(), run)

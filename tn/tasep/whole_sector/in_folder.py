@@ -35,7 +35,8 @@ def _write_shard(
 def _require_disk(sector: Sector, folder: Path, stages: Sequence[Stage]) -> None:
     written = sum(path.stat().st_size for path in folder.glob("*/*.npy"))
     needed = sum(stage.nbytes for stage in stages[-2:]) - written
-    free = shutil.disk_usage(next(p for p in (folder, *folder.parents) if p.exists())).free
+    nearest_existing = next(path for path in (folder, *folder.parents) if path.exists())
+    free = shutil.disk_usage(nearest_existing).free
     if needed > free:
         raise TooLargeError(
             f"the table of {describe(sector)} needs {format_bytes(needed)} on disk, and {folder} "
@@ -64,9 +65,12 @@ def table_in_folder(
     budget: Budget,
     progbar: bool | None,
 ) -> ShardStore:
-    sector, folder = header.sector, folder.resolve()
+    """Compute the shards of a table that a folder lacks, and return its store."""
+    sector = header.sector
+    folder = folder.resolve()
     stages = plan_stages(basic_sector(sector), header.truncation)
-    places, limbs = stages[-1].layout.places, stages[-1].limbs
+    places = stages[-1].layout.places
+    limbs = stages[-1].limbs
     manifest = _manifest(folder, header, limbs, shard_size)
     _require_disk(sector, folder, stages)
     if places > manifest.shard_size * MAX_SHARDS:
@@ -97,7 +101,8 @@ def _fill(
     total = sum(stages[k].nanoseconds * len(missing) // stores[k].shards for k, missing in todo)
     with Progress("table", total, progbar) as progress:
         for number, missing in todo:
-            stage, store = stages[number], stores[number]
+            stage = stages[number]
+            store = stores[number]
             store.folder.mkdir(exist_ok=True)
             sync_folder(folder)
             # The workers get a store of their own, since this one changes as they report.

@@ -23,7 +23,12 @@ NO_TABLE_NEEDED = "tn.weight, tn.correlation and tn.sample need no table"
 
 _THREADED_NANOSECONDS = 2_000_000
 _SPAN_BYTES = 2**23
+# An executor gets at least so many spans. A span takes about this long there, and on a thread.
 _REMOTE_SPANS = 16
+_REMOTE_SPAN_NANOSECONDS = 10**10
+_LOCAL_SPAN_NANOSECONDS = 10**9
+# A rough estimate of this many times the time limit is refused without a closer look.
+_HOPELESS_RATIO = 10
 
 
 def checked_stages(
@@ -47,19 +52,20 @@ def timed_stages(
 ) -> list[Stage]:
     """Return the stages with their times checked, and each task's share of what is not `held`."""
 
-    def require(planned: Sequence[Stage], slack: int) -> None:
-        nanoseconds = sum(stage.nanoseconds for stage in planned) // local_cores()
-        if slack == 1 or nanoseconds > slack * budget.time_limit * 1e9:
-            budget.require_time(nanoseconds, f"the table of {describe(sector)}", NO_TABLE_NEEDED)
+    def nanoseconds(planned: Sequence[Stage]) -> int:
+        return sum(stage.nanoseconds for stage in planned) // local_cores()
 
+    job = f"the table of {describe(sector)}"
     # Probing takes time too, so what is hopeless even by the rough estimate goes first.
-    require(stages, 10)
+    if nanoseconds(stages) > _HOPELESS_RATIO * budget.time_limit * 1e9:
+        budget.require_time(nanoseconds(stages), job, NO_TABLE_NEEDED)
     timed = [probed(stage, budget) for stage in stages]
-    require(timed, 1)
+    budget.require_time(nanoseconds(timed), job, NO_TABLE_NEEDED)
     if not budget.is_given:  # Each worker then asks its own machine.
         return timed
-    share = max(1, (budget.limit - held) // (local_cores() if executor is None else 1))
-    return [stage._replace(task_memory=share) for stage in timed]
+    sharing_tasks = local_cores() if executor is None else 1
+    task_memory = max(1, (budget.limit - held) // sharing_tasks)
+    return [stage._replace(task_memory=task_memory) for stage in timed]
 
 
 def run_stage(
@@ -74,7 +80,8 @@ def run_stage(
 
     def record(index: int, result: Any) -> None:
         receive(index, result)
-        progress.advance(stage.nanoseconds * len(jobs[index][1]) // stage.layout.places)
+        span = jobs[index][1]
+        progress.advance(stage.nanoseconds * len(span) // stage.layout.places)
 
     threads = local_cores() if stage.nanoseconds > _THREADED_NANOSECONDS else 0
     run_tasks(task, jobs, record, progress, executor, threads)
@@ -85,12 +92,14 @@ def _stage_in_memory(
 ) -> MemoryStore:
     places = stage.layout.places
     if executor is not None:
-        count, lower = max(_REMOTE_SPANS, stage.nanoseconds // 10**10), share(lower, executor)
+        count = max(_REMOTE_SPANS, stage.nanoseconds // _REMOTE_SPAN_NANOSECONDS)
+        lower = share(lower, executor)
     elif stage.nanoseconds > _THREADED_NANOSECONDS:
-        count = max(local_cores(), stage.nanoseconds // 10**9)
+        count = max(local_cores(), stage.nanoseconds // _LOCAL_SPAN_NANOSECONDS)
     else:
         count = 1
-    length = -(-places // min(max(count, stage.nbytes // _SPAN_BYTES), MAX_SHARDS))
+    count = min(max(count, stage.nbytes // _SPAN_BYTES), MAX_SHARDS)
+    length = (places + count - 1) // count
     spans = [range(start, min(start + length, places)) for start in range(0, places, length)]
     rows = np.empty((places, stage.limbs), LIMB)
 

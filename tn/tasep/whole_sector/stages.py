@@ -21,6 +21,7 @@ from tn.tasep.fock_lines import all_lines
 from tn.tasep.whole_sector import top_row
 from tn.vertex.geometry import Vertex
 
+# A stage's time is measured on so many random words, if it has at least so many places.
 _PROBES = 5
 _WORTH_PROBING = 200
 
@@ -46,8 +47,10 @@ def table_limbs(sector: Sector) -> int:
 
 def plan_stages(sector: Sector, truncation: dict[Vertex, int] | None) -> list[Stage]:
     """Return the tables to compute in turn for a basic sector, ending with its own."""
-    layout, limbs = Layout(sector), table_limbs(sector)
-    lines, bits = math.comb(sector.n, 2), log2_weight_bound(sector)
+    layout = Layout(sector)
+    limbs = table_limbs(sector)
+    lines = math.comb(sector.n, 2)
+    bits = log2_weight_bound(sector)
     per_site = costs.TableWords.line_site_ns + costs.TableWords.line_site_bit_ns * bits
     per_word = costs.TableWords.word_ns + lines * int(sector.L * per_site)
     by_words = [Stage(layout, limbs, truncation, None, layout.places * per_word)]
@@ -55,7 +58,8 @@ def plan_stages(sector: Sector, truncation: dict[Vertex, int] | None) -> list[St
         return by_words
     below = plan_stages(lower_sector(sector), None)
     last = Stage(layout, limbs, None, below[-1].layout, top_row.row_nanoseconds(layout))
-    return min([*below, last], by_words, key=lambda stages: sum(s.nanoseconds for s in stages))
+    by_rows = [*below, last]
+    return min(by_rows, by_words, key=lambda stages: sum(stage.nanoseconds for stage in stages))
 
 
 def probed(stage: Stage, budget: Budget) -> Stage:
@@ -65,20 +69,24 @@ def probed(stage: Stage, budget: Budget) -> Stage:
         return stage
     lines = all_lines(layout.sector, stage.truncation)
     ascending = np.repeat(np.arange(layout.sector.n + 1), layout.sector.m)
-    shuffle = np.random.default_rng(0).permutation
-    probes = (Absorption(shuffle(ascending), len(lines.dims), budget) for _ in range(_PROBES))
-    entries = sum(probe.finish([lines]).built + layout.sector.L for probe in probes)
+    rng = np.random.default_rng(0)
+    entries = 0
+    for _ in range(_PROBES):
+        probe = Absorption(rng.permutation(ascending), len(lines.dims), budget)
+        entries += probe.finish([lines]).built + layout.sector.L
     return stage._replace(nanoseconds=layout.places * costs.FockLines.entry_ns * entries // _PROBES)
 
 
 def compute_span(stage: Stage, span: range, lower: Store | None) -> np.ndarray:
     """Return the limbs of the weights at some places of a stage."""
-    layout, sector = stage.layout, stage.layout.sector
+    layout = stage.layout
+    sector = layout.sector
     if stage.lower is not None and lower is not None:
         return top_row.add_row(layout, span, stage.limbs, stage.lower, lower.pieces())
     if sector.n < 2:
         return np.ones((len(span), 1), LIMB)
-    lines, bits = all_lines(sector, stage.truncation), log2_weight_bound(sector)
+    lines = all_lines(sector, stage.truncation)
+    bits = log2_weight_bound(sector)
     result = np.empty((len(span), stage.limbs), LIMB)
     budget = Budget(stage.task_memory)
 
@@ -89,8 +97,8 @@ def compute_span(stage: Stage, span: range, lower: Store | None) -> np.ndarray:
 
     for places in layout.chunks(span):
         words = layout.words_at(places)
-        each = lines._replace(dims=np.tile(lines.dims, (len(words), 1)))
-        traces = zip(small_traces(Words.of(words), each, budget), words, strict=True)
-        weights = (long_trace(word) if own is None else own for own, word in traces)
+        lines_by_word = lines._replace(dims=np.tile(lines.dims, (len(words), 1)))
+        traces = zip(small_traces(Words.of(words), lines_by_word, budget), words, strict=True)
+        weights = (long_trace(word) if small is None else small for small, word in traces)
         result[places - span.start] = to_limbs(weights, stage.limbs)
     return result
