@@ -30,7 +30,8 @@ def pair_dots(lower: Iterable[int], upper: Iterable[int]) -> list[tuple[int, int
     """
     ahead = list(upper)[::-1]
     free: list[int] = []
-    lines, wrapping = [], []
+    lines = []
+    wrapping = []  # The lower dots whose partners lie round the end of the ring.
     for site in lower:
         while ahead and ahead[-1] <= site:
             free.append(ahead.pop())
@@ -45,24 +46,30 @@ def pair_dots(lower: Iterable[int], upper: Iterable[int]) -> list[tuple[int, int
 def counting_cost(sector: Sector, whole_sector: bool) -> tuple[int, int]:
     """Estimate the nanoseconds and bytes of counting one weight, or all, of a basic sector."""
     require_listable(sector, _ADVICE)
-    sites, sizes = sector.L, row_sizes(sector)
-    nanoseconds, words, held = 0, 1, 1
+    sites = sector.L
+    sizes = row_sizes(sector)
+    nanoseconds = 0
+    words = 1  # Those to which the rows so far project.
+    words_below = 1
     for r, dots in enumerate(sizes):
-        last_of_one = r == len(sizes) - 1 and not whole_sector
-        rows = 1 if last_of_one else math.comb(sites, dots)
+        # One word fixes its top row.
+        is_fixed = r == len(sizes) - 1 and not whole_sector
+        rows = 1 if is_fixed else math.comb(sites, dots)
         pairings = sum(math.comb(sites, below) for below in sizes[:r])
         nanoseconds += rows * (
             words * (costs.Counting.word_ns + costs.Counting.word_row_ns * r)
             + pairings * (costs.Counting.pairing_ns + costs.Counting.paired_dot_ns * dots)
         )
-        held = words
-        below = sizes[r - 1] if r else 0
-        words *= math.comb(sites - below, dots - below)
-    return nanoseconds, (held + words * whole_sector) * (
+        words_below = words
+        dots_below = sizes[r - 1] if r else 0
+        words *= math.comb(sites - dots_below, dots - dots_below)
+    held = words_below + words if whole_sector else words_below
+    word_bytes = (
         costs.Counting.word_bytes
         + costs.Counting.threshold_bytes * len(sizes)
         + costs.Counting.site_bytes * sites
     )
+    return nanoseconds, held * word_bytes
 
 
 def _require_countable(sector: Sector, whole_sector: bool, budget: Budget) -> None:
@@ -87,7 +94,8 @@ def _count_rows(sites: int, sizes: Sequence[int], progbar: bool | None) -> Count
     words: Counter[Thresholds] = Counter({(): 1})
     with Progress("rows", sum(math.comb(sites, dots) for dots in sizes), progbar) as progress:
         for dots in sizes:
-            below, words = words, Counter()
+            below = words
+            words = Counter()
             for row in itertools.combinations(range(sites), dots):
                 _add_row(below, row, words)
                 progress.advance()

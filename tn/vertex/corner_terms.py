@@ -19,6 +19,7 @@ class CornerConfiguration(NamedTuple):
 
 def configuration_bound(n: int) -> int:
     """Return about the most configurations that an X_i has: the Euler zigzag number E_(n+1)."""
+    # E_k is about 2·k!·(2/π)^(k + 1), and 2000/3141 is just above 2/π.
     return 2 * math.factorial(n + 1) * 2000 ** (n + 2) // 3141 ** (n + 2) + 1
 
 
@@ -29,7 +30,8 @@ def corner_configurations(n: int, label: int) -> Iterator[CornerConfiguration]:
     turns = {edge: turn_value(n, label, line) for line in lines for edge in turn_edges(line)}
     pending = [CornerConfiguration(turns, {})]
     while pending:
-        edges, generators = configuration = pending.pop()
+        configuration = pending.pop()
+        edges, generators = configuration
         if len(generators) == len(order):
             yield configuration
             continue

@@ -19,11 +19,20 @@ MAX_SPECIES = 100
 
 
 class Edge(NamedTuple):
-    """A stretch of a line, `step` crossings away from its turn, along its row or its column."""
+    """A segment of a line, `step` crossings away from its turn, along its row or its column."""
 
     kind: str  # "h" on the row, "v" on the column
     line: int
     step: int
+
+
+class VertexEdges(NamedTuple):
+    """The edges round a vertex, which carry the paper's (i, j, a, b)."""
+
+    left: Edge
+    bottom: Edge
+    right: Edge
+    top: Edge
 
 
 def check_species(n: int) -> None:
@@ -45,11 +54,16 @@ def filling_order(n: int) -> list[Vertex]:
     return sorted(vertices(n), key=lambda vertex: (vertex[1], -vertex[0]))
 
 
-def vertex_edges(vertex: Vertex) -> tuple[Edge, Edge, Edge, Edge]:
-    """Return the edges (i, j, a, b) to the left of, below, to the right of and above a vertex."""
+def vertex_edges(vertex: Vertex) -> VertexEdges:
+    """Return the four edges that meet at a vertex."""
     r, s = vertex
     step = s - r
-    return Edge("h", r, step), Edge("v", s, step - 1), Edge("h", r, step - 1), Edge("v", s, step)
+    return VertexEdges(
+        left=Edge("h", r, step),
+        bottom=Edge("v", s, step - 1),
+        right=Edge("h", r, step - 1),
+        top=Edge("v", s, step),
+    )
 
 
 def turn_edges(line: int) -> tuple[Edge, Edge]:
@@ -69,7 +83,8 @@ def turn_value(n: int, label: int, line: int) -> int:
 
 def check_corner(n: object, i: object) -> tuple[int, int]:
     """Return the n and i of an operator X_i as checked Python integers."""
-    species, label = integer(n, "n", 0), integer(i, "i", 0)
+    species = integer(n, "n", 0)
+    label = integer(i, "i", 0)
     check_species(species)
     if label > species:
         raise InputError(f"i must be a label from 0 to n = {species}, not {brief(label)}")

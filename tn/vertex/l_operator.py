@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,9 +23,21 @@ FIVE_VERTEX = {
 SIXTH_VERTEX = (1, 0, 1, 0)
 
 
-def completions(j: int, a: int) -> list[tuple[int, int, str]]:
-    """Return the (i, b, generator) of the vertices with these values below and to the right."""
-    return [(legs[0], legs[3], name) for legs, name in FIVE_VERTEX.items() if legs[1:3] == (j, a)]
+class Completion(NamedTuple):
+    """The rest of a vertex whose bottom and right edges are known."""
+
+    left: int
+    top: int
+    generator: str
+
+
+def completions(j: int, a: int) -> list[Completion]:
+    """Return the vertices that have the value j below and the value a to the right."""
+    return [
+        Completion(left, top, generator)
+        for (left, bottom, right, top), generator in FIVE_VERTEX.items()
+        if bottom == j and right == a
+    ]
 
 
 def l_operator(fock_dim: int, *, q: Any = 0, max_memory: MaxMemory = None) -> np.ndarray:
@@ -58,9 +70,8 @@ def l_operator(fock_dim: int, *, q: Any = 0, max_memory: MaxMemory = None) -> np
     """
     dim = integer(fock_dim, "fock_dim", 1)
     q, dtype = check_parameter(q, "q")
-    Budget(max_memory).require(
-        20 * dim**2 * dtype.itemsize, f"an L operator at fock_dim {brief(dim)}", "lower fock_dim"
-    )
+    nbytes = (16 + 4) * dim**2 * dtype.itemsize  # The tensor's matrices, and the generators.
+    Budget(max_memory).require(nbytes, f"an L operator at fock_dim {brief(dim)}", "lower fock_dim")
     matrices = generator_matrices(*powers_and_square_gaps(-q, dim, dtype))
     tensor = np.zeros((2, 2, 2, 2, dim, dim), dtype)
     for legs, generator in FIVE_VERTEX.items():
