@@ -28,11 +28,11 @@ from fractions import Fraction
 import numpy as np
 from tn.runtime import jit
 
-def narrowed(self, function, *options, original=jit.Kernel.__init__):
+def narrowed(self, function, *options, original=jit.Kernel.__init__, **keywords):
     def narrow(*args):
         scope = function.__globals__ | {"int": np.int64}
         return types.FunctionType(function.__code__, scope)(*args)
-    original(self, narrow, *options)
+    original(self, narrow, *options, **keywords)
 
 jit.Kernel.__init__ = narrowed
 jit._interpreter_allowance = 10**15

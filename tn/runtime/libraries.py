@@ -53,9 +53,8 @@ def load(library: str) -> Any:
             # SciPy's OpenBLAS retries for ever if it cannot get a buffer for each of its threads.
             if process_room() < _BLAS_BYTES + _blas_threads() * _BLAS_THREAD_BYTES:
                 raise MemoryError
-            if (
-                process_room() < sys.maxsize
-            ):  # Under a limit, it must load while that room is there.
+            # Under a limit, it must load while that room is still there.
+            if process_room() < sys.maxsize:
                 import_module(_BLAS)
         return import_module(library)
     except MemoryError as error:
