@@ -24,6 +24,9 @@ _SPARE_LEGS = 16
 _MOST_LEGS = 1024
 # Ctrl-C is seen between two calls of the kernel.
 _MOVES_A_CALL = 300_000
+# Of a move's 40 random bits, the top two choose the rotation, and these decide on accepting it.
+_UNIFORM_BITS = 38
+_UNIFORM = 2**_UNIFORM_BITS
 
 
 class Tree(NamedTuple):
@@ -53,7 +56,8 @@ def _find_legs(graph: Hypergraph, tree: Tree, inside: np.ndarray) -> bool:
     inputs = len(graph.starts) - 1
     for node in range(len(ranks)):
         rank = 0
-        entries[node] = products[node] = 1.0
+        entries[node] = 1.0
+        products[node] = 1.0
         if node < inputs:
             for at in range(graph.starts[node], graph.starts[node + 1]):
                 legs[node, rank] = graph.legs[at]
@@ -89,19 +93,24 @@ def _random(state: np.ndarray) -> int:
 
 @step
 def _try_rotation(tree: Tree, parent: int, beta: float, entry_cost: float, new: np.ndarray) -> None:
-    """Accept by Metropolis on log2 of the cost of the two steps."""
+    """Propose ((a b) c) → ((a c) b) at `parent`, whose child (a b) is `middle`.
+
+    Accept by Metropolis on log2 of the cost of the two steps. `new` is room for the legs of (a c).
+    """
     children, legs, ranks, entries, products, sizes, marks, state = tree
     bits = _random(state)
-    side = bits >> 39
+    side = bits >> (_UNIFORM_BITS + 1)
     if children[children[parent, side], 0] < 0:
         side = 1 - side
     middle = children[parent, side]
     if children[middle, 0] < 0:
         return
-    leaving = (bits >> 38) & 1
+    leaving = (bits >> _UNIFORM_BITS) & 1
     a = children[middle, 1 - leaving]
     b = children[middle, leaving]
     c = children[parent, 1 - side]
+
+    # Three new marks, above all earlier ones, so that `marks` is never cleared.
     in_parent = state[0] + 1
     in_b = state[0] + 2
     seen = state[0] + 3
@@ -110,8 +119,12 @@ def _try_rotation(tree: Tree, parent: int, beta: float, entry_cost: float, new: 
         marks[legs[parent, k]] = in_parent
     for k in range(ranks[b]):
         marks[legs[b, k]] = in_b
+
+    # The sizes of the indices of a and c: those that b has too, other kept ones, and the rest.
+    kept_with_b = 1.0
+    kept_beside_b = 1.0
+    summed = 1.0
     rank = 0
-    kept_beside_b = kept_with_b = summed = 1.0
     for child in (a, c):
         for k in range(ranks[child]):
             index = legs[child, k]
@@ -127,22 +140,26 @@ def _try_rotation(tree: Tree, parent: int, beta: float, entry_cost: float, new: 
                 else:
                     kept_beside_b *= sizes[index]
     size = kept_beside_b * kept_with_b
-    first = size * summed
-    second = kept_beside_b * entries[b]
+    middle_products = size * summed
+    parent_products = kept_beside_b * entries[b]
+
     before = products[middle] + products[parent] + entry_cost * entries[middle]
-    after = first + second + entry_cost * size
+    after = middle_products + parent_products + entry_cost * size
     if rank > legs.shape[1] or not after < math.inf:
         return
-    if after > before and (bits & (2**38 - 1)) >= 2**38 * (before / after) ** (beta / math.log(2)):
-        return
+    if after > before:
+        chance = (before / after) ** (beta / math.log(2))
+        if (bits & (_UNIFORM - 1)) >= _UNIFORM * chance:
+            return
+
     children[middle, leaving] = c
     children[parent, 1 - side] = b
     for k in range(rank):
         legs[middle, k] = new[k]
     ranks[middle] = rank
     entries[middle] = size
-    products[middle] = first
-    products[parent] = second
+    products[middle] = middle_products
+    products[parent] = parent_products
 
 
 @kernel
@@ -151,16 +168,17 @@ def _sweeps(
 ) -> float:
     """Try a rotation at every node for each of `betas`; keep the `best` children and their cost."""
     nodes = len(tree.ranks)
+    inputs = nodes // 2 + 1
     new = np.empty(2 * tree.legs.shape[1], np.int32)
     for beta in betas:
-        for node in range(nodes // 2 + 1, nodes):
+        for node in range(inputs, nodes):
             _try_rotation(tree, node, beta, entry_cost, new)
         cost = 0.0
-        for node in range(nodes // 2 + 1, nodes):
+        for node in range(inputs, nodes):
             cost += tree.products[node] + entry_cost * tree.entries[node]
         if cost < least:
             least = cost
-            for node in range(nodes // 2 + 1, nodes):
+            for node in range(inputs, nodes):
                 best[node, 0] = tree.children[node, 0]
                 best[node, 1] = tree.children[node, 1]
     return least
@@ -174,14 +192,14 @@ def measured_tree(graph: Hypergraph, pairs: Pairs) -> Tree | None:
     width = max(16, int(np.diff(graph.starts).max()))
     while width <= _MOST_LEGS:
         tree = Tree(
-            children,
-            np.empty((nodes, width + _SPARE_LEGS), np.int32),
-            np.zeros(nodes, np.int32),
-            np.empty(nodes),
-            np.empty(nodes),
-            graph.sizes,
-            np.zeros(len(graph.sizes), np.int64),
-            np.zeros(2, np.int64),
+            children=children,
+            legs=np.empty((nodes, width + _SPARE_LEGS), np.int32),
+            ranks=np.zeros(nodes, np.int32),
+            entries=np.empty(nodes),
+            products=np.empty(nodes),
+            sizes=graph.sizes,
+            marks=np.zeros(len(graph.sizes), np.int64),
+            state=np.zeros(2, np.int64),
         )
         with np.errstate(over="ignore"):
             fits = _find_legs.sized(6 * len(graph.legs))(graph, tree, np.empty_like(tree.legs))

@@ -19,8 +19,8 @@ def order_by_density(network: Network) -> Pairs:
         for tensor in network.tensors
     ]
 
-    def log_size(own: set) -> float:
-        return math.fsum(bits[index] for index in own)
+    def log_size(axes: set) -> float:
+        return math.fsum(bits[index] for index in axes)
 
     def log_products(left: int, right: int) -> float:
         return densities[left] + densities[right] + log_size(indices[left] | indices[right])

@@ -14,12 +14,14 @@ from tn.runtime.jit import inner, kernel, step
 
 # No tensor with this many indices could be held, so the order past it does not matter.
 _HOPELESS_DEGREE = 300
+# The key of an index that is open, or has been summed.
 _NEVER = 2**62
 # The indices of tensors that are joined before the sweep takes them have at most so many bits.
 _PATCH_BITS = 10
 # An index weighs its bits in these units, so that the sums of the fill-in stay exact.
 _WEIGHT_UNITS = 4
-# The columns of an index's record: where its neighbours are in the pool, and so on.
+# The columns of an index's record. Its _DEGREE neighbours lie in the pool from _START on, with
+# _ROOM for so many. A _MARK shows that it is a neighbour of the index at hand.
 _START, _DEGREE, _ROOM, _WEIGHT, _AROUND, _FILL, _MARK = range(7)
 
 
@@ -30,16 +32,18 @@ def _with_neighbour(pool: np.ndarray, records: np.ndarray, index: int, other: in
     degree = records[index, _DEGREE]
     if degree == records[index, _ROOM]:
         top = pool[0]
-        records[index, _ROOM] = 2 * degree + 4
-        if top + 2 * degree + 4 > len(pool):
+        room = 2 * degree + 4
+        records[index, _ROOM] = room
+        if top + room > len(pool):
             larger = np.empty(2 * (top + degree + 4), np.int64)
             for k in range(top):
                 larger[k] = pool[k]
             pool = larger
         for k in range(degree):
             pool[top + k] = pool[start + k]
-        records[index, _START] = start = top
-        pool[0] = top + 2 * degree + 4
+        start = top
+        records[index, _START] = start
+        pool[0] = top + room
     pool[start + degree] = other
     records[index, _DEGREE] += 1
     records[index, _AROUND] += records[other, _WEIGHT]
@@ -53,7 +57,7 @@ def _neighbours(pool: np.ndarray, records: np.ndarray, index: int) -> range:
 
 @step
 def _rank(index: int, key: int, keys: np.ndarray, winners: np.ndarray) -> None:
-    """Update the tournament for the least key."""
+    """Give an index a new key. Invariant: each node of `winners` has the least key below it."""
     if keys[index] == _NEVER:
         return
     keys[index] = key
@@ -80,7 +84,8 @@ def _least_fill_order(
     touched = np.empty(count, np.int64)
     touched_at = np.zeros(count, np.int64)
     order = np.empty(count, np.int64)
-    mark = done = touches = 0
+    mark = 0
+    done = 0
     # Each tensor makes its indices a clique, and so does the summing of an index after them.
     for turn in range(1, len(graph.starts) + count):
         summed = -1
@@ -105,6 +110,7 @@ def _least_fill_order(
             touched[k] = clique[k]
             touched_at[clique[k]] = turn
             touches += 1
+        # Add the edges x - y that the clique lacks.
         for k in range(members - 1):
             if summed >= 0 and records[summed, _FILL] == 0:
                 break
@@ -130,16 +136,20 @@ def _least_fill_order(
                 pool = _with_neighbour(pool, records, x, y)
                 pool = _with_neighbour(pool, records, y, x)
                 records[y, _MARK] = mark
-        for k in range(members if summed >= 0 else 0):
-            x = clique[k]
-            at = last = records[x, _START] + records[x, _DEGREE] - 1
-            while pool[at] != summed:
-                at -= 1
-            pool[at] = pool[last]
-            records[x, _DEGREE] -= 1
-            records[x, _AROUND] -= records[summed, _WEIGHT]
-            strangers = records[x, _AROUND] + records[x, _WEIGHT] - records[summed, _AROUND]
-            records[x, _FILL] -= records[summed, _WEIGHT] * strangers
+        if summed >= 0:
+            # Take the summed index out of its neighbours' lists.
+            for k in range(members):
+                x = clique[k]
+                last = records[x, _START] + records[x, _DEGREE] - 1
+                at = last
+                while pool[at] != summed:
+                    at -= 1
+                pool[at] = pool[last]
+                records[x, _DEGREE] -= 1
+                records[x, _AROUND] -= records[summed, _WEIGHT]
+                # The weight of the neighbours of x that were not those of the summed index.
+                strangers = records[x, _AROUND] + records[x, _WEIGHT] - records[summed, _AROUND]
+                records[x, _FILL] -= records[summed, _WEIGHT] * strangers
         for x in touched[:touches]:
             _rank(x, records[x, _FILL] * count + ties[x], keys, winners)
     return order[:done]
@@ -180,23 +190,24 @@ def _tree_of_order(graph: Hypergraph, order: list[int]) -> Pairs:
         for index in term:
             holding[index].append(tensor)
     weights = {tensor: len(term) for tensor, term in enumerate(terms)}
-    owners = list(range(2 * len(terms)))
+    parents = list(range(2 * len(terms)))
     pairs: Pairs = []
 
-    def owner(tensor: int) -> int:
-        while owners[tensor] != tensor:
-            owners[tensor] = owners[owners[tensor]]
-            tensor = owners[tensor]
+    def root(tensor: int) -> int:
+        """Return the latest result that contains a tensor, as in union-find."""
+        while parents[tensor] != tensor:
+            parents[tensor] = parents[parents[tensor]]
+            tensor = parents[tensor]
         return tensor
 
     for index in order:
-        group = set(map(owner, holding[index]))
+        group = set(map(root, holding[index]))
         if len(group) > 1:
             members = [(weights.pop(tensor), tensor) for tensor in group]
             weight, result = _join_all(members, pairs, len(terms))
             weights[result] = weight
             for tensor in group:
-                owners[tensor] = result
+                parents[tensor] = result
     _join_all([(weight, tensor) for tensor, weight in weights.items()], pairs, len(terms))
     return pairs
 

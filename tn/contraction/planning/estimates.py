@@ -13,12 +13,20 @@ from tn.contraction.planning.schedule import Step, schedule
 from tn.contraction.tensors import Network, Sparse, entries_of, largest
 from tn.runtime.costs import DenseContraction, Objects, Polynomials
 
+#: Sizes are Python integers of any length. Capped at this, they can enter a formula in floats.
+#: The other powers of ten in this file's calls of `min` are caps to the same end.
+HUGE = 10**200
+
 # One pass that is quicker than this is not worth a look at the entries.
 _NEGLIGIBLE_NANOSECONDS = 300_000
 _SAMPLED_ENTRIES = 500
 _MOST_DIGITS = 10**30
 # Conservation laws leave far more nonzero terms than zeros at random would.
 _LEAST_SHARE_OF_BITS = 0.15
+# Whole floats are exact up to this many bits.
+_FLOAT_BITS = 53
+# Karatsuba's method multiplies n digits in about n**log2(3) steps.
+_KARATSUBA_POWER = 1.6
 
 
 class DensePlan(NamedTuple):
@@ -60,6 +68,28 @@ class Size(NamedTuple):
     signed: bool
 
 
+class LongCosts(NamedTuple):
+    """The cost of steps on long integers: in `passes` modulo primes, or on Python's integers."""
+
+    passes: int
+    modular_ns: float
+    python_ns: float
+
+
+class Forecast(NamedTuple):
+    """The steps that will outgrow a float, a bound on the `bits` of each, and the result's bits."""
+
+    long_steps: list[Step]
+    bits: list[float]
+    likely_bits: float
+
+
+class _SliceCost(NamedTuple):
+    passes: int
+    nanoseconds: float
+    nbytes: int
+
+
 def step_nanoseconds(step: Step) -> int:
     """Estimate a dense step in floats."""
     entries = step.operand_size + step.result_size
@@ -74,7 +104,8 @@ def pass_nanoseconds(steps: Sequence[Step]) -> int:
 def peak_entries(steps: Sequence[Step]) -> int:
     """Return the most entries that `steps` hold at once, beside the given tensors."""
     made: dict[int, int] = {}
-    held = peak = 0
+    held = 0
+    peak = 0
     for step in steps:
         peak = max(peak, held + step.operand_size + step.result_size)
         held += step.result_size - made.pop(step.left, 0) - made.pop(step.right, 0)
@@ -86,60 +117,83 @@ def integer_bytes(bits: float) -> int:
     return DenseContraction.integer_bytes + int(bits) // DenseContraction.integer_bits_per_byte
 
 
-def prime_limit(steps: Sequence[Step]) -> int:
-    """Residues of size p / 2 + 1 then keep an inner product below 2**52."""
-    return min(2**26, math.isqrt(2**53 // max((step.inner for step in steps), default=1)))
+def prime_limit_for_sums(terms: int) -> int:
+    """Return the size below which primes p serve sums of so many products.
 
-
-def long_costs(
-    steps: Sequence[Step], bits: Sequence[float], boxed: int
-) -> tuple[int, float, float]:
-    """Return the passes and the nanoseconds modulo primes, and those on Python integers.
-
-    Each step's entries have so many `bits`, and `boxed` given entries are Python integers.
+    Residues of size p / 2 + 1 then keep each sum below 2**52.
     """
-    passes = int(bits[-1]) // max(1, prime_limit(steps).bit_length() - 2) + 1
-    conversion = DenseContraction.conversion_ns + bits[-1] / DenseContraction.conversion_bits_per_ns
-    modular = passes * (pass_nanoseconds(steps) + (boxed + 3 * steps[-1].result_size) * conversion)
-    each = (
+    return min(2**26, math.isqrt(2**53 // terms))
+
+
+def prime_limit(steps: Sequence[Step]) -> int:
+    """Return the size below which primes serve all of these steps."""
+    return prime_limit_for_sums(max((step.inner for step in steps), default=1))
+
+
+def _python_product_ns(bits: float) -> float:
+    return (
         DenseContraction.object_product_ns
-        + size / DenseContraction.object_bits_per_ns
-        + (size / DenseContraction.long_product_bits_per_ns) ** 1.6
-        for size in bits
+        + bits / DenseContraction.object_bits_per_ns
+        + (bits / DenseContraction.long_product_bits_per_ns) ** _KARATSUBA_POWER
     )
-    python = sum(min(step.products, 1e200) * ns for step, ns in zip(steps, each, strict=True))
-    return passes, modular, python + DenseContraction.step_ns * len(steps)
+
+
+def long_costs(steps: Sequence[Step], bits: Sequence[float], boxed: int) -> LongCosts:
+    """Estimate steps whose entries have so many `bits`. `boxed` given ones are Python integers."""
+    bits_a_prime = max(1, prime_limit(steps).bit_length() - 2)
+    passes = int(bits[-1]) // bits_a_prime + 1
+    conversions = boxed + 3 * steps[-1].result_size
+    conversion_ns = (
+        DenseContraction.conversion_ns + bits[-1] / DenseContraction.conversion_bits_per_ns
+    )
+    modular_ns = passes * (pass_nanoseconds(steps) + conversions * conversion_ns)
+    products_ns = sum(
+        min(step.products, 1e200) * _python_product_ns(step_bits)
+        for step, step_bits in zip(steps, bits, strict=True)
+    )
+    return LongCosts(passes, modular_ns, products_ns + DenseContraction.step_ns * len(steps))
 
 
 def size_of(tensor: Any) -> Size:
+    """Measure a tensor's largest entry, and estimate the rest from a sample."""
     values = entries_of(tensor)
-    every = values.size // _SAMPLED_ENTRIES | 1
-    sample = (values.flat[::every] if every > 1 else values.ravel()).tolist() or [0]
+    # An odd stride does not fall into step with axes of size 2.
+    stride = (values.size // _SAMPLED_ENTRIES) | 1
+    sample = (values.flat[::stride] if stride > 1 else values.ravel()).tolist() or [0]
     most = largest(values) if len(sample) < values.size else max(1, max(sample), -min(sample))
-    share = math.log2(max(1, values.size)) - math.log2(math.prod(tensor.shape))
+    log_stored = math.log2(max(1, values.size))
+    log_density = log_stored - math.log2(math.prod(tensor.shape))
     total = sum(map(abs, sample))
-    mean = math.log2(total) - math.log2(len(sample)) if total else -math.log2(max(1, values.size))
-    return Size(math.log2(most), mean + share, min(sample) < 0)
+    log_mean = math.log2(total) - math.log2(len(sample)) if total else -log_stored
+    return Size(math.log2(most), log_mean + log_density, min(sample) < 0)
 
 
-def forecast(steps: Sequence[Step], given: Sequence[Size]) -> tuple[list[Step], list[float], float]:
-    """Return the steps that will pass 53 bits, their bounds, and the likely bits of the result.
+def forecast(steps: Sequence[Step], given: Sequence[Size]) -> Forecast:
+    """Follow the sizes of the entries through some steps.
 
     Proven bounds are far too large for sparse tensors. Until a step passes 53 bits its entries
     are measured, so up to there the typical entry stands in for them.
     """
-    sizes, long, bits = dict(enumerate(given)), [], []
+    sizes = dict(enumerate(given))
+    long_steps = []
+    bits = []
     for step in steps:
-        left, right, terms = sizes[step.left], sizes[step.right], math.log2(step.inner)
-        most, typical = left.most + right.most + terms, left.typical + right.typical + terms
+        left = sizes[step.left]
+        right = sizes[step.right]
+        log_terms = math.log2(step.inner)
+        most = left.most + right.most + log_terms
+        typical = left.typical + right.typical + log_terms
         signed = left.signed or right.signed
-        if most >= 53:
-            long.append(step)
+        if most >= _FLOAT_BITS:
+            long_steps.append(step)
             bits.append(most)
         else:
-            most = min(most, max(0, left.most, right.most, typical - signed * terms / 2))
+            # Terms of random signs add up to the square root of their number.
+            likely = typical - log_terms / 2 if signed else typical
+            most = min(most, max(0, left.most, right.most, likely))
         sizes[step.result] = Size(most, typical, signed)
-    return long, bits, sizes[steps[-1].result].typical if steps else 0
+    likely_bits = sizes[steps[-1].result].typical if steps else 0
+    return Forecast(long_steps, bits, likely_bits)
 
 
 class Estimator:
@@ -157,8 +211,11 @@ class Estimator:
     @cached_property
     def _is_boxed(self) -> bool:
         """Whether any given entry may be longer than a machine integer."""
-        entries = map(entries_of, self.network.tensors)
-        return any(own.dtype.hasobject for own in entries)
+        return any(entries_of(tensor).dtype.hasobject for tensor in self.network.tensors)
+
+    def _digits(self) -> int:
+        """Return how many coefficients an entry of the result may have: 1 for a number."""
+        return 1 + min(sum(self.network.degrees), _MOST_DIGITS)
 
     def likely_passes(self) -> float:
         """Estimate, whatever the order, how many passes in floats the numbers are worth."""
@@ -171,69 +228,88 @@ class Estimator:
         bits = max(bits + all_terms, _LEAST_SHARE_OF_BITS * all_terms)
         if self._modulus:
             bits = min(bits, 8 * self._modulus.bit_length())
-        digits = 1 + min(sum(self.network.degrees), _MOST_DIGITS)
-        return max(1, digits * max(bits, 8) / PRIME_BITS) if digits > 1 or bits > 53 else 1
+        digits = self._digits()
+        if digits == 1 and bits <= _FLOAT_BITS:
+            return 1
+        # A packed coefficient takes at least a byte.
+        return max(1, digits * max(bits, 8) / PRIME_BITS)
 
-    def _integer_cost(self, steps: list[Step], slices: int, digits: int) -> tuple[int, float, int]:
-        """Return the passes, nanoseconds and bytes of one slice, with numbers `digits` as long."""
-        once = min(pass_nanoseconds(steps), 10**200)
+    def _slice_cost(self, steps: list[Step], slices: int, digits: int) -> _SliceCost:
+        """Estimate one slice, with polynomials of so many `digits` packed into integers."""
+        pass_ns = min(pass_nanoseconds(steps), HUGE)
         peak = peak_entries(steps)
-        if self._costing is not None:
-            passes, product_ns, entry_bytes, holds_all = self._costing
-            products = min(sum(step.products for step in steps), 10**200)
-            held = sum(step.result_size for step in steps) // 2 if holds_all else 0
-            return 1, passes * once + product_ns * products, entry_bytes * (peak + held)
+        costing = self._costing
+        if costing is not None:
+            products = min(sum(step.products for step in steps), HUGE)
+            held = sum(step.result_size for step in steps) // 2 if costing.holds_all else 0
+            nanoseconds = costing.passes * pass_ns + costing.product_ns * products
+            return _SliceCost(1, nanoseconds, costing.entry_bytes * (peak + held))
         if digits == 1 and 0 < self._modulus < prime_limit(steps):
-            return 1, 2 * once, 16 * peak
-        if digits == 1 and slices * once < _NEGLIGIBLE_NANOSECONDS and not self._is_boxed:
-            return 1, once, 8 * peak
-        long, bits, likely = forecast(steps, self._sizes)
-        if digits > 1 and steps:
-            top = digits * (max(0, likely) + 8)
-            long, bits = steps, [top * (k + 1) / len(steps) for k in range(len(steps))]
-        elif long and self._modulus:
-            bits = [min(size, 8 * self._modulus.bit_length() + 80) for size in bits]
-        elif long:
-            bits[-1] = min(bits[-1], (3 * max(likely, 53) + bits[-1]) / 4 + 20)
-        if not long or once == 10**200:
-            return 1, once, 8 * peak
-        boxed = self._is_boxed * sum(
-            step.operand_size for step in long if step.left < len(self._sizes)
-        )
-        passes, modular, python = long_costs(long, bits, boxed)
-        outputs = long[-1].result_size
-        if modular < python:
+            return _SliceCost(1, 2 * pass_ns, 16 * peak)
+        in_floats = _SliceCost(1, pass_ns, 8 * peak)
+        if digits == 1 and slices * pass_ns < _NEGLIGIBLE_NANOSECONDS and not self._is_boxed:
+            return in_floats
+        long_steps, bits = self._long_steps(steps, digits)
+        if not long_steps or pass_ns == HUGE:
+            return in_floats
+
+        boxed = 0
+        if self._is_boxed:
+            boxed = sum(step.operand_size for step in long_steps if step.left < len(self._sizes))
+        passes, modular_ns, python_ns = long_costs(long_steps, bits, boxed)
+        outputs = long_steps[-1].result_size
+        if modular_ns < python_ns:
             nbytes = 16 * (peak + outputs * passes) + 3 * outputs * integer_bytes(bits[-1])
         else:
-            widest = max(step.result_size for step in long)
+            widest = max(step.result_size for step in long_steps)
             nbytes = integer_bytes(0) * peak + 2 * widest * integer_bytes(bits[-1])
-        return passes, once + min(modular, python), nbytes
+        return _SliceCost(passes, pass_ns + min(modular_ns, python_ns), nbytes)
+
+    def _long_steps(self, steps: list[Step], digits: int) -> tuple[list[Step], list[float]]:
+        """Return the steps on long integers, and the bits that each is likely to work with."""
+        long_steps, bits, likely_bits = forecast(steps, self._sizes)
+        if digits > 1 and steps:
+            # Packed polynomials are long throughout, and are taken to grow evenly.
+            last_bits = digits * (max(0, likely_bits) + 8)
+            return steps, [last_bits * (k + 1) / len(steps) for k in range(len(steps))]
+        if long_steps and self._modulus:
+            # Residues are reduced on the way. This bound on their length is fitted.
+            bits = [min(size, 8 * self._modulus.bit_length() + 80) for size in bits]
+        elif long_steps:
+            # The run will tighten a loose bound, to about this fitted mean.
+            tightened = (3 * max(likely_bits, _FLOAT_BITS) + bits[-1]) / 4 + 20
+            bits[-1] = min(bits[-1], tightened)
+        return long_steps, bits
 
     def _boxed_cost(self, steps: list[Step]) -> tuple[float, int]:
         """Return the nanoseconds and bytes of one slice on polynomials."""
-        terms = {k: len(t.values) / math.prod(t.shape) for k, t in enumerate(self.network.tensors)}
-        spans, nanoseconds, most = dict(enumerate(self.network.degrees)), 0.0, 0.0
+        # For each tensor, the terms of an average entry and the highest power.
+        terms = {
+            number: len(tensor.values) / math.prod(tensor.shape)
+            for number, tensor in enumerate(self.network.tensors)
+        }
+        degrees = dict(enumerate(self.network.degrees))
+        nanoseconds = 0.0
+        most_terms = 0.0
         for step in steps:
             pairs = terms[step.left] * terms[step.right]
-            spans[step.result] = spans[step.left] + spans[step.right]
-            terms[step.result] = min(pairs * min(step.inner, 1e30), spans[step.result] + 1, 1e60)
-            nanoseconds += min(step.products, 1e100) * (
-                Polynomials.product_ns + Polynomials.term_pair_ns * pairs
-            )
-            most = max(most, min(step.result_size, 1e100) * terms[step.result])
-        return nanoseconds, Polynomials.entry_bytes * peak_entries(steps) + int(
-            Polynomials.term_bytes * most
-        )
+            degrees[step.result] = degrees[step.left] + degrees[step.right]
+            terms[step.result] = min(pairs * min(step.inner, 1e30), degrees[step.result] + 1, 1e60)
+            product_ns = Polynomials.product_ns + Polynomials.term_pair_ns * pairs
+            nanoseconds += min(step.products, 1e100) * product_ns
+            most_terms = max(most_terms, min(step.result_size, 1e100) * terms[step.result])
+        entry_bytes = Polynomials.entry_bytes * peak_entries(steps)
+        return nanoseconds, entry_bytes + int(Polynomials.term_bytes * most_terms)
 
     def _packing_cost(self, digits: int) -> float:
         """Estimate writing each term as one long integer, and reading the result's digits."""
         pairs = zip(self.network.tensors, self.network.degrees, strict=True)
         written = sum(len(tensor.values) * min(degree, _MOST_DIGITS) for tensor, degree in pairs)
-        return float(
-            written + Polynomials.digit_ns * digits * min(math.prod(self.network.shape), 10**100)
-        )
+        outputs = min(math.prod(self.network.shape), 10**100)
+        return float(written + Polynomials.digit_ns * digits * outputs)
 
     def plan(self, order: Order, steps: list[Step] | None = None) -> DensePlan:
+        """Return an order with its cost. Its `steps` may be given if they are known."""
         network = self.network
         cut = set(order.sliced)
         inputs = network.inputs
@@ -243,18 +319,20 @@ class Estimator:
             output = tuple(index for index in network.output if index not in cut)
             steps = schedule(inputs, output, network.sizes, order.pairs)
         slices = math.prod(network.sizes[index] for index in cut)
-        digits = 1 + min(sum(network.degrees), _MOST_DIGITS)
-        passes, nanoseconds, nbytes = self._integer_cost(steps, slices, digits)
+        digits = self._digits()
+        passes, nanoseconds, nbytes = self._slice_cost(steps, slices, digits)
         boxed = False
         if network.graded:
             nanoseconds += self._packing_cost(digits)
-            if (other := self._boxed_cost(steps))[0] < nanoseconds:
-                passes = 1
-                nanoseconds, nbytes = other
+            boxed_ns, boxed_bytes = self._boxed_cost(steps)
+            if boxed_ns < nanoseconds:
                 boxed = True
-        pairs = zip(network.tensors, inputs, strict=True)
-        filled = [term for tensor, term in pairs if isinstance(tensor, Sparse) or not steps]
-        nbytes += 8 * sum(math.prod(map(network.sizes.__getitem__, term)) for term in filled)
+                passes = 1
+                nanoseconds = boxed_ns
+                nbytes = boxed_bytes
+        for tensor, term in zip(network.tensors, inputs, strict=True):
+            if isinstance(tensor, Sparse) or not steps:  # A new array is made of it.
+                nbytes += 8 * math.prod(map(network.sizes.__getitem__, term))
         if cut:
             nanoseconds += DenseContraction.step_ns * len(inputs)
             entry_bytes = self._costing.entry_bytes if self._costing else integer_bytes(0) + 8

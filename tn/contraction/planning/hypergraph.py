@@ -82,29 +82,32 @@ def absorb_subsets(graph: Hypergraph) -> Absorbed:
             holding[index][tensor] = None
     numbers: list[int | None] = list(range(len(terms)))
     pairs: Pairs = []
-    scalar = None
+    first_scalar = None
     pending = sorted(range(len(terms)), key=lambda tensor: -len(terms[tensor]))
     while pending:
         tensor = pending.pop()
-        own = held[tensor]
         if numbers[tensor] is None:
             continue
-        if own:
-            nearby = itertools.islice(holding[min(own, key=holders.__getitem__)], _LOOKED_AT)
-            hosts = [other for other in nearby if other != tensor and own <= held[other]]
-        else:
-            hosts = [] if scalar in (None, tensor) else [scalar]
-            scalar = tensor if scalar is None else scalar
+        indices = held[tensor]
+        hosts = []
+        if indices:
+            rarest = min(indices, key=holders.__getitem__)
+            nearby = itertools.islice(holding[rarest], _LOOKED_AT)
+            hosts = [other for other in nearby if other != tensor and indices <= held[other]]
+        elif first_scalar is None:
+            first_scalar = tensor
+        elif first_scalar != tensor:
+            hosts = [first_scalar]
         if not hosts:
             continue
         host = min(hosts, key=lambda other: len(held[other]))
         pairs.append((numbers[host], numbers[tensor]))  # type: ignore[arg-type]
         numbers[host] = len(terms) + len(pairs) - 1
         numbers[tensor] = None
-        for index in own:
+        for index in indices:
             holders[index] -= 1
             del holding[index][tensor]
-        if summed := {index for index in own if holders[index] == 1}:
+        if summed := {index for index in indices if holders[index] == 1}:
             held[host] -= summed
             pending.append(host)
     left = [tensor for tensor, number in enumerate(numbers) if number is not None]

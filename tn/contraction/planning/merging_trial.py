@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from typing import NamedTuple
 
 from tn.contraction.planning.estimates import DensePlan, Estimator, step_nanoseconds
 from tn.contraction.planning.orders import OrderSearch
@@ -21,6 +22,14 @@ from tn.runtime.progress import Progress
 _PROMISING_SHARE = 0.55
 # On a given path, a step merges only if its products take this share of a dense step's time.
 _SHARE_OF_DENSE = 0.25
+
+
+class _Join(NamedTuple):
+    """A step for merging, to be taken only if it has at most `most_products`."""
+
+    kept: int
+    absorbed: int
+    most_products: int
 
 
 class MergingTrial:
@@ -118,12 +127,16 @@ class MergingTrial:
         joins = []
         for step in plan.steps:
             most = _SHARE_OF_DENSE * min(step_nanoseconds(step), 2**62) / SparseContraction.row_ns
-            joins.append((places[step.left], places[step.right], int(most)))
+            joins.append(_Join(places[step.left], places[step.right], int(most)))
             places.append(places[step.left])
         done = merging.follow(joins)
         if self._options.records:
             return
         rest, numbers = merging.remainder()
-        left = [join[:2] for join, is_done in zip(joins, done, strict=True) if not is_done]
-        pairs = pairs_among(left, numbers) if len(rest.tensors) > 1 else []
+        pending = [
+            (join.kept, join.absorbed)
+            for join, is_done in zip(joins, done, strict=True)
+            if not is_done
+        ]
+        pairs = pairs_among(pending, numbers) if len(rest.tensors) > 1 else []
         self._plan_rest(merging, rest, Order(pairs))

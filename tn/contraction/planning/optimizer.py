@@ -17,13 +17,20 @@ from tn.runtime.progress import Progress
 # opt_einsum tries every path among this many tensors within a millisecond.
 _FEW_TENSORS = 4
 # The moves of a chain at effort 1: a few seconds' worth, but no more than this for each cube of the
-# steps, which settles a small network, nor much more time than the contraction would take.
+# steps, which is enough for a small network, nor much more time than the contraction would take.
 _MOST_MOVES = 24_000_000
 _MOVES_A_CUBE = 20
 _PRODUCTS_A_MOVE = 16
 _FIRST_SWEEPS = 50
 # A first round shows the cost, and the others share the moves that it is worth.
 _ROUNDS = 2
+
+
+def _in_fixed_order(indices: Collection[Hashable]) -> tuple[Hashable, ...]:
+    """Return each index once. A set's order changes from run to run, so a set is sorted."""
+    if isinstance(indices, set | frozenset):
+        return tuple(sorted(indices, key=repr))
+    return tuple(dict.fromkeys(indices))
 
 
 class PathOptimizer(paths.PathOptimizer):
@@ -76,13 +83,7 @@ class PathOptimizer(paths.PathOptimizer):
             return paths.optimal(
                 list(map(frozenset, inputs)), frozenset(output), size_dict, memory_limit
             )
-        # The order of a set changes from run to run, and the search must not see that.
-        terms = [
-            tuple(
-                sorted(term, key=repr) if isinstance(term, set | frozenset) else dict.fromkeys(term)
-            )
-            for term in inputs
-        ]
+        terms = list(map(_in_fixed_order, inputs))
         search = TreeSearch(terms, output, size_dict, 0, self._seed)
         with Progress("path", 1 + _ROUNDS, None) as progress:
             least = min(_FIRST_SWEEPS * search.nodes, _MOST_MOVES)
@@ -97,7 +98,8 @@ class PathOptimizer(paths.PathOptimizer):
         pairs = search.pairs
         if memory_limit is not None and memory_limit >= 0:
             steps = schedule(terms, tuple(output), size_dict, pairs)
-            if (entries := max(step.result_size for step in steps)) > memory_limit:
+            entries = max(step.result_size for step in steps)
+            if entries > memory_limit:
                 raise TooLargeError(
                     f"the best path has a tensor of {readable(entries)} entries, over the "
                     f"memory_limit; tn.contract slices a network to fit max_memory"

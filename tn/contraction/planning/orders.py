@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from tn.contraction.planning.densities import order_by_density
-from tn.contraction.planning.estimates import FLOATS, DensePlan, Estimator, pass_nanoseconds
+from tn.contraction.planning.estimates import FLOATS, HUGE, DensePlan, Estimator, pass_nanoseconds
 from tn.contraction.planning.paths import Order, find_order
 from tn.contraction.planning.schedule import Pairs, Step, schedule
 from tn.contraction.planning.search import TreeSearch
@@ -25,6 +25,8 @@ ENTRY_COST = 2 * DenseContraction.entry_ns * DenseContraction.products_per_ns
 
 # Only a plan this long is worth a further search among so few.
 _LONG_NANOSECONDS = 10**9
+# opt_einsum tries every order of so few tensors.
+_EXHAUSTED_TENSORS = 4
 _QUICK_NANOSECONDS = 3 * 10**6
 # The given order counts as a good one if it costs at most this many times the first tree.
 _SWEEP_RATIO = 16
@@ -34,6 +36,7 @@ _GROWTH = 3
 # After a round that has left this much of the cost, it ends at a smaller share.
 _FRUITLESS = 0.98
 _FRUITLESS_SHARE = 0.15
+# A plan is far out of reach if it takes this many times the longest search.
 _REMOTE_RATIO = 100
 _MOST_SLICES = 2**40
 # The tree is adapted to its slices whenever they have shrunk it by this factor.
@@ -67,7 +70,8 @@ class OrderSearch:
     """The `order` that the caller has given, or else the best that has been found."""
 
     def __init__(self, estimator: Estimator, order: Order | None = None) -> None:
-        self.network = network = estimator.network
+        network = estimator.network
+        self.network = network
         self._estimator = estimator
         self._is_given = order is not None
         self._plan: DensePlan | None = None
@@ -83,7 +87,8 @@ class OrderSearch:
             sizes = tuple(network.sizes.items())
             small = _small_schedule(tuple(network.inputs), network.output, sizes)
             self._plan = estimator.plan(*small)
-            if self._plan.nanoseconds < _LONG_NANOSECONDS or len(network.inputs) <= 4:
+            is_optimal = len(network.inputs) <= _EXHAUSTED_TENSORS
+            if is_optimal or self._plan.nanoseconds < _LONG_NANOSECONDS:
                 return
             self._plan = None
         self._trees = TreeSearch(network.inputs, network.output, network.sizes, ENTRY_COST)
@@ -98,8 +103,9 @@ class OrderSearch:
             return passes
         # Polynomials may have far fewer terms than their degree allows, which only a plan shows.
         steps = self.plan.steps
-        once = pass_nanoseconds(steps) - DenseContraction.step_ns * len(steps)
-        return max(1, min(passes, self.plan.nanoseconds / min(max(1, once), 10**200)))
+        pass_ns = pass_nanoseconds(steps) - DenseContraction.step_ns * len(steps)
+        planned_passes = self.plan.nanoseconds / min(max(1, pass_ns), HUGE)
+        return max(1, min(passes, planned_passes))
 
     @property
     def nanoseconds(self) -> float:
@@ -163,12 +169,13 @@ class OrderSearch:
 
         Up to `effort` nanoseconds go into adapting the tree to the slices.
         """
-        whole = plan = self.plan
+        whole = self.plan
+        plan = whole
         trees = None
         while not budget.allows(plan.nbytes) and plan.steps and plan.slices < _MOST_SLICES:
             if plan.nanoseconds > 1e9 * budget.time_limit:
                 return plan
-            excess = min(plan.nbytes, 2**1000) / budget.limit
+            excess = min(plan.nbytes, 2**1000) / budget.limit  # Capped to fit a float.
             added = next_slices(plan.steps, self.network, min(excess, _SLICING_STRIDE))
             if not added:
                 break

@@ -7,6 +7,7 @@ import numbers
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from importlib import import_module
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,9 +48,9 @@ def lettered(network: Network) -> Lettered:
 
 
 def is_default(optimize: Any) -> bool:
-    return (
-        optimize is None or optimize is True or (isinstance(optimize, str) and optimize == "auto")
-    )
+    if isinstance(optimize, str):
+        return optimize == "auto"
+    return optimize is None or optimize is True
 
 
 def is_preset(optimize: Any) -> bool:
@@ -58,6 +59,7 @@ def is_preset(optimize: Any) -> bool:
 
 
 def check_preset(name: str) -> Any:
+    """Return the optimizer that opt_einsum or cotengra has under this name."""
     from opt_einsum.paths import get_path_fn
 
     with suppress(KeyError):
@@ -70,19 +72,28 @@ def check_preset(name: str) -> Any:
     raise InputError(f"unknown optimize preset {brief(name)}")
 
 
+def _sliced_by(tree: Any, given: Network) -> list[Hashable]:
+    """Return the network's names for the indices that a cotengra tree slices."""
+    names: dict[Hashable, set[Hashable]] = {letter: set() for letter in tree.sliced_inds}
+    if not names:
+        return []
+    for letters, indices in zip(tree.inputs, given.inputs, strict=True):
+        if len(letters) != len(indices):
+            raise InputError("the sliced tree was made for operands of other ranks")
+        for letter, index in zip(letters, indices, strict=True):
+            if letter in names:
+                # An index is known by its name if the operand has that, and else by its axis.
+                names[letter].add(letter if letter in indices else index)
+    if any(cut.project is not None for cut in tree.sliced_inds.values()):
+        raise InputError("the tree projects an index onto one value; select that in the network")
+    return list(dict.fromkeys(chain.from_iterable(names.values())))
+
+
 def _of_tree(tree: Any, given: Network, network: Network) -> Order:
     if len(tree.inputs) != len(given.inputs):
         raise InputError(f"the tree is for {len(tree.inputs)} operands, not {len(given.inputs)}")
-    names: dict[Hashable, set[Hashable]] = {index: set() for index in tree.sliced_inds}
-    for theirs, mine in zip(tree.inputs, given.inputs, strict=True) if names else ():
-        if len(theirs) != len(mine):
-            raise InputError("the sliced tree was made for operands of other ranks")
-        for letter, index in zip(theirs, mine, strict=True):
-            names.get(letter, set()).add(letter if letter in mine else index)
-    if any(cut.project is not None for cut in tree.sliced_inds.values()):
-        raise InputError("the tree projects an index onto one value; select that in the network")
-    sliced = {index: None for own in names.values() for index in own if index in network.sizes}
-    return _of_path(tree.get_path(), given, tuple(sliced))
+    sliced = tuple(index for index in _sliced_by(tree, given) if index in network.sizes)
+    return _of_path(tree.get_path(), given, sliced)
 
 
 def _of_edges(edges: Sequence[Hashable], given: Network) -> Order:
@@ -94,7 +105,8 @@ def _of_edges(edges: Sequence[Hashable], given: Network) -> Order:
         for other in group[1:]:
             result = len(given.inputs) + len(pairs)
             pairs.append((group[0], other))
-            held[result], group[0] = held.pop(group[0]) | held.pop(other), result
+            held[result] = held.pop(group[0]) | held.pop(other)
+            group[0] = result
 
     for edge in edges:
         if edge not in given.sizes:
@@ -107,17 +119,18 @@ def _of_edges(edges: Sequence[Hashable], given: Network) -> Order:
 def _searched(optimizer: Any, network: Network, memory_limit: Any) -> Order:
     problem = lettered(network)
     if hasattr(optimizer, "search"):  # Only cotengra's tree has the slices.
-        tree = optimizer.search(*problem[:3])
+        tree = optimizer.search(problem.inputs, problem.output, problem.sizes)
         if len(network.inputs) != tree.N:
             return _of_tree(tree, network, network)
         sliced = tuple(problem.names[letter] for letter in tree.sliced_inds)
         return _of_path(tree.get_path(), network, sliced)
-    sets = list(map(frozenset, problem.inputs)), frozenset(problem.output), problem.sizes
+    inputs = list(map(frozenset, problem.inputs))
+    output = frozenset(problem.output)
     try:
-        inspect.signature(optimizer).bind(*sets, memory_limit)
+        inspect.signature(optimizer).bind(inputs, output, problem.sizes, memory_limit)
     except TypeError:  # opt_einsum's optimizers may need a memory limit; cotengra's may take none.
-        return _of_path(optimizer(*sets), network)
-    return _of_path(optimizer(*sets, memory_limit), network)
+        return _of_path(optimizer(inputs, output, problem.sizes), network)
+    return _of_path(optimizer(inputs, output, problem.sizes, memory_limit), network)
 
 
 def find_order(optimize: Any, given: Network, network: Network) -> Order:
@@ -128,7 +141,9 @@ def find_order(optimize: Any, given: Network, network: Network) -> Order:
         return _of_tree(optimize, given, network)
     if hasattr(optimize, "contraction_list"):  # The PathInfo of opt_einsum
         optimize = optimize.path
-    optimize, limit = optimize.tolist() if isinstance(optimize, np.ndarray) else optimize, None
+    if isinstance(optimize, np.ndarray):
+        optimize = optimize.tolist()
+    memory_limit = None
     if isinstance(optimize, list | tuple):
         first = optimize[0] if optimize else ()
         if not isinstance(first, str):
@@ -137,7 +152,9 @@ def find_order(optimize: Any, given: Network, network: Network) -> Order:
             return _of_path(optimize[1:], given)
         if len(optimize) != 2 or not isinstance(optimize[1], numbers.Real):
             return _of_edges(optimize, given)
-        optimize, limit = first, int(min(optimize[1], 2**62))
+        # NumPy's form (preset, memory limit).
+        memory_limit = int(min(optimize[1], 2**62))
+        optimize = first
     if optimize is not False and not callable(optimize) and not hasattr(optimize, "search"):
         if not is_preset(optimize):
             raise InputError(
@@ -147,7 +164,7 @@ def find_order(optimize: Any, given: Network, network: Network) -> Order:
     if optimize is False or len(network.inputs) <= 2:
         return _of_path([range(len(network.inputs))], network)
     try:
-        return _searched(optimize, network, limit)
+        return _searched(optimize, network, memory_limit)
     except (MemoryError, InputError):
         raise
     except Exception as error:  # The optimizer is the caller's choice, and may raise anything.

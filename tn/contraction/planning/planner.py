@@ -35,6 +35,7 @@ _HOPELESS_PATIENCE = 3 * _SECOND
 _FIRST_ROWS = 6000
 _PROMISING_FIRST = _SECOND
 _PROMISING_LATER = 10 * _SECOND
+# Before an order for sparse steps has been tried, merging gets at most so many first allowances.
 _LONGER_LOOKS = 3
 # Sparse steps that may lead nowhere get this share of the time of the best dense ones.
 _GAMBLED_SHARE = 0.1
@@ -42,6 +43,11 @@ _GAMBLED_SHARE = 0.1
 _LEAST_ATTEMPT = _SECOND // 10
 # While an attempt runs, paused merging steps may hold one part in so many of the memory.
 _PAUSED_PARTS = 8
+
+
+def _gamble(search: OrderSearch) -> float:
+    """Return the nanoseconds that may be risked on sparse steps."""
+    return _GAMBLED_SHARE * search.nanoseconds
 
 
 class Planner:
@@ -62,10 +68,12 @@ class Planner:
         if isinstance(self._optimize, str) and not is_default(self._optimize):
             check_preset(self._optimize)
         self._given = given
-        self._network = network = simplified(given)
+        network = simplified(given)
+        self._network = network
         self._progress = progress
         self._is_report = patience is not None
         self._patience = min(patience or _PATIENCE, _SECOND * self._budget.time_limit / 2)
+        #: The nanoseconds of merging's first allowance.
         self._first_look = _FIRST_ROWS * SparseContraction.row_ns * len(network.tensors)
         self._trial = MergingTrial(for_merging or (lambda: network), options, progress)
         self._can_merge = can_merge(network) and options.costing is not OBJECTS
@@ -79,7 +87,7 @@ class Planner:
     def routes(self) -> Routes:
         """Yield attempts for as long as they fail, and then a route without an allowance."""
         if is_preset(self._optimize) or isinstance(self._optimize, Reused):
-            return self._own_routes()
+            return self._routes_in_any_order()
         return self._routes_along(find_order(self._optimize, self._given, self._network))
 
     @cached_property
@@ -101,7 +109,8 @@ class Planner:
             return False
         return self._options.costing is FLOATS or has_long_entries(self._network)
 
-    def _own_routes(self) -> Routes:
+    def _routes_in_any_order(self) -> Routes:
+        """Take a quick tree or a quick merging if there is one, and otherwise search."""
         network = self._network
         search = None
         if self._method == "sparse":
@@ -124,31 +133,60 @@ class Planner:
 
     def _routes_by_search(self, search: OrderSearch) -> Routes:
         """Search in rounds, and between them try sparse steps at a fraction of the cost."""
-        has_gambled = not self._is_mixed
-        may_repeat = self._is_mixed and not self._is_report
+        sparse_order_is_untried = self._is_mixed
         while True:
             rest = self._trial.rest
             if rest is not None and rest.nanoseconds < search.nanoseconds:
                 search = rest
             effort = search.next_effort(self._patience_for(search))
-            gamble = _GAMBLED_SHARE * search.nanoseconds
-            allowed = self._merging_effort(search, has_gambled) if effort else gamble
-            if 2 * gamble > self._first_look and self._merges_within(
-                allowed, min(gamble, _PROMISING_LATER)
-            ):
+            search_is_over = not effort
+
+            if self._merges_between_rounds(search, search_is_over, sparse_order_is_untried):
                 yield from self._routes_after_merging()
                 return
-            if not has_gambled and (not effort or search.spent > min(self._first_look, gamble)):
-                has_gambled = True
-                plan = None if search.is_quick(self._budget) else search.for_sparse_steps()
-                if plan is not None:
-                    yield self._attempt(search, plan, search.nanoseconds)._replace(is_paced=True)
-            elif effort and may_repeat and _LEAST_ATTEMPT < search.spent < gamble:
+
+            has_searched_a_while = search.spent > min(self._first_look, _gamble(search))
+            if sparse_order_is_untried and (search_is_over or has_searched_a_while):
+                sparse_order_is_untried = False
+                yield from self._attempt_in_sparse_order(search)
+            elif not search_is_over and self._is_worth_an_attempt(search):
                 yield self._attempt(search, search.plan, search.spent)
-            if not effort:
+
+            if search_is_over:
                 break
             search.improve(effort, self._progress)
         yield from self._last_routes(search)
+
+    def _merges_between_rounds(
+        self, search: OrderSearch, search_is_over: bool, sparse_order_is_untried: bool
+    ) -> bool:
+        """Give merging the time that is due to it by now, and return whether it has succeeded."""
+        gamble = _gamble(search)
+        if 2 * gamble <= self._first_look:
+            return False
+        if search_is_over:
+            allowed = gamble
+        elif sparse_order_is_untried:
+            # A sweep may make merging needless, so it gets more only if that is next to nothing.
+            longer = min(_LONGER_LOOKS * self._first_look, _GAMBLED_SHARE * gamble / 2)
+            allowed = max(min(gamble, self._first_look), longer)
+        else:
+            allowed = min(gamble, max(self._first_look, 2 * search.spent))
+        return self._merges_within(allowed, min(gamble, _PROMISING_LATER))
+
+    def _attempt_in_sparse_order(self, search: OrderSearch) -> Routes:
+        """Yield an attempt along an order that suits sparse steps, if one may be of use."""
+        if search.is_quick(self._budget):
+            return
+        plan = search.for_sparse_steps()
+        if plan is not None:
+            yield self._attempt(search, plan, search.nanoseconds)._replace(is_paced=True)
+
+    def _is_worth_an_attempt(self, search: OrderSearch) -> bool:
+        """Return whether to try sparse steps on the best tree, for as long as the search took."""
+        if not self._is_mixed or self._is_report:
+            return False
+        return _LEAST_ATTEMPT < search.spent < _gamble(search)
 
     def _routes_along(self, order: Order) -> Routes:
         """Take every step in the caller's order, and by merging where that suits."""
@@ -187,16 +225,8 @@ class Planner:
         effort = max(0, self._patience_for(search) - search.spent)
         yield self._route(search, search.fitted(self._budget, effort, self._progress))
 
-    def _merging_effort(self, search: OrderSearch, has_gambled: bool) -> float:
-        """Return the nanoseconds that merging may have taken by a round of the search."""
-        gamble = _GAMBLED_SHARE * search.nanoseconds
-        if has_gambled:
-            return min(gamble, max(self._first_look, 2 * search.spent))
-        # A sweep may make merging needless, so it gets more only if that is next to nothing.
-        longer = min(_LONGER_LOOKS * self._first_look, _GAMBLED_SHARE * gamble / 2)
-        return max(min(gamble, self._first_look), longer)
-
     def _merges_within(self, nanoseconds: float, if_promising: float) -> bool:
+        """Let merging go on for up to a third of the patience, or two thirds if it is promising."""
         if nanoseconds <= self._merged_in_vain:
             return False
         nanoseconds = min(nanoseconds, self._patience / 3)
@@ -221,8 +251,8 @@ class Planner:
 
     def _route(self, search: OrderSearch, plan: DensePlan, **sparse: Any) -> Route:
         if search is self._trial.rest:
-            return Route(search.network, plan, False, self._trial.merged, **sparse)
-        return Route(search.network, plan, self._options.costing is not None, None, **sparse)
+            return Route(search.network, plan, merged=self._trial.merged, **sparse)
+        return Route(search.network, plan, is_costed=self._options.costing is not None, **sparse)
 
     def _attempt(self, search: OrderSearch, plan: DensePlan, allowance: float) -> Route:
         merging = self._trial.merging

@@ -60,24 +60,26 @@ class Step(NamedTuple):
 
 
 def step_between(
-    mine: Indices,
-    theirs: Indices,
+    left_indices: Indices,
+    right_indices: Indices,
     kept: Container[Hashable],
     sizes: Mapping[Hashable, int],
-    numbers: tuple[int, int, int] = (0, 1, 2),
+    left: int = 0,
+    right: int = 1,
+    result: int = 2,
 ) -> Step:
     """Return the step that sums the indices which two tensors share, unless they are `kept`."""
     batch = []
     inner = []
     rows = []
-    for index in mine:
-        if index not in theirs:
+    for index in left_indices:
+        if index not in right_indices:
             rows.append(index)
         elif index in kept:
             batch.append(index)
         else:
             inner.append(index)
-    columns = [index for index in theirs if index not in mine]
+    columns = [index for index in right_indices if index not in left_indices]
     indices = (*batch, *rows, *columns)
     size_of = sizes.__getitem__
     batches = math.prod(map(size_of, batch))
@@ -85,12 +87,14 @@ def step_between(
     terms = math.prod(map(size_of, inner))
     width = math.prod(map(size_of, columns))
     return Step(
-        *numbers,
-        mine,
-        theirs,
+        left,
+        right,
+        result,
+        left_indices,
+        right_indices,
         indices,
-        tuple(map(mine.index, batch + rows + inner)),
-        tuple(map(theirs.index, batch + inner + columns)),
+        tuple(map(left_indices.index, batch + rows + inner)),
+        tuple(map(right_indices.index, batch + inner + columns)),
         batches,
         height,
         terms,
@@ -111,12 +115,13 @@ def schedule(
     holders = Counter(itertools.chain(*inputs, output))
     steps = []
     for left, right in pairs:
-        mine = indices[left]
-        theirs = indices[right]
-        kept = [index for index in mine if holders[index] > 2 and index in theirs]
+        left_indices = indices[left]
+        right_indices = indices[right]
+        kept = [index for index in left_indices if holders[index] > 2 and index in right_indices]
         for index in kept:
             holders[index] -= 1
-        steps.append(step_between(mine, theirs, kept, sizes, (left, right, len(indices))))
+        result = len(indices)
+        steps.append(step_between(left_indices, right_indices, kept, sizes, left, right, result))
         indices.append(steps[-1].indices)
     return steps
 

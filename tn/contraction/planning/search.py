@@ -93,14 +93,11 @@ class TreeSearch:
     def improve(self, moves: int, progress: Progress) -> None:
         """Run two chains of so many moves, side by side if there are two cores."""
         sweeps = max(1, moves // self.nodes)
+        hot_start = self._new_tree()
+        hot_seed, warm_seed = self._rng.integers(2**62, size=2).tolist()
         jobs = [
-            (self._graph, start, self._entry_cost, beta, sweeps, int(seed))
-            for start, beta, seed in zip(
-                (self._new_tree(), self._best),
-                (_HOT, _WARM),
-                self._rng.integers(2**62, size=2),
-                strict=True,
-            )
+            (self._graph, hot_start, self._entry_cost, _HOT, sweeps, hot_seed),
+            (self._graph, self._best, self._entry_cost, _WARM, sweeps, warm_seed),
         ]
         found: dict[int, Scored] = {}
         threads = min(2, local_cores()) if moves > _THREADED_MOVES else 0

@@ -11,6 +11,7 @@ from tn.contraction.tensors import Network
 
 # Even an index that repeats no work costs a little, since each slice has its overheads.
 _LEAST_LOSS = 0.05
+_NEGLIGIBLE_SHARE = 1e-6
 
 
 def _shares(
@@ -20,10 +21,20 @@ def _shares(
     total = sum(weights)
     shares: dict[Hashable, float] = defaultdict(float)
     for group, weight in zip(groups, weights, strict=True):
-        if weight > total * 1e-6:
+        if weight > total * _NEGLIGIBLE_SHARE:
             for index in group:
                 shares[index] += weight / total
     return shares
+
+
+def _after_slicing(
+    groups: Sequence[Collection[Hashable]], weights: Sequence[float], index: Hashable, size: int
+) -> list[float]:
+    """Return the weights in one slice: those of the groups that have the index are divided."""
+    return [
+        weight / size if index in group else weight
+        for group, weight in zip(groups, weights, strict=True)
+    ]
 
 
 def next_slices(steps: Sequence[Step], network: Network, excess: float) -> list[Hashable]:
@@ -31,8 +42,8 @@ def next_slices(steps: Sequence[Step], network: Network, excess: float) -> list[
 
     A step that lacks a sliced index is repeated for each of its values.
     """
-    operands = [own for step in steps for own in (step.left_indices, step.right_indices)]
-    entries = [float(math.prod(map(network.sizes.__getitem__, own))) for own in operands]
+    operands = [indices for step in steps for indices in (step.left_indices, step.right_indices)]
+    entries = [float(math.prod(map(network.sizes.__getitem__, indices))) for indices in operands]
     unions = [dict.fromkeys(step.left_indices + step.right_indices) for step in steps]
     products = [float(step.products) for step in steps]
     target = max(entries) / excess
@@ -45,7 +56,9 @@ def next_slices(steps: Sequence[Step], network: Network, excess: float) -> list[
         for index, share in held.items():
             if index not in chosen:
                 size = network.sizes[index]
-                gain = -math.log(max(0, 1 - share) + share / min(size, most / target + 1) ** 2)
+                # The logarithms of the factors by which the squares shrink and the work grows.
+                useful_size = min(size, most / target + 1)
+                gain = -math.log(max(0, 1 - share) + share / useful_size**2)
                 loss = math.log(1 + max(0, 1 - involved[index]) * (size - 1))
                 merits[index] = gain / (_LEAST_LOSS * math.log2(size) + loss)
         if not merits:
@@ -53,10 +66,6 @@ def next_slices(steps: Sequence[Step], network: Network, excess: float) -> list[
         index = max(merits, key=merits.__getitem__)
         chosen.append(index)
         size = network.sizes[index]
-        entries = [
-            n / size if index in own else n for own, n in zip(operands, entries, strict=True)
-        ]
-        products = [
-            n / size if index in own else n for own, n in zip(unions, products, strict=True)
-        ]
+        entries = _after_slicing(operands, entries, index, size)
+        products = _after_slicing(unions, products, index, size)
     return chosen
