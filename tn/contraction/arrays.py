@@ -37,8 +37,11 @@ def _sparse_tensor(data: Any, position: int) -> Sparse | None:
 
 
 def read_tensor(data: Any, position: int) -> Tensor:
-    if type(data) is not np.ndarray and (tensor := _sparse_tensor(data, position)) is not None:
-        return tensor
+    """Return the operand at this `position` as an array, or as a `Sparse` if it is sparse."""
+    if type(data) is not np.ndarray:
+        tensor = _sparse_tensor(data, position)
+        if tensor is not None:
+            return tensor
     return plain_array(data, position)
 
 
@@ -49,7 +52,8 @@ def _object_array(items: list[Any], shape: tuple[int, ...]) -> np.ndarray:
 
 def read_object_tensor(data: Any, position: int) -> Tensor:
     """Return entries as they are. NumPy's numbers become Python's, which cannot wrap."""
-    if (tensor := _sparse_tensor(data, position)) is not None:
+    tensor = _sparse_tensor(data, position)
+    if tensor is not None:
         return tensor._replace(values=tensor.values.astype(object))
     if type(data) in (list, tuple):
         rows: list[Any] = [read_object_tensor(item, position) for item in data]

@@ -88,5 +88,16 @@ def contract(
     operands = read_operands(network, arrays, output_inds, is_object(dtype))
     budget = Budget(max_memory, time_limit, executor)
     optimize = resolved(optimize, operands.network)
-    options = method, optimize, modulus, dtype, executor, strip_exponent, result
-    return Job(operands, budget, progbar, *options).result()
+    job = Job(
+        operands,
+        budget,
+        progbar,
+        method=method,
+        optimize=optimize,
+        modulus=modulus,
+        dtype=dtype,
+        executor=executor,
+        strip_exponent=strip_exponent,
+        result=result,
+    )
+    return job.result()

@@ -42,8 +42,13 @@ def _without_zeros(network: Network) -> Network:
     if 0 not in network.sizes.values():
         return network
     sizes = {index: max(1, network.sizes[index]) for index in network.output}
-    nothing = np.zeros((0, len(sizes)), int), np.zeros(0, int), None, tuple(sizes.values())
-    return Network([Sparse(*nothing)], [network.output], network.output, sizes)
+    zero = Sparse(
+        coordinates=np.zeros((0, len(sizes)), int),
+        values=np.zeros(0, int),
+        powers=None,
+        shape=tuple(sizes.values()),
+    )
+    return Network([zero], [network.output], network.output, sizes)
 
 
 class Job:
@@ -101,14 +106,14 @@ class Job:
         require(route, self._budget)
         if isinstance(route, RouteByMerging):
             route = self._after_all_primes(route)
-        listing: list[np.ndarray] | None = [] if self._options.is_listed else None
         with (
             Progress("contracting", route.plan.products, self._progbar) as progress,
             self._budget.at_most(min(nanoseconds, route.most_nanoseconds)),
         ):
-            running = Running(self._budget, progress, self._executor, tally, listing)
-            values = self._numbers.run(route, running)
-        return Entries(values, listing[-1] if listing else None)
+            running = Running(
+                self._budget, progress, self._executor, tally, self._options.is_listed
+            )
+            return self._numbers.run(route, running)
 
     def _after_all_primes(self, route: RouteByMerging) -> Route:
         with Progress("primes", len(route.merging.moduli) - 1, self._progbar) as progress:
@@ -117,6 +122,7 @@ class Job:
         return Route(network, Estimator(network).plan(Order([])), passes=passes)
 
     def _by_first_route(self) -> Entries:
+        """Return the result of the first attempt that succeeds, or else of the last route."""
         for route in self.routes():
             if route.allowance is None:
                 break
@@ -135,7 +141,8 @@ class Job:
             entries = self._by_first_route()
         except Underflow as underflow:
             self._numbers = underflow.exact
-        entries = entries or self._by_first_route()
+        if entries is None:  # Outside the handler, whose traceback holds the failed run's arrays.
+            entries = self._by_first_route()
         values, exponent = self._numbers.finished(entries.values)
         entries = entries._replace(values=values)
         result = self._form.made(entries, self._numbers.zero, self._knows_zeros, self._budget)

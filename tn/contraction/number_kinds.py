@@ -15,6 +15,7 @@ from tn.arithmetic.float_results import WideResult
 from tn.contraction.operands import Operands
 from tn.contraction.planning.estimates import FLOATS, OBJECTS, Costing, integer_bytes
 from tn.contraction.planning.routes import Route
+from tn.contraction.results import Entries
 from tn.contraction.running.objects import Objects
 from tn.contraction.running.polynomials import run_on_polynomials
 from tn.contraction.running.run import run, run_on_floats, run_on_integers
@@ -43,29 +44,35 @@ class Numbers(ABC):
     for_merging: Callable[[], Network] | None = None
 
     @abstractmethod
-    def run(self, route: Route, running: Running) -> Any:
-        """Take a route's steps, and return what `finished` takes."""
+    def run(self, route: Route, running: Running) -> Entries:
+        """Take a route's steps. The values are those that `finished` takes."""
 
     def finished(self, values: Any) -> tuple[np.ndarray, float | None]:
         """Return the result, and the power of ten that was stripped from it, if that was asked."""
-        # One operand may have come through untouched, and the caller's array must stay its own.
-        return values.copy() if len(self.network.tensors) == 1 else values, None
+        if len(self.network.tensors) == 1:
+            # It may have come through untouched, and the result must not be the caller's array.
+            values = values.copy()
+        return values, None
 
 
-def _integers(route: Route, modulus: int, running: Running) -> np.ndarray:
+def _integers(route: Route, modulus: int, running: Running) -> Entries:
     """Return the contraction of a network of integers or their polynomials, with its factor."""
     factor = route.network.factor
-    if not route.network.graded:
-        values = run_on_integers(route, modulus, running)
-        return np.asarray(values * factor, object) if factor != 1 else values
-    values = run_on_polynomials(route, running)
-    if factor != 1:
-        for terms in values.flat:
-            terms.update({power: factor * value for power, value in terms.items()})
-    return values
+    if route.network.graded:
+        values, coordinates = run_on_polynomials(route, running)
+        if factor != 1:
+            for terms in values.flat:
+                terms.update({power: factor * value for power, value in terms.items()})
+    else:
+        values, coordinates = run_on_integers(route, modulus, running)
+        if factor != 1:
+            values = np.asarray(values * factor, object)
+    return Entries(values, coordinates)
 
 
 class ExactNumbers(Numbers):
+    """Exact entries, as integers or their polynomials."""
+
     def __init__(self, operands: Operands, modulus: Any) -> None:
         self._entries = ExactEntries(operands.entries, operands.exponent, modulus, operands.locate)
         self.network = operands.with_entries(self._entries.tensors, self._entries.factor)
@@ -75,8 +82,9 @@ class ExactNumbers(Numbers):
     def zero(self) -> np.ndarray:  # type: ignore[override]
         return self._entries.results(np.zeros((), object))
 
-    def run(self, route: Route, running: Running) -> np.ndarray:
-        return self._entries.results(_integers(route, self.modulus, running))
+    def run(self, route: Route, running: Running) -> Entries:
+        values, coordinates = _integers(route, self.modulus, running)
+        return Entries(self._entries.results(values), coordinates)
 
 
 class _Rounded(Numbers):
@@ -106,13 +114,16 @@ class FloatsAsFractions(_Rounded):
         terms, self._parts_of = entries.exactly()
         self.network = operands.with_entries(terms)
 
-    def run(self, route: Route, running: Running) -> WideResult:
-        values = _integers(route, 0, running)
+    def run(self, route: Route, running: Running) -> Entries:
+        values, coordinates = _integers(route, 0, running)
         parts = list(map(self._parts_of, values.flat))
-        return WideResult.of_fractions(parts, values.shape, self._entries.dtype)
+        result = WideResult.of_fractions(parts, values.shape, self._entries.dtype)
+        return Entries(result, coordinates)
 
 
 class FloatNumbers(_Rounded):
+    """Floats in machine arithmetic. What merging leaves of them is exact."""
+
     costing = FLOATS
 
     def __init__(self, operands: Operands, entries: RoundedEntries, strips: bool) -> None:
@@ -125,7 +136,7 @@ class FloatNumbers(_Rounded):
     def _exact(self) -> FloatsAsFractions:
         return FloatsAsFractions(self._operands, self._entries, self._strips)
 
-    def run(self, route: Route, running: Running) -> WideResult:
+    def run(self, route: Route, running: Running) -> Entries:
         if not route.is_costed:
             return self._exact.run(route, running)
         result = run_on_floats(route, self._entries, running)
@@ -148,10 +159,10 @@ class ObjectNumbers(Numbers):
             )
         self.network = operands.with_entries(operands.entries)
 
-    def run(self, route: Route, running: Running) -> np.ndarray:
+    def run(self, route: Route, running: Running) -> Entries:
         # Another thread or process may work at another precision.
         parts = run(route, Objects(), running._replace(executor=None))
-        return parts.assembled(route.network, lambda values: values)
+        return Entries(parts.assembled(route.network, lambda values: values), parts.coordinates)
 
 
 def is_object(dtype: Any) -> bool:

@@ -18,7 +18,7 @@ from tn.runtime.errors import InputError, brief
 class Operands(NamedTuple):
     """A network whose entries are still the user's, and its factor 10**`exponent`.
 
-    The `output` that was asked for may repeat an index. The network's own does not.
+    The `output` that was asked for may repeat an index. That of the network does not.
     """
 
     network: Network
@@ -30,6 +30,7 @@ class Operands(NamedTuple):
         return list(map(entries_of, self.network.tensors))
 
     def locate(self, operand: int, place: int) -> str:
+        """Return the coordinates of one of an operand's `entries`, for a message."""
         tensor = self.network.tensors[operand]
         if isinstance(tensor, Sparse):
             return str(tuple(tensor.coordinates[place].tolist()))
@@ -37,17 +38,20 @@ class Operands(NamedTuple):
 
     def with_entries(self, entries: Sequence[Any], factor: int = 1) -> Network:
         """Return the network with an array, or `Terms`, in place of each of `entries`."""
-
-        def replaced(tensor: Any, new: Any) -> Any:
-            if isinstance(tensor, Sparse):  # SciPy may hold zeros, and several terms at one place.
-                owners, values, powers = new if isinstance(new, Terms) else (slice(None), new, None)
-                return combined(Sparse(tensor.coordinates[owners], values, powers, tensor.shape))
-            if isinstance(new, Terms):
-                return Sparse(unravelled(new.owners, tensor.shape), *new[1:], tensor.shape)
-            return new
-
-        tensors = list(map(replaced, self.network.tensors, entries))
+        tensors = list(map(_with_new_entries, self.network.tensors, entries))
         return self.network._replace(tensors=tensors, factor=factor)
+
+
+def _with_new_entries(tensor: Any, new: Any) -> Any:
+    # SciPy may hold zeros, and several terms at one place, so a sparse tensor's are combined.
+    if not isinstance(new, Terms):
+        if isinstance(tensor, Sparse):
+            return combined(Sparse(tensor.coordinates, new, None, tensor.shape))
+        return new
+    owners, values, powers = new
+    if isinstance(tensor, Sparse):
+        return combined(Sparse(tensor.coordinates[owners], values, powers, tensor.shape))
+    return Sparse(unravelled(owners, tensor.shape), values, powers, tensor.shape)
 
 
 def is_network(subject: object) -> bool:
@@ -104,7 +108,8 @@ class _Equation(NamedTuple):
 
 def _equation(equation: str, arrays: Sequence[Any]) -> _Equation:
     left, arrow, right = "".join(equation.split()).partition("->")
-    if len(terms := left.split(",")) != len(arrays):
+    terms = left.split(",")
+    if len(terms) != len(arrays):
         raise InputError(
             f"the equation {brief(equation)} has {len(terms)} operands, "
             f"but {len(arrays)} arrays were given"
@@ -116,7 +121,7 @@ def _letters(term: str) -> Indices:
     before, dots, after = term.partition("...")
     if stray := set(before + after) & set(".->,"):
         raise InputError(f"stray character {min(stray)!r} in the einsum term {brief(term)}")
-    return (*before, *[...] * bool(dots), *after)
+    return (*before, ..., *after) if dots else tuple(before)
 
 
 def _labels(labels: Any, name: str) -> Indices:
@@ -152,14 +157,18 @@ def _einsum(arrays: list[Any], terms: list[Indices], output: Indices | None) -> 
         at = term.index(...)
         return (*term[:at], *map(_Broadcast, range(-width, 0)), *term[at + 1 :])
 
-    spare = [(len(a.shape) - len(t) + 1) * (... in t) for t, a in zip(terms, arrays, strict=True)]
+    # The number of axes that each operand's ellipsis stands for.
+    widths = [
+        len(array.shape) - len(term) + 1 if ... in term else 0
+        for term, array in zip(terms, arrays, strict=True)
+    ]
     if output is None:
         try:
             output = (..., *sorted(i for i in _occurring_once(terms) if i is not ...))  # type: ignore[type-var]
         except TypeError:
             raise InputError("labels that cannot be sorted need an explicit output") from None
-    inputs = list(map(expanded, terms, spare))
-    output = expanded(output, max(spare))
+    inputs = list(map(expanded, terms, widths))
+    output = expanded(output, max(widths))
     return Operands(_checked(arrays, inputs, output, broadcast=True), output)
 
 
@@ -176,14 +185,15 @@ def _sizes(arrays: list[Any], inputs: list[Indices], broadcast: bool) -> dict[Ha
         return sizes
     sizes = {}
     for position, (array, indices) in enumerate(zip(arrays, inputs, strict=True)):
-        if (axes := len(array.shape)) != len(indices):
+        axes = len(array.shape)
+        if axes != len(indices):
             raise InputError(f"operand {position} has {axes} axes but {len(indices)} indices")
-        own: dict[Hashable, int] = {}
+        in_this_operand: dict[Hashable, int] = {}
         for index, size in zip(indices, array.shape, strict=True):
             known = sizes.setdefault(index, size)
-            if own.setdefault(index, size) != size or (
-                size != known and not (broadcast and 1 in (size, known))
-            ):
+            fits_this_operand = in_this_operand.setdefault(index, size) == size
+            fits_the_others = size == known or (broadcast and 1 in (size, known))
+            if not (fits_this_operand and fits_the_others):
                 raise InputError(
                     f"index {index!r} has size {size} in operand {position}, but {known} before"
                 )

@@ -40,15 +40,17 @@ class _Outline(NamedTuple):
     def of(cls, network: Network) -> _Outline:
         return cls(network.inputs, [tensor.shape for tensor in network.tensors], network.output)
 
+    def _sizes_by_tensor(self) -> list[dict[Hashable, int]]:
+        return [
+            dict(zip(indices, shape, strict=True))
+            for indices, shape in zip(self.inputs, self.shapes, strict=True)
+        ]
+
     def names_in(self, other: _Outline) -> dict[Hashable, Hashable]:
         """Return what each index is called in the same network, or refuse any other network."""
         if len(self.inputs) != len(other.inputs):
             raise InputError(f"the plan is for {len(self.inputs)} tensors, not {len(other.inputs)}")
-        mine, theirs = (
-            [dict(zip(*tensor, strict=True)) for tensor in zip(own.inputs, own.shapes, strict=True)]
-            for own in (self, other)
-        )
-        if mine == theirs:
+        if self._sizes_by_tensor() == other._sizes_by_tensor():
             return {index: index for indices in self.inputs for index in indices}
         names: dict[Hashable, Hashable] = {}
         old_names: dict[Hashable, Hashable] = {}
@@ -219,7 +221,12 @@ def _cost(route: Route, tally: Tally | None) -> _Cost:
         products = f"{over}{tally.sparse_products:,} products"
         lines.append(f"sparse steps: {products}, largest tensor: {over}{tally.most_rows:,}")
         title = "the same path in dense steps"
-    name = "sparse" if route.passes == math.inf else "mixed" if lines else "dense"
+    if route.passes == math.inf:
+        name = "sparse"
+    elif lines:
+        name = "mixed"
+    else:
+        name = "dense"
     entries = max((step.result_size for step in plan.steps), default=math.prod(network.shape))
     lines += [
         f"{title}: {len(network.tensors):,} tensors, cost: {_with_bits(plan.products)} products",
@@ -258,9 +265,8 @@ def network_plan(
     budget = Budget(max_memory, time_limit, options.get("executor"))
     optimize = resolved(optimize, given)
     if given.tensors and not is_preset(optimize) and not isinstance(optimize, Reused):
-        optimize = find_order(
-            optimize, given, Network([], *simplified_indices(*_Outline.of(given)))
-        )
+        without_entries = Network([], *simplified_indices(*_Outline.of(given)))
+        optimize = find_order(optimize, given, without_entries)
     job = Job(operands, budget, progbar, optimize=optimize, **options)
     route, tally = _chosen(job)
     refusal = None
@@ -270,14 +276,15 @@ def network_plan(
     except TooLargeError as error:
         refusal = str(error)
     cost = _cost_by_primes(route) if isinstance(route, RouteByMerging) else _cost(route, tally)
+    steps = _Steps(optimize, is_given=True) if isinstance(optimize, Order) else _steps(route, given)
     return NetworkPlan(
-        cost.name,
-        cost.nanoseconds / 1e9,
-        max(cost.nbytes, budget.peak),
-        cost.slices,
-        cost.passes,
-        refusal,
-        tuple(cost.lines),
-        _Outline.of(given),
-        _Steps(optimize, is_given=True) if isinstance(optimize, Order) else _steps(route, given),
+        route=cost.name,
+        seconds=cost.nanoseconds / 1e9,
+        peak_bytes=max(cost.nbytes, budget.peak),
+        slices=cost.slices,
+        passes=cost.passes,
+        refusal=refusal,
+        _lines=tuple(cost.lines),
+        _given=_Outline.of(given),
+        _steps=steps,
     )

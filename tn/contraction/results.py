@@ -24,10 +24,11 @@ _FEW_CELLS = 2**16
 class Entries(NamedTuple):
     """A result on its distinct indices of over one value, as an array of `values`.
 
-    With `coordinates` [entry, axis] the values are a vector, and all others are 0.
+    With `coordinates` [entry, axis] the values are a vector, and all others are 0. Floats are a
+    `WideResult` until they are finished.
     """
 
-    values: np.ndarray
+    values: Any
     coordinates: np.ndarray | None = None
 
 
@@ -69,6 +70,7 @@ class ResultForm:
         array = self._array(entries.values, zero)
         if self._form == "array":
             return array if array.ndim else array.item()
+        # The axes of an ellipsis have no names of the user's.
         names = [str(index) if hasattr(index, "axis") else index for index in self._output]
         return load("quimb.tensor").Tensor(array, names)
 

@@ -85,8 +85,8 @@ def has_zeros(network: Network) -> bool:
 
 
 def has_long_entries(network: Network) -> bool:
-    entries = map(entries_of, network.tensors)
-    return any(own.dtype.hasobject and largest(own) >= _MACHINE_LIMIT for own in entries)
+    arrays = map(entries_of, network.tensors)
+    return any(array.dtype.hasobject and largest(array) >= _MACHINE_LIMIT for array in arrays)
 
 
 def ring_of(matrices: list[np.ndarray]) -> Network:
@@ -97,6 +97,7 @@ def ring_of(matrices: list[np.ndarray]) -> Network:
 
 
 def largest(values: np.ndarray) -> int:
+    """Return the largest size among some whole numbers, and at least 1."""
     if values.size <= _LISTED_ENTRIES:  # Quicker than two calls of NumPy.
         return int(max([1, *map(abs, values.ravel().tolist())]))
     return max(1, int(values.max()), -int(values.min()))
@@ -108,6 +109,7 @@ def compact(values: np.ndarray) -> np.ndarray:
 
 
 def unravelled(places: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Return the coordinates [place, axis] of some flat places."""
     return np.array(np.unravel_index(places, shape)).T if shape else np.zeros((len(places), 0), int)
 
 
@@ -135,6 +137,7 @@ def dense_form(tensor: Tensor) -> np.ndarray:
 
 
 def summable(values: np.ndarray) -> np.ndarray:
+    """Return the values in a type in which no sum of them wraps."""
     if values.dtype.kind in "fcO":
         return values
     return values.astype(np.int64 if largest(values) * values.size < 2**63 else object, copy=False)
@@ -142,12 +145,15 @@ def summable(values: np.ndarray) -> np.ndarray:
 
 def combined(tensor: Sparse) -> Sparse:
     """Add up the terms that have the same coordinates and power."""
+    all_axes = list(range(len(tensor.shape)))
     if len(tensor.values) < 2:
-        return tensor.select(tensor.values != 0, list(range(len(tensor.shape))))
+        return tensor.select(tensor.values != 0, all_axes)
     powers = np.zeros(len(tensor.values)) if tensor.powers is None else tensor.powers
+    # Powers may be too long for an array of machine integers, but their ranks are not.
     keys = np.column_stack([tensor.coordinates, np.unique(powers, return_inverse=True)[1]])
     order = np.lexsort(keys.T)
     starts = np.flatnonzero(np.r_[True, np.diff(keys[order], axis=0).any(axis=1)])
     sums = np.add.reduceat(summable(tensor.values)[order], starts)
-    kept = tensor.select(order[starts][sums != 0], list(range(len(tensor.shape))))
-    return kept._replace(values=sums[sums != 0])
+    is_nonzero = sums != 0
+    kept = tensor.select(order[starts][is_nonzero], all_axes)
+    return kept._replace(values=sums[is_nonzero])

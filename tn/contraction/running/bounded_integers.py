@@ -14,7 +14,7 @@ import numpy as np
 from tn.arithmetic.lanes import EXACT_FLOAT
 from tn.contraction.planning.estimates import integer_bytes, prime_limit
 from tn.contraction.planning.schedule import Step
-from tn.contraction.running.long_rows import Limbs, LimbSums, as_integers, as_limbs
+from tn.contraction.running.long_rows import LIMB_BITS, Limbs, LimbSums, as_integers, as_limbs
 from tn.contraction.running.long_steps import as_floats, long_steps, python_integers, residues
 from tn.contraction.running.products import multiply
 from tn.contraction.running.semirings import Arithmetic, Running, Sums, spread
@@ -49,11 +49,15 @@ def _measured(values: Bounded | Postponed) -> Bounded | Postponed:
     return Bounded(values.array, largest(values.array))
 
 
+def _as_postponed(values: Bounded | Postponed, number: int) -> Postponed:
+    if isinstance(values, Postponed):
+        return values
+    return Postponed(steps=[], bits=[], given={number: values.array}, bound=0)
+
+
 def _postponed(step: Step, left: Any, right: Any, bound: int) -> Postponed:
-    parts = [
-        own if isinstance(own, Postponed) else Postponed([], [], {number: own.array}, 0)
-        for own, number in ((left, step.left), (right, step.right))
-    ]
+    """Return a step's result uncomputed. It takes over the longer of its operands' lists."""
+    parts = [_as_postponed(left, step.left), _as_postponed(right, step.right)]
     shorter, whole = sorted(parts, key=lambda part: len(part.steps))
     whole.steps += [*shorter.steps, step]
     whole.bits += [*shorter.bits, bound.bit_length()]
@@ -100,18 +104,20 @@ class Integers(Arithmetic):
         if bound < EXACT_FLOAT:
             report = running.progress.advance
             array = multiply(step, as_floats(left.array), as_floats(right.array), report)
-            return Bounded(array, bound, False)
+            return Bounded(array, bound, measured=False)
         result = _postponed(step, left, right, bound)
         if self._is_too_long(bound.bit_length()):
             return self.whole(self._reduced(self.computed(result, running).array))
         return result
 
+    def _shortened(self, rows: Limbs) -> Limbs:
+        """Reduce rows that are too long by over a machine word."""
+        if self._is_too_long(rows.bits - 64):
+            return as_limbs(self._reduced(as_integers(rows)))
+        return rows
+
     def sums(self, first: Limbs, second: Limbs, terms: int) -> Sums:
-        first, second = (
-            as_limbs(self._reduced(as_integers(own))) if self._is_too_long(own.bits - 64) else own
-            for own in (first, second)
-        )
-        return LimbSums(first, second, terms)
+        return LimbSums(self._shortened(first), self._shortened(second), terms)
 
     def known(self, values: Any) -> np.ndarray | None:
         return None if isinstance(values, Postponed) else values.array
@@ -133,10 +139,12 @@ class Integers(Arithmetic):
         convert = as_floats if bound < EXACT_FLOAT else python_integers
         array = np.empty(first.array.shape, float if bound < EXACT_FLOAT else object)
         np.add(convert(first.array), convert(second.array), out=array)
-        return Bounded(array, bound, False)
+        return Bounded(array, bound, measured=False)
 
     def row_cost(self, values: Any) -> tuple[float, int]:
         if isinstance(values, Limbs):
             return costs.Rows.limb_ns * values.length, 8 * values.length
         bits = values.bound.bit_length()
-        return costs.Rows.limb_ns * (1 + bits // 32), 8 if bits <= 53 else integer_bytes(bits)
+        limbs = 1 + bits // LIMB_BITS
+        nbytes = 8 if values.bound < EXACT_FLOAT else integer_bytes(bits)
+        return costs.Rows.limb_ns * limbs, nbytes

@@ -9,7 +9,7 @@ import numpy as np
 
 from tn.contraction.planning.schedule import Step
 from tn.contraction.running.objects import Objects, ObjectSums
-from tn.contraction.running.products import multiply
+from tn.contraction.running.products import multiply, unreported
 from tn.contraction.running.semirings import ADVICE, Running, Sums
 from tn.runtime import costs
 from tn.runtime.budget import Budget
@@ -30,14 +30,14 @@ class _CheckedSums(ObjectSums):
     ) -> None:
         super().__init__(first, second)
         self._require = require
-        self._mine = _term_counts(first)
-        self._theirs = _term_counts(second)
-        self._held_terms = self._mine.sum() + self._theirs.sum()
+        self._first_terms = _term_counts(first)
+        self._second_terms = _term_counts(second)
+        self._held_terms = self._first_terms.sum() + self._second_terms.sum()
 
     def add(self, found: np.ndarray) -> None:
         targets, places = np.unique(found[:, 2], return_inverse=True)
-        pairs = np.bincount(places, self._mine[found[:, 0]] * self._theirs[found[:, 1]])
-        self._require(pairs, self._held_terms)
+        pairs = self._first_terms[found[:, 0]] * self._second_terms[found[:, 1]]
+        self._require(np.bincount(places, pairs), self._held_terms)
         self._held_terms -= _term_counts(self._sums[targets]).sum()
         super().add(found)
         self._held_terms += _term_counts(self._sums[targets]).sum()
@@ -63,9 +63,10 @@ class BoxedPolynomials(Objects):
         self._budget.require(int(self._term_bytes * terms), _JOB, ADVICE)
 
     def product(self, step: Step, left: Any, right: Any, running: Running) -> np.ndarray:
-        mine = _term_counts(left)
-        theirs = _term_counts(right)
-        self._require(multiply(step, mine, theirs, int), mine.sum() + theirs.sum())
+        left_terms = _term_counts(left)
+        right_terms = _term_counts(right)
+        held_terms = left_terms.sum() + right_terms.sum()
+        self._require(multiply(step, left_terms, right_terms, unreported), held_terms)
         return super().product(step, left, right, running)
 
     def sums(self, first: np.ndarray, second: np.ndarray, terms: int) -> Sums:

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tn.contraction.planning.estimates import step_nanoseconds
+from tn.contraction.planning.estimates import HUGE, step_nanoseconds
 from tn.contraction.planning.schedule import Step
+from tn.contraction.results import Entries
 from tn.contraction.running.keys import Keys, keys_of, keys_of_places
 from tn.contraction.running.matching import Matching
 from tn.contraction.running.pace import Pace
@@ -26,6 +27,10 @@ _SAMPLED_ENTRIES = 1000
 _SMALL_ENTRIES = 2**12
 # From here on, one thread adds up products while another finds them.
 _OVERLAPPED_PRODUCTS = 100_000
+# The room for a result's rows starts at this multiple of the larger operand's, and grows by it.
+_ROOM_GROWTH = 4
+# Listing the rows of a tensor that is not computed yet counts as so many conversions (fitted).
+_POSTPONED_RATIO = 100
 
 
 class Rows(NamedTuple):
@@ -78,8 +83,8 @@ class MixedRun:
         self._nbytes: dict[int, int] = {}  # Of the large tensors only.
         self._tally = running.tally or Tally()
 
-    def run(self, steps: Sequence[Step], network: Network, most: float = math.inf) -> Any:
-        """Return the last tensor, whole. Give up if the rest is forecast at over `most` ns."""
+    def run(self, steps: Sequence[Step], network: Network, most: float = math.inf) -> Entries:
+        """Return the last tensor's values. Give up if the rest is forecast at over `most` ns."""
         inputs = network.inputs
         self._tensors = dict(enumerate(map(self._given, network.tensors, inputs)))
         pace = Pace(steps)
@@ -88,23 +93,25 @@ class MixedRun:
             self._tensors[step.result] = self._product(step)
             self._nbytes.pop(step.left, 0)
             self._nbytes.pop(step.right, 0)
-            if most < math.inf and (forecast := pace.after(step, self._tally.nanoseconds - before)):
-                self._tally.forecast = forecast
-                if forecast > most:
-                    raise TooLargeError("dense steps are likely to be quicker")
+            if most < math.inf:
+                self._check_forecast(pace.after(step, self._tally.nanoseconds - before), most)
         (result,) = self._tensors.values()
         indices = steps[-1].indices if steps else inputs[0]
-        if self._running.listing is None:
-            whole = self._whole(result, indices)
-        else:
-            keys, values = self._rows(result, indices)
-            self._running.listing.append(
-                np.column_stack(list(map(keys.coordinates, network.output)))
-            )
-            whole = self._arithmetic.scattered(
-                values, np.arange(len(keys.words)), (len(keys.words),)
-            )
-        return self._arithmetic.computed(whole, self._running)
+        if self._running.is_listed:
+            return self._listed(self._rows(result, indices), network.output)
+        return Entries(self._arithmetic.computed(self._whole(result, indices), self._running))
+
+    def _check_forecast(self, forecast: float, most: float) -> None:
+        if forecast:
+            self._tally.forecast = forecast
+            if forecast > most:
+                raise TooLargeError("dense steps are likely to be quicker")
+
+    def _listed(self, rows: Rows, output: Indices) -> Entries:
+        count = len(rows.keys.words)
+        coordinates = np.column_stack(list(map(rows.keys.coordinates, output)))
+        vector = self._arithmetic.scattered(rows.values, np.arange(count), (count,))
+        return Entries(self._arithmetic.computed(vector, self._running), coordinates)
 
     def _given(self, tensor: Any, indices: Indices) -> Any:
         is_small = math.prod(tensor.shape) <= _SMALL_ENTRIES and self._passes < math.inf
@@ -147,13 +154,24 @@ class MixedRun:
             return _Size(rows, 0, converting + rows * each)
         array = self._arithmetic.known(tensor)
         if array is None:
-            return _Size(entries, 100 * converting, 0)
-        sample = in_memory_order(array)[0][:: entries // _SAMPLED_ENTRIES | 1]
+            return _Size(entries, _POSTPONED_RATIO * converting, 0)
+        flat, _ = in_memory_order(array)
+        odd_stride = (entries // _SAMPLED_ENTRIES) | 1
+        sample = flat[::odd_stride]
         nonzero = entries * int(np.count_nonzero(sample)) / len(sample)
         return _Size(nonzero, converting + 2 * costs.Rows.row_ns * nonzero, 0)
 
     def _held(self, more: int) -> int:
         return sum(self._nbytes.values()) + more
+
+    def _require_room(self, more: int) -> None:
+        self._running.budget.require(self._held(more), SPARSE_JOB, SPARSE_ADVICE)
+
+    def _row_ns(self, tensor: Any) -> float:
+        """Estimate what an operand's numbers add to the time of one sparse product."""
+        values = tensor.values if isinstance(tensor, Rows) else tensor
+        nanoseconds, _ = self._arithmetic.row_cost(values)
+        return nanoseconds
 
     def _spend(self, nanoseconds: float) -> None:
         self._running.budget.require_time(
@@ -162,39 +180,43 @@ class MixedRun:
         self._tally.nanoseconds += nanoseconds
 
     def _product(self, step: Step) -> Any:
+        """Take one step, in the form that is estimated to be quicker."""
         left = self._tensors.pop(step.left)
         right = self._tensors.pop(step.right)
-        dense_ns = min(step_nanoseconds(step), 10**200) * self._passes
         is_whole = not isinstance(left, Rows) and not isinstance(right, Rows)
         if is_whole and step.products * self._passes < _SMALL_ENTRIES:
             self._tally.nanoseconds += costs.DenseContraction.step_ns
             return self._arithmetic.product(step, left, right, self._running)
-        shared = min(step.batch * step.inner, 10**200)
-        first = self._size(left, len(step.left_indices), min(shared * step.rows, 10**200))
-        second = self._size(right, len(step.right_indices), min(shared * step.columns, 10**200))
+
+        shared = min(step.batch * step.inner, HUGE)
+        first = self._size(left, len(step.left_indices), min(shared * step.rows, HUGE))
+        second = self._size(right, len(step.right_indices), min(shared * step.columns, HUGE))
+        dense_ns = min(step_nanoseconds(step), HUGE) * self._passes
         dense_ns += first.spreading_ns + second.spreading_ns
         dense_bytes = 16 * (step.operand_size + step.result_size)
         if not self._running.budget.allows(self._held(dense_bytes)):
             dense_ns = math.inf
-        each = costs.Rows.product_ns + sum(
-            self._arithmetic.row_cost(own.values if isinstance(own, Rows) else own)[0]
-            for own in (left, right)
-        )
-        sparse_ns = costs.Rows.step_ns + first.listing_ns + second.listing_ns
-        sparse_ns += costs.Rows.row_ns * (first.rows + second.rows)
+
+        product_ns = costs.Rows.product_ns + (self._row_ns(left) + self._row_ns(right))
+        matching_ns = costs.Rows.step_ns + first.listing_ns + second.listing_ns
+        matching_ns += costs.Rows.row_ns * (first.rows + second.rows)
         if is_whole:  # The way back to whole arrays has a cost too.
-            sparse_ns *= 2
-        if sparse_ns + each * first.rows * second.rows / shared < dense_ns:
-            self._spend(sparse_ns)
-            nbytes = int(costs.Rows.matched_row_bytes * (first.rows + second.rows))
-            self._running.budget.require(self._held(nbytes), SPARSE_JOB, SPARSE_ADVICE)
-            operands = self._rows(left, step.left_indices), self._rows(right, step.right_indices)
-            large, small = sorted(operands, key=lambda own: -len(own.keys.words))
+            matching_ns *= 2
+        # Until the rows are matched, they are taken to meet at random.
+        likely_products_ns = product_ns * first.rows * second.rows / shared
+        if matching_ns + likely_products_ns < dense_ns:
+            self._spend(matching_ns)
+            self._require_room(int(costs.Rows.matched_row_bytes * (first.rows + second.rows)))
+            large = self._rows(left, step.left_indices)
+            small = self._rows(right, step.right_indices)
+            if len(large.keys.words) < len(small.keys.words):
+                large, small = small, large
             matching = Matching(large.keys, small.keys, step.indices)
-            if each * matching.products < dense_ns:
-                self._spend(each * matching.products)
+            if product_ns * matching.products < dense_ns:
+                self._spend(product_ns * matching.products)
                 return self._sparse_product(step, large, small, matching)
-        self._running.budget.require(self._held(dense_bytes), SPARSE_JOB, SPARSE_ADVICE)
+
+        self._require_room(dense_bytes)
         self._spend(dense_ns)
         self._nbytes[step.result] = 8 * step.result_size
         left = self._whole(left, step.left_indices)
@@ -206,18 +228,17 @@ class MixedRun:
         sums = self._arithmetic.sums(large.values, small.values, terms)
         row_bytes = matching.row_bytes + sums.row_bytes
         most = min(matching.products, step.result_size)
-        room = min(most, 4 * len(large.keys.words))
+        room = min(most, _ROOM_GROWTH * len(large.keys.words))
         while matching.left:
             if room > Matching.MOST_ROWS:
                 raise TooLargeError(f"{SPARSE_JOB} has over a billion rows; {SPARSE_ADVICE}")
-            nbytes = self._held((matching.rows + room) * row_bytes)
-            self._running.budget.require(nbytes, SPARSE_JOB, SPARSE_ADVICE)
+            self._require_room((matching.rows + room) * row_bytes)
             sums.make_room(matching.make_room(room))
             overlap = (
                 matching.left > _OVERLAPPED_PRODUCTS and sums.suits_a_thread and local_cores() > 1
             )
             consume(matching.batches(self._running.progress), sums.add, overlap)
-            room = min(most, 4 * room)
+            room = min(most, _ROOM_GROWTH * room)
         self._running.progress.advance(step.products)
         self._nbytes[step.result] = matching.rows * row_bytes
         self._tally.sparse_products += matching.products

@@ -15,7 +15,12 @@ from tn.runtime import costs
 
 # Few entries are quicker to read as a list.
 _LISTED_ENTRIES = 32
+# log2 of 0.
 _NOTHING = -math.inf
+# Each step widens the bounds by this, in log2, for rounding.
+_ROUNDING_BITS = 1e-6
+# A result is a double, with so many bits.
+_RESULT_DIGITS = 53
 
 
 class Scaled(NamedTuple):
@@ -34,7 +39,7 @@ class Scaled(NamedTuple):
 
 
 def _measured(array: np.ndarray, exponent: int, error: float, cancel: bool | None) -> Scaled:
-    """Return tight bounds. The parts of a complex entry count as entries of their own."""
+    """Return tight bounds. The two parts of a complex entry count as separate entries."""
     if array.size <= _LISTED_ENTRIES and array.dtype.char == "d":
         entries = array.ravel().tolist()
         sizes = [abs(entry) for entry in entries if entry]
@@ -46,14 +51,18 @@ def _measured(array: np.ndarray, exponent: int, error: float, cancel: bool | Non
         cancel = True
         parts = np.abs([array.real, array.imag])
     else:
-        cancel = bool(array.min(initial=0) < 0) if cancel is None else cancel
+        if cancel is None:
+            cancel = bool(array.min(initial=0) < 0)
         parts = np.abs(array) if cancel else array
     most = parts.max(initial=0)
     if not most:
         return Scaled(array, exponent, _NOTHING, math.inf, error, cancel)
     least = parts.min() or parts.min(where=parts > 0, initial=most)
-    high = int(np.frexp(most)[1]) + (array.dtype.kind == "c")
-    return Scaled(array, exponent, high, int(np.frexp(least)[1]) - 1, error, cancel)
+    high = int(np.frexp(most)[1])
+    if array.dtype.kind == "c":  # A modulus is less than twice the larger part.
+        high += 1
+    low = int(np.frexp(least)[1]) - 1
+    return Scaled(array, exponent, high, low, error, cancel)
 
 
 def lacks_underflow(values: Scaled) -> bool:
@@ -64,7 +73,7 @@ def _log2_sum(*logarithms: float) -> float:
     most = max(logarithms)
     if most == _NOTHING:
         return most
-    return most + math.log2(sum(2.0 ** (own - most) for own in logarithms))
+    return most + math.log2(sum(2.0 ** (logarithm - most) for logarithm in logarithms))
 
 
 class Floats(Arithmetic):
@@ -74,6 +83,7 @@ class Floats(Arithmetic):
         self._dtype = np.dtype(dtype)
         limits = np.finfo(dtype)
         self._digits = limits.nmant + 1
+        # log2 of the largest size allowed, a few bits short of overflow, and of the least normal.
         self._top = limits.maxexp - 4
         self._bottom = limits.minexp
 
@@ -111,11 +121,13 @@ class Floats(Arithmetic):
         if fits and left.error == right.error == _NOTHING:
             return left, right
         # The products lie evenly about 1 if they can, which leaves room for the next steps.
-        spans = [min(max(0, own.high - own.low), room) for own in (left, right)]
-        return self._centred(left, int(spans[0]) // 2), self._centred(right, int(spans[1]) // 2)
+        left_span = int(min(max(0, left.high - left.low), room))
+        right_span = int(min(max(0, right.high - right.low), room))
+        return self._centred(left, left_span // 2), self._centred(right, right_span // 2)
 
     def _result(self, array: np.ndarray, left: Scaled, right: Scaled, terms: int) -> Scaled:
-        growth = math.log2(terms) + 1e-6
+        """Return an array of sums of so many products, with the bounds that its operands give."""
+        growth = math.log2(terms) + _ROUNDING_BITS
         low = left.low + right.low
         error = _NOTHING
         if low < self._bottom or left.error != _NOTHING or right.error != _NOTHING:
@@ -127,7 +139,8 @@ class Floats(Arithmetic):
         if cancel:  # A sum is a multiple of the last digits of its least term's two factors.
             low -= 2 * self._digits
         high = left.high + right.high + growth
-        return Scaled(array, left.exponent + right.exponent, high, low - 1e-6, error, cancel)
+        exponent = left.exponent + right.exponent
+        return Scaled(array, exponent, high, low - _ROUNDING_BITS, error, cancel)
 
     def product(self, step: Step, left: Scaled, right: Scaled, running: Running) -> Scaled:
         left, right = self.operands(left, right, step.inner)
@@ -157,12 +170,12 @@ class Floats(Arithmetic):
         return values._replace(array=spread(values.array, places, shape))
 
     def total(self, first: Scaled, second: Scaled) -> Scaled:
-        parts = [self._centred(own, self._top - 1) for own in (first, second)]
-        present = [own for own in parts if max(own.high, own.error) != _NOTHING]
-        if len(present) < 2:
-            return present[0] if present else first
-        exponent = max(own.exponent for own in parts)
-        first, second = (self._shifted(own, own.exponent - exponent) for own in parts)
+        parts = [self._centred(first, self._top - 1), self._centred(second, self._top - 1)]
+        nonzero = [part for part in parts if max(part.high, part.error) != _NOTHING]
+        if len(nonzero) < 2:
+            return nonzero[0] if nonzero else first
+        exponent = max(part.exponent for part in parts)
+        first, second = (self._shifted(part, part.exponent - exponent) for part in parts)
         error = _log2_sum(first.error, second.error)
         return _measured(np.asarray(first.array + second.array), exponent, error, None)
 
@@ -174,4 +187,4 @@ class Floats(Arithmetic):
         if values.error == _NOTHING:
             return True
         least = magnitudes(values.array).min()
-        return bool(least) and int(np.frexp(least)[1]) > values.error + 53
+        return bool(least) and int(np.frexp(least)[1]) > values.error + _RESULT_DIGITS

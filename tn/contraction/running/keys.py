@@ -20,7 +20,7 @@ class Field(NamedTuple):
 
     @property
     def mask(self) -> int:
-        return (1 << self.bits) - 1 << self.shift
+        return ((1 << self.bits) - 1) << self.shift
 
 
 class Keys(NamedTuple):
@@ -43,8 +43,9 @@ def with_fields(
         used[field.word] |= field.mask
     fields = dict(fields)
     for index, bits in wanted.items():
-        field = next(_gaps(used, bits), None) or Field(len(used), 0, bits)
-        if field.word == len(used):
+        field = next(_gaps(used, bits), None)
+        if field is None:
+            field = Field(len(used), 0, bits)
             used.append(0)
         used[field.word] |= field.mask
         fields[index] = field
@@ -52,10 +53,12 @@ def with_fields(
 
 
 def _gaps(used: list[int], bits: int) -> Iterator[Field]:
+    """Yield the fields of this width that avoid the bits `used` of each word."""
+    ones = (1 << bits) - 1
     for word, taken in enumerate(used):
-        lowest_free = (~taken & taken + 1).bit_length() - 1
+        lowest_free = (~taken & (taken + 1)).bit_length() - 1
         for shift in range(lowest_free, _WORD_BITS - bits + 1):
-            if not taken >> shift & (1 << bits) - 1:
+            if not (taken >> shift) & ones:
                 yield Field(word, shift, bits)
 
 
@@ -76,13 +79,16 @@ def keys_of_places(places: np.ndarray, sizes: Mapping[Hashable, int]) -> Keys:
     # The last axis gets the lowest bits, so that places in order give keys in order.
     widths = {index: (sizes[index] - 1).bit_length() for index in reversed(list(sizes))}
     fields, length = with_fields({}, widths)
-    # Two tables give the keys of the last axes and of the first ones.
-    tables = [np.zeros((1, length), np.int64), np.zeros((1, length), np.int64)]
+    # Two tables, each of about the square root of all entries, give the two halves of a key.
+    of_last_axes = np.zeros((1, length), np.int64)
+    of_first_axes = np.zeros((1, length), np.int64)
     entries = math.prod(sizes.values())
     for index in reversed(list(sizes)):
-        half = int(len(tables[0]) ** 2 >= entries)
         values = np.zeros((sizes[index], 1, length), np.int64)
         values[:, 0, fields[index].word] = np.arange(sizes[index]) << fields[index].shift
-        tables[half] = (values | tables[half]).reshape(-1, length)
-    outer, inner = np.divmod(places, len(tables[0]))
-    return Keys(tables[1].take(outer, axis=0) | tables[0].take(inner, axis=0), fields)
+        if len(of_last_axes) ** 2 < entries:
+            of_last_axes = (values | of_last_axes).reshape(-1, length)
+        else:
+            of_first_axes = (values | of_first_axes).reshape(-1, length)
+    outer, inner = np.divmod(places, len(of_last_axes))
+    return Keys(of_first_axes.take(outer, axis=0) | of_last_axes.take(inner, axis=0), fields)

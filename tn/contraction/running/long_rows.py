@@ -32,7 +32,11 @@ class Limbs(NamedTuple):
 
     @property
     def bits(self) -> int:
-        return LIMB_BITS * (self.length - 1) + self.bound.bit_length() + (self.length > 1)
+        """A bound on the bits of any of the integers."""
+        if self.length == 1:
+            return self.bound.bit_length()
+        # The lower limbs together add less than the top one can be.
+        return LIMB_BITS * (self.length - 1) + self.bound.bit_length() + 1
 
 
 def as_limbs(values: np.ndarray) -> Limbs:
@@ -53,6 +57,7 @@ def as_integers(limbs: Limbs) -> np.ndarray:
         return limbs.digits[:, 0]
     digits = carried(limbs).digits
     size = 4 * digits.shape[1]
+    # A bias makes every limb unsigned, so that a row reads as bytes.
     raw = (digits + _HALF).astype("<u4").tobytes()
     bias = int.from_bytes(_HALF.to_bytes(4, "little") * digits.shape[1], "little")
     starts = range(0, len(raw), size)
@@ -130,7 +135,10 @@ class LimbSums:
         self._bound = each * terms * min(large.length, small.length)
         if self._bound >= _LIMIT:
             raise TooLargeError("a sparse step adds up more products than a limb can hold")
-        self._sums = np.zeros((0, large.length + small.length - 1 + self._split), np.int64)
+        length = large.length + small.length - 1
+        if self._split:
+            length += 1
+        self._sums = np.zeros((0, length), np.int64)
 
     @property
     def row_bytes(self) -> int:

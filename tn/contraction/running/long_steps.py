@@ -22,7 +22,13 @@ from tn.contraction.planning.estimates import (
     size_of,
 )
 from tn.contraction.planning.schedule import Step
-from tn.contraction.running.products import OBJECT_BLOCK, Report, in_memory_order, multiply
+from tn.contraction.running.products import (
+    OBJECT_BLOCK,
+    Report,
+    in_memory_order,
+    multiply,
+    unreported,
+)
 from tn.contraction.running.semirings import ADVICE, JOB, Running
 from tn.contraction.tensors import largest
 from tn.runtime.workers import run_tasks, share
@@ -33,6 +39,8 @@ Tensors = dict[int, np.ndarray]
 _FLOOR = 2.0**-400
 # From here on FLINT multiplies so much faster than Python that it repays the conversions.
 _FLINT_BITS = 4000
+# Longer integers lose their last bits before they become floats, so that none overflows.
+_CONVERTED_BITS = 300
 
 
 def as_floats(tensor: np.ndarray) -> np.ndarray:
@@ -46,13 +54,15 @@ def python_integers(tensor: np.ndarray) -> np.ndarray:
 
 
 def each(function: Callable, tensor: np.ndarray) -> np.ndarray:
+    """Return an object array of a function's value at each entry."""
     return np.fromiter(map(function, tensor.flat), object, tensor.size).reshape(tensor.shape)
 
 
 def _magnitudes(tensor: Any) -> tuple[np.ndarray, int]:
     """Return floats up to about 1 and an exponent, whose product bounds each entry's size."""
     exponent = largest(tensor).bit_length()
-    if (shift := max(0, exponent - 300)) > 0:
+    shift = max(0, exponent - _CONVERTED_BITS)
+    if shift:
         tensor = np.asarray((abs(tensor) >> shift) + 1, object)
     return np.asarray(np.abs(as_floats(tensor)) * 2.0 ** (shift - exponent) + _FLOOR), exponent
 
@@ -63,12 +73,13 @@ def _measured_bits(steps: Sequence[Step], given: Tensors) -> int:
     No term is negative, so the relative error is at most 2**-53 for each term of each sum.
     """
     tensors = {}
-    bits = roundings = 0
+    bits = 0
+    roundings = 0
     for step in steps:
         for number in {step.left, step.right} & given.keys():
             tensors[number], exponent = _magnitudes(given[number])
             bits += exponent
-        result = multiply(step, tensors.pop(step.left), tensors.pop(step.right), int)
+        result = multiply(step, tensors.pop(step.left), tensors.pop(step.right), unreported)
         exponent = math.frexp(result.max())[1]
         result *= 2.0**-exponent
         result += _FLOOR
@@ -76,6 +87,13 @@ def _measured_bits(steps: Sequence[Step], given: Tensors) -> int:
         bits += exponent
         roundings += step.inner + 8
     return bits + 1 + roundings // 2**50
+
+
+def _bound_looks_loose(steps: Sequence[Step], given: Tensors, bits: int, passes: int) -> bool:
+    """Return whether typical entries would need over two passes fewer than the bound does."""
+    typical = sum(size_of(tensor).typical for tensor in given.values())
+    log_terms = sum(math.log2(step.inner) for step in steps)
+    return typical + log_terms < bits * (1 - 2 / passes)
 
 
 def long_steps(
@@ -86,22 +104,26 @@ def long_steps(
     entries = peak_entries(steps)
     outputs = steps[-1].result_size
     boxed = sum(tensor.size for tensor in given.values() if tensor.dtype == object)
-    passes, modular, python = long_costs(steps, bits, boxed)
-    if passes > 3 and modular < 4 * python:
-        typical = sum(size_of(tensor).typical for tensor in given.values())
-        if (typical + sum(math.log2(step.inner) for step in steps)) < bits[-1] * (1 - 2 / passes):
-            budget.require(16 * entries, JOB, ADVICE)
-            bits[-1] = max(1, min(bits[-1], _measured_bits(steps, given)))
-            passes, modular, _ = long_costs(steps, bits, boxed)
-    budget.require_time(min(modular, python), JOB, ADVICE)
+    passes, modular_ns, python_ns = long_costs(steps, bits, boxed)
+    # Measuring takes a pass, so it needs several to save, and primes that have a chance to win.
+    may_repay_measuring = passes > 3 and modular_ns < 4 * python_ns
+    if may_repay_measuring and _bound_looks_loose(steps, given, bits[-1], passes):
+        budget.require(16 * entries, JOB, ADVICE)
+        bits[-1] = max(1, min(bits[-1], _measured_bits(steps, given)))
+        _, modular_ns, _ = long_costs(steps, bits, boxed)
+    budget.require_time(min(modular_ns, python_ns), JOB, ADVICE)
+
     widest = max(
         step.result_size * integer_bytes(size) for step, size in zip(steps, bits, strict=True)
     )
     boxed_bytes = integer_bytes(0) * entries + 2 * widest
-    wanted = modular < python or not budget.allows(boxed_bytes)
-    if wanted and (primes := enough_primes(primes_below(prime_limit(steps)), bits[-1])):
+    primes_are_quicker = modular_ns < python_ns
+    primes = None
+    if primes_are_quicker or not budget.allows(boxed_bytes):
+        primes = enough_primes(primes_below(prime_limit(steps)), bits[-1])
+    if primes:
         nbytes = 16 * (entries + outputs * len(primes)) + 3 * outputs * integer_bytes(bits[-1])
-        if modular < python or budget.allows(nbytes):
+        if primes_are_quicker or budget.allows(nbytes):
             budget.require(nbytes, JOB, ADVICE)
             found = _for_each_prime(steps, given, primes, running)
             return from_residues(found, primes).reshape(steps[-1].shape)
@@ -118,6 +140,7 @@ def _on_objects(
 
         tensors = {number: each(fmpz, tensor) for number, tensor in tensors.items()}
     for step, size in zip(steps, bits, strict=True):
+        # Longer products go in smaller blocks, so that Ctrl-C is seen as soon.
         block = OBJECT_BLOCK // (1 + size // 500) ** 2
         operands = tensors.pop(step.left), tensors.pop(step.right)
         tensors[step.result] = multiply(step, *operands, report, block)
@@ -171,7 +194,7 @@ def _modulo(
     given: Tensors,
     bounds: dict[int, int],
     modulus: int,
-    report: Report = int,
+    report: Report = unreported,
 ) -> np.ndarray:
     """Return the flattened result of `steps`, for a modulus below their `prime_limit`.
 
@@ -199,4 +222,4 @@ def _modulo(
         made[step.result] = multiply(step, left, right, report)
         bounds[step.result] = bounds[step.left] * bounds[step.right] * step.inner
         del left, right
-    return operand(steps[-1].result, True).reshape(-1)
+    return operand(steps[-1].result, must_reduce=True).reshape(-1)

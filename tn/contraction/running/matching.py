@@ -27,14 +27,16 @@ _EMPTY = -1
 _CELLS_A_ROW = 4
 # The state of a matching: the next row of each operand, and the result's rows so far.
 _LARGE_ROW, _SMALL_ROW, _MADE = range(3)
+# The columns of a table that moves fields from one key to another.
+_FROM_WORD, _FROM_MASK, _FROM_SHIFT, _TO_WORD, _TO_SHIFT = range(5)
 
 
 @kernel
 def _move_fields(old: np.ndarray, moves: np.ndarray, new: np.ndarray) -> None:
     for row in range(len(old)):
         for k in range(len(moves)):
-            value = (old[row, moves[k, 0]] & moves[k, 1]) >> moves[k, 2]
-            new[row, moves[k, 3]] |= value << moves[k, 4]
+            value = (old[row, moves[k, _FROM_WORD]] & moves[k, _FROM_MASK]) >> moves[k, _FROM_SHIFT]
+            new[row, moves[k, _TO_WORD]] |= value << moves[k, _TO_SHIFT]
 
 
 def _moved(keys: Keys, targets: Mapping[Hashable, Field], length: int) -> np.ndarray:
@@ -119,7 +121,8 @@ def _look_up(
 
 @kernel
 def _count_products(partners: np.ndarray, links: np.ndarray) -> int:
-    """A small row `links` to an earlier one with the same shared coordinates."""
+    """Count the products. A small row `links` to an earlier one of equal shared coordinates."""
+    # The length of the chain from each row, one place up, so that _EMPTY has the length 0.
     lengths = np.zeros(len(links) + 1, np.int64)
     for row in range(len(links)):
         lengths[row + 1] = lengths[links[row] + 1] + 1
@@ -191,6 +194,7 @@ def _next_products(
                     table[slot] = made
                 target = int(table[slot])
             block[n, 2] = target
+            # Whether a key is new cannot be predicted, so it is written without a branch.
             new[made, 0] = keys[0, n]
             if len(keys) > 1:
                 for word in range(1, len(keys)):
@@ -210,13 +214,13 @@ def _next_ranked(
     mask = int(kept[0])
     row = int(state[_LARGE_ROW])
     partner = int(state[_SMALL_ROW])
-    own = int(large[max(row, 0), 0]) & mask
+    large_part = int(large[max(row, 0), 0]) & mask
     for n in range(len(found)):
         while partner == _EMPTY:
             row += 1
             partner = int(partners[row])
-            own = int(large[row, 0]) & mask
-        key = own | int(added[partner, 0])
+            large_part = int(large[row, 0]) & mask
+        key = large_part | int(added[partner, 0])
         target = rank_of(table, key)
         found[n, 0] = row
         found[n, 1] = partner
@@ -236,6 +240,7 @@ def _entered(words: np.ndarray, masks: np.ndarray, table: np.ndarray) -> np.ndar
 
 
 def _table(rows: int) -> np.ndarray:
+    """Return an empty hash table that so many rows leave less than half full."""
     return np.full(2 * rows + 8, _EMPTY, np.int32)
 
 
@@ -253,7 +258,7 @@ class Matching:
         staying = {index: large.fields[index] for index in kept if index in large.fields}
         widths = {index: small.fields[index].bits for index in kept if index not in large.fields}
         self._fields, length = with_fields(staying, widths)
-        self._sums = any(index not in staying for index in shared)
+        self._sums_an_index = any(index not in staying for index in shared)
         large_length = large.words.shape[1]
         masks = _masks(shared, large_length)
         sought = _moved(small, shared, large_length)
@@ -263,11 +268,11 @@ class Matching:
         _look_up.sized(4 * len(partners))(large.words, masks, sought, table, False, partners)
         self.products = int(_count_products.sized(len(partners))(partners, links))
         self._operands = _Operands(
-            large.words,
-            _masks(staying, min(length, large_length)),
-            _moved(small, {index: self._fields[index] for index in widths}, length),
-            partners,
-            links,
+            large=large.words,
+            kept=_masks(staying, min(length, large_length)),
+            added=_moved(small, {index: self._fields[index] for index in widths}, length),
+            partners=partners,
+            links=links,
         )
         self._state = np.array([-1, _EMPTY, 0])
         self._words = np.empty((0, length), np.int64)
@@ -300,7 +305,7 @@ class Matching:
         # A block of keys is tried in the rows beyond.
         self._words = np.empty((rows + min(self.left, _BLOCK), made.shape[1]), np.int64)
         self._words[: len(made)] = made
-        if self._sums:
+        if self._sums_an_index:
             self._table = _table(len(self._words))
             _entered(made, masks, self._table)
         return len(self._words)

@@ -6,7 +6,10 @@ from collections.abc import Sequence
 
 from tn.contraction.planning.schedule import Step
 
+# Each step takes one part in so many off the recent sums, which thus hold about so many steps.
 _RECENT_STEPS = 16
+# They say nothing unless they are over one part in so many of as many average steps.
+_TELLING_PARTS = 4
 
 
 class Pace:
@@ -23,6 +26,6 @@ class Pace:
         self._products_left -= step.products
         self._recent_products += step.products - self._recent_products // _RECENT_STEPS
         self._recent_nanoseconds += nanoseconds - self._recent_nanoseconds / _RECENT_STEPS
-        if 4 * self._recent_products <= _RECENT_STEPS * self._mean:
+        if _TELLING_PARTS * self._recent_products <= _RECENT_STEPS * self._mean:
             return 0
         return self._recent_nanoseconds * (self._products_left / self._recent_products)

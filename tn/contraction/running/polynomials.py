@@ -9,6 +9,7 @@ import numpy as np
 
 from tn.arithmetic.integers import signed_digits
 from tn.contraction.planning.routes import Route
+from tn.contraction.results import Entries
 from tn.contraction.running.boxed_polynomials import BoxedPolynomials
 from tn.contraction.running.long_steps import each
 from tn.contraction.running.run import run, run_on_integers
@@ -18,7 +19,9 @@ from tn.contraction.tensors import Network, Sparse, combined, largest
 
 def _sums_by_entry(network: Network, values: Callable[[Sparse], np.ndarray]) -> list[Sparse]:
     """Return tensors that hold the sum of the `values` of each entry's terms."""
-    return [combined(own._replace(values=values(own), powers=None)) for own in network.tensors]
+    return [
+        combined(tensor._replace(values=values(tensor), powers=None)) for tensor in network.tensors
+    ]
 
 
 def _with_values(route: Route, values: Callable[[Sparse], np.ndarray]) -> Route:
@@ -48,30 +51,33 @@ def terms_of(boxed: Any) -> dict[int, int]:
     return {int(power): int(c) for (power,), c in boxed.terms()} if boxed else {}
 
 
-def _boxed(route: Route, running: Running) -> np.ndarray:
+def _boxed(route: Route, running: Running) -> Entries:
     arithmetic = BoxedPolynomials(sum(route.network.degrees), running.budget)
     # FLINT's objects do not pickle in every version, so they stay in this process.
     parts = run(_with_values(route, _monomials), arithmetic, running._replace(executor=None))
-    return each(terms_of, parts.assembled(route.network, np.asarray))
+    polynomials = parts.assembled(route.network, np.asarray)
+    return Entries(each(terms_of, polynomials), parts.coordinates)
 
 
-def run_on_polynomials(route: Route, running: Running) -> np.ndarray:
+def run_on_polynomials(route: Route, running: Running) -> Entries:
     """Return each entry of the result as a mapping from power to coefficient."""
     if route.plan.boxed:
         return _boxed(route, running)
     # No coefficient is larger than the same contraction of the sums of the coefficients' sizes.
     norms = _with_values(route, lambda tensor: abs(tensor.values.astype(object)))
-    bits = 8 * (largest(run_on_integers(norms, 0, running)).bit_length() // 8 + 1)
+    bound = largest(run_on_integers(norms, 0, running).values)
+    bits = 8 * (bound.bit_length() // 8 + 1)  # Whole bytes, with room for a sign.
     network = route.network
     pairs = zip(network.tensors, network.degrees, strict=True)
     digits = sum(len(tensor.values) * degree for tensor, degree in pairs)
     running.budget.require(digits * bits // 8, JOB, ADVICE)
 
     def shifted(tensor: Sparse) -> np.ndarray:
-        return tensor.values.astype(object) << bits * np.asarray(tensor.powers, object)
+        return tensor.values.astype(object) << (bits * np.asarray(tensor.powers, object))
 
     def terms(packed: int) -> dict[int, int]:
         digits = signed_digits(packed, bits, packed.bit_length() // bits + 2)
         return {power: digit for power, digit in enumerate(digits) if digit}
 
-    return each(terms, run_on_integers(_with_values(route, shifted), 0, running))
+    integers, coordinates = run_on_integers(_with_values(route, shifted), 0, running)
+    return Entries(each(terms, integers), coordinates)

@@ -31,15 +31,19 @@ class Residues:
         return [Bounded(array, largest(array))]
 
     def product(self, step: Step, left: Any, right: Any, running: Running) -> list[Any]:
-        is_exact = len(left) == len(right) == 1 < len(self._primes)
-        if is_exact and (exact := self._exactly(step, left[0], right[0], running)) is not None:
-            return [exact]
+        operands_are_exact = len(self._primes) > 1 and len(left) == len(right) == 1
+        if operands_are_exact:
+            exact = self._exactly(step, left[0], right[0], running)
+            if exact is not None:
+                return [exact]
+        # An exact operand serves every lane.
         return [
             arithmetic.product(step, left[lane % len(left)], right[lane % len(right)], running)
             for lane, arithmetic in enumerate(self._arithmetics)
         ]
 
     def _exactly(self, step: Step, left: Bounded, right: Bounded, running: Running) -> Any:
+        """Return the product in floats, or None if that may not be exact."""
         bound = left.bound * right.bound * step.inner
         is_proved = bound < EXACT_FLOAT
         if not is_proved and (self._has_negatives or bound > _LOOSEST * EXACT_FLOAT):
@@ -55,5 +59,5 @@ class Residues:
 
     def reduced(self, values: list[Bounded]) -> np.ndarray:
         """Return the residues as [prime, flat place]."""
-        entries = np.array([own.array.ravel() for own in values]).astype(np.int64)
+        entries = np.array([lane.array.ravel() for lane in values]).astype(np.int64)
         return entries % np.array(self._primes)[:, None]

@@ -27,7 +27,13 @@ _SMALL_PRODUCTS = 2**13
 _DIRECT_BLOCK = 512
 _THREADED_PRODUCTS = 2**20
 _TASK_PRODUCTS = 2**27
+# NumPy transposes well if so many last entries are evenly spaced, or below so many axes.
 _LONG_RUN = 16
+_MANY_AXES = 5
+
+
+def unreported(products: int) -> None:
+    """The `Report` of work that no progress bar counts."""
 
 
 def in_memory_order(tensor: np.ndarray) -> tuple[np.ndarray, list[int]]:
@@ -65,7 +71,7 @@ def _split(axes: Sequence[tuple[int, ...]], length: int) -> int:
 
 def _gathered(tensor: np.ndarray, order: list[int]) -> np.ndarray:
     """Return the transpose. NumPy copies along the last axis, which is slow if that is short."""
-    if len(order) < 5 or tensor.size < _SMALL_PRODUCTS:
+    if len(order) < _MANY_AXES or tensor.size < _SMALL_PRODUCTS:
         return tensor.transpose(order)
     flat, strides = in_memory_order(tensor)
     axes = [(tensor.shape[axis], strides[axis]) for axis in order]
@@ -117,9 +123,10 @@ def _direct_loop(
     length = within.shape[1]
     part = np.empty(length)
     # Unsigned places spare each read a test for a negative index.
-    mine = within[0].astype(np.uint64)
-    theirs = within[1].astype(np.uint64)
-    is_shared = theirs[length - 1] != 0
+    in_large = within[0].astype(np.uint64)
+    in_small = within[1].astype(np.uint64)
+    # Whether the small tensor's factor changes within a block.
+    is_shared = in_small[length - 1] != 0
     for block in range(blocks.shape[1]):
         for n in range(len(added)):
             new = result[n, first + block]
@@ -128,21 +135,28 @@ def _direct_loop(
         for term in range(summed.shape[1]):
             source = large[blocks[0, block] + summed[0, term] :]
             for k in range(length):
-                part[k] = source[mine[k]]
+                part[k] = source[in_large[k]]
             for n in range(len(added)):
                 new = result[n, first + block]
                 factors = small[blocks[1, block] + summed[1, term] + added[n] :]
                 if is_max_plus and is_shared:
                     for k in range(length):
-                        new[k] = max(new[k], part[k] + factors[theirs[k]])
+                        new[k] = max(new[k], part[k] + factors[in_small[k]])
                 elif is_max_plus:
                     if factors[0] != -math.inf:
                         _keep_larger(new, part, factors[0])
                 elif is_shared:
                     for k in range(length):
-                        new[k] += part[k] * factors[theirs[k]]
+                        new[k] += part[k] * factors[in_small[k]]
                 elif factors[0] != 0:
                     _add_multiple(new, part, factors[0])
+
+
+def _with_axes_of(step: Step, result: np.ndarray, order: list) -> np.ndarray:
+    """Return a view with the step's axes of a result that was written in another `order`."""
+    sizes = dict(zip(step.indices, step.shape, strict=True))
+    shape = [sizes[index] for index in order]
+    return result.reshape(shape).transpose(list(map(order.index, step.indices)))
 
 
 def _directly(
@@ -150,25 +164,33 @@ def _directly(
 ) -> np.ndarray:
     """Multiply without a transposition: the larger tensor's axes stay in their order."""
     sides = [(left, step.left_indices), (right, step.right_indices)]
-    (large, large_indices), (small, small_indices) = sides[:: 1 if left.size >= right.size else -1]
+    if left.size < right.size:
+        sides.reverse()
+    (large, large_indices), (small, small_indices) = sides
     sizes = dict(zip(large_indices + small_indices, large.shape + small.shape, strict=True))
     large, strides = in_memory_order(large)
-    mine = dict(sorted(zip(large_indices, strides, strict=True), key=lambda pair: -pair[1]))
+    # From the outermost axis to the innermost.
+    large_strides = dict(
+        sorted(zip(large_indices, strides, strict=True), key=lambda pair: -pair[1])
+    )
     small, strides = in_memory_order(small)
-    theirs = dict(zip(small_indices, strides, strict=True))
+    small_strides = dict(zip(small_indices, strides, strict=True))
 
     def axes(indices: list) -> list[tuple[int, ...]]:
-        return [(sizes[index], mine.get(index, 0), theirs.get(index, 0)) for index in indices]
+        return [(sizes[i], large_strides.get(i, 0), small_strides.get(i, 0)) for i in indices]
 
-    kept = [index for index in mine if index in step.indices]
-    new = [index for index in theirs if index not in mine]
+    kept = [index for index in large_strides if index in step.indices]
+    inner = [index for index in large_strides if index not in step.indices]
+    new = [index for index in small_strides if index not in large_strides]
     first = _split(axes(kept), _DIRECT_BLOCK)
     blocks = offsets_along(axes(kept[:first]), 2)
     within = offsets_along(axes(kept[first:]), 2)
-    summed = offsets_along(axes([index for index in mine if index not in step.indices]), 2)
+    summed = offsets_along(axes(inner), 2)
     added = offsets_along(axes(new), 2)[1]
     result = np.empty((len(added), blocks.shape[1], within.shape[1]))
-    large, small = (np.require(own, requirements="W") for own in (large, small))
+    # A read-only array has another type in Numba, and the kernel has one signature.
+    large = np.require(large, requirements="W")
+    small = np.require(small, requirements="W")
     loop = _direct_loop.sized(step.products // 2)
 
     def some_blocks(start: int, stop: int) -> int:
@@ -177,12 +199,12 @@ def _directly(
         return step.products * part.shape[1] // blocks.shape[1]
 
     threads = local_cores() if step.products >= _THREADED_PRODUCTS else 0
-    length = -(-blocks.shape[1] // max(1, threads, step.products // _TASK_PRODUCTS))
+    tasks = max(1, threads, step.products // _TASK_PRODUCTS)
+    length = -(-blocks.shape[1] // tasks)
     jobs = [(start, start + length) for start in range(0, blocks.shape[1], length)]
     quiet = Progress("", 0, False)
     run_tasks(some_blocks, jobs, lambda _, done: report(done), quiet, None, threads)
-    order = new + kept
-    return result.reshape([sizes[i] for i in order]).transpose(list(map(order.index, step.indices)))
+    return _with_axes_of(step, result, new + kept)
 
 
 def _by_matrices(
@@ -190,6 +212,7 @@ def _by_matrices(
 ) -> np.ndarray:
     """Multiply as a batch of matrices, with each group of axes in the order that moves least."""
     sides = [(left, step.left_indices), (right, step.right_indices)]
+    # A shared index has its stride in the larger tensor.
     strides = {
         index: stride
         for tensor, indices in sorted(sides, key=lambda side: side[0].size)
@@ -223,9 +246,7 @@ def _by_matrices(
             part = np.s_[start : start + depth, row : row + height]
             product(first[part], second[part[0]], out=result[part])
             report(result[part].size * step.inner)
-    order = batch + rows + columns
-    sizes = dict(zip(step.indices, step.shape, strict=True))
-    return result.reshape([sizes[i] for i in order]).transpose(list(map(order.index, step.indices)))
+    return _with_axes_of(step, result, batch + rows + columns)
 
 
 def multiply(
@@ -246,7 +267,7 @@ def multiply(
 def largest_sums(step: Step, left: np.ndarray, right: np.ndarray, report: Report) -> np.ndarray:
     """Return what `multiply` would if products were sums, and sums took the largest."""
     if step.products > _SMALL_PRODUCTS:
-        return _directly(step, left, right, report, True)
+        return _directly(step, left, right, report, is_max_plus=True)
     first = left.transpose(step.left_order).reshape(step.batch, step.rows, step.inner, 1)
     second = right.transpose(step.right_order).reshape(step.batch, 1, step.inner, step.columns)
     report(step.products)

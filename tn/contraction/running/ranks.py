@@ -35,10 +35,10 @@ def mark_keys(
 ) -> int:
     """Fill a table of zeros with the keys of all products, and return how many are distinct."""
     for row in range(len(large)):
-        own = int(large[row, 0]) & kept
+        large_part = int(large[row, 0]) & kept
         partner = int(partners[row])
         while partner >= 0:
-            key = own | int(added[partner, 0])
+            key = large_part | int(added[partner, 0])
             table[key >> CELL_BITS] |= 1 << (key & _IN_CELL)
             partner = int(links[partner])
     count = 0
@@ -52,5 +52,6 @@ def mark_keys(
 
 @step
 def rank_of(table: np.ndarray, key: int) -> int:
+    """Return how many of the table's keys are smaller."""
     cell = int(table[key >> CELL_BITS])
     return (cell >> _COUNT_SHIFT) + _ones(cell & ((1 << (key & _IN_CELL)) - 1))

@@ -7,9 +7,10 @@ import numpy as np
 from tn.arithmetic.float_entries import RoundedEntries
 from tn.arithmetic.float_results import WideResult
 from tn.contraction.planning.routes import Route
+from tn.contraction.results import Entries
 from tn.contraction.running.bounded_integers import Integers
 from tn.contraction.running.executor import MixedRun
-from tn.contraction.running.floats import Floats, lacks_underflow
+from tn.contraction.running.floats import Floats, Scaled, lacks_underflow
 from tn.contraction.running.long_steps import python_integers
 from tn.contraction.running.semirings import ADVICE, JOB, Arithmetic, Running
 from tn.contraction.running.slices import Parts, sum_slices
@@ -23,20 +24,24 @@ def run(route: Route, arithmetic: Arithmetic, running: Running) -> Parts:
     if route.passes is None:
         return sum_slices(network, plan, arithmetic, running)
     mixed = MixedRun(network.sizes, arithmetic, route.passes, running)
-    values = mixed.run(plan.steps, network, route.most_forecast)
+    values, coordinates = mixed.run(plan.steps, network, route.most_forecast)
     indices = plan.steps[-1].indices if plan.steps else network.inputs[0]
-    return Parts(
-        {(None,) * len(network.output): values}, indices if running.listing is None else None
-    )
+    unsliced = (None,) * len(network.output)
+    return Parts({unsliced: values}, indices, coordinates)
 
 
-def run_on_integers(route: Route, modulus: int, running: Running) -> np.ndarray:
+def run_on_integers(route: Route, modulus: int, running: Running) -> Entries:
     """Return Python integers, which with a `modulus` are only congruent to the result."""
     parts = run(route, Integers(modulus), running)
-    return parts.assembled(route.network, lambda values: python_integers(values.array))
+    array = parts.assembled(route.network, lambda values: python_integers(values.array))
+    return Entries(array, parts.coordinates)
 
 
-def run_on_floats(route: Route, entries: RoundedEntries, running: Running) -> WideResult | None:
+def _exponents(values: Scaled) -> np.ndarray:
+    return np.broadcast_to(values.exponent, values.array.shape)
+
+
+def run_on_floats(route: Route, entries: RoundedEntries, running: Running) -> Entries | None:
     """Return the result, or None if underflow may have changed it even in long floats."""
     kinds = [entries.dtype]
     long = np.result_type(entries.dtype, np.longdouble)
@@ -52,11 +57,10 @@ def run_on_floats(route: Route, entries: RoundedEntries, running: Running) -> Wi
         with np.errstate(under="ignore"):
             parts = run(route, arithmetic, running)
         # A list lacks the entries that underflow has made 0.
-        is_sound = lacks_underflow if running.listing else arithmetic.is_accurate
+        is_sound = arithmetic.is_accurate if parts.coordinates is None else lacks_underflow
         if all(map(is_sound, parts.values.values())):
-            array = parts.assembled(route.network, lambda own: np.asarray(own.array))
-            exponents = parts.assembled(
-                route.network, lambda own: np.broadcast_to(own.exponent, own.array.shape)
-            )
-            return WideResult.of_floats(array, exponents, entries.scale, entries.dtype)
+            array = parts.assembled(route.network, lambda values: np.asarray(values.array))
+            exponents = parts.assembled(route.network, _exponents)
+            result = WideResult.of_floats(array, exponents, entries.scale, entries.dtype)
+            return Entries(result, parts.coordinates)
     return None

@@ -34,8 +34,8 @@ class Running(NamedTuple):
     progress: Progress
     executor: Any = None
     tally: Tally | None = None
-    #: If given, a run with sparse steps returns a vector, and appends its coordinates here.
-    listing: list[np.ndarray] | None = None
+    #: Whether a run with sparse steps returns a vector of entries, with their coordinates.
+    is_listed: bool = False
 
 
 class Sums(Protocol):

@@ -24,23 +24,29 @@ _LEAST_TASKS = 16
 
 
 class Parts(NamedTuple):
-    """A contraction's `values` at each place. They have the axes `indices`, or are listed."""
+    """A contraction's `values` at each place.
+
+    They have the axes `indices`, or else are one vector of the entries at some `coordinates`.
+    """
 
     values: dict[Place, Any]
-    indices: Indices | None
+    indices: Indices
+    coordinates: np.ndarray | None = None
 
     def assembled(self, network: Network, array_of: Callable[[Any], np.ndarray]) -> np.ndarray:
-        """Return one array with the network's output axes."""
-        if self.indices is None:
+        """Return one array with the network's output axes, or the vector of listed entries."""
+        if self.coordinates is not None:
             return array_of(*self.values.values())
         axes = [self.indices.index(index) for index in network.output if index in self.indices]
-        arrays = {place: array_of(own).transpose(axes) for place, own in self.values.items()}
+        arrays = {place: array_of(part).transpose(axes) for place, part in self.values.items()}
         first = next(iter(arrays.values()))
         if len(arrays) == 1:
             return first
-        result = np.empty(network.shape, np.result_type(*{own.dtype for own in arrays.values()}))
+        dtype = np.result_type(*{array.dtype for array in arrays.values()})
+        result = np.empty(network.shape, dtype)
         for place, array in arrays.items():
-            result[(*(slice(None) if value is None else value for value in place), ...)] = array
+            where = [slice(None) if value is None else value for value in place]
+            result[(*where, ...)] = array
         return result
 
 
@@ -53,13 +59,15 @@ def fixed_values(network: Network, cut: Indices, number: int) -> dict[Hashable, 
 
 
 def sliced(tensor: Any, indices: Indices, fixed: dict[Hashable, int]) -> np.ndarray:
+    """Return a tensor as an array, at the `fixed` values of some indices."""
     cut = [axis for axis, index in enumerate(indices) if index in fixed] if fixed else []
     if not cut:
         return dense_form(tensor)
     if not isinstance(tensor, Sparse):
         return tensor[(*(fixed.get(index, slice(None)) for index in indices), ...)]
     chosen = (tensor.coordinates[:, cut] == [fixed[indices[axis]] for axis in cut]).all(axis=1)
-    return dense_form(tensor.select(chosen, [a for a in range(len(indices)) if a not in cut]))
+    other_axes = [axis for axis in range(len(indices)) if axis not in cut]
+    return dense_form(tensor.select(chosen, other_axes))
 
 
 def _add(sums: dict[Place, Any], place: Place, values: Any, arithmetic: Arithmetic) -> None:
@@ -106,9 +114,10 @@ def sum_slices(
         if executor is not None:
             progress.advance(len(spans[number]) * plan.products // plan.slices)
 
-    own = running if executor is None else running.budget
+    # A progress bar cannot go to another process.
+    context = running if executor is None else running.budget
     shared = share(network, executor)
-    jobs = ((shared, plan, arithmetic, span, own) for span in spans)
+    jobs = ((shared, plan, arithmetic, span, context) for span in spans)
     # In order, so that floats round alike in every run.
     run_tasks(_some_slices, jobs, in_order(receive), progress, executor)
     return Parts(sums, indices)
