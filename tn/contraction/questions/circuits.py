@@ -58,16 +58,18 @@ def on_diagonals(network: Network) -> Network:
 
 
 def with_vectors(network: Network, values: dict[Hashable, list[int]]) -> Prepared:
+    """Add a vector of ones for each index that only one tensor has."""
     holders = Counter(chain(*network.inputs))
     tensors = list(network.tensors)
     inputs = list(network.inputs)
     hosts = []
-    for host, indices in enumerate(network.inputs) if 1 in holders.values() else ():
-        for index in indices:
-            if holders[index] == 1:
-                tensors.append(np.ones(network.sizes[index], np.int64))
-                inputs.append((index,))
-                hosts.append(host)
+    if 1 in holders.values():
+        for host, indices in enumerate(network.inputs):
+            for index in indices:
+                if holders[index] == 1:
+                    tensors.append(np.ones(network.sizes[index], np.int64))
+                    inputs.append((index,))
+                    hosts.append(host)
     return Prepared(network._replace(tensors=tensors, inputs=inputs), values, hosts)
 
 
@@ -76,7 +78,7 @@ class Circuits:
 
     def __init__(self, prepared: Prepared, source: DensePlan | Record) -> None:
         self._network = prepared.network
-        self._values = {index: np.array(own) for index, own in prepared.values.items()}
+        self._values = {index: np.array(live) for index, live in prepared.values.items()}
         self._plan = None if isinstance(source, Record) else source
         self._only: Circuit | None = None
         if isinstance(source, Record):
@@ -106,8 +108,9 @@ class Circuits:
 
     def values(self, circuit: Circuit, leaf: int, index: Hashable, places: Any) -> Any:
         """Return an index's values at some places of a leaf, or its one live value."""
-        own = circuit.coordinates(leaf, index, places) if index in self._network.sizes else 0
-        return self._values[index][own] if index in self._values else own
+        has_axis = index in self._network.sizes
+        coordinates = circuit.coordinates(leaf, index, places) if has_axis else 0
+        return self._values[index][coordinates] if index in self._values else coordinates
 
     def each(
         self,
@@ -119,8 +122,9 @@ class Circuits:
         """Receive ``task(circuits, running, number, ...)`` for each job (number, ...), in order."""
         executor = running.executor if len(self) > 1 else None
         shared = share(self, executor)
-        own = running if executor is None else running.budget
-        tasks = ((task, shared, own, *job) for job in jobs)
+        # A progress bar cannot go to another process.
+        context = running if executor is None else running.budget
+        tasks = ((task, shared, context, *job) for job in jobs)
         run_tasks(
             _run_task,
             tasks,

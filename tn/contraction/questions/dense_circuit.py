@@ -11,9 +11,15 @@ import numpy as np
 
 from tn.arithmetic.float_entries import times_power_of_two
 from tn.arithmetic.float_results import WideResult
-from tn.contraction.planning.estimates import peak_entries
+from tn.contraction.planning.estimates import peak_entries, prime_limit_for_sums
 from tn.contraction.planning.schedule import Step, step_between
-from tn.contraction.questions.circuit import Circuit, OutOfRange, Products, with_one_exponent
+from tn.contraction.questions.circuit import (
+    ROUNDING_BITS,
+    Circuit,
+    OutOfRange,
+    Products,
+    with_one_exponent,
+)
 from tn.contraction.running.floats import Floats, Scaled
 from tn.contraction.running.prime_lanes import Residues
 from tn.contraction.running.products import in_memory_order, offsets_along
@@ -27,6 +33,8 @@ _CHUNK = 2**20
 _WIDEST_SPAN = 1900
 # Underflow may change a flow by 2 to the minus this, of the sum.
 _KEPT_BITS = 900
+# A bound on a sum lies this many bits above what underflow may have changed, or more.
+_ERROR_MARGIN_BITS = 30
 
 
 @lru_cache(maxsize=64)
@@ -87,13 +95,15 @@ class DenseCircuit(Circuit):
         self.steps = steps
         self.pairs = [(step.left, step.right) for step in steps]
         self.leaves = [
-            sliced(*own, fixed) for own in zip(network.tensors, network.inputs, strict=True)
+            sliced(tensor, indices, fixed)
+            for tensor, indices in zip(network.tensors, network.inputs, strict=True)
         ]
-        self._inputs = (
-            [tuple(i for i in own if i not in fixed) for own in network.inputs]
-            if fixed
-            else network.inputs
-        )
+        self._inputs = network.inputs
+        if fixed:
+            self._inputs = [
+                tuple(index for index in indices if index not in fixed)
+                for indices in network.inputs
+            ]
         self._sizes = network.sizes
         self._fixed = fixed
         is_complex = any(leaf.dtype.kind == "c" for leaf in self.leaves)
@@ -130,9 +140,9 @@ class DenseCircuit(Circuit):
             outside, indices = environments.pop(step.result)
             values[step.result] = None
             sides = [(step.left, step.left_indices), (step.right, step.right_indices)]
-            for (tensor, own), (other, theirs) in (sides, sides[::-1]):
+            for (tensor, tensor_indices), (other, other_indices) in (sides, sides[::-1]):
                 if tensor in needed:
-                    back = step_between(indices, theirs, own, self._sizes)
+                    back = step_between(indices, other_indices, tensor_indices, self._sizes)
                     inside = semiring.product(back, outside, values[other], running)
                     environments[tensor] = inside, back.indices
         flows = {}
@@ -179,7 +189,8 @@ class DenseCircuit(Circuit):
             self._in_floats = self._joined(self.floats, leaves, running)
             root = self._in_floats[-1]
         size = root.array.item()
-        return max(math.log2(size) if size else -math.inf, root.error + 30) + root.exponent + 1e-3
+        bits = math.log2(size) if size else -math.inf
+        return max(bits, root.error + _ERROR_MARGIN_BITS) + root.exponent + ROUNDING_BITS
 
     def float_flows(self, wanted: Sequence[int], running: Running) -> tuple[np.ndarray, int]:
         values = self.in_floats(running)
@@ -188,7 +199,7 @@ class DenseCircuit(Circuit):
         flows = self.flows(self.floats, values, wanted, np.ones(()), running)
         total = abs(root.array.item())
         total_bits = math.log2(total) + root.exponent if total else -math.inf
-        if any(own.error + own.exponent > total_bits - _KEPT_BITS for own in flows.values()):
+        if any(flow.error + flow.exponent > total_bits - _KEPT_BITS for flow in flows.values()):
             raise OutOfRange
         arrays = [flows[leaf].array.ravel() for leaf in wanted]
         exponents = np.repeat([flows[leaf].exponent for leaf in wanted], list(map(len, arrays)))
@@ -197,7 +208,7 @@ class DenseCircuit(Circuit):
     def prime_limit(self) -> int:
         """The pass back sums over a step's rows and its columns too."""
         terms = max((max(step.rows, step.inner, step.columns) for step in self.steps), default=1)
-        return min(2**26, math.isqrt(2**53 // terms))
+        return prime_limit_for_sums(terms)
 
     def residue_flows(
         self, wanted: Sequence[int], primes: Sequence[int], running: Running
@@ -212,5 +223,5 @@ class DenseCircuit(Circuit):
             arithmetic: Any = Residues(primes[start : start + width], has_negatives)
             values = self.forward(arithmetic, self.leaves, running)
             flows = self.flows(arithmetic, values, wanted, np.ones(()), running)
-            residues = {leaf: arithmetic.reduced(own) for leaf, own in flows.items()}
+            residues = {leaf: arithmetic.reduced(flow) for leaf, flow in flows.items()}
             yield from np.hstack([residues[leaf] for leaf in wanted])

@@ -78,9 +78,9 @@ def sample_terms(
     indices = list(given.sizes)
     job = f"drawing {size:,} terms"
     advice = "draw fewer at a time"
-    budget.require(
-        16 * size * len(indices) + 24 * min(size, _BATCH) * len(given.tensors), job, advice
-    )
+    result_bytes = 16 * size * len(indices)
+    walker_bytes = 24 * min(size, _BATCH) * len(given.tensors)
+    budget.require(result_bytes + walker_bytes, job, advice)
     budget.require_time(costs.Circuits.drawn_ns * size * len(given.tensors), job, advice)
     question = Question(given, Settings(method, optimize, executor, budget, progbar), _COSTING)
     drawn = question.answer("samples", _samples, indices, size, rng)
@@ -140,13 +140,15 @@ def _samples(
     found: list[tuple[Fraction, float]] = []
     circuits.each(_slice_total, zip(range(len(circuits))), found.append, running)
     totals = [total for total, _ in found]
-    slack = max(own for _, own in found)
+    slack = max(error for _, error in found)
     if not any(totals):
         raise no_term()
     parts = [np.empty((len(indices), 0), np.int64)]
     while missing := size - sum(part.shape[1] for part in parts):
-        tries = sorted(_tries_by_slice(totals, missing, rng).items())
-        jobs = [(number, indices, own, slack, int(rng.integers(2**62))) for number, own in tries]
+        jobs = []
+        for number, tries in sorted(_tries_by_slice(totals, missing, rng).items()):
+            seed = int(rng.integers(2**62))
+            jobs.append((number, indices, tries, slack, seed))
         circuits.each(_slice_samples, jobs, parts.append, running)
     drawn = np.hstack(parts)
     return drawn if len(circuits) == 1 else drawn[:, rng.permutation(size)]

@@ -40,6 +40,12 @@ from tn.runtime.magnitudes import approximate
 _COSTING = Costing(passes=1, product_ns=0.4, entry_bytes=18, holds_all=True)
 # A sum of floats is off by less than this share of the sizes of its parts, for each part.
 _ROUNDING = 2.0**-50
+# A longer number is printed to a few figures.
+_PRINTED_BITS = 200
+
+
+def _printed_count(count: int | None) -> str:
+    return str(count) if count is None or count < 2**_PRINTED_BITS else approximate(count)
 
 
 @dataclass(frozen=True)
@@ -84,9 +90,9 @@ class Term:
         return math.log(mantissa.item()) + exponent.item() * math.log(2)
 
     def __repr__(self) -> str:
-        is_short = max(map(int.bit_length, self._exact.as_integer_ratio())) < 200
+        is_short = max(map(int.bit_length, self._exact.as_integer_ratio())) < _PRINTED_BITS
         value = repr(self.value) if is_short else approximate(self._exact)
-        count = self.count if self.count is None or self.count < 2**200 else approximate(self.count)
+        count = _printed_count(self.count)
         return f"Term(value={value}, count={count}, assignment={brief(self.assignment)})"
 
 
@@ -144,11 +150,11 @@ def largest_term(
     network = scores.network_for(given)
     # If all terms are equal, every product could lie on a largest one, and a sum counts them.
     all_tie = is_exact and scores.all_tie(network)
-    counts = is_exact and not all_tie
+    counts_ties = is_exact and not all_tie
     question = Question(network, settings, _COSTING)
     indices = list(given.sizes)
-    best = question.answer("largest term", _best, scores, indices, counts)
-    count = best.ties if counts else None
+    best = question.answer("largest term", _best, scores, indices, counts_ties)
+    count = best.ties if counts_ties else None
     if all_tie:
         count = _number_of_terms(network, settings)
     whole = math.floor(operands.exponent)
@@ -214,9 +220,8 @@ def _number_of_terms(network: Network, settings: Settings) -> int:
     operands = Operands(network, ())
     supports = Operands(operands.with_entries(present), ())
     method, optimize, executor, budget, progbar = settings
-    return Job(
-        supports, budget, progbar, method, resolved(optimize, network), executor=executor
-    ).result()
+    optimize = resolved(optimize, network)
+    return Job(supports, budget, progbar, method, optimize, executor=executor).result()
 
 
 class _Best(NamedTuple):
@@ -231,15 +236,16 @@ def _slice_best(
     number: int,
     scores: _Products,
     indices: Sequence[Hashable],
-    counts: bool,
+    counts_ties: bool,
 ) -> _Best | None:
+    """Return the largest term of one slice, or None if it has no term."""
     circuit = circuits[number]
     leaves = list(map(scores.scores, circuit.leaves))
     values = circuit.forward(MaxPlus(), leaves, running)
     if values[-1].item() == -math.inf:
         return None
     ties = 1
-    if counts:
+    if counts_ties:
         sizes = np.concatenate([leaf.ravel() for leaf in leaves])
         longest = abs(sizes[sizes > -math.inf]).max() + 1
         margin = _ROUNDING * longest * (len(leaves) + 2) ** 2
@@ -247,14 +253,14 @@ def _slice_best(
         ties, chosen = exact_ties(
             circuit, candidates, _entries_at(circuit, kept, scores), scores.combine
         )
-        places = {leaf: kept[leaf][own : own + 1] for leaf, own in enumerate(chosen)}
+        places = {leaf: kept[leaf][entry : entry + 1] for leaf, entry in enumerate(chosen)}
     else:
         places = one_best(circuit, values)
     assignment = {}
     for index in indices:
         leaf = circuits.holders.get(index, 0)
         assignment[index] = int(circuits.values(circuit, leaf, index, places[leaf][0]))
-    factors = [Fraction(own.item()) for own in _entries_at(circuit, places, scores)]
+    factors = [Fraction(entry.item()) for entry in _entries_at(circuit, places, scores)]
     return _Best(balanced_product(factors, scores.combine), ties, assignment)
 
 
@@ -269,19 +275,20 @@ def _best(
     running: Running,
     scores: _Products,
     indices: Sequence[Hashable],
-    counts: bool,
+    counts_ties: bool,
 ) -> _Best:
     best: _Best | None = None
 
-    def compare(own: _Best | None) -> None:
+    def compare(found: _Best | None) -> None:
         nonlocal best
-        if own is None or (best is not None and own.value < best.value):
+        if found is None:
             return
-        if best is not None and own.value == best.value:
-            own = best._replace(ties=best.ties + own.ties)
-        best = own
+        if best is None or found.value > best.value:
+            best = found
+        elif found.value == best.value:
+            best = best._replace(ties=best.ties + found.ties)
 
-    jobs = ((number, scores, indices, counts) for number in range(len(circuits)))
+    jobs = ((number, scores, indices, counts_ties) for number in range(len(circuits)))
     circuits.each(_slice_best, jobs, compare, running)
     if best is None:
         raise no_term()

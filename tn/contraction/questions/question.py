@@ -108,10 +108,8 @@ class Question:
 
     def _dense(self, route: Route) -> Circuits:
         prepared = self._on_live_values
-        is_same = (prepared.network.inputs, prepared.network.sizes) == (
-            route.network.inputs,
-            route.network.sizes,
-        )
+        network = prepared.network
+        is_same = network.inputs == route.network.inputs and network.sizes == route.network.sizes
         plan = route.plan if is_same else self._plan(route.plan.order)
         self._budget.require_time(plan.nanoseconds, JOB, ADVICE)
         self._budget.require(plan.nbytes, JOB, ADVICE)
@@ -122,12 +120,14 @@ class Question:
         for_merging = self._merged_network
         for route in Planner(self._given, self._options, running.progress, for_merging).routes():
             if isinstance(route, RouteByMerging):
-                if (record := route.merging.record()) is None:
+                record = route.merging.record()
+                if record is None:
                     raise no_term()
                 return Circuits(self._on_all_values, record), None
             if route.allowance is None:
                 break
-            if (circuits := self._attempted(route, running)) is not None:
+            circuits = self._attempted(route, running)
+            if circuits is not None:
                 return circuits, None
         assert isinstance(route, Route)
         if route.passes is None:

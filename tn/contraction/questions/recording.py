@@ -37,7 +37,7 @@ def recorded(
     batches = [np.zeros((0, 3), np.int32)]
     pace = Pace(steps)
     for step in steps:
-        large, small = sorted((step.left, step.right), key=lambda own: -len(keys[own].words))
+        large, small = sorted((step.left, step.right), key=lambda tensor: -len(keys[tensor].words))
         matching = Matching(keys.pop(large), keys.pop(small), step.indices)
         room = min(matching.products, step.result_size)
         product_starts.append(product_starts[-1] + matching.products)

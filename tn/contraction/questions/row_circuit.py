@@ -12,8 +12,15 @@ import numpy as np
 from tn.arithmetic.float_entries import times_power_of_two
 from tn.arithmetic.float_results import WideResult
 from tn.arithmetic.lanes import PRIME_LIMIT
-from tn.contraction.questions.circuit import Circuit, Products, with_one_exponent
-from tn.contraction.questions.row_passes import LEVEL_BITS, in_lanes, in_wide_floats, mark_used
+from tn.contraction.questions.circuit import ROUNDING_BITS, Circuit, Products, with_one_exponent
+from tn.contraction.questions.row_passes import (
+    ENVIRONMENT,
+    LEVEL_BITS,
+    VALUE,
+    in_lanes,
+    in_wide_floats,
+    mark_used,
+)
 from tn.contraction.running.semirings import ADVICE, JOB, Running, Semiring
 from tn.contraction.simplifying.merging import Record
 from tn.contraction.tensors import Indices
@@ -35,6 +42,7 @@ class RowCircuit(Circuit):
         used = np.zeros(record.row_starts[-1], bool)
         used[-1] = True
         mark_used.sized(len(record.products))(record.products, used)
+        # The rows that are used get new numbers, in their old order.
         numbers = np.concatenate([[0], np.cumsum(used)])
         is_kept = used[record.products[:, 2]]
         self.pairs = record.pairs
@@ -47,13 +55,12 @@ class RowCircuit(Circuit):
         rows = np.flatnonzero(used[: record.row_starts[count]])
         # NumPy would join unsigned and signed integers as floats.
         values = [
-            own.values.astype(object) if own.values.dtype.kind == "u" else own.values
-            for own in record.leaves
+            leaf.values.astype(object) if leaf.values.dtype.kind == "u" else leaf.values
+            for leaf in record.leaves
         ]
         self._entries = np.concatenate(values)[rows]
-        self._given_rows = self._split(
-            rows - np.repeat(record.row_starts[:count], np.diff(self._starts[: count + 1]))
-        )
+        rows_by_leaf = np.diff(self._starts[: count + 1])
+        self._given_rows = self._split(rows - np.repeat(record.row_starts[:count], rows_by_leaf))
         self.leaves = self._split(self._entries)
         self._by_target: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
@@ -100,18 +107,20 @@ class RowCircuit(Circuit):
         needed = self.above(wanted)
         environments = {len(values) - 1: semiring.rows(one.reshape(1))}
         for join in reversed(range(len(self.pairs))):
-            if (outside := environments.pop(len(self.leaves) + join, None)) is None:
+            outside = environments.pop(len(self.leaves) + join, None)
+            if outside is None:
                 continue
             found = self._of_join(join)
             for side, tensor in enumerate(self.pairs[join]):
                 if tensor in needed:
                     other = values[self.pairs[join][1 - side]]
+                    # The result's row times the other factor's goes to this factor's.
                     back = found[:, [2, 1 - side, side]]
                     environments[tensor] = self._sum(semiring, outside, other, back, tensor)
         flows = {}
         for leaf, outside in environments.items():
-            each = np.repeat(np.arange(len(self.leaves[leaf])), 3).reshape(-1, 3)
-            flows[leaf] = self._sum(semiring, values[leaf], outside, each, leaf)
+            row_by_row = np.repeat(np.arange(len(self.leaves[leaf])), 3).reshape(-1, 3)
+            flows[leaf] = self._sum(semiring, values[leaf], outside, row_by_row, leaf)
         return flows
 
     def products(
@@ -125,7 +134,11 @@ class RowCircuit(Circuit):
             factors, starts = self._sorted(join)
             counts = starts[targets + 1] - starts[targets]
             first, second = factors[_ranges(starts[targets], counts)].T
-        yield Products(counts, left[first], right[second], lambda own: (first[own], second[own]))
+
+        def places(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return first[numbers], second[numbers]
+
+        yield Products(counts, left[first], right[second], places)
 
     def _sorted(self, join: int) -> tuple[np.ndarray, np.ndarray]:
         """Return a join's factors by their result's row, and where each row's begin."""
@@ -142,9 +155,12 @@ class RowCircuit(Circuit):
         given, exponents = WideResult.of_numbers(entries)
         mantissas = np.zeros((2, self._starts[-1]), complex)
         levels = np.zeros(mantissas.shape, np.int64)
-        levels[0, : len(given)] = own = (exponents + LEVEL_BITS // 2) // LEVEL_BITS
-        mantissas[0, : len(given)] = times_power_of_two(given, exponents - LEVEL_BITS * own)
-        mantissas[1, -1] = 1
+        nearest_levels = (exponents + LEVEL_BITS // 2) // LEVEL_BITS
+        levels[VALUE, : len(given)] = nearest_levels
+        mantissas[VALUE, : len(given)] = times_power_of_two(
+            given, exponents - LEVEL_BITS * nearest_levels
+        )
+        mantissas[ENVIRONMENT, -1] = 1
         in_wide_floats(self._products, mantissas, levels, goes_back)
         return WideResult(
             mantissas if given.dtype.kind == "c" else mantissas.real, LEVEL_BITS * levels
@@ -159,7 +175,7 @@ class RowCircuit(Circuit):
     def size_bits(self, running: Running) -> float:
         sizes = abs(self._entries.astype(object if self._entries.dtype.hasobject else float))
         mantissas, exponents = self._wide_pass(sizes, False, running)
-        return math.log2(mantissas[0, -1]) + int(exponents[0, -1]) + 1e-3
+        return math.log2(mantissas[VALUE, -1]) + int(exponents[VALUE, -1]) + ROUNDING_BITS
 
     def _rows_of(self, wanted: Sequence[int]) -> np.ndarray:
         return _ranges(self._starts[list(wanted)], np.diff(self._starts)[list(wanted)])
@@ -167,8 +183,8 @@ class RowCircuit(Circuit):
     def float_flows(self, wanted: Sequence[int], running: Running) -> tuple[np.ndarray, int]:
         mantissas, exponents = self._wide_pass(self._entries, True, running)
         rows = self._rows_of(wanted)
-        flows = mantissas[0, rows] * mantissas[1, rows]
-        return with_one_exponent(flows, exponents[0, rows] + exponents[1, rows])
+        flows = mantissas[VALUE, rows] * mantissas[ENVIRONMENT, rows]
+        return with_one_exponent(flows, exponents[VALUE, rows] + exponents[ENVIRONMENT, rows])
 
     def prime_limit(self) -> int:
         return PRIME_LIMIT
@@ -182,10 +198,10 @@ class RowCircuit(Circuit):
         running.budget.require(16 * width * total + self._products.nbytes, JOB, ADVICE)
         entries = self._entries if self._entries.dtype.hasobject else self._entries.astype(np.int64)
         for start in range(0, len(primes), width):
-            some = np.array(primes[start : start + width])
-            lanes = np.zeros((2, total, len(some)))
-            lanes[0, : len(entries)] = entries[:, None] % some.astype(entries.dtype)
-            lanes[1, -1] = 1
-            in_lanes(self._products, lanes, some.astype(float))
+            moduli = np.array(primes[start : start + width])
+            lanes = np.zeros((2, total, len(moduli)))
+            lanes[VALUE, : len(entries)] = entries[:, None] % moduli.astype(entries.dtype)
+            lanes[ENVIRONMENT, -1] = 1
+            in_lanes(self._products, lanes, moduli.astype(float))
             values, environments = lanes[:, rows].astype(np.int64)
-            yield from (values * environments % some).T
+            yield from (values * environments % moduli).T

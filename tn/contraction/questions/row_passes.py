@@ -19,8 +19,9 @@ LEVEL_BITS = 256
 _UP = 2.0**LEVEL_BITS
 _DOWN = 2.0**-LEVEL_BITS
 _LARGEST = 2.0 ** (LEVEL_BITS // 2 + 2)
-_VALUE = 0
-_ENVIRONMENT = 1
+#: The two numbers of a row, along the first axis of a pass's arrays.
+VALUE = 0
+ENVIRONMENT = 1
 # Ctrl-C is seen between two calls of a kernel.
 _PRODUCTS_A_CALL = 2**22
 
@@ -34,13 +35,16 @@ def mark_used(products: np.ndarray, used: np.ndarray) -> None:
             used[products[n, 1]] = True
 
 
-def _stretches(products: np.ndarray, goes_back: bool) -> Iterator[tuple[np.ndarray, bool]]:
-    """Yield the products a stretch at a time, each with whether it is on the way back."""
+def _batches(products: np.ndarray, goes_back: bool) -> Iterator[tuple[np.ndarray, bool]]:
+    """Yield the products a batch at a time, each with whether it is on the way back."""
     starts = range(0, len(products), _PRODUCTS_A_CALL)
-    for is_back in (False, True) if goes_back else (False,):
-        for start in reversed(starts) if is_back else starts:
+    for start in starts:
+        stop_if_abandoned()
+        yield products[start : start + _PRODUCTS_A_CALL], False
+    if goes_back:
+        for start in reversed(starts):
             stop_if_abandoned()
-            yield products[start : start + _PRODUCTS_A_CALL], is_back
+            yield products[start : start + _PRODUCTS_A_CALL], True
 
 
 @step
@@ -55,8 +59,8 @@ def _add_in_lanes(
 
 @kernel
 def _lane_pass(products: np.ndarray, lanes: np.ndarray, moduli: np.ndarray, is_back: bool) -> None:
-    values = lanes[_VALUE]
-    environments = lanes[_ENVIRONMENT]
+    values = lanes[VALUE]
+    environments = lanes[ENVIRONMENT]
     for number in range(len(products)):
         n = len(products) - 1 - number if is_back else number
         left = products[n, 0]
@@ -72,8 +76,8 @@ def _lane_pass(products: np.ndarray, lanes: np.ndarray, moduli: np.ndarray, is_b
 def in_lanes(products: np.ndarray, lanes: np.ndarray, primes: np.ndarray) -> None:
     """Fill `lanes` [value or environment, row, prime]."""
     moduli = np.array([primes, 1 / primes])
-    for stretch, is_back in _stretches(products, True):
-        _lane_pass.sized(3 * len(products) * len(primes))(stretch, lanes, moduli, is_back)
+    for batch, is_back in _batches(products, goes_back=True):
+        _lane_pass.sized(3 * len(products) * len(primes))(batch, lanes, moduli, is_back)
 
 
 @step
@@ -99,8 +103,8 @@ def _add_wide(
     Invariant: a mantissa is 0 or within a factor _LARGEST of 1, so two levels outweigh any digits.
     """
     product, level = _normalised(
-        mantissas[part, first] * mantissas[_VALUE, second],
-        levels[part, first] + levels[_VALUE, second],
+        mantissas[part, first] * mantissas[VALUE, second],
+        levels[part, first] + levels[VALUE, second],
     )
     old = mantissas[part, target]
     gap = level - levels[part, target]
@@ -126,15 +130,15 @@ def _wide_pass(
         right = int(products[n, 1])
         result = int(products[n, 2])
         if is_back:
-            _add_wide(mantissas, levels, _ENVIRONMENT, left, result, right)
-            _add_wide(mantissas, levels, _ENVIRONMENT, right, result, left)
+            _add_wide(mantissas, levels, ENVIRONMENT, left, result, right)
+            _add_wide(mantissas, levels, ENVIRONMENT, right, result, left)
         else:
-            _add_wide(mantissas, levels, _VALUE, result, left, right)
+            _add_wide(mantissas, levels, VALUE, result, left, right)
 
 
 def in_wide_floats(
     products: np.ndarray, mantissas: np.ndarray, levels: np.ndarray, goes_back: bool
 ) -> None:
     """Fill `mantissas` and `levels` [value or environment, row]."""
-    for stretch, is_back in _stretches(products, goes_back):
-        _wide_pass.sized(6 * len(products))(stretch, mantissas, levels, is_back)
+    for batch, is_back in _batches(products, goes_back):
+        _wide_pass.sized(6 * len(products))(batch, mantissas, levels, is_back)

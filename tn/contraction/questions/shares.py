@@ -26,8 +26,14 @@ from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, TooLargeError
 
+# Each step is taken once on the way there, and once for each operand on the way back.
 _ON_NUMBERS = Costing(passes=3, product_ns=0, entry_bytes=18, holds_all=True)
-_ON_POLYNOMIALS = Costing(3, 3 * costs.Polynomials.product_ns, costs.Polynomials.entry_bytes, True)
+_ON_POLYNOMIALS = Costing(
+    passes=3,
+    product_ns=3 * costs.Polynomials.product_ns,
+    entry_bytes=costs.Polynomials.entry_bytes,
+    holds_all=True,
+)
 # Whole floats add up exactly below this many bits.
 _EXACT_BITS = 52
 
@@ -117,10 +123,13 @@ def _in_floats(circuits: Circuits, running: Running, layout: Layout) -> tuple[np
         table, exponent = part
         if not table.any():
             return
-        if top is not None and top > exponent:
+        if top is None:
+            total = table
+            top = exponent
+        elif top > exponent:
             total = total + times_power_of_two(table, exponent - top)
         else:
-            total = table if top is None else table + times_power_of_two(total, top - exponent)
+            total = table + times_power_of_two(total, top - exponent)
             top = exponent
 
     circuits.each(_slice_in_floats, _every_slice(circuits, layout), add, running)
@@ -154,8 +163,8 @@ def _slice_in_residues(
 ) -> np.ndarray:
     circuit = circuits[number]
     wanted, cells = layout.cells_of(circuits, circuit)
-    flows = circuit.residue_flows(wanted, primes, running)
-    return np.array([layout.added(cells, own) for own in flows]) % np.array(primes)[:, None]
+    by_prime = circuit.residue_flows(wanted, primes, running)
+    return np.array([layout.added(cells, flows) for flows in by_prime]) % np.array(primes)[:, None]
 
 
 def _in_integers(circuits: Circuits, running: Running, layout: Layout) -> np.ndarray:

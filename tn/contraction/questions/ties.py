@@ -47,11 +47,11 @@ def close_products(
             counts.append(np.diff(np.searchsorted(close, starts), append=len(close)))
             places.append(products.places(close))
         factors = []
-        for tensor, own in zip((left, right), np.hstack(places), strict=True):
-            kept[tensor], numbers = np.unique(own, return_inverse=True)
+        for tensor, factor_places in zip((left, right), np.hstack(places), strict=True):
+            kept[tensor], numbers = np.unique(factor_places, return_inverse=True)
             factors.append(numbers)
-        each = np.concatenate(counts)
-        found.append(Candidates(np.cumsum(each) - each, *factors))
+        by_entry = np.concatenate(counts)
+        found.append(Candidates(np.cumsum(by_entry) - by_entry, *factors))
     return found[::-1], kept
 
 
@@ -62,9 +62,8 @@ def one_best(circuit: Circuit, scores: list[np.ndarray]) -> dict[int, np.ndarray
         left, right = circuit.pairs[join]
         target = places.pop(len(circuit.leaves) + join)
         (products,) = circuit.products(join, target, scores[left], scores[right])
-        places[left], places[right] = products.places(
-            (products.left + products.right).argmax(keepdims=True)
-        )
+        best = (products.left + products.right).argmax(keepdims=True)
+        places[left], places[right] = products.places(best)
     return places
 
 
@@ -76,20 +75,22 @@ def exact_ties(
 ) -> tuple[int, list[int]]:
     """Return how many terms tie exactly for the largest, and which entry of each leaf one has."""
     values = dict(enumerate(entries))
-    counts = {leaf: np.ones(len(own), object) for leaf, own in values.items()}
+    counts = {leaf: np.ones(len(array), object) for leaf, array in values.items()}
+    # For each join and each entry of its result, the first product that reaches the largest.
     winners = []
-    for result, (pair, (starts, first, second)) in enumerate(
-        zip(circuit.pairs, candidates, strict=True), len(entries)
-    ):
-        left, right = pair
+    for join, (left, right) in enumerate(circuit.pairs):
+        result = len(entries) + join
+        starts, first, second = candidates[join]
         terms = combine(values.pop(left)[first], values.pop(right)[second])
         ways = counts.pop(left)[first] * counts.pop(right)[second]
         values[result] = np.maximum.reduceat(terms, starts)
         ties = terms == np.repeat(values[result], np.diff(starts, append=len(terms)))
-        counts[result] = np.add.reduceat(ways * ties, starts)
+        counts[result] = np.add.reduceat(np.where(ties, ways, 0), starts)
         tied = np.flatnonzero(ties)
         winners.append(tied[np.searchsorted(tied, starts)])
-    (count,) = counts.popitem()[1]
+    _, root_counts = counts.popitem()
+    (count,) = root_counts
+
     chosen = [0] * (len(entries) + len(candidates))
     for join in reversed(range(len(candidates))):
         winner = winners[join][chosen[len(entries) + join]]

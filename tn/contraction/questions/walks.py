@@ -3,7 +3,7 @@
 A walk down from the root proposes a term. At each join it picks one product by whole tickets, in
 proportion to the products' values in floats, rounded up. The term is then accepted with the ratio
 of its exact size to the chance that it was proposed, which undoes all rounding. That ratio is so
-close to 1 that floats nearly always settle it, and otherwise it is found in fractions.
+close to 1 that floats nearly always decide, and otherwise it is found in fractions.
 """
 
 from __future__ import annotations
@@ -25,9 +25,13 @@ from tn.contraction.running.semirings import Running
 # An entry's products share this many tickets.
 _TICKETS = 2**52
 _UNIFORM = 2**53
+# log2 of the least weight of a product, so that none underflows and each gets a ticket.
+_LEAST_LOG_WEIGHT = -1000
 
 
 class _DenseProposal:
+    """The weights of a dense circuit's products, and about the `total` of all terms."""
+
     def __init__(self, circuit: DenseCircuit, running: Running) -> None:
         self._circuit = circuit
         self._values = circuit.in_floats(running)
@@ -46,6 +50,8 @@ class _DenseProposal:
 
 
 class _RowProposal:
+    """The same for a list of products, from the logarithms of its rows."""
+
     def __init__(self, circuit: RowCircuit, running: Running) -> None:
         self._circuit = circuit
         self._logs, (mantissa, exponent) = circuit.logarithms(running)
@@ -58,7 +64,8 @@ class _RowProposal:
         left, right = (self._logs[tensor] for tensor in self._circuit.pairs[join])
         (products,) = self._circuit.products(join, targets, left, right)
         whole = np.repeat(self._logs[len(self._circuit.leaves) + join][targets], products.counts)
-        yield products, np.exp2(np.maximum(products.left + products.right - whole, -1000))
+        log_weights = np.maximum(products.left + products.right - whole, _LEAST_LOG_WEIGHT)
+        yield products, np.exp2(log_weights)
 
 
 def proposal_for(circuit: Circuit, running: Running) -> _DenseProposal | _RowProposal:
@@ -78,6 +85,14 @@ class _Picks(NamedTuple):
     ratios: np.ndarray
 
 
+class _Chances(NamedTuple):
+    """Some `walkers` took a product that had so many `tickets` out of `all_tickets`."""
+
+    walkers: np.ndarray
+    tickets: np.ndarray
+    all_tickets: np.ndarray
+
+
 def _pick(
     counts: np.ndarray, weights: np.ndarray, entries: np.ndarray, rng: np.random.Generator
 ) -> _Picks:
@@ -89,8 +104,9 @@ def _pick(
     last = sums[ends - 1]
     all_tickets = np.diff(last, prepend=0)[entries]
     picked = np.searchsorted(sums, last[entries] - 1 - rng.integers(all_tickets), "right")
-    own = tickets[picked]
-    return _Picks(picked, own, all_tickets, shares[picked] * all_tickets / own)
+    picked_tickets = tickets[picked]
+    ratios = shares[picked] * all_tickets / picked_tickets
+    return _Picks(picked, picked_tickets, all_tickets, ratios)
 
 
 class Walk:
@@ -103,7 +119,7 @@ class Walk:
         self._proposal = proposal
         self._rng = rng
         self._ratios = np.ones(walkers)
-        self._chances: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+        self._chances: list[_Chances] = []
         root = len(circuit.leaves) + len(circuit.pairs) - 1
         self.places = {root: np.zeros(walkers, np.int64)}
         for join in reversed(range(len(circuit.pairs))):
@@ -124,7 +140,7 @@ class Walk:
                     products.counts, weights, picked, self._rng
                 )
                 self._ratios[walkers] *= ratios
-                self._chances.append((walkers, tickets, all_tickets))
+                self._chances.append(_Chances(walkers, tickets, all_tickets))
             below[:, walkers] = products.places(picked)
             first = stop
         self.places.update(zip(self._circuit.pairs[join], below, strict=True))
@@ -144,9 +160,8 @@ class Walk:
         stands = draws + 1 < _UNIFORM * self._ratios * (1 - 2 * slack)
         for walker in np.flatnonzero(~stands).tolist():
             # A uniform number lies just above the draw. Its further digits are drawn only now.
-            chance = _UNIFORM * self._exact_ratio(walker) / (1 + Fraction(slack)) - int(
-                draws[walker]
-            )
+            threshold = _UNIFORM * self._exact_ratio(walker) / (1 + Fraction(slack))
+            chance = threshold - int(draws[walker])
             digits = random.Random(int(self._rng.integers(2**62)))
             stands[walker] = digits.randrange(chance.denominator) < chance.numerator
         return np.flatnonzero(stands)

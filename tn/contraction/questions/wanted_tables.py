@@ -60,6 +60,7 @@ class Layout:
             return False
 
     def _keys(self, inds: Any) -> Iterable[Any]:
+        """Return the indices and tuples that `inds` asks for. A string may spell several."""
         if inds is None:
             return self._sizes
         if self._is_index(inds) or not isinstance(inds, Iterable):
@@ -69,7 +70,8 @@ class Layout:
         return inds
 
     def _joint(self, key: Any) -> Indices:
-        for index in key if isinstance(key, tuple) and key else [key]:
+        indices = key if isinstance(key, tuple) and key else (key,)
+        for index in indices:
             if not self._is_index(index):
                 raise InputError(f"the network has no index {brief(index)}")
         return key
@@ -92,6 +94,7 @@ class Layout:
         return wanted, np.concatenate(codes) + starts
 
     def added(self, cells: np.ndarray, flows: np.ndarray) -> np.ndarray:
+        """Return, for every cell, the sum of the flows that go to it."""
         table = np.zeros(self.cells, flows.dtype)
         np.add.at(table, cells, flows)
         return table
