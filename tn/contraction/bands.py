@@ -15,9 +15,13 @@ import numpy as np
 from tn.arithmetic.lanes import reduced
 from tn.runtime.jit import kernel, routine
 
-_TILE, _LARGEST_TILE = 100, 5000
+# In entries: a tile is long enough for vector loops, if that still lets it stay in the cache.
+_SMALLEST_TILE = 100
+_LARGEST_TILE = 5000
 #: A rescaled vector's largest entry, which leaves room for the sites between two rescalings.
-TOP, RESCALED_SITES = 2.0**900, 8
+TOP = 2.0**900
+#: The number of sites from one rescaling to the next.
+RESCALED_SITES = 8
 
 
 class Band(NamedTuple):
@@ -59,7 +63,7 @@ def band(shape: Sequence[int], shifts: Sequence[int], weights: np.ndarray) -> Ba
 def tile_split(sizes: Sequence[int]) -> int:
     """Return how many of the factors number the tiles."""
     split = len(sizes) - 1
-    while split and math.prod(sizes[split:]) < _TILE:
+    while split and math.prod(sizes[split:]) < _SMALLEST_TILE:
         if math.prod(sizes[split - 1 :]) > _LARGEST_TILE:
             break
         split -= 1
@@ -81,21 +85,30 @@ def kronecker(factors: Sequence[np.ndarray], count: int, moduli: np.ndarray) -> 
 def operators(letters: Sequence[Sequence[Term]], moduli: np.ndarray) -> list[Operators]:
     """Return the operators of each lane."""
     terms = [term for letter in letters for term in letter]
-    sizes = [len(own.weights) for own in terms[0]]
-    split, shifts, weights = tile_split(sizes), [], []
-    for part in (range(split), range(split, len(sizes))):
-        strides = {k: math.prod(sizes[k + 1 : part.stop]) for k in part}
-        shifts.append([sum(term[k].shift * strides[k] for k in part) for term in terms])
-        factors = [np.array([term[k].weights for term in terms]) for k in part]
-        weights.append(kronecker(factors, len(terms), moduli))
-    starts, offsets = np.cumsum([0, *map(len, letters)]), np.array(shifts).T.copy()
-    return [Operators(starts, offsets, *lane) for lane in zip(*weights, strict=True)]
+    sizes = [len(factor.weights) for factor in terms[0]]
+    split = tile_split(sizes)
+
+    def joint_shifts(factors: range) -> list[int]:
+        strides = {k: math.prod(sizes[k + 1 : factors.stop]) for k in factors}
+        return [sum(term[k].shift * strides[k] for k in factors) for term in terms]
+
+    def joint_weights(factors: range) -> np.ndarray:
+        weights = [np.array([term[k].weights for term in terms]) for k in factors]
+        return kronecker(weights, len(terms), moduli)
+
+    across = range(split)
+    within = range(split, len(sizes))
+    starts = np.cumsum([0, *map(len, letters)])
+    shifts = np.array([joint_shifts(across), joint_shifts(within)]).T.copy()
+    lanes = zip(joint_weights(across), joint_weights(within), strict=True)
+    return [Operators(starts, shifts, *weights) for weights in lanes]
 
 
 @routine
 def _add_band(
     new: np.ndarray, old: np.ndarray, weights: np.ndarray, factor: float, prime: float
 ) -> None:
+    """Add ``factor * weights * old`` to `new`, modulo `prime` unless that is 0."""
     if prime == 0:
         for k in range(len(new)):
             new[k] += factor * (weights[k] * old[k])
@@ -108,6 +121,10 @@ def _add_band(
 
 @routine
 def _apply(letter: int, side: int, bond: int, ops: Operators, block: Vectors, prime: float) -> None:
+    """Write the letter's operator times the vectors on `side` to the other side, at `bond`.
+
+    Invariant: a tile is cleared by the first term that reaches it, and is live from then on.
+    """
     sides, live, deadlines = block
     _, vectors, tiles, entries = sides.shape
     for tile in range(tiles):
@@ -115,9 +132,11 @@ def _apply(letter: int, side: int, bond: int, ops: Operators, block: Vectors, pr
         if deadlines[tile] < bond:
             continue
         for term in range(ops.starts[letter], ops.starts[letter + 1]):
-            factor, source = ops.across[term, tile], tile + ops.shifts[term, 0]
+            factor = ops.across[term, tile]
+            source = tile + ops.shifts[term, 0]
             shift = ops.shifts[term, 1]
-            low, high = max(0, -shift), min(entries, entries - shift)
+            low = max(0, -shift)
+            high = min(entries, entries - shift)
             if factor == 0 or not live[side, source] or high <= low:
                 continue
             for vector in range(vectors):
@@ -138,11 +157,15 @@ def _rescale(block: np.ndarray, floor: float) -> float:
     other vectors follow in the proportions that they have at the peak.
     """
     vectors, tiles, entries = block.shape
-    peak, peak_tile, peak_entry = 0.0, 0, 0
+    peak = 0.0
+    peak_tile = 0
+    peak_entry = 0
     for tile in range(tiles):
         for k in range(entries):
             if block[0, tile, k] > peak:
-                peak, peak_tile, peak_entry = block[0, tile, k], tile, k
+                peak = block[0, tile, k]
+                peak_tile = tile
+                peak_entry = k
     for tile in range(tiles):
         for k in range(entries):
             if block[0, tile, k] < floor:
@@ -165,11 +188,13 @@ def walk(
     Invariant: the vectors at a bond are on the side of its parity. With a `floor` they are rescaled
     on the way, and the true ones are larger by the returned mantissa and power of two.
     """
-    mantissa, exponent = 1.0, 0
+    mantissa = 1.0
+    exponent = 0
     for letter in word:
         _apply(letter, bond % 2, bond + 1, ops, block, prime)
         bond += 1
         if floor and bond % RESCALED_SITES == 0:
-            mantissa, power = math.frexp(mantissa * _rescale(block.sides[bond % 2], floor))
+            scale = _rescale(block.sides[bond % 2], floor)
+            mantissa, power = math.frexp(mantissa * scale)
             exponent += power
     return mantissa, exponent
