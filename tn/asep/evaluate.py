@@ -22,27 +22,41 @@ from tn.runtime.workers import run_tasks
 from tn.states.sector import Sector, describe, log2_size, log2_weight_bound
 from tn.vertex.geometry import Vertex
 
+# The lanes that run side by side in one pass.
 _MAX_LANES = 32
+# Work that takes longer than this goes to threads.
 _LONG_NANOSECONDS = 100_000_000
 _ADVICE = "a float t is the cheapest, and tn.sample draws from any sector"
 
 
 def weight_bound(sector: Sector, dims: dict[Vertex, int] | None) -> Bound:
     """Return what is known of the weights of a basic sector as functions of t."""
-    lines = all_oscillators(sector)
+    oscillators = all_oscillators(sector)
     # A coefficient has room for a sum over the whole sector, and for H times the table.
     bits = log2_weight_bound(sector) + log2_size(sector) + math.log2(4 * sector.L)
     if dims is None:
-        divisors = [o.diagonals + r for o in lines for r in range(1, o.pairs + 1)]
-        degree = sum(divisors) - len(divisors)
+        divisors = [o.diagonals + r for o in oscillators for r in range(1, o.pairs + 1)]
+        degree = sum(divisors) - len(divisors)  # The t-number [i] has degree i - 1.
         # The coefficients are not negative, so none exceeds the value at t = 1.
         bits += math.fsum(map(math.log2, divisors))
     else:
         divisors = []
-        degree = sum((o.diagonals + o.pairs) * dims[o.vertex] for o in lines)
+        degree = sum((o.diagonals + o.pairs) * dims[o.vertex] for o in oscillators)
         # An oscillator has under 2**L placements, and each 1 - t^d at most doubles a coefficient.
-        bits += math.fsum(sector.L + 1 + o.pairs + math.log2(dims[o.vertex]) for o in lines)
-    return Bound(int(log2_weight_bound(sector)) + 2, divisors, degree, bits)
+        bits += math.fsum(sector.L + 1 + o.pairs + math.log2(dims[o.vertex]) for o in oscillators)
+    return Bound(
+        value_bits=int(log2_weight_bound(sector)) + 2,  # Rounded up, with a bit to spare.
+        divisors=divisors,
+        degree=degree,
+        coefficient_bits=bits,
+    )
+
+
+def _result_bytes(lanes: int) -> int:
+    """Estimate the memory of one weight, from its lanes to its limbs."""
+    if lanes == 1:
+        return costs.AsepSum.float_result_bytes
+    return costs.AsepSum.exact_result_bytes + costs.AsepSum.result_lane_bytes * lanes
 
 
 class Evaluation:
@@ -54,38 +68,39 @@ class Evaluation:
     def __init__(
         self, sector: Sector, t: Rate, dims: dict[Vertex, int] | None, whole: bool, budget: Budget
     ) -> None:
-        self._powers = sector.L + max((dims or {}).values(), default=0) + 1
+        largest_dim = max(dims.values()) if dims else 0
+        self._power_count = sector.L + largest_dim + 1
         job = f"the ASEP {'table' if whole else 'weight'} in {describe(sector)}"
         self._lifting = rate_type(t).lift(t, weight_bound(sector, dims), job)
         lanes = self._lifting.lane_count
         self._passes = -(-lanes // _MAX_LANES)
-        self._recursion = Recursion(sector, dims, -(-lanes // self._passes), whole)
+        lanes_per_pass = -(-lanes // self._passes)
+        self._recursion = Recursion(sector, dims, lanes_per_pass, whole)
         self._threads = min(self._passes, local_cores())
         self.nanoseconds = self._passes * self._recursion.nanoseconds
         layout = self._recursion.rows[0].layout if whole and sector.n >= 2 else None
-        results = (layout.places if layout else 1) * (
-            costs.AsepSum.float_result_bytes
-            if lanes == 1
-            else costs.AsepSum.exact_result_bytes + costs.AsepSum.result_lane_bytes * lanes
-        )
-        budget.require(self._threads * self._recursion.nbytes + results, job, _ADVICE)
+        results = layout.places if layout else 1
+        nbytes = self._threads * self._recursion.nbytes + results * _result_bytes(lanes)
+        budget.require(nbytes, job, _ADVICE)
         budget.require_time(self.nanoseconds // local_cores(), job, _ADVICE)
 
     def run(self, word: np.ndarray | None, progbar: bool | None) -> tuple[Encoding, np.ndarray]:
         """Return the limbs of one word's weight, or of the table's, and what they stand for."""
-        jobs = [(batch,) for batch in self._lifting.batches(self._passes, self._powers)]
+        jobs = [(batch,) for batch in self._lifting.batches(self._passes, self._power_count)]
         results: dict[int, np.ndarray] = {}
         long = self.nanoseconds > _LONG_NANOSECONDS
         # The cores go to the passes if there are several, and otherwise to the words of a table.
-        inner_threads = 0 if long and len(jobs) > 1 else local_cores()
+        pass_threads = self._threads if long else 0
+        table_threads = 0 if long and len(jobs) > 1 else local_cores()
         with Progress("ASEP", self.nanoseconds, progbar) as progress:
 
             def one_pass(lanes: Callable[[], Lanes]) -> np.ndarray:
-                return self._recursion.run(lanes(), word, progress, inner_threads)
+                return self._recursion.run(lanes(), word, progress, table_threads)
 
-            run_tasks(one_pass, jobs, results.__setitem__, progress, None, long * self._threads)
+            run_tasks(one_pass, jobs, results.__setitem__, progress, None, pass_threads)
         return self._lifting.rebuild(np.hstack([results.pop(k) for k in range(len(jobs))]))
 
     def weight(self, word: np.ndarray, progbar: bool | None) -> Any:
+        """Return the weight of one word, in the type of t."""
         encoding, rows = self.run(word.astype(np.uint8), progbar)
         return encoding.decode(rows).item()

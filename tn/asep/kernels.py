@@ -17,13 +17,17 @@ from tn.runtime.jit import inner, kernel, step
 from tn.runtime.wrapping import HASH_FACTOR, multiply_add
 from tn.vertex.oscillator import DIAGONAL, IDENTITY, LOWER, RAISE
 
-_MEMO_SLOTS, _MEMO_LENGTH = 2**13 - 1, 30
+# Products of up to this many generators are remembered, in a table indexed by the masked hash.
+_MEMO_LENGTH = 30
+_MEMO_MASK = 2**13 - 1
+_HASH_SHIFT = 40  # The high bits of a multiplicative hash are the well mixed ones.
 _KEY_MASK = 4**_MEMO_LENGTH - 1  # One more digit still fits a signed integer.
+# The terms that are added up before their sum joins the total.
 _RUN = 4096
 
 
 class Algebra(NamedTuple):
-    """One oscillator's numbers: t^d, 1 - t^d, and what closes a trace (see `_trace`).
+    """One oscillator's numbers: t^d, 1 - t^d, and the trace of each term (see `_trace`).
 
     They are flat, with d at ``d * lanes + lane``, so that loops are long even with one lane. The
     `moduli` [prime or reciprocal, d and lane] repeat to match.
@@ -33,11 +37,11 @@ class Algebra(NamedTuple):
     lanes: int
     powers: np.ndarray
     gaps: np.ndarray
-    closing: np.ndarray
+    term_traces: np.ndarray
     moduli: np.ndarray
 
 
-def closing_of(lanes: Lanes, oscillator: Oscillator) -> np.ndarray:
+def ordered_term_traces(lanes: Lanes, oscillator: Oscillator) -> np.ndarray:
     """Return (1 - t^K) Tr((a⁺)^r k^K (a⁻)^r) = [1] … [r] / ([K + 1] … [K + r]) as [r, lane]."""
     numbers = lanes.numbers[1:]
     diagonals = oscillator.diagonals
@@ -46,12 +50,19 @@ def closing_of(lanes: Lanes, oscillator: Oscillator) -> np.ndarray:
 
 
 def algebra_of(lanes: Lanes, oscillator: Oscillator, dim: int | None) -> Algebra:
+    """Return the oscillator's numbers in these lanes, on `dim` states if that is given."""
     if dim is None:
-        closing = closing_of(lanes, oscillator)
+        term_traces = ordered_term_traces(lanes, oscillator)
     else:
-        closing = np.tile(lanes.gaps[oscillator.diagonals], (dim, 1))
-    flat = lanes.powers.ravel(), lanes.gaps.ravel(), closing.ravel()
-    return Algebra(dim is not None, lanes.width, *flat, np.tile(lanes.moduli, len(closing)))
+        term_traces = np.tile(lanes.gaps[oscillator.diagonals], (dim, 1))
+    return Algebra(
+        truncated=dim is not None,
+        lanes=lanes.width,
+        powers=lanes.powers.ravel(),
+        gaps=lanes.gaps.ravel(),
+        term_traces=term_traces.ravel(),
+        moduli=np.tile(lanes.moduli, len(term_traces)),
+    )
 
 
 class _Move(NamedTuple):
@@ -60,11 +71,11 @@ class _Move(NamedTuple):
     row: int
     source: int
     h: int
-    stays: bool
-    moves: bool
+    stays: bool  # The row keeps its terms, from the 1 in 1 + a⁺ or 1 + a⁻.
+    moves: bool  # The source has terms.
     up: bool
-    used: int
-    diagonals: int
+    used: int  # Every term so far has r below this.
+    diagonals: int  # The factors k so far.
 
 
 @step
@@ -94,6 +105,7 @@ def _clear(values: np.ndarray) -> None:
 
 @step
 def _apply_diagonal(row: np.ndarray, first: int, used: int, algebra: Algebra) -> None:
+    """Multiply on the right by k, which gives term r the factor t^r, for r from `first`."""
     start = first * algebra.lanes
     values = row[start : used * algebra.lanes]
     powers = algebra.powers[start:]
@@ -104,12 +116,13 @@ def _apply_diagonal(row: np.ndarray, first: int, used: int, algebra: Algebra) ->
 
 @step
 def _move_row(state: np.ndarray, move: _Move, algebra: Algebra) -> None:
+    """Write one row of the state times a⁺ or a⁻. A term of height h has r ≥ -h."""
     row, source, h, stays, moves, up, used, diagonals = move
-    truncated, lanes, powers, gaps, closing, moduli = algebra
+    truncated, lanes, powers, gaps, term_traces, moduli = algebra
     new = state[row]
     old = state[source]
     filled = used * lanes
-    stop = filled if up else min(len(closing), filled + lanes)
+    stop = filled if up else min(len(term_traces), filled + lanes)
     start = min(max(0, -h) * lanes, stop)
     _clear(new[:start])
     _clear(new[filled if stays else start : stop])
@@ -139,20 +152,23 @@ def _trace(
 
     Invariant: the factors so far, with K of them k, equal the sum of ``state[h, r]`` times
     (a⁺)^(r + h) k^K (a⁻)^r. Ordering them so takes no subtraction, which keeps floats accurate near
-    t = 1, and ``closing[r]`` is the normalised trace of such a term. If `truncated`,
-    ``state[h, r]`` is the matrix element ⟨r + h|…|r⟩ instead. Only the h that the remaining factors
-    can bring back to 0 are kept, in the rows ``(h + bias) % len(state)``.
+    t = 1, and ``term_traces[r]`` is the normalised trace of such a term. If `truncated`,
+    ``state[h, r]`` is the matrix element ⟨r + h|…|r⟩ instead. Only the h from `low` to `high`,
+    which the remaining factors can bring back to 0, are kept, in the rows ``(h + bias) % heights``.
     """
-    truncated, lanes, _, _, closing, moduli = algebra
-    depth = len(closing) // lanes
+    truncated, lanes, _, _, term_traces, moduli = algebra
+    depth = len(term_traces) // lanes
     heights = len(state)
-    raises = lowers = 0
-    for factor in factors:
-        raises += factor % EITHER_WAY == RAISE
-        lowers += factor % EITHER_WAY == LOWER
-    low = high = diagonals = 0
+    raises_left = 0
+    lowers_left = 0
+    for factor in factors:  # Without branches, which the letters of a word would defeat.
+        raises_left += factor % EITHER_WAY == RAISE
+        lowers_left += factor % EITHER_WAY == LOWER
+    low = 0
+    high = 0
+    diagonals = 0
     used = depth if truncated else 1
-    bias = heights * len(factors)
+    bias = heights * len(factors)  # Keeps h + bias positive, and h = 0 in row 0.
     for k in range(used * lanes):
         state[0, k] = 1.0
     for factor in factors:
@@ -163,22 +179,37 @@ def _trace(
             for h in range(low, high + 1):
                 _apply_diagonal(state[(h + bias) % heights], max(1, -h), used, algebra)
             continue
-        up, may_stay = factor % EITHER_WAY == RAISE, factor > EITHER_WAY
-        shift = 1 if up else -1
-        raises, lowers = raises - up, lowers - (not up)
-        new_low = max(min(low, low + shift) if may_stay else low + shift, -raises)
-        new_high = min(max(high, high + shift) if may_stay else high + shift, lowers)
+        up = factor % EITHER_WAY == RAISE
+        may_stay = factor > EITHER_WAY
+        if up:
+            shift = 1
+            raises_left -= 1
+        else:
+            shift = -1
+            lowers_left -= 1
+        new_low = low + shift
+        new_high = high + shift
+        if may_stay:
+            new_low = min(new_low, low)
+            new_high = max(new_high, high)
+        new_low = max(new_low, -raises_left)
+        new_high = min(new_high, lowers_left)
         # Each row is overwritten only after the row that reads it.
         for done in range(new_high - new_low + 1):
             h = new_high - done if up else new_low + done
-            row, source = (h + bias) % heights, (h - shift + bias) % heights
-            stays, moves = may_stay and low <= h <= high, low <= h - shift <= high
+            row = (h + bias) % heights
+            source = (h - shift + bias) % heights
+            stays = may_stay and low <= h <= high
+            moves = low <= h - shift <= high
             _move_row(state, _Move(row, source, h, stays, moves, up, used, diagonals), algebra)
-        low, high, used = new_low, new_high, used if up else min(depth, used + 1)
+        low = new_low
+        high = new_high
+        if not up:
+            used = min(depth, used + 1)
     for lane in range(lanes):
         total = 0.0
         for k in range(lane, used * lanes, lanes):
-            total += state[0, k] * closing[k]
+            total += state[0, k] * term_traces[k]
             total = reduced(total, moduli[0, lane], moduli[1, lane])
         result[lane] = total
 
@@ -192,7 +223,7 @@ def two_species(
 ) -> np.ndarray:
     """Return the weights of words of two species, where every τ weighs 1 and sums site by site."""
     weights = np.empty((len(words), algebra.lanes))
-    state = np.zeros((heights, len(algebra.closing)))
+    state = np.zeros((heights, len(algebra.term_traces)))
     factors = np.empty(words.shape[1], np.int64)
     for row in range(len(words)):
         for site in range(len(factors)):
@@ -220,33 +251,40 @@ def subset_traces(
     """
     size = words.shape[1]
     numbers = np.empty((len(words), len(subsets)), np.int64)
-    traces, found = np.empty((numbers.size, algebra.lanes)), 0
-    state = np.zeros((2, len(algebra.closing)))
-    memo = np.zeros((_MEMO_SLOTS + 1, 2), np.int64)
-    plain, placed = np.empty(size, np.int64), np.empty(size, np.int64)
-    row, factors = np.empty(size, np.int64), np.empty(size + 1, np.int64)
+    traces = np.empty((numbers.size, algebra.lanes))
+    found = 0
+    state = np.zeros((2, len(algebra.term_traces)))
+    memo = np.zeros((_MEMO_MASK + 1, 2), np.int64)  # [bucket, key or number of the trace]
+    # Each site's generator if τ is not c there, if it is, and for the present subset.
+    without_c = np.empty(size, np.int64)
+    with_c = np.empty(size, np.int64)
+    row = np.empty(size, np.int64)
+    factors = np.empty(size + 1, np.int64)
     for word in range(len(words)):
         for site in range(size):
-            row[site] = plain[site] = generator(c, 0, int(words[word, site]))
-            placed[site] = generator(c, c, int(words[word, site]))
+            without_c[site] = generator(c, 0, int(words[word, site]))
+            with_c[site] = generator(c, c, int(words[word, site]))
+            row[site] = without_c[site]
         for subset in range(len(subsets)):
-            for slot in range(subsets.shape[1]):
-                site = sites[word, subsets[subset, slot]]
-                row[site] = placed[site]
-            length = key = 0
+            for member in range(subsets.shape[1]):
+                site = sites[word, subsets[subset, member]]
+                row[site] = with_c[site]
+            length = 0
+            key = 0
+            # Skip the identities, which are 0, without a branch: they come in no pattern.
             for site in range(size):
                 factors[length] = row[site]
                 acts = int(row[site] != IDENTITY)
                 key = ((key << 2 * acts) + int(row[site])) & _KEY_MASK
                 length += acts
-                row[site] = plain[site]
-            slot = (multiply_add(key, HASH_FACTOR, 0) >> 40) & _MEMO_SLOTS
-            if length > _MEMO_LENGTH or memo[slot, 0] != key:
-                spelling, out = factors[:length], traces[found]
-                _trace(spelling, algebra, state, out, stop)
-                memo[slot, 0], memo[slot, 1] = key if length <= _MEMO_LENGTH else 0, found
+                row[site] = without_c[site]
+            bucket = (multiply_add(key, HASH_FACTOR, 0) >> _HASH_SHIFT) & _MEMO_MASK
+            if length > _MEMO_LENGTH or memo[bucket, 0] != key:
+                _trace(factors[:length], algebra, state, traces[found], stop)
+                memo[bucket, 0] = key if length <= _MEMO_LENGTH else 0
+                memo[bucket, 1] = found
                 found += 1
-            numbers[word, subset] = memo[slot, 1]
+            numbers[word, subset] = memo[bucket, 1]
     return traces[:found], numbers
 
 
@@ -261,20 +299,24 @@ def sum_children(
     moduli: np.ndarray,
 ) -> np.ndarray:
     """Give each node the sum over its children of their trace times ``values[places[child]]``."""
-    lanes, parents = values.shape[1], len(choices) // branches
+    lanes = values.shape[1]
+    parents = len(choices) // branches
     totals = np.zeros((len(numbers) * parents, lanes))
     partial = np.zeros(lanes)
     for word in range(len(numbers)):
         for parent in range(parents):
-            row, first = word * parents + parent, parent * branches
+            row = word * parents + parent
+            first = parent * branches
             # Runs of a bounded length keep the rounding error of a float lane small.
             for start in range(first, first + branches, _RUN):
                 for node in range(start, min(start + _RUN, first + branches)):
-                    trace, value = numbers[word, choices[node]], places[word * len(choices) + node]
+                    trace = numbers[word, choices[node]]
+                    place = places[word * len(choices) + node]
                     for lane in range(lanes):
-                        total = partial[lane] + traces[trace, lane] * values[value, lane]
+                        total = partial[lane] + traces[trace, lane] * values[place, lane]
                         partial[lane] = reduced(total, moduli[0, lane], moduli[1, lane])
                 for lane in range(lanes):
-                    total, partial[lane] = totals[row, lane] + partial[lane], 0.0
+                    total = totals[row, lane] + partial[lane]
+                    partial[lane] = 0.0
                     totals[row, lane] = reduced(total, moduli[0, lane], moduli[1, lane])
     return totals

@@ -1,5 +1,7 @@
 """The trace of a truncated ring in floats, from laps of a small block of vectors.
 
+A lap applies the operators of all sites once, in their order round the ring.
+
 A long ring is of rank 1, which one lap proves: in units of its leading vector, which is positive,
 each site acts as a stochastic matrix, so vectors that have become proportional stay so. Any other
 ring is balanced, and then its singular values fall so quickly that a few vectors span its range.
@@ -16,7 +18,16 @@ import numpy as np
 
 from tn.arithmetic.rate import logarithm
 from tn.asep.rule import site_terms
-from tn.contraction.bands import RESCALED_SITES, TOP, Band, Operators, Vectors, operators, walk
+from tn.contraction.bands import (
+    RESCALED_SITES,
+    TOP,
+    Band,
+    Operators,
+    Term,
+    Vectors,
+    operators,
+    walk,
+)
 from tn.runtime import costs
 from tn.runtime.libraries import load
 from tn.runtime.machine import local_cores
@@ -24,16 +35,39 @@ from tn.runtime.progress import Progress
 from tn.runtime.workers import run_tasks, stop_if_abandoned
 from tn.vertex.oscillator import DIAGONAL, IDENTITY, LOWER, RAISE
 
-_NEGLIGIBLE, _PROPORTIONAL, _SETTLED = 3e-11, 3e-14, 2e-12
-_LEAST_ENTRY, _WIDEST_GAUGE = 2.0**-1000, 1000.0
-_SPARE_VECTORS, _MOST_LAPS = 2, 100
-_WARM_UP_SITES, _FIRST_STRETCH, _STRETCH_NANOSECONDS = 200, 64, 100_000_000
+# The share of the trace that may lie outside the span of the block.
+_NEGLIGIBLE = 3e-11
+# Two vectors are proportional if the ratios of their entries differ by less than this.
+_PROPORTIONAL = 3e-14
+# An eigenvalue or a trace has converged once its estimates differ by less than this share.
+_CONVERGED = 2e-12
+# Entries that are divided by stay above this.
+_LEAST_ENTRY = 2.0**-1000
+# The e-folds that the balancing units may span, counted down from `TOP`.
+_WIDEST_GAUGE = 1000.0
+# Balancing ends when a lap gains less than the first number of e-folds on the norm, or at once if
+# less than the second is to be gained. Both are fitted.
+_LEAST_GAIN = 0.5
+_LEAST_IMBALANCE = 3
+# The vectors beyond the rank, which show that nothing is missed.
+_SPARE_VECTORS = 2
+_MOST_LAPS = 100
+# The leading vector is first sought on this many sites, and one in so many of the ring. Fitted.
+_WARM_UP_SITES = 200
+_WARM_UP_RATIO = 16
+# Vectors are tested for proportionality after this many sites, and then at doubling distances.
+_FIRST_TEST_SITES = 64
+# The longest kernel call, after which progress is shown and the work can be stopped.
+_CALL_NANOSECONDS = 100_000_000
 _THREADED_NANOSECONDS = 20_000_000
 _CACHED_VECTORS = 16
 _QR_BLOCK = 64
 # Vectors of both signs are rounded relative to the norm, and the errors of the sites add up like a
 # random walk. Below this ratio to the trace, that is under 1e-11.
 _LARGEST_NORM = 10**4
+
+#: Charges a lap of (states, vectors) to the budget, or refuses it.
+Afford = Callable[[int, int], None]
 
 
 class OutOfRange(ArithmeticError):
@@ -54,7 +88,8 @@ def lap_nanoseconds(terms: int, states: int, vectors: int) -> int:
 
 def vectors_for(rank: int) -> int:
     """Return how many vectors are likely to show that this many span the range."""
-    return max(rank, 2) + rank // 6 + _SPARE_VECTORS
+    margin = rank // 6  # Fitted.
+    return max(rank, 2) + margin + _SPARE_VECTORS
 
 
 def _orthonormal(rows: np.ndarray) -> np.ndarray:
@@ -68,31 +103,63 @@ def _orthonormal(rows: np.ndarray) -> np.ndarray:
     return lapack.dgemqrt(reflectors, factors, identity, overwrite_c=True)[0].T
 
 
+def _generator_bands(dim: int, decay: float, floor: float, transposed: bool) -> dict[int, Band]:
+    """Return each generator of an oscillator with `dim` states, as it acts on row vectors."""
+    occupations = np.arange(dim, dtype=float)[:, None]
+    bands = {
+        IDENTITY: Band(0, np.ones_like(occupations)),
+        RAISE: Band(1, (occupations < dim - 1).astype(float)),
+        LOWER: Band(-1, -np.expm1(-decay * occupations)),
+        DIAGONAL: Band(0, np.maximum(np.exp(-decay * occupations), floor)),
+    }
+    if not transposed:
+        return bands
+    return {kind: Band(-shift, np.roll(weights, shift)) for kind, (shift, weights) in bands.items()}
+
+
+def _support(term: Term) -> Term:
+    """Return the term with 1 in place of each positive weight."""
+    return [Band(shift, np.sign(weights)) for shift, weights in term]
+
+
 def _ring_operators(
     species: int, decay: float, dims: Sequence[int], floor: float, transposed: bool
 ) -> Operators:
-    def bands(dim: int) -> dict[int, Band]:
-        d = np.arange(dim, dtype=float)[:, None]
-        own = {
-            IDENTITY: Band(0, np.ones_like(d)),
-            RAISE: Band(1, 1.0 * (d < dim - 1)),
-            LOWER: Band(-1, -np.expm1(-decay * d)),
-            DIAGONAL: Band(0, np.maximum(np.exp(-decay * d), floor)),
-        }
-        return {k: Band(-s, np.roll(w, s)) for k, (s, w) in own.items()} if transposed else own
+    """Return X_0, …, X_n on the truncated oscillators, with no positive weight below `floor`."""
+    oscillators = [_generator_bands(dim, decay, floor, transposed) for dim in dims]
 
-    factors = list(map(bands, dims))
-    terms = [
-        [[own[kind] for own, kind in zip(factors, term, strict=True)] for term in letter]
-        for letter in (site_terms(species, label) for label in range(species + 1))
-    ]
-    (ops,) = operators(terms, np.zeros((2, 1)))
-    if decay * sum(dims) + len(dims) * max(0, -math.log(decay)) > -math.log(floor):
-        signs = [[[Band(s, np.sign(w)) for s, w in term] for term in own] for own in terms]
-        (support,) = operators(signs, np.zeros((2, 1)))
+    def bands_of(generators: Sequence[int]) -> Term:
+        return [bands[kind] for bands, kind in zip(oscillators, generators, strict=True)]
+
+    letters = [list(map(bands_of, site_terms(species, label))) for label in range(species + 1)]
+    float_lane = np.zeros((2, 1))
+    (ops,) = operators(letters, float_lane)
+    # An oscillator's least weight is t^dim, or 1 - t, which is about `decay` near t = 1.
+    deepest_e_folds = decay * sum(dims) + len(dims) * max(0, -math.log(decay))
+    if deepest_e_folds > -math.log(floor):
+        (support,) = operators([list(map(_support, letter)) for letter in letters], float_lane)
         np.maximum(ops.across, floor * support.across, out=ops.across)
         np.maximum(ops.within, floor * support.within, out=ops.within)
     return ops
+
+
+def _scaled_exp(logs: np.ndarray) -> np.ndarray:
+    """Return the vector proportional to exp(`logs`) whose largest entry is `TOP`."""
+    return np.exp(logs - logs.max() + math.log(TOP))
+
+
+def _all_proportional(block: np.ndarray) -> bool:
+    """Return whether every vector is a multiple of the first, which is positive."""
+    return np.ptp(block[1:] / block[0], axis=1).max() < _PROPORTIONAL
+
+
+def _numerical_rank(matrix: np.ndarray, trace: float) -> int:
+    """Return how many singular values matter to the `trace` of a square matrix."""
+    singular_values = np.linalg.svd(matrix, compute_uv=False)
+    # What follows the j-th singular value adds up to less than j times it. Counting j from 4
+    # leaves a margin.
+    tails = singular_values * np.arange(4, 4 + len(matrix))
+    return int((tails > _NEGLIGIBLE * trace).sum())
 
 
 class TruncatedRing:
@@ -109,11 +176,19 @@ class TruncatedRing:
         floor: float,
         progress: Progress,
     ) -> None:
-        self._word, self._floor, self._states = word, floor, math.prod(dims)
-        self._making, self._progress = (int(word.max()), decay, dims, floor), progress
-        self._ops = _ring_operators(*self._making, transposed=False)
+        self._word = word
+        self._species = int(word.max())
+        self._decay = decay
+        self._dims = dims
+        self._floor = floor
+        self._progress = progress
+        self._states = math.prod(dims)
+        self._ops = self._operators(transposed=False)
         self._terms = int(np.diff(self._ops.starts)[word].sum())
         self._random = np.random.default_rng(0)
+
+    def _operators(self, transposed: bool) -> Operators:
+        return _ring_operators(self._species, self._decay, self._dims, self._floor, transposed)
 
     def _lap(
         self, block: np.ndarray, word: np.ndarray, ops: Operators, merging: bool = False
@@ -122,74 +197,88 @@ class TruncatedRing:
 
         With `merging`, vectors that have become proportional to the first are left out.
         """
-        tiles, sites = ops.across.shape[1], len(word)
-        live, deadlines = np.ones((2, tiles), bool), np.full(tiles, sites)
+        tiles = ops.across.shape[1]
+        sites = len(word)
+        live = np.ones((2, tiles), bool)
+        deadlines = np.full(tiles, sites)
         sides = np.empty((2, len(block), tiles, self._states // tiles))
         sides[0] = block.reshape(sides.shape[1:])
         work = lap_nanoseconds(self._terms, self._states, len(block))
-        longest = max(1, len(self._word) * _STRETCH_NANOSECONDS // work)
-        bond, stretch, mantissa, exponent = 0, _FIRST_STRETCH, 1.0, 0
+        most_sites_per_call = max(1, len(self._word) * _CALL_NANOSECONDS // work)
+        sites_to_test = _FIRST_TEST_SITES if merging else sites
+        mantissa = 1.0
+        exponent = 0
+        bond = 0
         while bond < sites:
-            part, vectors = (
-                word[bond : bond + min(stretch if merging else sites, longest)],
-                Vectors(sides, live, deadlines),
-            )
+            part = word[bond : bond + min(sites_to_test, most_sites_per_call)]
+            vectors = Vectors(sides, live, deadlines)
             scale, power = walk.sized(work)(part, bond, ops, vectors, 0.0, self._floor)
             if not 0 < scale < math.inf:
                 raise OutOfRange
-            (mantissa, carry), bond = math.frexp(mantissa * scale), bond + len(part)
-            exponent, stretch = exponent + power + carry, 2 * stretch
+            mantissa, carry = math.frexp(mantissa * scale)
+            exponent += power + carry
+            bond += len(part)
+            sites_to_test *= 2
             block = sides[bond % 2].reshape(-1, self._states)
             np.maximum(block[0], _LEAST_ENTRY, out=block[0])
-            tested = merging and len(block) > 1
-            if tested and np.ptp(block[1:] / block[0], axis=1).max() < _PROPORTIONAL:
-                sides, block = sides[:, :1].copy(), block[:1]
+            if merging and len(block) > 1 and _all_proportional(block):
+                sides = sides[:, :1].copy()
+                block = block[:1]
             self._progress.advance(0)
             stop_if_abandoned()
         return block, Fraction(mantissa) * Fraction(2) ** exponent
 
     def _rank_one_trace(self) -> Fraction | None:
         """Return the trace, if a warm-up on the last sites and one lap prove the rank to be 1."""
-        first = max(0, len(self._word) - _WARM_UP_SITES - len(self._word) // 16)
+        sites = len(self._word)
+        first = max(0, sites - _WARM_UP_SITES - sites // _WARM_UP_RATIO)
         last_sites = self._word[first - first % RESCALED_SITES :]
-        ((unit,), _) = self._lap(np.full((1, self._states), TOP), last_sites, self._ops)
+        (leading,), _ = self._lap(np.full((1, self._states), TOP), last_sites, self._ops)
         probes = self._random.uniform(-1, 1, (_SPARE_VECTORS, self._states))
-        for _ in range(2):
-            unit = np.maximum(unit / (max(unit.max(), 1.0) / TOP), _LEAST_ENTRY)
-            block, scale = self._lap(np.vstack([unit, probes * unit]), self._word, self._ops, True)
+        for _ in range(2):  # If the warm-up was too short, the first lap serves as one.
+            leading = np.maximum(leading / (max(leading.max(), 1.0) / TOP), _LEAST_ENTRY)
+            start = np.vstack([leading, probes * leading])
+            block, scale = self._lap(start, self._word, self._ops, merging=True)
             if len(block) > 1:
                 break
             with np.errstate(all="ignore"):
-                growth, unit = block[0] / unit, block[0]
-                if np.ptp(growth) < _SETTLED * growth.max() < math.inf:
+                # The leading eigenvalue lies between the least and the largest of these ratios.
+                growth = block[0] / leading
+                if np.ptp(growth) < _CONVERGED * growth.max() < math.inf:
                     return Fraction(growth.max()) * scale
+            leading = block[0]
         return None
 
-    def _balancing_gauge(self, afford: Callable[[int, int], None]) -> np.ndarray:
-        """Return the units in which the ring's row sums are near its column sums."""
+    def _log_growth(self, log_start: np.ndarray, word: np.ndarray, ops: Operators) -> np.ndarray:
+        """Return the logarithm of the factor by which a lap multiplies each entry of a vector."""
+        start = _scaled_exp(log_start)
+        (image,), scale = self._lap(start[None], word, ops)
+        return np.log(image) - np.log(start) + logarithm(scale, "a scale")
 
-        def units(logs: np.ndarray) -> np.ndarray:
-            return np.exp(logs - logs.max() + math.log(TOP))
+    def _balancing_gauge(self, afford: Afford) -> np.ndarray:
+        """Return the units in which the ring's row sums are near its column sums.
 
-        sides = [(self._word, self._ops), (self._word[::-1].copy(), self._transposed())]
-        logs, norm = np.zeros(self._states), math.inf
+        All the sums, bounds and norms here are logarithms.
+        """
+        reversed_word = self._word[::-1].copy()
+        transposed_ops = self._operators(transposed=True)
+        log_gauge = np.zeros(self._states)
+        previous_bound = math.inf
         for _ in range(_MOST_LAPS):
             afford(self._states, 2)
-            sums = []
-            for start, (word, ops) in zip((units(logs), units(-logs)), sides, strict=True):
-                (image,), scale = self._lap(start[None], word, ops)
-                sums.append(np.log(image) - np.log(start) + logarithm(scale, "a scale"))
-            logs += (sums[0] - sums[1]) / 2
-            logs = np.maximum(logs, logs.max() - _WIDEST_GAUGE)
-            bound, balanced = (sums[0].max() + sums[1].max()) / 2, (sums[0] + sums[1]).max() / 2
-            # The bound on the norm falls from lap to lap, and cannot get far below the second.
-            if bound > norm - 0.5 or (norm == math.inf and bound < balanced + 3):
+            column_sums = self._log_growth(log_gauge, self._word, self._ops)
+            row_sums = self._log_growth(-log_gauge, reversed_word, transposed_ops)
+            log_gauge += (column_sums - row_sums) / 2
+            log_gauge = np.maximum(log_gauge, log_gauge.max() - _WIDEST_GAUGE)
+            # The bound on the norm falls from lap to lap, and cannot get far below `balanced`.
+            norm_bound = (column_sums.max() + row_sums.max()) / 2
+            balanced = (column_sums + row_sums).max() / 2
+            if norm_bound > previous_bound - _LEAST_GAIN:
                 break
-            norm = bound
-        return units(logs)
-
-    def _transposed(self) -> Operators:
-        return _ring_operators(*self._making, transposed=True)
+            if previous_bound == math.inf and norm_bound < balanced + _LEAST_IMBALANCE:
+                break
+            previous_bound = norm_bound
+        return _scaled_exp(log_gauge)
 
     def _images(self, basis: np.ndarray, gauge: np.ndarray) -> tuple[np.ndarray, Fraction]:
         """Return the rows after a lap in the units of `gauge`, and the scale that was taken out.
@@ -223,19 +312,24 @@ class TruncatedRing:
         fresh = self._random.uniform(-1, 1, (count - len(rows), self._states))
         return np.vstack([rows, fresh])
 
-    def trace(self, rank: int, afford: Callable[[int, int], None]) -> Trace:
+    def trace(self, rank: int, afford: Afford) -> Trace:
         """Return the trace, given a guess at the `rank`, or raise `OutOfRange`."""
-        if rank == 1 and len(self._word) > _FIRST_STRETCH:
+        if rank == 1 and len(self._word) > _FIRST_TEST_SITES:
             afford(self._states, 1 + _SPARE_VECTORS)
-            if (value := self._rank_one_trace()) is not None:
+            value = self._rank_one_trace()
+            if value is not None:
                 return Trace(value, 1)
-        gauge = self._balancing_gauge(afford)
+        return self._subspace_trace(rank, self._balancing_gauge(afford), afford)
+
+    def _subspace_trace(self, rank: int, gauge: np.ndarray, afford: Afford) -> Trace:
+        """Return the trace by subspace iteration, on a block grown until it spans the range."""
         count = vectors_for(rank)
         rows = np.ones((1, self._states))
-        basis = None
-        previous = norm = Fraction(0)
+        basis = None  # Orthonormal, or None if the block is yet to be filled up to `count` rows.
+        previous = Fraction(0)
+        norm = Fraction(0)
         for _ in range(_MOST_LAPS):
-            if 2 * count > self._states:
+            if 2 * count > self._states:  # Two laps of the block cost more than the whole matrix.
                 afford(self._states, self._states)
                 images, scale = self._images(np.eye(self._states), gauge)
                 return Trace(Fraction(np.trace(images)) * scale, rank)
@@ -247,18 +341,17 @@ class TruncatedRing:
                 basis = _orthonormal(images)
                 continue
             rows, scale = self._images(basis, gauge)
-            small = rows @ basis.T
-            size = np.trace(small)
-            value = Fraction(size) * scale
-            strengths = np.linalg.svd(small, compute_uv=False)
-            # What follows the j-th singular value adds up to less than j times it.
-            rank = int((strengths * np.arange(4, 4 + count) > _NEGLIGIBLE * size).sum())
-            if size <= 0 or rank + _SPARE_VECTORS > count:
+            projected = rows @ basis.T
+            projected_trace = np.trace(projected)
+            value = Fraction(projected_trace) * scale
+            rank = _numerical_rank(projected, projected_trace)
+            if projected_trace <= 0 or rank + _SPARE_VECTORS > count:
                 count = 2 * count if rank == count else vectors_for(count)
                 basis = None
                 continue
-            spanned = np.linalg.norm(rows - small @ basis) < _NEGLIGIBLE / 4 * size
-            if not spanned and abs(value - previous) >= Fraction(_SETTLED) * value:
+            outside_span = np.linalg.norm(rows - projected @ basis)
+            spanned = outside_span < _NEGLIGIBLE / 4 * projected_trace
+            if not spanned and abs(value - previous) >= Fraction(_CONVERGED) * value:
                 previous = value
                 basis = _orthonormal(rows)
             elif norm * math.isqrt(len(self._word)) < _LARGEST_NORM * value:

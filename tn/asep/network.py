@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from tn.asep.rule import (
     reflected,
 )
 from tn.contraction.planning.paths import find_order
-from tn.contraction.planning.schedule import path_of_pairs, schedule
+from tn.contraction.planning.schedule import Step, path_of_pairs, schedule
 from tn.contraction.tensors import Network
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory
@@ -40,12 +41,15 @@ def _line_tensor(oscillator: Oscillator, powers: np.ndarray, gaps: np.ndarray) -
 
     The leg into a row is σ, the leg out of it τ, and a leg within it numbers the pair (τ, σ).
     """
-    c, species = oscillator.c, oscillator.vertex[1]
+    c = oscillator.c
+    species = oscillator.vertex[1]
     matrices = generator_matrices(powers, gaps)
     pairs = [p for p in itertools.product(range(species), range(species + 1)) if allowed(*p)]
-    first, last = c == 1, c == species - 1
-    legs = (species + 1 if first else len(pairs), species if last else len(pairs))
-    tensor = np.zeros((*legs, len(powers), len(powers)), powers.dtype)
+    first = c == 1
+    last = c == species - 1
+    upper_size = species + 1 if first else len(pairs)
+    lower_size = species if last else len(pairs)
+    tensor = np.zeros((upper_size, lower_size, len(powers), len(powers)), powers.dtype)
     for pair, (below, above) in enumerate(pairs):
         matrix = matrices[GENERATORS[generator(c, below, above)]]
         tensor[above if first else pair, below if last else pair] = matrix
@@ -82,7 +86,8 @@ def ring_network(
     >>> round(float(ring.contract(optimize="greedy")), 9)
     1.666666667
     """
-    (word, sector), rate = basic_word(config), check_rate(t)
+    word, sector = basic_word(config)
+    rate = check_rate(t)
     if fock_dim is None:
         raise InputError("the ASEP's network needs a fock_dim, since no finite one is exact")
     dims = checked_dims(sector, fock_dim) or {}
@@ -91,8 +96,9 @@ def ring_network(
     lines = all_oscillators(sector)
     # A row of s species has fewer than s² pairs on a leg.
     entries = sum(o.vertex[1] ** 4 * dims[o.vertex] ** 2 for o in lines) // 2
+    site_bytes = 8 * entries + costs.Networks.tensor_bytes * (len(lines) + 2)
     Budget(max_memory).require(
-        (sector.L + 1) * (8 * entries + costs.Networks.tensor_bytes * (len(lines) + 2)),
+        (sector.L + 1) * site_bytes,
         f"the ASEP's ring network of {sector.L:,} sites",
         "lower fock_dim, or use tn.asep.weight, which never builds it",
     )
@@ -105,47 +111,50 @@ def ring_network(
     ]
     tensors = []
     for site, label in enumerate(word.tolist()):
-        legs, tag = [f"p{number}@{site}" for number in range(len(lines) + 1)], f"SITE{site}"
+        legs = [f"p{number}@{site}" for number in range(len(lines) + 1)]
+        tag = f"SITE{site}"
         labels = np.eye(max(2, sector.n + 1), dtype=int).astype(dtype)
         tensors.append(quimb.Tensor(labels[label], legs[:1], ["LABEL", tag]))
         for number, (o, data) in enumerate(zip(lines, line_tensors, strict=True)):
             indices = [*legs[number : number + 2], *ring_fock_indices(site, sector.L, o.vertex)]
-            scale = 1 if site else gaps[o.diagonals]
+            scale = gaps[o.diagonals] if site == 0 else 1
             tensors.append(quimb.Tensor(data * scale, indices, ["O", vertex_tag(o.vertex), tag]))
         tensors.append(quimb.Tensor(np.ones(2, dtype), legs[-1:], ["BOTTOM", tag]))
     return quimb.TensorNetwork(tensors, virtual=True)
+
+
+def _einsum_nanoseconds(steps: Sequence[Step], boxed: bool) -> int:
+    """Estimate the steps of a schedule, on Python objects if `boxed` and otherwise on floats."""
+    if boxed:
+        return costs.AsepEinsum.boxed_product_ns * sum(step.products for step in steps)
+    return sum(
+        step.products // costs.AsepEinsum.products_per_ns
+        + costs.AsepEinsum.entry_ns * step.operand_size
+        + costs.AsepEinsum.step_ns
+        for step in steps
+    )
 
 
 def einsum_plan(network: TensorNetwork, optimize: Any, budget: Budget) -> tuple[Any, int]:
     """Return opt_einsum's contraction of a ring, and an estimate of its nanoseconds."""
     import opt_einsum
 
-    inputs, sizes = [tensor.inds for tensor in network], network.ind_sizes()
+    inputs = [tensor.inds for tensor in network]
+    sizes = network.ind_sizes()
     wiring = Network([], inputs, (), sizes)
     pairs = find_order(optimize or "greedy", wiring, wiring).pairs
     steps = schedule(inputs, (), sizes, pairs)
     boxed = network.arrays[0].dtype.hasobject
     largest = max(step.operand_size + step.result_size for step in steps)
-    job, advice = "the ASEP's dense contraction", "use method='auto', or lower fock_dim"
-    budget.require(
-        largest * (costs.AsepEinsum.boxed_entry_bytes if boxed else costs.AsepEinsum.entry_bytes),
-        job,
-        advice,
-    )
-    times = (
-        step.products // costs.AsepEinsum.products_per_ns
-        + costs.AsepEinsum.entry_ns * step.operand_size
-        + costs.AsepEinsum.step_ns
-        for step in steps
-    )
-    nanoseconds = (
-        costs.AsepEinsum.boxed_product_ns * sum(step.products for step in steps)
-        if boxed
-        else sum(times)
-    )
+    entry_bytes = costs.AsepEinsum.boxed_entry_bytes if boxed else costs.AsepEinsum.entry_bytes
+    job = "the ASEP's dense contraction"
+    advice = "use method='auto', or lower fock_dim"
+    budget.require(largest * entry_bytes, job, advice)
+    nanoseconds = _einsum_nanoseconds(steps, boxed)
     budget.require_time(nanoseconds, job, advice)
     symbols = {index: opt_einsum.get_symbol(number) for number, index in enumerate(sizes)}
-    equation = ",".join("".join(map(symbols.__getitem__, indices)) for indices in inputs) + "->"
+    subscripts = ["".join(symbols[index] for index in indices) for indices in inputs]
+    equation = ",".join(subscripts) + "->"
     shapes = [tensor.shape for tensor in network]
     path = path_of_pairs(pairs, len(inputs))
     return opt_einsum.contract_expression(equation, *shapes, optimize=path), nanoseconds

@@ -8,53 +8,72 @@ from __future__ import annotations
 
 import itertools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tn.arithmetic.lanes import Lanes, reduced
 from tn.arithmetic.rate import Rate
 from tn.asep.evaluate import weight_bound
-from tn.asep.kernels import closing_of
+from tn.asep.kernels import ordered_term_traces
 from tn.asep.rule import Oscillator, all_oscillators, site_terms
 from tn.contraction.band_sums import BandSum, Product, Shape
-from tn.contraction.bands import Band, band
+from tn.contraction.bands import Band, Term, band
 from tn.runtime.budget import Budget
 from tn.states.sector import Sector, describe
 from tn.vertex.geometry import Vertex
 from tn.vertex.oscillator import DIAGONAL, IDENTITY, LOWER, RAISE
 
-# The bands of each generator, and the vectors at the two ends.
-_Factor = tuple[dict[int, list[Band]], np.ndarray, np.ndarray]
+
+class _Factor(NamedTuple):
+    """One oscillator on its box of states. The vectors at the two ends are [row, column, lane]."""
+
+    bands: dict[int, list[Band]]  # Each generator is the sum of these.
+    start: np.ndarray
+    end: np.ndarray
+
+
+def _box(o: Oscillator, dim: int | None) -> tuple[int, int]:
+    """Return the shape of the states (p, r), or with a truncation of (h, d), with h = 0 midway."""
+    if dim is None:
+        return o.pairs + 1, o.pairs + 1
+    highest = min(o.pairs, dim - 1)
+    return 2 * highest + 1, dim
 
 
 def _ordered(o: Oscillator, lanes: Lanes) -> _Factor:
     """Multiply on the right, by (a⁻)^r a⁺ = t^r a⁺ (a⁻)^r + (1 - t^r) (a⁻)^(r-1)."""
-    size, one = o.pairs + 1, np.ones(lanes.width)
-    shape, (p, r) = (size, size), np.indices((size, size))
+    shape = _box(o, None)
+    size = o.pairs + 1
+    one = np.ones(lanes.width)
+    p, r = np.indices(shape)
+    signed_powers = lanes.raised(range(-o.pairs, size))
     bands = {
         IDENTITY: [band(shape, (0, 0), one)],
         LOWER: [band(shape, (0, -1), one)],
         RAISE: [band(shape, (-1, 0), lanes.powers[r]), band(shape, (0, 1), lanes.gaps[r + 1])],
-        DIAGONAL: [band(shape, (0, 0), lanes.raised(range(-o.pairs, size))[r - p + o.pairs])],
+        DIAGONAL: [band(shape, (0, 0), signed_powers[r - p + o.pairs])],  # t^(r - p)
     }
-    # The closing has k^K between the a⁺ and the a⁻, where it is smaller by t^(K r).
-    moved = lanes.raised(range(0, size * o.diagonals, o.diagonals))
-    closing: Any = reduced(moved * closing_of(lanes, o), *lanes.moduli)
-    return bands, (p + r == 0)[..., None] * one, (p == r)[..., None] * closing
+    # The known traces have k^K between the a⁺ and the a⁻, where it is smaller by t^(K r).
+    commuted = lanes.raised(range(0, size * o.diagonals, o.diagonals))
+    traces: Any = reduced(commuted * ordered_term_traces(lanes, o), *lanes.moduli)
+    identity = (p + r == 0)[..., None]
+    balanced = (p == r)[..., None]
+    return _Factor(bands, start=identity * one, end=balanced * traces)
 
 
 def _truncated(o: Oscillator, dim: int, lanes: Lanes) -> _Factor:
-    reach, one = min(o.pairs, dim - 1), np.ones(lanes.width)
-    shape = (2 * reach + 1, dim)
+    """Start from the identity matrix, and end with 1 - t^K times the trace."""
+    shape = _box(o, dim)
+    one = np.ones(lanes.width)
     bands = {
         IDENTITY: [band(shape, (0, 0), one)],
         LOWER: [band(shape, (1, -1), lanes.gaps[:dim])],
         RAISE: [band(shape, (-1, 1), one)],
         DIAGONAL: [band(shape, (0, 0), lanes.powers[:dim])],
     }
-    diagonal = (np.indices(shape)[0] == reach)[..., None]
-    return bands, diagonal * one, diagonal * lanes.gaps[o.diagonals]
+    diagonal = (np.indices(shape)[0] == shape[0] // 2)[..., None]
+    return _Factor(bands, start=diagonal * one, end=diagonal * lanes.gaps[o.diagonals])
 
 
 class OrderedWeight:
@@ -71,18 +90,20 @@ class OrderedWeight:
         dims: dict[Vertex, int] | None,
         budget: Budget,
     ) -> None:
-        self._word, self._species, self._dims = word, sector.n, dims
-        self._lines = lines = all_oscillators(sector)
-        self._boxes = [
-            (2 * min(o.pairs, dims[o.vertex] - 1) + 1, dims[o.vertex])
-            if dims
-            else (o.pairs + 1, o.pairs + 1)
-            for o in lines
-        ]
-        inverse_degree = 0 if dims else sum(o.diagonals * o.pairs for o in lines)
+        self._word = word
+        self._species = sector.n
+        self._dims = dims
+        self._oscillators = all_oscillators(sector)
+        self._boxes = [_box(o, dims[o.vertex] if dims else None) for o in self._oscillators]
+        if dims:
+            inverse_degree = 0
+            highest_power = sector.L + max(dims.values())
+        else:
+            inverse_degree = sum(o.diagonals * o.pairs for o in self._oscillators)
+            highest_power = sector.L
         bound = weight_bound(sector, dims)._replace(inverse_degree=inverse_degree)
-        highest = sector.L + max((dims or {}).values(), default=0)
-        shape = Shape(list(map(math.prod, self._boxes)), self._windows, self._terms, highest)
+        sizes = [math.prod(box) for box in self._boxes]
+        shape = Shape(sizes, self._windows, self._term_counts, highest_power)
         job = f"the ASEP weight in {describe(sector)}"
         self._sum = BandSum(word[None], shape, t, bound, budget, job)
         self.nanoseconds = self._sum.nanoseconds
@@ -90,40 +111,58 @@ class OrderedWeight:
     def _letters(self) -> list[tuple[tuple[int, ...], ...]]:
         return [site_terms(self._species, label) for label in range(self._species + 1)]
 
-    def _terms(self) -> np.ndarray:
-        bands = 1 if self._dims else 2
-        return np.array([sum(bands ** term.count(RAISE) for term in x) for x in self._letters()])
+    def _term_counts(self) -> np.ndarray:
+        """Return how many products of bands each letter is the sum of."""
+        bands_of_raise = 1 if self._dims else 2
+        counts = [
+            sum(bands_of_raise ** term.count(RAISE) for term in letter)
+            for letter in self._letters()
+        ]
+        return np.array(counts)
 
-    def _windows(self, line: int) -> tuple[np.ndarray, np.ndarray]:
-        """A state needs enough sites before it to lead to it, and after it to undo it."""
-        rows, columns = np.indices(self._boxes[line]).reshape(2, -1)
+    def _sites_offering(self, number: int, kind: int) -> np.ndarray:
+        """Return how many sites before each bond can apply this generator to an oscillator."""
+        offers = [any(term[number] == kind for term in letter) for letter in self._letters()]
+        return np.cumsum([0, *np.array(offers)[self._word]])
+
+    def _windows(self, number: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the first and the last bond at which each state of an oscillator can count.
+
+        A state needs enough sites before it to lead to it, and after it to undo it.
+        """
+        box = self._boxes[number]
+        rows, columns = np.indices(box).reshape(2, -1)
         if self._dims:
-            rows, columns = np.maximum(0, [h := rows - self._boxes[line][0] // 2, -h])
-        first, last = [], []
-        for kind, done, undone in ((RAISE, rows, columns), (LOWER, columns, rows)):
-            able = np.array([any(term[line] == kind for term in x) for x in self._letters()])
-            passed = np.cumsum([0, *able[self._word]])
-            first.append(np.searchsorted(passed, done))
-            last.append(np.searchsorted(passed, passed[-1] - (undone - done), "right") - 1)
+            heights = rows - box[0] // 2
+            raises = np.maximum(0, heights)
+            lowers = np.maximum(0, -heights)
+        else:
+            raises = rows
+            lowers = columns
+        first = []
+        last = []
+        for kind, needed_before, opposites in ((RAISE, raises, lowers), (LOWER, lowers, raises)):
+            offered = self._sites_offering(number, kind)
+            needed_after = opposites - needed_before
+            first.append(np.searchsorted(offered, needed_before))
+            last.append(np.searchsorted(offered, offered[-1] - needed_after, "right") - 1)
         return np.maximum(*first), np.minimum(*last)
 
     def _product(self, lanes: Lanes) -> Product:
-        factors = [
-            _truncated(o, self._dims[o.vertex], lanes) if self._dims else _ordered(o, lanes)
-            for o in self._lines
-        ]
-        letters = [
-            [
-                bands
-                for term in letter
-                for bands in itertools.product(
-                    *(own[kind] for (own, *_), kind in zip(factors, term, strict=True))
-                )
-            ]
-            for letter in self._letters()
-        ]
-        start = [own.reshape(-1, lanes.width) for _, own, _ in factors]
-        return Product(letters, start, [own.reshape(-1, lanes.width) for *_, own in factors])
+        if self._dims:
+            factors = [_truncated(o, self._dims[o.vertex], lanes) for o in self._oscillators]
+        else:
+            factors = [_ordered(o, lanes) for o in self._oscillators]
+        letters = []
+        for letter in self._letters():
+            terms: list[Term] = []
+            for generators in letter:
+                sums = [f.bands[kind] for f, kind in zip(factors, generators, strict=True)]
+                terms.extend(itertools.product(*sums))
+            letters.append(terms)
+        start = [factor.start.reshape(-1, lanes.width) for factor in factors]
+        end = [factor.end.reshape(-1, lanes.width) for factor in factors]
+        return Product(letters, start, end)
 
     def run(self, progbar: bool | None) -> Any:
         return self._sum.run(self._product, progbar).item()

@@ -31,12 +31,19 @@ from tn.tasep.periodic import RingProcess, RingTable
 from tn.tasep.process import Tasep
 from tn.vertex.geometry import FockDim
 
+# The relative error that a truncation is chosen to reach.
 _NEGLIGIBLE = 1e-12
+# In choosing a truncation, t counts as at least 1e-9 and at most 1 - 1e-15.
+_STEEPEST_DECAY = 20.72
+_SLOWEST_DECAY = 1e-15
+_SPARE_STUDY_DIMS = 3
 _STUDY_POINTS = 24
 _EXACT_RETRY_NANOSECONDS = 600 * 10**9
 
 
 class Asep(RingProcess):
+    """The ASEP of one sector, at one rate t."""
+
     def on(self, sector: Sector) -> Asep:
         return Asep(sector, self.t)
 
@@ -69,10 +76,10 @@ class Asep(RingProcess):
     def marginals(self, events: Sequence[Event], budget: Budget, progbar: bool | None) -> list[Any]:
         if self.t == 1:
             return [uniform(event, self.sites) for event in events]
-        own = Marginals(self, budget, progbar)
-        found = own.way(events).run()
+        marginals = Marginals(self, budget, progbar)
+        found = marginals.way(events).run()
         if not self._is_accurate(found):
-            found = self._more_accurately(own, events, found, budget, progbar)
+            found = self._more_accurately(marginals, events, found, budget, progbar)
         return [value for value, _ in found]
 
     def _is_accurate(self, found: Sequence[Rounded]) -> bool:
@@ -80,7 +87,7 @@ class Asep(RingProcess):
 
     def _more_accurately(
         self,
-        own: Marginals,
+        floats: Marginals,
         events: Sequence[Event],
         found: Sequence[Rounded],
         budget: Budget,
@@ -89,13 +96,13 @@ class Asep(RingProcess):
         """Take float probabilities again, with more digits or else exactly."""
         tolerance = self.numbers.tolerance
         pairs = zip(events, found, strict=True)
-        accuracy = min(own.accuracy_for(event, value, tolerance) for event, value in pairs)
+        accuracy = min(floats.accuracy_for(event, value, tolerance) for event, value in pairs)
         # Each oscillator of the merged sector adds under L² to the degree of a weight.
         species = min(self.subject.n, 2 * max(map(len, events)))
         near = short_fraction(self.t, math.comb(species, 2) * self.sites**2)
         exact = Marginals(Asep(self.subject, near), budget, progbar)
         with suppress(TooLargeError):
-            plans = [lambda _: own.way(events, accuracy), lambda _: exact.way(events)]
+            plans = [lambda _: floats.way(events, accuracy), lambda _: exact.way(events)]
             found = cheapest(plans, budget).run()
         if self._is_accurate(found):
             return list(found)
@@ -112,9 +119,12 @@ class Asep(RingProcess):
         sector = self.subject
 
         def dense() -> Method:
-            if not (decay := abs(logarithm(self.t, "the truncated network"))):
+            decay = abs(logarithm(self.t, "the truncated network"))
+            if decay == 0:
                 raise InputError("the truncated network needs a number t other than 1")
-            dim = sector.L + int(-math.log(-_NEGLIGIBLE * math.expm1(-decay)) / min(decay, 20.72))
+            # Beyond L, take states until the geometric tail t^d / (1 - t) is negligible.
+            e_folds = -math.log(-_NEGLIGIBLE * math.expm1(-decay))
+            dim = sector.L + int(e_folds / min(decay, _STEEPEST_DECAY))
             network = partial(ring_network, t=float(self.t), fock_dim=dim, max_memory=budget.limit)
             contraction, each = einsum_plan(network(next(iter(sector))), None, budget)
 
@@ -124,12 +134,12 @@ class Asep(RingProcess):
             return Method(each, lambda: value, remark=f", in floats at fock_dim {dim}")
 
         def single() -> Method:
-            each = (
-                costs.AsepSum.call_ns + Evaluation(sector, self.t, None, False, budget).nanoseconds
-            )
-            return Method(
-                each, lambda: lambda w: self.weight(np.array(w), None, "auto", budget, False)
-            )
+            evaluation = Evaluation(sector, self.t, None, whole=False, budget=budget)
+
+            def value(word: Word) -> Any:
+                return self.weight(np.array(word), None, "auto", budget, False)
+
+            return Method(costs.AsepSum.call_ns + evaluation.nanoseconds, lambda: value)
 
         def count() -> Method:
             if self.t != 0:
@@ -154,6 +164,6 @@ class Asep(RingProcess):
         if self.t == 1:
             raise InputError("at t = 1 every truncation has weight 0; study a t close to 1")
         decay = abs(logarithm(self.t, "a study of errors"))
-        last = -math.log(_NEGLIGIBLE) / max(decay, 1e-15) + 3
+        last = -math.log(_NEGLIGIBLE) / max(decay, _SLOWEST_DECAY) + _SPARE_STUDY_DIMS
         step = math.ceil(last / _STUDY_POINTS)
         return list(range(step, math.ceil(last) + step, step))

@@ -40,6 +40,7 @@ def generator(c: int, below: int, above: int) -> int:
 
 @inner
 def allowed(below: int, above: int) -> bool:
+    """Return whether a term can have τ = `below` and σ = `above` at one site."""
     return above == 0 or above > below
 
 
@@ -54,8 +55,12 @@ class Oscillator(NamedTuple):
 
 def oscillators(sector: Sector) -> list[Oscillator]:
     """Return the oscillators of the top row of a basic sector."""
-    m, n = sector.m, sector.n
-    return [Oscillator(c, (n - c, n), sum(m[1 : c + 1]), m[c + 1]) for c in range(1, n)]
+    m = sector.m
+    n = sector.n
+    return [
+        Oscillator(c, vertex=(n - c, n), diagonals=sum(m[1 : c + 1]), pairs=m[c + 1])
+        for c in range(1, n)
+    ]
 
 
 def rows_of(sector: Sector) -> Iterator[Sector]:
@@ -75,12 +80,12 @@ def site_terms(species: int, label: int) -> tuple[tuple[int, ...], ...]:
     """Return X_label as a sum over the labels below it, with a generator for each oscillator."""
     if species < 2:
         return ((),)
-    return tuple(
-        (*(generator(c, below, label) for c in range(1, species)), *rest)
-        for below in range(species)
-        if allowed(below, label)
-        for rest in site_terms(species - 1, below)
-    )
+    terms: list[tuple[int, ...]] = []
+    for below in range(species):
+        if allowed(below, label):
+            top_row = tuple(generator(c, below, label) for c in range(1, species))
+            terms.extend(top_row + lower_rows for lower_rows in site_terms(species - 1, below))
+    return tuple(terms)
 
 
 def reflected(t: Rate) -> bool:
@@ -92,7 +97,8 @@ def checked_dims(sector: Sector, fock_dim: FockDim) -> dict[Vertex, int] | None:
     """Return the dimension of every vertex of a basic sector, or None if nothing is truncated."""
     check_species(sector.n)
     dims = {} if fock_dim is None else fock_dims(sector.n, fock_dim)
-    if (largest := max(dims.values(), default=0)) > MAX_FOCK_DIM:
+    largest = max(dims.values(), default=0)
+    if largest > MAX_FOCK_DIM:
         raise TooLargeError(
             f"fock_dim {brief(largest)} is over the ASEP's limit of {MAX_FOCK_DIM:,}; "
             f"leave it out for the exact value"

@@ -17,24 +17,28 @@ from tn.runtime.jit import inner, kernel
 from tn.states.sector import Sector
 from tn.tasep.sampling import draw
 
+# The sites in one leaf of the Fenwick tree.
 _BLOCK = 16
 
 
 @inner
-def _plant(free: np.ndarray, tree: np.ndarray) -> None:
+def _build_tree(free: np.ndarray, tree: np.ndarray) -> None:
     """Invariant: ``tree[b]`` counts the free dots in the ``b & -b`` blocks before block b."""
     for node in range(len(tree)):
         tree[node] = 0
     for site in range(len(free)):
         tree[site // _BLOCK + 1] += free[site]
     for node in range(1, len(tree)):
-        if node + (node & -node) < len(tree):
-            tree[node + (node & -node)] += tree[node]
+        parent = node + (node & -node)
+        if parent < len(tree):
+            tree[parent] += tree[node]
 
 
 @inner
 def _dots_before(free: np.ndarray, tree: np.ndarray, site: int) -> int:
-    count, node = 0, site // _BLOCK
+    """Count the free dots on the sites before this one."""
+    count = 0
+    node = site // _BLOCK
     for earlier in range(node * _BLOCK, site):
         count += int(free[earlier])
     while node:
@@ -45,11 +49,16 @@ def _dots_before(free: np.ndarray, tree: np.ndarray, site: int) -> int:
 
 @inner
 def _site_of(free: np.ndarray, tree: np.ndarray, rank: int) -> int:
-    node, step = 0, (len(tree) - 1) // 2
+    """Return the site of the free dot that has `rank` free dots before it."""
+    node = 0
+    step = (len(tree) - 1) // 2
     while step:
+        # Without a branch, since the way down is random and could not be predicted.
         below = int(tree[node + step])
         passes = below <= rank
-        node, rank, step = node + step * passes, rank - below * passes, step // 2
+        node += step * passes
+        rank -= below * passes
+        step //= 2
     site = node * _BLOCK
     while rank or not free[site]:
         rank -= int(free[site])
@@ -59,7 +68,9 @@ def _site_of(free: np.ndarray, tree: np.ndarray, rank: int) -> int:
 
 @inner
 def _take(free: np.ndarray, tree: np.ndarray, site: int) -> None:
-    free[site], node = 0, site // _BLOCK + 1
+    """Mark the dot on this site as no longer free."""
+    free[site] = 0
+    node = site // _BLOCK + 1
     while node < len(tree):
         tree[node] -= 1
         node += node & -node
@@ -67,7 +78,10 @@ def _take(free: np.ndarray, tree: np.ndarray, site: int) -> None:
 
 @inner
 def _skipped(uniform: float, log_t: float, dots: int) -> int:
-    """Return how many of the free `dots` a walker passes in its last lap."""
+    """Return how many of the free `dots` a walker passes on its last way round the ring.
+
+    That is k with a chance proportional to t^k, drawn by inverting the distribution function.
+    """
     if log_t == 0:
         return min(int(uniform * dots), dots - 1)
     return min(int(math.log1p(uniform * math.expm1(log_t * dots)) / log_t), dots - 1)
@@ -81,27 +95,33 @@ def _pair_at_random(
     blocks = 1
     while blocks * _BLOCK < rows.shape[1]:
         blocks *= 2
-    tree, walkers = np.empty(blocks + 1, np.int32), np.empty(ends[-1], np.int32)
+    tree = np.empty(blocks + 1, np.int32)
+    walkers = np.empty(ends[-1], np.int32)
     for queue in range(len(rows)):
-        free, own = rows[queue], particles[queue]
-        _plant(free, tree)
+        free = rows[queue]
+        positions = particles[queue]
+        _build_tree(free, tree)
         for species in range(len(ends) - 1):
             waiting = 0
             for particle in range(ends[species], ends[species + 1]):
-                if free[own[particle]]:
-                    _take(free, tree, int(own[particle]))
+                if free[positions[particle]]:
+                    _take(free, tree, int(positions[particle]))
                 else:
                     walkers[waiting] = particle
                     waiting += 1
             for particle in walkers[:waiting]:
-                dots, before = int(tree[blocks]), _dots_before(free, tree, int(own[particle]))
+                dots = int(tree[blocks])
+                before = _dots_before(free, tree, int(positions[particle]))
                 rank = before - 1 - _skipped(uniforms[queue, particle], log_t, dots)
-                own[particle] = site = _site_of(free, tree, rank + dots * (rank < 0))
+                if rank < 0:  # The walk has passed site 0.
+                    rank += dots
+                site = _site_of(free, tree, rank)
+                positions[particle] = site
                 _take(free, tree, site)
         filled = ends[-1]
         for site in range(len(free)):
             if free[site]:
-                own[filled] = site
+                positions[filled] = site
                 filled += 1
 
 

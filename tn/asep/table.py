@@ -5,6 +5,8 @@ from __future__ import annotations
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
+import numpy as np
+
 from tn.arithmetic.number_types import rate_type
 from tn.arithmetic.rate import Exact, Rate, check_rate
 from tn.asep.evaluate import Evaluation
@@ -31,7 +33,7 @@ def checked_evaluation(
     """Return the evaluation of the table of a basic sector, or refuse it."""
     if log2_size(sector) >= MAX_LOG2_TABLE:
         raise TooLargeError(f"{describe(sector)} is too large to list; tn.simulate runs any sector")
-    return Evaluation(sector, rate, dims, True, budget)
+    return Evaluation(sector, rate, dims, whole=True, budget=budget)
 
 
 @overload
@@ -90,7 +92,13 @@ def route_table(
     else:
         encoding, rows = checked_evaluation(basic, rate, dims, budget).run(None, progbar)
         if reflected(rate):
-            layout, unreflected = Layout(basic), rows.copy()
-            for places in layout.chunks():
-                rows[places] = unreflected[layout.locate(layout.words_at(places)[:, ::-1].copy())]
+            _reflect(rows, Layout(basic))
     return SteadyState(Header(sector, dims, encoding), MemoryStore(rows))
+
+
+def _reflect(rows: np.ndarray, layout: Layout) -> None:
+    """Give each word of a table the weight of its reverse, in place."""
+    original = rows.copy()
+    for places in layout.chunks():
+        reversed_words = layout.words_at(places)[:, ::-1].copy()
+        rows[places] = original[layout.locate(reversed_words)]

@@ -17,6 +17,11 @@ from tn.runtime.jit import kernel
 from tn.states.layout import Layout
 from tn.states.sector import Sector
 
+# Sets of fewer slots than this fit the bits of a signed integer.
+_MASK_BITS = 63
+# The hash table of a sector with fewer words than this is kept emptier, for faster lookups.
+_SMALL_SECTOR = 2**15
+
 
 class Level(NamedTuple):
     """One label's placements: each node above has `branches` children, in one run."""
@@ -27,25 +32,37 @@ class Level(NamedTuple):
     choices: np.ndarray  # The subset of each node.
 
 
+def _combinations(total: int, count: int) -> np.ndarray:
+    return np.array(list(itertools.combinations(range(total), count)))
+
+
+def _subset_keys(subsets: np.ndarray, slots: int) -> np.ndarray:
+    """Return one sortable item for each subset of so many `slots`."""
+    if slots < _MASK_BITS:  # Bit masks sort much faster than rows of bytes.
+        return (np.int64(1) << subsets).sum(axis=1)
+    return subsets.view(f"V{subsets[0].nbytes}").ravel()
+
+
 def term_tree(sector: Sector) -> list[Level]:
     """Return the levels of the tree of a basic sector, from the root."""
-    holes, levels = sector.m[0], []
-    free, slots = np.arange(holes, dtype=np.int32)[None], holes
+    holes = sector.m[0]
+    levels = []
+    slots = holes
+    free = np.arange(holes, dtype=np.int32)[None]  # The slots that each node has left free.
     for oscillator in reversed(oscillators(sector)):
         count = oscillator.pairs
-        fresh = np.arange(slots, slots := slots + count, dtype=np.int32)
-        free = np.hstack([free, np.broadcast_to(fresh, (len(free), count))])
-        picks = np.array(list(itertools.combinations(range(holes + count), count)))
+        new_slots = np.arange(slots, slots + count, dtype=np.int32)
+        slots += count
+        free = np.hstack([free, np.broadcast_to(new_slots, (len(free), count))])
+        picks = _combinations(holes + count, count)
         chosen = free.take(picks, axis=1).reshape(-1, count)
-        # Bit masks sort much faster than rows of bytes.
-        masks = (np.int64(1) << chosen).sum(axis=1) if slots < 63 else None
-        rows = chosen.view(f"V{chosen[0].nbytes}").ravel() if masks is None else masks
-        _, firsts, choices = np.unique(rows, return_index=True, return_inverse=True)
+        keys = _subset_keys(chosen, slots)
+        _, firsts, choices = np.unique(keys, return_index=True, return_inverse=True)
         levels.append(Level(oscillator, len(picks), chosen[firsts], choices))
         if oscillator.c > 1:
             # Complements come in the reverse of the order of their subsets.
-            rests = np.array(list(itertools.combinations(range(holes + count), holes)))[::-1]
-            free = free.take(rests, axis=1).reshape(-1, holes)
+            complements = _combinations(holes + count, holes)[::-1]
+            free = free.take(complements, axis=1).reshape(-1, holes)
     return levels
 
 
@@ -67,19 +84,24 @@ def words_below(sites: np.ndarray, tree: list[Level]) -> np.ndarray:
 def _insert(
     words: np.ndarray, periods: np.ndarray, first: int, codes: np.ndarray, table: np.ndarray
 ) -> bool:
-    """Enter every rotation of some stored words; return False if two words share a key."""
-    sites, mask = words.shape[1], len(table) - 1
+    """Enter every rotation of some stored words; return False if two words share a key.
+
+    The `table` is [bucket, key or place], with linear probing. Key 0 marks an empty bucket.
+    """
+    sites = words.shape[1]
+    mask = len(table) - 1
     for row in range(len(words)):
         for turn in range(periods[row]):
             key = 0
             for site in range(sites):
                 key += codes[words[row, site], site - turn]
-            slot = key & mask
-            while table[slot, 0]:
-                if table[slot, 0] == key:
+            bucket = key & mask
+            while table[bucket, 0]:
+                if table[bucket, 0] == key:
                     return False
-                slot = (slot + 1) & mask
-            table[slot, 0], table[slot, 1] = key, first + row
+                bucket = (bucket + 1) & mask
+            table[bucket, 0] = key
+            table[bucket, 1] = first + row
     return True
 
 
@@ -92,10 +114,9 @@ def _child_keys(
     subsets: np.ndarray,
     choices: np.ndarray,
 ) -> np.ndarray:
-    children, parts = (
-        np.empty((len(keys), len(choices)), np.int64),
-        np.empty(len(subsets), np.int64),
-    )
+    """Return the keys [σ, node] of a level: the parent's, plus the codes of the new sites."""
+    children = np.empty((len(keys), len(choices)), np.int64)
+    parts = np.empty(len(subsets), np.int64)
     for word in range(len(keys)):
         for subset in range(len(subsets)):
             part = 0
@@ -110,12 +131,13 @@ def _child_keys(
 
 @kernel
 def _replace_by_places(keys: np.ndarray, table: np.ndarray) -> None:
+    """Look up keys that are all in the table."""
     mask = len(table) - 1
     for at in range(len(keys)):
-        slot = keys[at] & mask
-        while table[slot, 0] != keys[at]:
-            slot = (slot + 1) & mask
-        keys[at] = table[slot, 1]
+        bucket = keys[at] & mask
+        while table[bucket, 0] != keys[at]:
+            bucket = (bucket + 1) & mask
+        keys[at] = table[bucket, 1]
 
 
 class PlaceIndex:
@@ -127,26 +149,30 @@ class PlaceIndex:
     """
 
     @staticmethod
-    def slots(sector: Sector) -> int:
-        return 1 << (sector.size * (5 if sector.size < 2**15 else 3) // 2).bit_length()
+    def buckets(sector: Sector) -> int:
+        """Return the size of the hash table: a power of two, over 2.5 or 1.5 times the words."""
+        halves_per_word = 5 if sector.size < _SMALL_SECTOR else 3
+        return 1 << (sector.size * halves_per_word // 2).bit_length()
 
     def __init__(self, layout: Layout) -> None:
         sector = layout.sector
+        limit = 2**62 // sector.L  # The sum of L codes fits a signed integer.
         for seed in itertools.count():
-            shape, limit = (sector.n + 1, sector.L), 2**62 // sector.L
-            self._codes = np.random.default_rng(seed).integers(1, limit, shape)
+            self._codes = np.random.default_rng(seed).integers(1, limit, (sector.n + 1, sector.L))
             self._codes[0] = 0
-            self._table = np.zeros((self.slots(sector), 2), np.int64)
+            self._table = np.zeros((self.buckets(sector), 2), np.int64)
             if all(self._enter(layout, places) for places in layout.chunks()):
                 return
 
     def _enter(self, layout: Layout, places: np.ndarray) -> bool:
-        words, insert = layout.words_at(places), _insert.sized(len(places) * layout.sector.L**2)
+        words = layout.words_at(places)
+        insert = _insert.sized(len(places) * layout.sector.L**2)
         return insert(words, layout.periods_at(places), int(places[0]), self._codes, self._table)
 
     def places_below(self, sites: np.ndarray, tree: list[Level]) -> np.ndarray:
         """Return the place of the τ of every leaf, for each σ in turn."""
-        keys, steps = np.zeros((len(sites), 1), np.int64), len(sites) * len(tree[-1].choices)
+        keys = np.zeros((len(sites), 1), np.int64)
+        steps = len(sites) * len(tree[-1].choices)
         for oscillator, branches, subsets, choices in tree:
             codes = self._codes[oscillator.c]
             keys = _child_keys.sized(steps)(keys, sites, codes, branches, subsets, choices)

@@ -1,10 +1,12 @@
-"""One weight in floats, on Fock spaces that grow until the value stands still."""
+"""One weight in floats, on Fock spaces that grow until the value converges."""
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,16 +20,34 @@ from tn.states.sector import Sector, describe, log2_size, lower_sector
 from tn.vertex.geometry import Vertex
 
 _CONVERGED = Fraction(3, 10**11)
+# Successive dimensions take these in turn, so they cannot agree if underflow mattered.
 _FLOORS = (2.0**-860, 2.0**-900)
 # Past this decay every power of t is below the floors anyway.
 _STEEPEST = 1000.0
 # What is this many e-folds below the trace does not count.
 _DEPTH = 23
+# No Fock state is kept whose terms lie this many e-folds below the trace.
+_CAP_DEPTH = 40
+# Up to this many states all oscillators simply grow together. Beyond, each is probed by itself.
 _SMALL_STATES = 30_000
+# In a probe, the dimension of the other oscillators and the growth of the one. Fitted.
 _PROBE_DIM = 3
+_PROBE_GROWTH = 1.1
+# The share by which the number of states grows in a step, roughly. Fitted.
+_STATES_GROWTH = 0.35
+# The least that one trace usually takes.
 _LAPS = 2
-_LIKELY_RANK = 200
+_VECTORS = 3
+_MOST_LIKELY_RANK = 200
+_NO_CAP = 2**62
 _ADVICE = "a t further from 1 needs fewer Fock states, and tn.sample draws from any sector"
+
+
+class _Truncation(NamedTuple):
+    """Fock dimensions, and the trace that they converged to, or None if they did not."""
+
+    dims: list[int]
+    trace: Fraction | None
 
 
 class Transfer:
@@ -42,48 +62,70 @@ class Transfer:
         budget: Budget,
         progress: Progress,
     ) -> None:
-        self._word, self._decay = word, min(decay, _STEEPEST)
-        self._lines, self._budget, self._progress = all_oscillators(sector), budget, progress
-        # A term that reaches a height stays within `pairs` of it, where each k costs a power of t.
-        spread = 40 + math.log(2) * sum(log2_size(lower_sector(row)) for row in rows_of(sector))
-        spread -= sum(math.log(-math.expm1(-self._decay * o.diagonals)) for o in self._lines)
-        self._caps = [
-            min(
-                o.pairs + 1 + spread / (o.diagonals * self._decay),
-                (caps or {}).get(o.vertex, 2**62),
-            )
-            for o in self._lines
-        ]
+        self._word = word
+        self._decay = min(decay, _STEEPEST)
+        self._oscillators = all_oscillators(sector)
+        self._budget = budget
+        self._progress = progress
+        self._caps = self._largest_dims(sector, caps or {})
         self._job = f"the ASEP weight in {describe(sector)}, to a relative 1e-10,"
-        self._require(self._capped([_PROBE_DIM] * len(self._lines)))
-        counts = [len(site_terms(sector.n, label)) for label in range(sector.n + 1)]
-        self._terms, self._spent, self._rank = int(np.dot(counts, sector.m)), 0, self._likely_rank()
+        self._require_memory(math.prod(self._probe_dims()), _VECTORS)
+        letter_terms = [len(site_terms(sector.n, label)) for label in range(sector.n + 1)]
+        self._terms = int(np.dot(letter_terms, sector.m))
+        self._spent_ns = 0
+        self._rank = self._likely_rank()
+
+    def _normalisations(self) -> list[float]:
+        """Return the factor 1 - t^K of each oscillator, where K counts its generators k."""
+        return [-math.expm1(-self._decay * o.diagonals) for o in self._oscillators]
+
+    def _largest_dims(self, sector: Sector, caps: dict[Vertex, int]) -> list[float]:
+        """Return the dimensions past which no term can matter, or the `caps` if those are less."""
+        # The depth allows for the number of words below, and for the geometric sum over heights.
+        log2_words = sum(log2_size(lower_sector(row)) for row in rows_of(sector))
+        depth = _CAP_DEPTH + math.log(2) * log2_words
+        depth -= sum(map(math.log, self._normalisations()))
+        dims = []
+        for o in self._oscillators:
+            # A term that reaches a height stays within `pairs` of it, where each k costs a power
+            # of t.
+            enough = o.pairs + 1 + depth / (o.diagonals * self._decay)
+            dims.append(min(enough, caps.get(o.vertex, _NO_CAP)))
+        return dims
 
     def _likely_rank(self) -> int:
         """Count the singular values that matter, from the eigenvalues, which are like t^(K d)."""
         exponents = np.zeros(1)
-        for o in self._lines:
+        for o in self._oscillators:
             step = o.diagonals * self._decay
-            levels = np.arange(min(math.ceil(_DEPTH / step), _LIKELY_RANK))
-            exponents = np.sort(np.add.outer(exponents, step * levels).ravel())[:_LIKELY_RANK]
+            levels = np.arange(min(math.ceil(_DEPTH / step), _MOST_LIKELY_RANK))
+            exponents = np.sort(np.add.outer(exponents, step * levels).ravel())[:_MOST_LIKELY_RANK]
             exponents = exponents[exponents < _DEPTH]
-        return len(exponents) + 3 * len(exponents) // 4
+        eigenvalues = len(exponents)
+        return eigenvalues + 3 * eigenvalues // 4  # Fitted: singular values fall more slowly.
 
     def _capped(self, dims: Sequence[float]) -> list[int]:
         return [math.ceil(min(dim, cap)) for dim, cap in zip(dims, self._caps, strict=True)]
 
-    def _require(self, dims: Sequence[int], vectors: int = 3) -> None:
-        nbytes = costs.AsepTransfer.entry_bytes * vectors * math.prod(dims)
+    def _probe_dims(self) -> list[int]:
+        return self._capped([_PROBE_DIM] * len(self._oscillators))
+
+    def _likely_vectors(self, states: int) -> int:
+        return min(vectors_for(self._rank), states)
+
+    def _require_memory(self, states: int, vectors: int) -> None:
+        nbytes = costs.AsepTransfer.entry_bytes * vectors * states
         self._budget.require(nbytes, self._job, _ADVICE)
 
-    def _foresee(self, states: int, vectors: int, laps: int) -> int:
-        self._require([states], vectors)
-        nanoseconds = self._spent + laps * lap_nanoseconds(self._terms, states, vectors)
+    def _require_laps(self, states: int, vectors: int, laps: int) -> int:
+        """Return the time that will have been spent after these laps, or refuse them."""
+        self._require_memory(states, vectors)
+        nanoseconds = self._spent_ns + laps * lap_nanoseconds(self._terms, states, vectors)
         self._budget.require_time(nanoseconds, self._job, _ADVICE)
         return nanoseconds
 
-    def _afford(self, states: int, vectors: int) -> None:
-        self._spent = self._foresee(states, vectors, 1)
+    def _charge_lap(self, states: int, vectors: int) -> None:
+        self._spent_ns = self._require_laps(states, vectors, 1)
 
     def _unreachable(self) -> TooLargeError:
         return TooLargeError(
@@ -92,70 +134,75 @@ class Transfer:
         )
 
     def _trace(self, dims: Sequence[int], floor: float) -> Fraction:
-        self._foresee(math.prod(dims), min(vectors_for(self._rank), math.prod(dims)), _LAPS)
+        states = math.prod(dims)
+        self._require_laps(states, self._likely_vectors(states), _LAPS)
         ring = TruncatedRing(self._word, self._decay, dims, floor, self._progress)
         try:
-            trace = ring.trace(self._rank, self._afford)
+            trace = ring.trace(self._rank, self._charge_lap)
         except OutOfRange:
             raise self._unreachable() from None
         self._rank = trace.rank
         self._progress.advance()
         return trace.value
 
-    def _climb(
-        self,
-        dims: list[int],
-        growing: Sequence[int],
-        most_states: float = math.inf,
-        factor: float = 0,
-    ) -> tuple[list[int], Fraction | None]:
-        """Enlarge the `growing` oscillators; return dimensions that suffice, and the trace.
+    def _converge(
+        self, dims: list[int], growing: Sequence[int], factor: float, most_states: float = math.inf
+    ) -> _Truncation:
+        """Enlarge the `growing` oscillators by `factor`, until two traces in a row agree.
 
         Every term is positive, so only a floor that matters can make the trace fall.
         """
-        factor, last = factor or 1 + 0.35 / len(growing), None
-        for rung in range(2**62):
-            if math.prod(dims) > most_states:
-                break
-            value = self._trace(dims, _FLOORS[rung % 2])
-            if last is not None and abs(value - last[1]) < _CONVERGED * value:
-                return last[0], value
-            if last is not None and (value < last[1] or dims == last[0]):
-                raise self._unreachable()
-            last = dims, value
+        floors = itertools.cycle(_FLOORS)
+        previous_dims = dims
+        previous: Fraction | None = None
+        while math.prod(dims) <= most_states:
+            value = self._trace(dims, next(floors))
+            if previous is not None:
+                if abs(value - previous) < _CONVERGED * value:
+                    return _Truncation(previous_dims, value)
+                if value < previous or dims == previous_dims:
+                    raise self._unreachable()
+            previous_dims = dims
+            previous = value
             dims = self._capped([d * factor if k in growing else d for k, d in enumerate(dims)])
-        return dims, None
+        return _Truncation(dims, None)
 
-    def _guess(self) -> list[int]:
-        """The trace falls like t^(K d). Otherwise this fit suits shuffled words."""
+    def _likely_dims(self) -> list[int]:
+        """Guess the dimensions that suffice."""
         sites = len(self._word)
         dims = []
-        for o in self._lines:
-            usual = 0.9 * math.log(sites) + 3.5 / math.sqrt(self._decay)
-            usual += min(0.85 / self._decay, o.pairs / 2)
-            usual *= (sites / (4 * o.diagonals)) ** 0.2
-            dims.append(max(usual, _DEPTH / (o.diagonals * self._decay)))
+        for o in self._oscillators:
+            # The numbers are fitted to shuffled words.
+            fitted = 0.9 * math.log(sites) + 3.5 / math.sqrt(self._decay)
+            fitted += min(0.85 / self._decay, o.pairs / 2)
+            fitted *= (sites / (4 * o.diagonals)) ** 0.2
+            # The share of the trace at occupation d falls like t^(K d).
+            least = _DEPTH / (o.diagonals * self._decay)
+            dims.append(max(fitted, least))
         return self._capped(dims)
 
-    def weight(self) -> Fraction:
-        every, guess = range(len(self._lines)), self._guess()
-        most = _SMALL_STATES if len(every) > 1 else math.inf
-        if math.prod(guess) <= most:  # Two rungs are the least, and the second is the larger.
-            self._foresee(
-                math.prod(guess), min(vectors_for(self._rank), math.prod(guess)), 3 * _LAPS
-            )
-        _, trace = self._climb(guess, every, most)
-        if trace is None:
-            # The oscillators' needs differ, and each shows its own while the others are small.
-            self._foresee(math.prod(max(1, dim // 2) for dim in guess), 3, _LAPS)
-            small, needs = self._capped([_PROBE_DIM] * len(every)), []
-            for line in every:
-                start = [*small[:line], guess[line] // 2 + 1, *small[line + 1 :]]
-                needs.append(self._probe(self._capped(start), line))
-            _, trace = self._climb(needs, every)
-        assert trace is not None
-        factors = (Fraction(-math.expm1(-self._decay * o.diagonals)) for o in self._lines)
-        return math.prod(factors, start=trace)
+    def _probed_dims(self, guess: Sequence[int]) -> list[int]:
+        """Return the dimension that each oscillator needs while the others are small."""
+        self._require_laps(math.prod(max(1, dim // 2) for dim in guess), _VECTORS, _LAPS)
+        needs = []
+        for number, dim in enumerate(guess):
+            start = self._probe_dims()
+            start[number] = dim // 2 + 1
+            enough = self._converge(self._capped(start), [number], _PROBE_GROWTH)
+            needs.append(enough.dims[number])
+        return needs
 
-    def _probe(self, dims: list[int], line: int) -> int:
-        return self._climb(dims, [line], math.inf, 1.1)[0][line]
+    def weight(self) -> Fraction:
+        """Return the weight, rounded but of any size."""
+        every = range(len(self._oscillators))
+        growth = 1 + _STATES_GROWTH / len(every)
+        guess = self._likely_dims()
+        states = math.prod(guess)
+        most_states = _SMALL_STATES if len(every) > 1 else math.inf
+        if states <= most_states:  # Two traces are the least, and the second is the larger.
+            self._require_laps(states, self._likely_vectors(states), 3 * _LAPS)
+        trace = self._converge(guess, every, growth, most_states).trace
+        if trace is None:
+            trace = self._converge(self._probed_dims(guess), every, growth).trace
+        assert trace is not None
+        return math.prod(map(Fraction, self._normalisations()), start=trace)

@@ -116,7 +116,9 @@ def weight(
     >>> tn.asep.weight("012", sympy.Symbol("t"))
     (t + 2)/(t + 1)
     """
-    (word, sector), rate, budget = basic_word(config), check_rate(t), Budget(max_memory, time_limit)
+    word, sector = basic_word(config)
+    rate = check_rate(t)
+    budget = Budget(max_memory, time_limit)
     value = route_weight(word, sector, rate, fock_dim, method, optimize, budget, progbar)
     return rate_type(rate).narrow(value, "tn.asep.log_weight gives its logarithm")
 
@@ -159,7 +161,9 @@ def probability(
     >>> tn.asep.probability("012", Fraction(1, 3))
     Fraction(7, 36)
     """
-    (word, sector), rate, budget = basic_word(config), check_rate(t), Budget(max_memory, time_limit)
+    word, sector = basic_word(config)
+    rate = check_rate(t)
+    budget = Budget(max_memory, time_limit)
     value = route_weight(word, sector, rate, fock_dim, "auto", None, budget, progbar)
     numbers = rate_type(rate)
     advice = "its logarithm is tn.asep.log_weight(config, t) - math.log(sector.total_weight)"
@@ -193,10 +197,14 @@ def log_weight(
     >>> round(tn.asep.log_weight("0123" * 1000, 0.5), 4)
     1915.196
     """
-    (word, sector), rate, budget = basic_word(config), check_rate(t), Budget(max_memory, time_limit)
-    dims, purpose = checked_dims(sector, fock_dim), "a logarithm"
-    rate_type(rate).number(rate, purpose)
-    return logarithm(_weight(word, sector, rate, dims, True, budget, progbar), purpose)
+    word, sector = basic_word(config)
+    rate = check_rate(t)
+    budget = Budget(max_memory, time_limit)
+    dims = checked_dims(sector, fock_dim)
+    purpose = "a logarithm"
+    rate_type(rate).number(rate, purpose)  # Refuses a symbol before any work.
+    value = _weight(word, sector, rate, dims, may_round=True, budget=budget, progbar=progbar)
+    return logarithm(value, purpose)
 
 
 def route_weight(
@@ -214,8 +222,10 @@ def route_weight(
         return _checked_einsum(word, sector, rate, fock_dim, optimize, budget)
     if optimize is not None:
         raise InputError("optimize applies to method='einsum', not to 'auto'")
-    numbers, dims = rate_type(rate), checked_dims(sector, fock_dim)
-    value = _weight(word, sector, rate, dims, numbers.tolerance > 0, budget, progbar)
+    numbers = rate_type(rate)
+    dims = checked_dims(sector, fock_dim)
+    may_round = numbers.tolerance > 0
+    value = _weight(word, sector, rate, dims, may_round, budget, progbar)
     return value if numbers.holds(value) else numbers.wide_divide(value, 1)
 
 
@@ -252,12 +262,12 @@ def _weight(
         return quotient(0 if dims else sector.total_weight, sector.size)
     word = np.ascontiguousarray(word[::-1] if reflected(rate) else word)
 
-    def words_below(t: Rate, own: Budget) -> Way:
-        evaluation = Evaluation(sector, t, dims, False, own)
+    def words_below(t: Rate, allowance: Budget) -> Way:
+        evaluation = Evaluation(sector, t, dims, whole=False, budget=allowance)
         return Way(evaluation.nanoseconds, lambda: evaluation.weight(word, progbar))
 
-    def site_by_site(t: Rate, own: Budget) -> Way:
-        ordered = OrderedWeight(word, sector, t, dims, own)
+    def site_by_site(t: Rate, allowance: Budget) -> Way:
+        ordered = OrderedWeight(word, sector, t, dims, allowance)
         return Way(ordered.nanoseconds, lambda: ordered.run(progbar))
 
     plans: list[Plan] = [partial(words_below, rate), partial(site_by_site, rate)]
@@ -265,9 +275,10 @@ def _weight(
         return cheapest(plans, budget).run()
     decay = abs(logarithm(rate, "a float"))
     if sector.n == 2 and dims is None:
-        plans.append(lambda own: wide_way(word, sector, decay, own, progbar))
+        plans.append(lambda allowance: wide_way(word, sector, decay, allowance, progbar))
 
-    def in_turn() -> Iterator[Way]:
+    def ways_of_known_cost() -> Iterator[Way]:
+        """Yield the ways at this t from the quickest, and for a float lastly an exact one."""
         with suppress(TooLargeError):
             yield from by_cost(plans, budget)
         if rate_type(rate).tolerance:
@@ -281,9 +292,9 @@ def _weight(
         with Progress("Fock dimensions", 0, progbar) as progress:
             return Transfer(word, sector, decay, dims, budget, progress).weight()
 
-    for way in in_turn():
+    for way in ways_of_known_cost():
         if way.nanoseconds > costs.AsepSum.call_ns:
-            # Its cost shows only as it runs, so it may use what the sure way would.
+            # The cost of `transfer` shows only as it runs, so it may use what this way would.
             with suppress(TooLargeError), budget.at_most(way.nanoseconds):
                 return transfer()
         with suppress(TooLargeError):  # Floats can find on the way that their range is too small.

@@ -24,14 +24,20 @@ from tn.states.sector import Sector, describe
 # A number is a mantissa from 1 to _BASE, times _BASE to a level. Both are floats.
 _BITS = 200
 _BASE = 2.0**_BITS
-_ZERO_LEVEL = -1e15
-_STRETCH_NANOSECONDS = 100_000_000
+_ZERO_LEVEL = -1e15  # Stands for the number 0.
+# The longest kernel call, after which progress is shown and the work can be stopped.
+_CALL_NANOSECONDS = 100_000_000
+# The precision of the last sum, beside the bits that the number of its terms can cost.
+_TRACE_BITS = 96
+# The powers of t and the counts of labels, with their temporaries. Fitted.
+_SITE_BYTES = 100
 
 
 @step
 def _product(
     mantissa: float, level: float, factor: float, factor_level: float
 ) -> tuple[float, float]:
+    """Return the mantissa and the level of a product."""
     value = mantissa * factor
     if value >= _BASE:
         return value / _BASE, level + factor_level + 1
@@ -40,7 +46,7 @@ def _product(
 
 @step
 def _sum(mantissa: float, level: float, other: float, other_level: float) -> tuple[float, float]:
-    """A term that is two levels lower is below the rounding, and left out."""
+    """Return a sum's mantissa and level. A term two levels lower is below the rounding."""
     if level == other_level:
         mantissa += other
     elif level == other_level + 1:
@@ -78,15 +84,15 @@ def _multiply_sites(
             first = max(0, p - twos_left)
             last = min(seen[2], p + holes_left)
             row = state[p]
-            if label == 1:
+            if label == 1:  # k
                 for r in range(first, last + 1):
                     row[r, 0], row[r, 1] = _product(
                         row[r, 0], row[r, 1], powers[r, 0], powers[r, 1]
                     )
-            elif label == 2:
+            elif label == 2:  # 1 + a⁻
                 for r in range(last, max(0, first - 1), -1):
                     row[r, 0], row[r, 1] = _sum(row[r, 0], row[r, 1], row[r - 1, 0], row[r - 1, 1])
-            else:
+            else:  # 1 + a⁺, where a⁺ meets an a⁻ or passes all the other letters.
                 above = state[p - 1]
                 for r in range(first, last + 1):
                     value, level = _product(row[r + 1, 0], row[r + 1, 1], gaps[r, 0], gaps[r, 1])
@@ -109,6 +115,7 @@ def _from_logarithms(logarithms: np.ndarray) -> np.ndarray:
 
 
 def _from_floats(values: np.ndarray) -> np.ndarray:
+    """Return the rows (mantissa, level) of these positive floats."""
     levels = (np.frexp(values)[1] - 1) // _BITS
     return np.column_stack([np.ldexp(values, -_BITS * levels), levels]).astype(float)
 
@@ -121,11 +128,15 @@ def wide_way(
     pairs = min(holes, twos)
     job = f"the ASEP weight in {describe(sector)}"
     advice = "tn.sample draws from any sector"
-    budget.require(16 * (pairs + 1) * (twos + 2) + 100 * sector.L, job, advice)
+    state_bytes = 2 * 8 * (pairs + 1) * (twos + 2)
+    budget.require(state_bytes + _SITE_BYTES * sector.L, job, advice)
     holes_seen = np.cumsum(word == 0)
     twos_seen = np.cumsum(word == 2)
-    band = holes - holes_seen + twos - twos_seen
-    terms = int(((np.minimum(holes_seen, pairs) + 1.0) * (np.minimum(twos_seen, band) + 1)).sum())
+    # At each site, the values of p and of r that `_multiply_sites` visits.
+    band_width = holes - holes_seen + twos - twos_seen
+    rows = np.minimum(holes_seen, pairs) + 1.0
+    columns = np.minimum(twos_seen, band_width) + 1
+    terms = int((rows * columns).sum())
     nanoseconds = costs.Bands.start_ns + costs.AsepSum.wide_term_ns * terms
     budget.require_time(nanoseconds, job, advice)
 
@@ -138,26 +149,27 @@ def wide_way(
         state[0, 0] = 1, 0
         seen = np.zeros(3, np.int64)
         counts = np.array(sector.m)
-        stretch = max(1, sector.L * _STRETCH_NANOSECONDS // nanoseconds)
+        sites_per_call = max(1, sector.L * _CALL_NANOSECONDS // nanoseconds)
         with Progress("sites", sector.L, progbar) as progress:
-            for first in range(0, sector.L, stretch):
+            for first in range(0, sector.L, sites_per_call):
                 stop_if_abandoned()
-                part = np.array(word[first : first + stretch], np.int64)
+                part = np.array(word[first : first + sites_per_call], np.int64)
                 _multiply_sites.sized(4 * terms)(part, seen, counts, state, powers, gaps)
                 progress.advance(len(part))
-        return _closed(state, ones, decay)
+        return _trace(state, ones, decay)
 
     return Way(nanoseconds, run)
 
 
-def _closed(state: np.ndarray, ones: int, decay: float) -> Fraction:
+def _trace(state: np.ndarray, ones: int, decay: float) -> Fraction:
     """Return the normalised trace, in which the term p = r counts [r]! [K]! / [K + r]!."""
-    with precision(96 + int(math.log2(len(state)))):
+    with precision(_TRACE_BITS + int(math.log2(len(state)))):
+        log_t = -ball(decay)
         total = ball(0)
-        closing = ball(1)
+        term_trace = ball(1)
         for r in range(len(state)):
             mantissa, level = state[r, r].tolist()
             if level > _ZERO_LEVEL / 2:
-                total += closing * mantissa * ball(2) ** (_BITS * int(level))
-            closing *= (-ball(decay) * (r + 1)).expm1() / (-ball(decay) * (ones + r + 1)).expm1()
+                total += term_trace * mantissa * ball(2) ** (_BITS * int(level))
+            term_trace *= (log_t * (r + 1)).expm1() / (log_t * (ones + r + 1)).expm1()
         return to_fraction(total)
