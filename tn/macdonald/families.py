@@ -21,6 +21,8 @@ from tn.states.configuration import parse_configuration, parse_naturals
 Parts = str | Iterable[int]
 
 MAX_VARIABLES = 1000
+# Beyond any budget, and within the range of a float.
+_MOST_DOUBLINGS = 300
 
 
 def _require_variables(count: int) -> None:
@@ -29,10 +31,13 @@ def _require_variables(count: int) -> None:
 
 
 def parse_parts(parts: Any) -> Composition:
+    """Return the composition that a user wrote, as a sequence or as text. It may be empty."""
     if not isinstance(parts, str):
         listed = parse_naturals(parts, "composition", "part").tolist()
+    elif parts.strip("()[] "):
+        listed = parse_configuration(parts).tolist()
     else:
-        listed = parse_configuration(parts).tolist() if parts.strip("()[] ") else []
+        listed = []
     _require_variables(len(listed))
     return tuple(listed)
 
@@ -102,9 +107,8 @@ def F(
     Fraction(4, 3)
     """
     parts = parse_parts(mu)
-    return Request(len(parts), x, q, t, Budget(max_memory, time_limit), progbar).asep_polynomial(
-        parts
-    )
+    request = Request(len(parts), x, q, t, Budget(max_memory, time_limit), progbar)
+    return request.asep_polynomial(parts)
 
 
 @overload
@@ -157,7 +161,8 @@ def E(
     parts = parse_parts(mu)
     request = Request(len(parts), x, q, t, Budget(max_memory, time_limit), progbar)
     poles = [pole for _, pole in swaps_from_partition(parts)]
-    words = min(rearrangements(parts), 2.0 ** min(len(poles), 300))
+    # Each swap at most doubles the number of F in the combination.
+    words = min(rearrangements(parts), 2.0 ** min(len(poles), _MOST_DOUBLINGS))
     return request.combination(parts, words, poles, lambda: in_asep_basis(parts))
 
 
@@ -216,17 +221,18 @@ def P(
     >>> tn.macdonald.P((2,), 2)
     x1^2 + (1 - t + q - q*t)/(1 - q*t)*x1*x2 + x2^2
     """
-    given, n = parse_parts(lam), integer(n, "n", 0)
+    given = parse_parts(lam)
+    n = integer(n, "n", 0)
     _require_variables(n)
     if any(before < after for before, after in itertools.pairwise(given)):
         raise InputError(f"{brief(given)} is not a partition: its parts must not increase")
     request = Request(n, x, q, t, Budget(max_memory, time_limit), progbar)
     if any(given[n:]):
         return request.zero()
-    parts, one = (*given, *[0] * n)[:n], QT.constant(1)
+    parts = given[:n] + (0,) * (n - len(given))
 
     def every_member() -> dict[Composition, Any]:
-        return dict.fromkeys(all_rearrangements(parts), one)
+        return dict.fromkeys(all_rearrangements(parts), QT.constant(1))
 
     return request.combination(parts, rearrangements(parts), [], every_member, symmetric=True)
 

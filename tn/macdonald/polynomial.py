@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -25,7 +26,9 @@ if TYPE_CHECKING:
 
 Exponents = tuple[int, ...]
 
-_SHOWN_TERMS, _SHOWN_CHARACTERS = 12, 150
+# A longer polynomial is shortened in its repr and in a notebook.
+_SHOWN_TERMS = 12
+_SHOWN_CHARACTERS = 150
 
 
 class Polynomial:
@@ -47,7 +50,8 @@ class Polynomial:
         self, terms: Mapping[Exponents, Quotient], field: Field, free: Sequence[bool]
     ) -> None:
         self._terms = {key: terms[key] for key in sorted(terms, reverse=True) if terms[key][0] != 0}
-        self._field, self._free = field, tuple(free)
+        self._field = field
+        self._free = tuple(free)  # Whether each x is still a variable.
 
     def __reduce__(self) -> tuple:
         terms = {key: tuple(map(self._field.terms, value)) for key, value in self._terms.items()}
@@ -73,7 +77,8 @@ class Polynomial:
         (-q*t + q)/(-q*t**2 + 1)
         """
         listed = one_for_each(exponents, len(self._free), "exponents", "variables")
-        key, one = tuple(integer(power, "an exponent", 0) for power in listed), self._field.one
+        key = tuple(integer(power, "an exponent", 0) for power in listed)
+        one = self._field.one
         return self._field.value(*self._terms.get(key, (0 * one, one)))
 
     def subs(self, *, x: Iterable[Any] | None = None, q: Any = None, t: Any = None) -> Any:
@@ -102,20 +107,23 @@ class Polynomial:
         """
         count = len(self._free)
         values = [None] * count if x is None else one_for_each(x, count, "x", "variables")
-        if any(
-            value is not None and not free for value, free in zip(values, self._free, strict=True)
-        ):
-            raise InputError("x gives a value to a variable that has one already; pass None for it")
+        for value, free in zip(values, self._free, strict=True):
+            if value is not None and not free:
+                raise InputError(
+                    "x gives a value to a variable that has one already; pass None for it"
+                )
         given = {Variable(name): value for name, value in (("q", q), ("t", t)) if value is not None}
         result = self._substituted(given, values)
-        left = {"q", "t"}.intersection(self._field.variables).difference(given)
-        return result if any(result._free) or left else result.coefficient([0] * count)
+        parameters_left = {"q", "t"}.intersection(self._field.variables).difference(given)
+        if any(result._free) or parameters_left:
+            return result
+        return result.coefficient([0] * count)
 
     def _substituted(
         self, given: Mapping[Any, Any], x: Sequence[Any], rounds: bool = False
     ) -> Polynomial:
-        old = self._field.variables
-        values = [(str(variable), given.get(variable, variable)) for variable in old]
+        """Return the polynomial at the `given` values of its field's variables, and at `x`."""
+        values = [(str(name), given.get(name, name)) for name in self._field.variables]
         named_x = [("each x", value) for value in x if value is not None]
         field = Field([*values, *named_x], rounds or self._field.rounds)
         at = [field.quotient(value) for _, value in values]
@@ -133,12 +141,15 @@ class Polynomial:
             pairs = list(zip(points, exponents, strict=True))
             top *= math.prod(point[0] ** power for point, power in pairs if point)
             bottom *= math.prod(point[1] ** power for point, power in pairs if point)
-            key = tuple(0 if point else power for point, power in pairs)
-            upper, lower = sums.get(key, (0, 1))
-            sums[key] = field.reduced(top * lower + upper * bottom, bottom * lower)
-        return Polynomial(
-            sums, field, [f and p is None for f, p in zip(self._free, points, strict=True)]
-        )
+            free_exponents = tuple(0 if point else power for point, power in pairs)
+            sum_top, sum_bottom = sums.get(free_exponents, (0, 1))
+            sums[free_exponents] = field.reduced(
+                top * sum_bottom + sum_top * bottom, bottom * sum_bottom
+            )
+        still_free = [
+            free and point is None for free, point in zip(self._free, points, strict=True)
+        ]
+        return Polynomial(sums, field, still_free)
 
     def _sympy_(self) -> sympy.Expr:
         import sympy
@@ -150,12 +161,15 @@ class Polynomial:
         if isinstance(other, Polynomial):
             return self._plain_terms() == other._plain_terms()
         if is_rational(other):
-            return list(self.terms.items()) == [((0,) * len(self._free), other)][: other != 0]
+            constant_terms = [((0,) * len(self._free), other)] if other != 0 else []
+            return list(self.terms.items()) == constant_terms
         if hasattr(other, "as_numer_denom"):
             return bool((self._sympy_() - other).cancel() == 0)
         return NotImplemented
 
     def _plain_terms(self) -> dict[tuple, list]:
+        """Return the terms in a form that depends on neither the field nor the number of x."""
+
         def plain(element: Any) -> list:
             return [(frozenset(powers.items()), c) for powers, c in self._field.terms(element)]
 
@@ -173,21 +187,27 @@ class Polynomial:
         return join_terms(self._texts())
 
     def __repr__(self) -> str:
-        text = join_terms(term for term, _ in zip(self._texts(), range(_SHOWN_TERMS), strict=False))
+        text = join_terms(itertools.islice(self._texts(), _SHOWN_TERMS))
         if len(text) <= _SHOWN_CHARACTERS and len(self._terms) <= _SHOWN_TERMS:
             return text
         return f"<Polynomial of {len(self._terms):,} terms: {text[: _SHOWN_CHARACTERS // 2]}…>"
 
-    def _latex(self, count: int) -> str:
-        def term(exponents: Exponents) -> str:
-            powers = ((k, f"^{{{p}}}" * (p > 1)) for k, p in enumerate(exponents, 1) if p)
-            monomial = " ".join(f"x_{{{k}}}{power}" for k, power in powers)
-            text = latex_text(value := self.terms[exponents])
-            text = f"\\left({text}\\right)" if getattr(value, "is_Add", False) else text
-            return (text[:-1] if monomial and text in ("1", "-1") else text + " ") + monomial
+    def _latex_term(self, exponents: Exponents) -> str:
+        monomial = _latex_monomial(exponents)
+        value = self.terms[exponents]
+        text = latex_text(value)
+        if getattr(value, "is_Add", False):
+            text = f"\\left({text}\\right)"
+        if monomial and text in ("1", "-1"):
+            return text.removesuffix("1") + monomial
+        return f"{text} {monomial}".strip()
 
-        shown = [term(key).strip() for key, _ in zip(self._terms, range(count), strict=False)]
-        return join_terms(shown + ["\\cdots"] * (len(self._terms) > count))
+    def _latex(self, count: int) -> str:
+        """Return the first `count` terms, and dots for any others."""
+        shown = [self._latex_term(exponents) for exponents in itertools.islice(self._terms, count)]
+        if len(self._terms) > count:
+            shown.append("\\cdots")
+        return join_terms(shown)
 
     def latex(self) -> str:
         """Return the whole polynomial as LaTeX, without dollar signs.
@@ -203,32 +223,50 @@ class Polynomial:
         return f"${self._latex(_SHOWN_TERMS)}$"
 
 
+def _latex_monomial(exponents: Exponents) -> str:
+    factors = []
+    for k, power in enumerate(exponents, 1):
+        if power == 1:
+            factors.append(f"x_{{{k}}}")
+        elif power > 1:
+            factors.append(f"x_{{{k}}}^{{{power}}}")
+    return " ".join(factors)
+
+
 def _evaluated(coefficient: Quotient, field: Field, at: Sequence[Quotient]) -> Quotient:
+    """Return a coefficient with its variables put `at` these values, as a quotient in `field`."""
+    top, bottom = coefficient
     if not at:
-        return field.one * coefficient[0], field.one * coefficient[1]
-    degrees = list(map(max, *(part.degrees() for part in coefficient)))
-    return field.evaluate(coefficient[0], at, degrees), field.evaluate(coefficient[1], at, degrees)
+        return field.one * top, field.one * bottom
+    # With common degrees, both are cleared of denominators by the same factor.
+    degrees = list(map(max, top.degrees(), bottom.degrees()))
+    return field.evaluate(top, at, degrees), field.evaluate(bottom, at, degrees)
 
 
 def _rebuilt(terms: dict, variables: list[Any], rounds: bool, free: Sequence[bool]) -> Polynomial:
+    """Return the polynomial that was pickled. Saved pickles name this function."""
     field = Field((("a variable", variable) for variable in variables), rounds)
     return Polynomial({k: tuple(map(field.from_terms, v)) for k, v in terms.items()}, field, free)
 
 
 def constant(value: Any, variables: int) -> Polynomial:
+    """Return a value as a polynomial in so many variables, none of them free."""
     field = Field([("the value", value)])
-    return Polynomial(
-        {(0,) * variables: field.reduced(*field.quotient(value))}, field, [False] * variables
-    )
+    terms = {(0,) * variables: field.reduced(*field.quotient(value))}
+    return Polynomial(terms, field, [False] * variables)
 
 
 def coefficient_texts(polynomial: Polynomial) -> Iterator[tuple[Exponents, str]]:
+    """Yield the exponents of each term, with its coefficient as `str` writes it."""
     return ((key, polynomial._field.text(*value)) for key, value in polynomial._terms.items())
 
 
 class _Terms(Mapping[Exponents, Any]):
+    """A view of the coefficients, which converts each as it is read."""
+
     def __init__(self, polynomial: Polynomial) -> None:
-        self._terms, self._field = polynomial._terms, polynomial._field
+        self._terms = polynomial._terms
+        self._field = polynomial._field
 
     def __getitem__(self, exponents: Exponents) -> Any:
         return self._field.value(*self._terms[exponents])

@@ -5,56 +5,147 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from tn.macdonald.descent import Point
-from tn.macdonald.twisted import rows
+from tn.macdonald.twisted import Pole, rows
 from tn.runtime.budget import Budget
 from tn.runtime.costs import Macdonald
 from tn.runtime.errors import TooLargeError, brief
 
 MAX_PART = 10**5
 
+# Counts are cut off here, far beyond any budget, so that their products still fit a float.
 _HUGE = 1e100
+# The bound on the bits of a plain number counts only by one in this many. Fitted.
+_NUMBER_DISCOUNT = 10
+
+
+@dataclass
+class _Degrees:
+    """Bounds on the degrees of a value in q, in t, and in each given x."""
+
+    q: int = 0
+    t: int = 0
+    x: int = 0
+
+    def add_poles(self, poles: Sequence[Pole]) -> None:
+        self.q += sum(a for a, _ in poles)
+        self.t += sum(b for _, b in poles)
+
+
+class _Estimate(NamedTuple):
+    """The cost of a descent, and what it ends with: so many `states`, of `terms` each."""
+
+    nanoseconds: float
+    nbytes: float
+    states: float
+    terms: float
+
+
+def _capped_exp(logarithm: float) -> float:
+    return math.exp(min(logarithm, math.log(_HUGE)))
 
 
 def rearrangements(parts: Sequence[int]) -> float:
-    logarithm = math.lgamma(len(parts) + 1) - sum(
-        math.lgamma(k + 1) for k in Counter(parts).values()
-    )
-    return math.exp(min(logarithm, math.log(_HUGE)))
+    """Return about how many distinct rearrangements the parts have: the multinomial coefficient."""
+    log_symmetries = sum(math.lgamma(count + 1) for count in Counter(parts).values())
+    return _capped_exp(math.lgamma(len(parts) + 1) - log_symmetries)
 
 
 def _monomials(variables: int, height: int, degree: int, all_free: bool) -> float:
     """Bound the monomials with exponents up to `height`; those of one degree if all x are free."""
     if not variables:
         return 1
-    box = math.exp(min(variables * math.log(height + 1), math.log(_HUGE)))
+    box = _capped_exp(variables * math.log(height + 1))
     if not all_free:
         return box
-    least = min(degree, variables * height - degree)
+    # Over the box the degree is nearly normal, with the variance v = variables · h (h + 2) / 12,
+    # so the commonest degree has a share of 1 / √(2πv).
     spread = math.sqrt(math.pi / 6 * variables * height * (height + 2))
-    return min(box / max(1, spread), math.comb(least + variables - 1, variables - 1))
+    # Without the cap on exponents, counted from the nearer corner of the box.
+    least = min(degree, variables * height - degree)
+    uncapped = math.comb(least + variables - 1, variables - 1)
+    return min(box / max(1, spread), uncapped)
 
 
-def _words_of_value(point: Point, degrees: list[int]) -> float:
+def _value_size(point: Point, degrees: _Degrees) -> float:
     """Estimate the terms of a value, or for a number its length in machine words."""
     field = point.field
-    values = [point.q, point.t, *filter(None, point.x)]
-    powers = [*degrees[:2], *[degrees[2]] * (len(values) - 2)]
-    bits, spans = 0.0, Counter[object]()
-    for value, power in zip(values, powers, strict=True):
+    powers = [(point.q, degrees.q), (point.t, degrees.t)]
+    powers += [(x, degrees.x) for x in point.x if x is not None]
+    bits = 0.0
+    symbol_degrees = Counter[object]()
+    for value, power in powers:
         terms = [term for part in value for term in field.terms(part)]
         bits += power * math.log2(max(abs(coefficient) for _, coefficient in terms))
         for variable in field.variables:
-            spans[variable] += power * max(own.get(variable, 0) for own, _ in terms)
-    box = math.prod(min(span + 1.0, _HUGE) for span in spans.values())
-    return min(_HUGE, max(1, Macdonald.filled_ratio * box)) * (1 + bits / 64 / (1 if spans else 10))
+            degree = max(monomial.get(variable, 0) for monomial, _ in terms)
+            symbol_degrees[variable] += power * degree
+    box = math.prod(min(degree + 1.0, _HUGE) for degree in symbol_degrees.values())
+    term_count = min(_HUGE, max(1, Macdonald.filled_ratio * box))
+    machine_words = bits / 64
+    if not symbol_degrees:
+        machine_words /= _NUMBER_DISCOUNT
+    return term_count * (1 + machine_words)
+
+
+def _estimate_descent(
+    parts: Sequence[int], words: float, poles: Sequence[Pole], point: Point
+) -> _Estimate:
+    """Follow the transfers of a descent, with estimates in place of its states and values."""
+    sites = len(parts)
+    free = point.x.count(None)
+    degrees = _Degrees()
+    degrees.add_poles(poles)
+    states = words
+    monomials = 1.0
+    total_degree = 0
+    terms = _value_size(point, degrees)
+    nanoseconds = words * len(poles) * (Macdonald.move_ns + Macdonald.term_ns * terms)
+    nbytes = 0.0
+    move_bytes = Macdonald.move_bytes + Macdonald.move_site_bytes * sites
+    for level, (dots, oscillators) in enumerate(rows(parts)):
+        total_degree += dots
+        degrees.x = level + 1
+        dot_patterns = min(math.comb(sites, dots), _HUGE)
+        possible = _monomials(free, level + 1, total_degree, free == sites)
+        # The row's dots are fixed before its oscillators move, so a state has a single monomial.
+        monomials = min(states, possible, monomials * dot_patterns)
+        labels = [max(0, part - level) for part in parts]
+        for oscillator in [*oscillators, None]:
+            if oscillator is None:  # The step to the next row.
+                new_poles: list[Pole] = []
+                branches = 1
+                labels = [max(0, label - 1) for label in labels]
+            else:
+                new_poles = oscillator.poles
+                branches = oscillator.branches
+            degrees.add_poles(new_poles)
+            terms_before = states * terms
+            terms = _value_size(point, degrees)
+            moves = states * min(branches, _HUGE)
+            nanoseconds += moves * (
+                Macdonald.move_ns
+                + Macdonald.move_site_ns * sites
+                + Macdonald.term_ns * terms * (1 + len(new_poles)) / 2
+            )
+            # Within a lower row, a word goes with only a share of the monomials. Fitted.
+            share = 1 / dot_patterns**0.5 if oscillator is not None and level > 0 else 1
+            states = min(moves, rearrangements(labels) * max(1, monomials * share))
+            held_bytes = (
+                Macdonald.term_bytes * (terms_before + states * terms)
+                + 2 * Macdonald.value_bytes * states
+            )
+            nbytes = max(nbytes, held_bytes + moves * move_bytes)
+    return _Estimate(nanoseconds, nbytes, states, terms)
 
 
 def require_reach(
     parts: Sequence[int],
     words: float,
-    poles: Sequence[tuple[int, int]],
+    poles: Sequence[Pole],
     point: Point,
     budget: Budget,
     repeats: float = 1,
@@ -67,46 +158,15 @@ def require_reach(
     job = f"the polynomial of {brief(tuple(parts))}"
     if max(parts, default=0) > MAX_PART:
         raise TooLargeError(f"{job} has a part over the limit of {MAX_PART:,}")
-    sites, free = len(parts), point.x.count(None)
-    degrees = [sum(a for a, _ in poles), sum(b for _, b in poles), 0]
-    states, monomials, degree = words, 1.0, 0
-    terms = _words_of_value(point, degrees)
-    nanoseconds, nbytes = words * len(poles) * (Macdonald.move_ns + Macdonald.term_ns * terms), 0.0
-    for level, (dots, oscillators) in enumerate(rows(parts)):
-        degree, degrees[2] = degree + dots, level + 1
-        # The row's dots are settled once its oscillators move, so each state has its own monomial.
-        reach = _monomials(free, level + 1, degree, free == sites)
-        monomials = min(states, reach, monomials * min(math.comb(sites, dots), _HUGE))
-        lowered = [max(0, part - level) for part in parts]
-        for oscillator in [*oscillators, None]:
-            own = oscillator.poles if oscillator else []
-            degrees[:2] = degrees[0] + sum(a for a, _ in own), degrees[1] + sum(b for _, b in own)
-            before, terms = states * terms, _words_of_value(point, degrees)
-            moves = states * min(oscillator.branches if oscillator else 1, _HUGE)
-            nanoseconds += moves * (
-                Macdonald.move_ns
-                + Macdonald.move_site_ns * sites
-                + Macdonald.term_ns * terms * (1 + len(own)) / 2
-            )
-            shape = lowered if oscillator else [max(0, part - 1) for part in lowered]
-            share = 1 / min(math.comb(sites, dots), _HUGE) ** 0.5 if oscillator and level else 1
-            states = min(moves, rearrangements(shape) * max(1, monomials * share))
-            held = (
-                Macdonald.term_bytes * (before + states * terms)
-                + 2 * Macdonald.value_bytes * states
-            )
-            nbytes = max(
-                nbytes, held + moves * (Macdonald.move_bytes + Macdonald.move_site_bytes * sites)
-            )
+    nanoseconds, nbytes, states, terms = _estimate_descent(parts, words, poles, point)
     if upwards:
-        states, nbytes = words, nbytes + 2 * words * Macdonald.term_bytes * terms
+        states = words
+        nbytes += 2 * words * Macdonald.term_bytes * terms
     nanoseconds += states * (Macdonald.coefficient_ns + Macdonald.reduced_term_ns * terms)
     nbytes += (repeats - 1) * states * (Macdonald.value_bytes + Macdonald.term_bytes * terms)
-    numeric = not free and not point.field.variables
-    advice = (
-        "choose fewer or smaller parts"
-        if numeric
-        else "evaluate it at a point: pass numbers for x, q and t"
-    )
+    if None in point.x or point.field.variables:
+        advice = "evaluate it at a point: pass numbers for x, q and t"
+    else:
+        advice = "choose fewer or smaller parts"
     budget.require(int(min(nbytes, _HUGE)), job, advice)
     budget.require_time(min(nanoseconds * repeats, _HUGE), job, advice)
