@@ -76,7 +76,7 @@ def test_two_sweeps_meet_anywhere(monkeypatch, length):
     ring = random_ring(np.random.default_rng(length), 40, [17, 21], [1, 5, MAX_COUNT])
     monkeypatch.setattr(tracing, "_TWO_SIDED_STEPS", 0)
     monkeypatch.setattr(tracing, "_meeting", lambda *_: length)
-    monkeypatch.setattr(tracing, "_slice", None)
+    monkeypatch.setattr(tracing, "_from_one_side", None)
     assert trace(ring, 10**4, Budget(), False) == dense_trace(ring)
 
 

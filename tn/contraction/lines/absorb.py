@@ -22,19 +22,30 @@ from tn.contraction.lines.ring import (
 )
 from tn.runtime.jit import inner, kernel
 
+_LOW, _HIGH = range(2)
+# Stopping early is safe: it only leaves some spans wider than they need be.
+_MAX_ROUNDS = 3
+
 
 class Occupations(NamedTuple):
-    """The (low, high) occupation of state s of bond x is ``spans[offsets[x] + s]``."""
+    """The (low, high) occupation of state s of bond x is ``spans[offsets[x] + s]``.
+
+    A state with low > high lies on no closed path.
+    """
 
     offsets: np.ndarray
     spans: np.ndarray
 
 
-# Beside those: the new dimension of each bond, and the new entries in all, those of the largest
-# site, and the widest new bond.
-Bounds = tuple[np.ndarray, np.ndarray, np.ndarray, int, int, int]
+class Bounds(NamedTuple):
+    """The fields of a line's `Occupations`, and the size of the ring that has absorbed the line."""
 
-_MAX_LAPS = 3
+    offsets: np.ndarray
+    spans: np.ndarray
+    dims: np.ndarray
+    total_entries: int
+    largest_site: int
+    widest_bond: int
 
 
 @inner
@@ -55,18 +66,25 @@ def _narrow(
     reached = np.empty((widest_of(dims), 2), np.int32)
     near, far = (RIGHT, LEFT) if leftwards else (LEFT, RIGHT)
     bond = thinnest(dims)
-    for step in range(_MAX_LAPS * sites):
+    for step in range(_MAX_ROUNDS * sites):
         if leftwards:
-            site = following = bond - 1 if bond else sites - 1
+            site = bond - 1 if bond else sites - 1
+            next_bond = site
         else:
-            site, following = bond, bond + 1 if bond + 1 < sites else 0
-        source, target = offsets[bond], offsets[following]
-        for state in range(dims[following]):
-            reached[state, 0] = NO_CEILING
-            reached[state, 1] = -1
+            site = bond
+            next_bond = bond + 1 if bond + 1 < sites else 0
+        source = offsets[bond]
+        target = offsets[next_bond]
+        for state in range(dims[next_bond]):
+            reached[state, _LOW] = NO_CEILING
+            reached[state, _HIGH] = -1
         for e in range(starts[site], ends[site]):
-            here, state, leg = source + entries[e, near], entries[e, far], entries[e, LEG]
-            low, high = spans[here, 0], spans[here, 1]
+            here = source + entries[e, near]
+            state = entries[e, far]
+            leg = entries[e, LEG]
+            low = spans[here, _LOW]
+            high = spans[here, _HIGH]
+            # A flag rather than `continue`, since a branch on it would be hard to predict.
             live = low <= high
             if leftwards:
                 live &= low <= rule[leg, CEILING]
@@ -75,16 +93,17 @@ def _narrow(
             else:
                 low -= rule[leg, MAX_SHIFT]
                 high = min(high - rule[leg, MIN_SHIFT], rule[leg, CEILING])
-            low, high = max(low, spans[target + state, 0]), min(high, spans[target + state, 1])
+            low = max(low, spans[target + state, _LOW])
+            high = min(high, spans[target + state, _HIGH])
             live &= low <= high
-            reached[state, 0] = min(reached[state, 0], low if live else NO_CEILING)
-            reached[state, 1] = max(reached[state, 1], high if live else -1)
+            reached[state, _LOW] = min(reached[state, _LOW], low if live else NO_CEILING)
+            reached[state, _HIGH] = max(reached[state, _HIGH], high if live else -1)
         changed = False
-        for state in range(dims[following]):
+        for state in range(dims[next_bond]):
             for end in range(2):
                 changed |= spans[target + state, end] != reached[state, end]
                 spans[target + state, end] = reached[state, end]
-        bond = following
+        bond = next_bond
         if stop[0] or (step >= sites - 1 and not changed):
             return
 
@@ -95,8 +114,8 @@ def bound_occupations(
     rule: np.ndarray,
     dim: int,
     stop: np.ndarray,
-) -> Bounds:
-    """Bound the line's occupation on every state, and count what expanding them would make."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, int, int, int]:
+    """Bound the line's occupation on every state, and return the fields of `Bounds`."""
     dims, starts, ends, entries = ring
     sites = len(dims)
     offsets = np.empty(sites, np.int64)
@@ -106,29 +125,39 @@ def bound_occupations(
         states += dims[bond]
     spans = np.empty((states, 2), np.int32)
     for state in range(states):
-        spans[state, 0] = 0
-        spans[state, 1] = dim - 1
+        spans[state, _LOW] = 0
+        spans[state, _HIGH] = dim - 1
     for direction in range(2):
         _narrow(ring, rule, Occupations(offsets, spans), direction == 0, stop)
 
+    # Count what `expand` will write.
     new_dims = np.zeros(sites, np.int64)
-    total = largest = widest = 0
+    total_entries = 0
+    largest_site = 0
+    widest_bond = 0
     for site in range(sites):
         if stop[0]:
             break
-        lefts, rights = offsets[site], offsets[site + 1 if site + 1 < sites else 0]
-        width = size = 0
-        for state in range(lefts, lefts + dims[site]):
-            width += max(0, int(spans[state, 1] - spans[state, 0]) + 1)
+        left_offset = offsets[site]
+        right_offset = offsets[site + 1 if site + 1 < sites else 0]
+        new_dim = 0
+        for state in range(left_offset, left_offset + dims[site]):
+            new_dim += max(0, int(spans[state, _HIGH] - spans[state, _LOW]) + 1)
+        site_entries = 0
         for e in range(starts[site], ends[site]):
-            left, right, leg = lefts + entries[e, LEFT], rights + entries[e, RIGHT], entries[e, LEG]
-            top = min(spans[right, 1], rule[leg, CEILING])
+            left = left_offset + entries[e, LEFT]
+            right = right_offset + entries[e, RIGHT]
+            leg = entries[e, LEG]
+            ceiling = min(spans[right, _HIGH], rule[leg, CEILING])
             for shift in range(rule[leg, MIN_SHIFT], rule[leg, MAX_SHIFT] + 1):
-                low = max(spans[right, 0], spans[left, 0] - shift)
-                size += max(0, int(min(top, spans[left, 1] - shift) - low) + 1)
-        new_dims[site] = width
-        total, largest, widest = total + size, max(largest, size), max(widest, width)
-    return offsets, spans, new_dims, total, largest, widest
+                low = max(spans[right, _LOW], spans[left, _LOW] - shift)
+                high = min(ceiling, spans[left, _HIGH] - shift)
+                site_entries += max(0, int(high - low) + 1)
+        new_dims[site] = new_dim
+        total_entries += site_entries
+        largest_site = max(largest_site, site_entries)
+        widest_bond = max(widest_bond, new_dim)
+    return offsets, spans, new_dims, total_entries, largest_site, widest_bond
 
 
 @kernel
@@ -148,25 +177,31 @@ def expand(
     offsets, spans = occupations
     bases = np.empty(len(spans), np.int32)
     for bond in range(sites):
-        width = 0
+        new_dim = 0
         for state in range(offsets[bond], offsets[bond] + dims[bond]):
-            bases[state] = width - spans[state, 0]
-            width += max(0, int(spans[state, 1] - spans[state, 0]) + 1)
+            bases[state] = new_dim - spans[state, _LOW]
+            new_dim += max(0, int(spans[state, _HIGH] - spans[state, _LOW]) + 1)
     filled = 0
     for site in range(sites):
         if stop[0]:
             return
-        lefts, rights = offsets[site], offsets[site + 1 if site + 1 < sites else 0]
+        left_offset = offsets[site]
+        right_offset = offsets[site + 1 if site + 1 < sites else 0]
         first = filled
         for e in range(starts[site], ends[site]):
-            left, right, leg = lefts + entries[e, LEFT], rights + entries[e, RIGHT], entries[e, LEG]
-            top = min(spans[right, 1], rule[leg, CEILING])
+            left = left_offset + entries[e, LEFT]
+            right = right_offset + entries[e, RIGHT]
+            leg = entries[e, LEG]
+            ceiling = min(spans[right, _HIGH], rule[leg, CEILING])
             for shift in range(rule[leg, MIN_SHIFT], rule[leg, MAX_SHIFT] + 1):
-                low = max(spans[right, 0], spans[left, 0] - shift)
-                for occupation in range(low, min(top, spans[left, 1] - shift) + 1):
+                # The occupation is that on the right, and the one on the left is `shift` more.
+                low = max(spans[right, _LOW], spans[left, _LOW] - shift)
+                high = min(ceiling, spans[left, _HIGH] - shift)
+                for occupation in range(low, high + 1):
                     result[filled, LEFT] = bases[left] + occupation + shift
                     result[filled, RIGHT] = bases[right] + occupation
                     result[filled, LEG] = rule[leg, NEXT_LEG + shift]
                     result[filled, COUNT] = entries[e, COUNT]
                     filled += 1
-        starts[site], ends[site] = first, filled
+        starts[site] = first
+        ends[site] = filled

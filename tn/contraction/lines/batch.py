@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +18,14 @@ from tn.runtime.budget import Budget
 from tn.runtime.jit import inner, restartable
 from tn.runtime.workers import stop_flag, stop_if_abandoned
 
-_MAX_BYTES, _MAX_LANES = 8 * 2**20, 48
-_TOO_WIDE, _SPILLED = -1, -2
+# A ring that needs more memory or more start states is left to the full engine.
+_MAX_BYTES = 8 * 2**20
+_MAX_LANES = 48
+# In place of a trace: the ring needs the full engine, or the trace is in the list of long ones.
+_TOO_WIDE = -1
+_LONG = -2
 _SHORT_LIMIT = 2**62
+_STEPS_PER_VERTEX = 20  # An estimate for `Kernel.sized`. A vertex is one line at one site.
 
 
 class Words(NamedTuple):
@@ -31,11 +37,13 @@ class Words(NamedTuple):
 
     @classmethod
     def of(cls, rows: np.ndarray) -> Words:
+        """Return the words that are the rows of an array."""
         starts = np.arange(len(rows)) * rows.shape[1]
         return cls(rows.astype(np.int64).ravel(), starts, starts + rows.shape[1])
 
     @property
     def sites(self) -> int:
+        """The sites of all words together."""
         return int((self.ends - self.starts).sum())
 
     def some(self, chosen: np.ndarray | slice) -> Words:
@@ -44,94 +52,114 @@ class Words(NamedTuple):
 
 @inner
 def _short_trace(values: np.ndarray, factors: list[np.ndarray]) -> int:
-    """Return the trace if it fits 62 bits, or else _SPILLED. No step on the way overflows."""
+    """Return the trace if it fits 62 bits, or else _LONG. No step on the way overflows."""
     if values.shape[1] > 1:
-        return _SPILLED
+        return _LONG
     trace = 0
     for lane in range(len(values)):
         trace += int(values[lane, 0, lane])
         if trace >= _SHORT_LIMIT:
-            return _SPILLED
+            return _LONG
     for factor in factors:
         if len(factor) > 1 or float(trace) * float(factor[0]) >= _SHORT_LIMIT:
-            return _SPILLED
+            return _LONG
         trace *= int(factor[0])
     return trace
 
 
 @inner
-def _spill(spill: list[int], values: np.ndarray, limb_bits: int, factors: list[np.ndarray]) -> None:
+def _write_long_trace(
+    stream: list[int], values: np.ndarray, limb_bits: int, factors: list[np.ndarray]
+) -> None:
     """Append a trace as its header, the limbs of each diagonal entry, and those of each factor."""
     lanes, limbs, _ = values.shape
     for number in (limb_bits, lanes, limbs, len(factors)):
-        spill.append(number)
+        stream.append(number)
     for lane in range(lanes):
         for limb in range(limbs):
-            spill.append(values[lane, limb, lane])
+            stream.append(values[lane, limb, lane])
     for factor in factors:
-        spill.append(len(factor))
+        stream.append(len(factor))
         for limb in factor:
-            spill.append(limb)
+            stream.append(limb)
+
+
+def _read_number(stream: Iterator[int], limbs: int, limb_bits: int) -> int:
+    if limbs == 1:
+        return next(stream)
+    return sum(next(stream) << (limb * limb_bits) for limb in range(limbs))
+
+
+def _read_long_trace(stream: Iterator[int]) -> int:
+    """Return the next trace that `_write_long_trace` has appended."""
+    limb_bits, lanes, limbs, factor_count = itertools.islice(stream, 4)
+    diagonal = sum(_read_number(stream, limbs, limb_bits) for _ in range(lanes))
+    factors = []
+    for _ in range(factor_count):
+        factor_limbs = next(stream)
+        factors.append(_read_number(stream, factor_limbs, limb_bits))
+    return diagonal * product(factors)
 
 
 @restartable
 def _traces(
-    words: Words, lines: Lines, room: int, stop: np.ndarray
+    words: Words, lines: Lines, max_entries: int, stop: np.ndarray
 ) -> tuple[np.ndarray, list[int]]:
     """Return the traces that fit 62 bits, and the others' limbs. `lines.dims` is [word, line]."""
-    traces, spill, count = np.empty(len(words.starts), np.int64), [0], lines.dims.shape[1]
-    for number in range(len(traces)):
-        dims, starts, ends, entries = product_ring(
-            words.legs[words.starts[number] : words.ends[number]]
-        )
-        ring, traces[number], total = Ring(dims, starts, ends, entries), _TOO_WIDE, 0
-        for line in range(count):
+    traces = np.empty(len(words.starts), np.int64)
+    stream = [0]  # The first item only tells Numba the list's type.
+    line_count = lines.dims.shape[1]
+    for word in range(len(traces)):
+        legs = words.legs[words.starts[word] : words.ends[word]]
+        dims, starts, ends, entries = product_ring(legs)
+        ring = Ring(dims, starts, ends, entries)
+        traces[word] = _TOO_WIDE
+        total_entries = 0
+        for line in range(line_count):
             rule = lines.rules[lines.bounds[line] : lines.bounds[line + 1]]
-            offsets, spans, dims, total, _, _ = bound_occupations(
-                ring, rule, lines.dims[number, line], stop
+            offsets, spans, dims, total_entries, _, _ = bound_occupations(
+                ring, rule, lines.dims[word, line], stop
             )
-            if stop[0] or total > room:
+            if stop[0] or total_entries > max_entries:
                 break
-            entries = np.empty((total, 4), np.int32)
+            entries = np.empty((total_entries, 4), np.int32)
             expand(ring, rule, Occupations(offsets, spans), entries, stop)
             ring = Ring(dims, starts, ends, entries)
-            for side in range(2 * (line + 1 < count)):
-                if not stop[0]:
-                    merge_states(ring, side == 0, stop)
+            if line + 1 < line_count:
+                for direction in range(2):
+                    if not stop[0]:
+                        merge_states(ring, direction == 0, stop)
             if stop[0]:
                 break
         bond = thinnest(ring.dims)
-        if stop[0] or total > room or not 0 < ring.dims[bond] <= _MAX_LANES:
+        if stop[0] or total_entries > max_entries or not 0 < ring.dims[bond] <= _MAX_LANES:
             continue
         values, limb_bits, factors = multiply_sites(
             ring, bond, len(starts), 0, ring.dims[bond], stop
         )
         if stop[0]:
             continue
-        traces[number] = _short_trace(values, factors)
-        if traces[number] == _SPILLED:
-            _spill(spill, values, limb_bits, factors)
-    return traces, spill
+        traces[word] = _short_trace(values, factors)
+        if traces[word] == _LONG:
+            _write_long_trace(stream, values, limb_bits, factors)
+    return traces, stream
 
 
 def small_traces(words: Words, lines: Lines, budget: Budget) -> list[int | None]:
     """Return the trace of each word, or None where it needs the full engine."""
     nbytes = _MAX_BYTES if budget.allows(_MAX_BYTES) else budget.limit
-    steps = 20 * words.sites * lines.dims.shape[1]
-    traces, spill = _traces.sized(steps, INTERPRETED_STEP_NS)(
-        words, lines, nbytes // costs.FockLines.batch_entry_bytes, stop_flag()
-    )
+    max_entries = nbytes // costs.FockLines.batch_entry_bytes
+    steps = _STEPS_PER_VERTEX * words.sites * lines.dims.shape[1]
+    run = _traces.sized(steps, INTERPRETED_STEP_NS)
+    traces, long_traces = run(words, lines, max_entries, stop_flag())
     stop_if_abandoned()
-    limbs = map(int, spill[1:])
-
-    def number(count: int, limb_bits: int) -> int:
-        return (
-            next(limbs) if count == 1 else sum(next(limbs) << k * limb_bits for k in range(count))
-        )
-
-    def spilled() -> int:
-        limb_bits, lanes, count, factors = itertools.islice(limbs, 4)
-        diagonal = sum(number(count, limb_bits) for _ in range(lanes))
-        return diagonal * product([number(next(limbs), limb_bits) for _ in range(factors)])
-
-    return [v if v >= 0 else spilled() if v == _SPILLED else None for v in traces.tolist()]
+    stream = map(int, long_traces[1:])
+    results: list[int | None] = []
+    for trace in traces.tolist():
+        if trace >= 0:
+            results.append(trace)
+        elif trace == _LONG:
+            results.append(_read_long_trace(stream))
+        else:
+            results.append(None)
+    return results

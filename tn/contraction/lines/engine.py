@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -24,47 +23,55 @@ from tn.runtime.errors import TooLargeError
 from tn.runtime.progress import Progress
 from tn.runtime.workers import interruptibly, stop_flag, stop_if_abandoned
 
-_LONG_ENTRIES, _WIDE_CUT = 1_000_000, 100
+# A kernel on more entries than this runs on a thread, so that Ctrl-C can reach it.
+_LONG_ENTRIES = 1_000_000
+# After the last line, merging pays only if the trace has more start states than this.
+_MANY_START_STATES = 100
+# For `Kernel.sized`: about how often bounding or merging passes over each entry.
+_PASSES = 4
 _ADVICE = "a fock_dim gives a lower bound, and tn.sample draws from any sector"
 
 
 def _bound(ring: Ring, line: Line) -> Bounds:
-    bound = bound_occupations.sized(4 * len(ring.entries), INTERPRETED_STEP_NS)
-    return bound(ring, *line, stop_flag())
+    bound = bound_occupations.sized(_PASSES * len(ring.entries), INTERPRETED_STEP_NS)
+    return Bounds(*bound(ring, line.rule, line.dim, stop_flag()))
 
 
-def _grow(
-    ring: Ring, line: Line, offsets: np.ndarray, spans: np.ndarray, entries: np.ndarray
-) -> None:
-    grow = expand.sized(len(entries), INTERPRETED_STEP_NS)
-    grow(ring, line.rule, Occupations(offsets, spans), entries, stop_flag())
+def _write_entries(ring: Ring, line: Line, bounds: Bounds, entries: np.ndarray) -> None:
+    write = expand.sized(len(entries), INTERPRETED_STEP_NS)
+    write(ring, line.rule, Occupations(bounds.offsets, bounds.spans), entries, stop_flag())
 
 
-def _shrink(ring: Ring) -> None:
+def _merge_both_ways(ring: Ring) -> None:
     for leftwards in (True, False):
-        merge = merge_states.sized(4 * len(ring.entries), INTERPRETED_STEP_NS)
+        merge = merge_states.sized(_PASSES * len(ring.entries), INTERPRETED_STEP_NS)
         merge(ring, leftwards, stop_flag())
         # An abandoned pass leaves the ring half renumbered, and no kernel may read that.
         stop_if_abandoned()
 
 
 def _require_line(ring: Ring, bounds: Bounds, job: str, budget: Budget) -> None:
-    _, spans, _, total, largest, widest = bounds
-    before = ring.entries.nbytes + FockLines.state_bytes * len(spans)
-    after = FockLines.merged_entry_bytes * largest + FockLines.merged_state_bytes * widest
-    needed = FockLines.site_bytes * len(ring.dims) + ENTRY_BYTES * total + max(before, after)
-    budget.require(needed, job, _ADVICE)
-    if max(largest, widest) > MAX_SITE_ENTRIES:
+    """Refuse a line if the new ring and the work on it would not fit."""
+    ring_bytes = FockLines.site_bytes * len(ring.dims) + ENTRY_BYTES * bounds.total_entries
+    expanding_bytes = ring.entries.nbytes + FockLines.state_bytes * len(bounds.spans)
+    merging_bytes = (
+        FockLines.merged_entry_bytes * bounds.largest_site
+        + FockLines.merged_state_bytes * bounds.widest_bond
+    )
+    budget.require(ring_bytes + max(expanding_bytes, merging_bytes), job, _ADVICE)
+    if max(bounds.largest_site, bounds.widest_bond) > MAX_SITE_ENTRIES:
         raise TooLargeError(f"{job} has over 2**29 entries on one site; {_ADVICE}")
 
 
 def _expanded(ring: Ring, line: Line, job: str, budget: Budget, progress: Progress) -> Ring:
-    long = len(ring.entries) > _LONG_ENTRIES
-    bounds = offsets, spans, dims, total, _, _ = interruptibly(_bound, (ring, line), progress, long)
+    """Return the ring that has absorbed a line. It takes over the old one's `starts` and `ends`."""
+    is_long = len(ring.entries) > _LONG_ENTRIES
+    bounds = interruptibly(_bound, (ring, line), progress, is_long)
     _require_line(ring, bounds, job, budget)
-    entries, long = np.empty((total, 4), np.int32), long or total > _LONG_ENTRIES
-    interruptibly(_grow, (ring, line, offsets, spans, entries), progress, long)
-    return Ring(dims, ring.starts, ring.ends, entries)
+    entries = np.empty((bounds.total_entries, 4), np.int32)
+    is_long = is_long or bounds.total_entries > _LONG_ENTRIES
+    interruptibly(_write_entries, (ring, line, bounds, entries), progress, is_long)
+    return Ring(bounds.dims, ring.starts, ring.ends, entries)
 
 
 class Absorption:
@@ -74,17 +81,19 @@ class Absorption:
         site_bytes = FockLines.site_bytes + FockLines.state_bytes + ENTRY_BYTES
         budget.require(site_bytes * len(legs), "this ring", _ADVICE)
         self.ring = Ring(*product_ring.sized(len(legs))(legs))
-        self.count, self._budget = count, budget
+        self.count = count
+        self._budget = budget
         #: The lines absorbed and the entries built so far.
-        self.absorbed = self.built = 0
+        self.absorbed = 0
+        self.built = 0
 
-    def _one_line(self, line: Line, progress: Progress) -> None:
+    def _absorb(self, line: Line, progress: Progress) -> None:
         job = f"the sparse contraction, at Fock line {self.absorbed + 1} of {self.count},"
         self.ring = _expanded(self.ring, line, job, self._budget, progress)
-        self.built += (size := len(self.ring.entries))
-        # Before the trace, merging pays only if that has many start states.
-        if self.absorbed + 1 < self.count or self.ring.dims.min() > _WIDE_CUT:
-            interruptibly(_shrink, (self.ring,), progress, size > _LONG_ENTRIES)
+        size = len(self.ring.entries)
+        self.built += size
+        if self.absorbed + 1 < self.count or self.ring.dims.min() > _MANY_START_STATES:
+            interruptibly(_merge_both_ways, (self.ring,), progress, size > _LONG_ENTRIES)
         self.absorbed += 1
 
     def run(self, groups: Iterable[Lines], progbar: bool | None) -> Iterator[bool]:
@@ -92,10 +101,12 @@ class Absorption:
         with Progress("Fock lines", self.count, progbar) as progress:
             for lines in groups:
                 for line in range(len(lines.dims)):
-                    self._one_line(lines.line(line), progress)
+                    self._absorb(lines.line(line), progress)
                     progress.advance()
                     yield line + 1 == len(lines.dims)
 
     def finish(self, groups: Iterable[Lines]) -> Absorption:
-        deque(self.run(groups, False), 0)
+        """Absorb the lines without a pause."""
+        for _ in self.run(groups, False):
+            pass
         return self

@@ -11,6 +11,7 @@ from tn.runtime.jit import kernel, step
 
 # The columns of an entry.
 LEFT, RIGHT, LEG, COUNT = range(4)
+# An entry is four 32-bit integers.
 ENTRY_BYTES = 16
 MAX_COUNT = 2**31 - 1
 MAX_SITE_ENTRIES = 2**29
@@ -20,7 +21,8 @@ INTERPRETED_STEP_NS = 7000
 # The columns of a rule, which has one row for each value of the open leg. Crossing a site from
 # right to left, the line's occupation changes by any shift from MIN_SHIFT to MAX_SHIFT, which lie
 # in -1 … 1, provided that it was at most CEILING. The leg then becomes rule[leg, NEXT_LEG + shift].
-MIN_SHIFT, MAX_SHIFT, CEILING, NEXT_LEG = 0, 1, 2, 4
+MIN_SHIFT, MAX_SHIFT, CEILING = range(3)
+NEXT_LEG = 4  # The middle one of three columns.
 RULE_COLUMNS = 6
 NO_CEILING = 2**30
 
@@ -63,25 +65,31 @@ def stacked(rules: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
 
 @kernel
 def product_ring(legs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Return the ring with bonds of dimension 1 that fixes the open leg of every site."""
+    """Return the fields of the `Ring` with bonds of dimension 1 that fixes every open leg."""
     sites = len(legs)
     entries = np.zeros((sites, 4), np.int32)
     for site in range(sites):
         entries[site, LEG] = legs[site]
         entries[site, COUNT] = 1
-    return np.ones(sites, np.int64), np.arange(sites), np.arange(1, sites + 1), entries
+    dims = np.ones(sites, np.int64)
+    starts = np.arange(sites)
+    ends = np.arange(1, sites + 1)
+    return dims, starts, ends, entries
 
 
 @step
 def thinnest(dims: np.ndarray) -> int:
+    """Return the first bond of the least dimension."""
     best = 0
     for bond in range(len(dims)):
-        best = bond if dims[bond] < dims[best] else best
+        if dims[bond] < dims[best]:
+            best = bond
     return best
 
 
 @step
 def widest_of(dims: np.ndarray) -> int:
+    """Return the largest dimension of a bond."""
     most = 0
     for dim in dims:
         most = max(most, dim)

@@ -11,58 +11,85 @@ from tn.arithmetic.integers import product
 from tn.contraction.lines.ring import CEILING, MAX_SHIFT, MIN_SHIFT, Lines
 from tn.runtime.jit import kernel
 
-_FACTOR_BITS, _VALUE_BITS, _LOW = 24, 61, 4
+# Where only the vacuum is left, a count this long is split off as a factor.
+_FACTOR_BITS = 24
+# A site adds up three counts, and three numbers below 2**61 fit a signed machine word.
+_VALUE_BITS = 61
+# The counts of the lowest occupations stay in registers, and not in the array.
+_IN_REGISTERS = 4
+_STEPS_PER_SITE = 6  # An estimate for `Kernel.sized`.
 
 
 @kernel
 def _factors(legs: np.ndarray, rule: np.ndarray, dim: int) -> np.ndarray:
     """Return factors of the trace, or none if a number outgrows a machine word on the way.
 
-    The walk starts at a site that forces the vacuum. Invariant: ``paths[m]`` counts the ways to
-    reach occupation m, for every m ≤ `top` that can get back to 0 by the next such site.
+    The walk goes leftwards from a site that forces the vacuum, and without one there are no factors
+    either. Invariant: ``paths[m]`` counts the ways to reach occupation m, for every m ≤ `top` that
+    can get back to 0 by the next such site.
     """
-    sites, start = len(legs), 0
+    sites = len(legs)
+    start = 0
     while start < sites and rule[legs[start], CEILING]:
         start += 1
     factors = np.empty(sites // _FACTOR_BITS + 2, np.int64)
     if start == sites:
         return factors[:0]
-    room, most = np.empty(sites, np.int32), 0
+
+    # On the left of each site, the highest occupation that can still get back to 0.
+    ceilings = np.empty(sites, np.int32)
+    ceiling = 0
     for step in range(sites):
         site = start + step - (sites if start + step >= sites else 0)
-        room[step], leg = most, np.uint64(legs[site])
-        most = min(most - int(rule[leg, MIN_SHIFT]), int(rule[leg, CEILING]), dim - 1)
-    paths = np.zeros(min(dim, sites) + 2 + _LOW, np.int64)
-    top, found, seen = 0, 0, 0
-    # The lowest occupations stay in registers, so that most sites take no unpredictable branch.
-    first, second, third, fourth = 1, 0, 0, 0
+        leg = np.uint64(legs[site])  # An unsigned index spares the test for wrap-round.
+        ceilings[step] = ceiling
+        ceiling = min(ceiling - int(rule[leg, MIN_SHIFT]), int(rule[leg, CEILING]), dim - 1)
+
+    paths = np.zeros(min(dim, sites) + 2 + _IN_REGISTERS, np.int64)
+    paths0 = 1
+    paths1 = 0
+    paths2 = 0
+    paths3 = 0
+    top = 0
+    found = 0
+    bits_seen = 0
     for step in range(sites - 1, 0, -1):
-        leg = np.uint64(legs[start + step - (sites if start + step >= sites else 0)])
-        low, high = int(rule[leg, MIN_SHIFT]), int(rule[leg, MAX_SHIFT])
-        stays, rises, falls = -int(low <= 0 <= high), -int(high > 0), -int(low < 0)
-        was, top, below = top, min(top + high, int(room[step])), fourth
-        first, second, third, fourth = (
-            (first & stays) + (second & falls),
-            ((second & stays) + (first & rises) + (third & falls)) & -int(top > 0),
-            ((third & stays) + (second & rises) + (fourth & falls)) & -int(top > 1),
-            ((fourth & stays) + (third & rises) + (int(paths[_LOW]) & falls)) & -int(top > 2),
+        site = start + step - (sites if start + step >= sites else 0)
+        leg = np.uint64(legs[site])
+        min_shift = int(rule[leg, MIN_SHIFT])
+        max_shift = int(rule[leg, MAX_SHIFT])
+        # -int(condition) is a mask of all ones or all zeros. Branches would be unpredictable.
+        stays = -int(min_shift <= 0 <= max_shift)
+        rises = -int(max_shift > 0)
+        falls = -int(min_shift < 0)
+        old_top = top
+        top = min(top + max_shift, int(ceilings[step]))
+        below = paths3
+        paths4 = int(paths[_IN_REGISTERS])
+        paths0, paths1, paths2, paths3 = (
+            (paths0 & stays) + (paths1 & falls),
+            ((paths1 & stays) + (paths0 & rises) + (paths2 & falls)) & -int(top > 0),
+            ((paths2 & stays) + (paths1 & rises) + (paths3 & falls)) & -int(top > 1),
+            ((paths3 & stays) + (paths2 & rises) + (paths4 & falls)) & -int(top > 2),
         )
-        seen |= first | second | third | fourth
-        for m in range(_LOW, max(was, top) + 1):
+        bits_seen |= paths0 | paths1 | paths2 | paths3
+        for m in range(_IN_REGISTERS, max(old_top, top) + 1):
             here = int(paths[m])
             paths[m] = ((here & stays) + (below & rises) + (paths[m + 1] & falls)) & -int(m <= top)
             below = here
-            seen |= int(paths[m])
-        if seen >> _VALUE_BITS or top < 0:
+            bits_seen |= int(paths[m])
+        if bits_seen >> _VALUE_BITS or top < 0:
             return factors[:0]
-        if first >> _FACTOR_BITS and top == 0:
-            factors[found], first = first, 1
+        if paths0 >> _FACTOR_BITS and top == 0:
+            factors[found] = paths0
             found += 1
-    factors[found] = first
+            paths0 = 1
+    factors[found] = paths0
     return factors[: found + 1]
 
 
 def single_line_trace(legs: np.ndarray, lines: Lines) -> int | None:
     """Return the trace of one line over fixed open legs, or None if it needs the full engine."""
-    factors = _factors.sized(6 * len(legs))(legs, *lines.line(0)).tolist()
+    rule, dim = lines.line(0)
+    factors = _factors.sized(_STEPS_PER_SITE * len(legs))(legs, rule, dim).tolist()
     return product(factors) if factors else None

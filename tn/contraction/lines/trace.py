@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,51 +18,69 @@ from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
 from tn.runtime.workers import run_tasks, stop_flag, stop_if_abandoned
 
+#: The start states that go through the sites side by side.
 LANES = 16
 
-_THREADED_STEPS, _TWO_SIDED_STEPS = 1_000_000, 50_000_000
-_REMOTE_PIECES = 32
+# Beyond so many steps, the trace uses threads, and may sweep from both sides.
+_THREADED_STEPS = 1_000_000
+_TWO_SIDED_STEPS = 50_000_000
+_REMOTE_ARCS = 32
 _STEP_NS = 3000  # Interpreted. Long numbers take more, and then the kernel is restarted.
-# Short pieces keep the numbers short, but pieces are joined by dense products of long numbers.
-_PIECE_SITES, _WIDEST_CUT = 512, 24
+# Short arcs keep the numbers short, but arcs are joined by dense products of long numbers.
+_ARC_SITES = 512
+_WIDEST_CUT = 24
 # On a bond of dimension 1 a value this large leaves as a factor, so that one limb mostly serves.
 _FACTOR_BITS = 24
+# A limb with its delayed carry stays below 2**_SUM_BITS, and so within a signed machine word.
+_SUM_BITS = 62
+_SUM_LIMIT = 2.0**_SUM_BITS
+_MAX_LIMB_BITS = 32
+# Estimates assume at most so many bits in a number for each state of the widest bond.
+_BITS_PER_STATE = 16
+_LIMBS_PER_STEP = 8  # As in `costs.Trace.step_ns`.
 
 
 @inner
 def _carry(values: np.ndarray, limb_bits: int) -> np.ndarray:
     """Return the same numbers [state, limb, lane] with every limb below 2**limb_bits."""
     states, limbs, lanes = values.shape
-    room = limbs + 62 // limb_bits + 1
-    spread = np.zeros((states, room, lanes), np.int64)
+    room = limbs + _SUM_BITS // limb_bits + 1
+    carried = np.zeros((states, room, lanes), np.int64)
     used = 1
     for state in range(states):
         for limb in range(room - 1):
             occupied = 0
             for lane in range(lanes):
-                total = spread[state, limb, lane] + (
-                    values[state, limb, lane] if limb < limbs else 0
-                )
-                spread[state, limb, lane] = total & ((1 << limb_bits) - 1)
-                spread[state, limb + 1, lane] = total >> limb_bits
+                total = carried[state, limb, lane]
+                if limb < limbs:
+                    total += values[state, limb, lane]
+                carried[state, limb, lane] = total & ((1 << limb_bits) - 1)
+                carried[state, limb + 1, lane] = total >> limb_bits
                 occupied |= total
             if occupied:
                 used = max(used, limb + 1)
-    return spread[:, :used].copy()
+    return carried[:, :used].copy()
 
 
 @step
-def _survey(ring: Ring, site: int, sums: np.ndarray) -> tuple[int, int]:
-    """Write the sum of each site's counts; return the widest bond and a safe size for a limb."""
-    widest, heaviest = ring.dims[site], 1
-    for done in range(len(sums)):
+def _survey(ring: Ring, site: int, growth: np.ndarray) -> tuple[int, int]:
+    """Return the widest bond from `site` on, and a safe number of bits for a limb.
+
+    Write to `growth` a bound on the factor by which each site enlarges a limb: 1 more than the sum
+    of its counts.
+    """
+    widest = ring.dims[site]
+    most_growth = 1
+    for done in range(len(growth)):
         total = 1
         for e in range(ring.starts[site], ring.ends[site]):
             total += int(ring.entries[e, COUNT])
         site = site + 1 if site + 1 < len(ring.dims) else 0
-        sums[done], heaviest, widest = total, max(heaviest, total), max(widest, ring.dims[site])
-    limb_bits = 32
-    while heaviest >> (62 - limb_bits):
+        growth[done] = total
+        most_growth = max(most_growth, total)
+        widest = max(widest, ring.dims[site])
+    limb_bits = _MAX_LIMB_BITS
+    while most_growth >> (_SUM_BITS - limb_bits):
         limb_bits -= 1
     return widest, limb_bits
 
@@ -103,83 +122,117 @@ def multiply_sites(
     that were split off on the way. Invariant: every limb times the sum of the next site's counts
     is below 2**62, so no sum overflows.
     """
-    dims, sites, sums = ring.dims, len(ring.dims), np.empty(length, np.int64)
-    widest, limb_bits = _survey(ring, first_site, sums)
-    width = lanes
+    dims = ring.dims
+    sites = len(dims)
+    growth = np.empty(length, np.int64)
+    widest, limb_bits = _survey(ring, first_site, growth)
+    # The buffer's halves take turns: the numbers [state, limb, lane] are `here`, and go `there`.
+    width = lanes  # Limbs times lanes.
     buffer = np.zeros(2 * widest * width, np.int64)
-    here, there = 0, widest * width
+    here = 0
+    there = widest * width
     for lane in range(lanes):
         buffer[(first_lane + lane) * lanes + lane] = 1
     factors = [np.ones(1, np.int64)]
-    ceiling, site = 1, first_site
+    ceiling = 1  # No limb is larger.
+    site = first_site
     for done in range(length):
         if stop[0]:
             break
         size = dims[site] * width
         if size == width and lanes == 1 and (width > 1 or buffer[here] >> _FACTOR_BITS):
+            # There is just one number, and it is long: split it off, and go on from 1.
             factors.append(buffer[here : here + width].copy())
-            buffer[here] = ceiling = width = size = 1
-        if float(ceiling) * sums[done] > 2.0**62:
+            buffer[here] = 1
+            ceiling = 1
+            width = 1
+            size = 1
+        if float(ceiling) * growth[done] > _SUM_LIMIT:
+            # The ceiling may be loose, so look at the limbs before carrying.
             ceiling = 0
             for at in range(here, here + size):
                 ceiling |= buffer[at]
-            if float(ceiling) * sums[done] > 2.0**62:
+            if float(ceiling) * growth[done] > _SUM_LIMIT:
                 shape = (dims[site], width // lanes, lanes)
                 carried = _carry(buffer[here : here + size].reshape(shape), limb_bits).ravel()
-                width, ceiling = len(carried) // dims[site], (1 << limb_bits) - 1
+                width = len(carried) // dims[site]
+                ceiling = (1 << limb_bits) - 1
                 if len(buffer) < 2 * widest * width:
                     buffer = np.empty(2 * widest * width, np.int64)
-                here, there = 0, widest * width
+                here = 0
+                there = widest * width
                 for at in range(len(carried)):
                     buffer[at] = carried[at]
-        following = site + 1 if site + 1 < sites else 0
-        _apply_site(ring, site, buffer, here, there, width, dims[following])
-        ceiling *= sums[done]
-        here, there, site = there, here, following
+        next_site = site + 1 if site + 1 < sites else 0
+        _apply_site(ring, site, buffer, here, there, width, dims[next_site])
+        ceiling *= growth[done]
+        here, there = there, here
+        site = next_site
     result = buffer[here : here + dims[site] * width].copy()
     return result.reshape((dims[site], width // lanes, lanes)), limb_bits, factors
 
 
-def _turned(ring: Ring) -> Ring:
+def _product_of(factors: list[np.ndarray], limb_bits: int) -> int:
+    return product([join_limbs(limbs.tolist(), limb_bits) for limbs in factors])
+
+
+def _mirrored(ring: Ring) -> Ring:
     """Return the ring from right to left. Its bond x is the original's bond -x."""
-    entries = ring.entries[:, [RIGHT, LEFT, LEG, COUNT]].copy(order="C")
     return Ring(
-        np.roll(ring.dims[::-1], 1), ring.starts[::-1].copy(), ring.ends[::-1].copy(), entries
+        dims=np.roll(ring.dims[::-1], 1),
+        starts=ring.starts[::-1].copy(),
+        ends=ring.ends[::-1].copy(),
+        entries=ring.entries[:, [RIGHT, LEFT, LEG, COUNT]].copy(order="C"),
     )
 
 
 def _meeting(ring: Ring, cut: int, limbs: int) -> int:
     """Return how far a sweep from `cut` should go before one from the other side meets it.
 
-    Numbers grow along a sweep, so each wide stretch is best reached from the nearer side.
+    Numbers grow along a sweep, so each wide part of the ring is best reached from the nearer side.
+    The sweep goes all the way round unless a meeting saves over a tenth of its cost.
     """
-    sizes, dims = np.roll(ring.ends - ring.starts, -cut), np.roll(ring.dims, -cut)
-    grown = limbs * np.arange(len(sizes)) / len(sizes)
-    gain = np.cumsum((sizes * (grown - grown[::-1]))[::-1])[::-1] - costs.Trace.meeting_ratio * dims
+    sizes = np.roll(ring.ends - ring.starts, -cut)
+    dims = np.roll(ring.dims, -cut)
+    sites = len(sizes)
+    limbs_at = limbs * np.arange(sites) / sites
+    saving_at = sizes * (limbs_at - limbs_at[::-1])  # If a site is reached from the other side.
+    saving_from = np.cumsum(saving_at[::-1])[::-1]
+    gain = saving_from - costs.Trace.meeting_ratio * dims
     best = int(gain.argmax())
-    return best if best and 10 * gain[best] > sizes @ (2 + grown) else len(sizes)
+    one_sided_cost = sizes @ (2 + limbs_at)  # An entry itself counts as two limbs.
+    return best if best and 10 * gain[best] > one_sided_cost else sites
 
 
 def _from_both_sides(
-    rings: tuple[Ring, Ring], cut: int, length: int, lanes: range, steps: int
+    ring: Ring, mirrored: Ring, cut: int, length: int, lanes: range, steps: int
 ) -> int:
     """Return some start states' share of the trace, from two sweeps that meet after `length`."""
-    sites, halves, scalar = len(rings[0].dims), [], 1
-    for ring, first, own in zip(rings, (cut, -cut % sites), (length, sites - length), strict=True):
-        sweep = multiply_sites.sized(steps, _STEP_NS)
-        values, limb_bits, factors = sweep(ring, first, own, lanes.start, len(lanes), stop_flag())
+
+    def sweep(side: Ring, first_site: int, count: int) -> tuple[Any, int]:
+        multiply = multiply_sites.sized(steps, _STEP_NS)
+        values, limb_bits, factors = multiply(
+            side, first_site, count, lanes.start, len(lanes), stop_flag()
+        )
         stop_if_abandoned()
-        halves.append(join_limbs(values.transpose(1, 0, 2).astype(object), limb_bits))
-        scalar *= product([join_limbs(limbs.tolist(), limb_bits) for limbs in factors])
-    return scalar * np.sum(np.multiply(*halves))
+        numbers = join_limbs(values.transpose(1, 0, 2).astype(object), limb_bits)
+        return numbers, _product_of(factors, limb_bits)
+
+    sites = len(ring.dims)
+    forward, forward_factor = sweep(ring, cut, length)
+    backward, backward_factor = sweep(mirrored, -cut % sites, sites - length)
+    return forward_factor * backward_factor * np.sum(np.multiply(forward, backward))
 
 
-def _slice(ring: Ring, first_site: int, length: int, lanes: range, closed: bool, steps: int) -> Any:
+def _from_one_side(
+    ring: Ring, first_site: int, length: int, lanes: range, closed: bool, steps: int
+) -> Any:
     """Return some rows of a product of sites or, if `closed`, their share of its trace."""
-    values, limb_bits, factors = multiply_sites.sized(steps, _STEP_NS)(
+    multiply = multiply_sites.sized(steps, _STEP_NS)
+    values, limb_bits, factors = multiply(
         ring, first_site, length, lanes.start, len(lanes), stop_flag()
     )
-    scalar = product([join_limbs(limbs.tolist(), limb_bits) for limbs in factors])
+    scalar = _product_of(factors, limb_bits)
     if closed:
         diagonal = (values[state, :, lane].tolist() for lane, state in enumerate(lanes))
         return scalar * sum(join_limbs(limbs, limb_bits) for limbs in diagonal)
@@ -187,17 +240,20 @@ def _slice(ring: Ring, first_site: int, length: int, lanes: range, closed: bool,
     return [[scalar * join_limbs(limbs, limb_bits) for limbs in row] for row in rows]
 
 
-def _cuts(ring: Ring, pieces: int) -> list[int]:
-    """Return thin bonds that cut the ring into about `pieces` arcs of equal work."""
+def _cuts(ring: Ring, arcs: int) -> list[int]:
+    """Return thin bonds that cut the ring into arcs of equal work.
+
+    There are about `arcs` of them if bonds of dimension 1 allow it, and else the length decides.
+    """
     thinnest = int(ring.dims.argmin())
     dim = int(ring.dims[thinnest])
     if dim > 1:
-        pieces = len(ring.dims) // _PIECE_SITES if dim <= _WIDEST_CUT else 1
-    if pieces <= 1:
+        arcs = len(ring.dims) // _ARC_SITES if dim <= _WIDEST_CUT else 1
+    if arcs <= 1:
         return [thinnest]
     thin = np.flatnonzero(ring.dims < 2 * dim)
-    before = np.cumsum(ring.ends - ring.starts)[thin]
-    chosen = np.searchsorted(before, np.linspace(0, before[-1], pieces, endpoint=False))
+    work_before = np.cumsum(ring.ends - ring.starts)[thin]
+    chosen = np.searchsorted(work_before, np.linspace(0, work_before[-1], arcs, endpoint=False))
     return sorted({thinnest, *thin[chosen].tolist()})
 
 
@@ -207,8 +263,70 @@ def _arc(ring: Ring, first_site: int, length: int) -> Ring:
     sizes = (ring.ends - ring.starts)[sites]
     sizes[-1] = 0
     ends = np.cumsum(sizes)
-    rows = np.arange(ends[-1]) + np.repeat(ring.starts[sites] - (ends - sizes), sizes)
-    return Ring(ring.dims[sites], ends - sizes, ends, ring.entries[rows])
+    starts = ends - sizes
+    rows = np.arange(ends[-1]) + np.repeat(ring.starts[sites] - starts, sizes)
+    return Ring(ring.dims[sites], starts, ends, ring.entries[rows])
+
+
+def _in_lanes(dim: int, lanes: int) -> list[range]:
+    """Return the states of a bond, `lanes` at a time."""
+    return [range(first, min(dim, first + lanes)) for first in range(0, dim, lanes)]
+
+
+def _bits_between_splits(ring: Ring, bits: int) -> int:
+    """Estimate the longest number of a sweep, which starts anew at each bond of dimension 1."""
+    sites = len(ring.dims)
+    splits = np.flatnonzero(ring.dims == 1)
+    if len(splits) <= 2:
+        return bits
+    longest_arc = int(np.diff(splits, append=splits[0] + sites).max())
+    return 2 * bits * longest_arc // (sites + 1)  # Twice that arc's share.
+
+
+def _run_sweeps(
+    sweep: Callable[..., Any], jobs: list[tuple], progbar: bool | None, executor: Any, threads: int
+) -> list[Any]:
+    """Return the results of the jobs, in their order."""
+    results: list[Any] = [None] * len(jobs)
+    with Progress("tracing", len(jobs), progbar) as progress:
+
+        def receive(index: int, result: Any) -> None:
+            results[index] = result
+            progress.advance()
+
+        run_tasks(sweep, jobs, receive, progress, executor, threads)
+    return results
+
+
+def _trace_by_arcs(
+    ring: Ring,
+    cuts: list[int],
+    lanes: int,
+    steps: int,
+    progbar: bool | None,
+    executor: Any,
+    threads: int,
+) -> int:
+    """Return the trace of the product of the matrices of the arcs between `cuts`."""
+    closed = len(cuts) == 1
+    jobs: list[tuple] = []
+    arc_of_job = []
+    for arc, (first, last) in enumerate(itertools.pairwise([*cuts, cuts[0] + len(ring.dims)])):
+        length = last - first
+        # A worker is sent only the sites that it needs.
+        part, first_site = (ring, first) if executor is None else (_arc(ring, first, length), 0)
+        for states in _in_lanes(int(ring.dims[first]), lanes):
+            jobs.append((part, first_site, length, states, closed, steps))
+            arc_of_job.append(arc)
+    results = _run_sweeps(_from_one_side, jobs, progbar, executor, threads)
+    if closed:
+        return sum(results)
+    if all(ring.dims[cut] == 1 for cut in cuts):
+        return product([rows[0][0] for rows in results])
+    matrices: list[list[list[int]]] = [[] for _ in cuts]
+    for arc, rows in zip(arc_of_job, results, strict=True):
+        matrices[arc] += rows
+    return balanced_product([np.array(rows, object) for rows in matrices], np.dot).trace()
 
 
 def trace(
@@ -221,64 +339,39 @@ def trace(
     threads: int = 0,
 ) -> int:
     """Return the trace of a ring, summed over its open legs; `bits` estimates its length."""
-    sites, thinnest, widest = len(ring.dims), int(ring.dims.min()), int(ring.dims.max())
+    thinnest = int(ring.dims.min())
+    widest = int(ring.dims.max())
     if thinnest == 0:
         return 0
-    # Numbers are split at thin bonds, so long ones arise only where the bonds get wide.
     if thinnest == 1:
-        splits = np.flatnonzero(ring.dims == 1)
-        bits = (
-            2 * bits * int(np.diff(splits, append=splits[0] + sites).max()) // (sites + 1)
-            if len(splits) > 2
-            else bits
-        )
-    limbs = 1 + min(bits, 16 * widest) // 32
-    steps = len(ring.entries) * thinnest * (1 + limbs // 8)
+        bits = _bits_between_splits(ring, bits)
+    limbs = 1 + min(bits, _BITS_PER_STATE * widest) // _MAX_LIMB_BITS
+    steps = len(ring.entries) * thinnest * (1 + limbs // _LIMBS_PER_STEP)
+
     if executor is not None:
         threads = 1
-    else:
-        threads = (threads or local_cores()) if steps > _THREADED_STEPS else 0
-    lanes = min(lanes, -(-thinnest // max(threads, 1)))
-    lane_bytes = costs.Trace.limb_bytes * widest * limbs * max(threads, 1)
+    elif steps <= _THREADED_STEPS:
+        threads = 0
+    elif not threads:
+        threads = local_cores()
+    at_once = max(threads, 1)
+    lanes = min(lanes, -(-thinnest // at_once))
+    lane_bytes = costs.Trace.limb_bytes * widest * limbs * at_once
     while lanes > 1 and not budget.allows(ring.entries.nbytes + lanes * lane_bytes):
         lanes //= 2
-    budget.require(ring.entries.nbytes + lanes * lane_bytes, "the trace", "lower fock_dim")
-    budget.require_time(
-        costs.Trace.step_ns * steps / max(threads, 1), "the trace", "lower fock_dim"
-    )
+    nbytes = ring.entries.nbytes + lanes * lane_bytes
+    budget.require(nbytes, "the trace", "lower fock_dim")
+    budget.require_time(costs.Trace.step_ns * steps / at_once, "the trace", "lower fock_dim")
 
-    cuts = _cuts(ring, 2 * threads if executor is None else _REMOTE_PIECES)
-    closed = len(cuts) == 1
-    meeting = sites
-    wide = closed and executor is None and steps > _TWO_SIDED_STEPS
-    if wide and budget.allows(2 * ring.entries.nbytes + lanes * lane_bytes):
-        meeting = _meeting(ring, cuts[0], 1 + bits // 64)
-    task: Any = _slice
-    jobs: list[tuple] = []
-    owners = []
-    if meeting < sites:
-        both, task, starts = (ring, _turned(ring)), _from_both_sides, range(0, thinnest, lanes)
-        jobs = [(both, cuts[0], meeting, range(thinnest)[k : k + lanes], steps) for k in starts]
-    else:
-        for piece, (first, last) in enumerate(itertools.pairwise([*cuts, cuts[0] + sites])):
-            dim, length = int(ring.dims[first]), last - first
-            where = (ring, first) if executor is None else (_arc(ring, first, length), 0)
-            for lane in range(0, dim, lanes):
-                jobs.append((*where, length, range(lane, min(dim, lane + lanes)), closed, steps))
-                owners.append(piece)
-    results: dict[int, Any] = {}
-    with Progress("tracing", len(jobs), progbar) as progress:
-
-        def receive(index: int, result: Any) -> None:
-            results[index] = result
-            progress.advance()
-
-        run_tasks(task, jobs, receive, progress, executor, threads)
-    if closed:
-        return sum(results.values())
-    if thinnest == 1:
-        return product([rows[0][0] for rows in results.values()])
-    matrices: list[list[list[int]]] = [[] for _ in cuts]
-    for index, piece in enumerate(owners):
-        matrices[piece] += results[index]
-    return balanced_product([np.array(rows, object) for rows in matrices], np.dot).trace()
+    cuts = _cuts(ring, 2 * threads if executor is None else _REMOTE_ARCS)
+    may_meet = len(cuts) == 1 and executor is None and steps > _TWO_SIDED_STEPS
+    if may_meet and budget.allows(nbytes + ring.entries.nbytes):  # With the mirrored ring.
+        length = _meeting(ring, cuts[0], 1 + bits // 64)
+        if length < len(ring.dims):
+            mirrored = _mirrored(ring)
+            jobs: list[tuple] = [
+                (ring, mirrored, cuts[0], length, states, steps)
+                for states in _in_lanes(thinnest, lanes)
+            ]
+            return sum(_run_sweeps(_from_both_sides, jobs, progbar, executor, threads))
+    return _trace_by_arcs(ring, cuts, lanes, steps, progbar, executor, threads)

@@ -15,10 +15,12 @@ from tn.runtime.progress import Progress
 
 def weighted_trace(ring: Ring, weights: Sequence[np.ndarray], progress: Progress) -> Any:
     """Return the trace in which leg l of site x has the weight ``weights[x][l]``, an object."""
-    sites, first = len(ring.dims), int(ring.dims.argmin())
+    sites = len(ring.dims)
+    first = int(ring.dims.argmin())
     if not ring.dims[first]:
         return 0
-    factors, values = [], np.eye(ring.dims[first], dtype=int).astype(object)  # [state, start]
+    factors = []
+    values = np.eye(ring.dims[first], dtype=int).astype(object)  # [state, start state]
     for site in (*range(first, sites), *range(first)):
         entries = ring.entries[ring.starts[site] : ring.ends[site]]
         scaled = weights[site][entries[:, LEG]] * entries[:, COUNT]
