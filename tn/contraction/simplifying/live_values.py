@@ -25,9 +25,12 @@ def _as_bits(flags: np.ndarray) -> int:
 
 @lru_cache(maxsize=256)
 def _value_masks(shape: tuple[int, ...]) -> list[list[int]]:
-    """Return the entries at each value of each axis."""
-    places = np.indices(shape).reshape(len(shape), -1)
-    return [[_as_bits(own == v) for v in range(n)] for own, n in zip(places, shape, strict=True)]
+    """Return the entries at each value of each axis, as bits."""
+    coordinates = np.indices(shape).reshape(len(shape), -1)
+    return [
+        [_as_bits(coordinates[axis] == value) for value in range(size)]
+        for axis, size in enumerate(shape)
+    ]
 
 
 def _is_small(tensor: Any) -> bool:
@@ -47,7 +50,11 @@ def _support(tensor: Any) -> int | None:
 
 
 def live_values(network: Network) -> dict[Hashable, list[int]] | None:
-    """Return the live values of the indices that have dead ones, or None if every term is 0."""
+    """Return the live values of the indices that have dead ones, or None if every term is 0.
+
+    A value is dead if some tensor has no nonzero entry with it and with live values on its other
+    axes. Each tensor is looked at again when one of its indices has lost a value.
+    """
     supports = {
         number: support
         for number, support in enumerate(map(_support, network.tensors))
@@ -61,9 +68,8 @@ def live_values(network: Network) -> dict[Hashable, list[int]] | None:
     pending = dict.fromkeys(supports)
     while pending:
         number, _ = pending.popitem()
-        axes = list(
-            zip(network.inputs[number], _value_masks(network.tensors[number].shape), strict=True)
-        )
+        value_masks = _value_masks(network.tensors[number].shape)
+        axes = list(zip(network.inputs[number], value_masks, strict=True))
         support = supports[number]
         for index, masks in axes:
             if index in live:
@@ -72,7 +78,8 @@ def live_values(network: Network) -> dict[Hashable, list[int]] | None:
             return None
         for index, masks in axes:
             values = sum(1 << v for v, mask in enumerate(masks) if support & mask)
-            if values != live.get(index, (1 << len(masks)) - 1):
+            all_values = (1 << len(masks)) - 1
+            if values != live.get(index, all_values):
                 live[index] = values
                 pending.update(dict.fromkeys(holders[index]))
         pending.pop(number, None)
@@ -83,11 +90,13 @@ def live_values(network: Network) -> dict[Hashable, list[int]] | None:
 
 
 def _restricted(tensor: Any, axis: int, values: list[int]) -> Any:
+    """Return a tensor with only these values on an axis, numbered from 0."""
     if not isinstance(tensor, Sparse):
         return tensor.take(values, axis)
     numbers = np.full(tensor.shape[axis], -1)
     numbers[values] = range(len(values))
-    kept = tensor.select(numbers[tensor.coordinates[:, axis]] >= 0, list(range(len(tensor.shape))))
+    is_kept = numbers[tensor.coordinates[:, axis]] >= 0
+    kept = tensor.select(is_kept, list(range(len(tensor.shape))))
     kept.coordinates[:, axis] = numbers[kept.coordinates[:, axis]]
     return kept._replace(shape=(*tensor.shape[:axis], len(values), *tensor.shape[axis + 1 :]))
 
@@ -101,10 +110,11 @@ def _without_idle_axes(
     array = dense_form(tensor)
     kept: list[Hashable] = []
     for index in indices:
-        first = array.take([0], len(kept))
+        axis = len(kept)
+        first = array.take([0], axis)
         if holders[index] > 1 and (first.size == array.size or (array == first).all()):
             holders[index] -= 1
-            array = first.squeeze(len(kept))
+            array = first.squeeze(axis)
         else:
             kept.append(index)
     return array, tuple(kept)
@@ -126,14 +136,14 @@ def restricted(
                 tensors[number] = _restricted(tensors[number], axis, values[index])
         if tensors[number] is not network.tensors[number] and number not in whole:
             tensors[number], inputs[number] = _without_idle_axes(tensors[number], indices, holders)
-    sizes = network.sizes | {index: len(own) for index, own in values.items()}
+    sizes = network.sizes | {index: len(kept) for index, kept in values.items()}
     return network._replace(tensors=tensors, inputs=inputs, sizes=sizes)
 
 
 def with_live_values(network: Network) -> Network:
     """Return the same tensors on the live values of the summed indices."""
     live = live_values(network)
-    if live is None:  # Any one term shows that.
+    if live is None:  # Every term is 0, so any one of them has the value of the sum.
         live = {index: [0] for index in network.sizes}
-    values = {index: own for index, own in live.items() if index not in network.output}
+    values = {index: kept for index, kept in live.items() if index not in network.output}
     return restricted(network, values) if values else network

@@ -82,12 +82,16 @@ class Merging:
         self._start(wiring, not wiring.fits_machine_integers)
 
     def _start(self, wiring: Wiring, is_long: bool) -> None:
+        """Start a run: an exact one, or modulo primes if the numbers are long."""
         #: There is one run for each of these, and only the first is made here.
         self.moduli = moduli_for(wiring, self._modulus) if is_long else []
         self._run = Shrinking(wiring, self.moduli[0] if is_long else 0, self._budget)
         self._loading_ns = SparseContraction.run_ns + SparseContraction.row_ns * wiring.entries
         if not wiring.fits_machine_integers:
-            bits = sum(largest(own.values).bit_length() * len(own.values) for own in wiring.tensors)
+            bits = sum(
+                largest(tensor.values).bit_length() * len(tensor.values)
+                for tensor in wiring.tensors
+            )
             self._loading_ns += DenseContraction.conversion_ns * wiring.entries
             self._loading_ns += bits // DenseContraction.residue_bits_per_ns
 
@@ -101,7 +105,9 @@ class Merging:
 
     @property
     def other_runs_nanoseconds(self) -> float:
-        return len(self.moduli[1:]) * (self._loading_ns + self._run.work * SparseContraction.row_ns)
+        """The time that the runs for the other moduli will take to get as far as this one."""
+        run_ns = self._loading_ns + self._run.work * SparseContraction.row_ns
+        return len(self.moduli[1:]) * run_ns
 
     @property
     def is_finished(self) -> bool:
@@ -134,6 +140,7 @@ class Merging:
         return self._run.remainder()
 
     def go_on_modulo_primes(self, remainder: Network) -> None:
+        """Start anew from what an exact run has left."""
         self._earlier = self.summary()
         self._start(Wiring(remainder), True)
 
@@ -144,16 +151,15 @@ class Merging:
     def record(self) -> Record | None:
         """Join the parts that a finished run has left. Return None if there is no term."""
         run = self._run
-        first, *others = run.live
-        run.follow([(first, other, 2**62) for other in others], self._progress)
+        run.join_components(self._progress)
         if run.status == graph.VANISHED:
             return None
         leaves = run.wiring.tensors
         joins = run.graph.joins[: len(leaves) - 1]
         pairs = pairs_among(joins[:, :2].tolist(), range(len(leaves)))
-        product_starts = np.concatenate([[0], joins[:, 2]])
+        product_ends, row_ends = joins[:, 2:].T
+        product_starts = np.concatenate([[0], product_ends])
         leaf_starts = np.cumsum([0, *(len(leaf.values) for leaf in leaves)])
-        row_starts = np.concatenate([leaf_starts, joins[:, 3]])
-        return Record(
-            leaves, pairs, run.graph.tape[: product_starts[-1]], product_starts, row_starts
-        )
+        row_starts = np.concatenate([leaf_starts, row_ends])
+        products = run.graph.tape[: product_starts[-1]]
+        return Record(leaves, pairs, products, product_starts, row_starts)

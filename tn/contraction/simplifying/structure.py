@@ -5,10 +5,19 @@ from __future__ import annotations
 import itertools
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from tn.contraction.tensors import Indices, Network, Sparse, Tensor, combined, summable
+
+
+class IndexStructure(NamedTuple):
+    """A network without its tensors."""
+
+    inputs: list[Indices]
+    output: Indices
+    sizes: dict[Hashable, int]
 
 
 def _reduced(tensor: Tensor, indices: Indices, kept: Indices) -> Tensor:
@@ -18,31 +27,38 @@ def _reduced(tensor: Tensor, indices: Indices, kept: Indices) -> Tensor:
         diagonal = (tensor.coordinates == twins).all(axis=1)
         return combined(tensor.select(diagonal, [indices.index(index) for index in kept]))
     indices = tuple(i for i, size in zip(indices, tensor.shape, strict=True) if size > 1)
-    array, distinct = tensor.squeeze(), list(dict.fromkeys(indices))
+    array = tensor.squeeze()
+    distinct = list(dict.fromkeys(indices))
     if len(distinct) < len(indices):
         array = np.einsum(array, list(map(distinct.index, indices)), range(len(distinct)))
-    if private := tuple(axis for axis, index in enumerate(distinct) if index not in kept):
+    summed = tuple(axis for axis, index in enumerate(distinct) if index not in kept)
+    if summed:
         array = summable(array)
-        array = array.sum(private, keepdims=True).squeeze(private)
+        array = array.sum(summed, keepdims=True).squeeze(summed)  # It stays an array.
     return array
 
 
 def simplified_indices(
     inputs: Sequence[Indices], shapes: Sequence[tuple[int, ...]], output: Indices
-) -> tuple[list[Indices], Indices, dict[Hashable, int]]:
+) -> IndexStructure:
     """Return the inputs, the output and the sizes that `simplified` leaves."""
     sizes = dict(zip(itertools.chain(*inputs), itertools.chain(*shapes), strict=True))
     terms = list(map(dict.fromkeys, inputs))
     if any(1 in shape for shape in shapes):
-        axes = [list(zip(*own, strict=True)) for own in zip(inputs, shapes, strict=True)]
-        terms = [dict.fromkeys(index for index, size in own if size > 1) for own in axes]
-        sizes = {index: size for index, size in itertools.chain(*axes) if size > 1}
+        # Axis by axis, since an index may have size 1 on only some of its tensors.
+        terms = []
+        sizes = {}
+        for indices, shape in zip(inputs, shapes, strict=True):
+            axes = [(index, size) for index, size in zip(indices, shape, strict=True) if size > 1]
+            terms.append(dict.fromkeys(index for index, _ in axes))
+            sizes.update(axes)
     output = tuple(index for index in output if index in sizes)
     holders = Counter(itertools.chain(*terms, output))
     if 1 not in holders.values():
-        return list(map(tuple, terms)), output, sizes
+        return IndexStructure(list(map(tuple, terms)), output, sizes)
     kept = [tuple(index for index in term if holders[index] > 1) for term in terms]
-    return kept, output, {index: size for index, size in sizes.items() if holders[index] > 1}
+    kept_sizes = {index: size for index, size in sizes.items() if holders[index] > 1}
+    return IndexStructure(kept, output, kept_sizes)
 
 
 def simplified(network: Network) -> Network:

@@ -13,7 +13,7 @@ from tn.contraction.simplifying.sparse.graph import (
     VALUE,
     WORK,
     Graph,
-    cleared,
+    clear_table,
     column_of,
     drop_bond,
     mix,
@@ -25,13 +25,20 @@ from tn.runtime.jit import routine, step
 
 @step
 def _shared_columns(graph: Graph, bond: int, columns: np.ndarray) -> int:
-    """Write the columns [side, k] of the bonds between this one's ends, itself first."""
-    a, b = int(graph.bonds[bond, FIRST]), int(graph.bonds[bond, SECOND])
-    columns[0, 0], columns[1, 0], shared = column_of(graph, a, bond), column_of(graph, b, bond), 1
-    for column in range(COORDINATES, rows_of(graph, a)[1]):
+    """Write the columns [side, k] of the bonds between this one's ends; return their number.
+
+    The bond itself comes first.
+    """
+    a = int(graph.bonds[bond, FIRST])
+    b = int(graph.bonds[bond, SECOND])
+    columns[0, 0] = column_of(graph, a, bond)
+    columns[1, 0] = column_of(graph, b, bond)
+    shared = 1
+    for column in range(COORDINATES, rows_of(graph, a).stride):
         other = int(graph.pool[graph.tensors[a, LEGS] + column - COORDINATES])
         if other != bond and (graph.bonds[other, FIRST] == b or graph.bonds[other, SECOND] == b):
-            columns[0, shared], columns[1, shared] = column, column_of(graph, b, other)
+            columns[0, shared] = column
+            columns[1, shared] = column_of(graph, b, other)
             shared += 1
     return shared
 
@@ -42,25 +49,34 @@ def _number_tuples(graph: Graph, bond: int, columns: np.ndarray, shared: int) ->
 
     The first tensor's tuples get the numbers, and any other tuple gets the number after those.
     """
-    pool, table, holder, numbers = graph.pool, graph.table, graph.scratch[3], graph.scratch[4:6]
-    mask, found = cleared(table, rows_of(graph, graph.bonds[bond, FIRST])[2]), 0
+    pool = graph.pool
+    table = graph.table
+    row_of_number = graph.scratch[3]
+    numbers = graph.scratch[4:6]  # [side, row]
+    mask = clear_table(table, rows_of(graph, graph.bonds[bond, FIRST]).number)
+    found = 0
     for side in range(2):
         first, stride, count = rows_of(graph, graph.bonds[bond, side])
         for e in range(count):
-            row, digest = first + e * stride, 0
+            row = first + e * stride
+            digest = 0
             for k in range(shared):
                 digest = mix(digest, pool[row + columns[side, k]])
             slot = digest & mask
             while table[slot] >= 0:
-                other, k = holder[table[slot]], 0
+                other = row_of_number[table[slot]]
+                k = 0
                 while k < shared and pool[other + columns[0, k]] == pool[row + columns[side, k]]:
                     k += 1
                 if k == shared:
                     break
                 slot = (slot + 1) & mask
             if table[slot] < 0 and side == 0:
-                table[slot], holder[found], found = found, row, found + 1
+                table[slot] = found
+                row_of_number[found] = row
+                found += 1
             numbers[side, e] = table[slot] if table[slot] >= 0 else found
+    # Only now, since the comparisons above read the old coordinates.
     for side in range(2):
         first, stride, count = rows_of(graph, graph.bonds[bond, side])
         for e in range(count):
@@ -70,13 +86,21 @@ def _number_tuples(graph: Graph, bond: int, columns: np.ndarray, shared: int) ->
 
 @routine
 def fuse(graph: Graph, bond: int) -> tuple[bool, int]:
-    """Return whether bonds were fused, and the products of a join. A bond of size 1 is dropped."""
-    pool, columns, uses, new = graph.pool, graph.scratch[1:3], graph.scratch[4:6], graph.scratch[3]
-    a, b = int(graph.bonds[bond, FIRST]), int(graph.bonds[bond, SECOND])
-    shared, size = _shared_columns(graph, bond, columns), int(graph.bonds[bond, SIZE])
-    renumbered = shared > 1 or size > len(new)
-    if renumbered:
+    """Fuse the bonds between this one's ends into it, and keep the values that both ends use.
+
+    Return whether bonds were fused, and the products of a join. A bond of size 1 is dropped.
+    """
+    pool = graph.pool
+    columns = graph.scratch[1:3]  # [side, shared bond]
+    new_values = graph.scratch[3]
+    uses = graph.scratch[4:6]  # [side, value]
+    a = int(graph.bonds[bond, FIRST])
+    b = int(graph.bonds[bond, SECOND])
+    shared = _shared_columns(graph, bond, columns)
+    size = int(graph.bonds[bond, SIZE])
+    if shared > 1 or size > len(new_values):
         size = _number_tuples(graph, bond, columns, shared)
+
     for side in range(2):
         first, stride, count = rows_of(graph, b if side else a)
         graph.state[WORK] += count * shared
@@ -84,20 +108,27 @@ def fuse(graph: Graph, bond: int) -> tuple[bool, int]:
             uses[side, value] = 0
         for at in range(first + columns[side, 0], first + count * stride, stride):
             uses[side, pool[at]] += 1
-    live = products = 0
+    live = 0
+    products = 0
     for value in range(size):
         pairs = int(uses[0, value]) * int(uses[1, value])
-        new[value], live, products = live if pairs else -1, live + (pairs > 0), products + pairs
+        new_values[value] = live if pairs else -1
+        live += pairs > 0  # A branch would be hard to predict.
+        products += pairs
     graph.bonds[bond, SIZE] = live
-    if live == size > 1:
+    if live == size and size > 1:  # Numbered tuples never get here: their last number is dead.
         return False, products
-    for k in range(0 if live == 1 else 1, shared):
+
+    first_dropped = 0 if live == 1 else 1
+    for k in range(first_dropped, shared):
         drop_bond(graph, pool[graph.tensors[a, LEGS] + columns[0, k] - COORDINATES])
     for side in range(2):
-        first, stride, count = rows_of(graph, b if side else a)
+        tensor = b if side else a
+        first, stride, count = rows_of(graph, tensor)
         for row in range(first, first + count * stride, stride):
-            pool[row + columns[side, 0]] = value = new[pool[row + columns[side, 0]]]
+            value = new_values[pool[row + columns[side, 0]]]
+            pool[row + columns[side, 0]] = value
             if value < 0:
                 pool[row + VALUE] = 0
-        squeeze(graph, b if side else a)
+        squeeze(graph, tensor)
     return shared > 1, products

@@ -2,8 +2,8 @@
 
 A row is (value, power, a coordinate for each leg), and stands for value · x^power. No two rows of a
 tensor have the same power and coordinates. Values are exact and below `LIMIT` in size, or else
-residues of a modulus below `MODULUS_LIMIT`. A run that RECORDS has no numbers: a value is then 1
-more than the row's number among all rows so far, and each product is written to the tape.
+residues of a modulus below `MODULUS_LIMIT`. A run that IS_RECORDED has no numbers: a value is then
+1 more than the row's number among all rows so far, and each product is written to the tape.
 """
 
 from __future__ import annotations
@@ -15,32 +15,64 @@ import numpy as np
 from tn.runtime.jit import routine, step
 from tn.runtime.wrapping import HASH_FACTOR, multiply_add
 
-LIMIT, MODULUS_LIMIT = 2**61, 2**50
+LIMIT = 2**61  # The sum of two values then fits a signed machine word.
+MODULUS_LIMIT = 2**50  # The float quotient in `times` is then off by at most 1.
 
+# The columns of a row.
 VALUE, POWER, COORDINATES = range(3)
-# Of a tensor: where its bonds' numbers and its rows are in the pool, and how many of each.
-# A tensor that was joined into another has the COUNT -1. One that is HELD is left for dense steps.
-LEGS, ROWS, WIDTH, COUNT, HELD = range(5)
-# Of a bond: its two tensors, with OPEN for the second of an output index and GONE for both of a
-# dropped one; its size; the products of a join across it; and which sides have changed, as bits.
-FIRST, SECOND, SIZE, PRODUCTS, CHANGED = range(5)
-OPEN, GONE = -1, -2
-# Of the whole: the pool's used length, the rows touched, the queue's start and length, and so on.
-TOP, MODULUS, GRADED, WORK, HEAD, QUEUED, NEXT_PAIR = range(7)
-NEEDED_ROWS, NEEDED_WIDTH, OVERFLOWED, MOST_ROWS = range(7, 11)
-RECORDS, JOINED, TAPED, NUMBERED, NEEDED_TAPE = range(11, 16)
+
+# The columns of `Graph.tensors`.
+LEGS = 0  # Where the numbers of its bonds are in the pool.
+ROWS = 1  # Where its rows are.
+WIDTH = 2  # The number of its bonds.
+COUNT = 3  # The number of its rows, or -1 once it has been joined into another.
+HELD = 4  # Whether it is left for dense steps.
+
+# The columns of `Graph.bonds`.
+FIRST, SECOND = range(2)  # Its two tensors.
+SIZE = 2
+PRODUCTS = 3  # Those of a join across it.
+CHANGED = 4  # The sides whose tensors have changed since it was last compressed, as bits.
+BOND_COLUMNS = 5
+OPEN = -1  # In place of the second tensor of an output index.
+GONE = -2  # In place of both tensors of a dropped bond.
+FIRST_SIDE = 1
+SECOND_SIDE = 2
+BOTH_SIDES = FIRST_SIDE | SECOND_SIDE
+
+# The items of `Graph.state`.
+TOP = 0  # The used length of the pool.
+MODULUS = 1  # It is 0 in an exact run.
+GRADED = 2  # Whether the entries are polynomials, so that rows have powers.
+WORK = 3  # The rows touched so far.
+HEAD = 4  # Where the queue starts.
+QUEUED = 5  # The queue's length.
+NEXT_PAIR = 6  # How far a given order has been followed.
+NEEDED_ROWS = 7  # With NEEDED_WIDTH, the tensor for which NEEDS_ROOM asks.
+NEEDED_WIDTH = 8
+OVERFLOWED = 9  # Whether a step was left out because a number would have been too long.
+MOST_ROWS = 10  # Those of the largest result of a join.
+IS_RECORDED = 11
+JOINED = 12  # The joins recorded so far.
+TAPED = 13  # The products on the tape.
+NUMBERED = 14  # The rows of all tensors so far, in a recorded run.
+NEEDED_TAPE = 15  # The length for which NEEDS_TAPE asks.
 STATE_SIZE = 16
+
 SCRATCH_ROWS = 9
 
+# The status of a run or a join. VANISHED means that the whole network is 0.
 DONE, PAUSED, NEEDS_ROOM, TOO_LONG, VANISHED, NEEDS_TAPE = range(6)
 
 
 class Graph(NamedTuple):
     """The network is the product of `factors` and of the tensors.
 
-    `winners` is a tournament for the least of the bonds' `ratios`. Each row of `scratch` is longer
-    than any tensor, and the hash `table` twice that. A row of `tape` is a product (left row, right
-    row, result row), and one of `joins` has its two tensors, and TAPED and NUMBERED after it.
+    A bond's ratio ranks the join across it, and `winners` is a tournament tree whose node 1 holds
+    the bond of least ratio. The circular `queue` has the bonds that wait to be compressed.
+    Each row of `scratch` is longer than any tensor, and the hash `table` twice that. A row of
+    `tape` is a product (left row, right row, result row), and one of `joins` has its two tensors,
+    and TAPED and NUMBERED after it.
     """
 
     pool: np.ndarray
@@ -57,32 +89,47 @@ class Graph(NamedTuple):
     table: np.ndarray
 
 
+class Rows(NamedTuple):
+    """A tensor's `number` rows. Row e starts at ``pool[first + e * stride]``."""
+
+    first: int
+    stride: int
+    number: int
+
+
 @step
 def mix(digest: int, number: int) -> int:
+    """Return a hash that has taken in one more number."""
     digest = multiply_add(int(digest) ^ int(number), HASH_FACTOR, 1)
     return digest ^ (digest >> 29)
 
 
 @step
 def times(a: int, b: int, modulus: int) -> int:
-    """Invariant: the float quotient is off by at most 1, so the rest fits although a·b wraps."""
+    """Return a·b, or its residue if there is a modulus.
+
+    Invariant: the float quotient is off by at most 1, so the rest fits although a·b wraps.
+    """
     if not modulus:
         return int(a) * int(b)
     # One less than the quotient leaves a rest that is not negative, as `multiply_add` needs.
     quotient = int(float(a) * float(b) / modulus) - 1
     rest = multiply_add(a, b, multiply_add(quotient, -modulus, 0)) - modulus
-    return rest + modulus if rest < 0 else rest - modulus if rest >= modulus else rest
+    if rest < 0:
+        return rest + modulus
+    return rest - modulus if rest >= modulus else rest
 
 
 @step
 def plus(a: int, b: int, modulus: int) -> int:
+    """Return a + b, or its residue if there is a modulus."""
     total = int(a) + int(b)
     return total - modulus if total >= modulus else total  # Without a modulus, that takes away 0.
 
 
 @step
-def cleared(table: np.ndarray, count: int) -> int:
-    """Empty enough of the table for `count` keys, and return the mask of its slots."""
+def clear_table(table: np.ndarray, count: int) -> int:
+    """Empty enough of a hash table for `count` keys, and return the mask of its slots."""
     slots = 2
     while slots < 2 * count:
         slots *= 2
@@ -101,21 +148,22 @@ def column_of(graph: Graph, tensor: int, bond: int) -> int:
 
 
 @step
-def rows_of(graph: Graph, tensor: int) -> tuple[int, int, int]:
-    """Return a tensor's first row, the length of a row, and their number."""
-    own = graph.tensors
-    return int(own[tensor, ROWS]), COORDINATES + int(own[tensor, WIDTH]), int(own[tensor, COUNT])
+def rows_of(graph: Graph, tensor: int) -> Rows:
+    tensors = graph.tensors
+    stride = COORDINATES + int(tensors[tensor, WIDTH])
+    return Rows(int(tensors[tensor, ROWS]), stride, int(tensors[tensor, COUNT]))
 
 
 @step
-def place(pool: np.ndarray, table: np.ndarray, mask: int, row: int, stride: int) -> int:
+def find_or_enter(pool: np.ndarray, table: np.ndarray, mask: int, row: int, stride: int) -> int:
     """Return an earlier row with this one's power and coordinates, or enter and return this one."""
     digest = 0
     for column in range(POWER, stride):
         digest = mix(digest, pool[row + column])
     slot = digest & mask
     while table[slot] >= 0:
-        other, column = int(table[slot]), POWER
+        other = int(table[slot])
+        column = POWER
         while column < stride and pool[other + column] == pool[row + column]:
             column += 1
         if column == stride:
@@ -127,46 +175,65 @@ def place(pool: np.ndarray, table: np.ndarray, mask: int, row: int, stride: int)
 
 @routine
 def squeeze(graph: Graph, tensor: int) -> None:
-    """Drop a tensor's rows of value 0 and the columns of its bonds that are gone, in place."""
-    pool, legs, kept = graph.pool, int(graph.tensors[tensor, LEGS]), graph.scratch[0]
-    (first, stride, count), width = rows_of(graph, tensor), 0
+    """Drop a tensor's rows of value 0 and the columns of its bonds that are gone, in place.
+
+    Invariant: everything moves towards the front, so nothing is overwritten before it is read.
+    """
+    pool = graph.pool
+    legs = int(graph.tensors[tensor, LEGS])
+    first, stride, count = rows_of(graph, tensor)
+    kept_columns = graph.scratch[0]
+    width = 0
     for leg in range(stride - COORDINATES):
         if graph.bonds[pool[legs + leg], FIRST] != GONE:
-            pool[legs + width], kept[width] = pool[legs + leg], COORDINATES + leg
+            pool[legs + width] = pool[legs + leg]
+            kept_columns[width] = COORDINATES + leg
             width += 1
-    to, left = first, 0
+    to = first
+    kept_rows = 0
     for row in range(first, first + count * stride, stride):
         if pool[row + VALUE]:
-            pool[to + VALUE], pool[to + POWER] = pool[row + VALUE], pool[row + POWER]
+            pool[to + VALUE] = pool[row + VALUE]
+            pool[to + POWER] = pool[row + POWER]
             for leg in range(width):
-                pool[to + COORDINATES + leg] = pool[row + kept[leg]]
-            to, left = to + COORDINATES + width, left + 1
-    graph.tensors[tensor, WIDTH], graph.tensors[tensor, COUNT] = width, left
+                pool[to + COORDINATES + leg] = pool[row + kept_columns[leg]]
+            to += COORDINATES + width
+            kept_rows += 1
+    graph.tensors[tensor, WIDTH] = width
+    graph.tensors[tensor, COUNT] = kept_rows
     graph.state[WORK] += count
 
 
 @step
 def set_ratio(graph: Graph, bond: int, ratio: float) -> None:
-    ratios, winners = graph.ratios, graph.winners
-    ratios[bond], node = ratio, (len(ratios) + bond) // 2
+    """Set a bond's ratio, and replay the tournament from its leaf up to the root."""
+    ratios = graph.ratios
+    winners = graph.winners
+    ratios[bond] = ratio
+    node = (len(ratios) + bond) // 2
     while node:
-        left, right = winners[2 * node], winners[2 * node + 1]
-        winners[node], node = right if ratios[right] < ratios[left] else left, node // 2
+        left = winners[2 * node]
+        right = winners[2 * node + 1]
+        winners[node] = right if ratios[right] < ratios[left] else left
+        node //= 2
 
 
 @step
 def drop_bond(graph: Graph, bond: int) -> None:
-    graph.bonds[bond, FIRST] = graph.bonds[bond, SECOND] = GONE
+    graph.bonds[bond, FIRST] = GONE
+    graph.bonds[bond, SECOND] = GONE
     set_ratio(graph, bond, np.inf)
 
 
 @routine
-def unsettle(graph: Graph, tensor: int, skipped: int) -> None:
+def queue_bonds(graph: Graph, tensor: int, skipped: int) -> None:
     """Queue the bonds of a tensor that has changed, all but one."""
-    bonds, state, legs = graph.bonds, graph.state, int(graph.tensors[tensor, LEGS])
+    bonds = graph.bonds
+    state = graph.state
+    legs = int(graph.tensors[tensor, LEGS])
     for bond in graph.pool[legs : legs + graph.tensors[tensor, WIDTH]]:
         if bond != skipped and bonds[bond, SECOND] >= 0:
             if not bonds[bond, CHANGED]:
                 graph.queue[(state[HEAD] + state[QUEUED]) % len(graph.queue)] = bond
                 state[QUEUED] += 1
-            bonds[bond, CHANGED] |= 1 if bonds[bond, FIRST] == tensor else 2
+            bonds[bond, CHANGED] |= FIRST_SIDE if bonds[bond, FIRST] == tensor else SECOND_SIDE

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,17 @@ from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
 from tn.runtime.workers import run_tasks, share
 
+# The runs go to threads if each touches more rows than this.
 _THREADED_ROWS = 100_000
+# That needs the memory of so many runs for each core.
+_RUNS_PER_CORE = 4
+
+
+class _Terms(NamedTuple):
+    """The result of a run: `keys` has the power and the coordinates of each of the `residues`."""
+
+    keys: np.ndarray
+    residues: np.ndarray
 
 
 def moduli_for(wiring: Wiring, modulus: int) -> list[int]:
@@ -25,18 +35,29 @@ def moduli_for(wiring: Wiring, modulus: int) -> list[int]:
     return enough_primes(long_primes(MODULUS_LIMIT), wiring.log2_bound()) or []
 
 
-def _terms(run: Shrinking, progress: Progress) -> tuple[np.ndarray, np.ndarray]:
-    """Finish a run, and return its result as rows of (power, coordinates) and their residues."""
+def _finish(run: Shrinking, progress: Progress) -> _Terms:
     run.greedily(progress)
-    first, *others = run.live
-    run.follow([(first, other, 2**62) for other in others], progress)
-    (coordinates, values, powers, _), indices = run.only_tensor()
-    powers = 0 * values if powers is None else powers
-    return np.column_stack([powers, coordinates[:, np.argsort(np.array(indices, int))]]), values
+    run.join_components(progress)
+    tensor, bonds = run.only_tensor()
+    powers = np.zeros_like(tensor.values) if tensor.powers is None else tensor.powers
+    output_axes = np.argsort(np.array(bonds, int))
+    return _Terms(np.column_stack([powers, tensor.coordinates[:, output_axes]]), tensor.values)
 
 
-def _run(wiring: Wiring, modulus: int, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
-    return _terms(Shrinking(wiring, modulus, budget), Progress("", 0, False))
+def _run(wiring: Wiring, modulus: int, budget: Budget) -> _Terms:
+    return _finish(Shrinking(wiring, modulus, budget), Progress("", 0, False))
+
+
+def _reconstructed(wiring: Wiring, results: list[_Terms], moduli: list[int]) -> Sparse:
+    """Return the tensor that has these results modulo the `moduli`."""
+    # A term that is 0 modulo one prime is missing from that run.
+    all_keys = np.vstack([terms.keys for terms in results])
+    keys, places = np.unique(all_keys, axis=0, return_inverse=True)
+    runs = np.repeat(np.arange(len(moduli)), [len(terms.keys) for terms in results])
+    residues = np.zeros((len(moduli), len(keys)), np.int64)
+    residues[runs, places.ravel()] = np.concatenate([terms.residues for terms in results])
+    powers = keys[:, 0] if wiring.graded else None
+    return Sparse(keys[:, 1:], from_residues(list(residues), moduli), powers, wiring.network.shape)
 
 
 def finish_modularly(
@@ -44,23 +65,18 @@ def finish_modularly(
 ) -> Network:
     """Finish the run for the first of `moduli`, make the others, and return the one tensor."""
     wiring = first.wiring
-    found: dict[int, Any] = {0: _terms(first, progress)}
-    roomy = budget.allows(4 * local_cores() * first.nbytes)
-    threads = local_cores() if roomy and first.work > _THREADED_ROWS else 0
+    found = {0: _finish(first, progress)}
+    has_room = budget.allows(_RUNS_PER_CORE * local_cores() * first.nbytes)
+    threads = local_cores() if has_room and first.work > _THREADED_ROWS else 0
 
     def receive(number: int, terms: Any) -> None:
         found[number + 1] = terms
         progress.advance()
 
-    shared = share(wiring, executor) if moduli[1:] else None
-    run_tasks(_run, [(shared, m, budget) for m in moduli[1:]], receive, progress, executor, threads)
-    keys, residues = zip(*(found[number] for number in range(len(moduli))), strict=True)
-    # A term that is 0 modulo one prime is missing from that run.
-    distinct, places = np.unique(np.vstack(keys), axis=0, return_inverse=True)
-    table = np.zeros((len(moduli), len(distinct)), np.int64)
-    runs = np.repeat(np.arange(len(moduli)), list(map(len, keys)))
-    table[runs, places.ravel()] = np.concatenate(residues)
-    given, powers = wiring.network, distinct[:, 0] if wiring.graded else None
-    tensor = Sparse(distinct[:, 1:], from_residues(list(table), moduli), powers, given.shape)
+    shared = share(wiring, executor) if len(moduli) > 1 else None
+    jobs = [(shared, modulus, budget) for modulus in moduli[1:]]
+    run_tasks(_run, jobs, receive, progress, executor, threads)
+    tensor = _reconstructed(wiring, [found[number] for number in range(len(moduli))], moduli)
+    given = wiring.network
     sizes = {index: given.sizes[index] for index in given.output}
     return Network([tensor], [given.output], given.output, sizes, given.factor)

@@ -7,7 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,44 +21,93 @@ from tn.runtime.errors import TooLargeError
 from tn.runtime.progress import Progress
 from tn.runtime.workers import interruptibly, stop_flag
 
-_LONG_ROWS, _HASHED_ENTRIES = 3_000_000, 2**12
+SPARSE_JOB = "the sparse contraction"
+SPARSE_ADVICE = "try method='auto' or 'dense', which can slice"
+
+# With a longer pool or more given entries, a call runs on a thread, so that Ctrl-C can reach it.
+_LONG_POOL = 3_000_000
+_MANY_ENTRIES = 10_000
+# A tensor of up to so many entries is recognised by its bytes.
+_HASHED_ENTRIES = 2**12
+# Up to so many rows are added up in Python, and more in NumPy.
 _LISTED_ROWS = 200
-_STEP_NS = 1000  # Interpreted, and on the low side: a run that takes longer is restarted.
+# Estimates for `Kernel.sized`, on the low side: an interpreted run that takes longer is restarted.
+_STEPS_PER_ROW = 30
+_STEP_NS = 1000
+# A new pool is so many times as long as it must be: the first of these that the budget allows.
+_SLACKS = (2, 1.1)
+_MIN_ROWS = 1000
+_SPARE_ROWS = 4
+_FIRST_WIDTH = 4  # The legs of the result for which the first pool has room.
 _NO_ORDER = np.zeros((0, 3), np.int64)
-SPARSE_JOB, SPARSE_ADVICE = (
-    "the sparse contraction",
-    "try method='auto' or 'dense', which can slice",
-)
+# Bounds that are never reached, and still fit a machine word.
+_ANY_WORK = 2**61
+_ANY_PRODUCTS = 2**62
 
 
-def _sparse_forms(tensors: Sequence[Any], sparse_form: Callable[[Any], Sparse]) -> list[Sparse]:
-    """Most networks repeat a few tensors, and comparing two is quicker than reading one."""
+def _sparse_forms(tensors: Sequence[Any], convert: Callable[[Any], Sparse]) -> list[Sparse]:
+    """Convert each tensor. Most networks repeat a few, and comparing is quicker than converting."""
     latest: dict[tuple, tuple[np.ndarray, Sparse]] = {}
 
     def form(tensor: Any) -> Sparse:
         if isinstance(tensor, Sparse) or tensor.dtype.hasobject:
-            return sparse_form(tensor)
-        small = tensor.size <= _HASHED_ENTRIES
-        key = tensor.shape, tensor.dtype, small and tensor.tobytes()
-        if key not in latest or not (small or np.array_equal(latest[key][0], tensor)):
-            latest[key] = tensor, sparse_form(tensor)
-        return latest[key][1]
+            return convert(tensor)
+        is_small = tensor.size <= _HASHED_ENTRIES
+        key = (tensor.shape, tensor.dtype, tensor.tobytes() if is_small else None)
+        if key in latest:
+            earlier, converted = latest[key]
+            if is_small or np.array_equal(earlier, tensor):
+                return converted
+        converted = convert(tensor)
+        latest[key] = (tensor, converted)
+        return converted
 
     return list(map(form, tensors))
 
 
 def _log2_largest_sum(tensor: Sparse, is_fixed: list[bool]) -> float:
-    """Of the sizes of the values that agree on the fixed axes. It is at least 0."""
+    """Return log₂ of the largest sum of |value| over rows that agree on the fixed axes, or 0."""
     fixed = tensor.coordinates[:, is_fixed]
     if len(fixed) > _LISTED_ROWS and any(is_fixed) and not tensor.values.dtype.hasobject:
         order = np.lexsort(fixed.T)
         starts = np.flatnonzero(np.diff(fixed[order], axis=0, prepend=-1).any(axis=1))
         # The bound has a bit to spare, which is far more than all rounding.
-        return math.log2(np.add.reduceat(abs(tensor.values[order].astype(float)), starts).max())
+        sizes = abs(tensor.values[order].astype(float))
+        return math.log2(np.add.reduceat(sizes, starts).max())
     sums: dict[tuple, int] = defaultdict(int)
     for place, value in zip(fixed.tolist(), tensor.values.tolist(), strict=True):
         sums[tuple(place)] += abs(value)
     return math.log2(max([1, *sums.values()]))
+
+
+class _Template(NamedTuple):
+    """The start of every run: a `pool` without values, their `places`, and the `values`."""
+
+    pool: np.ndarray
+    places: np.ndarray
+    values: np.ndarray
+
+
+class _Room(NamedTuple):
+    """The lengths of a pool and of a scratch row, and the bytes of pool, scratch and hash table."""
+
+    pool_length: int
+    scratch_length: int
+    nbytes: int
+
+
+def _room_for(used: int, rows: int, width: int) -> _Room:
+    """Return the room for `used` items of a pool, and one more tensor of `rows` and `width`."""
+    scratch_length = rows + _SPARE_ROWS
+    pool_length = used + (scratch_length + _SPARE_ROWS) * (g.COORDINATES + width)
+    table_length = 4 * scratch_length  # At most: see `_workspace`.
+    items = pool_length + g.SCRATCH_ROWS * scratch_length + table_length
+    return _Room(pool_length, scratch_length, 8 * items)
+
+
+def _workspace(rows: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the `scratch` and the `table` of a graph."""
+    return np.empty((g.SCRATCH_ROWS, rows), np.int64), np.empty(2 << rows.bit_length(), np.int64)
 
 
 class Wiring:
@@ -71,65 +120,92 @@ class Wiring:
         self.network = network
         self.is_recorded = is_recorded
         self.tensors = _sparse_forms(network.tensors, nonzero_terms if is_recorded else sparse_form)
-        holders: dict[Hashable, list[tuple[int, int]]] = defaultdict(list)
-        for number, indices in enumerate(network.inputs):
-            for axis, index in enumerate(indices):
-                holders[index].append((number, axis))
-        # The output's bonds come first, so they keep their numbers.
-        ends = [(*holders[index][0], g.OPEN, 0, index) for index in network.output]
-        for index, held in holders.items():
-            ends += [(*first, *second, index) for first, second in itertools.pairwise(held)]
+        self.graded = any(tensor.powers is not None for tensor in self.tensors)
+        #: The bonds of each tensor, and the axis that each of them stands for.
         self.legs: list[list[int]] = [[] for _ in self.tensors]
         self.axes: list[list[int]] = [[] for _ in self.tensors]
-        for bond, (first, mine, second, theirs, _) in enumerate(ends):
-            for number, axis in [(first, mine), (second, theirs)][: 1 + (second != g.OPEN)]:
-                self.legs[number].append(bond)
-                self.axes[number].append(axis)
-        rows = [(a, b, network.sizes[index], 0, 3 * (b != g.OPEN)) for a, _, b, _, index in ends]
-        self.bonds = np.array(rows, np.int64).reshape(-1, 5)
+        #: The first `Graph.bonds`.
+        self.bond_table = self._connect()
+
         counts = np.array([len(tensor.values) for tensor in self.tensors])
         widths = np.array(list(map(len, self.legs)))
         lengths = widths + counts * (g.COORDINATES + widths)
         starts = np.cumsum(lengths) - lengths
-        self.records = np.column_stack([starts, starts + widths, widths, counts, 0 * counts])
-        self.length, self.entries = int(lengths.sum()), int(counts.sum())
-        self.graded = any(tensor.powers is not None for tensor in self.tensors)
+        held = np.zeros_like(counts)
+        #: The first `Graph.tensors`.
+        self.tensor_table = np.column_stack([starts, starts + widths, widths, counts, held])
+        self.pool_length = int(lengths.sum())
+        self.entries = int(counts.sum())
+
+    def _connect(self) -> np.ndarray:
+        """Give the tensors their legs, and return the table of bonds."""
+        network = self.network
+        holders: dict[Hashable, list[tuple[int, int]]] = defaultdict(list)
+        for number, indices in enumerate(network.inputs):
+            for axis, index in enumerate(indices):
+                holders[index].append((number, axis))
+        bonds: list[list[int]] = []
+
+        def attach_next_bond(number: int, axis: int) -> None:
+            self.legs[number].append(len(bonds))
+            self.axes[number].append(axis)
+
+        # The output's bonds come first, so they keep their numbers.
+        for index in network.output:
+            first, first_axis = holders[index][0]
+            attach_next_bond(first, first_axis)
+            bonds.append([first, g.OPEN, network.sizes[index], 0, 0])
+        for index, chain in holders.items():
+            for (first, first_axis), (second, second_axis) in itertools.pairwise(chain):
+                attach_next_bond(first, first_axis)
+                attach_next_bond(second, second_axis)
+                bonds.append([first, second, network.sizes[index], 0, g.BOTH_SIDES])
+        return np.array(bonds, np.int64).reshape(-1, g.BOND_COLUMNS)
 
     @property
     def fits_machine_integers(self) -> bool:
-        return self.is_recorded or all(own.values.dtype != object for own in self.tensors)
+        return self.is_recorded or all(tensor.values.dtype != object for tensor in self.tensors)
 
     @cached_property
-    def _template(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The pool without its values, where those go, and the values."""
-        blocks: dict[tuple, np.ndarray] = {}
-        parts: list[Any] = []
+    def _template(self) -> _Template:
+        blocks: dict[tuple, np.ndarray] = {}  # A repeated tensor is laid out once.
+        parts: list[np.ndarray] = []
         for tensor, legs, axes in zip(self.tensors, self.legs, self.axes, strict=True):
-            if (key := (id(tensor), *axes)) not in blocks:
+            key = (id(tensor), *axes)
+            if key not in blocks:
                 rows = np.zeros((len(tensor.values), g.COORDINATES + len(axes)), np.int64)
                 rows[:, g.POWER] = 0 if tensor.powers is None else tensor.powers
-                rows[:, g.COORDINATES :], blocks[key] = tensor.coordinates[:, axes], rows.ravel()
+                rows[:, g.COORDINATES :] = tensor.coordinates[:, axes]
+                blocks[key] = rows.ravel()
             parts += [np.array(legs, np.int64), blocks[key]]
-        _, firsts, widths, counts, _ = self.records.T
-        within = np.arange(self.entries) - np.repeat(np.cumsum(counts) - counts, counts)
-        places = np.repeat(firsts, counts) + within * np.repeat(g.COORDINATES + widths, counts)
+        _, firsts, widths, counts, _ = self.tensor_table.T
+        row_numbers = np.arange(self.entries) - np.repeat(np.cumsum(counts) - counts, counts)
+        places = np.repeat(firsts, counts) + row_numbers * np.repeat(g.COORDINATES + widths, counts)
         if self.is_recorded:
-            return np.concatenate(parts), places, np.arange(1, self.entries + 1)
-        return np.concatenate(parts), places, np.concatenate([t.values for t in self.tensors])
+            values = np.arange(1, self.entries + 1)
+        else:
+            values = np.concatenate([tensor.values for tensor in self.tensors])
+        return _Template(np.concatenate(parts), places, values)
 
     def pool(self, length: int, modulus: int) -> np.ndarray:
-        pool, (template, places, values) = np.empty(length, np.int64), self._template
-        pool[: self.length], pool[places] = template, values % modulus if modulus else values
+        """Return a new pool of this length that starts with the tensors."""
+        template = self._template
+        pool = np.empty(length, np.int64)
+        pool[: self.pool_length] = template.pool
+        pool[template.places] = template.values % modulus if modulus else template.values
         return pool
 
-    def vanishing(self, pool: np.ndarray) -> list[int]:
+    def tensors_with_zeros(self, pool: np.ndarray) -> list[int]:
         """Return the tensors with a value that is 0 in a new `pool`."""
-        zeros = self._template[1][pool[self._template[1]] == 0]
-        return np.unique(np.searchsorted(self.records[:, g.ROWS], zeros, "right") - 1).tolist()
+        places = self._template.places
+        zeros = places[pool[places] == 0]
+        holders = np.searchsorted(self.tensor_table[:, g.ROWS], zeros, "right") - 1
+        return np.unique(holders).tolist()
 
     def log2_bound(self) -> int:
         """Bound the sum of the sizes of all terms, by summing over one tensor after another."""
-        bits, seen = 1.0, set[Hashable]()
+        bits = 1.0
+        seen: set[Hashable] = set()
         for tensor, indices in zip(self.tensors, self.network.inputs, strict=True):
             bits += _log2_largest_sum(tensor, [index in seen for index in indices])
             seen.update(indices)
@@ -140,36 +216,50 @@ class Shrinking:
     """One run of the engine, exactly or with a `modulus`. It can be paused, read and continued."""
 
     def __init__(self, wiring: Wiring, modulus: int, budget: Budget) -> None:
-        self.wiring, self.modulus, self._budget = wiring, modulus, budget
-        bonds, tensors = wiring.bonds.copy(), wiring.records.copy()
-        leaves, inner = 1 << len(bonds).bit_length(), np.flatnonzero(bonds[:, g.SECOND] != g.OPEN)
-        queue, state = np.zeros(leaves, np.int64), np.zeros(g.STATE_SIZE, np.int64)
-        queue[: len(inner)], state[g.QUEUED], state[g.TOP] = inner, len(inner), wiring.length
-        state[g.MODULUS], state[g.GRADED] = modulus, wiring.graded
-        # Every ratio is infinite at first, so any leaf serves as the winner of the nodes above it.
-        winners = np.arange(-leaves, leaves).clip(0)
-        length, rows = self._reserve(wiring.length, int(tensors[:, g.COUNT].max()), 4)
-        ratios, factors = np.full(leaves, np.inf), np.ones(len(tensors), np.int64)
-        pool = wiring.pool(length, modulus)
-        state[g.RECORDS] = wiring.is_recorded
+        self.wiring = wiring
+        self.modulus = modulus
+        self._budget = budget
+        self.graph = self._first_graph()
+        if modulus:
+            for number in wiring.tensors_with_zeros(self.graph.pool):
+                g.squeeze(self.graph, number)
+        self.status = g.PAUSED if self.graph.tensors[:, g.COUNT].all() else g.VANISHED
+
+    def _first_graph(self) -> g.Graph:
+        """Return the graph of the given tensors, with every bond between two of them queued."""
+        wiring = self.wiring
+        bonds = wiring.bond_table.copy()
+        tensors = wiring.tensor_table.copy()
+        room = self._reserve(wiring.pool_length, int(tensors[:, g.COUNT].max()), _FIRST_WIDTH)
+        scratch, table = _workspace(room.scratch_length)
+
+        leaves = 1 << len(bonds).bit_length()
+        inner_bonds = np.flatnonzero(bonds[:, g.SECOND] != g.OPEN)
+        queue = np.zeros(leaves, np.int64)
+        queue[: len(inner_bonds)] = inner_bonds
+
+        state = np.zeros(g.STATE_SIZE, np.int64)
+        state[g.QUEUED] = len(inner_bonds)
+        state[g.TOP] = wiring.pool_length
+        state[g.MODULUS] = self.modulus
+        state[g.GRADED] = wiring.graded
+        state[g.IS_RECORDED] = wiring.is_recorded
         state[g.NUMBERED] = wiring.entries
-        record = np.empty((0, 3), np.int32), np.empty((len(tensors), 4), np.int64)
-        parts = (
-            pool,
-            tensors,
-            bonds,
-            ratios,
-            winners,
-            queue,
-            factors,
-            state,
-            *record,
-            *_workspace(rows),
+        return g.Graph(
+            pool=wiring.pool(room.pool_length, self.modulus),
+            tensors=tensors,
+            bonds=bonds,
+            ratios=np.full(leaves, np.inf),
+            # Every ratio is infinite at first, so any leaf serves as the winner of an inner node.
+            winners=np.arange(-leaves, leaves).clip(0),
+            queue=queue,
+            factors=np.ones(len(tensors), np.int64),
+            state=state,
+            tape=np.empty((0, 3), np.int32),
+            joins=np.empty((len(tensors), 4), np.int64),
+            scratch=scratch,
+            table=table,
         )
-        self.graph = g.Graph(*parts)
-        for number in wiring.vanishing(pool) if modulus else ():
-            g.squeeze(self.graph, number)
-        self.status = g.PAUSED if tensors[:, g.COUNT].all() else g.VANISHED
 
     @property
     def work(self) -> int:
@@ -183,7 +273,9 @@ class Shrinking:
 
     @property
     def most_rows(self) -> int:
-        return max(int(self.graph.state[g.MOST_ROWS]), int(self.wiring.records[:, g.COUNT].max()))
+        """The rows of the largest tensor so far."""
+        most_given = int(self.wiring.tensor_table[:, g.COUNT].max())
+        return max(int(self.graph.state[g.MOST_ROWS]), most_given)
 
     @property
     def is_finished(self) -> bool:
@@ -195,52 +287,83 @@ class Shrinking:
         """The rows touched so far, and those of the join at which the run paused."""
         return self.work + int(self.graph.bonds[self.graph.winners[1], g.PRODUCTS])
 
-    def _reserve(self, live: int, rows: int, width: int, held: int = 0) -> tuple[int, int]:
-        """Return the lengths of a pool and a scratch row with room for one more tensor."""
-        for slack in (2, 1.1):
-            spare = int(slack * max(rows, len(self.wiring.bonds), 1000)) + 4
-            length = int(slack * live) + (spare + 4) * (g.COORDINATES + width)
-            nbytes = held + 8 * (length + spare * (g.SCRATCH_ROWS + 4))
-            if self._budget.allows(nbytes):
+    @property
+    def live(self) -> list[int]:
+        """The tensors that have not been joined into others."""
+        return np.flatnonzero(self.graph.tensors[:, g.COUNT] >= 0).tolist()
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in self.graph)
+
+    def _reserve(self, used: int, rows: int, width: int, held_bytes: int = 0) -> _Room:
+        """Return room for one more tensor, with the slack that the budget allows, or refuse."""
+        rows = max(rows, len(self.wiring.bond_table))
+        for slack in _SLACKS:
+            room = _room_for(int(slack * used), int(slack * max(rows, _MIN_ROWS)), width)
+            if self._budget.allows(held_bytes + room.nbytes):
                 break
-        if not self._budget.allows(nbytes):  # A tiny budget has no room for a minimum.
-            spare = max(rows, len(self.wiring.bonds)) + 4
-            length = live + (spare + 4) * (g.COORDINATES + width)
-            nbytes = held + 8 * (length + spare * (g.SCRATCH_ROWS + 4))
-        self._budget.require(nbytes, SPARSE_JOB, SPARSE_ADVICE)
-        return length, spare
+        else:  # A tiny budget has no room for a minimum.
+            room = _room_for(used, rows, width)
+        self._budget.require(held_bytes + room.nbytes, SPARSE_JOB, SPARSE_ADVICE)
+        return room
 
     def _make_room(self) -> None:
         """Move the live tensors to a new pool, with room for the join that asked for it."""
-        old, tensors, state = self.graph.pool, self.graph.tensors, self.graph.state
+        old = self.graph.pool
+        tensors = self.graph.tensors
+        state = self.graph.state
         live = np.flatnonzero(tensors[:, g.COUNT] >= 0)
-        widths, counts = tensors[live, g.WIDTH], tensors[live, g.COUNT]
-        used = int((widths + counts * (g.COORDINATES + widths)).sum())
-        rows = max(int(state[g.NEEDED_ROWS]), int(counts.max()))
-        length, rows = self._reserve(
-            used, rows, int(state[g.NEEDED_WIDTH]), old.nbytes + self.graph.tape.nbytes
+        widths = tensors[live, g.WIDTH]
+        counts = tensors[live, g.COUNT]
+        room = self._reserve(
+            used=int((widths + counts * (g.COORDINATES + widths)).sum()),
+            rows=max(int(state[g.NEEDED_ROWS]), int(counts.max())),
+            width=int(state[g.NEEDED_WIDTH]),
+            held_bytes=old.nbytes + self.graph.tape.nbytes,
         )
-        pool, top = np.empty(length, np.int64), 0
-        for number, (legs, first, width, count, _) in zip(
-            live, tensors[live].tolist(), strict=True
-        ):
+        pool = np.empty(room.pool_length, np.int64)
+        top = 0
+        for number, description in zip(live, tensors[live].tolist(), strict=True):
+            legs, first, width, count, _ = description
             size = count * (g.COORDINATES + width)
             pool[top : top + width] = old[legs : legs + width]
-            pool[top + width : top + width + size] = old[first : first + size]
-            tensors[number, : g.WIDTH], top = (top, top + width), top + width + size
-        state[g.TOP], (scratch, table) = top, _workspace(rows)
+            tensors[number, g.LEGS] = top
+            top += width
+            pool[top : top + size] = old[first : first + size]
+            tensors[number, g.ROWS] = top
+            top += size
+        state[g.TOP] = top
+        scratch, table = _workspace(room.scratch_length)
         self.graph = self.graph._replace(pool=pool, scratch=scratch, table=table)
 
+    def _lengthen_tape(self) -> None:
+        old = self.graph.tape
+        needed = int(self.graph.state[g.NEEDED_TAPE])
+        nbytes = self.nbytes + (costs.Circuits.product_bytes + costs.Circuits.row_bytes) * needed
+        self._budget.require(nbytes, SPARSE_JOB, SPARSE_ADVICE)
+        if needed + self.wiring.entries >= 2**31:  # The tape has the rows' numbers in 32 bits.
+            raise TooLargeError(f"{SPARSE_JOB} has over two billion products; {SPARSE_ADVICE}")
+        tape = np.empty((2 * needed + self.wiring.entries, 3), np.int32)
+        tape[: len(old)] = old
+        self.graph = self.graph._replace(tape=tape)
+
     def _run(self, order: np.ndarray, ratio: float, work: int, progress: Progress) -> None:
+        """Call `advance` until it stops for another reason than a lack of room."""
+
         def call() -> int:
-            steps = 30 * (self.wiring.entries + len(self.graph.bonds) + self.work)
+            steps = _STEPS_PER_ROW * (self.wiring.entries + len(self.graph.bonds) + self.work)
             run = advance.sized(steps, _STEP_NS)
             return run(self.graph, order, float(ratio), work, stop_flag())
 
         while self.status != g.VANISHED:
             # A call ends when its pool is full, which bounds its time unless it only multiplies.
-            long = len(self.graph.pool) > _LONG_ROWS or self.wiring.entries > _LONG_ROWS // 300
-            self.status = interruptibly(call, (), progress, long or self.wiring.graded)
+            is_long = (
+                len(self.graph.pool) > _LONG_POOL
+                or self.wiring.entries > _MANY_ENTRIES
+                or self.wiring.graded
+            )
+            self.status = interruptibly(call, (), progress, is_long)
             if self.status == g.NEEDS_ROOM:
                 self._make_room()
             elif self.status == g.NEEDS_TAPE:
@@ -248,20 +371,9 @@ class Shrinking:
             else:
                 break
 
-    def _lengthen_tape(self) -> None:
-        old = self.graph.tape
-        needed = int(self.graph.state[g.NEEDED_TAPE])
-        nbytes = self.nbytes + (costs.Circuits.product_bytes + costs.Circuits.row_bytes) * needed
-        self._budget.require(nbytes, SPARSE_JOB, SPARSE_ADVICE)
-        if needed + self.wiring.entries >= 2**31:
-            raise TooLargeError(f"{SPARSE_JOB} has over two billion products; {SPARSE_ADVICE}")
-        tape = np.empty((2 * needed + self.wiring.entries, 3), np.int32)
-        tape[: len(old)] = old
-        self.graph = self.graph._replace(tape=tape)
-
     def greedily(self, progress: Progress, ratio: float = math.inf, work: float = math.inf) -> None:
         """Go on for about `work` more rows, with joins that grow by at most `ratio`."""
-        self._run(_NO_ORDER, ratio, self.work + int(min(work, 2**61)), progress)
+        self._run(_NO_ORDER, ratio, self.work + int(min(work, _ANY_WORK)), progress)
 
     def follow(self, pairs: Sequence[tuple[int, int, int]], progress: Progress) -> list[bool]:
         """Try to join each (kept, absorbed, most products); return which were joined."""
@@ -270,56 +382,61 @@ class Shrinking:
             self._run(np.array(pairs, np.int64), 0, 0, progress)
         return [bool(self.graph.tensors[absorbed, g.COUNT] < 0) for _, absorbed, _ in pairs]
 
-    @property
-    def live(self) -> list[int]:
-        return np.flatnonzero(self.graph.tensors[:, g.COUNT] >= 0).tolist()
-
-    def _rows(self, number: int) -> np.ndarray:
-        first, stride, count = g.rows_of(self.graph, number)
-        return self.graph.pool[first : first + stride * count].reshape(count, stride)
-
-    @property
-    def nbytes(self) -> int:
-        return sum(array.nbytes for array in self.graph)
+    def join_components(self, progress: Progress) -> None:
+        """Take the outer product of the tensors that a finished run has left."""
+        first, *others = self.live
+        self.follow([(first, other, _ANY_PRODUCTS) for other in others], progress)
 
     def _tensor(self, number: int) -> tuple[Sparse, Indices]:
-        graph, rows = self.graph, self._rows(number).copy()
-        legs, _, width, *_ = graph.tensors[number].tolist()
-        indices = graph.pool[legs : legs + width]
-        shape, powers = graph.bonds[indices, g.SIZE].tolist(), rows[:, g.POWER]
-        terms = rows[:, g.COORDINATES :], rows[:, g.VALUE], powers if self.wiring.graded else None
-        return Sparse(*terms, tuple(shape)), tuple(indices.tolist())
+        """Return a copy of a tensor, and its bonds."""
+        graph = self.graph
+        legs, first, width, count, _ = graph.tensors[number].tolist()
+        stride = g.COORDINATES + width
+        rows = graph.pool[first : first + stride * count].reshape(count, stride).copy()
+        bonds = graph.pool[legs : legs + width]
+        tensor = Sparse(
+            coordinates=rows[:, g.COORDINATES :],
+            values=rows[:, g.VALUE],
+            powers=rows[:, g.POWER] if self.wiring.graded else None,
+            shape=tuple(graph.bonds[bonds, g.SIZE].tolist()),
+        )
+        return tensor, tuple(bonds.tolist())
 
     def only_tensor(self) -> tuple[Sparse, Indices]:
         """Return the result of a run that has joined everything, or has found it to be 0."""
         if self.status != g.VANISHED:
             (number,) = self.live
             return self._tensor(number)
-        shape, nothing = self.wiring.network.shape, np.zeros(0, np.int64)
+        shape = self.wiring.network.shape
+        nothing = np.zeros(0, np.int64)
         powers = nothing if self.wiring.graded else None
-        return Sparse(np.zeros((0, len(shape)), int), nothing, powers, shape), tuple(
-            range(len(shape))
-        )
+        zero = Sparse(np.zeros((0, len(shape)), int), nothing, powers, shape)
+        return zero, tuple(range(len(shape)))
 
     def remainder(self) -> tuple[Network, list[int]]:
         """Return a copy of what is left, with bonds as its indices, and the tensors' numbers.
 
-        Plain scalars go to the network's factor, all but one.
+        Scalars without a power go to the network's factor, but one stays if nothing else would.
         """
-        graph, given = self.graph, self.wiring.network
-        _, rows, widths, counts, _ = graph.tensors.T
-        scalars = (counts == 1) & (widths == 0)
-        scalars[scalars] = graph.pool[rows[scalars] + g.POWER] == 0
-        numbers = np.flatnonzero((counts >= 0) & ~scalars).tolist() or self.live[:1]
-        scalars[numbers] = False
-        factors = np.concatenate([graph.factors, graph.pool[rows[scalars] + g.VALUE]])
-        vanished = self.status == g.VANISHED
-        parts = [self.only_tensor()] if vanished else list(map(self._tensor, numbers))
-        sizes = {i: size for t, own in parts for i, size in zip(own, t.shape, strict=True)}
+        graph = self.graph
+        given = self.wiring.network
+        _, firsts, widths, counts, _ = graph.tensors.T
+        is_factor = (counts == 1) & (widths == 0)
+        is_factor[is_factor] = graph.pool[firsts[is_factor] + g.POWER] == 0
+        numbers = np.flatnonzero((counts >= 0) & ~is_factor).tolist()
+        if not numbers:
+            numbers = self.live[:1]
+            is_factor[numbers] = False
+        factors = np.concatenate([graph.factors, graph.pool[firsts[is_factor] + g.VALUE]])
         factor = product([given.factor, *factors[factors != 1].tolist()])
-        tensors, inputs = map(list, zip(*parts, strict=True))
+
+        if self.status == g.VANISHED:
+            parts = [self.only_tensor()]
+        else:
+            parts = [self._tensor(number) for number in numbers]
+        tensors = [tensor for tensor, _ in parts]
+        inputs = [bonds for _, bonds in parts]
+        sizes: dict[Hashable, int] = {}
+        for tensor, bonds in parts:
+            sizes.update(zip(bonds, tensor.shape, strict=True))
         return Network(tensors, inputs, tuple(range(len(given.output))), sizes, factor), numbers
-
-
-def _workspace(rows: int) -> tuple[np.ndarray, np.ndarray]:
-    return np.empty((g.SCRATCH_ROWS, rows), np.int64), np.empty(2 << rows.bit_length(), np.int64)
