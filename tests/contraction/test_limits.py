@@ -143,6 +143,13 @@ def test_a_hopeless_network_is_refused_under_a_time_limit():
         tn.contract(lattices.independent_sets(500, 1), output_inds=(), time_limit=0.2)
 
 
+def test_a_path_that_costs_more_than_any_float_is_refused_without_a_time_limit():
+    # In this order, the first 1100 vectors make one tensor of 2**1100 entries.
+    arguments = [part for index in 2 * list(range(1100)) for part in ([1, 2], [index])]
+    with pytest.raises(tn.TooLargeError, match="max_memory"):
+        tn.contract(*arguments, (), optimize=False, time_limit=math.inf)
+
+
 def test_results_that_no_array_can_hold():
     def vectors(count, size):
         return [qtn.Tensor(np.ones(size, int), [f"k{k}"]) for k in range(count)]

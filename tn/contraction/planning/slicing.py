@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Sequence
 
@@ -42,6 +43,8 @@ def next_slices(steps: Sequence[Step], network: Network, excess: float) -> list[
 
     A step that lacks a sliced index is repeated for each of its values.
     """
+    if any(step.products > sys.float_info.max for step in steps):
+        return []  # No slices would make such a step fit, and floats cannot weigh them.
     operands = [indices for step in steps for indices in (step.left_indices, step.right_indices)]
     entries = [float(math.prod(map(network.sizes.__getitem__, indices))) for indices in operands]
     unions = [dict.fromkeys(step.left_indices + step.right_indices) for step in steps]
