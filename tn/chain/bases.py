@@ -2,7 +2,8 @@
 
 The operators are E = 1 + a⁺, A = k and D = 1 + a⁻, between ends that obey
 ⟨W|(αE - γD) = (1 - t)⟨W| and (βD - δE)|V⟩ = (1 - t)|V⟩. A state (s, j) has s factors A on its
-right. All but the orthogonal basis divide by nothing, so they serve any ring and any rates.
+right. All but the orthogonal basis divide by nothing, so they serve integers, polynomials and
+balls alike, at any rates. Throughout, r is the number of second-class particles.
 """
 
 from __future__ import annotations
@@ -23,7 +24,10 @@ Element = Callable[[Any], Quotient]
 
 
 class Letter(NamedTuple):
-    """The entries [s, j] that take the state j to itself, to j + 1 and to j - 1. None is 0."""
+    """A site's tridiagonal operator, by its bands. None is a band of zeros.
+
+    Their entries [s, j] take the state j to itself, to j + 1 and to j - 1.
+    """
 
     stay: np.ndarray | None
     up: np.ndarray | None
@@ -33,6 +37,7 @@ class Letter(NamedTuple):
 class Basis(NamedTuple):
     """E and D, the diagonal [s, j] of A from s to s + 1, and the two ends.
 
+    A product is read from the right: `start` is |V⟩, and `end` is ⟨W|.
     The current is `flux` times Z_(L-1)/Z_L.
     """
 
@@ -45,42 +50,84 @@ class Basis(NamedTuple):
     flux: Quotient
 
 
+class _Recurrence(NamedTuple):
+    """One step of a recurrence: `following` x[j + 1] = `current` x[j] + `previous` x[j - 1]."""
+
+    current: Any
+    previous: Any
+    following: Any
+
+
+class _EndRates(NamedTuple):
+    """The rates and the constant terms of the two boundary relations, over one denominator.
+
+    The relations are ⟨W|(αa⁺ - γa⁻) = `left` ⟨W| and (βa⁻ - δa⁺)|V⟩ = `right` |V⟩.
+    """
+
+    alpha: Any
+    beta: Any
+    gamma: Any
+    delta: Any
+    left: Any
+    right: Any
+
+
+class _Bands(NamedTuple):
+    """E and D at j: the diagonal, the entry from j to j + 1, and that from j + 1 back to j."""
+
+    e_stay: Any
+    e_up: Any
+    e_down: Any
+    d_stay: Any
+    d_up: Any
+    d_down: Any
+
+
 def _cleared(values: Iterable[Any], element: Element) -> list[Any]:
     """Return the values times a common denominator."""
     tops, bottoms = zip(*map(element, values), strict=True)
     return [math.prod(bottoms[:k] + bottoms[k + 1 :], start=top) for k, top in enumerate(tops)]
 
 
+def _running_products(factors: Iterable[Any], one: Any) -> list[Any]:
+    """Return the products of the first 0, 1, 2, … factors."""
+    return list(itertools.accumulate(factors, operator.mul, initial=one))
+
+
 def _powers(t: Any, count: int, element: Element) -> np.ndarray:
     """Return `count` powers of t times a common denominator, which is the first of them."""
-    tops, bottoms = (
-        list(itertools.accumulate([own] * (count - 1), operator.mul, initial=own**0))
-        for own in element(t)
-    )
+    top, bottom = element(t)
+    tops = _running_products([top] * (count - 1), top**0)
+    bottoms = _running_products([bottom] * (count - 1), bottom**0)
     return boxed(map(operator.mul, tops, bottoms[::-1]))
 
 
-def _recurrent(one: Any, steps: Sequence[tuple[Any, Any, Any]]) -> np.ndarray:
-    """Return a multiple of the x with c x[j + 1] = a x[j] + b x[j - 1], for (a, b, c) in `steps`.
+def _solve_recurrence(one: Any, steps: Sequence[_Recurrence]) -> np.ndarray:
+    """Return a multiple of the solution with x[0] = 1, without dividing.
 
-    The multiple is the product of every c, so a c of 0 gives the limit.
+    The multiple is the product of every `following`, so one that is 0 gives the limit.
     """
-    values, older, divisor = [one], 0, 0
-    for a, b, c in steps:
-        values.append(a * values[-1] + b * divisor * older)
-        older, divisor = values[-2], c
-    rests = itertools.accumulate((c for *_, c in steps[::-1]), operator.mul, initial=one)
-    return boxed(map(operator.mul, values, list(rests)[::-1]))
+    # Invariant: values[j] is x[j] times the `following` of the first j steps.
+    values = [one]
+    older = 0
+    divisor = 0
+    for step in steps:
+        values.append(step.current * values[-1] + step.previous * divisor * older)
+        older = values[-2]
+        divisor = step.following
+    later_divisors = _running_products((step.following for step in reversed(steps)), one)
+    return boxed(map(operator.mul, values, later_divisors[::-1]))
 
 
 def _grid(rows: int, width: int, entries: Any) -> np.ndarray:
     return np.broadcast_to(entries, (rows, width))
 
 
-def _end_rates(frame: Frame, element: Element) -> list[Any]:
-    """Return α, β, γ, δ, and what the two ends add to a⁺ and a⁻, over one denominator."""
+def _end_rates(frame: Frame, element: Element) -> _EndRates:
     alpha, beta, gamma, delta, t = frame.rates
-    return _cleared([*frame.rates[:4], 1 - t - alpha + gamma, 1 - t - beta + delta], element)
+    left = 1 - t - alpha + gamma
+    right = 1 - t - beta + delta
+    return _EndRates(*_cleared([alpha, beta, gamma, delta, left, right], element))
 
 
 def _flux(frame: Frame, factor: Any, unit: Any, element: Element) -> Quotient:
@@ -93,78 +140,100 @@ def monomial_basis(frame: Frame, sites: int, r: int, element: Element) -> Basis:
     if frame.rates.t == 1:
         return _symmetric_basis(frame, sites, r, element)
     alpha, beta, gamma, delta, left, right = _end_rates(frame, element)
-    width, (s, j) = sites - r + 1, np.indices((r + 1, sites - r + 1))
+    width = sites - r + 1
+    s, j = np.indices((r + 1, width))
     powers = _powers(frame.rates.t, width + 2 * r, element)
-    unit, gaps = powers[:1] * boxed([beta]), (powers[:1] - powers[:width]) * boxed([beta])
-    steps = [
-        (
-            unit[0] * left + gamma * right * powers[k + r],
-            gamma * gaps[k],
-            unit[0] * alpha - gamma * delta * powers[k + 2 * r],
+    # D divides by β, so both E and D are scaled by `unit`, which stands for 1.
+    unit = powers[:1] * boxed([beta])
+    gaps = (powers[:1] - powers[:width]) * boxed([beta])
+    end_steps = [
+        _Recurrence(
+            current=unit[0] * left + gamma * right * powers[k + r],
+            previous=gamma * gaps[k],
+            following=unit[0] * alpha - gamma * delta * powers[k + 2 * r],
         )
         for k in range(width - 1)
     ]
-    plain, up = _grid(r + 1, width, unit), (powers * boxed([delta]))[j + 2 * s]
+    units = _grid(r + 1, width, unit)
+    up = (powers * boxed([delta]))[j + 2 * s]
     stay = (unit + powers * boxed([right]))[j + s]
     return Basis(
         frame,
-        Letter(plain, plain, None),
-        Letter(stay, None if frame.rates.delta == 0 else up, _grid(r + 1, width, gaps)),
-        _grid(r + 1, width, powers[:width]),
-        boxed([beta**0]),
-        _recurrent(beta**0, steps),
-        _flux(frame, 1 - frame.rates.t, unit[0], element),
+        hole=Letter(units, units, None),
+        particle=Letter(stay, None if frame.rates.delta == 0 else up, _grid(r + 1, width, gaps)),
+        second=_grid(r + 1, width, powers[:width]),
+        start=boxed([beta**0]),
+        end=_solve_recurrence(beta**0, end_steps),
+        flux=_flux(frame, 1 - frame.rates.t, unit[0], element),
     )
 
 
 def _symmetric_basis(frame: Frame, sites: int, r: int, element: Element) -> Basis:
     """At t = 1 the algebra is DE - ED = D + E = C, and the basis is C^j A^s |V⟩."""
     alpha, beta, gamma, delta, scale = _cleared([*frame.rates[:4], 1], element)
-    width, one, unit = sites - r + 1, beta**0, beta + delta
-    stay = boxed(unit * k + scale for k in range(sites + 1))
-    steps = [
-        (scale * unit + (alpha + gamma) * own, 0, alpha * beta - gamma * delta)
-        for own in stay[r:-1]
+    width = sites - r + 1
+    one = beta**0
+    unit = beta + delta
+    # The diagonal of D depends only on s + j.
+    diagonal = boxed(unit * k + scale for k in range(sites + 1))
+    end_steps = [
+        _Recurrence(
+            current=scale * unit + (alpha + gamma) * entry,
+            previous=0,
+            following=alpha * beta - gamma * delta,
+        )
+        for entry in diagonal[r:-1]
     ]
-    grid = stay[np.add.outer(np.arange(r + 1), np.arange(width))]
+    stay = diagonal[np.add.outer(np.arange(r + 1), np.arange(width))]
     return Basis(
         frame,
-        Letter(-grid, _grid(r + 1, width, boxed([beta])), None),
-        Letter(grid, _grid(r + 1, width, boxed([delta])), None),
-        _grid(r + 1, width, boxed([one])),
-        boxed([one]),
-        _recurrent(one, steps),
-        _flux(frame, 1, unit, element),
+        hole=Letter(-stay, _grid(r + 1, width, boxed([beta])), None),
+        particle=Letter(stay, _grid(r + 1, width, boxed([delta])), None),
+        second=_grid(r + 1, width, boxed([one])),
+        start=boxed([one]),
+        end=_solve_recurrence(one, end_steps),
+        flux=_flux(frame, 1, unit, element),
     )
 
 
 def jammed_basis(frame: Frame, element: Element) -> Basis:
     """Two sites with no way forward at either end are a hole and then a particle, for ever."""
-    zero, one = element(0)[0], element(1)[0]
-    first, last = boxed([one, zero]), boxed([zero, one])
-    hole, particle = Letter(last[None], None, None), Letter(None, first[None], None)
-    return Basis(frame, hole, particle, first[None], first[:1], last, (zero, one))
+    zero = element(0)[0]
+    one = element(1)[0]
+    first = boxed([one, zero])
+    last = boxed([zero, one])
+    return Basis(
+        frame,
+        hole=Letter(last[None], None, None),
+        particle=Letter(None, first[None], None),
+        second=first[None],
+        start=first[:1],
+        end=last,
+        flux=(zero, one),
+    )
 
 
 def fock_basis(frame: Frame, dim: int, r: int, element: Element) -> Basis:
     """Return the oscillator's first `dim` states, for t ≠ 1."""
     alpha, beta, gamma, delta, left, right = _end_rates(frame, element)
     powers = _powers(frame.rates.t, dim, element)
-    unit, gaps, plain = powers[0], powers[:1] - powers, _grid(r + 1, dim, powers[:1])
+    unit = powers[0]
+    gaps = powers[:1] - powers
+    units = _grid(r + 1, dim, powers[:1])
+    start_steps = [_Recurrence(unit * right, unit * delta, beta * gap) for gap in gaps[1:]]
+    end_steps = [_Recurrence(unit * left, gamma * gap, unit * alpha) for gap in gaps[:-1]]
     return Basis(
         frame,
-        Letter(plain, plain, None),
-        Letter(plain, None, _grid(r + 1, dim, gaps)),
-        _grid(r + 1, dim, powers),
-        _recurrent(unit**0, [(unit * right, unit * delta, beta * gap) for gap in gaps[1:]]),
-        _recurrent(unit**0, [(unit * left, gamma * gap, unit * alpha) for gap in gaps[:-1]]),
-        _flux(frame, 1 - frame.rates.t, unit, element),
+        hole=Letter(units, units, None),
+        particle=Letter(units, None, _grid(r + 1, dim, gaps)),
+        second=_grid(r + 1, dim, powers),
+        start=_solve_recurrence(unit**0, start_steps),
+        end=_solve_recurrence(unit**0, end_steps),
+        flux=_flux(frame, 1 - frame.rates.t, unit, element),
     )
 
 
-def _orthogonal_rows(
-    rates: Rates, left: Any, right: Any, count: int, radii: bool
-) -> list[np.ndarray]:
+def _orthogonal_bands(rates: Rates, left: Any, right: Any, count: int, radii: bool) -> _Bands:
     """Return the three bands of E and of D, if ⟨0|(αE - γD) = `left` and (βD - δE)|0⟩ = `right`.
 
     They follow from DE - tED = D + E, one row at a time.
@@ -173,23 +242,29 @@ def _orthogonal_rows(
     forward = alpha * beta
     backward = gamma * delta
     power = alpha**0
-    inflow = 0
+    # What the pair of states (j - 1, j) adds to the diagonal of tED - DE at j.
+    from_below = 0
     rows = []
+    # Invariant: at row j, `power` is t^j, and `left` and `right` are the diagonal entries of
+    # αE - γt^j D and of βD - δt^j E.
     for _ in range(count):
-        out = gamma * power
-        back = delta * power
-        square = backward * power * power
-        e = (left * beta + out * right) / (forward - square)
-        d = (right * alpha + back * left) / (forward - square)
-        pair = (d + e - (1 - t) * d * e + inflow) / (forward - square * t)
-        rows.append((e, beta, out * pair, d, back, alpha * pair))
-        left = t * left + alpha + out * (1 - (1 - t) * d)
-        right = t * right + beta + back * (1 - (1 - t) * e)
-        inflow = pair * (t * forward - square)
+        gamma_j = gamma * power
+        delta_j = delta * power
+        backward_j = backward * power * power
+        e = (left * beta + gamma_j * right) / (forward - backward_j)
+        d = (right * alpha + delta_j * left) / (forward - backward_j)
+        coupling = (d + e - (1 - t) * d * e + from_below) / (forward - backward_j * t)
+        rows.append(_Bands(e, beta, gamma_j * coupling, d, delta_j, alpha * coupling))
+        left = t * left + alpha + gamma_j * (1 - (1 - t) * d)
+        right = t * right + beta + delta_j * (1 - (1 - t) * e)
+        from_below = coupling * (t * forward - backward_j)
         power *= t
         if not radii:
-            left, right, inflow, power = (own.mid() for own in (left, right, inflow, power))
-    return [boxed(band) for band in zip(*rows, strict=True)]
+            left = left.mid()
+            right = right.mid()
+            from_below = from_below.mid()
+            power = power.mid()
+    return _Bands(*map(boxed, zip(*rows, strict=True)))
 
 
 def orthogonal_basis(
@@ -206,22 +281,23 @@ def orthogonal_basis(
     alpha, beta, gamma, delta, t = (element(rate)[0] for rate in frame.rates)
     one = alpha**0
     width = (sites - r) // 2 + 1
-    powers = list(itertools.accumulate([t] * max(r, width), operator.mul, initial=one))
-    numbers = list(itertools.accumulate(powers, initial=0 * one))
-    levels = []
+    powers = _running_products([t] * max(r, width), one)
+    t_numbers = list(itertools.accumulate(powers, initial=0 * one))
+    families = []
     for s in range(r + 1):
-        u = r - s
+        u = r - s  # The factors A on the left.
         rates = Rates(alpha, beta, gamma * powers[u] ** 2, delta * powers[s] ** 2, t)
-        left = powers[u] + (alpha + gamma * powers[u]) * numbers[u]
-        right = powers[s] + (beta + delta * powers[s]) * numbers[s]
-        levels.append(_orthogonal_rows(rates, left, right, width, radii))
-    e, e_up, e_down, d, d_up, d_down = map(np.array, zip(*levels, strict=True))
+        left = powers[u] + (alpha + gamma * powers[u]) * t_numbers[u]
+        right = powers[s] + (beta + delta * powers[s]) * t_numbers[s]
+        families.append(_orthogonal_bands(rates, left, right, width, radii))
+    bands = _Bands(*map(np.array, zip(*families, strict=True)))
+    # A `Letter` files the entry from j + 1 to j under j + 1.
     return Basis(
         frame,
-        Letter(e, e_up, np.roll(e_down, 1, axis=1)),
-        Letter(d, d_up, np.roll(d_down, 1, axis=1)),
-        _grid(r + 1, width, boxed(powers[:width])),
-        boxed([one]),
-        boxed([one]),
-        _flux(frame, 1, one, element),
+        hole=Letter(bands.e_stay, bands.e_up, np.roll(bands.e_down, 1, axis=1)),
+        particle=Letter(bands.d_stay, bands.d_up, np.roll(bands.d_down, 1, axis=1)),
+        second=_grid(r + 1, width, boxed(powers[:width])),
+        start=boxed([one]),
+        end=boxed([one]),
+        flux=_flux(frame, 1, one, element),
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from tn.arithmetic.number_types import rate_type
 from tn.chain.process import Chain
-from tn.chain.solver import SweepRequest
+from tn.chain.solver import Solver, SweepRequest
 from tn.chain.sweeps import ANY, Sweeps
 from tn.runtime import costs
 from tn.runtime.budget import Budget
@@ -20,33 +20,61 @@ if TYPE_CHECKING:
     from quimb.tensor import TensorNetwork
 
 
+# The matrices that are held beside those of the sites: the generators, and their sums.
+_SPARE_MATRICES = 7
+
+
+def _boundary_vectors(chain: Chain, solver: Solver, dim: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return ⟨W| and |V⟩ in the Fock basis. ⟨0|V⟩ is 1, and ⟨W| carries the normalisation."""
+
+    def run(sweeps: Sweeps) -> list[Any]:
+        basis = sweeps.basis
+        unit = basis.second[0, 0]
+        scale = basis.start[0] * unit**chain.sites
+        total = sweeps.product([ANY] * chain.sites)
+        left = [(scale * entry, total) for entry in basis.end]
+        right = [(entry, basis.start[0]) for entry in basis.start]
+        return left + right
+
+    found = solver.values(SweepRequest(run, sweeps=1, results=2 * dim, in_floats=False))
+    entries = [chain.numbers.narrow(value, "exact rates have no such limit") for value in found]
+    left, right = np.array(entries, chain.numbers.dtype).reshape(2, dim)
+    return left, right
+
+
+def _site_matrices(chain: Chain, dim: int) -> list[np.ndarray]:
+    """Return the truncated matrix of each label: E, A if there is a second class, and D."""
+    t = chain.named_rates.t
+    dtype = chain.numbers.dtype
+    powers, gaps = rate_type(t).powers_and_gaps(t, dim)
+    generators = generator_matrices(powers.astype(dtype), gaps.astype(dtype))
+    hole = generators["1"] + generators["a+"]
+    particle = generators["1"] + generators["a-"]
+    if chain.r:
+        return [hole, generators["k"], particle]
+    return [hole, particle]
+
+
 def chain_network(chain: Chain, word: np.ndarray, fock_dim: Any, budget: Budget) -> TensorNetwork:
+    """Return the network ⟨W|X…X|V⟩ whose value is a word's truncated probability."""
     if fock_dim is None:
         raise InputError("a chain's network needs a fock_dim")
-    solver, numbers, sites = chain.solver(fock_dim, budget, False), chain.numbers, chain.sites
+    solver = chain.solver(fock_dim, budget, False)
+    sites = chain.sites
     dim = integer(fock_dim, "fock_dim", 1)
-    nbytes = (sites + 7) * (8 * dim**2 + costs.Networks.tensor_bytes)
+    nbytes = (sites + _SPARE_MATRICES) * (8 * dim**2 + costs.Networks.tensor_bytes)
     budget.require(nbytes, f"the network of {sites:,} sites", "lower fock_dim")
-
-    def ends(sweeps: Sweeps) -> list[Any]:
-        start, end, unit = sweeps.basis.start, sweeps.basis.end, sweeps.basis.second[0, 0]
-        scale, total = start[0] * unit**sites, sweeps.product([ANY] * sites)
-        return [*((scale * own, total) for own in end), *((own, start[0]) for own in start)]
-
-    found = solver.values(SweepRequest(ends, 1, 2 * dim, False))
-    vectors = [numbers.narrow(value, "exact rates have no such limit") for value in found]
-    left, right = np.array(vectors, numbers.dtype).reshape(2, dim)
+    left, right = _boundary_vectors(chain, solver, dim)
+    matrices = _site_matrices(chain, dim)
     t = chain.named_rates.t
-    powers, gaps = rate_type(t).powers_and_gaps(t, dim)
-    own = generator_matrices(powers.astype(numbers.dtype), gaps.astype(numbers.dtype))
-    matrices = [own["1"] + own["a+"], *[own["k"]] * (chain.r > 0), own["1"] + own["a-"]]
-    # Above t = 1 the product is that of the turned chain, so it runs from right to left.
-    turned, quimb = rate_type(t).exceeds_one(t), load("quimb.tensor")
-    tensors = [quimb.Tensor(right if turned else left, ["f@0"], ["LEFT"])]
+    if rate_type(t).exceeds_one(t):
+        # The product is that of the turned chain, so it runs from right to left.
+        left, right = right, left
+        matrices = [matrix.T for matrix in matrices]
+    quimb = load("quimb.tensor")
+    tensors = [quimb.Tensor(left, ["f@0"], ["LEFT"])]
     for site, label in enumerate(word.tolist()):
-        matrix = matrices[label].T if turned else matrices[label]
-        tensors.append(
-            quimb.Tensor(matrix.copy(), [f"f@{site}", f"f@{site + 1}"], ["X", f"SITE{site}"])
-        )
-    tensors.append(quimb.Tensor(left if turned else right, [f"f@{sites}"], ["RIGHT"]))
+        bonds = [f"f@{site}", f"f@{site + 1}"]
+        tensors.append(quimb.Tensor(matrices[label].copy(), bonds, ["X", f"SITE{site}"]))
+    tensors.append(quimb.Tensor(right, [f"f@{sites}"], ["RIGHT"]))
     return quimb.TensorNetwork(tensors, virtual=True)

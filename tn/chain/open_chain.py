@@ -63,7 +63,8 @@ class OpenChain:
             name: check_rate_or_expression(getattr(self, name), name) for name in Rates._fields
         }
         Field(checked.items())  # It refuses a float beside a symbol.
-        sites, seconds = integer(self.L, "L", 1), integer(self.second_class, "second_class", 0)
+        sites = integer(self.L, "L", 1)
+        seconds = integer(self.second_class, "second_class", 0)
         check_sites(sites)
         if seconds > sites:
             raise InputError(f"second_class is {brief(seconds)}, but the chain has {sites:,} sites")
@@ -76,8 +77,11 @@ class OpenChain:
         return Chain(self, self.L, rates, self.second_class)
 
     def __repr__(self) -> str:
-        values = ((name, getattr(self, name)) for name in (*Rates._fields, "second_class"))
-        shown = (f"{name}={brief(v)}" for name, v in values if v != 0 or name in ("alpha", "beta"))
+        shown = []
+        for name in (*Rates._fields, "second_class"):
+            value = getattr(self, name)
+            if value != 0 or name in ("alpha", "beta"):
+                shown.append(f"{name}={brief(value)}")
         return f"OpenChain({self.L}, {', '.join(shown)})"
 
     @property
@@ -86,7 +90,8 @@ class OpenChain:
         chain = self._process
         budget = Budget()
         advice = "ask for single probabilities"
-        budget.require(chain.size(budget, advice) * (100 + 16 * self.L), chain.describe(), advice)
+        state_bytes = 100 + 16 * self.L  # A list and a tuple, each with a pointer a site.
+        budget.require(chain.size(budget, advice) * state_bytes, chain.describe(), advice)
         return list(map(tuple, chain.words(budget).tolist()))
 
     def probability(
@@ -115,7 +120,8 @@ class OpenChain:
         >>> tn.OpenChain(2, 1, 2, t=1).probability("10")
         Fraction(8, 15)
         """
-        chain, budget = self._process, Budget(max_memory, time_limit)
+        chain = self._process
+        budget = Budget(max_memory, time_limit)
         return chain.weight(chain.checked_word(config), fock_dim, "auto", budget, progbar)
 
     def probabilities(
@@ -135,7 +141,8 @@ class OpenChain:
         >>> tn.OpenChain(1, 1, 2).probabilities()
         {(0,): Fraction(2, 3), (1,): Fraction(1, 3)}
         """
-        chain, budget = self._process, Budget(max_memory, time_limit)
+        chain = self._process
+        budget = Budget(max_memory, time_limit)
         return chain.probabilities(chain.solver(fock_dim, budget, progbar), budget)
 
     def density(
@@ -163,9 +170,8 @@ class OpenChain:
         """
         chain = self._process
         label = chain.labels - 1 if species is None else chain.require_label(species)
-        return chain.profile(
-            {}, label, chain.solver(fock_dim, Budget(max_memory, time_limit), progbar)
-        )
+        solver = chain.solver(fock_dim, Budget(max_memory, time_limit), progbar)
+        return chain.profile({}, label, solver)
 
     def network(
         self, config: Configuration, fock_dim: int, *, max_memory: MaxMemory = None

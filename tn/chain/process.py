@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from tn.arithmetic.rate import unrounded
-from tn.chain.rates import Frame, Rates, convergent_frame, decay_ratio, require_unique
+from tn.chain.rates import FockGrowth, Frame, Rates, convergent_frame, fock_growth, require_unique
 from tn.chain.solver import Solver, SweepRequest
 from tn.chain.sweeps import ANY, HOLE, PARTICLE, SECOND, Sweeps
 from tn.processes.dynamics import Method, Pattern
@@ -27,18 +27,45 @@ from tn.states.configuration import Word, parse_configuration
 from tn.states.moves import Flip, Swaps
 from tn.vertex.geometry import FockDim, Vertex
 
-_PROFILE_PATTERNS, _STUDY_POINTS, _STUDY_SITES_BITS, _BATCH_ENTRIES = 3, 24, 12, 2**21
+# From this many patterns on, one profile is cheaper than a product for each.
+_PROFILE_PATTERNS = 3
+# A chain with 2**this configurations or more is never listed.
+_LISTED_BITS = 50
+# A truncation study compares tables if the chain has at most 2**this configurations.
+_STUDY_TABLE_BITS = 12
+# By default it takes about this many dimensions, up to where it expects this error.
+_STUDY_POINTS = 24
+_STUDY_LAST_ERROR = 1e-12
+# Heuristic: unless an end pulls it up, a path of L steps in Fock space stays below this times √L.
+_HEIGHT_PER_ROOT = 5
+# The entries of the left vectors of one batch of samples.
+_BATCH_ENTRIES = 2**21
 _TOO_SMALL = "exact rates give it in full"
 
 
 def _seen_from(frame: Frame, words: np.ndarray) -> np.ndarray:
     """Translate words [..., site] of letters into a frame, or back."""
-    words = words[..., ::-1] if frame.reversed else words
-    return np.array([PARTICLE, SECOND, HOLE, ANY], words.dtype)[words] if frame.exchanged else words
+    if frame.reversed:
+        words = words[..., ::-1]
+    if frame.exchanged:
+        words = np.array([PARTICLE, SECOND, HOLE, ANY], words.dtype)[words]
+    return words
+
+
+def _differ_in_last_site(patterns: Sequence[Pattern]) -> bool:
+    """Return whether the patterns differ only in where their last label stands."""
+    first = patterns[0]
+    return all(
+        pattern and pattern[:-1] == first[:-1] and pattern[-1][1] == first[-1][1]
+        for pattern in patterns
+    )
 
 
 class Chain(ExclusionProcess):
-    """Its weights are probabilities, and a truncation's add up to the share that it keeps."""
+    """The open chain with `r` second-class particles.
+
+    Its weights are probabilities, and a truncation's add up to the share that it keeps.
+    """
 
     is_ring = False
 
@@ -46,9 +73,11 @@ class Chain(ExclusionProcess):
         self.subject = subject
         self.sites = sites
         self.r = second_class
+        # The letter of each label.
         self._letters = np.array([HOLE, SECOND, PARTICLE] if second_class else [HOLE, PARTICLE])
         self.labels = len(self._letters)
-        top, last = self.labels - 1, sites - 1
+        top = self.labels - 1
+        last = sites - 1
         entering = Flip(0, 0, top, rates.alpha), Flip(last, 0, top, rates.delta)
         leaving = Flip(last, top, 0, rates.beta), Flip(0, top, 0, rates.gamma)
         self.swaps = Swaps(last, Fraction(1), rates.t, entering + leaving)
@@ -56,12 +85,18 @@ class Chain(ExclusionProcess):
         self.named_rates = rates
 
     def _log2_size(self) -> float:
-        choices = math.lgamma(self.sites + 1) - math.lgamma(self.r + 1)
-        return (choices - math.lgamma(self.sites - self.r + 1)) / math.log(2) + self.sites - self.r
+        """Return log₂ of the number of configurations, C(L, r) 2^(L - r)."""
+        log_arrangements = math.lgamma(self.sites + 1) - math.lgamma(self.r + 1)
+        log_binomial = log_arrangements - math.lgamma(self.sites - self.r + 1)
+        return log_binomial / math.log(2) + self.sites - self.r
 
     def describe(self) -> str:
         bits = self._log2_size()
-        size = f"{self.counts('')[0]:,}" if bits < 50 else f"about 10^{bits * math.log10(2):.0f}"
+        if bits < _LISTED_BITS:
+            count, _ = self.counts("")
+            size = f"{count:,}"
+        else:
+            size = f"about 10^{bits * math.log10(2):.0f}"
         return f"{self.subject!r} ({size} configurations)"
 
     def checked_word(self, config: Any) -> np.ndarray:
@@ -71,7 +106,8 @@ class Chain(ExclusionProcess):
                 f"the configuration has {len(word):,} sites, and the chain {self.sites:,}"
             )
         self.require_label(int(word.max()))
-        if self.r and (found := np.count_nonzero(word == 1)) != self.r:
+        found = np.count_nonzero(word == 1)
+        if self.r and found != self.r:
             raise InputError(
                 f"the configuration has {found:,} of label 1, but second_class is {self.r:,}"
             )
@@ -83,9 +119,9 @@ class Chain(ExclusionProcess):
         return False
 
     def counts(self, advice: str) -> tuple[int, int]:
-        if self._log2_size() >= 50:
+        if self._log2_size() >= _LISTED_BITS:
             raise TooLargeError(f"{self.describe()} is too large to list; {advice}")
-        size = math.comb(self.sites, self.r) << self.sites - self.r
+        size = math.comb(self.sites, self.r) << (self.sites - self.r)
         return size, size * (self.sites - 1) // 2
 
     def words(self, budget: Budget) -> np.ndarray:
@@ -94,29 +130,40 @@ class Chain(ExclusionProcess):
             labels = np.tile(np.arange(self.labels, dtype=np.uint8), len(words))
             words = np.column_stack([words.repeat(self.labels, axis=0), labels])
             seconds = (self._letters[words] == SECOND).sum(axis=1)
-            words = words[(seconds <= self.r) & (site - seconds < self.sites - self.r)]
+            others = site + 1 - seconds
+            words = words[(seconds <= self.r) & (others <= self.sites - self.r)]
         return words
 
     def placed(self, pattern: Pattern) -> dict[int, int] | None:
         wanted = super().placed(pattern)
-        seconds = sum(self._letters[label] == SECOND for label in (wanted or {}).values())
-        return wanted if len(wanted or {}) - self.sites + self.r <= seconds <= self.r else None
+        if wanted is None:
+            return None
+        seconds = sum(self._letters[label] == SECOND for label in wanted.values())
+        others = len(wanted) - seconds
+        if seconds <= self.r and others <= self.sites - self.r:
+            return wanted
+        return None
 
     def solver(self, fock_dim: Any, budget: Budget, progbar: bool | None) -> Solver:
         dim = None if fock_dim is None else integer(fock_dim, "fock_dim", 1)
         return Solver(self.named_rates, self.sites, self.r, dim, budget, progbar)
 
-    def _spelled(self, sweeps: Sweeps, wanted: Mapping[int, int]) -> list[int]:
+    def _word_in_frame(self, sweeps: Sweeps, wanted: Mapping[int, int]) -> list[int]:
+        """Return the letters of a pattern, with ANY elsewhere, as these sweeps read them."""
         word = np.full(self.sites, ANY)
         word[list(wanted)] = self._letters[list(wanted.values())]
         return _seen_from(sweeps.basis.frame, word).tolist()
 
     def probability(self, wanted: Mapping[int, int], solver: Solver) -> Any:
-        def run(sweeps: Sweeps) -> list[Any]:
-            sweeps.require_digits(total := sweeps.product([ANY] * self.sites))
-            return [(sweeps.product(self._spelled(sweeps, wanted)), total)]
+        """Return the probability that the sites in `wanted` have its labels."""
 
-        return self.numbers.narrow(solver.values(SweepRequest(run, 2, 1))[0], _TOO_SMALL)
+        def run(sweeps: Sweeps) -> list[Any]:
+            total = sweeps.product([ANY] * self.sites)
+            sweeps.require_digits(total)
+            return [(sweeps.product(self._word_in_frame(sweeps, wanted)), total)]
+
+        (value,) = solver.values(SweepRequest(run, sweeps=2, results=1))
+        return self.numbers.narrow(value, _TOO_SMALL)
 
     def profile(self, wanted: Mapping[int, int], label: int, solver: Solver) -> list[Any]:
         """Return the probability of a pattern together with `label` at each site."""
@@ -129,26 +176,32 @@ class Chain(ExclusionProcess):
         def run(sweeps: Sweeps) -> list[Any]:
             frame = sweeps.basis.frame
             (letter,) = _seen_from(frame, self._letters[[label]]).tolist()
-            total, *values = sweeps.profile(self._spelled(sweeps, wanted), letter)
-            total = sweeps.product([ANY] * self.sites) if wanted else total
-            ordered = values[::-1] if frame.reversed else values
-            return [(value, total) for value in itertools.compress(ordered, possible())]
+            total, *values = sweeps.profile(self._word_in_frame(sweeps, wanted), letter)
+            if wanted:  # That was the pattern's weight, and not the total.
+                total = sweeps.product([ANY] * self.sites)
+            if frame.reversed:
+                values.reverse()
+            return [(value, total) for value in itertools.compress(values, possible())]
 
-        found = iter(solver.values(SweepRequest(run, 3 + bool(wanted), self.sites)))
-        values = [next(found) if own else self.numbers.convert(0) for own in possible()]
+        request = SweepRequest(run, sweeps=4 if wanted else 3, results=self.sites)
+        found = iter(solver.values(request))
+        zero = self.numbers.convert(0)
+        values = [next(found) if is_possible else zero for is_possible in possible()]
         return self.numbers.flushed(values, "probabilities")
 
     def correlations(
         self, patterns: Sequence[Pattern], budget: Budget, progbar: bool | None
     ) -> list[Any]:
-        placed, solver = list(map(self.placed, patterns)), self.solver(None, budget, progbar)
-        first = patterns[0]
-        shifted = all(p and p[:-1] == first[:-1] and p[-1][1] == first[-1][1] for p in patterns)
-        if len(patterns) >= _PROFILE_PATTERNS and shifted and (base := self.placed(first[:-1])):
-            profile = self.profile(base, first[-1][1], solver)
-            return [profile[pattern[-1][0]] for pattern in patterns]
+        placed = list(map(self.placed, patterns))
+        solver = self.solver(None, budget, progbar)
+        if len(patterns) >= _PROFILE_PATTERNS and _differ_in_last_site(patterns):
+            common = self.placed(patterns[0][:-1])
+            if common:
+                _, label = patterns[0][-1]
+                profile = self.profile(common, label, solver)
+                return [profile[pattern[-1][0]] for pattern in patterns]
         zero = self.numbers.convert(0)
-        return [zero if own is None else self.probability(own, solver) for own in placed]
+        return [zero if wanted is None else self.probability(wanted, solver) for wanted in placed]
 
     def weight(
         self,
@@ -159,9 +212,8 @@ class Chain(ExclusionProcess):
         progbar: bool | None,
         **options: Any,
     ) -> Any:
-        return self.probability(
-            dict(enumerate(word.tolist())), self.solver(fock_dim, budget, progbar)
-        )
+        solver = self.solver(fock_dim, budget, progbar)
+        return self.probability(dict(enumerate(word.tolist())), solver)
 
     def probabilities(self, solver: Solver, budget: Budget) -> Probabilities:
         advice = "ask for single probabilities, or for a density"
@@ -169,29 +221,33 @@ class Chain(ExclusionProcess):
         budget.require(size * (costs.Chain.result_bytes + 8 * self.sites), self.describe(), advice)
 
         def run(sweeps: Sweeps) -> list[Any]:
-            total, (words, values) = sweeps.product([ANY] * self.sites), sweeps.table()
+            total = sweeps.product([ANY] * self.sites)
+            words, values = sweeps.table()
             order = np.lexsort(_seen_from(sweeps.basis.frame, words).T[::-1])
             return [(values[k], total) for k in order]
 
-        values = self.numbers.flushed(
-            solver.values(SweepRequest(run, 1, size, False)), "probabilities"
-        )
+        request = SweepRequest(run, sweeps=1, results=size, in_floats=False)
+        values = self.numbers.flushed(solver.values(request), "probabilities")
         return Probabilities(zip(map(tuple, self.words(budget).tolist()), values, strict=True))
 
     def _total(self, fock_dim: int | None, budget: Budget) -> Any:
         """Return ⟨W|(E + A + D)^L|V⟩ over ⟨W|A^r|V⟩, scaled so that DE - tED = D + E."""
 
         def run(sweeps: Sweeps) -> list[Any]:
-            free, (top, bottom) = self.sites - self.r, sweeps.basis.flux
+            free = self.sites - self.r
+            top, bottom = sweeps.basis.flux
             (seconds,) = sweeps.suffixes([SECOND] * self.sites, [free])
             return [(sweeps.product([ANY] * self.sites) * bottom**free, seconds * top**free)]
 
-        return self.solver(fock_dim, budget, False).values(SweepRequest(run, 2, 1, False))[0]
+        solver = self.solver(fock_dim, budget, False)
+        (total,) = solver.values(SweepRequest(run, sweeps=2, results=1, in_floats=False))
+        return total
 
     def table(
         self, fock_dim: FockDim, budget: Budget, progbar: bool | None, **options: Any
     ) -> Table:
-        solver, total = self.solver(fock_dim, budget, progbar), self.numbers.convert(1)
+        solver = self.solver(fock_dim, budget, progbar)
+        total = self.numbers.convert(1)
         weights = self.probabilities(solver, budget)
         if fock_dim is not None:
             total = self.numbers.divide(self._total(solver.dim, budget), self._total(None, budget))
@@ -208,28 +264,38 @@ class Chain(ExclusionProcess):
         return Way(0, run)
 
     def prefers_tables(self, dims: list[int] | None, budget: Budget) -> bool:
-        return self._log2_size() <= _STUDY_SITES_BITS
+        return self._log2_size() <= _STUDY_TABLE_BITS
 
-    def _growths(self) -> tuple[float, float, float]:
-        rates = Rates(
-            *(unrounded(self.numbers.number(r, "a study of errors")) for r in self.named_rates)
-        )
+    def _fock_growth(self) -> FockGrowth:
+        numbers = (self.numbers.number(rate, "a study of errors") for rate in self.named_rates)
+        rates = Rates(*map(unrounded, numbers))
         require_unique(rates, self.sites, self.r)
-        return decay_ratio(convergent_frame(rates, self.r).rates, self.r)
+        return fock_growth(convergent_frame(rates, self.r).rates, self.r)
 
     def exact_dims(self) -> dict[Vertex, int] | None:
         """If a boundary vector is the vacuum, or k projects on it, paths cannot climb far."""
-        left, right, ratio = self._growths()
-        if ratio and self.r < self.sites:
+        growth = self._fock_growth()
+        if growth.term and self.r < self.sites:
             return None
-        return {(1, 2): (self.sites - self.r) // (1 if left or right else 2) + 1}
+        height = self.sites - self.r
+        if not (growth.left or growth.right):  # Both ends are the vacuum: a path must come down.
+            height //= 2
+        return {(1, 2): height + 1}
+
+    def _last_study_dim(self) -> float:
+        """Return the dimension that is exact, or whose error is about `_STUDY_LAST_ERROR`."""
+        exact = self.exact_dims()
+        if exact:
+            return max(exact.values())
+        growth = self._fock_growth()
+        height: float = self.sites
+        if max(growth.left, growth.right) <= 1:
+            height = min(height, _HEIGHT_PER_ROOT * math.sqrt(self.sites))
+        # Above that height the terms fall geometrically.
+        return height + math.log(_STUDY_LAST_ERROR) / math.log(growth.term)
 
     def study_dims(self) -> list[int]:
-        exact, ratio = self.exact_dims(), self._growths()[2]
-        climb = min(
-            self.sites, 5 * math.sqrt(self.sites) + self.sites * (max(self._growths()[:2]) > 1)
-        )
-        last = max(exact.values()) if exact else climb + math.log(1e-12) / math.log(ratio)
+        last = self._last_study_dim()
         step = math.ceil(last / _STUDY_POINTS)
         return list(range(step, math.ceil(last) + step, step))
 
@@ -237,48 +303,60 @@ class Chain(ExclusionProcess):
         self, size: int, rng: np.random.Generator, budget: Budget, progbar: bool | None
     ) -> np.ndarray:
         self.numeric_rates("a sample")
-        solver, job = (
-            self.solver(None, budget, progbar),
-            f"a sample of {brief(size)} × {self.sites:,} sites",
-        )
+        solver = self.solver(None, budget, progbar)
+        job = f"a sample of {brief(size)} × {self.sites:,} sites"
         budget.require(8 * size * self.sites, job, "ask for fewer at a time")
-        words, batch = (
-            np.empty((size, self.sites), np.int64),
-            max(1, _BATCH_ENTRIES // (self.sites * (self.r + 1))),
-        )
-        for first in range(0, size, batch):
-            uniforms = rng.random(words[first : first + batch].shape)
+        words = np.empty((size, self.sites), np.int64)
+        batch_size = max(1, _BATCH_ENTRIES // (self.sites * (self.r + 1)))
+        batches = -(-size // batch_size)
+        configurations = 2 ** min(60, self._log2_size())  # Capped to stay a finite float.
+        for first in range(0, size, batch_size):
+            batch = words[first : first + batch_size]
+            uniforms = rng.random(batch.shape)
 
             def run(sweeps: Sweeps, uniforms: np.ndarray = uniforms) -> np.ndarray:
                 return _seen_from(sweeps.basis.frame, sweeps.sample(uniforms))
 
-            distinct = min(size - first, -(-size // batch) * 2 ** min(60, self._log2_size()))
-            letters = solver.words(SweepRequest(run, 4 + distinct, 2))
-            words[first : first + batch] = np.searchsorted(self._letters, letters)
+            # All that remains is priced: a sweep for each distinct word of a batch, one for the
+            # right vectors, and one for each of the three letters.
+            distinct = min(size - first, batches * configurations)
+            letters = solver.words(SweepRequest(run, sweeps=4 + distinct, results=2))
+            batch[:] = np.searchsorted(self._letters, letters)
         return words
+
+    def _is_in_equilibrium(self) -> bool:
+        """Return whether αβ = γδ t^(L + r - 1), where no current flows."""
+        alpha, beta, gamma, delta, t = map(unrounded, self.named_rates)
+        backward = gamma * delta
+        if backward:  # Otherwise the long power is not needed.
+            backward = backward * t ** (self.sites + self.r - 1)
+        return alpha * beta == backward
 
     def current(self, species: Any, budget: Budget, progbar: bool | None) -> Any:
         label = self.labels - 1 if species is None else self.require_label(species)
-        solver, sign = self.solver(None, budget, progbar), int(self._letters[label]) - SECOND
-        alpha, beta, gamma, delta, t = map(unrounded, self.named_rates)
-        if not sign or self.r == self.sites:
+        solver = self.solver(None, budget, progbar)
+        letter = int(self._letters[label])
+        if letter == SECOND or self.r == self.sites:
             return self.numbers.convert(0)
+        sign = 1 if letter == PARTICLE else -1
 
         def run(sweeps: Sweeps) -> list[Any]:
-            (top, bottom), word = sweeps.basis.flux, [ANY] * self.sites
+            top, bottom = sweeps.basis.flux
             # Balls could never show that the two directions balance exactly.
-            if alpha * beta == (gamma * delta and gamma * delta * t ** (self.sites + self.r - 1)):
+            if self._is_in_equilibrium():
                 return [(0 * top, bottom)]
-            total, shorter = sweeps.suffixes(word, [0, 1])
+            total, shorter = sweeps.suffixes([ANY] * self.sites, [0, 1])
             return [(sign * top * shorter, bottom * total)]
 
-        return self.numbers.narrow(solver.values(SweepRequest(run, 1, 1))[0], _TOO_SMALL)
+        (value,) = solver.values(SweepRequest(run, sweeps=1, results=1))
+        return self.numbers.narrow(value, _TOO_SMALL)
 
     def methods(self, budget: Budget, progbar: bool | None) -> dict[str, Callable[[], Method]]:
         def single(word: Word) -> Any:
             return self.weight(np.array(word), None, "auto", budget, False)
 
-        each = (
-            20 * costs.Chain.step_ns * self.sites * (1 if self.numbers.ordered else 2**self.sites)
-        )
-        return {"product": lambda: Method(each, lambda: single)}
+        # Roughly, a word costs 20 steps a site, and with symbols every site doubles that.
+        word_ns = 20 * costs.Chain.step_ns * self.sites
+        if not self.numbers.ordered:
+            word_ns *= 2**self.sites
+        return {"product": lambda: Method(word_ns, lambda: single)}

@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 from tn.arithmetic.number_types import rate_type
 from tn.runtime.errors import InputError
 
+# A ratio of terms above this counts as 1: it is computed in floats.
+_LARGEST_RATIO = 1 - 1e-12
+
 
 class Rates(NamedTuple):
     """A particle enters at `alpha` and leaves at `gamma` on the left, and at `delta` and `beta` on
@@ -32,42 +35,57 @@ class Frame(NamedTuple):
     pace: Any = 1
 
     def mirrored(self) -> Frame:
-        """Holes move to the left as particles do to the right."""
+        """Return the particle-hole image: holes move left as particles move right."""
         alpha, beta, gamma, delta, t = self.rates
         rates = Rates(beta, alpha, delta, gamma, t)
         return Frame(rates, not self.reversed, not self.exchanged, self.pace)
 
     def turned(self) -> Frame:
-        """Seen from the other side, and with a slower clock, t becomes 1/t."""
+        """Return the left-right image, with time rescaled so that t becomes 1/t."""
         alpha, beta, gamma, delta, t = self.rates
         rates = Rates(delta / t, gamma / t, beta / t, alpha / t, 1 / t)
         return Frame(rates, not self.reversed, self.exchanged, -t * self.pace)
 
 
+class FockGrowth(NamedTuple):
+    """The factors by which ⟨W|d⟩, ⟨d|V⟩ and a truncated product's terms grow from d to d + 1."""
+
+    left: float
+    right: float
+    term: float
+
+
 def frames(rates: Rates) -> list[Frame]:
     """Return the chain and, unless t is 0, the turned one. The one with the lesser t is first."""
-    own = Frame(rates)
+    original = Frame(rates)
     if rates.t == 0:
-        return [own]
-    return [own.turned(), own] if rate_type(rates.t).exceeds_one(rates.t) else [own, own.turned()]
+        return [original]
+    if rate_type(rates.t).exceeds_one(rates.t):
+        return [original.turned(), original]
+    return [original, original.turned()]
 
 
 def frame_with_exit(rates: Rates) -> Frame | None:
     """Return an equivalent chain whose beta is not 0, if there is one."""
-    every = (frame for own in frames(rates) for frame in (own, own.mirrored()))
-    return next((frame for frame in every if frame.rates.beta != 0), None)
+    for frame in frames(rates):
+        for candidate in (frame, frame.mirrored()):
+            if candidate.rates.beta != 0:
+                return candidate
+    return None
 
 
-def decay_ratio(rates: Rates, second_class: int) -> tuple[float, float, float]:
-    """Return the growth of ⟨W|d⟩ and of ⟨d|V⟩ with d, and of a truncated product's terms."""
+def fock_growth(rates: Rates, second_class: int) -> FockGrowth:
+    """Return how the boundary vectors and the terms grow at large occupations d."""
     alpha, beta, gamma, delta, t = rates
 
-    def growth(entering: Any, leaving: Any) -> float:
-        half = float((1 - t - entering + leaving) / (2 * entering))
-        return abs(half) + math.hypot(half, math.sqrt(leaving / entering))
+    def growth(forward: Any, backward: Any) -> float:
+        """Return the larger |x| with forward x² = (1 - t - forward + backward) x + backward."""
+        half = float((1 - t - forward + backward) / (2 * forward))
+        return abs(half) + math.hypot(half, math.sqrt(backward / forward))
 
-    left, right = growth(alpha, gamma), growth(beta, delta)
-    return left, right, left * right * float(t) ** second_class
+    left = growth(alpha, gamma)
+    right = growth(beta, delta)
+    return FockGrowth(left, right, left * right * float(t) ** second_class)
 
 
 def convergent_frame(rates: Rates, second_class: int) -> Frame:
@@ -80,10 +98,12 @@ def convergent_frame(rates: Rates, second_class: int) -> Frame:
         cause = f"its boundary vectors need {ends} above 0"
     elif not rate_type(*rates).ordered:
         return frame
-    elif (ratio := decay_ratio(frame.rates, second_class)[2]) > 1 - 1e-12:
-        cause = f"each further Fock state counts {ratio:.4g} times as much as the last"
     else:
-        return frame
+        ratio = fock_growth(frame.rates, second_class).term
+        if ratio > _LARGEST_RATIO:
+            cause = f"each further Fock state counts {ratio:.4g} times as much as the last"
+        else:
+            return frame
     raise InputError(f"the truncated product diverges: {cause}; leave out fock_dim")
 
 
@@ -92,9 +112,10 @@ def require_unique(rates: Rates, sites: int, second_class: int) -> None:
     alpha, beta, gamma, delta, t = (rate != 0 for rate in rates)
     if second_class == sites:
         return
+    has_one_jam = sites == 1 or (sites == 2 and gamma and delta and not second_class)
     if not (alpha or beta or gamma or delta):
         cause = "no particle enters or leaves"
-    elif t or alpha or beta or sites == 1 or (sites == 2 and gamma and delta and not second_class):
+    elif t or alpha or beta or has_one_jam:
         return
     else:
         cause = "with t = alpha = beta = 0 the particles jam in more than one way"

@@ -25,7 +25,6 @@ from tn.chain.bases import (
 )
 from tn.chain.rates import Frame, Rates, convergent_frame, frame_with_exit, require_unique
 from tn.chain.rounded_sweeps import (
-    GOOD_BITS,
     BallSweeps,
     FloatSweeps,
     MidpointSweeps,
@@ -39,16 +38,29 @@ from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, TooLargeError
 from tn.runtime.progress import Progress
 
-_FIRST_BITS, _HELD_BYTES = 192, 2**27
+# The precision of the first run in balls.
+_FIRST_BITS = 192
+# How many precisions are tried at most, with radii and with midpoints alone.
+_BALL_TRIES = 30
+_MIDPOINT_TRIES = 60
+# Midpoints are accepted when two precisions agree to this many bits.
+_AGREEING_BITS = 64
+# If a sweep's vectors take more than this, only checkpoints are stored.
+_HELD_BYTES = 2**27
+# An allowance, counted in vectors, for the basis and the temporaries of a step.
+_WORKING_VECTORS = 12
 # Probabilities are quotients of positive polynomials of degree L in α, so this changes no digit.
-_NUDGE, _NUDGE_BITS = 1 + Fraction(1, 2**200), 400
+_NUDGE = 1 + Fraction(1, 2**200)
+# The extra precision for a nudged α, whose denominators αβ - γδ t^j may be that close to 0.
+_NUDGE_BITS = 400
 _ADVICE = "float rates are the cheapest"
 
 
 class SweepRequest(NamedTuple):
-    """What to find from the sweeps: by default a list of quotients, which become `results`.
+    """A computation on a chain's `Sweeps`, which a `Solver` may run in several precisions.
 
-    It takes this many `sweeps`, and each result also takes a dot product.
+    `run` returns a list of quotients, or the words of a sample. It takes this many `sweeps`, and
+    a dot product for each of its `results`. `in_floats` says whether machine floats may be tried.
     """
 
     run: Callable[[Sweeps], Any]
@@ -58,9 +70,15 @@ class SweepRequest(NamedTuple):
 
 
 class _Attempt(NamedTuple):
+    """A request in one basis, to be run with balls of this many `bits`."""
+
     bits: int
     proven: bool  # Whether the radii of its results bound their errors.
     run: Callable[[], Any]
+
+
+def _ball_element(value: Any) -> Quotient:
+    return ball(value), ball(1)
 
 
 class Solver:
@@ -77,16 +95,24 @@ class Solver:
     ) -> None:
         require_unique(rates, sites, r)
         self.field = Field(zip(rates._fields, rates, strict=True))
-        self._sites, self._r, self.dim = sites, r, fock_dim
-        self._budget, self._progbar = budget, progbar
-        self._job = f"the chain of {sites:,} sites"
-        self._rates = rates = Rates(*map(unrounded, rates))
-        if fock_dim is not None:
-            self._frame: Frame | None = convergent_frame(rates, r)
-        elif r == sites:  # Nothing moves, so any rates will do.
-            self._frame = Frame(Rates(*map(Fraction, (1, 1, 0, 0, 0))))
-        else:  # On one site there is no hop.
-            self._frame = frame_with_exit(rates._replace(t=Fraction(1)) if sites == 1 else rates)
+        self.dim = fock_dim
+        self._sites = sites
+        self._r = r
+        self._budget = budget
+        self._progbar = progbar
+        self._description = f"the chain of {sites:,} sites"
+        self._rates = Rates(*map(unrounded, rates))
+        self._frame = self._choose_frame()
+
+    def _choose_frame(self) -> Frame | None:
+        """Return the equivalent chain to sweep, or None if the chain is jammed."""
+        if self.dim is not None:
+            return convergent_frame(self._rates, self._r)
+        if self._r == self._sites:  # Nothing moves, so any rates will do.
+            return Frame(Rates(*map(Fraction, (1, 1, 0, 0, 0))))
+        if self._sites == 1:  # There is no hop, so any t will do.
+            return frame_with_exit(self._rates._replace(t=Fraction(1)))
+        return frame_with_exit(self._rates)
 
     def _basis(self, element: Element) -> Basis:
         if self._frame is None:
@@ -102,99 +128,140 @@ class Solver:
         alpha, beta, gamma, delta, t = frame.rates
         if alpha and gamma and delta:  # Step off every line αβ = γδ t^j.
             frame = frame._replace(rates=frame.rates._replace(alpha=alpha * _NUDGE))
-        return frame if beta and (alpha or gamma * delta * t) else None
+        if beta and (alpha or gamma * delta * t):
+            return frame
+        return None
 
-    def _spacing(self, job: SweepRequest, entry_ns: float, entry_bytes: float, narrow: bool) -> int:
-        """Return how far apart the vectors that a sweep holds are, or refuse the job."""
-        sites, rows = self._sites, self._r + 1
-        widest = self.dim or (sites - self._r) // (2 if narrow else 1) + 1
-        mean = self.dim or widest // 2 + 1
+    def _spacing(
+        self, request: SweepRequest, entry_ns: float, entry_bytes: float, orthogonal: bool
+    ) -> int:
+        """Return how far apart a sweep's checkpoints are, or refuse what exceeds the budget."""
+        sites = self._sites
+        rows = self._r + 1
+        if self.dim:
+            widest = self.dim
+            mean_width = self.dim
+        else:
+            # Both ends of an orthogonal basis are the state 0, so a path must also come down.
+            free_sites = sites - self._r
+            widest = (free_sites // 2 if orthogonal else free_sites) + 1
+            mean_width = widest // 2 + 1
         vector_bytes = int(rows * widest * entry_bytes)
         spacing = 1 if sites * vector_bytes < _HELD_BYTES else math.isqrt(sites)
-        held = 12 + (job.results > 1) * (sites // spacing + spacing)
-        results = job.results * (
-            2 * int(entry_bytes) + costs.Chain.result_bytes + 8 * sites * (job.results > sites)
-        )
-        self._budget.require(held * vector_bytes + results, self._job, _ADVICE)
-        each = costs.Chain.step_ns + int(rows * mean * entry_ns)
-        nanoseconds = int(job.sweeps + (spacing > 1)) * sites * each
-        nanoseconds += job.results * (costs.Chain.result_ns + int(mean * entry_ns) // 4)
-        self._budget.require_time(nanoseconds, self._job, _ADVICE)
+
+        vectors = _WORKING_VECTORS
+        if request.results > 1:  # The checkpoints, and the vectors between two of them.
+            vectors += sites // spacing + spacing
+        result_bytes = 2 * int(entry_bytes) + costs.Chain.result_bytes
+        if request.results > sites:  # A table also holds each result's word.
+            result_bytes += 8 * sites
+        nbytes = vectors * vector_bytes + request.results * result_bytes
+        self._budget.require(nbytes, self._description, _ADVICE)
+
+        step_ns = costs.Chain.step_ns + int(rows * mean_width * entry_ns)
+        # A dot product is priced at a quarter of one row of a step.
+        result_ns = costs.Chain.result_ns + int(mean_width * entry_ns) // 4
+        nanoseconds = self._steps(request, spacing) * step_ns + request.results * result_ns
+        self._budget.require_time(nanoseconds, self._description, _ADVICE)
         return spacing
 
-    def _run(self, job: SweepRequest, kind: type[Sweeps], basis: Basis, spacing: int) -> Any:
-        steps = int(job.sweeps + (spacing > 1)) * self._sites
-        with Progress("sites", steps, self._progbar) as progress:
-            return job.run(kind(basis, self._sites, self._r, spacing, progress))
+    def _steps(self, request: SweepRequest, spacing: int) -> int:
+        """Count a request's steps. Recomputing between checkpoints takes one more sweep."""
+        sweeps = request.sweeps + 1 if spacing > 1 else request.sweeps
+        return int(sweeps) * self._sites
 
-    def _long_spacing(self, job: SweepRequest, bits: float, narrow: bool = False) -> int:
+    def _run(self, request: SweepRequest, kind: type[Sweeps], basis: Basis, spacing: int) -> Any:
+        with Progress("sites", self._steps(request, spacing), self._progbar) as progress:
+            return request.run(kind(basis, self._sites, self._r, spacing, progress))
+
+    def _long_spacing(self, request: SweepRequest, bits: float, orthogonal: bool = False) -> int:
+        """Return the `_spacing` for integers or balls of this many bits."""
         words = 1 + bits / 64
+        # The power is that of Karatsuba's multiplication.
         entry_ns = costs.Chain.boxed_entry_ns + costs.Chain.word_product_ns * words**1.6
-        return self._spacing(job, entry_ns, costs.Chain.boxed_entry_bytes + 8 * words, narrow)
+        entry_bytes = costs.Chain.boxed_entry_bytes + 8 * words
+        return self._spacing(request, entry_ns, entry_bytes, orthogonal)
 
     def _exact_bits(self) -> float:
+        """Estimate the length of the integers in an exact sweep."""
         numbers = [rate for rate in self._rates if rate_type(rate).ordered]
-        sizes = [math.log2(max(rate.as_integer_ratio())) for rate in numbers]
-        powers = (self.dim or self._sites + self._r) * (
-            sizes[-1] if rate_type(self._rates.t).ordered else 0
-        )
-        return (self._sites + (self.dim or 0)) * (2 + 2 * sum(sizes) + powers)
+        rate_bits = [math.log2(max(rate.as_integer_ratio())) for rate in numbers]
+        t_bits = rate_bits[-1] if rate_type(self._rates.t).ordered else 0
+        highest_power = self.dim or self._sites + self._r
+        factor_bits = 2 + 2 * sum(rate_bits) + highest_power * t_bits
+        factors = self._sites + (self.dim or 0)
+        return factors * factor_bits
 
-    def _exact_spacing(self, job: SweepRequest) -> int:
-        if not (count := len(self.field.variables)):
-            return self._long_spacing(job, self._exact_bits())
-        degree = self._sites + 2 * (self.dim or 0) + 1
-        terms = min(1e100, degree ** min(count, 20) / math.factorial(min(count, 4)) * 4)
-        terms *= 1 if rate_type(self._rates.t).ordered else degree
+    def _exact_spacing(self, request: SweepRequest) -> int:
+        """Return the `_spacing` for exact integers, or for polynomials if there are symbols."""
+        symbols = len(self.field.variables)
+        if not symbols:
+            return self._long_spacing(request, self._exact_bits())
+        degree = self._sites + 1
+        if self.dim:
+            degree += 2 * self.dim
+        # About degree^n / n! monomials in n symbols. The 4s are heuristic, and the caps keep the
+        # estimate finite.
+        terms = min(1e100, degree ** min(symbols, 20) / math.factorial(min(symbols, 4)) * 4)
+        if not rate_type(self._rates.t).ordered:  # The degree in t is quadratic in L.
+            terms *= degree
         entry_bytes = terms * (costs.Polynomials.term_bytes + self._exact_bits() / 8)
-        self._budget.require(
-            int(job.results * terms * costs.Polynomials.expression_bytes), self._job, _ADVICE
-        )
-        return self._spacing(
-            job, costs.Polynomials.term_pair_ns * terms * degree, entry_bytes, False
-        )
+        entry_ns = costs.Polynomials.term_pair_ns * terms * degree
+        expression_bytes = int(request.results * terms * costs.Polynomials.expression_bytes)
+        self._budget.require(expression_bytes, self._description, _ADVICE)
+        return self._spacing(request, entry_ns, entry_bytes, orthogonal=False)
 
-    def _exactly(self, job: SweepRequest) -> list[Quotient]:
+    def _exactly(self, request: SweepRequest) -> list[Quotient]:
         from flint import fmpz
 
         def element(value: Any) -> Quotient:
             top, bottom = self.field.quotient(value)
             return (top, bottom) if self.field.variables else (fmpz(top), fmpz(bottom))
 
-        spacing = self._exact_spacing(job)
-        found = self._run(job, Sweeps, self._basis(element), spacing)
+        spacing = self._exact_spacing(request)
+        found = self._run(request, Sweeps, self._basis(element), spacing)
         if any(bottom == 0 for _, bottom in found):
             raise InputError("the weights add up to 0 here; try another fock_dim or other rates")
-        return found if self.field.variables else [(int(a), int(b)) for a, b in found]
+        if self.field.variables:
+            return found
+        return [(int(top), int(bottom)) for top, bottom in found]
 
-    def _attempts(self, job: SweepRequest, or_exact: bool) -> Iterator[_Attempt]:
-        """Yield ever more precise runs, until an exact one would cost less."""
+    def _attempts(self, request: SweepRequest, or_exact: bool) -> Iterator[_Attempt]:
+        """Yield ever more precise runs. With `or_exact`, stop when an exact one would cost less."""
         frame = self._orthogonal_frame(self._frame)
-        bits = _FIRST_BITS + (_NUDGE_BITS if frame and frame is not self._frame else 0)
+        orthogonal = frame is not None
+        first_bits = _FIRST_BITS
+        if orthogonal and frame is not self._frame:  # Its α is nudged.
+            first_bits += _NUDGE_BITS
+        if request.in_floats and self._frame is not None and not self.dim:
+            yield from self._float_attempts(request, frame or self._frame, first_bits)
 
-        def element(value: Any) -> Quotient:
-            return ball(value), ball(1)
-
-        if job.in_floats and self._frame is not None and not self.dim:
-            yield from self._float_attempts(job, frame or self._frame, bits, element)
-        make: Callable[..., Basis] = partial(self._basis, element)
-        if frame is not None:
-            make = partial(orthogonal_basis, frame, self._sites, self._r, element)
-        # In the orthogonal basis the first rows can inflate the radii by thousands of bits.
-        tries = [(bits + self._sites // 2 * 3**k, True) for k in range(1 if frame else 30)]
-        for own, proven in [*tries, *((int(bits * 1.5**k), False) for k in range(60) if frame)]:
-            if or_exact and own > self._exact_bits():
+        make: Callable[..., Basis]
+        if frame is None:
+            make = partial(self._basis, _ball_element)
+        else:
+            make = partial(orthogonal_basis, frame, self._sites, self._r, _ball_element)
+        for bits, proven in self._ball_precisions(first_bits, orthogonal):
+            if or_exact and bits > self._exact_bits():
                 return
-            spacing, kind = (
-                self._long_spacing(job, own, bool(frame)),
-                BallSweeps if proven else MidpointSweeps,
-            )
-            basis = make if proven else partial(make, radii=False)
-            yield _Attempt(own, proven, partial(self._in_balls, job, kind, basis, spacing))
+            spacing = self._long_spacing(request, bits, orthogonal)
+            if proven:
+                run = partial(self._in_balls, request, BallSweeps, make, spacing)
+            else:
+                make_midpoints = partial(make, radii=False)
+                run = partial(self._in_balls, request, MidpointSweeps, make_midpoints, spacing)
+            yield _Attempt(bits, proven, run)
 
-    def _float_attempts(
-        self, job: SweepRequest, frame: Frame, bits: int, element: Element
-    ) -> Iterator[_Attempt]:
+    def _ball_precisions(self, first_bits: int, orthogonal: bool) -> list[tuple[int, bool]]:
+        """List the bits of the runs in balls, and whether each keeps its radii."""
+        lost_bits = self._sites // 2  # A first guess at what the radii take.
+        if not orthogonal:
+            return [(first_bits + lost_bits * 3**k, True) for k in range(_BALL_TRIES)]
+        # In the orthogonal basis the first rows can inflate the radii by thousands of bits.
+        midpoints = [(int(first_bits * 1.5**k), False) for k in range(_MIDPOINT_TRIES)]
+        return [(first_bits + lost_bits, True), *midpoints]
+
+    def _float_attempts(self, request: SweepRequest, frame: Frame, bits: int) -> Iterator[_Attempt]:
         """Yield runs in every basis that may have no negative entry, in ever wider floats."""
         assert self._frame is not None
         turned = self._frame.turned() if frame.rates.t else None
@@ -204,51 +271,58 @@ class Solver:
             (monomial_basis, frame.mirrored() if frame.rates.alpha else None),
             (orthogonal_basis, self._orthogonal_frame(turned)),
         ]
-        bases = [
-            (cache(partial(make, own, self._sites, self._r, element)), make is orthogonal_basis)
-            for make, own in choices
-            if own is not None
-        ]
+        bases = []
+        for make, chosen_frame in choices:
+            if chosen_frame is not None:
+                make_once = cache(partial(make, chosen_frame, self._sites, self._r, _ball_element))
+                bases.append((make_once, make is orthogonal_basis))
         for kind in float_kinds(self._sites):
             entry_bytes = np.dtype(kind).itemsize
+            # Roughly, a long float of 16 bytes takes 8 times as long as a double.
             entry_ns = costs.Chain.float_entry_ns * (entry_bytes // 8) ** 3
-            for basis, narrow in bases:
-                spacing = self._spacing(job, entry_ns, entry_bytes, narrow)
-                yield _Attempt(bits, True, partial(self._in_floats, job, basis, kind, spacing))
+            for make_once, orthogonal in bases:
+                spacing = self._spacing(request, entry_ns, entry_bytes, orthogonal)
+                run = partial(self._in_floats, request, make_once, kind, spacing)
+                yield _Attempt(bits, True, run)
 
     def _in_floats(
-        self, job: SweepRequest, make: Callable[[], Basis], kind: Any, spacing: int
+        self, request: SweepRequest, make: Callable[[], Basis], kind: Any, spacing: int
     ) -> Any:
-        return self._run(job, FloatSweeps, positive_basis(make(), kind), spacing)
+        return self._run(request, FloatSweeps, positive_basis(make(), kind), spacing)
 
     def _in_balls(
-        self, job: SweepRequest, kind: type[Sweeps], make: Callable[[], Basis], spacing: int
+        self, request: SweepRequest, kind: type[Sweeps], make: Callable[[], Basis], spacing: int
     ) -> Any:
-        return self._run(job, kind, make(), spacing)
+        return self._run(request, kind, make(), spacing)
 
-    def words(self, job: SweepRequest) -> np.ndarray:
-        """Return the words that a job draws, in the first precision that settles them."""
-        before = None
-        for bits, proven, attempt in self._attempts(job, False):
-            with precision(bits), suppress(Imprecise):
-                found = attempt()
-                if proven or (before is not None and np.array_equal(found, before)):
+    def words(self, request: SweepRequest) -> np.ndarray:
+        """Return the words that a request draws, once they are proven or two precisions agree."""
+        previous = None
+        for attempt in self._attempts(request, or_exact=False):
+            with precision(attempt.bits), suppress(Imprecise):
+                found = attempt.run()
+                if attempt.proven or (previous is not None and np.array_equal(found, previous)):
                     return found
-                before = found
-        raise TooLargeError(f"no precision within reach can sample {self._job}")
+                previous = found
+        raise TooLargeError(f"no precision within reach can sample {self._description}")
 
-    def values(self, job: SweepRequest) -> list[Any]:
-        """Return a job's quotients in the type of the rates, as `NumberType.wide_divide` would."""
+    def values(self, request: SweepRequest) -> list[Any]:
+        """Return a request's quotients in the rates' type, as `NumberType.wide_divide` would."""
         if not self.field.rounds:
-            return self.field.values(self._exactly(job))
-        before: list[Any] = []
-        for bits, proven, attempt in self._attempts(job, True):
-            with precision(bits), suppress(Imprecise):
-                found = [a / b if proven else a.mid() / b.mid() for a, b in attempt()]
-                if not proven:
-                    found, before = [a.union(b) for a, b in zip(found, before, strict=False)], found
-                if (proven or found) and all(
-                    has_digits(own, GOOD_BITS if proven else 64) for own in found
-                ):
+            return self.field.values(self._exactly(request))
+        previous: list[Any] = []
+        for attempt in self._attempts(request, or_exact=True):
+            with precision(attempt.bits), suppress(Imprecise):
+                if attempt.proven:
+                    found = [top / bottom for top, bottom in attempt.run()]
+                    is_accurate = all(map(has_digits, found))
+                else:
+                    midpoints = [top.mid() / bottom.mid() for top, bottom in attempt.run()]
+                    # Each ball spans the values of two precisions, so the first run gives none.
+                    found = [new.union(old) for new, old in zip(midpoints, previous, strict=False)]
+                    previous = midpoints
+                    agreeing = (has_digits(value, _AGREEING_BITS) for value in found)
+                    is_accurate = bool(found) and all(agreeing)
+                if is_accurate:
                     return list(map(to_wide_float, found))
-        return [FLOATS.wide_divide(*pair) for pair in self._exactly(job)]
+        return [FLOATS.wide_divide(top, bottom) for top, bottom in self._exactly(request)]
