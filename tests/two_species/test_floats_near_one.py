@@ -73,7 +73,7 @@ def test_the_controls_see_what_the_error_estimate_does_not(monkeypatch):
     (sound,) = fourier.fourier_way(*arguments).run()
     generators = fourier._generators
     monkeypatch.setattr(
-        fourier, "_generators", lambda *own: [part * (1 + 1e-9) for part in generators(*own)]
+        fourier, "_generators", lambda *args: [part * (1 + 1e-9) for part in generators(*args)]
     )
     (spoilt,) = fourier.fourier_way(*arguments).run()
     assert sound.within(1e-11)

@@ -24,12 +24,14 @@ from tn.runtime.errors import TooLargeError
 from tn.runtime.ways import Way
 from tn.runtime.workers import stop_if_abandoned
 from tn.states.sector import Sector, describe
+from tn.two_species.modes import LARGEST_DECAY
 from tn.two_species.wick import HermiteTraces, Labels
 
 # A state of the walk that is less likely than this is left out, and counted in the error.
 _NEGLIGIBLE = 1e-25
 # A normal distribution falls to that within so many deviations on either side.
 _DEVIATIONS = math.sqrt(-2 * math.log(_NEGLIGIBLE))
+# The walk drops its negligible states once in this many sites.
 _TRIMMED_SITES = 4
 # A site rounds a weight, its product and three sums. The weight itself is found in long floats.
 _SITE_ROUNDINGS = 5
@@ -67,10 +69,13 @@ class _Walk:
         holes, ones, twos = sector.m
         self._sector = sector
         self._kind = kind
-        self.upper = upper = LONG((ones + twos) / holes)
-        self.lower = lower = LONG(twos / (holes + ones))
+        upper = LONG((ones + twos) / holes)
+        lower = LONG(twos / (holes + ones))
+        self.upper = upper
+        self.lower = lower
         self.site_total = (1 + upper) * (1 + lower)
         gaps = -np.expm1(-LONG(decay) * np.arange(sector.L + 3))
+        # The ratios of successive units follow from the recurrence of the H_m.
         ratios = np.empty(len(gaps), LONG)
         ratio = LONG(1)
         for m, gap in enumerate(gaps):
@@ -78,6 +83,7 @@ class _Walk:
             ratios[m] = ratio
         with np.errstate(over="ignore"):
             self.units = np.cumprod(np.append(LONG(1), ratios))
+        # The probabilities of a step by 1, by ρ², and by ρJ to m + 1 and to m - 1.
         self._hole = kind(1 / self.site_total)
         self._two = kind(upper * lower / self.site_total)
         self._up = (upper * ratios / self.site_total).astype(kind)[:, None]
@@ -94,7 +100,8 @@ class _Walk:
             value *= ball(sites).bin(twos) * ball(self.lower) ** twos
             return to_fraction(value / ball(self.site_total) ** sites)
 
-    def _times_t(self, power: _Power) -> _Power:
+    def _next_power(self, power: _Power) -> _Power:
+        """Return a power times T."""
         old, first_m, first_y = power
         rows, columns = old.shape
         # Two more rows at the start keep the first m even.
@@ -111,6 +118,7 @@ class _Walk:
         return _Power(new, first_m - 2, first_y)
 
     def _trimmed(self, power: _Power) -> _Power:
+        """Drop the negligible rows and columns at the edges, and count them as lost."""
         by_m = power.weights.sum(axis=1)
         by_y = power.weights.sum(axis=0)
         top, bottom = np.flatnonzero(by_m > _NEGLIGIBLE)[[0, -1]].tolist()
@@ -127,7 +135,7 @@ class _Walk:
         yield power
         for site in range(self._sector.L):
             stop_if_abandoned()
-            power = self._times_t(power)
+            power = self._next_power(power)
             if site % _TRIMMED_SITES == 0:
                 power = self._trimmed(power)
             yield power
@@ -163,17 +171,29 @@ def _pair_shares(sector: Sector, walk: _Walk, whole: _Power, traces: HermiteTrac
     return shares
 
 
+def _relative_error(sites: int, summands: int, kind: Any, traces: HermiteTraces) -> float:
+    """Bound the rounding of the walks, of sums of this many `summands`, and of the traces."""
+    # The 8 allows for the single products and conversions in between.
+    relative = unit_roundoff(kind) * (_SITE_ROUNDINGS * sites + summands + 8)
+    relative += unit_roundoff(LONG) * _WEIGHT_ROUNDINGS * sites + traces.relative_error
+    return relative
+
+
 def _probabilities(
     sector: Sector, decay: float, labels: Sequence[Labels], distances: list[int], kind: Any
 ) -> list[Rounded]:
+    """Return the probability of the two `labels` at each distance, in floats of this `kind`."""
     _, ones, twos = sector.m
     sites = sector.L
     walk = _Walk(sector, decay, kind)
-    wanted = {gap for distance in distances for gap in (distance - 1, sites - distance - 1, sites)}
+    wanted = {sites}
+    for distance in distances:
+        wanted.update((distance - 1, sites - distance - 1))
     powers = {gap: power for gap, power in enumerate(walk.powers()) if gap in wanted}
     size = max(power.stop_m for power in powers.values())
     arcs = [(powers[distance - 1], powers[sites - distance - 1]) for distance in distances]
     longest = max(first.stop_m + second.stop_m for first, second in arcs)
+
     traces = HermiteTraces(ones, decay, size, walk.upper, walk.lower, walk.units)
     shares = _pair_shares(sector, walk, powers[sites], traces)
     counts = np.flatnonzero(shares > _NEGLIGIBLE).tolist()
@@ -181,15 +201,18 @@ def _probabilities(
         exponent: (table / walk.site_total**2).astype(kind)
         for exponent, table in traces.of_two(labels[0], labels[1], counts, longest).items()
     }
+
     # The pattern's terms are among those of all words, so it loses no more than they do.
+    # Three powers come from the walk: those of the two arcs, and that of the whole ring.
     lost = 3 * walk.lost + len(shares) * _NEGLIGIBLE + traces.absolute_error
     widest = max(power.weights.shape[1] for power in powers.values())
-    relative = unit_roundoff(kind) * (_SITE_ROUNDINGS * sites + widest + size + 8)
-    relative += unit_roundoff(LONG) * _WEIGHT_ROUNDINGS * sites + traces.relative_error
+    relative = _relative_error(sites, widest + size, kind, traces)
     scale = walk.sector_probability()
     # The total weight is known, so a table that left the range of its floats shows here.
-    if not abs(shares.sum() / float(scale) - 1) < 2 * relative + lost / float(scale) + 1e-15:
+    tolerance = 2 * relative + lost / float(scale) + 1e-15  # The last is for this test's doubles.
+    if not abs(shares.sum() / float(scale) - 1) < tolerance:
         raise _out_of_range(sector)
+
     found = []
     for first, second in arcs:
         stop_if_abandoned()
@@ -201,9 +224,8 @@ def _probabilities(
             raise _out_of_range(sector)
         probability = Fraction(*value.as_integer_ratio()) / scale
         error = probability * Fraction(relative) + Fraction(lost) / scale
-        found.append(
-            Rounded(probability, error + Fraction(traces.subtraction_error * ones / sites))
-        )
+        error += Fraction(traces.subtraction_error * ones / sites)
+        found.append(Rounded(probability, error))
     return found
 
 
@@ -222,7 +244,7 @@ def hermite_way(
         return None
     sites = sector.L
     # A lone label 1 takes a subtraction in the second place, so it goes first.
-    labels = sorted(patterns[0].values(), key=lambda own: own != (1, 1))
+    labels = sorted(patterns[0].values(), key=lambda site_labels: site_labels != (1, 1))
     distances = []
     for pattern in patterns:
         first, second = sorted(pattern, key=lambda site: pattern[site] != labels[0])
@@ -238,19 +260,19 @@ def hermite_way(
 
     def run() -> list[Rounded]:
         with np.errstate(all="ignore"):
-            return _probabilities(sector, min(decay, 1e3), labels, distances, kind)
+            return _probabilities(sector, min(decay, LARGEST_DECAY), labels, distances, kind)
 
     return Way(nanoseconds, run)
 
 
 def _cost(sector: Sector, decay: float, distances: int, long: bool) -> tuple[int, int]:
-    """Estimate the nanoseconds and the bytes."""
+    """Estimate the nanoseconds and the bytes. The sizes of the arrays are heuristic."""
     holes, ones, twos = sector.m
     sites = sector.L
     variance = (twos * (holes + ones) + (twos + ones) * holes) / sites
     spread = _DEVIATIONS * math.sqrt(variance) + 8
     pairs = min(holes, twos, twos * holes / sites + spread / 4, spread / 2 + 1 / decay)
-    size = min(ones + 2 * pairs + spread, sites)
+    size = min(ones + 2 * pairs + spread, sites)  # The largest m.
     rows = min(2 * spread, size)
     states = rows * min(spread, sites)
     slowdown = costs.Hermite.long_ratio if long else 1
@@ -258,5 +280,6 @@ def _cost(sector: Sector, decay: float, distances: int, long: bool) -> tuple[int
     tables = costs.Hermite.trace_ns * size * (size + pairs**2)
     products = states * rows / costs.Hermite.products_per_ns * slowdown**2
     pairing = distances * (costs.Hermite.site_ns + products)
-    held = min(2 * distances + 6, sites // 2 + 6) * states * (16 if long else 8)
+    held_powers = min(2 * distances, sites // 2) + 6  # Two a distance, and a step's temporaries.
+    held = held_powers * states * (16 if long else 8)
     return int(walking + tables + pairing), int(held + costs.Hermite.trace_bytes * size**2)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import cache
@@ -14,19 +15,25 @@ from tn.arithmetic.number_types import rate_type
 from tn.arithmetic.rate import logarithm
 from tn.runtime import costs
 from tn.runtime.budget import Budget
-from tn.runtime.ways import Way, cheapest
+from tn.runtime.ways import Plan, Way, cheapest
 from tn.runtime.workers import stop_if_abandoned
 from tn.states.sector import Sector, describe, fock_bound, log2_size, log2_weight_bound
 from tn.two_species.modes import DEPTH, Modes, likely_dim, spectra_nanoseconds
 
-_WHOLE_CURVE, _CURVE_POINTS, _LAST_ERROR = 60, 36, 1e-12
+# A TASEP that is exact from at most this dimension is studied at every dimension.
+_WHOLE_CURVE = 60
+# A longer curve has about this many points, and ends with the first error below this.
+_CURVE_POINTS = 36
+_LAST_ERROR = 1e-12
+# Two Fourier sums must agree to this relative difference.
 _AGREEMENT = Fraction(1, 10**12)
 _ADVICE = "a float t far from 1 is the cheapest"
 
 
 def _fourier_share(sector: Sector, decay: float, dim: int, fineness: float, shift: float) -> Any:
     modes = Modes(sector, decay, dim, sector.m, fineness, shift)
-    total = sum(modes.trace_terms(spectrum).sum().real for spectrum in modes.spectra(DEPTH, False))
+    spectra = modes.spectra(DEPTH, converged=False)
+    total = sum(modes.trace_terms(spectrum).sum().real for spectrum in spectra)
     if not math.isfinite(total) or not total:
         return None
     return Fraction(*total.as_integer_ratio()) * modes.scale()
@@ -45,17 +52,29 @@ def fourier_share(sector: Sector, decay: float, dim: int) -> Fraction | None:
     return first
 
 
+def _product_nanoseconds(size: float) -> float:
+    """Estimate the time of one product of two series of `size` bits in all."""
+    return costs.Series.product_ns + costs.Series.bit_ns * size * math.log2(size)
+
+
 def _series_cost(sector: Sector, dim: int, bits: float, t_is_zero: bool) -> tuple[int, int]:
-    """Estimate the nanoseconds and bytes of the series, if its coefficients have these bits."""
+    """Estimate the nanoseconds and bytes of the series, if its coefficients have these bits.
+
+    The counts of products and of held series are rough.
+    """
     holes, ones, twos = sector.m
-    products = 2 * math.log2(2 * ones) if t_is_zero else (ones + 3 * dim) * min(ones, dim) + 20
+    if t_is_zero:  # One power, by squaring.
+        products = 2 * math.log2(2 * ones)
+        held = 8
+    else:  # Newton's identities, the determinant and the reciprocal.
+        products = (ones + 3 * dim) * min(ones, dim) + 20
+        held = 8 + 3 * ones
     size = (min(holes, twos) + 1) * (bits + 64)
-    each = costs.Series.product_ns + costs.Series.bit_ns * size * math.log2(size)
-    held = 8 if t_is_zero else 8 + 3 * ones
-    return int(products * each), int(size * costs.Series.bit_bytes * held)
+    return int(products * _product_nanoseconds(size)), int(size * costs.Series.bit_bytes * held)
 
 
 def _first_bits(sector: Sector, dim: int) -> int:
+    """Guess a precision that leaves 64 bits after the series' terms have cancelled."""
     return int(64 + 2 * sector.L + sector.m[1] * math.log2(dim + 1))
 
 
@@ -71,36 +90,48 @@ def ball_share(sector: Sector, t: Fraction, dim: int, budget: Budget) -> Fractio
         budget.require_time(nanoseconds, job, _ADVICE)
         with precision(bits):
             share = _share(sector, ball(t), dim, arb_poly)
-            if share.rel_accuracy_bits() > 53:
+            if share.rel_accuracy_bits() > sys.float_info.mant_dig:
                 return to_fraction(share)
         bits *= 2
 
 
 def exact_cost(sector: Sector, t: Fraction, dim: int) -> tuple[int, int]:
     """Estimate the nanoseconds and bytes of `exact_share`."""
-    (holes, ones, twos), digits = sector.m, math.log2(max(t.as_integer_ratio()))
+    holes, ones, twos = sector.m
+    t_bits = math.log2(max(t.as_integer_ratio()))
     length = min(holes, twos) + 1
-    bits = log2_weight_bound(sector) + log2_size(sector) + 2 * digits * dim * (ones + length)
-    products = ones * min(ones, dim) + dim**2 if t else 2 * math.log2(2 * ones)
+    bits = log2_weight_bound(sector) + log2_size(sector) + 2 * t_bits * dim * (ones + length)
+    # These counts are rough, as in `_series_cost`.
+    if t == 0:
+        products = 2 * math.log2(2 * ones)
+        held = 8
+    else:
+        products = ones * min(ones, dim) + dim**2
+        held = 8 + dim + ones
     size = length * (bits + 64)
-    nanoseconds = products * (
-        costs.Series.product_ns + costs.Series.bit_ns * size * math.log2(size)
-    )
-    return int(nanoseconds), int(size * costs.Series.bit_bytes * (8 + (dim + ones if t else 0)))
+    return int(products * _product_nanoseconds(size)), int(size * costs.Series.bit_bytes * held)
 
 
 def _determinant(t: Any, dim: int, ones: int, length: int, series: Any) -> list[Any]:
-    """Return ζ^dim det(ζ + 1/ζ - J) by its powers of σ = sζ, as `series` in x = ζ²."""
+    """Return ζ^dim det(ζ + 1/ζ - J) by its powers of σ = sζ, as `series` in x = ζ².
+
+    The leading minors obey P_(d+1) = (1 + x - σ t^d) P_d - x (1 - t^d) P_(d-1).
+    """
     zero = series([])
+    # Higher powers of σ than m_1 are not needed, and at t = 0 there are none above 1.
+    kept_powers = 2 if t == 0 else ones + 1
     older = [zero]
     old = [zero + 1]
     for d in range(dim):
         stop_if_abandoned()
         power = t**d
         terms = zip([*old, zero], [zero, *old], [*older, zero, zero], strict=False)
-        new = [a - power * b + (a - (1 - power) * c).left_shift(1) for a, b, c in terms]
+        new = [
+            minor - power * times_sigma + (minor - (1 - power) * earlier).left_shift(1)
+            for minor, times_sigma, earlier in terms
+        ]
         older = old
-        old = [part.truncate(length) for part in new[: 2 if t == 0 else ones + 1]]
+        old = [part.truncate(length) for part in new[:kept_powers]]
     return old
 
 
@@ -116,22 +147,29 @@ def _inverse(series: Any, length: int) -> Any:
     return inverse
 
 
+def _series_power(base: Any, power: int, length: int) -> Any:
+    """Return a positive power of a series, by squaring."""
+    result = base
+    for bit in f"{power:b}"[1:]:
+        result = (result * result).truncate(length)
+        if bit == "1":
+            result = (result * base).truncate(length)
+    return result
+
+
 def _log_coefficient(parts: list[Any], power: int, length: int) -> Any:
     """Return `power` times the coefficient of σ^power in -log Σ parts[i] σ^i."""
     inverse = _inverse(parts[0], length)
     if len(parts) == 2:
-        base = result = (-parts[1] * inverse).truncate(length)
-        for bit in bin(power)[3:]:
-            result = (result * result).truncate(length)
-            result = (result * base).truncate(length) if bit == "1" else result
-        return result
+        return _series_power((-parts[1] * inverse).truncate(length), power, length)
     sums: list[Any] = []  # Newton's identities.
     for k in range(1, power + 1):
         stop_if_abandoned()
         total: Any = sum(
             part * earlier for part, earlier in zip(parts[1:], sums[::-1], strict=False)
         )
-        total += k * parts[k] if k < len(parts) else 0
+        if k < len(parts):
+            total += k * parts[k]
         sums.append((-total.truncate(length) * inverse).truncate(length))
     return sums[-1]
 
@@ -140,7 +178,8 @@ def _row_ratios(sector: Sector) -> Iterator[Any]:
     """Yield C(L, l_2 + i) C(L, l_1 - i) over its value at i = 0."""
     from flint import fmpq
 
-    (holes, ones, twos), ratio = sector.m, fmpq(1)
+    holes, ones, twos = sector.m
+    ratio = fmpq(1)
     for i in range(min(holes, twos) + 1):
         yield ratio
         ratio *= fmpq((holes - i) * (twos - i), (ones + twos + i + 1) * (holes + ones + i + 1))
@@ -156,7 +195,12 @@ def _share(sector: Sector, t: Any, dim: int, series: Any) -> Any:
     length = min(holes, twos) + 1
     sums = _log_coefficient(_determinant(t, dim, ones, length, series), ones, length)
     # Reading a rational coefficient would reduce it, which costs more than all the rest.
-    tops, bottom = (sums.numer(), sums.denom()) if hasattr(sums, "denom") else (sums, 1)
+    if hasattr(sums, "denom"):
+        tops = sums.numer()
+        bottom = sums.denom()
+    else:
+        tops = sums
+        bottom = 1
     terms = zip(tops.coeffs(), _row_ratios(sector), strict=False)
     total = sum((ones + 2 * i) * value * ratio for i, (value, ratio) in enumerate(terms))
     return total * (1 - t**ones) / (ones * bottom)
@@ -184,11 +228,14 @@ def _rounded_way(sector: Sector, t: float, dim: int, budget: Budget) -> Way:
     def by_fourier() -> Fraction:
         return fourier_share(sector, abs(logarithm(t, "a float")), dim) or in_balls()
 
-    series = _series_cost(sector, dim, _first_bits(sector, dim), t == 0)
-    spectra = 2 * spectra_nanoseconds(sector, dim), costs.Fourier.pair_bytes * dim**2
-    return cheapest(
-        [lambda _: planned(*series, in_balls), lambda _: planned(*spectra, by_fourier)], budget
-    )
+    series_ns, series_bytes = _series_cost(sector, dim, _first_bits(sector, dim), t == 0)
+    fourier_ns = 2 * spectra_nanoseconds(sector, dim)  # On two circles.
+    fourier_bytes = costs.Fourier.pair_bytes * dim**2
+    plans: list[Plan] = [
+        lambda _: planned(series_ns, series_bytes, in_balls),
+        lambda _: planned(fourier_ns, fourier_bytes, by_fourier),
+    ]
+    return cheapest(plans, budget)
 
 
 def _exact_way(sector: Sector, t: Fraction, dim: int, budget: Budget) -> Way:
@@ -213,22 +260,29 @@ def totals_way(sector: Sector, t: Any, dims: list[int] | None, budget: Budget) -
     """
     numbers = rate_type(t)
     decay = abs(logarithm(t, "a study of errors"))
-    whole = dims is not None or (t == 0 and fock_bound(sector) <= _WHOLE_CURVE)
+    lists_all = dims is not None or (t == 0 and fock_bound(sector) <= _WHOLE_CURVE)
     listed = dims or _default_dims(sector, decay)
     enough = likely_dim(sector, decay)
 
     @cache
     def way(dim: int) -> Way:
-        return (_rounded_way if numbers.roundoff else _exact_way)(sector, t, dim, budget)
+        if numbers.roundoff:
+            return _rounded_way(sector, t, dim, budget)
+        return _exact_way(sector, t, dim, budget)
 
     @cache
     def share_at(dim: int) -> Fraction:
         return min(Fraction(1), way(dim).run())
 
     # Past this dimension the share no longer changes, or probably not within a float's digits.
-    largest = 2 * enough if numbers.roundoff else fock_bound(sector) if t == 0 else max(listed)
+    if numbers.roundoff:
+        largest = 2 * enough
+    elif t == 0:
+        largest = fock_bound(sector)
+    else:
+        largest = max(listed)
     nanoseconds = 0.0
-    for dim in {min(dim, largest) for dim in listed if whole or dim <= enough}:
+    for dim in {min(dim, largest) for dim in listed if lists_all or dim <= enough}:
         nanoseconds += way(dim).nanoseconds
         budget.require_time(nanoseconds, f"the truncated totals of {describe(sector)}", _ADVICE)
 
@@ -240,8 +294,10 @@ def totals_way(sector: Sector, t: Any, dims: list[int] | None, budget: Budget) -
                 reached = min(dim, 2 * reached)
             share = share_at(reached)
             total = numbers.wide_divide(share * sector.total_weight, 1)
-            yield dim, int(total) if t == 0 else total, numbers.wide_divide(share, 1)
-            if not whole and 1 - share < _LAST_ERROR:
+            if t == 0:
+                total = int(total)
+            yield dim, total, numbers.wide_divide(share, 1)
+            if not lists_all and 1 - share < _LAST_ERROR:
                 return
 
     return Way(nanoseconds, run)

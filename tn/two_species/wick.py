@@ -21,7 +21,7 @@ from tn.runtime.workers import stop_if_abandoned
 Labels = tuple[int, int]
 
 
-class _Closing(NamedTuple):
+class _OrderedTerm(NamedTuple):
     """An ordered term's numbers of a⁺ and of a⁻, and its trace after the first site's letter."""
 
     raises: int
@@ -30,13 +30,15 @@ class _Closing(NamedTuple):
 
 
 def _antidiagonal_sums(terms: np.ndarray) -> np.ndarray:
+    """Return the sums of the terms [i, j] with equal i + j."""
     rows, columns = terms.shape
+    # Reading the padded rows one entry short shifts row i by i.
     padded = np.zeros((rows, columns + rows), terms.dtype)
     padded[:, :columns] = terms
     return padded.ravel()[: rows * (columns + rows - 1)].reshape(rows, -1).sum(axis=0)
 
 
-def _plain_exponents(labels: Labels) -> list[int]:
+def _identity_exponents(labels: Labels) -> list[int]:
     """Return the powers of ρ that a site's operator has without any generator."""
     return [label for label in (0, 2) if label in labels]
 
@@ -59,8 +61,11 @@ class HermiteTraces:
         self._units = units[:size]
         self._factorials, self._pair_weight = _factorials(decay, size + 2)
         self._longest = 0
-        self._binomials = self._exchanges = np.ones((0, 0), LONG)
+        # The t-binomials [i + j choose i] and the powers t^(ij), as [i, j]. `of_two` fills them.
+        self._binomials = np.ones((0, 0), LONG)
+        self._exchanges = np.ones((0, 0), LONG)
         #: Bounds on a table's rounding, and on what underflow may have taken from its entries.
+        #: The first allows 12 roundings for each m, and 100 for all that does not grow.
         self.relative_error = unit_roundoff(LONG) * (12 * size + 100)
         self.absolute_error = 0.0
         #: What a subtraction adds to the error, as a share of the first site's own probability.
@@ -72,28 +77,30 @@ class HermiteTraces:
         m = self._ones + 2 * q
         return f[m] / (f[q] * f[m - q]) * self._tilt ** (2 * q) / self._units[m]
 
-    def _closings(self, labels: Labels | None, q: int) -> list[_Closing]:
-        """List the terms that close with q pairs after a site's generators, or after 1 for None.
+    def _traced_terms(self, labels: Labels | None, q: int) -> list[_OrderedTerm]:
+        """List the terms that a site's generators, or 1 for None, complete to q pairs a⁺, a⁻.
 
         The weight counts every order of the term's letters.
         """
         f = self._factorials
         ones = self._ones
         trace = f[q] * f[ones] / f[ones + q]
+
+        def counted(raises: int, ks: int, lowers: int, weight: Any) -> _OrderedTerm:
+            orders = f[raises + ks + lowers] / (f[raises] * f[lowers]) / f[ks]
+            return _OrderedTerm(raises, lowers, orders * weight)
+
         if labels is None:
-            contents = [(q, ones, q, trace)]
-        else:
-            by_label = [
-                (q - 1, ones, q, trace),
-                (q, ones - 1, q, trace * np.exp(-self._decay * q)),
-                (q, ones, q - 1, trace),
-            ]
-            contents = by_label[labels[0] : labels[1] + 1]
-        return [
-            _Closing(p, r, f[p + k + r] / (f[p] * f[r]) / f[k] * weight)
-            for p, k, r, weight in contents
-            if min(p, r) >= 0
-        ]
+            return [counted(q, ones, q, trace)]
+        least, most = labels
+        terms = []
+        if least == 0 and q > 0:  # The site gives an a⁺.
+            terms.append(counted(q - 1, ones, q, trace))
+        if least <= 1 <= most:  # It gives a k, which passes every a⁺.
+            terms.append(counted(q, ones - 1, q, trace * np.exp(-self._decay * q)))
+        if most == 2 and q > 0:  # It gives an a⁻.
+            terms.append(counted(q, ones, q - 1, trace))
+        return terms
 
     def _chance_of_first_kind(self, letters: int, count: int, wanted: bool) -> np.ndarray:
         """Return how likely each place is to hold, or if not `wanted` to lack, a first letter.
@@ -101,28 +108,61 @@ class HermiteTraces:
         The word has `count` such letters, and a factor t for each other letter before one. The
         terms are [first letters before the place, others before it].
         """
-        firsts = count - wanted
-        others = letters - count - (not wanted)
+        # The letters of each kind in the other places.
+        firsts = count
+        others = letters - count
+        if wanted:
+            firsts -= 1
+        else:
+            others -= 1
         if firsts < 0 or others < 0:
             return np.zeros(letters, LONG)
         before = self._binomials[: firsts + 1, : others + 1]
         after = before[::-1, ::-1]
-        exchanges = self._exchanges[count - firsts : count + 1][::-1, 1 - wanted :]
+        exchanges = self._exchanges[count - firsts : count + 1][::-1]
+        if not wanted:  # The letter in this place also stands before the later first letters.
+            exchanges = exchanges[:, 1:]
         terms = before * after * exchanges[:, : others + 1]
         return _antidiagonal_sums(terms) / self._binomials[count, letters - count]
 
-    def _chance(self, labels: Labels, letters: int, closing: _Closing) -> Any:
+    def _chance(self, labels: Labels, letters: int, term: _OrderedTerm) -> Any:
         """Return how likely each place of a term's word is to hold a generator of these labels."""
         chance = self._chance_of_first_kind
         if labels in ((0, 0), (1, 2)):
-            return chance(letters, closing.raises, labels == (0, 0))
+            return chance(letters, term.raises, wanted=labels == (0, 0))
         if labels in ((2, 2), (0, 1)):
-            return chance(letters, closing.lowers, labels == (2, 2))[::-1]
+            return chance(letters, term.lowers, wanted=labels == (2, 2))[::-1]
         if labels == (0, 2):
             return np.ones(letters, LONG)
+        # A place holds a k if it holds neither an a⁺ nor an a⁻.
         self.subtraction_error = 2 * self.relative_error
-        rest = chance(letters, closing.raises, False) - chance(letters, closing.lowers, True)[::-1]
-        return np.maximum(rest, 0)
+        no_raise = chance(letters, term.raises, wanted=False)
+        lower = chance(letters, term.lowers, wanted=True)[::-1]
+        return np.maximum(no_raise - lower, 0)
+
+    def _uncancelled(
+        self, first: Labels | None, second: Labels | None, counts: Sequence[int], shortest: int
+    ) -> np.ndarray:
+        """Return the traces in which no pair cancels, with a row for each q in `counts`.
+
+        H_m and H_n then have `shortest` + 2q letters together. Columns are by m - q + max(q).
+        """
+        f = self._factorials
+        most = counts[-1]
+        rows = np.zeros((len(counts), shortest + 2 * most + 1), LONG)
+        for row, q in zip(rows, counts, strict=True):
+            stop_if_abandoned()
+            length = shortest + 2 * q
+            if length < 0:
+                continue
+            for term in self._traced_terms(first, q):
+                weights = term.weight / (f[: length + 1] * f[length::-1])
+                self._note_scale(weights.max())
+                if second is not None:
+                    weights = weights * self._chance(second, length + 1, term)
+                tilt = self._tilt ** (length - self._ones)
+                row[most - q : most - q + length + 1] += weights * tilt
+        return rows
 
     def _table(
         self, first: Labels | None, second: Labels | None, counts: Sequence[int]
@@ -134,28 +174,22 @@ class HermiteTraces:
         """
         f = self._factorials
         size = self._size
-        marked = second is not None
-        shortest = self._ones - (first is not None) - marked
-        most = counts[-1]
-        terms = np.zeros((len(counts), shortest + 2 * most + 1), LONG)
-        for row, q in zip(terms, counts, strict=True):
-            stop_if_abandoned()
-            length = shortest + 2 * q
-            for closing in self._closings(first, q) if length >= 0 else ():
-                weights = closing.weight / (f[: length + 1] * f[length::-1])
-                self._note_scale(weights.max())
-                if second is not None:
-                    weights = weights * self._chance(second, length + 1, closing)
-                tilt = self._tilt ** (length - self._ones)
-                row[most - q : most - q + length + 1] += weights * tilt
-        crossing = np.exp(-self._decay) if marked else 1
+        # At q = 0, H_m and H_n give the letters that the two sites do not.
+        shortest = self._ones - sum(labels is not None for labels in (first, second))
+        terms = self._uncancelled(first, second, counts, shortest)
+
+        # A cancelled pair crosses the second site's generator, if there is one.
+        crossing = 1 if second is None else np.exp(-self._decay)
         by_pairs = (self._pair_weight * self._tilt**2 * crossing) ** np.arange(size) / f[:size]
         levels = np.arange(counts[0], (self._longest - shortest) // 2 + 1)
         pairs = np.subtract.outer(levels, counts)
         possible = (pairs >= 0) & (pairs < size)
-        sums = np.where(possible, by_pairs[pairs * possible], 0) @ terms
+        convolution = np.zeros(pairs.shape, LONG)
+        convolution[possible] = by_pairs[pairs[possible]]
+        sums = convolution @ terms
         self._note_scale(max(by_pairs.max(), terms.max(initial=0)) ** 2)
-        m = np.add.outer(levels, np.arange(terms.shape[1]) - most)
+
+        m = np.add.outer(levels, np.arange(terms.shape[1]) - counts[-1])
         n = shortest + 2 * levels[:, None] - m
         inside = (np.minimum(m, n) >= 0) & (np.maximum(m, n) < size)
         table = np.zeros((size, size), LONG)
@@ -189,17 +223,19 @@ class HermiteTraces:
             for exponent in (one + other for one in exponents for other in others):
                 tables[exponent] = tables.get(exponent, 0) + table / units * self._rho**exponent
 
-        for generators, exponents in ((None, _plain_exponents(first)), (first, [1])):
+        # Each site gives a multiple of 1, or ρ times a generator. The tables are named by what
+        # the second gives.
+        for generators, exponents in ((None, _identity_exponents(first)), (first, [1])):
             if not exponents:
                 continue
-            plain = self._table(generators, None, counts)
-            moving = self._table(generators, second, counts)
+            with_identity = self._table(generators, None, counts)
+            with_generator = self._table(generators, second, counts)
             if second[0] == 0:  # Its a⁺ cancels an a⁻ of H_m.
-                moving[1:] += gaps[:, None] * plain[:-1]
+                with_generator[1:] += gaps[:, None] * with_identity[:-1]
             if second[1] == 2:  # Its a⁻ cancels an a⁺ of H_n.
-                moving[:, 1:] += gaps * plain[:, :-1]
-            add(plain, exponents, _plain_exponents(second))
-            add(moving, exponents, [1])
+                with_generator[:, 1:] += gaps * with_identity[:, :-1]
+            add(with_identity, exponents, _identity_exponents(second))
+            add(with_generator, exponents, [1])
         return tables
 
 
