@@ -132,9 +132,48 @@ def test_a_study_in_floats_exports_and_plots():
     assert study.plot().get_ylabel() == "distance" and "in floats" in repr(study)
 
 
+@pytest.mark.parametrize(("alpha", "status"), [(10, "agrees"), (10**4, "skipped")])
+def test_floats_that_cancel_are_no_mismatch(alpha, status):
+    ansatz = tasep_chain(alpha, 1.0)
+    report = tn.compare(tn.OpenChain(6, alpha, 1), ansatz=ansatz, fock_dim=9)
+    assert report.checks["ansatz"].status == status
+    wrong = tn.compare(tn.OpenChain(6, 2, 1), ansatz=ansatz, fock_dim=9)
+    assert wrong.checks["ansatz"].status == "MISMATCH"
+
+
+def product_state(hole, particle):
+    return tn.MatrixProduct(lambda label, _: [[particle if label else hole]])
+
+
+def test_expressions_that_are_not_rational():
+    a = sympy.Symbol("a")
+    model = tn.Model("000", {("0", "1"): 1, ("1", "0"): a})
+    large = sympy.sqrt(2) * 10**110
+    assert tn.compare(model, ansatz=product_state(a * large, large), fock_dim=1).ok
+    assert not tn.compare(model, ansatz=product_state(sympy.Min(a, 1), 1), fock_dim=1).ok
+    with pytest.raises(tn.InputError, match="two different symbols named a"):
+        tn.compare(model, ansatz=product_state(sympy.Symbol("a", positive=True), 1), fock_dim=1)
+    unknown = product_state(sympy.Function("f")(a), 1)
+    assert unknown.weight("00", 1) == sympy.Function("f")(a) ** 2
+    with pytest.raises(tn.InputError, match="has no value"):
+        tn.compare(model, ansatz=unknown, fock_dim=1)
+
+
+@pytest.mark.parametrize("particle", [0.5j, 0.5 + 0j, -1, sympy.sqrt(2) / 10**20], ids=str)
+def test_a_study_of_any_numbers_prints_whole(particle):
+    chain = tn.OpenChain(3, 1, 1)
+    study = tn.truncation_study(chain, ansatz=product_state(1, particle), fock_dims=[1])
+    assert "total_variation" in repr(study)
+    for format in ("json", "latex"):
+        file = io.StringIO()
+        study.export(file, format=format)
+        assert "NaN" not in file.getvalue()
+    assert file.getvalue().count("&") == 6
+
+
 def test_a_study_of_a_wrong_guess_ends():
     study = tn.truncation_study(tn.OpenChain(4, 2, 1), ansatz=tasep_chain(*[Fraction(1)] * 2))
-    assert len(study.fock_dims) < 8 and "not exact" in repr(study)
+    assert len(study.fock_dims) < 9 and "not exact" in repr(study)
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import pickle
 import random
 from collections import Counter
 from fractions import Fraction
@@ -220,6 +221,20 @@ def test_a_simulation_needs_no_list_of_the_states():
         tn.simulate(tn.Model("1100", HOP), 1, start="1110")
 
 
+@pytest.mark.parametrize("alpha", [2, sympy.Symbol("a")], ids=str)
+def test_a_solved_model_can_be_copied(alpha):
+    model, _ = line(2, alpha, 2)
+    found = model.probabilities()
+    assert pickle.loads(pickle.dumps(model)).probabilities() == found
+    assert "11" in found and "12" not in found and found.get("11") == found[1, 1]
+
+
+@pytest.mark.filterwarnings("ignore:.*below the range of a float")
+@pytest.mark.parametrize("rate", [1e308, 10**400])
+def test_rates_at_the_end_of_the_floats(rate):
+    assert tn.compare(line(2, rate, rate)[0]).ok
+
+
 def test_long_words():
     assert set(tn.Model("1" + "0" * 299, HOP).probabilities().values()) == {Fraction(1, 300)}
 
@@ -231,6 +246,7 @@ def test_long_words():
         ({("10", "01"): math.nan}, "rule '10' → '01' must be a finite rate"),
         ({("10", "01"): "1"}, "rule '10' → '01' must be a real"),
         ({("10", "01"): -sympy.Symbol("p", positive=True)}, "'01' is -p, which is negative"),
+        ({("10", "01"): -sympy.Symbol("p")}, "negative for positive symbols"),
         ({("10", "01"): sympy.sqrt(sympy.Symbol("p"))}, "rational function"),
         ({("10", "01"): sympy.Symbol("p"), ("01", "10"): 0.5}, "float cannot go with"),
         ({("10", "011"): 1}, "rule '10' → '011' has patterns of unequal length"),
@@ -273,6 +289,14 @@ def test_other_mistakes():
         tn.markov_matrix(model, t=1)
     with pytest.raises(tn.InputError, match="pass an ansatz"):
         tn.truncation_study(model)
+    a = sympy.Symbol("a")
+    with pytest.raises(tn.InputError, match="cannot all be positive"):
+        tn.Model("0", {("0", "1"): 1 - a, ("1", "0"): a - 1}).probabilities()
+    counter = tn.Model.from_moves((0,), lambda s: [(((s[0] + 1) % 3,), Fraction(1, 10**400))])
+    with pytest.raises(tn.InputError, match="outside their range"):
+        tn.simulate(counter, 1)
+    with pytest.raises(tn.InputError, match="name a species"):
+        counter.density()
     with pytest.raises(tn.InputError, match="gets as the tuple"):
         tn.Model.from_moves("10", lambda s: [("01", 1)] if s == "10" else [])
 

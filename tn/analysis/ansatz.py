@@ -9,10 +9,11 @@ import numpy as np
 from tn.analysis.studies import AnsatzStudy
 from tn.arithmetic.number_types import FLOATS, FRACTIONS
 from tn.arithmetic.proportions import (
-    TOLERANCE,
     compare_proportions,
     normalised,
     plain_numbers,
+    reportable_sum,
+    rounding_type,
     symbols_in,
 )
 from tn.models.matrix_product import MatrixProduct, all_weights
@@ -26,7 +27,10 @@ from tn.runtime.progress import Progress
 # Without given dimensions a study ends at this one, or when the distance is small or stays put.
 _LAST_DIM = 32
 _NEGLIGIBLE_DISTANCE = 1e-10
-_EQUAL_DISTANCES = 3
+_EQUAL_DISTANCES = 4
+# An allowance for the rounding of one matrix's entries and of its product: about 20 units.
+_SITE_ROUNDING = 2e-15
+_LOOSEST_TOLERANCE = 1e-4
 
 
 def checked_ansatz(ansatz: object) -> MatrixProduct:
@@ -45,7 +49,7 @@ def require_room(process: Process, budget: Budget) -> None:
 class Finding(NamedTuple):
     """The verdict on an ansatz, and the line of the report that explains it."""
 
-    is_proportional: bool
+    status: str
     detail: str
 
 
@@ -61,22 +65,29 @@ def check_ansatz(
     words = process.basic().words(budget)
     guess = all_weights(ansatz, words, process.names, fock_dim, budget, progbar)
     truth = list(table.weights.values())
-    misfit, reference, is_exact = compare_proportions(guess, truth)
+    misfit, reference, tolerance = compare_proportions(guess, truth)
+    if misfit is not None and rounding_type([np.array(guess, object)]):
+        # Even rightly rounded entries give a weight only to within the sizes of its terms.
+        sizes = all_weights(ansatz, words, process.names, fock_dim, budget, progbar, of_sizes=True)
+        errors = _SITE_ROUNDING * (process.sites + 2) * np.abs(np.array(sizes, complex))
+        misfit, reference, tolerance = compare_proportions(guess, truth, errors)
+    if misfit is None and tolerance > _LOOSEST_TOLERANCE:
+        return Finding("skipped", "its terms cancel too far for floats; give it exact entries")
     if misfit is None:
         detail = f"proportional at every configuration, at fock_dim {fock_dim}"
         if symbols_in([*guess, *truth]):
             detail += " and random values of the symbols"
-        if not is_exact:
-            detail += f", in floats to a relative {TOLERANCE:.0e}"
-        return Finding(True, detail)
+        if tolerance:
+            detail += f", in floats to a relative {tolerance:.0e}"
+        return Finding("agrees", detail)
 
     def both(state: int) -> str:
         word = process.spell(words[state])
         return f"at {word}: ansatz {brief(guess[state])}, table {brief(truth[state])}"
 
     if misfit == reference:
-        return Finding(False, both(misfit))
-    return Finding(False, f"{both(misfit)}; but {both(reference)}")
+        return Finding("MISMATCH", both(misfit))
+    return Finding("MISMATCH", f"{both(misfit)}; but {both(reference)}")
 
 
 def _has_ended(distances: list[Any]) -> bool:
@@ -98,8 +109,8 @@ def _distance_and_residual(
     is_exact = truth.dtype.hasobject
     numbers = FRACTIONS if is_exact else FLOATS
     norm = guess.sum()
-    if norm == 0:  # Nothing can be normalised, which counts as the largest distance.
-        return numbers.convert(1), float("nan")
+    if norm == 0:  # Nothing can be normalised, which counts as having nothing in common.
+        return numbers.convert(1), numbers.convert(0)
     rates = process.rates if is_exact else list(map(float, process.rates))
     flow, scale = apply_generator(transitions, rates, guess)
     difference = abs(guess * truth.sum() - truth * norm).sum()
@@ -133,7 +144,7 @@ def ansatz_study(
             guess = plain_numbers(weights)
             distance, residual = _distance_and_residual(basic, transitions, guess, truth)
             tried.append(dim)
-            totals.append(sum(weights))
+            totals.append(reportable_sum(weights))
             distances.append(distance)
             residuals.append(residual)
             progress.advance()

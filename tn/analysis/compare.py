@@ -30,6 +30,7 @@ from tn.states.sector import Sector
 _EIGENVECTOR_TOLERANCE = 1e-7
 _NULL_TOLERANCE = 1e-9
 # Up to this many states the null vector comes from a dense solve, and above from ARPACK.
+_EIGENSOLVER_RESTARTS = 1000
 _DENSE_SOLVE = 2000
 _ILL_CONDITIONED = "H is too ill-conditioned for plain floats"
 
@@ -151,7 +152,7 @@ class _Checker:
         """Check the table against the null vector of H, found in floats."""
         process = self.process
         size = len(self.table.weights)
-        rates = list(map(float, process.numeric_rates("the eigensolver")))
+        rates = _relative_floats(process.numeric_rates("the eigensolver"))
         if size <= _DENSE_SOLVE:
             self._afford(size**3 / costs.Checks.solved_products_per_ns)
         else:
@@ -183,7 +184,7 @@ class _Checker:
         tolerance = 10 * process.numbers.tolerance
         slack: Any = 0
         if tolerance:
-            rates = list(map(float, rates))
+            rates = _relative_floats(rates)
             slack = tolerance * total_rates(len(values), transitions, rates) * values
             # A value may have underflowed.
             slack += sys.float_info.min * process.sites * sum(rates)
@@ -202,6 +203,12 @@ class _Checker:
         return brief(expected)
 
 
+def _relative_floats(rates: list[Any]) -> list[float]:
+    """Return the rates in units of the fastest, so that no sum of them overflows."""
+    fastest = max(rates, default=0)
+    return [float(rate / fastest) if rate else 0.0 for rate in rates]
+
+
 def _null_vector(matrix: Any) -> np.ndarray:
     """Return the solution of H·P = 0 that adds up to 1."""
     size = matrix.shape[0]
@@ -217,7 +224,7 @@ def _null_vector(matrix: Any) -> np.ndarray:
     solvers = load("scipy.sparse.linalg")
     start = np.ones(size) + first_unit_vector
     try:
-        _, vectors = solvers.eigs(matrix, k=1, which="LR", v0=start)
+        _, vectors = solvers.eigs(matrix, k=1, which="LR", v0=start, maxiter=_EIGENSOLVER_RESTARTS)
     except solvers.ArpackNoConvergence:
         raise _Skipped("the eigensolver did not converge") from None
     vector = vectors[:, 0]
@@ -306,8 +313,7 @@ def compare(
     checks = [Check("table", "reference", working_time() - started, "")]
     if ansatz is not None and fock_dim is not None:
         started = working_time()
-        agrees, detail = check_ansatz(process, table, ansatz, fock_dim, budget, progbar)
-        status = "agrees" if agrees else "MISMATCH"
+        status, detail = check_ansatz(process, table, ansatz, fock_dim, budget, progbar)
         checks.append(Check("ansatz", status, working_time() - started, detail))
     else:
         checks += _all_checks(_Checker(basic, process.spell, table, time_limit, budget, progbar))

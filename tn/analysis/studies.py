@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from tn.analysis.intervals import CONFIDENCE
-from tn.arithmetic.number_types import exact_text, latex_text, type_of
+from tn.arithmetic.number_types import SYMBOLIC, exact_text, latex_text, type_of
 from tn.formats.records import Destination, format_for, text_lines, write_records
 from tn.runtime.errors import brief
 from tn.runtime.magnitudes import approximate
@@ -32,7 +32,7 @@ def _weight_cell(weight: Any, format: str) -> str:
     if format == "latex":
         return latex_text(weight)
     text = exact_text(weight)
-    if format == "text" and len(text) > _LONGEST_SHOWN:
+    if format == "text" and len(text) > _LONGEST_SHOWN and not SYMBOLIC.holds(weight):
         return "~" + _rounded_text(weight)
     return text
 
@@ -234,7 +234,8 @@ class AnsatzStudy(SectorStudy):
         elif type_of(self.errors[-1]).tolerance:
             yield "in floats, which do not resolve a distance below 1e-10"
         else:
-            yield f"the ansatz is not exact at fock_dim {self.fock_dims[-1]}"
+            last = self.fock_dims[-1]
+            yield f"the ansatz is not exact at fock_dim {last}; fock_dims= tries others"
 
 
 @dataclass(frozen=True, repr=False)

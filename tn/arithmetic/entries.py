@@ -35,7 +35,7 @@ def _refuse_other_algebras(data: Any, position: int) -> None:
         if kind.degree == 1:
             advice = f"pass dtype=object, or numpy.asarray of it with modulus={kind.order}"
         raise InputError(f"operand {position} is a galois array over {kind.name}; {advice}")
-    if kind.__module__.partition(".")[0] == "symmray":
+    if str(kind.__module__).partition(".")[0] == "symmray":  # SymPy has classes of no module.
         advice = "pass its to_dense()"
         if getattr(data, "fermionic", False):
             advice = "it is fermionic, and no dense array has the signs that its contraction needs"
@@ -87,7 +87,7 @@ def plain_array(data: Any, position: int) -> np.ndarray:
         return array
     if isinstance(data, list | tuple):
         return _from_rows(data, position)
-    if type(data).__module__.startswith("flint") and hasattr(data, "tolist"):
+    if str(type(data).__module__).startswith("flint") and hasattr(data, "tolist"):
         return plain_array(data.tolist(), position)
     return _read_by_numpy(data, position)
 

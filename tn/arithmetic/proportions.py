@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import random
 import sys
 from collections import Counter
@@ -31,13 +32,16 @@ def _is_number(value: Any) -> bool:
 
 
 def plain_numbers(values: Sequence[Any]) -> np.ndarray:
-    """Return numbers as whole multiples if all are rational, and otherwise as floats."""
+    """Return multiples of numbers: whole ones if all are rational, and otherwise floats."""
     for value in values:
         if not (_is_number(value) or SYMBOLIC.holds(value)):
             raise InputError(f"the weight {brief(value)} is neither a number nor in SymPy")
     if all(map(is_rational, values)):
         multiples, _ = FRACTIONS.whole_multiples([Fraction(*as_ratio(v)) for v in values])
         return boxed(multiples)
+    if any(map(SYMBOLIC.holds, values)):  # Roots and the like have no limit of size.
+        largest = max(map(abs, values))
+        values = [value / largest for value in values]
     floats = np.array([complex(value) for value in values])
     return floats if floats.imag.any() else floats.real
 
@@ -50,45 +54,90 @@ def normalised(values: np.ndarray, like: np.ndarray) -> np.ndarray:
     return scaled.astype(float) if values.dtype.hasobject else scaled
 
 
+def reportable_sum(values: Sequence[Any]) -> Any:
+    """Return a sum of numbers in a type that can be printed. One that is not real goes to SymPy."""
+    total = sum(values)
+    if is_rational(total):
+        return total if isinstance(total, int) else Fraction(*as_ratio(total))
+    if isinstance(total, complex):
+        import sympy
+
+        return sympy.sympify(total) if total.imag else total.real
+    return total
+
+
 class Verdict(NamedTuple):
-    """A guess is off at the place `misfit`, if the place `reference` sets its scale."""
+    """A guess is off at the place `misfit`, if the place `reference` sets its scale.
+
+    `tolerance` is the largest relative difference that was allowed anywhere.
+    """
 
     misfit: int | None
     reference: int
-    is_exact: bool
+    tolerance: float
 
 
-def compare_proportions(guess: Sequence[Any], truth: Sequence[Any]) -> Verdict:
-    """Find the place that departs from the usual ratio. Symbols are given one random value."""
+def compare_proportions(guess: Sequence[Any], truth: Sequence[Any], errors: Any = 0) -> Verdict:
+    """Find the place that departs from the usual ratio, by more than the floats' `errors`.
+
+    Symbols get random values, once below 1 and once above.
+    """
+    symbols = symbols_in([*guess, *truth])
+    if not symbols:
+        return _compare_numbers(guess, truth, errors)
+    for first, second in itertools.pairwise(symbols):
+        if str(first) == str(second):
+            raise InputError(
+                f"there are two different symbols named {first}; give them the same assumptions"
+            )
     rng = random.Random(0)
-    point = {s: Fraction(rng.getrandbits(64), 2**64) for s in symbols_in([*guess, *truth])}
-    if point:
-        guess = [value.subs(point) if SYMBOLIC.holds(value) else value for value in guess]
-        truth = [value.subs(point) if SYMBOLIC.holds(value) else value for value in truth]
+    for least in (0, 1):
+        point = {symbol: least + Fraction(rng.getrandbits(64), 2**64) for symbol in symbols}
+        verdict = _compare_numbers(_at(point, guess), _at(point, truth), 0)
+        if verdict.misfit is not None:
+            break
+    return verdict
+
+
+def _at(point: dict[Any, Fraction], values: Sequence[Any]) -> list[Any]:
+    numbers = [value.subs(point) if SYMBOLIC.holds(value) else value for value in values]
+    for value, number in zip(values, numbers, strict=True):
+        if not getattr(number, "is_number", True):
+            raise InputError(f"the weight {brief(value)} has no value at numbers for its symbols")
+    return numbers
+
+
+def _compare_numbers(guess: Sequence[Any], truth: Sequence[Any], errors: Any) -> Verdict:
     guessed = plain_numbers(guess)
     true = plain_numbers(truth)
+    if np.any(errors):
+        errors = errors / (abs(guessed).max() or 1)
     guessed, true = normalised(guessed, true), normalised(true, guessed)
     is_exact = true.dtype.hasobject
     usable = np.flatnonzero((guessed != 0) & (true != 0))
     if not len(usable):
         first = int(np.flatnonzero(true)[0])
-        return Verdict(first, first, is_exact)
+        return Verdict(first, first, 0)
 
     if is_exact:
         ratios = list(map(Fraction, guessed[usable], true[usable]))
         [(commonest, _)] = Counter(ratios).most_common(1)
         reference = usable[ratios.index(commonest)]
         misfits = np.flatnonzero(guessed * true[reference] != true * guessed[reference])
-        return Verdict(int(misfits[0]) if len(misfits) else None, int(reference), True)
+        return Verdict(int(misfits[0]) if len(misfits) else None, int(reference), 0)
 
     by_ratio = np.argsort(abs(guessed[usable] / true[usable]))
     reference = usable[by_ratio[len(usable) // 2]]  # The median.
     # A state of probability 0 is held to the size of the least other one.
     sizes = np.where(true != 0, abs(true), abs(true[true != 0]).min())
-    differences = abs(guessed * (true[reference] / guessed[reference]) - true)
-    excess = differences / (TOLERANCE * sizes + sys.float_info.min)
+    errors = np.broadcast_to(errors, guessed.shape)
+    scale = true[reference] / guessed[reference]
+    scale_error = errors[reference] / abs(guessed[reference])
+    allowed = (TOLERANCE + scale_error) * sizes + errors * abs(scale)
+    excess = abs(guessed * scale - true) / (allowed + sys.float_info.min)
     worst = int(excess.argmax())
-    return Verdict(None if excess[worst] <= 1 else worst, int(reference), False)
+    misfit = None if excess[worst] <= 1 else worst
+    return Verdict(misfit, int(reference), float((allowed / sizes).max()))
 
 
 def rounding_type(arrays: Sequence[np.ndarray]) -> type | None:

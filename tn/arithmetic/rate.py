@@ -94,7 +94,10 @@ def check_any_rate(rate: Any, name: str) -> Rate:
     """Return a number or a rational function of symbols, in a form in which 0 shows."""
     if getattr(rate, "free_symbols", None):
         Field([(name, rate)])  # It refuses roots, other functions and floats.
-        if getattr(rate, "is_negative", False):
-            raise InputError(f"{name} is {brief(rate)}, which is negative")
+        import sympy
+
+        positive = {s: sympy.Dummy(positive=True) for s in rate.free_symbols if not s.is_negative}
+        if rate.xreplace(positive).is_negative:
+            raise InputError(f"{name} is {brief(rate)}, which is negative for positive symbols")
         rate = SYMBOLIC.convert(rate)
     return check_rate_or_expression(rate, name)

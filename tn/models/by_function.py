@@ -151,10 +151,16 @@ class FunctionProcess(ModelProcess):
 
     def simulation(self, start: Any, schedule: Schedule) -> Recording:
         def in_floats(state: State) -> list[tuple[State, float]]:
-            return [
-                (target, float(rate_type(rate).number(rate, "a simulation")))
-                for target, rate in self.moves_from(state)
-            ]
+            moves = []
+            for target, rate in self.moves_from(state):
+                rate_type(rate).number(rate, "a simulation")
+                if not sys.float_info.min <= rate <= sys.float_info.max:
+                    raise InputError(
+                        f"a simulation runs in floats, and the rate {brief(rate)} of the move "
+                        f"{brief(state)} → {brief(target)} is outside their range"
+                    )
+                moves.append((target, float(rate)))
+            return moves
 
         schedule.require_room(2 * self.sites)
         states = run_by_jumps(self.first_of_a_run(start), in_floats, self.sites, schedule)

@@ -14,7 +14,7 @@ from tn.contraction.number_kinds import is_object
 from tn.contraction.tensors import Sparse, Tensor, dense_form, entries_of, nonzero_terms
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory
-from tn.runtime.errors import InputError, brief, integer
+from tn.runtime.errors import InputError, TooLargeError, brief, integer
 from tn.runtime.libraries import load
 from tn.states.configuration import parse_any_labels
 
@@ -187,6 +187,11 @@ class MatrixProduct:
         return quimb.TensorNetwork(tensors, virtual=True)
 
 
+def _sizes(tensor: Tensor) -> Sparse:
+    terms = nonzero_terms(tensor)
+    return terms._replace(values=abs(terms.values))
+
+
 def _stacked(matrices: Sequence[Tensor]) -> Sparse:
     """Return the matrices as one tensor [label, row, column]."""
     parts = list(map(nonzero_terms, matrices))
@@ -205,14 +210,22 @@ def all_weights(
     fock_dim: int,
     budget: Budget,
     progbar: bool | None,
+    of_sizes: bool = False,
 ) -> list[Any]:
     """Return the weights of sorted words of the labels' numbers, as one contraction.
+
+    With `of_sizes` every entry is replaced by its size, so that no terms cancel.
 
     Beside the row of matrices runs a row of tensors that spell the words' prefixes, so words with
     a common prefix share its product. The last prefix is the word, and stays open.
     """
     present = np.unique(words)
     factors = ansatz._factors([names[label] for label in present], fock_dim, False)
+    if of_sizes:
+        sizes: dict[Hashable, Tensor] = {
+            label: _sizes(matrix) for label, matrix in factors.matrices.items()
+        }
+        factors = Factors(sizes, list(map(_sizes, factors.ends)))
     matrices = _stacked(list(factors.matrices.values()))
     count, sites = words.shape
     bonds = sites + 1 if factors.ends else sites
@@ -234,4 +247,10 @@ def all_weights(
     if factors.ends:
         operands += [factors.ends[1], [("bond", sites)]]
     options = {"dtype": factors.dtype, "progbar": progbar, **budget.options}
-    return contract(*operands, [("prefix", sites)], **options).tolist()
+    try:
+        return contract(*operands, [("prefix", sites)], **options).tolist()
+    except TooLargeError as refusal:
+        raise TooLargeError(
+            f"the ansatz on all states: {str(refusal).partition(';')[0]}; take fewer sites, lower "
+            f"fock_dim, or give float matrices a size near 1"
+        ) from None

@@ -155,7 +155,7 @@ class Model:
         Parameters
         ----------
         species : optional
-            By default, the largest label.
+            By default, the largest label. A model from a function needs one if it has over two.
         max_memory, time_limit, progbar
             As for `probability`.
 

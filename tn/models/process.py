@@ -37,6 +37,14 @@ class ModelProcess(Process):
         self.sites = len(start)
         self._list: StateList | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        """FLINT's polynomials cannot be copied, so a copy solves a model in symbols again."""
+        state = vars(self).copy()
+        if "field" in state and self.field.variables:
+            del state["field"]
+            state.pop("_solution", None)
+        return state
+
     @abstractmethod
     def _explore(self, budget: Budget) -> StateList: ...
 
@@ -81,7 +89,14 @@ class ModelProcess(Process):
         )
 
     def label_or_largest(self, species: object) -> int:
-        return self.labels - 1 if species is None else self.require_label(species)
+        if species is not None:
+            return self.require_label(species)
+        if self.is_ring is None and self.labels > 2:  # They may be counts, or have no order.
+            raise InputError(
+                f"name a species among the labels {brief(list(self.names))}; a density is the "
+                f"probability of one label, not a mean"
+            )
+        return self.labels - 1
 
     def of_right_length(self, config: Any) -> tuple[Hashable, ...]:
         word = parse_any_labels(config)

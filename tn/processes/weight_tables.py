@@ -11,6 +11,7 @@ import numpy as np
 from tn.arithmetic.field import Field
 from tn.arithmetic.number_types import rate_type
 from tn.runtime.budget import Budget
+from tn.runtime.errors import InputError
 from tn.states.configuration import Word, parse_any_labels
 
 
@@ -58,9 +59,20 @@ class Probabilities(dict[tuple[Any, ...], Any]):
 
     def __missing__(self, config: Hashable) -> Any:
         word = parse_any_labels(config)
-        if word not in self:
+        if not super().__contains__(word):
             raise KeyError(config)
         return self[word]
+
+    def __contains__(self, config: object) -> bool:
+        try:
+            return super().__contains__(config) or super().__contains__(parse_any_labels(config))
+        except InputError:
+            return False
+
+    def get(self, config: Any, default: Any = None) -> Any:
+        if config not in self:
+            return default
+        return self[config]
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
         return np.array(list(self.values()), dtype)

@@ -101,6 +101,8 @@ class Solution:
         of_a_state = weights * (multiple // reduced.sizes).astype(object)
         self._weights = np.append(of_a_state, boxed([0 * field.one]))
         self.total = weights.sum() * multiple
+        if self.total == 0:
+            raise InputError("the weights add up to 0, so the rates cannot all be positive")
 
     def weight_of(self, states: np.ndarray) -> Any:
         """Return the sum of the weights of some states, given by a mask or by their numbers."""

@@ -26,7 +26,10 @@ _TYPES: tuple[NumberType, ...] = (INTEGERS, FRACTIONS, FLOATS, FLINT, SYMBOLIC)
 
 def type_of(value: object) -> NumberType:
     """Return the type of a result."""
-    return next(kind for kind in _TYPES if kind.holds(value))
+    for kind in _TYPES:
+        if kind.holds(value):
+            return kind
+    raise TypeError(f"no number type holds a {type(value).__name__}")
 
 
 def entry_type(value: object) -> NumberType | None:

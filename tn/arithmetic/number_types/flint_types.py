@@ -105,7 +105,7 @@ class Flint(NumberType):
     """A mixture has the type of FLINT's own arithmetic on it."""
 
     def holds(self, value: object) -> bool:
-        return type(value).__module__.startswith("flint") and type(value).__name__ in _NAMES
+        return str(type(value).__module__).startswith("flint") and type(value).__name__ in _NAMES
 
     def convert(self, value: Any) -> Any:
         return value
