@@ -64,7 +64,6 @@ JOBS = {
     "AsepSum": lambda k: tn.asep.steady_state((1,) * (4 + k), Fraction(1, 3)),
     "Bands": lambda k: tn.asep.weight(shuffled((2 + 2 * k,) * 4, 1), Fraction(1, 3)),
     "AsepTransfer": lambda k: tn.asep.log_weight(shuffled((100,) * 4, 1), 0.5 + k / 12),
-    "AsepEinsum": lambda k: tn.asep.weight("0123", 0.5, fock_dim=3 * k, method="einsum"),
     "Chain": lambda k: tn.OpenChain(30 * k, 2, Fraction(1, 3), delta=1, t=Fraction(1, 3)).density(),
     "Macdonald": lambda k: tn.macdonald.E(range(k + 1, -1, -1)),
     "Tetrahedron": lambda k: tn.algebra.check_tetrahedron(2 * k),

@@ -148,7 +148,7 @@ def test_options_that_do_not_fit_are_refused():
 
 
 def test_a_dense_contraction_below_the_floats_is_refused():
-    with pytest.raises(tn.TooLargeError, match=r"the dense contraction .*range of a float"):
+    with pytest.raises(tn.TooLargeError, match="outside the range of a float"):
         tn.asep.weight(range(8), 1 - 2**-53, fock_dim=1, method="einsum")
 
 

@@ -67,7 +67,7 @@ def test_einsum_refuses_what_underflow_has_changed(monkeypatch):
     word = "0112" * 3
     exact = tn.asep.weight(word, 0.5, fock_dim=2)
     assert tn.asep.weight(word, 0.5, fock_dim=2, method="einsum") == pytest.approx(exact)
-    for spoilt in (1e-300, math.inf, math.nan):
+    for spoilt in (1e-300, Fraction(10**400)):
         monkeypatch.setattr(weights, "einsum_weight", lambda *_, value=spoilt: value)
         with pytest.raises(tn.TooLargeError, match="range of a float"):
             tn.asep.weight(word, 0.5, fock_dim=2, method="einsum")

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tn.arithmetic.entries import power_of_ten
 from tn.arithmetic.number_types import rate_type
 from tn.arithmetic.rate import Rate, check_rate
 from tn.asep.rule import (
@@ -18,9 +19,9 @@ from tn.asep.rule import (
     generator,
     reflected,
 )
-from tn.contraction.planning.paths import find_order
-from tn.contraction.planning.schedule import Step, path_of_pairs, schedule
-from tn.contraction.tensors import Network
+from tn.contraction.job import Job
+from tn.contraction.operands import from_network
+from tn.contraction.report import resolved
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory
 from tn.runtime.errors import InputError
@@ -123,50 +124,18 @@ def ring_network(
     return quimb.TensorNetwork(tensors, virtual=True)
 
 
-def _einsum_nanoseconds(steps: Sequence[Step], boxed: bool) -> int:
-    """Estimate the steps of a schedule, on Python objects if `boxed` and otherwise on floats."""
-    if boxed:
-        return costs.AsepEinsum.boxed_product_ns * sum(step.products for step in steps)
-    return sum(
-        step.products // costs.AsepEinsum.products_per_ns
-        + costs.AsepEinsum.entry_ns * step.operand_size
-        + costs.AsepEinsum.step_ns
-        for step in steps
-    )
-
-
-def einsum_plan(network: TensorNetwork, optimize: Any, budget: Budget) -> tuple[Any, int]:
-    """Return opt_einsum's contraction of a ring, and an estimate of its nanoseconds."""
-    import opt_einsum
-
-    inputs = [tensor.inds for tensor in network]
-    sizes = network.ind_sizes()
-    wiring = Network([], inputs, (), sizes)
-    pairs = find_order(optimize or "greedy", wiring, wiring).pairs
-    steps = schedule(inputs, (), sizes, pairs)
-    boxed = network.arrays[0].dtype.hasobject
-    largest = max(step.operand_size + step.result_size for step in steps)
-    entry_bytes = costs.AsepEinsum.boxed_entry_bytes if boxed else costs.AsepEinsum.entry_bytes
-    job = "the ASEP's dense contraction"
-    advice = "use method='auto', or lower fock_dim"
-    budget.require(largest * entry_bytes, job, advice)
-    nanoseconds = _einsum_nanoseconds(steps, boxed)
-    budget.require_time(nanoseconds, job, advice)
-    symbols = {index: opt_einsum.get_symbol(number) for number, index in enumerate(sizes)}
-    subscripts = ["".join(symbols[index] for index in indices) for indices in inputs]
-    equation = ",".join(subscripts) + "->"
-    shapes = [tensor.shape for tensor in network]
-    path = path_of_pairs(pairs, len(inputs))
-    return opt_einsum.contract_expression(equation, *shapes, optimize=path), nanoseconds
-
-
 def einsum_weight(
     config: Configuration, t: Rate, fock_dim: FockDim, optimize: Any, budget: Budget
 ) -> Any:
-    """Return the value of `ring_network`, contracted by opt_einsum in the type of `t`."""
-    network = ring_network(config, t, fock_dim, max_memory=budget.limit)
-    contraction, _ = einsum_plan(network, optimize, budget)
-    with np.errstate(over="ignore", invalid="ignore"):  # The caller checks a float's range.
-        value = np.asarray(contraction(*network.arrays, backend="numpy")).item()
+    """Return the value of `ring_network` by dense steps, in the type of `t`.
+
+    A float may come as a Fraction, which has no limit of size.
+    """
+    operands = from_network(ring_network(config, t, fock_dim, max_memory=budget.limit), None)
+    order = resolved(optimize or "auto", operands.network)
     numbers = rate_type(t)
-    return value if numbers.tolerance else numbers.convert(value)
+    if not numbers.tolerance:
+        return numbers.convert(Job(operands, budget, None, "dense", order).result())
+    job = Job(operands, budget, None, "dense", order, dtype=float, strip_exponent=True)
+    mantissa, exponent = job.result()
+    return Fraction(mantissa) * power_of_ten(exponent)

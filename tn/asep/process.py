@@ -13,11 +13,13 @@ import numpy as np
 from tn.arithmetic.rate import logarithm, short_fraction
 from tn.arithmetic.rounded import Rounded
 from tn.asep.evaluate import Evaluation
-from tn.asep.network import einsum_plan, ring_network
+from tn.asep.network import ring_network
 from tn.asep.rule import checked_dims
 from tn.asep.sampling import draw_at
 from tn.asep.table import checked_evaluation, route_table
 from tn.asep.weights import route_weight
+from tn.contraction.contract import contract
+from tn.contraction.report import network_plan
 from tn.processes.dynamics import Method
 from tn.processes.weight_tables import Table
 from tn.runtime import costs
@@ -126,10 +128,14 @@ class Asep(RingProcess):
             e_folds = -math.log(-_NEGLIGIBLE * math.expm1(-decay))
             dim = sector.L + int(e_folds / min(decay, _STEEPEST_DECAY))
             network = partial(ring_network, t=float(self.t), fock_dim=dim, max_memory=budget.limit)
-            contraction, each = einsum_plan(network(next(iter(sector))), None, budget)
+            options: Any = {"method": "dense", "dtype": float, **budget.options}
+            plan = network_plan(network(next(iter(sector))), (), **options)
+            if plan.refusal is not None:
+                raise TooLargeError(plan.refusal)
+            each = 1e9 * plan.seconds + costs.DenseContraction.step_ns * sector.L * sector.n**3
 
             def value(word: Word) -> float:
-                return float(contraction(*network(word).arrays))
+                return float(contract(network(word), optimize=plan, **options))
 
             return Method(each, lambda: value, remark=f", in floats at fock_dim {dim}")
 

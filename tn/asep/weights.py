@@ -90,7 +90,7 @@ def weight(
         Give the value of `ring_network` with this many Fock states, a lower bound that converges
         like t**fock_dim. By default nothing is lost.
     method : {"auto", "einsum"}, optional
-        ``"einsum"`` needs a `fock_dim`, and contracts the dense network by opt_einsum. ``"auto"``
+        ``"einsum"`` needs a `fock_dim`, and contracts the network by dense steps. ``"auto"``
         gives the same value much faster.
     optimize : optional
         For ``"einsum"``: a preset, path or optimizer of opt_einsum or cotengra.
@@ -232,9 +232,11 @@ def route_weight(
 def _checked_einsum(
     word: np.ndarray, sector: Sector, rate: Rate, fock_dim: FockDim, optimize: Any, budget: Budget
 ) -> Any:
-    """Return opt_einsum's weight, unless floats have lost a part of it to underflow."""
-    value = einsum_weight(word, rate, fock_dim, optimize, budget)
+    """Return the dense network's value, unless its float entries have lost a part of it."""
     numbers = rate_type(rate)
+    value = einsum_weight(word, rate, fock_dim, optimize, budget)
+    if numbers.tolerance:
+        value = numbers.narrow(value, "use a Fraction t, or tn.asep.log_weight")
     dims = checked_dims(sector, fock_dim)
     if rate == 1 or numbers.is_accurate(value, weight_bound(sector, dims).value_bits):
         return value

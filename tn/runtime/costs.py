@@ -209,15 +209,6 @@ class AsepTransfer:
     entry_bytes = 40
 
 
-class AsepEinsum:
-    step_ns = 100_000
-    entry_ns = 3
-    products_per_ns = 10
-    boxed_product_ns = 3000
-    entry_bytes = 16
-    boxed_entry_bytes = 400
-
-
 class Chain:
     """One step of one sweep. Words have 64 bits, and their count enters to the power 1.6."""
 
