@@ -117,6 +117,15 @@ def test_a_long_ring_is_the_product_of_its_factors(m, monkeypatch):
         assert len(factors) > 1
 
 
+def test_a_batch_cuts_its_long_rings_too(monkeypatch):
+    monkeypatch.setattr(ring_factors, "_FACTOR_SITES", 400)
+    sectors = [(300,) * 4, (2, 1, 1), (400,) * 3, (250, 0, 250, 250, 250), (3,) * 4]
+    words = [shuffled(m, 1) for m in sectors]
+    batches = recorded(monkeypatch, weights, "batch_weights")
+    assert tn.weights(words) == list(map(line_by_line, words))
+    assert len(batches) == 3
+
+
 def test_words_of_one_length_but_two_sectors_share_no_table():
     words = [[0, 1, 2, 3], [0, 0, 1, 2]] * 2000
     assert tn.weights(words) == [9, 3] * 2000

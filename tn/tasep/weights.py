@@ -20,7 +20,7 @@ from tn.states.configuration import Configuration, parse_configuration, parse_co
 from tn.states.sector import Sector, basic_word, renumbered
 from tn.tasep.fock_lines import truncation_of
 from tn.tasep.one_word.dense_ring import DenseRing
-from tn.tasep.one_word.ring_factors import factor_rings
+from tn.tasep.one_word.ring_factors import factor_rings, is_long
 from tn.tasep.one_word.small_words import SMALL_SITES, small_weight
 from tn.tasep.one_word.sparse_ring import sparse_weight
 from tn.tasep.one_word.spectral import spectral_weight
@@ -174,7 +174,7 @@ def weights(
             from_table = table_weights(words, fock_dim, budget, progbar)
             if from_table is not None:
                 return from_table
-        return batch_weights(words, fock_dim, budget, progbar, executor)
+        return _many_weights(words, fock_dim, budget, progbar, executor)
     if isinstance(z, Iterator):  # Every word reads it.
         z = list(z)
     found = []
@@ -189,6 +189,26 @@ def weights(
             found.append(weight(words.legs[start:end], z=z, **options, **budget.options))
             progress.advance()
     return found
+
+
+def _many_weights(
+    words: Words, fock_dim: FockDim, budget: Budget, progbar: bool | None, executor: Any
+) -> list[int]:
+    """Return the weights as one batch. A ring that factorises is a batch of its own."""
+    found: dict[int, int] = {}
+    if fock_dim is None:
+        for number in np.flatnonzero(is_long(words.ends - words.starts)).tolist():
+            word, sector = renumbered(words.legs[words.starts[number] : words.ends[number]])
+            factors = factor_rings(word, sector.n)
+            if factors is not None:
+                found[number] = product(batch_weights(factors, None, budget, progbar, executor))
+    if not found:
+        return batch_weights(words, fock_dim, budget, progbar, executor)
+    others = [number for number in range(len(words.starts)) if number not in found]
+    if others:
+        values = batch_weights(words.some(np.array(others)), fock_dim, budget, progbar, executor)
+        found.update(zip(others, values, strict=True))
+    return [found[number] for number in range(len(words.starts))]
 
 
 def route_weight(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from tn.contraction.lines.batch import Words
@@ -20,13 +22,18 @@ def _descents(word: np.ndarray, species: int) -> np.ndarray:
     return starts
 
 
+def is_long(sites: Any) -> Any:
+    """Return whether rings of so many sites are worth cutting."""
+    return sites >= 2 * _FACTOR_SITES
+
+
 def factor_rings(word: np.ndarray, species: int) -> Words | None:
     """Cut a long ring into rings whose weights multiply to its weight, if it has such cuts.
 
     X_(n-1)…X_2 X_1 projects every oscillator on its vacuum, so the trace factorises there.
     """
     sites = len(word)
-    if not 3 <= species <= _MAX_SPECIES or sites < 2 * _FACTOR_SITES:
+    if not 3 <= species <= _MAX_SPECIES or not is_long(sites):
         return None
     cuts = _descents(word, species)
     if len(cuts) < 2:

@@ -75,7 +75,7 @@ def _batches(words: Words, count: int) -> Iterator[Words]:
 def batch_weights(
     words: Words, fock_dim: FockDim, budget: Budget, progbar: bool | None, executor: Any = None
 ) -> list[int]:
-    """Return the weights of words that follow each other in `words.legs`, on all cores."""
+    """Return the weights of words that stand in order in `words.legs`, on all cores."""
     labels = min(int(words.legs.max()) + 1, _MOST_ASSUMED_LABELS)
     steps = words.sites * math.comb(labels, 2)
     threads = local_cores() if steps > _THREADED_STEPS and executor is None else 0
