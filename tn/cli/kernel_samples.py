@@ -26,6 +26,7 @@ def call_every_kernel() -> None:
     tn.weight("0123")  # In one call.
     tn.weight("0123", fock_dim={(1, 2): 2, (1, 3): 2, (2, 3): 2})  # Line by line.
     tn.weight("012" * 30)  # On a single line.
+    tn.steady_state((4, 4)).weights()
     list(tn.steady_state((1,) * 5).classes())
     tn.correlation((4,) * 4, {0: 1, 1: 2, 2: 0})  # By tableaux.
     tn.correlation((1,) * 5, {0: 1, 1: 2, 3: 0}, t=third)  # From a table.

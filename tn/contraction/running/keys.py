@@ -43,10 +43,11 @@ def with_fields(
         used[field.word] |= field.mask
     fields = dict(fields)
     for index, bits in wanted.items():
-        field = next(_gaps(used, bits), None)
-        if field is None:
-            field = Field(len(used), 0, bits)
+        gap = next(_gaps(used, bits), None)
+        if gap is None:
+            gap = Field(len(used), 0, bits)
             used.append(0)
+        field = gap
         used[field.word] |= field.mask
         fields[index] = field
     return fields, len(used)
