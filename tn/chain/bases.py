@@ -72,7 +72,7 @@ class _EndRates(NamedTuple):
     right: Any
 
 
-class _Bands(NamedTuple):
+class BandEntries(NamedTuple):
     """E and D at j: the diagonal, the entry from j to j + 1, and that from j + 1 back to j."""
 
     e_stay: Any
@@ -233,38 +233,50 @@ def fock_basis(frame: Frame, dim: int, r: int, element: Element) -> Basis:
     )
 
 
-def _orthogonal_bands(rates: Rates, left: Any, right: Any, count: int, radii: bool) -> _Bands:
-    """Return the three bands of E and of D, if ⟨0|(αE - γD) = `left` and (βD - δE)|0⟩ = `right`.
+class RowState(NamedTuple):
+    """What row j of the orthogonal basis follows from.
 
-    They follow from DE - tED = D + E, one row at a time.
+    `left` and `right` are the diagonal entries of αE - γt^j D and of βD - δt^j E, and `power` is
+    t^j. `from_below` is what the pair of states (j - 1, j) adds to the diagonal of tED - DE.
     """
+
+    left: Any
+    right: Any
+    from_below: Any
+    power: Any
+
+
+def orthogonal_row(rates: Rates, state: RowState) -> tuple[BandEntries, RowState]:
+    """Return one row of E and D, which follows from DE - tED = D + E, and the next row's state."""
     alpha, beta, gamma, delta, t = rates
+    left, right, from_below, power = state
+    gamma_j = gamma * power
+    delta_j = delta * power
     forward = alpha * beta
-    backward = gamma * delta
-    power = alpha**0
-    # What the pair of states (j - 1, j) adds to the diagonal of tED - DE at j.
-    from_below = 0
+    backward = gamma_j * delta_j
+    bias = 1 - t
+    e = (left * beta + gamma_j * right) / (forward - backward)
+    d = (right * alpha + delta_j * left) / (forward - backward)
+    coupling = (d + e - bias * d * e + from_below) / (forward - backward * t)
+    following = RowState(
+        left=t * left + alpha + gamma_j * (1 - bias * d),
+        right=t * right + beta + delta_j * (1 - bias * e),
+        from_below=coupling * (t * forward - backward),
+        power=power * t,
+    )
+    return BandEntries(e, beta, gamma_j * coupling, d, delta_j, alpha * coupling), following
+
+
+def _orthogonal_bands(rates: Rates, left: Any, right: Any, count: int, radii: bool) -> BandEntries:
+    """Return the bands of E and of D, if ⟨0|(αE - γD) = `left` and (βD - δE)|0⟩ = `right`."""
+    state = RowState(left, right, from_below=0, power=rates.alpha**0)
     rows = []
-    # Invariant: at row j, `power` is t^j, and `left` and `right` are the diagonal entries of
-    # αE - γt^j D and of βD - δt^j E.
     for _ in range(count):
-        gamma_j = gamma * power
-        delta_j = delta * power
-        backward_j = backward * power * power
-        e = (left * beta + gamma_j * right) / (forward - backward_j)
-        d = (right * alpha + delta_j * left) / (forward - backward_j)
-        coupling = (d + e - (1 - t) * d * e + from_below) / (forward - backward_j * t)
-        rows.append(_Bands(e, beta, gamma_j * coupling, d, delta_j, alpha * coupling))
-        left = t * left + alpha + gamma_j * (1 - (1 - t) * d)
-        right = t * right + beta + delta_j * (1 - (1 - t) * e)
-        from_below = coupling * (t * forward - backward_j)
-        power *= t
+        row, state = orthogonal_row(rates, state)
+        rows.append(row)
         if not radii:
-            left = left.mid()
-            right = right.mid()
-            from_below = from_below.mid()
-            power = power.mid()
-    return _Bands(*map(boxed, zip(*rows, strict=True)))
+            state = RowState(*(part.mid() for part in state))
+    return BandEntries(*map(boxed, zip(*rows, strict=True)))
 
 
 def orthogonal_basis(
@@ -290,7 +302,7 @@ def orthogonal_basis(
         left = powers[u] + (alpha + gamma * powers[u]) * t_numbers[u]
         right = powers[s] + (beta + delta * powers[s]) * t_numbers[s]
         families.append(_orthogonal_bands(rates, left, right, width, radii))
-    bands = _Bands(*map(np.array, zip(*families, strict=True)))
+    bands = BandEntries(*map(np.array, zip(*families, strict=True)))
     # A `Letter` files the entry from j + 1 to j under j + 1.
     return Basis(
         frame,

@@ -167,6 +167,10 @@ class Chain(ExclusionProcess):
 
     def profile(self, wanted: Mapping[int, int], label: int, solver: Solver) -> list[Any]:
         """Return the probability of a pattern together with `label` at each site."""
+        if not wanted:
+            density = solver.float_density(of_holes=label == 0)
+            if density is not None:
+                return density
 
         @cache
         def possible() -> list[bool]:

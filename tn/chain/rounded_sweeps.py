@@ -58,6 +58,11 @@ def float_kinds(sites: int) -> list[Any]:
     return [kind for kind in kinds if 4 * _rounding(kind, sites) < 2.0**-GOOD_BITS]
 
 
+def fits_doubles(sites: int) -> bool:
+    """Return whether sweeps over so many sites keep their digits in the shortest floats."""
+    return any(np.finfo(kind).bits == 64 for kind in float_kinds(sites))
+
+
 def has_digits(value: Any, bits: int = GOOD_BITS) -> bool:
     return value.rel_accuracy_bits() >= bits
 

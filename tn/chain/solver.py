@@ -28,11 +28,13 @@ from tn.chain.rounded_sweeps import (
     BallSweeps,
     FloatSweeps,
     MidpointSweeps,
+    fits_doubles,
     float_kinds,
     has_digits,
     positive_basis,
 )
 from tn.chain.sweeps import Imprecise, Sweeps
+from tn.chain.symmetric_sweep import sweep_bytes, symmetric_density
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, TooLargeError
@@ -294,6 +296,22 @@ class Solver:
         self, request: SweepRequest, kind: type[Sweeps], make: Callable[[], Basis], spacing: int
     ) -> Any:
         return self._run(request, kind, make(), spacing)
+
+    def float_density(self, of_holes: bool) -> list[float] | None:
+        """Return the density of one species by the symmetric sweep, or None where that cannot."""
+        frame = self._frame
+        sites = self._sites
+        if not self.field.rounds or self.dim or self._r or frame is None or sites < 2:
+            return None
+        if not fits_doubles(sites) or not self._budget.allows(sweep_bytes(sites)):
+            return None
+        self._budget.require(sweep_bytes(sites), self._description, _ADVICE)
+        nanoseconds = sites * (costs.Chain.step_ns + sites * costs.Chain.float_entry_ns) // 4
+        self._budget.require_time(nanoseconds, self._description, _ADVICE)
+        density = symmetric_density(frame.rates, sites, of_holes != frame.exchanged)
+        if density is not None and frame.reversed:
+            density.reverse()
+        return density
 
     def words(self, request: SweepRequest) -> np.ndarray:
         """Return the words that a request draws, once they are proven or two precisions agree."""
