@@ -154,7 +154,7 @@ def find_order(optimize: Any, given: Network, network: Network) -> Order:
         if len(optimize) != 2 or not isinstance(optimize[1], numbers.Real):
             return _of_edges(optimize, given)
         # NumPy's form (preset, memory limit).
-        memory_limit = 2**62 if optimize[1] > 2**62 else math.floor(optimize[1])
+        memory_limit = math.floor(optimize[1]) if optimize[1] < 2**62 else 2**62
         optimize = first
     if optimize is not False and not callable(optimize) and not hasattr(optimize, "search"):
         if not is_preset(optimize):
