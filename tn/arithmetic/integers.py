@@ -18,6 +18,8 @@ _PLAIN_DIGITS = _PLAIN_BITS // 4  # A digit has under 4 bits.
 _PLAIN_GCD_BITS = 20_000
 _PLAIN_PRODUCT_BITS = 200_000
 _PLAIN_BINOMIAL_FACTORS = 20_000
+# So many short factors multiply quickest one after another.
+_FACTORS_IN_A_ROW = 16
 
 
 def in_full(number: int | Fraction) -> str:
@@ -81,7 +83,9 @@ def binomial(n: int, k: int) -> int:
 def product(factors: Sequence[int]) -> int:
     """Return the product of integers, through FLINT where Python's multiplication is slow."""
     if sum(map(int.bit_length, factors)) < _PLAIN_PRODUCT_BITS:
-        return balanced_product([1, *factors], operator.mul)
+        starts = range(0, len(factors), _FACTORS_IN_A_ROW)
+        groups = [math.prod(factors[start : start + _FACTORS_IN_A_ROW]) for start in starts]
+        return balanced_product(groups or [1], operator.mul)
     from flint import fmpz
 
     return int(balanced_product(list(map(fmpz, factors)), operator.mul))

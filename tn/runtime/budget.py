@@ -40,7 +40,7 @@ class Budget:
         self.peak = 0
         if time_limit is None:  # An estimate is for this machine, and says nothing of a cluster.
             time_limit = DEFAULT_TIME_LIMIT if executor is None else math.inf
-        if not isinstance(time_limit, numbers.Real) or not time_limit > 0:
+        elif not isinstance(time_limit, numbers.Real) or not time_limit > 0:
             raise InputError(f"time_limit must be a positive number, not {brief(time_limit)}")
         self.time_limit: float = float(time_limit) if time_limit < _ENDLESS_SECONDS else math.inf
 

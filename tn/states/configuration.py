@@ -112,6 +112,9 @@ def _row(config: Any, number: int) -> np.ndarray:
 
 def parse_naturals(values: Any, whole: str, part: str) -> np.ndarray:
     """Return a flat sequence of non-negative integers as an array; errors call it `whole`."""
+    if type(values) is list:  # Asking for its abstract classes would take longer than reading it.
+        check_sites(len(values))
+        return _from_items(values, part)
     unordered = isinstance(values, Set | Mapping | bytes | bytearray)
     if unordered or not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
         raise InputError(f"a {whole} is a sequence of integers or a string, not {brief(values)}")
@@ -121,20 +124,23 @@ def parse_naturals(values: Any, whole: str, part: str) -> np.ndarray:
         array = values.astype(np.int64)
         if not array.size or array.min() >= 0:
             return array
-    items = values if isinstance(values, list | tuple) else list(values)
-    if len(items) > _SHORT_LIST and (plain := _plain_integers(items)) is not None:
-        return plain
+    return _from_items(list(values), part)
+
+
+def _from_items(items: list[Any], part: str) -> np.ndarray:
     try:
-        packed = bytes(items)
-        # An array of no axes indexes as its storage even if it is masked, but a sum shows the mask.
-        if not hasattr(sum(items, 0.0), "mask"):
+        packed = bytearray(items)
+        # An array of no axes indexes as its storage even if it is masked, but then is not equal.
+        if list(packed) == items:
             return np.frombuffer(packed, np.uint8).astype(np.int64)
     except (TypeError, ValueError):
         pass
+    if len(items) > _SHORT_LIST and (plain := _plain_integers(items)) is not None:
+        return plain
     return np.array([_natural(item, at, part) for at, item in enumerate(items)], np.int64)
 
 
-def _plain_integers(items: list[Any] | tuple[Any, ...]) -> np.ndarray | None:
+def _plain_integers(items: list[Any]) -> np.ndarray | None:
     """Read built-in integers in one pass: marshal writes each as the byte "i" and 32 bits."""
     with suppress(ValueError):
         if type(items[0]) is int and len(raw := marshal.dumps(items, 2)) == 5 * len(items) + 5:

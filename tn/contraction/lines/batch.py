@@ -21,6 +21,8 @@ from tn.runtime.workers import stop_flag, stop_if_abandoned
 # A ring that needs more memory or more start states is left to the full engine.
 _MAX_BYTES = 8 * 2**20
 _MAX_LANES = 48
+# Up to so many entries a site, merging states costs more than it saves on later lines. Fitted.
+_THIN_ENTRIES = 8
 # In place of a trace: the ring needs the full engine, or the trace is in the list of long ones.
 _TOO_WIDE = -1
 _LONG = -2
@@ -44,6 +46,8 @@ class Words(NamedTuple):
     @property
     def sites(self) -> int:
         """The sites of all words together."""
+        if len(self.starts) == 1:  # NumPy's sum would be a tenth of a small word's time.
+            return int(self.ends[0] - self.starts[0])
         return int((self.ends - self.starts).sum())
 
     def some(self, chosen: np.ndarray | slice) -> Words:
@@ -94,10 +98,8 @@ def _read_long_trace(stream: Iterator[int]) -> int:
     """Return the next trace that `_write_long_trace` has appended."""
     limb_bits, lanes, limbs, factor_count = itertools.islice(stream, 4)
     diagonal = sum(_read_number(stream, limbs, limb_bits) for _ in range(lanes))
-    factors = []
-    for _ in range(factor_count):
-        factor_limbs = next(stream)
-        factors.append(_read_number(stream, factor_limbs, limb_bits))
+    # Each factor begins with the number of its limbs.
+    factors = [_read_number(stream, next(stream), limb_bits) for _ in range(factor_count)]
     return diagonal * product(factors)
 
 
@@ -125,7 +127,7 @@ def _traces(
             entries = np.empty((total_entries, 4), np.int32)
             expand(ring, rule, Occupations(offsets, spans), entries, stop)
             ring = Ring(dims, starts, ends, entries)
-            if line + 1 < line_count:
+            if line + 1 < line_count and total_entries > _THIN_ENTRIES * len(legs):
                 for direction in range(2):
                     if not stop[0]:
                         merge_states(ring, direction == 0, stop)

@@ -36,12 +36,14 @@ def _factors(legs: np.ndarray, rule: np.ndarray, dim: int) -> np.ndarray:
     if start == sites:
         return factors[:0]
 
+    # The legs from that site on. An unsigned index spares the test for wrap-round.
+    turned = np.concatenate((legs[start:], legs[:start])).astype(np.uint8)
+
     # On the left of each site, the highest occupation that can still get back to 0.
     ceilings = np.empty(sites, np.int32)
     ceiling = 0
     for step in range(sites):
-        site = start + step - (sites if start + step >= sites else 0)
-        leg = np.uint64(legs[site])  # An unsigned index spares the test for wrap-round.
+        leg = turned[step]
         ceilings[step] = ceiling
         ceiling = min(ceiling - int(rule[leg, MIN_SHIFT]), int(rule[leg, CEILING]), dim - 1)
 
@@ -54,8 +56,7 @@ def _factors(legs: np.ndarray, rule: np.ndarray, dim: int) -> np.ndarray:
     found = 0
     bits_seen = 0
     for step in range(sites - 1, 0, -1):
-        site = start + step - (sites if start + step >= sites else 0)
-        leg = np.uint64(legs[site])
+        leg = turned[step]
         min_shift = int(rule[leg, MIN_SHIFT])
         max_shift = int(rule[leg, MAX_SHIFT])
         # -int(condition) is a mask of all ones or all zeros. Branches would be unpredictable.

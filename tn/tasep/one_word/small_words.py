@@ -121,7 +121,8 @@ def small_weights(
 def small_weight(labels: np.ndarray, fock_dim: int | None, budget: Budget) -> int | None:
     """Return the weight of a word with any labels, which it may renumber, if that is quick."""
     words = Words(labels, np.zeros(1, np.int64), np.array([len(labels)]))
-    (species,), sizes = renumber_small(words)
+    all_species, sizes = renumber_small(words)
+    species = all_species.item()
     if species == 2 and len(labels) > _ONE_LINE_SITES:
         return None
-    return small_weights(words, int(species), sizes, fock_dim, budget)[0]
+    return small_weights(words, species, sizes, fock_dim, budget)[0]
