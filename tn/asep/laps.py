@@ -12,6 +12,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +62,7 @@ _FIRST_TEST_SITES = 64
 _CALL_NANOSECONDS = 100_000_000
 _THREADED_NANOSECONDS = 20_000_000
 _CACHED_VECTORS = 16
+_REMEMBERED_STATES = 10_000
 _QR_BLOCK = 64
 # Vectors of both signs are rounded relative to the norm, and the errors of the sites add up like a
 # random walk. Below this ratio to the trace, that is under 1e-11.
@@ -143,6 +145,10 @@ def _ring_operators(
     return ops
 
 
+# The words of a sector ask for the same operators, which are a fifth of a short ring's time.
+_remembered_operators = lru_cache(maxsize=8)(_ring_operators)
+
+
 def _scaled_exp(logs: np.ndarray) -> np.ndarray:
     """Return the vector proportional to exp(`logs`) whose largest entry is `TOP`."""
     return np.exp(logs - logs.max() + math.log(TOP))
@@ -188,7 +194,8 @@ class TruncatedRing:
         self._random = np.random.default_rng(0)
 
     def _operators(self, transposed: bool) -> Operators:
-        return _ring_operators(self._species, self._decay, self._dims, self._floor, transposed)
+        make = _remembered_operators if self._states <= _REMEMBERED_STATES else _ring_operators
+        return make(self._species, self._decay, tuple(self._dims), self._floor, transposed)
 
     def _lap(
         self, block: np.ndarray, word: np.ndarray, ops: Operators, merging: bool = False

@@ -34,6 +34,8 @@ _MEMORY_FILES = {
         reclaimable=("inactive_file", "active_file", "slab_reclaimable"),
     ),
 }
+# Version 1 writes about 2**63 for no limit.
+_NO_LIMIT = 2**60
 _QUOTA_FILES = {1: ("cpu.cfs_quota_us", "cpu.cfs_period_us"), 2: ("cpu.max",)}
 
 
@@ -94,6 +96,8 @@ def container_room(root: Path = Path("/")) -> Iterator[int]:
         for name in files.limits:
             with suppress(OSError, ValueError):  # No such group here, or its limit reads "max".
                 limit = int((folder / name).read_text())
+                if limit >= _NO_LIMIT:
+                    continue
                 usage = int((folder / files.usage).read_text())
                 stats = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
                 reclaimable = sum(int(stats.get(field, 0)) for field in files.reclaimable)
