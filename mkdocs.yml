@@ -44,4 +44,5 @@ nav:
       - performance.md
       - toy.md
       - architecture.md
+      - glossary.md
       - CONTRIBUTING.md

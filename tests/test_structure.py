@@ -187,6 +187,25 @@ def test_the_analyses_and_the_command_name_no_process():
     assert sorted(naming) == ["analysis/processes.py", "cli/kernel_samples.py"]
 
 
+def is_compressed(node):
+    """Return whether a statement makes assignments that could each have a line."""
+    if not isinstance(node, ast.Assign):
+        return False
+    target, *others = node.targets
+    if others or not (isinstance(target, ast.Tuple) and isinstance(node.value, ast.Tuple)):
+        return bool(others)
+    written = set(map(ast.unparse, target.elts))
+    read = {ast.unparse(part) for value in node.value.elts[1:] for part in ast.walk(value)}
+    return not written & read
+
+
+def test_a_line_has_one_assignment_unless_they_must_be_simultaneous():
+    assert is_compressed(ast.parse("a, b = 1, 2").body[0])
+    assert not is_compressed(ast.parse("a, b = b, a").body[0])
+    nodes = ((path, node) for path, tree in TREES.items() for node in ast.walk(tree))
+    assert [f"{path}:{node.lineno}" for path, node in nodes if is_compressed(node)] == []
+
+
 def benchmarked_estimates():
     for node in parsed(ROOT / "benchmarks/costs.py").body:
         if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "JOBS":

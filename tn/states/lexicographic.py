@@ -2,7 +2,7 @@
 
 A word's rank is the number of words with a smaller head, plus the rank of its tail among those
 with the same labels. Both come from arrays, and a rotation changes their indices by one digit.
-That is over ten times quicker than looking up each word in the table.
+That is about ten times quicker than looking up each word in the table.
 """
 
 from __future__ import annotations

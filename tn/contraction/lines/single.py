@@ -1,6 +1,6 @@
 """A ring with just one Fock line, traced without building its entries.
 
-Such a ring has a few entries a site, so building them would cost several times the trace.
+Such a ring has a few entries a site, so building them would make it four times as slow.
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""The trace of a sparse ring whose open legs carry weights, in any exact ring."""
+"""The trace of a sparse ring whose open legs carry weights, in any exact ring.
+
+It ends the route of `tasep/one_word/spectral.py`, and stays for that route's speed.
+"""
 
 from __future__ import annotations
 

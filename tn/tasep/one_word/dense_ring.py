@@ -1,4 +1,8 @@
-"""One weight as a ring of dense matrices X_i."""
+"""One weight as a ring of dense matrices X_i.
+
+It is no quick route, but the plain reading of (4.4), which `tn.compare` checks the others by. The
+general engine contracts it, and a user's `optimize=` path refers to these L matrices.
+"""
 
 from __future__ import annotations
 

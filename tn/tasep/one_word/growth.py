@@ -1,4 +1,7 @@
-"""A cautious forecast of how wide a ring will get, from the rows that it has absorbed."""
+"""A cautious forecast of how wide a ring will get, from the rows that it has absorbed.
+
+It refuses a hopeless word in seconds, where the engine would first fill the memory.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Cutting a long ring into shorter rings whose weights multiply."""
+"""Cutting a long ring into shorter rings whose weights multiply.
+
+This reaches further: only a few factors are in memory at once, and each can go to another worker.
+"""
 
 from __future__ import annotations
 
