@@ -62,7 +62,8 @@ def generator(name: str, i: int, L: int, l: int, *, x: Any = 1) -> sympy.SparseM
             cells[number, number] = q**-weight
         elif (name == "e" and weight == -1) or (name == "f" and weight == 1):
             moved = list(row)
-            moved[left], moved[right] = row[right], row[left]
+            moved[left] = row[right]
+            moved[right] = row[left]
             cells[numbers[tuple(moved)], number] = spectral**-weight
     return sympy.SparseMatrix(len(numbers), len(numbers), cells)
 

@@ -19,7 +19,7 @@ _STRONG_SHARE = 0.25
 _FURTHER_PAIRINGS = 2
 # A group is rarely left if less than this share of its members' flow leaves it.
 _LEAVING_SHARE = 0.02
-_NONE = np.zeros(0)
+_NO_EXTRA_FLOW = np.zeros(0)
 
 
 class Moves(NamedTuple):
@@ -36,7 +36,7 @@ class Moves(NamedTuple):
         return len(self.starts) - 1
 
 
-class Merging(NamedTuple):
+class Coarsening(NamedTuple):
     """The `state` and the `move` that each becomes in the next level.
 
     The merged moves count from 1 here, and a move within a group becomes 0.
@@ -49,7 +49,7 @@ class Merging(NamedTuple):
 
 @kernel
 def _paired(moves: Moves, flows: np.ndarray) -> np.ndarray:
-    """Pair each state with a free one that feeds it strongly, or else join its strongest feeder."""
+    """Pair each state with an ungrouped strong feeder, or else join its strongest feeder."""
     starts, source = moves
     group = np.full(len(starts) - 1, -1, np.int32)
     groups = 0
@@ -137,7 +137,7 @@ def _sweep(
     factors: np.ndarray,
     backwards: bool,
 ) -> None:
-    """Gauss-Seidel: set each state's factor so that its outflow equals its inflow and `supply`."""
+    """Gauss-Seidel on factors of the weights: outflow = inflow + `supply`, the right side."""
     starts, source = moves
     size = len(factors)
     for step in range(size):
@@ -168,41 +168,42 @@ class Level:
         return net
 
     def merged_flows(
-        self, merging: Merging, factors: np.ndarray, extra: np.ndarray = _NONE
+        self, coarsening: Coarsening, factors: np.ndarray, extra: np.ndarray = _NO_EXTRA_FLOW
     ) -> np.ndarray:
-        merged = np.zeros(len(merging.merged.source) + 1)
+        merged = np.zeros(len(coarsening.merged.source) + 1)
         add = _add_merged_flows.sized(len(self.flows))
-        add(self.moves.source, merging.move, self.flows, factors, extra, merged)
+        add(self.moves.source, coarsening.move, self.flows, factors, extra, merged)
         return merged[1:]
 
-    def coarsened(self) -> tuple[Merging, Level | None]:
+    def coarsened(self) -> tuple[Coarsening, Level | None]:
         """Merge the states in pairs, and those again. Return the next level, if it has moves.
 
         A group that is rarely left must be a state of some level, so it ends the pairing.
         """
-        merging = self._pairing()
-        flows = self.merged_flows(merging, np.ones(self.moves.size))
+        coarsening = self._pairing()
+        flows = self.merged_flows(coarsening, np.ones(self.moves.size))
         for _ in range(_FURTHER_PAIRINGS):
-            if merging.merged.size == 1:
+            if coarsening.merged.size == 1:
                 break
-            level = Level(merging.merged, flows)
-            through_members = np.bincount(merging.state, self.outflow)
+            level = Level(coarsening.merged, flows)
+            through_members = np.bincount(coarsening.state, self.outflow)
             if np.any(level.outflow < _LEAVING_SHARE * through_members):
-                return merging, level
+                return coarsening, level
             further = level._pairing()
             flows = level.merged_flows(further, np.ones(level.moves.size))
-            becomes = np.insert(further.move, 0, 0)[merging.move]
-            merging = Merging(further.state[merging.state], becomes, further.merged)
-        return merging, None if merging.merged.size == 1 else Level(merging.merged, flows)
+            # A move within a group has the number 0, and keeps it.
+            becomes = np.insert(further.move, 0, 0)[coarsening.move]
+            coarsening = Coarsening(further.state[coarsening.state], becomes, further.merged)
+        return coarsening, None if coarsening.merged.size == 1 else Level(coarsening.merged, flows)
 
-    def _pairing(self) -> Merging:
+    def _pairing(self) -> Coarsening:
         steps = len(self.flows)
         group = _paired.sized(steps)(self.moves, self.flows)
         members = np.argsort(group, kind="stable")
         merged = Moves(np.zeros(group.max() + 2, np.uint64), np.empty_like(self.moves.source))
         becomes = np.empty_like(self.moves.source)
         count = _merge_moves.sized(steps)(self.moves, group, members, merged, becomes)
-        return Merging(group, becomes, Moves(merged.starts, merged.source[:count].copy()))
+        return Coarsening(group, becomes, Moves(merged.starts, merged.source[:count].copy()))
 
 
 def balancing_factors(level: Level, sweeps: int) -> np.ndarray:
@@ -214,31 +215,31 @@ def balancing_factors(level: Level, sweeps: int) -> np.ndarray:
     no_supply = np.zeros(level.moves.size)
     for sweep in range(sweeps):
         level.sweep(no_supply, factors, backwards=sweep % 2 == 0)
-    merging, coarse = Level(level.moves, level.flows * factors[level.moves.source]).coarsened()
+    coarsening, coarse = Level(level.moves, level.flows * factors[level.moves.source]).coarsened()
     if coarse is not None:
-        factors *= balancing_factors(coarse, sweeps)[merging.state]
+        factors *= balancing_factors(coarse, sweeps)[coarsening.state]
     level.sweep(no_supply, factors, backwards=False)
     return factors
 
 
 class Hierarchy:
-    """All levels of flows that are close to balance, for the relative changes that balance them."""
+    """The multigrid levels for correcting flows that are nearly balanced."""
 
     def __init__(self, finest: Level) -> None:
         self.levels = [finest]
-        self.mergings: list[Merging] = []
-        merging, coarse = finest.coarsened()
+        self.coarsenings: list[Coarsening] = []
+        coarsening, coarse = finest.coarsened()
         while coarse is not None:
-            self.mergings.append(merging)
+            self.coarsenings.append(coarsening)
             self.levels.append(coarse)
-            merging, coarse = coarse.coarsened()
+            coarsening, coarse = coarse.coarsened()
 
     def on_all_levels(self, imbalance: np.ndarray) -> list[np.ndarray]:
         """Add up exact net inflows over the merged states."""
         sums = [imbalance]
-        for merging in self.mergings:
-            merged: Any = np.zeros(merging.merged.size, imbalance.dtype)
-            np.add.at(merged, merging.state, sums[-1])
+        for coarsening in self.coarsenings:
+            merged: Any = np.zeros(coarsening.merged.size, imbalance.dtype)
+            np.add.at(merged, coarsening.state, sums[-1])
             sums.append(merged)
         return sums
 
@@ -247,7 +248,7 @@ class Hierarchy:
         changes: np.ndarray,
         imbalances: list[np.ndarray],
         depth: int = 0,
-        extra: np.ndarray = _NONE,
+        extra: np.ndarray = _NO_EXTRA_FLOW,
     ) -> np.ndarray:
         """Improve relative `changes` in place. The finer levels' changes add an `extra` flow."""
         level = self.levels[depth]
@@ -256,10 +257,10 @@ class Hierarchy:
             supply = supply.copy()
             _add_net_inflow.sized(len(extra))(level.moves, extra, supply)
         level.sweep(supply, changes, backwards=True)
-        if depth < len(self.mergings):
-            merging = self.mergings[depth]
-            crossing = level.merged_flows(merging, changes, extra)
-            coarse = self.cycle(np.zeros(merging.merged.size), imbalances, depth + 1, crossing)
-            changes += coarse[merging.state]
+        if depth < len(self.coarsenings):
+            coarsening = self.coarsenings[depth]
+            crossing = level.merged_flows(coarsening, changes, extra)
+            coarse = self.cycle(np.zeros(coarsening.merged.size), imbalances, depth + 1, crossing)
+            changes += coarse[coarsening.state]
         level.sweep(supply, changes, backwards=False)
         return changes

@@ -2,7 +2,8 @@
 
 Dense steps can be costed beforehand, but what sparse ones cost shows only as they are taken. So a
 route may be an attempt, with an allowance and another route behind it. All effort is counted in
-rows and moves and priced by fixed constants, so no choice depends on the clock.
+rows of tensors and rotations of trees, and priced by fixed constants, so no choice depends on the
+clock.
 """
 
 from __future__ import annotations
@@ -30,13 +31,13 @@ _SECOND = 10**9
 # The longest search. For a plan that is over the time limit, it is much shorter.
 _PATIENCE = 600 * _SECOND
 _HOPELESS_PATIENCE = 3 * _SECOND
-# Merging gets this many rows for each tensor at first. If it is promising it gets a second, and
-# once a first tree has proved to be slow, ten.
+# Merging gets this many rows for each tensor at first. If `MergingTrial` finds it promising it gets
+# 1 s, and once a first tree has proved to be slow, 10 s.
 _FIRST_ROWS = 6000
 _PROMISING_FIRST = _SECOND
 _PROMISING_LATER = 10 * _SECOND
 # Before an order for sparse steps has been tried, merging gets at most so many first allowances.
-_LONGER_LOOKS = 3
+_MOST_FIRST_ALLOWANCES = 3
 # Sparse steps that may lead nowhere get this share of the time of the best dense ones.
 _GAMBLED_SHARE = 0.1
 # A shorter attempt would hardly get past the small steps.
@@ -71,10 +72,11 @@ class Planner:
         network = simplified(given)
         self._network = network
         self._progress = progress
+        #: Only `tn.plan` sets a patience. It reports on a route, and attempts none on the way.
         self._is_report = patience is not None
         self._patience = min(patience or _PATIENCE, _SECOND * self._budget.time_limit / 2)
         #: The nanoseconds of merging's first allowance.
-        self._first_look = _FIRST_ROWS * SparseContraction.row_ns * len(network.tensors)
+        self._first_allowance = _FIRST_ROWS * SparseContraction.row_ns * len(network.tensors)
         self._trial = MergingTrial(for_merging or (lambda: network), options, progress)
         self._can_merge = can_merge(network) and options.costing is not OBJECTS
         if self._method == "dense" or not self._can_merge:
@@ -95,17 +97,17 @@ class Planner:
         return self._options.costing is not OBJECTS and is_small_or_sparse(self._network)
 
     @cached_property
-    def _is_mixed(self) -> bool:
+    def _may_use_sparse_steps(self) -> bool:
         """Whether a tree's steps may gain by being sparse."""
         return self._method != "dense" and self._is_sparse and has_zeros(self._network)
 
     @cached_property
     def _suits_merging(self) -> bool:
-        return self._is_mixed and has_mostly_bonds(self._network)
+        return self._may_use_sparse_steps and has_mostly_bonds(self._network)
 
     def _would_merge_long_numbers(self) -> bool:
-        """Those repay merging only where it goes far. Floats are long in their exact form."""
-        if self._options.records:
+        """Long numbers repay merging only where it goes far. Floats are long as fractions."""
+        if self._options.records:  # Products that are only listed have no numbers yet.
             return False
         return self._options.costing is FLOATS or has_long_entries(self._network)
 
@@ -122,7 +124,7 @@ class Planner:
                 return self._last_routes(search)
         if self._suits_merging:
             most = math.inf if search is None else search.nanoseconds
-            if self._merges_within(min(self._first_look, most), min(_PROMISING_FIRST, most)):
+            if self._merges_within(min(self._first_allowance, most), min(_PROMISING_FIRST, most)):
                 return self._routes_after_merging()
         elif not self._is_sparse or self._would_merge_long_numbers():
             self._trial.end()
@@ -133,9 +135,9 @@ class Planner:
 
     def _routes_by_search(self, search: OrderSearch) -> Routes:
         """Search in rounds, and between them try sparse steps at a fraction of the cost."""
-        sparse_order_is_untried = self._is_mixed
+        sparse_order_is_untried = self._may_use_sparse_steps
         while True:
-            rest = self._trial.rest
+            rest = self._trial.rest  # The search on what merging has left.
             if rest is not None and rest.nanoseconds < search.nanoseconds:
                 search = rest
             effort = search.next_effort(self._patience_for(search))
@@ -145,7 +147,7 @@ class Planner:
                 yield from self._routes_after_merging()
                 return
 
-            has_searched_a_while = search.spent > min(self._first_look, _gamble(search))
+            has_searched_a_while = search.spent > min(self._first_allowance, _gamble(search))
             if sparse_order_is_untried and (search_is_over or has_searched_a_while):
                 sparse_order_is_untried = False
                 yield from self._attempt_in_sparse_order(search)
@@ -162,16 +164,18 @@ class Planner:
     ) -> bool:
         """Give merging the time that is due to it by now, and return whether it has succeeded."""
         gamble = _gamble(search)
-        if 2 * gamble <= self._first_look:
+        if 2 * gamble <= self._first_allowance:
             return False
         if search_is_over:
             allowed = gamble
         elif sparse_order_is_untried:
-            # A sweep may make merging needless, so it gets more only if that is next to nothing.
-            longer = min(_LONGER_LOOKS * self._first_look, _GAMBLED_SHARE * gamble / 2)
-            allowed = max(min(gamble, self._first_look), longer)
+            # A sweep may make merging needless, so more must be within 0.5% of the tree's time.
+            longer = min(
+                _MOST_FIRST_ALLOWANCES * self._first_allowance, _GAMBLED_SHARE * gamble / 2
+            )
+            allowed = max(min(gamble, self._first_allowance), longer)
         else:
-            allowed = min(gamble, max(self._first_look, 2 * search.spent))
+            allowed = min(gamble, max(self._first_allowance, 2 * search.spent))
         return self._merges_within(allowed, min(gamble, _PROMISING_LATER))
 
     def _attempt_in_sparse_order(self, search: OrderSearch) -> Routes:
@@ -184,7 +188,7 @@ class Planner:
 
     def _is_worth_an_attempt(self, search: OrderSearch) -> bool:
         """Return whether to try sparse steps on the best tree, for as long as the search took."""
-        if not self._is_mixed or self._is_report:
+        if not self._may_use_sparse_steps or self._is_report:
             return False
         return _LEAST_ATTEMPT < search.spent < _gamble(search)
 
@@ -219,7 +223,11 @@ class Planner:
         if self._options.is_listed and self._method == "auto" and not whole.order.sliced:
             yield self._route(search, whole, passes=search.passes)
             return
-        if not whole.order.sliced and not search.is_quick(self._budget) and self._is_mixed:
+        if (
+            not whole.order.sliced
+            and not search.is_quick(self._budget)
+            and self._may_use_sparse_steps
+        ):
             fits = self._budget.allows(whole.nbytes)
             yield self._attempt(search, whole, math.inf if fits else whole.nanoseconds / 2)
         effort = max(0, self._patience_for(search) - search.spent)

@@ -1,10 +1,10 @@
-"""Closing a short ring against the table of the rows that it has not yet absorbed.
+"""Closing a short ring against the table of weights of the sector below.
 
 Each peeled row widens the bonds of a short ring, while the sector of the words below shrinks. So
 at some row it is cheaper to stop, and to sum over those words: the ring's value on a word times
 the word's weight. The ring is cut in two, and matrix products of its halves give all the values.
 
-On 12 × 1 that is over ten times as fast as absorbing every line.
+On 12 sites of distinct labels that is over ten times as fast as absorbing every line.
 """
 
 from __future__ import annotations
@@ -66,7 +66,7 @@ class _Rows(NamedTuple):
 
 
 class _Products(NamedTuple):
-    """The products of the site matrices along an arc, for every word that its legs allow.
+    """The products of the site matrices along an arc, for every word with nonzero entries.
 
     Each row of the sparse `matrix` is one row of one word's product. Zero rows are left out.
     """
@@ -75,7 +75,7 @@ class _Products(NamedTuple):
     unused: np.ndarray  # [word, label]: how many sites of the sector a word leaves over.
     matrix: Any
     word_of_row: np.ndarray  # Ascending.
-    cut_of_row: np.ndarray  # The state of the thinnest bond from which a row starts.
+    start_of_row: np.ndarray  # The state of the thinnest bond from which a row starts.
 
 
 class _HalfWords(NamedTuple):
@@ -141,6 +141,7 @@ def worth_closing(ring: Ring, below: Sector, budget: Budget) -> bool:
     if absorbing_ns < costs.Closing.start_ns or log2_size(below) > _MAX_LOG2_WORDS:
         return False
     cost = closing_costs(ring, below)
+    # Another row would add more to the growing cost than it takes from the shrinking one.
     beats_next_row = cost.shrinking_ns < costs.Closing.next_row_ratio * cost.growing_ns
     beats_absorbing = costs.Closing.start_ns + cost.shrinking_ns + cost.growing_ns < absorbing_ns
     return bool(beats_next_row and beats_absorbing) and budget.allows(cost.nbytes)
@@ -164,7 +165,7 @@ def _extended(products: _Products, stacked: Any, require: _Require) -> _Products
     """Extend each word by each label that it leaves over, at the site of the `stacked` matrices."""
     from scipy import sparse
 
-    words, unused, matrix, word_of_row, cut_of_row = products
+    words, unused, matrix, word_of_row, start_of_row = products
     near_dim = matrix.shape[1]
     far_dim = stacked.shape[1]
 
@@ -196,7 +197,7 @@ def _extended(products: _Products, stacked: Any, require: _Require) -> _Products
         unused=unused[prefixes] - one_of_label[last_labels],
         matrix=longer_matrix,
         word_of_row=starts_word.cumsum() - 1,
-        cut_of_row=cut_of_row[rows],
+        start_of_row=start_of_row[rows],
     )
 
 
@@ -208,7 +209,7 @@ def _flattened(products: _Products, thin: int) -> Any:
     width = matrix.shape[1]
     count = len(products.words)
     first_rows = np.searchsorted(products.word_of_row, np.arange(count + 1))
-    columns = matrix.indices + np.repeat(products.cut_of_row * width, np.diff(matrix.indptr))
+    columns = matrix.indices + np.repeat(products.start_of_row * width, np.diff(matrix.indptr))
     bounds = matrix.indptr[first_rows]
     return sparse.csr_array((matrix.data, columns, bounds), (count, thin * width))
 
@@ -225,7 +226,7 @@ def _half(
         unused=np.array([below.m], np.int8),
         matrix=sparse.eye_array(thin, format="csr"),
         word_of_row=np.zeros(thin, np.int64),
-        cut_of_row=np.arange(thin),
+        start_of_row=np.arange(thin),
     )
     for site in sites:
         products = _extended(products, _stacked_site(ring, site, below.n + 1, rightwards), require)
@@ -255,7 +256,7 @@ def _half_bytes(half: dict[_Content, _HalfWords]) -> int:
 def _shared_columns(left: _Rows, right: _Rows, require: _Require) -> list[np.ndarray]:
     """Return both matrices dense, on the columns that both use.
 
-    The lines' occupations change by what a half holds, so most pairs of states never occur.
+    A half's labels fix how the lines' occupations change, so most pairs of states never occur.
     """
     width = 1 + int(max(left.columns.max(), right.columns.max()))
     used = np.zeros((2, width), bool)
