@@ -16,6 +16,8 @@ WEIGHTS = [
     (4, 100, 50),
     (5, 10, 50),
     (6, 3, 50),
+    (7, 2, 50),
+    (9, 1, 50),
     (4, 25_000, 5),
     (8, 20, 5),
     (11, 1, 5),
@@ -25,6 +27,8 @@ JOBS = {
         f"{n} words of {k} × {m:,}": f"[tn.weight(w) for w in words({k}, {m}, {n})]"
         for k, m, n in WEIGHTS
     },
+    "50 truncated words of 6 × 3": "[tn.weight(w, fock_dim=3) for w in words(6, 3, 50)]",
+    "5 long words at once": "weights(words(4, 25_000))",
     "4 × 250,000": "tn.weight(words(4, 250_000, 1)[0])",
     "20,000 words of 4 × 5": "weights(words(4, 5, 20_000))",
     "10 × 1 ascending": "tn.weight(range(10))",
@@ -36,6 +40,10 @@ JOBS = {
     "the ASEP's table of 8 × 1": "tn.asep.steady_state((1,) * 8, Fraction(1, 3))",
     "an ASEP weight, 3 × 60": "tn.asep.weight(words(3, 60)[0], Fraction(1, 3))",
     "an ASEP weight, 4 × 4, float": "tn.asep.weight(words(4, 4)[0], 0.3)",
+    "an ASEP weight, 4 × 10, float": "tn.asep.weight(words(4, 10)[0], 0.5)",
+    "a chain's float density": "tn.OpenChain(1000, 0.7, 0.8, gamma=0.1, t=0.3).density()",
+    "the same at coexistence": "tn.OpenChain(1000, 0.2, 0.2, gamma=0.1, t=0.3).density()",
+    "the Markov matrix of 8 × 1": "tn.markov_matrix((1,) * 8, t=2)",
     "two sites of 10 × 100": "tn.correlation((100,) * 10, {0: 3, 500: 6})",
     "three sites of 12 × 1": "tn.correlation((1,) * 12, {0: 3, 4: 7, 9: 10})",
     "a sample of 10 × 100,000": "tn.sample((10**5,) * 10, 1)",

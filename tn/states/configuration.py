@@ -92,7 +92,8 @@ def parse_configurations(configs: Any) -> JoinedWords:
         if type(rows) is np.ndarray and rows.ndim == 2 and rows.size:
             labels = parse_naturals(rows.ravel(), "configuration", "label")
         elif (kinds := set(map(type, rows))) <= {list, tuple}:
-            labels = parse_naturals(list(itertools.chain(*rows)), "configuration", "label")
+            if sum(map(len, rows)) < _SHORT_LIST * len(rows):  # Long rows are quicker one by one.
+                labels = parse_naturals(list(itertools.chain(*rows)), "configuration", "label")
         elif kinds == {str} and (text := "".join(rows)).isascii() and text.isdigit():
             labels = _parse_text(text)
     if labels is None or not all(map(len, rows)):
