@@ -65,6 +65,16 @@ def test_exact_rates_on_a_line(slow):
     assert model.probabilities() == chain.probabilities()
 
 
+@pytest.mark.usefixtures("_solver")
+@pytest.mark.parametrize("alpha", [Fraction(3, 8), 0.375], ids=str)
+def test_a_solver_may_settle_on_a_negative_multiple(alpha, monkeypatch):
+    for solver in (solving.Factorisation, solving.Multilevel):
+        guess = solver.first_guess
+        monkeypatch.setattr(solver, "first_guess", lambda self, guess=guess: -guess(self))
+    model, chain = chains(6, (alpha, 1, 0, 0, 2))
+    assert_close(np.array(model.probabilities(time_limit=1), float), chain.probabilities())
+
+
 def test_a_line_too_long_for_a_factorisation():
     model, _ = chains(14, (1e-9, 0.3, 0.1, 0, 0.5))
     chain = tn.OpenChain(14, 1e-9, 0.3, gamma=0.1, t=0.5)

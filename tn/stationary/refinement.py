@@ -114,6 +114,10 @@ def approximations(
         weights = weights + step
         imbalance = imbalance + generator.imbalance(step)
 
+        if weights.sum() < 0:  # The scale is free, and a solver may end on a negative one.
+            weights = -weights
+            imbalance = -imbalance
+
         history.append(_length(weights) - _length(step))
         earlier = history[:-_PATIENCE_STEPS]
         if earlier and history[-1] < max(earlier) + 2 * _PATIENCE_STEPS and imbalance.any():
