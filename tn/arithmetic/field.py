@@ -139,9 +139,8 @@ class Field:
         top, bottom = as_ratio(value)
         return self.one * top, self.one * bottom
 
-    def cleared(self, values: Iterable[Any]) -> tuple[list[Any], Any]:
-        """Return some of the values times a common denominator, and that denominator."""
-        quotients = [self.quotient(value) for value in values]
+    def cleared(self, quotients: Sequence[Quotient]) -> tuple[list[Any], Any]:
+        """Return quotients times their least common denominator, and that denominator."""
         denominator = self.one
         for _, bottom in quotients:
             _, missing_factor = self.reduced(denominator, bottom)

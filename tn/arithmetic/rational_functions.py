@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,11 +34,3 @@ class RationalFunction:
 
     def terms(self) -> int:
         return len(self.top) + len(self.bottom)
-
-
-def cleared(functions: Sequence[RationalFunction]) -> list[Any]:
-    """Return the functions times their least common denominator."""
-    denominator = functions[0].bottom
-    for function in functions:
-        denominator = denominator * (function.bottom / function.bottom.gcd(denominator))
-    return [function.top * (denominator / function.bottom) for function in functions]

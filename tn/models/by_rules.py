@@ -20,8 +20,8 @@ from tn.states.configuration import Word
 from tn.stationary.solution import Solution
 
 _MAX_LABELS = 256
-# Hops in the two directions may cancel, so a float current tries these in turn. The last is exact.
-_CURRENT_ACCURACIES = (1e-13, 1e-25, 0)
+# Hops in the two directions may cancel, so a float current tries these before the exact solution.
+_CURRENT_ACCURACIES = (1e-13, 1e-25)
 _EXACT_CURRENT_NANOSECONDS = 600 * 10**9
 
 
@@ -97,7 +97,7 @@ class RuleProcess(ModelProcess):
         self.listed(budget)
         if not self.field.rounds:
             return self._current_from(self.solution(budget, progbar), name, budget)
-        for accuracy in _CURRENT_ACCURACIES[:-1]:
+        for accuracy in _CURRENT_ACCURACIES:
             current = self._current_from(self.solution(budget, progbar, accuracy), name, budget)
             if current is not None:
                 return current
@@ -107,7 +107,7 @@ class RuleProcess(ModelProcess):
     def _current_from(self, solution: Solution, name: int, budget: Budget) -> Any:
         """Return a label's current, or None if the solution is not accurate enough for it."""
         field = self.field
-        rates, denominator = field.cleared(self.rates)
+        rates, denominator = field.cleared([field.quotient(rate) for rate in self.rates])
         terms = [0 * field.one]
         for rule, rate, moves in zip(self.rules, rates, self.transitions(budget), strict=True):
             if displacement := rule.displacement(name):

@@ -11,7 +11,7 @@ import numpy as np
 
 from tn.arithmetic.field import Field, boxed
 from tn.arithmetic.number_types import FRACTIONS
-from tn.arithmetic.rational_functions import RationalFunction, cleared
+from tn.arithmetic.rational_functions import RationalFunction
 from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError
 from tn.runtime.progress import Progress
@@ -115,4 +115,5 @@ def symbolic_weights(
     advice = "give numbers for the symbols, or take fewer sites"
     with Progress("eliminating", graph.size - 1, progbar) as progress:
         weights = eliminated(graph, functions, RationalFunction.terms, advice, budget, progress)
-    return boxed(cleared(weights))
+    polynomials, _ = field.cleared([(weight.top, weight.bottom) for weight in weights])
+    return boxed(polynomials)
