@@ -191,6 +191,16 @@ def weights(
     return found
 
 
+def _by_factors(
+    word: np.ndarray, sector: Sector, budget: Budget, progbar: bool | None, executor: Any
+) -> int | None:
+    """Return an exact weight as the product over a long ring's factors, or None if it has none."""
+    factors = factor_rings(word, sector.n)
+    if factors is None:
+        return None
+    return product(batch_weights(factors, None, budget, progbar, executor))
+
+
 def _many_weights(
     words: Words, fock_dim: FockDim, budget: Budget, progbar: bool | None, executor: Any
 ) -> list[int]:
@@ -199,9 +209,9 @@ def _many_weights(
     if fock_dim is None:
         for number in np.flatnonzero(is_long(words.ends - words.starts)).tolist():
             word, sector = renumbered(words.legs[words.starts[number] : words.ends[number]])
-            factors = factor_rings(word, sector.n)
-            if factors is not None:
-                found[number] = product(batch_weights(factors, None, budget, progbar, executor))
+            value = _by_factors(word, sector, budget, progbar, executor)
+            if value is not None:
+                found[number] = value
     if not found:
         return batch_weights(words, fock_dim, budget, progbar, executor)
     others = [number for number in range(len(words.starts)) if number not in found]
@@ -236,9 +246,10 @@ def route_weight(
             )
         return spectral_weight(word, sector, truncation, z, budget, progbar)
     if method in _SPARSE_METHODS:
-        factors = factor_rings(word, sector.n) if truncation is None else None
-        if factors is not None:
-            return product(batch_weights(factors, None, budget, progbar, executor))
+        if truncation is None:
+            value = _by_factors(word, sector, budget, progbar, executor)
+            if value is not None:
+                return value
         return sparse_weight(word, sector, truncation, budget, progbar, executor)
     if executor is not None:
         raise InputError(f"executor applies to method='sparse', not to {method!r}")
