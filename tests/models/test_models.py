@@ -4,6 +4,7 @@ import itertools
 import math
 import pickle
 import random
+import warnings
 from collections import Counter
 from fractions import Fraction
 
@@ -313,3 +314,30 @@ def test_other_mistakes():
 def test_too_many_states(model):
     with pytest.raises(tn.TooLargeError, match=r"at least .* states"):
         model.probabilities(max_memory="5MB")
+
+
+@pytest.mark.parametrize(
+    ("start", "rules", "named"),
+    [
+        ("10000", {("1", "2"): 1, ("20", "01"): 1}, ["'20' → '01'"]),
+        (
+            "211100",
+            HOP | {("12", "03"): 1, ("30", "21"): Fraction(1, 2)},
+            ["'12' → '03'", "'30' → '21'"],
+        ),
+        ("1200", HOP | {("12", "23"): 1, ("3", "1"): 1}, ["'12' → '23'"]),
+        ("1000", HOP | {("0", "1"): 1, ("1", "2"): 1, ("2", "0"): 1, ("20", "01"): 0}, []),
+        ("1100", HOP | {("11", "00"): 1, ("00", "11"): 1, ("10", "11"): 1}, []),
+        ("1100", HOP | {("11", "22"): 1, ("2", "1"): 1}, []),
+        ("1200", {("12", "20"): 1, ("20", "12"): 1, ("10", "21"): 1, ("2", "0"): 1}, []),
+    ],
+)
+@pytest.mark.parametrize("ask", [lambda m: tn.current(m, 1), lambda m: tn.simulate(m, 1)])
+def test_a_hop_under_another_label_is_warned_of(ask, start, rules, named):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        ask(tn.Model(start, rules))
+    assert [str(w.message).partition(" may move")[0] for w in caught] == [
+        f"the rule {name}" for name in named
+    ]
+    assert all(warning.filename == __file__ for warning in caught)

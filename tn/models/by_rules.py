@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -84,6 +85,15 @@ class RuleProcess(ModelProcess):
         words, moves = explore_rules(self._coded(self.start), self._tree, self.describe(), budget)
         return sorted_list(words, self.names, moves, self.rates)
 
+    def _warn_of_hidden_hops(self) -> None:
+        for rule in self.rules:
+            if rule.rate != 0 and rule.may_hide_a_hop:
+                warnings.warn(
+                    f"{rule.name} may move a particle under another label, and no current counts "
+                    f"that as a hop; add its rate times the tn.correlation of its first pattern",
+                    stacklevel=4,  # The caller of tn.current or tn.simulate.
+                )
+
     def current(self, species: Any, budget: Budget, progbar: bool | None) -> Any:
         name = self._names[self.label_or_largest(species)]
         if not self._bonds:
@@ -94,6 +104,7 @@ class RuleProcess(ModelProcess):
                     f"{rule.name} both moves label {name} and changes its number, so its current "
                     f"is not defined"
                 )
+        self._warn_of_hidden_hops()
         self.listed(budget)
         if not self.field.rounds:
             return self._current_from(self.solution(budget, progbar), name, budget)
@@ -129,6 +140,7 @@ class RuleProcess(ModelProcess):
 
     def simulation(self, start: Any, schedule: Schedule) -> Recording:
         rates = self.numeric_rates("a simulation")
+        self._warn_of_hidden_hops()
         fastest = self._fastest_site(rates)
         chances = np.array([rate / fastest if rate else 0 for rate in rates], float)
         tries = float(min(fastest, 1e300)) * self.sites * schedule.duration

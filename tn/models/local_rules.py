@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -36,6 +37,21 @@ class Rule(NamedTuple):
         if len(left) != len(reached):
             return None
         return sum(reached) - sum(left)
+
+    @property
+    def may_hide_a_hop(self) -> bool:
+        """Whether a particle vanishes at one site as another label appears at a second one.
+
+        Label 0 is a hole. Two sites that change alike show no direction in which to hop.
+        """
+        vanishing = Counter(self.before) - Counter(self.after)
+        appearing = Counter(self.after) - Counter(self.before)
+        changes = {
+            (old, new) for old, new in zip(self.before, self.after, strict=True) if old != new
+        }
+        sources = [(old, new) for old, new in changes if old and old in vanishing]
+        targets = [(old, new) for old, new in changes if new and new in appearing]
+        return any(source != target for source in sources for target in targets)
 
 
 def _read_rule(patterns: Any, rate: Any, kind: str, sites: int) -> Rule:
