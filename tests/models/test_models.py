@@ -341,3 +341,15 @@ def test_a_hop_under_another_label_is_warned_of(ask, start, rules, named):
         f"the rule {name}" for name in named
     ]
     assert all(warning.filename == __file__ for warning in caught)
+
+
+@pytest.mark.parametrize(
+    "rows", [[[-1, 1], [2, -2]], [[0.5, 0.5], [1.0, -3e-17]], [[-sympy.Symbol("a"), 1], [2, 0]]]
+)
+def test_the_diagonal_of_a_matrix_of_rates_is_ignored(rows):
+    def moves(state):
+        return [((target,), rate) for target, rate in enumerate(rows[state[0]])]
+
+    rules = {((a,), (b,)): rows[a][b] for a in range(2) for b in range(2)}
+    for model in (tn.Model.from_moves((0,), moves), tn.Model("0", rules)):
+        assert model.probability("0") == pytest.approx(Fraction(2, 3), rel=1e-10)

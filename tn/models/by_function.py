@@ -94,8 +94,10 @@ class FunctionProcess(ModelProcess):
                     f"yielded {brief(move)}"
                 )
             target = self._checked_target(move[0], state)
+            if target == state:  # It changes nothing, and on a generator's diagonal is negative.
+                continue
             rate = self._checked_rate(move[1], state, target)
-            if rate and target != state:
+            if rate:
                 yield target, rate
 
     def _explore(self, budget: Budget) -> StateList:

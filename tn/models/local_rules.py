@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,6 +68,9 @@ def _read_rule(patterns: Any, rate: Any, kind: str, sites: int) -> Rule:
         raise InputError(f"{name}: {error}") from None
     if len(before) != len(after):
         raise InputError(f"{name} has patterns of unequal length, {len(before)} and {len(after)}")
+    if before == after:  # It changes nothing, and on a generator's diagonal its rate is negative.
+        with suppress(TypeError):
+            rate = 0 * rate
     site = {"rule": ANYWHERE, "left rule": 0, "right rule": sites - len(before)}[kind]
     return Rule(name, before, after, check_any_rate(rate, f"the rate of {name}"), site)
 
@@ -83,7 +87,7 @@ def read_rules(bulk: Any, left: Any, right: Any, sites: int) -> list[Rule]:
             )
         for patterns, rate in given.items():
             rule = _read_rule(patterns, rate, kind, sites)
-            if rule.before == rule.after or len(rule.before) > sites:
+            if len(rule.before) > sites:
                 rule = rule._replace(rate=0 * rule.rate)
             rules.append(rule)
     return rules

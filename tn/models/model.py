@@ -72,6 +72,7 @@ class Model:
             A configuration. A site may hold anything hashable.
         moves : callable
             It takes a configuration as a tuple, and yields (configuration, rate) for each move.
+            A move from a configuration to itself is ignored, whatever its rate.
 
         Examples
         --------
