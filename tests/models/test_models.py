@@ -353,3 +353,27 @@ def test_the_diagonal_of_a_matrix_of_rates_is_ignored(rows):
     rules = {((a,), (b,)): rows[a][b] for a in range(2) for b in range(2)}
     for model in (tn.Model.from_moves((0,), moves), tn.Model("0", rules)):
         assert model.probability("0") == pytest.approx(Fraction(2, 3), rel=1e-10)
+
+
+def two_ways_round(rate):
+    return lambda state: [(((state[0] + step) % 3,), rate) for step in (1, 2)]
+
+
+@pytest.mark.parametrize("rate", [1e305, 1.7e308, 10**305], ids=["1e305", "1.7e308", "whole"])
+def test_a_simulation_runs_at_the_largest_rates(rate):
+    duration = 4000 / rate
+    walker = tn.Model("100", {("10", "01"): rate, ("100", "010"): rate})
+    assert tn.simulate(walker, duration, seed=1).hops[-1, 1] == pytest.approx(8000, rel=0.05)
+    assert tn.simulate((2, 1), duration, t=rate, seed=1).hops[-1, 1] == pytest.approx(-4000, 0.1)
+    run = tn.simulate(tn.Model.from_moves((0,), two_ways_round(rate)), duration, frames=900, seed=1)
+    assert np.bincount(run.configurations[:, 0]) == pytest.approx([300] * 3, rel=0.2)
+
+
+def test_a_simulation_beyond_the_floats():
+    walker = tn.Model("100", {("10", "01"): 10**311})
+    with pytest.warns(RuntimeWarning, match="above the range of a float"):
+        assert tn.simulate(walker, 1e-307, seed=1).hops[-1, 1] == pytest.approx(10**4, rel=0.05)
+    with pytest.raises(tn.TooLargeError, match="shorten the duration"):
+        tn.simulate(walker, 1, time_limit=math.inf)
+    with pytest.raises(tn.InputError, match="in the range of a float"):
+        tn.simulate(walker, 10**400)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -95,8 +96,14 @@ def simulate(
     process = process_of(sector, t)
     rng = generator_from(seed)
     frames = integer(frames, "frames", 1)
-    if not isinstance(duration, numbers.Real) or not 0 < float(duration) < math.inf:
-        raise InputError(f"duration must be a positive number, not {brief(duration)}")
-    schedule = Schedule(float(duration), frames, rng, Budget(max_memory, time_limit), progbar)
+    length = math.nan
+    if isinstance(duration, numbers.Real):
+        with suppress(OverflowError):
+            length = float(duration)
+    if not 0 < length < math.inf:
+        raise InputError(
+            f"duration must be a positive number in the range of a float, not {brief(duration)}"
+        )
+    schedule = Schedule(length, frames, rng, Budget(max_memory, time_limit), progbar)
     recording = process.simulation(start, schedule)
     return Trajectory(np.linspace(0, schedule.duration, frames + 1), *recording)

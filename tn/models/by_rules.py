@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from tn.arithmetic.field import Field
+from tn.arithmetic.rate import unrounded
 from tn.models.local_rules import ANYWHERE, Rule, RuleTree, rule_tree
 from tn.models.process import ModelProcess
 from tn.models.reachable import StateList, explore_rules, sorted_list
 from tn.processes.runs import Recording, Schedule, run_by_tries
-from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError
 from tn.runtime.jit import kernel
@@ -139,12 +139,11 @@ class RuleProcess(ModelProcess):
         return max(with_prefixes, default=0)
 
     def simulation(self, start: Any, schedule: Schedule) -> Recording:
-        rates = self.numeric_rates("a simulation")
+        rates = list(map(unrounded, self.numeric_rates("a simulation")))
         self._warn_of_hidden_hops()
         fastest = self._fastest_site(rates)
         chances = np.array([rate / fastest if rate else 0 for rate in rates], float)
-        tries = float(min(fastest, 1e300)) * self.sites * schedule.duration
-        schedule.require_time(costs.Simulation.try_ns * tries)
+        tries = schedule.tries(fastest, self.sites)
         labels = self._names[-1] + 1
         schedule.require_room(2 * self.sites + len(rates) + labels)
         word = self._coded(self.first_of_a_run(start))
@@ -162,6 +161,6 @@ class RuleProcess(ModelProcess):
                     hops[:, name] += fired[:, number] * displacement
                 elif rule.rate != 0:
                     is_open[name] = True
-        currents = hops[-1] / (max(1, self._bonds) * schedule.duration)
+        currents = schedule.currents(hops[-1], self._bonds)
         currents[is_open] = np.nan
         return Recording(self.named(words), hops, currents)

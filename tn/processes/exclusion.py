@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tn.arithmetic.rate import unrounded
 from tn.oracles.markov import swap_transitions
 from tn.processes.dynamics import Process
 from tn.processes.runs import Recording, Schedule, run_by_tries
@@ -76,13 +77,12 @@ class ExclusionProcess(Process):
 
     def simulation(self, start: Any, schedule: Schedule) -> Recording:
         # Every move is tried at the fastest rate, and succeeds with its share of that.
-        rates = self.numeric_rates("a simulation")
+        rates = list(map(unrounded, self.numeric_rates("a simulation")))
         forward, backward, *of_flips = (float(rate / max(rates)) for rate in rates)
         flips = np.array([flip[:3] for flip in self.swaps.flips], np.int64).reshape(-1, 3)
         chances = _Chances(self.swaps.bonds, forward, backward, flips, np.array(of_flips, float))
         places = chances.bonds + len(flips)
-        tries = float(min(max(rates), 1e300)) * places * schedule.duration
-        schedule.require_time(costs.Simulation.try_ns * tries)
+        tries = schedule.tries(max(rates), places)
         schedule.require_room(self.sites + self.labels)
 
         if start is None:
@@ -96,4 +96,4 @@ class ExclusionProcess(Process):
             _attempt_swaps.sized(int(tries))(chances, *arrays)
 
         words, hops = run_by_tries(word, attempt, places, tries, self.labels, schedule)
-        return Recording(words, hops, hops[-1] / (max(1, chances.bonds) * schedule.duration))
+        return Recording(words, hops, schedule.currents(hops[-1], chances.bonds))

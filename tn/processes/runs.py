@@ -4,7 +4,11 @@ from __future__ import annotations
 
 import bisect
 import itertools
+import math
+import sys
+import warnings
 from collections.abc import Callable, Hashable
+from fractions import Fraction
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -12,9 +16,12 @@ import numpy as np
 
 from tn.runtime import costs
 from tn.runtime.budget import Budget
+from tn.runtime.errors import TooLargeError, brief
 from tn.runtime.progress import Progress
 
 _BATCH_TRIES = 2**18
+# The counters, and NumPy's Poisson numbers, are 64-bit integers.
+_MOST_TRIES = 2**62
 _REMEMBERED_SITES = 2**18
 _ADVICE = "shorten the duration"
 
@@ -33,7 +40,24 @@ class Schedule(NamedTuple):
         self.budget.require(nbytes, "this trajectory", "record fewer frames")
 
     def require_time(self, nanoseconds: float) -> None:
-        self.budget.require_time(int(min(nanoseconds, 1e300)), "this run", _ADVICE)
+        self.budget.require_time(nanoseconds, "this run", _ADVICE)
+
+    def tries(self, rate: Any, places: int) -> float:
+        """Return the mean number of tries, if each place is tried at a rate of any size."""
+        tries = Fraction(rate) * places * Fraction(self.duration)
+        self.require_time(costs.Simulation.try_ns * math.ceil(tries))
+        if tries > _MOST_TRIES:
+            raise TooLargeError(f"this run would try {brief(int(tries))} moves; {_ADVICE}")
+        return float(tries)
+
+    def currents(self, hops: np.ndarray, bonds: int) -> np.ndarray:
+        """Return the net hops of a whole run per bond and unit time."""
+        with np.errstate(over="ignore"):
+            currents = hops / max(1, bonds) / self.duration
+        if np.isinf(currents).any():
+            message = "a current is above the range of a float, and is given as inf; see the hops"
+            warnings.warn(message, RuntimeWarning, stacklevel=4)
+        return currents
 
 
 class Recording(NamedTuple):
@@ -85,10 +109,12 @@ def run_by_jumps(
     """Return each frame's state by Gillespie's method, given each move's (state, rate)."""
 
     @lru_cache(max(1, _REMEMBERED_SITES // sites**2))
-    def exits(state: Hashable) -> tuple[list[Any], list[float]]:
+    def exits(state: Hashable) -> tuple[list[Any], list[float], float]:
+        """Return the targets, and the running sums of their rates in a unit that they fit."""
         moves = moves_of(state)
-        cumulative = list(itertools.accumulate(rate for _, rate in moves))
-        return [target for target, _ in moves], cumulative
+        unit = max((rate for _, rate in moves), default=1.0)
+        cumulative = list(itertools.accumulate(rate / unit for _, rate in moves))
+        return [target for target, _ in moves], cumulative, unit
 
     rng = schedule.rng
     times = np.linspace(0, schedule.duration, schedule.frames + 1).tolist()
@@ -97,8 +123,8 @@ def run_by_jumps(
     jumps = 0
     with Progress("simulating", schedule.frames, schedule.progbar) as progress:
         while len(states) < len(times):
-            targets, cumulative = exits(state)
-            now += rng.exponential() / cumulative[-1] if targets else np.inf
+            targets, cumulative, unit = exits(state)
+            now += rng.exponential() / cumulative[-1] / unit if targets else np.inf
             while len(states) < len(times) and times[len(states)] < now:
                 states.append(state)
                 progress.advance()
@@ -108,5 +134,7 @@ def run_by_jumps(
             jumps += 1
             if jumps % 2**16 == 0:  # The pace so far forecasts the rest.
                 each = costs.Exploring.yielded_move_ns * len(targets)
-                schedule.require_time(jumps * each * schedule.duration / now)
+                schedule.require_time(
+                    min(jumps * each * (schedule.duration / now), sys.float_info.max)
+                )
     return states
