@@ -314,3 +314,27 @@ def test_a_truncated_network_with_a_symbol():
     a = sympy.Symbol("a")
     found = tn.contract(tn.OpenChain(3, a, 1).network("101", 3))
     assert found.subs(a, F(3, 4)) == tn.OpenChain(3, F(3, 4), 1).probability("101", fock_dim=3)
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        tn.current,
+        tn.markov_matrix,
+        tn.compare,
+        tn.truncation_study,
+        lambda chain, **t: tn.correlation(chain, {0: 1}, **t),
+        lambda chain, **t: tn.correlation_profile(chain, 1, 1, **t),
+        lambda chain, **t: tn.estimate_correlation(chain, {0: 1}, 10, **t),
+        lambda chain, **t: tn.sample(chain, 1, **t),
+        lambda chain, **t: tn.simulate(chain, 1, **t),
+    ],
+)
+def test_no_t_but_the_chains_own_is_accepted(ask):
+    chain = tn.OpenChain(3, 1, 1, t=0.5)
+    for t in (0, 0.0, Fraction(1, 3)):
+        with pytest.raises(tn.InputError, match="has its own rates"):
+            ask(chain, t=t)
+    assert ask(chain) is not None
+    assert ask(chain, t=Fraction(1, 2)) is not None
+    assert ask(tn.OpenChain(3, 1, 1), t=0) is not None

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tn.analysis.ansatz import check_ansatz, checked_ansatz, require_room
-from tn.analysis.processes import process_of
+from tn.analysis.processes import NO_T, process_of
 from tn.arithmetic.number_types import exact_text, type_of
 from tn.formats.records import text_lines
 from tn.models.matrix_product import MatrixProduct
@@ -255,7 +255,7 @@ def _all_checks(checker: _Checker) -> list[Check]:
 def compare(
     sector: System,
     *,
-    t: Any = 0,
+    t: Any = NO_T,
     ansatz: MatrixProduct | None = None,
     fock_dim: int | None = None,
     time_limit: float = 30,

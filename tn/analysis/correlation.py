@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
-from tn.analysis.processes import process_of
+from tn.analysis.processes import NO_T, process_of
 from tn.arithmetic.rate import Exact
 from tn.processes.dynamics import Pattern, Subject, System
 from tn.runtime import costs
@@ -37,7 +37,7 @@ def correlation(
     sector: System,
     pattern: Mapping[int, Any],
     *,
-    t: Any = 0,
+    t: Any = NO_T,
     max_memory: MaxMemory = None,
     time_limit: TimeLimit = None,
     progbar: bool | None = None,
@@ -101,7 +101,7 @@ def correlation_profile(
     first: Any,
     second: Any,
     *,
-    t: Any = 0,
+    t: Any = NO_T,
     max_memory: MaxMemory = None,
     time_limit: TimeLimit = None,
     progbar: bool | None = None,
@@ -152,7 +152,7 @@ def current(
     sector: System,
     species: int | None = None,
     *,
-    t: Any = 0,
+    t: Any = NO_T,
     max_memory: MaxMemory = None,
     time_limit: TimeLimit = None,
     progbar: bool | None = None,

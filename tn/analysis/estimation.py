@@ -10,7 +10,7 @@ import numpy as np
 
 from tn.analysis.correlation import checked_pattern
 from tn.analysis.intervals import CONFIDENCE, share_interval
-from tn.analysis.processes import process_of
+from tn.analysis.processes import NO_T, process_of
 from tn.arithmetic.rate import Exact
 from tn.processes.dynamics import System
 from tn.runtime import costs
@@ -68,7 +68,7 @@ def estimate_correlation(
     pattern: Mapping[int, int],
     samples: int = 1000,
     *,
-    t: Exact | float = 0,
+    t: Exact | float = NO_T,
     seed: Any = None,
     max_memory: MaxMemory = None,
     time_limit: TimeLimit = None,

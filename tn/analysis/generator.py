@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, overload
 
-from tn.analysis.processes import process_of
+from tn.analysis.processes import NO_T, process_of
 from tn.arithmetic.rate import Exact
 from tn.oracles.markov import generator_matrix
 from tn.processes.dynamics import System
@@ -24,7 +24,7 @@ def markov_matrix(
 def markov_matrix(
     sector: System, *, t: sympy.Symbol, max_memory: MaxMemory = ...
 ) -> sympy.SparseMatrix: ...
-def markov_matrix(sector: System, *, t: Any = 0, max_memory: MaxMemory = None) -> Any:
+def markov_matrix(sector: System, *, t: Any = NO_T, max_memory: MaxMemory = None) -> Any:
     """Return the Markov matrix H of a sector, for which dP/dt = H P.
 
     Parameters

@@ -14,14 +14,22 @@ from tn.states.sector import Sector, basic_word
 from tn.tasep.process import Tasep
 
 
-def process_of(subject: Any, t: Any) -> Process:
+class _Omitted(int):
+    """A 0 that the user has not written."""
+
+
+#: The default of ``t=``: the TASEP for a sector, and for a chain its own t.
+NO_T: Any = _Omitted(0)
+
+
+def process_of(subject: Any, t: Any = NO_T) -> Process:
     """Return the process on a ring for a sector, or the one that `subject` brings along."""
     process = getattr(subject, "_process", None)
     if process is None:
         sector = Sector(subject)
         rate = check_rate(t)
         return Tasep(sector) if is_tasep(rate) else Asep(sector, rate)
-    if not is_tasep(check_rate(t)):
+    if t is not NO_T and check_rate(t) != getattr(subject, "t", 0):
         raise InputError(f"{subject} has its own rates; leave out t")
     return process
 

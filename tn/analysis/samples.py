@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tn.analysis.processes import process_of
+from tn.analysis.processes import NO_T, process_of
 from tn.arithmetic.rate import Exact
 from tn.processes.dynamics import System
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
@@ -18,7 +18,7 @@ def sample(
     sector: System,
     size: int,
     *,
-    t: Exact | float = 0,
+    t: Exact | float = NO_T,
     seed: Any = None,
     max_memory: MaxMemory = None,
     time_limit: TimeLimit = None,

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from tn.analysis.processes import process_of
+from tn.analysis.processes import NO_T, process_of
 from tn.processes.dynamics import System
 from tn.processes.runs import Schedule
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
@@ -55,7 +55,7 @@ def simulate(
     sector: System,
     duration: float,
     *,
-    t: Any = 0,
+    t: Any = NO_T,
     start: Iterable[Any] | None = None,
     frames: int = 100,
     seed: Any = None,

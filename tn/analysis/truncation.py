@@ -11,7 +11,7 @@ import numpy as np
 
 from tn.analysis.ansatz import ansatz_study, checked_ansatz
 from tn.analysis.intervals import clopper_pearson
-from tn.analysis.processes import is_system, process_of, word_and_process
+from tn.analysis.processes import NO_T, is_system, process_of, word_and_process
 from tn.analysis.studies import ConfigurationStudy, SectorEstimate, SectorStudy, SectorTotals, Study
 from tn.arithmetic.rate import Exact, check_rate
 from tn.models.matrix_product import MatrixProduct
@@ -55,7 +55,7 @@ def truncation_study(
     *,
     fock_dims: Iterable[int] | None = None,
     ansatz: MatrixProduct | None = None,
-    t: Any = 0,
+    t: Any = NO_T,
     method: str = "auto",
     samples: int = _SAMPLES,
     seed: Any = None,
@@ -117,21 +117,21 @@ def truncation_study(
         if isinstance(subject, str):
             raise InputError("an ansatz is compared with a whole sector, chain or model")
         dims = _checked_dims(fock_dims)
-        process = process_of(subject, rate)
+        process = process_of(subject, t)
         return ansatz_study(process, checked_ansatz(ansatz), dims, budget, progbar)
 
     # A study compares sizes, so a float 0 is the TASEP too.
-    if rate == 0:
-        rate = 0
+    if rate == 0 and t is not NO_T:
+        t = 0
     if is_system(subject):
         if method == "einsum":
             raise InputError(f"method={method!r} does not apply to a sector")
         word = None
-        process = process_of(subject, rate)
+        process = process_of(subject, t)
     else:
         if method in ("sample", "totals"):
             raise InputError(f"method={method!r} does not apply to a configuration")
-        word, process = word_and_process(subject, rate)
+        word, process = word_and_process(subject, t)
     usual = process.study_dims()
     given = _checked_dims(fock_dims)
     dims = given or usual

@@ -256,7 +256,7 @@ def chain(args: Namespace) -> None:
     names = ("alpha", "beta", "gamma", "delta", "t", "second_class")
     system = tn.OpenChain(args.L, **{name: getattr(args, name) for name in names})
     draw = _plotter(args)
-    write = partial(_write_values, args, numbers=process_of(system, 0).numbers)
+    write = partial(_write_values, args, numbers=process_of(system).numbers)
     options = {"fock_dim": args.fock_dim, **_budget(args)}
     _check_chain_flags(args)
     if args.current:
