@@ -377,3 +377,19 @@ def test_a_simulation_beyond_the_floats():
         tn.simulate(walker, 1, time_limit=math.inf)
     with pytest.raises(tn.InputError, match="in the range of a float"):
         tn.simulate(walker, 10**400)
+
+
+@pytest.mark.filterwarnings("error", "ignore:.*below the range of a float")
+@pytest.mark.parametrize("seed", [*range(24), 250, 429])
+def test_compare_finds_no_mismatch_among_extreme_rates(seed):
+    rng = random.Random(seed)
+    rules = {
+        ("0", "1"): 1.0,
+        ("1", "4"): 1.0,
+        ("2", "3"): 1.0,
+        ("3", "4"): 1.0,
+        ("4", "2"): 1.7e308,
+    }
+    for _ in range(seed % 8):
+        rules[tuple(rng.sample("01234", 2))] = rng.choice([5e-324, 1e-200, 1.0, 1e200, 1.7e308])
+    assert tn.compare(tn.Model("0", rules)).ok

@@ -121,6 +121,10 @@ class _Checker:
     def _mismatch(self, word: Iterable[int], finding: str) -> _Mismatch:
         return _Mismatch(f"at {self.spell(word)}: {finding}")
 
+    def _underflow(self, relative_rates: list[float]) -> float:
+        """Bound the flow into a state that is lost with probabilities and rates below any float."""
+        return sys.float_info.min * self.process.sites * (1 + sum(relative_rates))
+
     def route(self, plan: Callable[[], Method]) -> str:
         """Check another method's weights against the table."""
         route = plan()
@@ -159,13 +163,15 @@ class _Checker:
             self._afford(size * costs.Checks.eigenvector_site_pair_ns * process.sites**2)
         process.require_moves(self.budget, costs.MarkovMatrix.move_bytes)
         matrix = generator_matrix(size, process.transitions(self.budget), rates)
-        vector = _null_vector(matrix)
         expected = self.table.probabilities(self.budget)
-        errors = np.abs(vector - expected) / expected.max()
+        with np.errstate(all="ignore"):  # An ill-conditioned H may give any vector.
+            vector = _null_vector(matrix)
+            errors = np.abs(vector - expected) / expected.max()
         if errors.max() < _EIGENVECTOR_TOLERANCE:
             return f"every configuration, in floats: within {errors.max():.0e} of the largest"
         # If floats take the table for a null vector too, they cannot tell which one is right.
-        if np.all(abs(matrix @ expected) <= _NULL_TOLERANCE * (abs(matrix) @ expected)):
+        slack = _NULL_TOLERANCE * (abs(matrix) @ expected) + self._underflow(rates)
+        if np.all(abs(matrix @ expected) <= slack):
             raise _Skipped(_ILL_CONDITIONED)
         at = int(errors.argmax())
         finding = f"probability {vector[at]}, table {expected[at]}"
@@ -186,8 +192,7 @@ class _Checker:
         if tolerance:
             rates = _relative_floats(rates)
             slack = tolerance * total_rates(len(values), transitions, rates) * values
-            # A value may have underflowed.
-            slack += sys.float_info.min * process.sites * sum(rates)
+            slack += self._underflow(rates)
         flow, _ = apply_generator(transitions, rates, values)
         wrong = np.flatnonzero(~(abs(flow) <= slack))  # So written that a NaN is wrong too.
         if len(wrong):
