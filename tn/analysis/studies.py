@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from tn.analysis.intervals import CONFIDENCE
 from tn.arithmetic.number_types import SYMBOLIC, exact_text, latex_text, type_of
 from tn.formats.records import Destination, format_for, text_lines, write_records
 from tn.runtime.errors import brief
+from tn.runtime.forks import cached_property
 from tn.runtime.magnitudes import approximate
 from tn.states.sector import Sector
 from tn.vertex.geometry import Vertex

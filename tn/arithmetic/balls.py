@@ -12,12 +12,17 @@ import numpy as np
 
 from tn.arithmetic.number_types import FLOATS
 from tn.arithmetic.number_types.floating import in_range
+from tn.runtime.forks import after_fork
 
-_lock = RLock()
 # Two doubles hold so many bits of a mantissa exactly.
 _KEPT_BITS = 100
 # Far outside the range of any float, yet within the C int that `ldexp` takes.
 _EXPONENT_LIMIT = 2**30
+
+
+_lock = RLock()
+# The precisions that the holder of the lock has replaced, from the user's own on.
+_replaced: list[int] = []
 
 
 @contextmanager
@@ -26,12 +31,27 @@ def precision(bits: int) -> Iterator[None]:
     from flint import ctx
 
     with _lock:
-        previous = ctx.prec
-        ctx.prec = bits
+        _replaced.append(ctx.prec)
         try:
+            ctx.prec = bits
             yield
         finally:
-            ctx.prec = previous
+            ctx.prec = _replaced[-1]
+            _replaced.pop()
+
+
+def _forget_the_holder() -> None:
+    """A sweep may hold the lock for hours, so a fork does not wait for it."""
+    global _lock
+    _lock = RLock()
+    if _replaced:
+        from flint import ctx
+
+        ctx.prec = _replaced[0]
+        _replaced.clear()
+
+
+after_fork(_forget_the_holder)
 
 
 def ball(value: Any) -> Any:

@@ -12,7 +12,7 @@ import random
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from tn.arithmetic.integers import in_full, product, quotient
 from tn.arithmetic.number_types import FLOATS, SYMBOLIC
 from tn.arithmetic.number_types.floating import warn_of_flushed
 from tn.runtime.errors import InputError, brief
+from tn.runtime.forks import cached_property
 
 Quotient = tuple[Any, Any]
 

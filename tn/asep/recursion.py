@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from tn.asep.kernels import Algebra, algebra_of, subset_traces, sum_children, tw
 from tn.asep.rule import Oscillator, oscillators, rows_of
 from tn.asep.term_tree import Level, PlaceIndex, slot_sites, term_tree, words_below
 from tn.runtime import costs
+from tn.runtime.forks import cached_property
 from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
 from tn.runtime.workers import run_tasks, stop_flag, stop_if_abandoned

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from tn.contraction.running.run import run, run_on_floats, run_on_integers
 from tn.contraction.running.semirings import Running
 from tn.contraction.tensors import Network
 from tn.runtime.errors import InputError, TooLargeError, brief
+from tn.runtime.forks import cached_property
 
 
 class Underflow(ArithmeticError):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple
 
 from tn.contraction.job import Job, require
@@ -22,6 +21,7 @@ from tn.contraction.tensors import Indices, Network
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.costs import SparseContraction
 from tn.runtime.errors import InputError, TooLargeError
+from tn.runtime.forks import cached_property
 from tn.runtime.magnitudes import format_bytes, format_time, readable
 
 # The nanoseconds for the search, and for each attempt at sparse steps. All is then done in 3 s.

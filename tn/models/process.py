@@ -6,7 +6,6 @@ import numbers
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from tn.processes.dynamics import Method, Process
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, TooLargeError, brief
+from tn.runtime.forks import cached_property
 from tn.states.configuration import Word, parse_any_labels, spell_any_labels
 from tn.states.listing import WordIndex
 from tn.states.moves import Transitions

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -21,6 +20,7 @@ from tn.processes.weight_tables import ListedTable, Probabilities, Table
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, brief, integer
+from tn.runtime.forks import cached_property
 from tn.runtime.ways import Way
 from tn.states.configuration import Word, parse_configuration, spell_any_labels
 from tn.states.listing import WordIndex

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 import os
-import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -18,6 +17,7 @@ from operator import attrgetter
 from pickle import UnpicklingError
 from typing import TYPE_CHECKING, Any, Generic, NoReturn, ParamSpec, TypeVar
 
+from tn.runtime.forks import lock_that_delays_forks
 from tn.runtime.libraries import load
 from tn.runtime.machine_code import INNER, Compilable, make_ready, signature_of
 from tn.runtime.progress import notify
@@ -25,11 +25,7 @@ from tn.runtime.progress import notify
 P = ParamSpec("P")
 R = TypeVar("R")
 
-_lock = threading.RLock()
-if hasattr(os, "register_at_fork"):  # A child must not inherit a compilation that is half done.
-    os.register_at_fork(
-        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
-    )
+_lock = lock_that_delays_forks()
 
 # No kernel raises these. The cache is damaged or its disk is full, and nothing has run.
 _CACHE_FAULTS = (OSError, EOFError, UnpicklingError)

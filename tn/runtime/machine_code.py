@@ -6,11 +6,11 @@ import sys
 import types
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from tn.runtime.forks import cached_property
 from tn.runtime.kernel_cache import CacheEntry
 from tn.runtime.libraries import load
 

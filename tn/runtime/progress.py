@@ -7,7 +7,11 @@ import threading
 import time
 from typing import Any
 
+from tn.runtime.forks import lock_that_delays_forks
+
 _QUIET_SECONDS = 1.0
+# tqdm draws under a lock of its own, which a child would find held.
+_drawing = lock_that_delays_forks()
 
 
 def is_watched() -> bool:
@@ -52,7 +56,8 @@ class Progress:
     def hide(self) -> None:
         """Take the bar away, until the next step."""
         if self._bar is not None:
-            self._bar.close()
+            with _drawing:
+                self._bar.close()
             self._bar = None
 
     def _is_wanted(self) -> bool:
@@ -66,10 +71,15 @@ class Progress:
         if threading.get_ident() != self._owner:
             return
         if self._bar is not None:
-            self._bar.update(self._done - self._bar.n)
+            with _drawing:
+                self._bar.update(self._done - self._bar.n)
         elif time.monotonic() >= self._due and self._is_wanted():
-            from tqdm import tqdm
+            self._show()
 
+    def _show(self) -> None:
+        from tqdm import tqdm
+
+        with _drawing:
             self._bar = tqdm(
                 desc=self._label,
                 total=self._total,

@@ -10,10 +10,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
+from tn.runtime.forks import cached_property
 from tn.runtime.jit import kernel, step
 from tn.runtime.workers import stop_if_abandoned
 from tn.states.sector import Sector

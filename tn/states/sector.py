@@ -5,12 +5,12 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable, Iterator
-from functools import cached_property
 
 import numpy as np
 
 from tn.arithmetic.integers import binomial, product
 from tn.runtime.errors import InputError, TooLargeError, brief
+from tn.runtime.forks import cached_property
 from tn.states.configuration import Configuration, check_sites, parse_configuration, parse_naturals
 from tn.states.words import next_word
 from tn.vertex.geometry import Vertex, vertices

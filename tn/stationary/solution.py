@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from tn.arithmetic.field import Field, boxed, without_float
 from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError
+from tn.runtime.forks import cached_property
 from tn.states.listing import WordIndex
 from tn.stationary.rate_graph import (
     Orbits,

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, ItemsView, Iterator, Mapping, ValuesView
 from fractions import Fraction
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 import numpy as np
@@ -18,6 +17,7 @@ from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory
 from tn.runtime.errors import InputError, brief
 from tn.runtime.files import PathLike, as_path
+from tn.runtime.forks import cached_property
 from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
 from tn.runtime.workers import run_tasks

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 from tn.arithmetic.lanes import PRIME_BITS, PRIME_LIMIT
@@ -12,6 +11,7 @@ from tn.contraction.planning.paths import Order
 from tn.contraction.planning.schedule import Step, schedule
 from tn.contraction.tensors import Network, Sparse, entries_of, largest
 from tn.runtime.costs import DenseContraction, Objects, Polynomials
+from tn.runtime.forks import cached_property
 
 #: Sizes are Python integers of any length. Capped at this, they can enter a formula in floats.
 #: The other powers of ten in this file's calls of `min` are caps to the same end.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from tn.contraction.planning.slicing import next_slices
 from tn.contraction.tensors import Indices, Network
 from tn.runtime.budget import Budget
 from tn.runtime.costs import DenseContraction, PathSearch, SparseContraction
+from tn.runtime.forks import cached_property
 from tn.runtime.progress import Progress
 
 #: Up to this many tensors, opt_einsum's own choice of method is quick and close to the best.

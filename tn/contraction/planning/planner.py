@@ -10,7 +10,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from typing import Any
 
 from tn.contraction.planning.estimates import FLOATS, OBJECTS, DensePlan, Estimator
@@ -23,6 +22,7 @@ from tn.contraction.simplifying.merging import can_merge, has_mostly_bonds
 from tn.contraction.simplifying.structure import simplified
 from tn.contraction.tensors import Network, has_long_entries, has_zeros, is_small_or_sparse
 from tn.runtime.costs import SparseContraction
+from tn.runtime.forks import cached_property
 from tn.runtime.progress import Progress
 
 Routes = Iterator[Route | RouteByMerging]

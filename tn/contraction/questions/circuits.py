@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
-from functools import cached_property
 from itertools import chain
 from typing import Any, NamedTuple, TypeVar
 
@@ -23,6 +22,7 @@ from tn.contraction.simplifying.merging import Record
 from tn.contraction.simplifying.structure import simplified
 from tn.contraction.tensors import Network
 from tn.runtime.budget import Budget
+from tn.runtime.forks import cached_property
 from tn.runtime.progress import Progress
 from tn.runtime.workers import in_order, run_tasks, share
 

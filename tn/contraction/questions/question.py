@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
-from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -24,6 +23,7 @@ from tn.contraction.simplifying.live_values import live_values, restricted
 from tn.contraction.tensors import Network
 from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, TooLargeError, choice
+from tn.runtime.forks import cached_property
 from tn.runtime.progress import Progress
 from tn.runtime.workers import check_executor
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from tn.contraction.questions.circuit import Circuit
 from tn.contraction.questions.circuits import Circuits
 from tn.contraction.tensors import Indices, Network
 from tn.runtime.errors import InputError, brief
+from tn.runtime.forks import cached_property
 
 
 class Layout:

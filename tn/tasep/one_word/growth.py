@@ -5,10 +5,9 @@ It refuses a hopeless word in seconds, where the engine would first fill the mem
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
+from tn.runtime.forks import cached_property
 from tn.states.sector import Sector
 
 # Smaller rings cost no time, and their growth is erratic.

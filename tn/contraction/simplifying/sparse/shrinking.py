@@ -6,7 +6,6 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from tn.contraction.tensors import Indices, Network, Sparse, nonzero_terms, spar
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError
+from tn.runtime.forks import cached_property
 from tn.runtime.progress import Progress
 from tn.runtime.workers import interruptibly, stop_flag
 
