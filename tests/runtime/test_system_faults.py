@@ -127,6 +127,7 @@ def test_blas_is_loaded_first_and_only_with_room_for_its_threads(monkeypatch):
     monkeypatch.delitem(sys.modules, "scipy.linalg", raising=False)
     monkeypatch.setattr(libraries, "import_module", loaded.append)
     monkeypatch.setattr(libraries, "process_room", lambda: 200 * 2**20)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8))
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "8")
     with pytest.raises(tn.TooLargeError, match="too little to load numba"):
         libraries.load("numba")
@@ -138,3 +139,14 @@ def test_blas_is_loaded_first_and_only_with_room_for_its_threads(monkeypatch):
     monkeypatch.setattr(libraries, "process_room", lambda: sys.maxsize)
     libraries.load("numba")
     assert loaded == ["numba"]
+
+
+@pytest.mark.parametrize(
+    ("openblas", "omp", "threads"), [("", "64", 4), ("", "", 4), ("0", "3,2", 3), ("2", "3", 2)]
+)
+def test_blas_starts_no_more_threads_than_it_has_cores(monkeypatch, openblas, omp, threads):
+    monkeypatch.setattr(os, "cpu_count", lambda: 128)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(4))
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", openblas)
+    monkeypatch.setenv("OMP_NUM_THREADS", omp)
+    assert libraries._blas_threads() == threads

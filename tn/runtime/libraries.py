@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import Any
 
 from tn.runtime.errors import TooLargeError
-from tn.runtime.machine import process_room
+from tn.runtime.machine import allowed_cores, process_room
 from tn.runtime.magnitudes import format_bytes
 
 _BLAS = "scipy.linalg"
@@ -40,10 +40,13 @@ def true_cause(error: Exception, library: str = "a library") -> Exception:
 
 
 def _blas_threads() -> int:
-    asked = os.environ.get("OPENBLAS_NUM_THREADS", os.environ.get("OMP_NUM_THREADS", ""))
-    if asked.isdigit():
-        return int(asked)
-    return min(os.cpu_count() or 1, _MAX_BLAS_THREADS)
+    """Return how many threads OpenBLAS will start: those asked for, up to the cores allowed."""
+    most = min(allowed_cores(), _MAX_BLAS_THREADS)
+    for variable in ("OPENBLAS_NUM_THREADS", "GOTO_NUM_THREADS", "OMP_NUM_THREADS"):
+        asked = os.environ.get(variable, "").partition(",")[0].strip()  # OpenMP takes a list.
+        if asked.isdecimal() and int(asked):
+            return min(int(asked), most)
+    return most
 
 
 def load(library: str) -> Any:

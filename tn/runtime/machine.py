@@ -46,10 +46,16 @@ def available_memory() -> int:
     return max(0, min(psutil.virtual_memory().available, process_room(), *container_room()))
 
 
+def allowed_cores() -> int:
+    """Return how many cores the affinity mask allows."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
 def local_cores() -> int:
     """Return how many threads can run at once, within the affinity mask and the CPU quota."""
-    visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(visible or 1, container_cores())
+    return min(allowed_cores(), container_cores())
 
 
 def process_room() -> int:
