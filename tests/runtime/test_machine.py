@@ -44,3 +44,16 @@ def test_memory_limits_of_version_1(tmp_path):
 )
 def test_cpu_quotas(tmp_path, membership, files, cores):
     assert min(64, container_cores(container(tmp_path, membership, files))) == cores
+
+
+@pytest.mark.parametrize(
+    ("others", "room"),
+    [
+        ({}, 1000),
+        ({"memory.current": "300"}, 700),
+        ({"memory.current": "1", "memory.stat": "?"}, 999),
+    ],
+)
+def test_a_limit_holds_without_the_files_beside_it(tmp_path, others, room):
+    root = container(tmp_path, "0::/", {"memory.max": "1000", **others})
+    assert list(container_room(root)) == [room]

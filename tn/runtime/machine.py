@@ -95,6 +95,16 @@ def _control_groups(root: Path, controller: str) -> Iterator[tuple[int, Path]]:
             yield version, mount / level
 
 
+def _memory_in_use(folder: Path, files: _MemoryFiles) -> int:
+    """Return what a group holds and cannot give back. Sandboxes such as gVisor lack some files."""
+    used = 0
+    with suppress(OSError, ValueError):
+        used = int((folder / files.usage).read_text())
+        stats = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
+        used -= sum(int(stats.get(field, 0)) for field in files.reclaimable)
+    return used
+
+
 def container_room(root: Path = Path("/")) -> Iterator[int]:
     """Yield the bytes left under each memory limit of the container."""
     for version, folder in _control_groups(root, "memory"):
@@ -102,12 +112,8 @@ def container_room(root: Path = Path("/")) -> Iterator[int]:
         for name in files.limits:
             with suppress(OSError, ValueError):  # No such group here, or its limit reads "max".
                 limit = int((folder / name).read_text())
-                if limit >= _NO_LIMIT:
-                    continue
-                usage = int((folder / files.usage).read_text())
-                stats = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
-                reclaimable = sum(int(stats.get(field, 0)) for field in files.reclaimable)
-                yield limit - usage + reclaimable
+                if limit < _NO_LIMIT:
+                    yield limit - _memory_in_use(folder, files)
 
 
 @cache
