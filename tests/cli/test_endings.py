@@ -1,5 +1,6 @@
 """The ways in which the command ends other than by printing a result."""
 
+import errno
 import os
 import runpy
 import sys
@@ -84,3 +85,17 @@ def test_a_loop_of_links_is_a_file_error(tmp_path, capsys):
     (tmp_path / "loop").symlink_to("loop")
     assert main(["weight", "012", "--output", str(tmp_path / "loop")]) == 1
     assert "symbolic links" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("platform", "name", "status"), [("win32", None, 141), ("win32", "a?b", 1), ("linux", None, 1)]
+)
+def test_a_closed_pipe_on_windows(platform, name, status, monkeypatch):
+    def refused(*_, **__):
+        monkeypatch.setattr(sys, "platform", platform)
+        raise OSError(errno.EINVAL, "Invalid argument", name)
+
+    monkeypatch.setattr(tn, "compare", refused)
+    with open("output", "w") as output, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", output)
+        assert main(["compare", "1,1"]) == status

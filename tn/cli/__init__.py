@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import sys
 import warnings
@@ -24,6 +25,14 @@ def _say(message: object) -> None:
     print("tn:", " ".join(str(message).split("\n")), file=sys.stderr)
 
 
+def _is_closed_pipe(error: Exception) -> bool:
+    if isinstance(error, BrokenPipeError):
+        return True
+    # Windows says EINVAL, as it does for a bad file name. But that error has the name.
+    is_unnamed = isinstance(error, OSError) and error.filename is None
+    return sys.platform == "win32" and is_unnamed and getattr(error, "errno", 0) == errno.EINVAL
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
     try:
@@ -33,10 +42,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             check_destinations(arguments)
             succeeded = arguments.run(arguments)
         sys.stdout.flush()
-    except BrokenPipeError:
-        # Python flushes standard output once more as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return CLOSED_PIPE
     except KeyboardInterrupt:
         _say("interrupted")
         return INTERRUPTED
@@ -47,6 +52,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say(str(error) or "out of memory")
         return TOO_LARGE
     except (OSError, ImportError) as error:
+        if _is_closed_pipe(error):
+            # Python flushes standard output once more as it exits.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return CLOSED_PIPE
         cause = true_cause(error)
         _say(cause)
         return FAILED if cause is error else TOO_LARGE
