@@ -6,16 +6,19 @@ import shutil
 import sys
 import types
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import tn
 from helpers import python, shuffled
+from tn.cli.kernel_samples import call_every_kernel
 from tn.contraction.lines.batch import _traces
 from tn.contraction.lines.trace import multiply_sites
 from tn.contraction.simplifying.sparse.advance import advance
 from tn.runtime import jit, kernel_cache, progress
+from tn.runtime.precompile import signatures_used
 
 SOURCE = """
 from tn.runtime.jit import kernel, restartable
@@ -182,7 +185,7 @@ def test_a_restart_at_any_poll_changes_nothing(kernel, monkeypatch):
 def test_a_first_weight_needs_no_numba(cache):
     code = "import sys, tn; print(tn.weight('0123' * 260) > 0, 'numba' in sys.modules)"
     assert python(code).split() == ["True", "False"]
-    assert list(cache.glob("tn/_traces-*/interpreted"))
+    assert list(cache.glob("tn/*/interpreted"))
 
 
 @pytest.mark.parametrize(
@@ -197,3 +200,21 @@ def test_a_notebook_shows_bars(shell, watched, monkeypatch, capsys):
         progress.notify("a notice")
     shown = capsys.readouterr().err
     assert ("counting" in shown) == ("\ra notice\n" in shown) == watched
+
+
+def test_a_folder_too_deep_for_windows_is_passed_over(tmp_path, monkeypatch):
+    deep = tmp_path / ("d" * 120)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(deep))
+    assert kernel_cache.cache_folder() == deep / "tn"
+    monkeypatch.setattr(kernel_cache.sys, "platform", "win32")
+    assert kernel_cache.cache_folder() != deep / "tn"
+
+
+def test_no_file_of_any_kernel_lies_deeper_than_stated():
+    temporary = ".py311.10.nbc.tmp." + "0" * 16  # As Numba names a file while it writes it.
+    lengths = []
+    for kernel in signatures_used(call_every_kernel):
+        files = kernel._dispatcher(True)._cache
+        folder = Path(files.cache_path).relative_to(kernel.entry.folder.parent)
+        lengths.append(len(f"/{folder}/{files._impl.filename_base.rpartition('.')[0]}{temporary}"))
+    assert kernel_cache.LONGEST_ENTRY - 20 < max(lengths) <= kernel_cache.LONGEST_ENTRY

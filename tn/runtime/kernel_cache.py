@@ -12,6 +12,9 @@ from pathlib import Path
 # The ledger grows by one byte a tick. Appending needs no lock, and no content can be invalid.
 _LEDGER = "interpreted"
 _TICK_SECONDS = 0.02
+# Windows refuses a longer path, and Numba's temporary files lie this far below the cache's folder.
+_WINDOWS_PATH_LENGTH = 259
+LONGEST_ENTRY = 145
 
 
 def _user_cache() -> str:
@@ -32,6 +35,8 @@ def cache_folder() -> Path | None:
     if os.path.isabs(user_cache):
         places.append(Path(user_cache, "numba", "tn"))
     for place in places:
+        if sys.platform == "win32" and len(str(place)) + LONGEST_ENTRY > _WINDOWS_PATH_LENGTH:
+            continue
         with suppress(OSError):
             place.mkdir(parents=True, exist_ok=True)
             if os.access(place, os.W_OK):

@@ -29,12 +29,13 @@ _SETTINGS = (
 # Fitted on all kernels: the time to compile goes with the length of the bytecode.
 _START_SECONDS = 1.0
 _BYTE_SECONDS = 0.001
+_NAME_LETTERS = 8
 
 
 def _digest(frozen: object) -> str:
     import hashlib
 
-    return hashlib.sha256(repr(frozen).encode()).hexdigest()[:16]
+    return hashlib.sha256(repr(frozen).encode()).hexdigest()[:12]
 
 
 class Compilable:
@@ -61,8 +62,7 @@ class Compilable:
         """Its place in the cache, which changes with its file, the interpreter and its code."""
         if self._entry is None:
             place = self._function.__code__.co_filename, sys.implementation.cache_tag
-            name = f"{self._function.__name__}-{_digest((place, self._fingerprint))}"
-            self._entry = CacheEntry(name)
+            self._entry = CacheEntry(_digest((place, self._function.__name__, self._fingerprint)))
         return self._entry
 
     def _globals(self) -> dict[str, Any]:
@@ -127,7 +127,9 @@ class Compilable:
         # Numba watches only a kernel's own file, and reuses its cache files' names.
         # With the fingerprint in the name, stale code can never answer for new.
         settings = [getattr(numba.config, name, None) for name in _SETTINGS]
-        copy.__qualname__ += f"_{_digest((self._fingerprint, settings))}"
+        # The name is short, since it is part of a path that Windows limits.
+        digest = _digest((self._function.__name__, self._fingerprint, settings))
+        copy.__qualname__ = f"{self._function.__name__[:_NAME_LETTERS]}_{digest}"
         dispatcher = numba.njit(copy, **_OPTIONS, **self._options)
         _compile_once_for_constants(dispatcher)
         if cached and not self.is_inner and self.entry.folder is not None:
