@@ -193,3 +193,39 @@ def test_what_even_long_floats_would_lose_is_found_exactly():
     arguments = [part for vector in vectors for part in (vector, [0])]
     one_by_one = [(0, 1)] + [(0, last) for last in range(79, 0, -1)]
     assert tn.contract(*arguments, (), dtype=float, optimize=one_by_one) == 4
+
+
+MANY_AXES = {
+    "long": (2**70, {}),
+    "Fraction": (Fraction(1, 3), {}),
+    "symbol": (sympy.Symbol("x"), {}),
+    "residue": (2**70, {"modulus": 101}),
+    "float": (0.3, {"dtype": float}),
+    "rounded": (Fraction(1, 3), {"dtype": float}),
+    "complex": (1 + 2j, {"dtype": complex}),
+    "object": (Fraction(1, 3), {"dtype": object}),
+    "float32": (np.float32(0.5), {"dtype": object}),
+}
+
+
+@pytest.mark.parametrize("method", ["dense", "sparse"])
+@pytest.mark.parametrize("axes", [33, 64])
+@pytest.mark.parametrize("kind", MANY_AXES)
+def test_arrays_of_over_32_axes(kind, axes, method):
+    entry, options = MANY_AXES[kind]
+    matrix = np.array([[entry, 0], [2 * entry, entry]], np.float32 if kind == "float32" else object)
+    tall = matrix.reshape((2, 2) + (1,) * (axes - 2))
+    labels = list(range(axes))
+    expected = tn.contract("ab,ab->ab", matrix, matrix, **options)
+    found = tn.contract(tall, labels, tall, labels, labels, method=method, **options)
+    assert found.shape == tall.shape
+    assert found.squeeze().tolist() == expected.tolist()
+    if options.get("dtype") in (float, complex):
+        assert tn.contract(tall, labels, labels, strip_exponent=True, **options)[0].ndim == axes
+    if kind in ("long", "Fraction", "float", "rounded"):
+        network = tall, labels, tall, labels
+        options = {"method": method, **options}
+        assert tn.marginals(*network, inds=[tuple(labels)], **options).popitem()[1].max() > 0.6
+        assert tn.sample_terms(*network, size=50, seed=1, **options)[0].max() == 1
+        for additive in (False, True):
+            assert tn.largest_term(*network, additive=additive, **options).assignment[0] == 1

@@ -139,12 +139,12 @@ def _inexact_refusal(entry: Any, location: str, position: int) -> InputError:
 def _exact_array(array: np.ndarray, position: int, locate: Locator) -> np.ndarray:
     """Return an operand with exact entries. An array of integers comes back as the same object."""
     kind = array.dtype.kind
-    if kind in "iu" or (kind == "O" and set(map(type, array.flat)) <= {int}):
+    if kind in "iu" or (kind == "O" and set(map(type, array.ravel())) <= {int}):
         return array
     if kind in "fc" and np.all(whole_floats(array)) and not array.imag.any():
         return array.real.astype(np.int64)
     exact = np.empty(array.size, object)
-    for place, entry in enumerate(array.flat):
+    for place, entry in enumerate(array.ravel()):
         value = entry if type(entry) is int else _exact(entry)
         if value is None:
             raise _inexact_refusal(entry, locate(position, place), position)
@@ -158,7 +158,7 @@ def _samples(arrays: Sequence[np.ndarray]) -> Iterator[Any]:
     for array in arrays:
         if not array.dtype.hasobject:
             continue
-        for entry in array.flat:
+        for entry in array.ravel():
             if type(entry) is int:
                 continue
             kind = entry_type(entry)
@@ -225,6 +225,6 @@ class ExactEntries:
         if self._needs_no_conversion:
             return values
         results = np.empty(values.size, object)
-        for place, value in enumerate(values.flat):
+        for place, value in enumerate(values.ravel()):
             results[place] = self.domain.result(value)
         return results.reshape(values.shape)

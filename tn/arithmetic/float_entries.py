@@ -162,7 +162,7 @@ class RoundedEntries:
         if array.dtype.hasobject:
             values = np.empty(array.size, complex)
             exponents = np.zeros(array.size, np.int64)
-            for place, entry in enumerate(array.flat):
+            for place, entry in enumerate(array.ravel()):
                 try:
                     values[place], exponents[place] = _wide_entry(entry)
                 except Unreadable as fault:

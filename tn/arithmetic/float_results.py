@@ -68,7 +68,7 @@ class WideResult(NamedTuple):
         if not array.dtype.hasobject:
             floats = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
             return cls(floats, np.zeros((), np.int64))._normalised()
-        entries = [Fraction(entry) if type(entry) is float else entry for entry in array.flat]
+        entries = [Fraction(entry) if type(entry) is float else entry for entry in array.ravel()]
         exponents = list(map(_binary_exponent, entries))
         mantissas = np.array(list(map(_over_power_of_two, entries, exponents)), float)
         return cls(
@@ -82,8 +82,8 @@ class WideResult(NamedTuple):
         return WideResult(mantissas, np.asarray(self.exponents + shifts))
 
     def _size(self, place: Any) -> Decimal:
-        mantissa = Decimal(abs(self.mantissas.flat[place]).item())
-        return _DECIMALS.multiply(mantissa, _DECIMALS.power(2, int(self.exponents.flat[place])))
+        mantissa = Decimal(abs(self.mantissas.ravel()[place]).item())
+        return _DECIMALS.multiply(mantissa, _DECIMALS.power(2, int(self.exponents.ravel()[place])))
 
     def _lost(self, values: np.ndarray) -> np.ndarray:
         """Return the places at which floats have lost an entry's size or some of its digits."""
@@ -115,10 +115,10 @@ class WideResult(NamedTuple):
         places = np.flatnonzero(self.mantissas)
         if not len(places):
             return self.mantissas, 0.0
-        log_sizes = self.exponents.flat[places] + np.log2(abs(self.mantissas.flat[places]))
+        log_sizes = self.exponents.ravel()[places] + np.log2(abs(self.mantissas.ravel()[places]))
         largest = places[log_sizes.argmax()]
         power = self._size(largest).adjusted()
-        top_exponent = int(self.exponents.flat[largest])
+        top_exponent = int(self.exponents.ravel()[largest])
         # 2**top_exponent / 10**power is near 1, though either may be outside the range of a float.
         ratio = float(_DECIMALS.scaleb(_DECIMALS.power(2, top_exponent), -power))
         scaled = np.asarray(self.mantissas * ratio)

@@ -69,7 +69,7 @@ class OrderedEntries:
     def _objects(self, position: int) -> np.ndarray:
         array = self._arrays[position]
         values = np.empty(array.size, object)
-        for place, entry in enumerate(array.flat):
+        for place, entry in enumerate(array.ravel()):
             try:
                 values[place] = entry if type(entry) is int else self._number(entry)
             except Unreadable as fault:

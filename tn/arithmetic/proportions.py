@@ -145,7 +145,7 @@ def rounding_type(arrays: Sequence[np.ndarray]) -> type | None:
     floats = [array.ravel() for array in arrays if array.dtype.kind in "fc"]
     for array in arrays:
         if array.dtype.hasobject:
-            inexact = (e for e in array.flat if isinstance(e, float | complex | np.inexact))
+            inexact = (e for e in array.ravel() if isinstance(e, float | complex | np.inexact))
             floats.append(np.array(list(inexact)))
     if all(np.all(whole_floats(part)) and not part.imag.any() for part in floats):
         return None

@@ -66,5 +66,5 @@ def read_object_tensor(data: Any, position: int) -> Tensor:
         return _object_array([data], ())
     array = plain_array(data, position)
     if array.dtype.kind in "fc" and array.real.itemsize != 8:  # They have their own precision.
-        return _object_array(list(array.flat), array.shape)
+        return _object_array(list(array.ravel()), array.shape)
     return array.astype(object, copy=False)

@@ -61,7 +61,7 @@ def _integers(route: Route, modulus: int, running: Running) -> Entries:
     if route.network.graded:
         values, coordinates = run_on_polynomials(route, running)
         if factor != 1:
-            for terms in values.flat:
+            for terms in values.ravel():
                 terms.update({power: factor * value for power, value in terms.items()})
     else:
         values, coordinates = run_on_integers(route, modulus, running)
@@ -116,7 +116,7 @@ class FloatsAsFractions(_Rounded):
 
     def run(self, route: Route, running: Running) -> Entries:
         values, coordinates = _integers(route, 0, running)
-        parts = list(map(self._parts_of, values.flat))
+        parts = list(map(self._parts_of, values.ravel()))
         result = WideResult.of_fractions(parts, values.shape, self._entries.dtype)
         return Entries(result, coordinates)
 

@@ -117,7 +117,7 @@ def nonzero_terms(array: Tensor) -> Sparse:
     if isinstance(array, Sparse):
         return array
     places = np.flatnonzero(array if array.dtype.hasobject else array != 0)
-    return Sparse(unravelled(places, array.shape), array.flat[places], None, array.shape)
+    return Sparse(unravelled(places, array.shape), array.ravel()[places], None, array.shape)
 
 
 def sparse_form(tensor: Tensor) -> Sparse:

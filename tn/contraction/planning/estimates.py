@@ -159,7 +159,7 @@ def size_of(tensor: Any) -> Size:
     values = entries_of(tensor)
     # An odd stride does not fall into step with axes of size 2.
     stride = (values.size // _SAMPLED_ENTRIES) | 1
-    sample = (values.flat[::stride] if stride > 1 else values.ravel()).tolist() or [0]
+    sample = (values.squeeze().flat[::stride] if stride > 1 else values.ravel()).tolist() or [0]
     most = largest(values) if len(sample) < values.size else max(1, max(sample), -min(sample))
     log_stored = math.log2(max(1, values.size))
     log_density = log_stored - math.log2(math.prod(tensor.shape))

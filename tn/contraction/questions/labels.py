@@ -17,7 +17,7 @@ def labelled(network: Network, zero: Any, one: Any) -> tuple[Network, np.ndarray
         entries = entries_of(tensor)
         labels = np.zeros(entries.shape, np.int64)
         present = np.flatnonzero(entries != zero)
-        labels.flat[present] = np.arange(len(table), len(table) + len(present))
+        labels.reshape(-1)[present] = np.arange(len(table), len(table) + len(present))
         table += entries.ravel()[present].tolist()
         tensors.append(tensor._replace(values=labels) if isinstance(tensor, Sparse) else labels)
     return network._replace(tensors=tensors), np.fromiter(table, object, len(table))

@@ -18,7 +18,7 @@ _JOB = "a step on these polynomials"
 
 
 def _term_counts(array: np.ndarray) -> np.ndarray:
-    counts = (len(entry) if entry else 0 for entry in array.flat)
+    counts = (len(entry) if entry else 0 for entry in array.ravel())
     return np.fromiter(counts, float, array.size).reshape(array.shape)
 
 

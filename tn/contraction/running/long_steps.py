@@ -55,7 +55,7 @@ def python_integers(tensor: np.ndarray) -> np.ndarray:
 
 def each(function: Callable, tensor: np.ndarray) -> np.ndarray:
     """Return an object array of a function's value at each entry."""
-    return np.fromiter(map(function, tensor.flat), object, tensor.size).reshape(tensor.shape)
+    return np.fromiter(map(function, tensor.ravel()), object, tensor.size).reshape(tensor.shape)
 
 
 def _magnitudes(tensor: Any) -> tuple[np.ndarray, int]:
