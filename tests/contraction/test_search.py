@@ -114,15 +114,15 @@ def test_inside_quimb():
     assert network.contraction_cost(tn.PathOptimizer()) < network.contraction_cost("greedy")
 
 
-def test_a_memory_limit_is_not_passed_in_silence():
-    problem = (
-        [(a, b) for a, b in itertools.combinations("abcdef", 2)],
-        (),
-        dict.fromkeys("abcdef", 4),
-    )
-    assert tn.PathOptimizer()(*problem, 4**5)
-    with pytest.raises(tn.TooLargeError, match="over the memory_limit"):
-        tn.PathOptimizer()(*problem, 20)
+@pytest.mark.parametrize("limit", ["max_input", 20, 4**4])
+@pytest.mark.parametrize("indices", ["abcd", "abcdef"])
+def test_a_path_keeps_to_a_memory_limit(indices, limit):
+    equation = ",".join(a + b for a, b in itertools.combinations(indices, 2)) + "->"
+    arrays = np.random.default_rng(1).integers(3, size=(equation.count(",") + 1, 4, 4))
+    options = {"optimize": tn.PathOptimizer(), "memory_limit": limit}
+    _, report = opt_einsum.contract_path(equation, *arrays, **options)
+    assert report.largest_intermediate <= (16 if limit == "max_input" else limit)
+    assert opt_einsum.contract(equation, *arrays, **options) == np.einsum(equation, *arrays)
 
 
 @pytest.mark.parametrize(

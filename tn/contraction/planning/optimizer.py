@@ -33,6 +33,22 @@ def _in_fixed_order(indices: Collection[Hashable]) -> tuple[Hashable, ...]:
     return tuple(dict.fromkeys(indices))
 
 
+def _within_limit(
+    inputs: Sequence[Collection[Hashable]],
+    output: Collection[Hashable],
+    sizes: Mapping[Hashable, int],
+    memory_limit: int,
+) -> list[tuple[int, ...]]:
+    """Return opt_einsum's path, which joins in one last step whatever does not fit in pairs."""
+    try:
+        return paths.auto(list(map(frozenset, inputs)), frozenset(output), sizes, memory_limit)
+    except RecursionError:
+        raise TooLargeError(
+            f"no path for so many tensors was found within the memory_limit of "
+            f"{readable(memory_limit)} entries; tn.contract slices a network to fit max_memory"
+        ) from None
+
+
 class PathOptimizer(paths.PathOptimizer):
     """A search for the contraction path with the fewest multiplications.
 
@@ -76,7 +92,7 @@ class PathOptimizer(paths.PathOptimizer):
         size_dict: Mapping[Hashable, int],
         memory_limit: int | None = None,
     ) -> list[tuple[int, ...]]:
-        """Return the path in opt_einsum's form, or refuse one with a tensor over `memory_limit`."""
+        """Return the path in opt_einsum's form, or its own if a tensor is over `memory_limit`."""
         if len(inputs) == 1:
             return [(0,)]
         if len(inputs) <= _FEW_TENSORS:
@@ -100,8 +116,5 @@ class PathOptimizer(paths.PathOptimizer):
             steps = schedule(terms, tuple(output), size_dict, pairs)
             entries = max(step.result_size for step in steps)
             if entries > memory_limit:
-                raise TooLargeError(
-                    f"the best path has a tensor of {readable(entries)} entries, over the "
-                    f"memory_limit; tn.contract slices a network to fit max_memory"
-                )
+                return _within_limit(inputs, output, size_dict, memory_limit)
         return list(path_of_pairs(pairs, len(terms)))
