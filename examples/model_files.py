@@ -1,6 +1,7 @@
 """Read a UAI model or a DIMACS formula as a network, and sum it.
 
-``python examples/model_files.py FILE...`` prints each file's partition function or model count.
+``python examples/model_files.py FILE...`` prints each file's partition function or model count,
+which for a weighted formula is an exact fraction.
 Without a file it takes those in ``models``. Evidence for ``name.uai`` is in ``name.uai.evid``.
 """
 
@@ -8,6 +9,7 @@ import itertools
 import math
 import re
 import sys
+from fractions import Fraction
 from pathlib import Path
 
 import flint
@@ -69,11 +71,29 @@ def clause_table(clause):
     return table, list(map(abs, clause))
 
 
+def weight_tables(lines, variables, path):
+    """Return an exact table for each variable that has lines ``c p weight LITERAL WEIGHT 0``."""
+    weights = {}
+    for words in map(str.split, lines):
+        if words[:3] != ["c", "p", "weight"]:
+            continue
+        if len(words) < 5 or words[5:] not in ([], ["0"]):
+            raise ValueError(f"{path} has no literal and real weight in {' '.join(words)!r}")
+        literal = int(words[3])
+        if not 0 < abs(literal) <= variables or literal in weights:
+            raise ValueError(f"{path} weighs the literal {literal} twice, or has no such variable")
+        weights[literal] = Fraction(words[4])
+    for literal in weights:
+        if -literal not in weights:  # Counters differ on whether the other is 1, or 1 less this.
+            raise ValueError(f"{path} weighs the literal {literal}; give {-literal} a weight too")
+    return [(np.array([weights[-v], weights[v]]), [v]) for v in weights if v > 0]
+
+
 def read_dimacs(path):
-    """Return a (table, variables) for each clause: 1 wherever the clause holds."""
+    """Return a (table, variables) for each clause, 1 wherever it holds, and for each weight."""
     lines = read_text(path).partition("\n%")[0].splitlines()
-    if any(re.match(r"\s*c\s+(p\s+weight|p\s+show|ind)\s", line) for line in lines):
-        raise ValueError(f"{path} asks for a weighted or a projected count")
+    if any(re.match(r"\s*c\s+(p\s+show|ind)\s", line) for line in lines):
+        raise ValueError(f"{path} asks for a projected count")
     rows = [line.split() for line in lines if line.strip()[:1] not in ("", "c")]
     header = rows.pop(0) if rows else []
     if header[:2] != ["p", "cnf"] or len(header) < 4:
@@ -90,7 +110,7 @@ def read_dimacs(path):
     if any(abs(literal) > variables for clause in clauses for literal in clause):
         raise ValueError(f"{path} has more than the {variables} variables that it announces")
     helpers = itertools.count(variables + 1)
-    factors = []
+    factors = weight_tables(lines, variables, path)
     for clause in clauses:
         while len(clause) > LONGEST_TABLE:  # A new variable says whether the first literals hold.
             holds, scope = clause_table(clause[:LONGEST_TABLE])
@@ -110,10 +130,11 @@ def with_free_variables(factors, sizes):
 def read(path):
     """Return a file as the arguments of `tn.contract`, and whether its tables are all 0 or 1."""
     factors = read_uai(path) if Path(path).suffix.lower() == ".uai" else read_dimacs(path)
+    factors = factors or [(np.array(1), [])]  # The one assignment of no variables.
     counts = all(np.isin(table, (0, 1)).all() for table, _ in factors)
     arguments = []
     for table, scope in factors:
-        arguments += [table.astype(np.int64 if counts else float), scope]
+        arguments += [table.astype(np.int64) if counts else table, scope]
     return [*arguments, []], counts
 
 
@@ -123,7 +144,10 @@ if __name__ == "__main__":
         arguments, counts = read(name)
         if counts:
             print(f"{Path(name).name}: {flint.fmpz(tn.contract(*arguments))} solutions")
+        elif any(table.dtype == object for table in arguments[:-1:2]):
+            total = tn.contract(*arguments)
+            print(f"{Path(name).name}: Z = {flint.fmpq(total.numerator, total.denominator)}")
         else:
             mantissa, exponent = tn.contract(*arguments, dtype=float, strip_exponent=True)
-            logarithm = math.log10(mantissa) + exponent if mantissa else -math.inf
-            print(f"{Path(name).name}: log10 Z = {logarithm:.10f}")
+            logarithm = math.log10(abs(mantissa)) + exponent if mantissa else -math.inf
+            print(f"{Path(name).name}: log10 {'-Z' if mantissa < 0 else 'Z'} = {logarithm:.10f}")
