@@ -229,3 +229,16 @@ def test_arrays_of_over_32_axes(kind, axes, method):
         assert tn.sample_terms(*network, size=50, seed=1, **options)[0].max() == 1
         for additive in (False, True):
             assert tn.largest_term(*network, additive=additive, **options).assignment[0] == 1
+
+
+def test_long_polynomials_count_by_their_length():
+    x = sympy.Symbol("x")
+    arguments = []
+    for site in np.ndindex(14, 14):
+        for neighbour in ((site[0] + 1, site[1]), (site[0], site[1] + 1)):
+            if max(neighbour) < 14:
+                arguments += [[[1, x], [x, 1]], [site, neighbour]]
+    # Twelve million products of numbers that grow to 70,000 bits.
+    assert tn.plan(*arguments, []).seconds > 8
+    with pytest.raises(tn.TooLargeError, match="time_limit"):
+        tn.contract(*arguments, [], time_limit=1)

@@ -19,7 +19,7 @@ from tn.contraction.simplifying.merging import Merged
 from tn.contraction.simplifying.structure import simplified_indices
 from tn.contraction.tensors import Indices, Network
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
-from tn.runtime.costs import SparseContraction
+from tn.runtime.costs import Rows, SparseContraction
 from tn.runtime.errors import InputError, TooLargeError
 from tn.runtime.forks import cached_property
 from tn.runtime.magnitudes import format_bytes, format_time, readable
@@ -208,6 +208,10 @@ def _cost(route: Route, tally: Tally | None) -> _Cost:
     network = route.network
     plan = route.plan
     nanoseconds = plan.nanoseconds if tally is None else tally.nanoseconds + tally.forecast
+    if tally is not None and tally.forecast and network.graded and not plan.boxed:
+        # The steps so far have not seen how long the packed polynomials get.
+        growth = 1 + plan.passes * Rows.limb_ns / Rows.product_ns
+        nanoseconds = max(nanoseconds, min(plan.nanoseconds, growth * nanoseconds))
     nbytes = plan.nbytes if tally is None else 0
     lines = []
     if route.merged is not None:

@@ -35,6 +35,7 @@ class Rows:
     row_ns = 8
     product_ns = 16
     limb_ns = 1.5
+    limb_pair_ns = 0.7
     float_ns = 8
     converted_entry_ns = 2  # Of a dense tensor whose rows are listed, or the other way round.
     field_ns = 2  # One coordinate of one such row.

@@ -148,3 +148,8 @@ class Integers(Arithmetic):
         limbs = 1 + bits // LIMB_BITS
         nbytes = 8 if values.bound < EXACT_FLOAT else integer_bytes(bits)
         return costs.Rows.limb_ns * limbs, nbytes
+
+    def long_product_ns(self, large: Limbs, small: Limbs) -> float:
+        """Each limb of a large row meets each nonzero limb of a small one."""
+        limbs = np.count_nonzero(small.digits) / max(1, len(small.digits))
+        return costs.Rows.limb_pair_ns * large.length * max(0, limbs - 1)

@@ -212,6 +212,7 @@ class MixedRun:
             if len(large.keys.words) < len(small.keys.words):
                 large, small = small, large
             matching = Matching(large.keys, small.keys, step.indices)
+            product_ns += self._arithmetic.long_product_ns(large.values, small.values)
             if product_ns * matching.products < dense_ns:
                 self._spend(product_ns * matching.products)
                 return self._sparse_product(step, large, small, matching)

@@ -106,6 +106,10 @@ class Arithmetic(Semiring):
     def row_cost(self, values: Any) -> tuple[float, int]:
         """Estimate the nanoseconds that a row adds to a product, and its bytes."""
 
+    def long_product_ns(self, large: Any, small: Any) -> float:
+        """Estimate what a product of two rows takes beyond the `row_cost` of each."""
+        return 0
+
 
 class ArraySums:
     """`Sums` of rows that NumPy can multiply and add."""
