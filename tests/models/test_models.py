@@ -393,3 +393,12 @@ def test_compare_finds_no_mismatch_among_extreme_rates(seed):
     for _ in range(seed % 8):
         rules[tuple(rng.sample("01234", 2))] = rng.choice([5e-324, 1e-200, 1.0, 1e200, 1.7e308])
     assert tn.compare(tn.Model("0", rules)).ok
+
+
+@pytest.mark.parametrize("limit", [{"time_limit": 1}, {"max_memory": "1MB"}], ids=str)
+def test_a_model_in_symbols_is_refused_as_it_grows(limit):
+    x = sympy.symbols("x:6")
+    model = tn.Model(range(6), {((a, b), (b, a)): x[a] for a in range(6) for b in range(a)})
+    model.states  # noqa: B018
+    with pytest.raises(tn.TooLargeError, match=f"eliminating 120 classes.*{min(limit)}"):
+        model.probabilities(**limit)

@@ -322,7 +322,8 @@ class Stationary:
     refined_move_ns = 1000
     refined_word_ns = 30
     eliminated_product_ns = 1000
-    eliminated_word_ns = 300
+    eliminated_word_ns = 30  # To the power 1.5.
+    eliminated_term_ns = 2500  # Of a rational function, mostly for greatest common divisors.
     word_bytes = 50
     eliminated_rate_bytes = 200
 

@@ -12,6 +12,7 @@ import numpy as np
 from tn.arithmetic.field import Field, boxed
 from tn.arithmetic.number_types import FRACTIONS
 from tn.arithmetic.rational_functions import RationalFunction
+from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError
 from tn.runtime.progress import Progress
@@ -20,7 +21,7 @@ from tn.stationary.error_bound import is_proven
 from tn.stationary.rate_graph import RateGraph
 from tn.stationary.reconstruction import whole_weights
 from tn.stationary.refinement import WholeRates, approximations
-from tn.stationary.state_reduction import eliminated
+from tn.stationary.state_reduction import Elimination, eliminated
 
 # LU factors are the quicker solver up to so many products, and so many more for each move.
 _FACTORED_PRODUCTS = 10**9
@@ -71,8 +72,12 @@ def by_elimination(
     def length(rate: Any) -> int:
         return rate.height_bits() // 32 + 1
 
+    def pricing(words: int) -> float:
+        return costs.Stationary.eliminated_word_ns * words**1.5
+
+    work = Elimination(length, pricing, graph.size, "take fewer sites", budget)
     with Progress("eliminating", graph.size - 1, progbar) as progress:
-        fractions = eliminated(graph, list(map(fmpq, rates)), length, "", budget, progress)
+        fractions = eliminated(graph, list(map(fmpq, rates)), work, progress)
     denominator = math.lcm(*{int(weight.q) for weight in fractions})
     return boxed(int((weight * denominator).p) for weight in fractions)
 
@@ -113,7 +118,13 @@ def symbolic_weights(
     """Return the weights as polynomials of FLINT, for rates that are values of the `field`."""
     functions = [RationalFunction(*field.reduced(*field.quotient(rate))) for rate in rates]
     advice = "give numbers for the symbols, or take fewer sites"
+
+    def pricing(terms: int) -> float:
+        return costs.Stationary.eliminated_term_ns * terms
+
+    work = Elimination(RationalFunction.terms, pricing, graph.size, advice, budget)
     with Progress("eliminating", graph.size - 1, progbar) as progress:
-        weights = eliminated(graph, functions, RationalFunction.terms, advice, budget, progress)
+        weights = eliminated(graph, functions, work, progress)
+    work.foresee(1, *weights)
     polynomials, _ = field.cleared([(weight.top, weight.bottom) for weight in weights])
     return boxed(polynomials)

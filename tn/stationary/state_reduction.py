@@ -7,7 +7,9 @@ rates on which the float solvers fail.
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable, Sequence
+import operator
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial, reduce
 from typing import Any
 
 from tn.runtime import costs
@@ -17,25 +19,70 @@ from tn.runtime.progress import Progress
 from tn.stationary.rate_graph import RateGraph
 
 
+class Elimination:
+    """Arithmetic on rates whose length shows only on the way, counted against the budget.
+
+    `length` gives the 64-bit words of a rate, and `pricing` the nanoseconds of one operation on
+    operands of so many words.
+    """
+
+    def __init__(
+        self,
+        length: Callable[[Any], int],
+        pricing: Callable[[int], float],
+        states: int,
+        advice: str,
+        budget: Budget,
+    ) -> None:
+        self._length = length
+        self._pricing = pricing
+        self._job = f"eliminating {states:,} classes of states"
+        self._advice = advice
+        self._budget = budget
+        self._nanoseconds = 0.0
+        self._nbytes = 0
+
+    def foresee(self, operations: float, *operands: Any) -> float:
+        """Refuse so many more operations on such operands, or return the time of one."""
+        words = sum(map(self._length, operands))
+        each = costs.Stationary.eliminated_product_ns + self._pricing(words)
+        self._budget.require_time(self._nanoseconds + operations * each, self._job, self._advice)
+        return each
+
+    def apply(self, operation: Callable[[Any, Any], Any], first: Any, second: Any) -> Any:
+        self._nanoseconds += self.foresee(1, first, second)
+        return operation(first, second)
+
+    def total(self, terms: Iterable[Any]) -> Any:
+        return reduce(partial(self.apply, operator.add), terms)
+
+    def _bytes(self, rate: Any) -> int:
+        return costs.Stationary.eliminated_rate_bytes + 8 * self._length(rate)
+
+    def hold(self, rate: Any) -> Any:
+        self._nbytes += self._bytes(rate)
+        self._budget.require(self._nbytes, self._job, self._advice)
+        return rate
+
+    def release(self, rate: Any) -> Any:
+        self._nbytes -= self._bytes(rate)
+        return rate
+
+
 def eliminated(
-    graph: RateGraph,
-    rates: Sequence[Any],
-    length: Callable[[Any], int],
-    advice: str,
-    budget: Budget,
-    progress: Progress,
+    graph: RateGraph, rates: Sequence[Any], work: Elimination, progress: Progress
 ) -> list[Any]:
     """Return the weights on an irreducible graph of several states.
 
-    The `rates` need only add, multiply and divide. `length` gives the 64-bit words of one.
+    The `rates` need only add, multiply and divide.
     """
     leaving: list[dict[int, Any]] = [{} for _ in range(graph.size)]
     feeders: list[set[int]] = [set() for _ in range(graph.size)]
 
     def add_move(source: int, target: int, rate: Any) -> None:
         if target in leaving[source]:
-            rate = rate + leaving[source][target]
-        leaving[source][target] = rate
+            rate = work.apply(operator.add, rate, work.release(leaving[source][target]))
+        leaving[source][target] = work.hold(rate)
         feeders[target].add(source)
 
     def products(state: int) -> int:
@@ -44,39 +91,32 @@ def eliminated(
     for source, target, kind in zip(*(column.tolist() for column in graph[1:]), strict=True):
         add_move(source, target, rates[kind])
 
-    job = f"eliminating {graph.size:,} classes of states"
     queue = [(products(state), state) for state in range(graph.size)]
     heapq.heapify(queue)
     # The weight of an eliminated state is that of each feeder times a factor.
     factors: dict[int, dict[int, Any]] = {}
-    nanoseconds = 0.0
-    nbytes = 0
     while len(factors) < graph.size - 1:
         count, state = heapq.heappop(queue)
         if state in factors or count != products(state):
             continue
-        first, *others = leaving[state].values()
-        total = sum(others, start=first)
+        total = work.total(leaving[state].values())
         if not total:
             raise InputError("the rates out of a state add up to 0, so one of them is negative")
 
         # No later state is likely to be much cheaper than this one.
-        words = length(total)
-        each = costs.Stationary.eliminated_product_ns
-        each += costs.Stationary.eliminated_word_ns * words**1.5
         later = (graph.size - len(factors)) / 3
-        budget.require_time(nanoseconds + count * each * (1 + later), job, advice)
-        nanoseconds += count * each
-        nbytes += (len(feeders[state]) + len(leaving[state])) * 8 * words
-        held = max(count, len(graph.source)) * (costs.Stationary.eliminated_rate_bytes + 8 * words)
-        budget.require(nbytes + held, job, advice)
+        work.foresee(count * (1 + later), total)
 
-        factors[state] = {feeder: leaving[feeder].pop(state) / total for feeder in feeders[state]}
+        factors[state] = {}
+        for feeder in feeders[state]:
+            rate = work.release(leaving[feeder].pop(state))
+            factors[state][feeder] = work.hold(work.apply(operator.truediv, rate, total))
         for target, rate in leaving[state].items():
             feeders[target].remove(state)
             for feeder, factor in factors[state].items():
                 if feeder != target:
-                    add_move(feeder, target, factor * rate)
+                    add_move(feeder, target, work.apply(operator.mul, factor, rate))
+            work.release(rate)
         for neighbour in {*feeders[state], *leaving[state]}:
             heapq.heappush(queue, (products(neighbour), neighbour))
         leaving[state] = {}
@@ -84,7 +124,10 @@ def eliminated(
 
     weights = [total / total] * graph.size
     for state in reversed(factors):
-        first, *others = (weights[feeder] * factor for feeder, factor in factors[state].items())
-        weights[state] = sum(others, start=first)
+        terms = (
+            work.apply(operator.mul, weights[feeder], factor)
+            for feeder, factor in factors[state].items()
+        )
+        weights[state] = work.hold(work.total(terms))
         progress.advance(0)
     return weights
