@@ -506,3 +506,43 @@ def test_what_is_held_for_the_way_back_stays_within_the_budget(ask):
 
     ask("ab,ac,ad,bc,bd,cd", *matrices, max_memory=6 * 10**6)  # Loading kernels is not counted.
     assert peak(max_memory=6 * 10**6) < 6 * 10**6 < peak()
+
+
+def peak_bytes(ask):
+    tracemalloc.start()
+    try:
+        return ask(), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("length", [2 * 10**8, 10**12])
+def test_a_long_axis_of_a_sparse_array_is_never_made_whole(length, options):
+    last = length - 1
+    tall = sparse.coo_array(([1, 3, 5], ([7, last, 9], [0, 1, 1])), shape=(length, 2))
+    chooser = sparse.coo_array(([1, 1, 1], ([7, 8, last],)), shape=(length,))
+    network = "ab,a,a", tall, chooser, [1]
+    options = {"max_memory": "10MB", **options}
+
+    def ask():
+        assert tn.marginals(*network, inds="b", **options)["b"].tolist() == [0.25, 0.75]
+        assert tn.largest_term(*network, **options).assignment == {"a": last, "b": 1}
+        assert tn.largest_term("ab", tall, **options).assignment == {"a": 9, "b": 1}
+        assert set(tn.sample_terms(*network, size=99, seed=1, **options)["a"]) == {7, last}
+        for refused in (tn.marginals, lambda *a, **k: tn.largest_term(*a, additive=True, **k)):
+            with pytest.raises(tn.TooLargeError, match="max_memory"):
+                refused(*network, **options)
+
+    ask()
+    assert peak_bytes(ask)[1] < 10**7
+
+
+def test_samples_hold_two_copies_of_their_result(options):
+    def ask():
+        return tn.sample_terms(
+            "abcd,cdefgh", np.ones([2] * 4), np.ones([2] * 6), size=60_000, **options
+        )
+
+    ask()
+    drawn, peak = peak_bytes(ask)
+    assert peak < 2.3 * sum(row.nbytes for row in drawn.values())

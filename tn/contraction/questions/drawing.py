@@ -107,17 +107,18 @@ def _slice_samples(
     circuit = circuits[number]
     proposal = proposal_for(circuit, running)
     rng = np.random.default_rng(seed)
-    batches = []
+    values = np.empty((len(indices), tries), np.int64)
+    filled = 0
     for done in range(0, tries, _BATCH):
         running.progress.advance(0)
         walk = Walk(circuit, proposal, min(_BATCH, tries - done), rng)
         accepted = walk.accepted(slack)
-        values = np.empty((len(indices), len(accepted)), np.int64)
-        for row, index in zip(values, indices, strict=True):
+        batch = values[:, filled : filled + len(accepted)]
+        for row, index in zip(batch, indices, strict=True):
             leaf = circuits.holders.get(index, 0)
             row[:] = circuits.values(circuit, leaf, index, walk.places[leaf][accepted])
-        batches.append(values)
-    return np.hstack(batches)
+        filled += len(accepted)
+    return values[:, :filled]
 
 
 def _tries_by_slice(totals: Sequence[Fraction], tries: int, rng: np.random.Generator) -> Counter:
@@ -143,12 +144,22 @@ def _samples(
     slack = max(error for _, error in found)
     if not any(totals):
         raise no_term()
-    parts = [np.empty((len(indices), 0), np.int64)]
-    while missing := size - sum(part.shape[1] for part in parts):
+    drawn = np.empty((len(indices), size), np.int64)
+    filled = 0
+
+    def receive(part: np.ndarray) -> None:
+        nonlocal filled
+        drawn[:, filled : filled + part.shape[1]] = part
+        filled += part.shape[1]
+
+    while filled < size:
         jobs = []
-        for number, tries in sorted(_tries_by_slice(totals, missing, rng).items()):
+        for number, tries in sorted(_tries_by_slice(totals, size - filled, rng).items()):
             seed = int(rng.integers(2**62))
             jobs.append((number, indices, tries, slack, seed))
-        circuits.each(_slice_samples, jobs, parts.append, running)
-    drawn = np.hstack(parts)
-    return drawn if len(circuits) == 1 else drawn[:, rng.permutation(size)]
+        circuits.each(_slice_samples, jobs, receive, running)
+    if len(circuits) > 1:
+        order = rng.permutation(size)
+        for row in drawn:  # One at a time, so that no third copy is held.
+            row[:] = row[order]
+    return drawn

@@ -19,7 +19,7 @@ from tn.contraction.questions.circuits import Circuits, Prepared, on_diagonals, 
 from tn.contraction.questions.recording import recorded
 from tn.contraction.report import resolved
 from tn.contraction.running.semirings import ADVICE, JOB, Running
-from tn.contraction.simplifying.live_values import live_values, restricted
+from tn.contraction.simplifying.live_values import live_values, occupied_values, restricted
 from tn.contraction.tensors import Network
 from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, TooLargeError, choice
@@ -64,7 +64,12 @@ class Question:
         self, network: Network, settings: Settings, costing: Costing, whole: Collection[int] = ()
     ) -> None:
         check_executor(settings.executor)
+        self._occupied = occupied_values(network)
+        if not all(self._occupied.values()):
+            raise no_term()
         self._given = network
+        if self._occupied:
+            self._given = restricted(network, self._occupied, range(len(network.tensors)))
         self._settings = settings
         self._budget = settings.budget
         self._whole = whole
@@ -75,7 +80,7 @@ class Question:
 
     @cached_property
     def _on_all_values(self) -> Prepared:
-        return with_vectors(on_diagonals(self._given), {})
+        return with_vectors(on_diagonals(self._given), self._occupied)
 
     @cached_property
     def _on_live_values(self) -> Prepared:
@@ -85,7 +90,9 @@ class Question:
             raise no_term()
         if values:
             network = on_diagonals(restricted(network, values, self._whole))
-        return with_vectors(network, values)
+        for index in values.keys() & self._occupied.keys():
+            values[index] = [self._occupied[index][value] for value in values[index]]
+        return with_vectors(network, self._occupied | values)
 
     def _plan(self, order: Order) -> DensePlan:
         prepared = self._on_live_values

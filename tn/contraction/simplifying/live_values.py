@@ -17,6 +17,8 @@ from tn.contraction.tensors import Indices, Network, Sparse, dense_form
 
 # A larger tensor counts as having no zeros. Its masks would cost more than most steps do.
 _LARGEST_MASKS = 2**20
+# An array along a shorter axis takes no memory worth a look.
+_LONG_AXIS = 2**10
 
 
 def _as_bits(flags: np.ndarray) -> int:
@@ -89,15 +91,25 @@ def live_values(network: Network) -> dict[Hashable, list[int]] | None:
     }
 
 
+def occupied_values(network: Network) -> dict[Hashable, list[int]]:
+    """Return the values in use on each long axis of a sparse tensor that has few entries."""
+    found: dict[Hashable, np.ndarray] = {}
+    for tensor, indices in zip(network.tensors, network.inputs, strict=True):
+        if not isinstance(tensor, Sparse):
+            continue
+        for index, size, column in zip(indices, tensor.shape, tensor.coordinates.T, strict=True):
+            if size > max(_LONG_AXIS, len(column)):
+                found[index] = np.intersect1d(found.get(index, column), column)
+    return {index: values.tolist() for index, values in found.items()}
+
+
 def _restricted(tensor: Any, axis: int, values: list[int]) -> Any:
-    """Return a tensor with only these values on an axis, numbered from 0."""
+    """Return a tensor with only these ascending values on an axis, numbered from 0."""
     if not isinstance(tensor, Sparse):
         return tensor.take(values, axis)
-    numbers = np.full(tensor.shape[axis], -1)
-    numbers[values] = range(len(values))
-    is_kept = numbers[tensor.coordinates[:, axis]] >= 0
+    is_kept = np.isin(tensor.coordinates[:, axis], values)
     kept = tensor.select(is_kept, list(range(len(tensor.shape))))
-    kept.coordinates[:, axis] = numbers[kept.coordinates[:, axis]]
+    kept.coordinates[:, axis] = np.searchsorted(values, kept.coordinates[:, axis])
     return kept._replace(shape=(*tensor.shape[:axis], len(values), *tensor.shape[axis + 1 :]))
 
 
@@ -132,7 +144,7 @@ def restricted(
     holders = Counter(index for indices in inputs for index in indices)
     for number, indices in enumerate(network.inputs):
         for axis, index in enumerate(indices):
-            if index in values:
+            if index in values and tensors[number].shape[axis] > 1:
                 tensors[number] = _restricted(tensors[number], axis, values[index])
         if tensors[number] is not network.tensors[number] and number not in whole:
             tensors[number], inputs[number] = _without_idle_axes(tensors[number], indices, holders)
