@@ -546,3 +546,20 @@ def test_samples_hold_two_copies_of_their_result(options):
     ask()
     drawn, peak = peak_bytes(ask)
     assert peak < 2.3 * sum(row.nbytes for row in drawn.values())
+
+
+@pytest.mark.parametrize(
+    ("ask", "tensors", "matrix"),
+    [
+        (tn.marginals, 10_000, APART),
+        (tn.marginals, 400, [[2**200, 1], [1, 0]]),
+        (tn.largest_term, 30_000, [[2.5, 1], [1, 0.5]]),
+        (lambda *a, **k: tn.sample_terms(*a, size=1, **k), 20_000, APART),
+        (lambda *a, **k: tn.marginals(*a, dtype=float, **k), 10_000, [[2.5, 1], [1, 0.5]]),
+    ],
+)
+def test_long_chains_keep_to_a_time_limit(ask, tensors, matrix):
+    matrix = np.array(matrix)
+    arguments = itertools.chain(*((matrix, [k, k + 1]) for k in range(tensors)))
+    with pytest.raises(tn.TooLargeError, match="time_limit"):
+        ask(*arguments, time_limit=1)

@@ -81,7 +81,13 @@ class Circuits:
     product_ns = 60
     product_bytes = 60
     row_bytes = 100
+    tensor_ns = 30_000  # Reading and planning.
+    dense_step_ns = 50_000  # In each pass.
+    walked_step_ns = 120_000  # On a walk down, for a batch of samples or the largest term.
     drawn_ns = 200  # One sample's way through one step.
+    lane_product_ns = 20  # There and back, modulo one prime.
+    residue_ns = 400  # Of one marginal modulo one prime, on its way to an integer.
+    bit_pairs_per_ns = 300  # The same, and reducing its fraction.
     cell_bytes = 100  # Of a marginal.
     tie_bytes = 200
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from tn.contraction.planning.estimates import DensePlan
+from tn.contraction.planning.estimates import HUGE, DensePlan
 from tn.contraction.planning.paths import Order
 from tn.contraction.planning.schedule import continued
 from tn.contraction.questions.circuit import Circuit
@@ -21,6 +21,7 @@ from tn.contraction.running.slices import fixed_values
 from tn.contraction.simplifying.merging import Record
 from tn.contraction.simplifying.structure import simplified
 from tn.contraction.tensors import Network
+from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.forks import cached_property
 from tn.runtime.progress import Progress
@@ -73,6 +74,12 @@ def with_vectors(network: Network, values: dict[Hashable, list[int]]) -> Prepare
     return Prepared(network._replace(tensors=tensors, inputs=inputs), values, hosts)
 
 
+def dense_nanoseconds(plan: DensePlan, passes: int) -> float:
+    """Estimate a question's dense steps, whose bookkeeping takes longer than a sum's."""
+    steps = min(plan.slices * len(plan.steps), HUGE)
+    return plan.nanoseconds + steps * passes * costs.Circuits.dense_step_ns
+
+
 class Circuits:
     """The circuits whose terms are together those of a network: one, or one for each slice."""
 
@@ -85,8 +92,14 @@ class Circuits:
             self._only = RowCircuit(source, self._network.inputs)
         elif not source.order.sliced:
             self._only = self[0]
-        #: An estimate of the nanoseconds of one pass there and back.
-        self.nanoseconds = self._plan.nanoseconds if self._plan else 0
+
+    @property
+    def prime_nanoseconds(self) -> float:
+        """An estimate for the pass there and back modulo one prime."""
+        if self._plan is not None:
+            return self._plan.nanoseconds
+        assert isinstance(self._only, RowCircuit)
+        return costs.Circuits.lane_product_ns * self._only.products_made
 
     def __len__(self) -> int:
         return self._plan.slices if self._plan else 1

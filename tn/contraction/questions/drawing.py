@@ -15,9 +15,15 @@ import numpy as np
 from tn.arithmetic.ordered_entries import OrderedEntries
 from tn.contraction.planning.estimates import Costing
 from tn.contraction.questions.circuits import Circuits
-from tn.contraction.questions.question import Question, Settings, no_term, summed_operands
+from tn.contraction.questions.question import (
+    Question,
+    Settings,
+    no_term,
+    require_time_by_tensor,
+    summed_operands,
+)
 from tn.contraction.questions.walks import Walk, proposal_for
-from tn.contraction.running.semirings import Running
+from tn.contraction.running.semirings import ADVICE, Running
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import integer
@@ -73,6 +79,7 @@ def sample_terms(
     size = integer(size, "size", 0)
     rng = generator_from(seed)
     budget = Budget(max_memory, time_limit, executor)
+    require_time_by_tensor(operands, budget)
     entries = OrderedEntries(operands.entries, dtype, False, operands.locate)
     given = operands.with_entries(entries.tensors)
     indices = list(given.sizes)
@@ -81,7 +88,9 @@ def sample_terms(
     result_bytes = 16 * size * len(indices)
     walker_bytes = 24 * min(size, _BATCH) * len(given.tensors)
     budget.require(result_bytes + walker_bytes, job, advice)
-    budget.require_time(costs.Circuits.drawn_ns * size * len(given.tensors), job, advice)
+    batches = -(-size // _BATCH)
+    step_ns = costs.Circuits.walked_step_ns * batches + costs.Circuits.drawn_ns * size
+    budget.require_time(step_ns * len(given.tensors), job, advice if size > 1 else ADVICE)
     question = Question(given, Settings(method, optimize, executor, budget, progbar), _COSTING)
     drawn = question.answer("samples", _samples, indices, size, rng)
     return dict(zip(indices, drawn, strict=True))

@@ -17,7 +17,7 @@ import numpy as np
 
 from tn.arithmetic.entries import power_of_ten
 from tn.arithmetic.float_results import WideResult
-from tn.arithmetic.integers import balanced_product
+from tn.arithmetic.integers import balanced_product, product, quotient
 from tn.arithmetic.number_types.floating import rounded
 from tn.arithmetic.ordered_entries import OrderedEntries
 from tn.contraction.job import Job
@@ -26,7 +26,13 @@ from tn.contraction.planning.estimates import Costing
 from tn.contraction.questions.circuit import Circuit
 from tn.contraction.questions.circuits import Circuits
 from tn.contraction.questions.labels import labelled
-from tn.contraction.questions.question import Question, Settings, no_term, summed_operands
+from tn.contraction.questions.question import (
+    Question,
+    Settings,
+    no_term,
+    require_time_by_tensor,
+    summed_operands,
+)
 from tn.contraction.questions.ties import close_products, exact_ties, one_best
 from tn.contraction.report import resolved
 from tn.contraction.running.max_plus import MaxPlus
@@ -142,6 +148,7 @@ def largest_term(
             f"the network carries the factor 10**{operands.exponent}, which no sum has"
         )
     budget = Budget(max_memory, time_limit, executor)
+    require_time_by_tensor(operands, budget, costs.Circuits.walked_step_ns)
     settings = Settings(method, optimize, executor, budget, progbar)
     entries = OrderedEntries(operands.entries, dtype, additive, operands.locate)
     given = operands.with_entries(entries.tensors)
@@ -166,6 +173,10 @@ class _Products:
     """Terms as products. The score of an entry is its logarithm."""
 
     combine = staticmethod(operator.mul)
+
+    def term(self, entries: Sequence[Fraction]) -> Fraction:
+        top = product([entry.numerator for entry in entries])
+        return quotient(top, product([entry.denominator for entry in entries]))
 
     def network_for(self, given: Network) -> Network:
         return given
@@ -192,6 +203,9 @@ class _Sums(_Products):
     """Terms as sums. A 0 is an entry like any other, so the network holds labels."""
 
     combine = staticmethod(operator.add)
+
+    def term(self, entries: Sequence[Fraction]) -> Fraction:
+        return balanced_product(entries, operator.add)
 
     def __init__(self, given: Network, budget: Budget) -> None:
         cells = sum(math.prod(tensor.shape) for tensor in given.tensors)
@@ -261,7 +275,7 @@ def _slice_best(
         leaf = circuits.holders.get(index, 0)
         assignment[index] = int(circuits.values(circuit, leaf, index, places[leaf][0]))
     factors = [Fraction(entry.item()) for entry in _entries_at(circuit, places, scores)]
-    return _Best(balanced_product(factors, scores.combine), ties, assignment)
+    return _Best(scores.term(factors), ties, assignment)
 
 
 def _entries_at(

@@ -15,12 +15,19 @@ from tn.contraction.planning.paths import Order
 from tn.contraction.planning.planner import Planner
 from tn.contraction.planning.routes import METHODS, Options, Route, RouteByMerging
 from tn.contraction.questions.circuit import OutOfRange
-from tn.contraction.questions.circuits import Circuits, Prepared, on_diagonals, with_vectors
+from tn.contraction.questions.circuits import (
+    Circuits,
+    Prepared,
+    dense_nanoseconds,
+    on_diagonals,
+    with_vectors,
+)
 from tn.contraction.questions.recording import recorded
 from tn.contraction.report import resolved
 from tn.contraction.running.semirings import ADVICE, JOB, Running
 from tn.contraction.simplifying.live_values import live_values, occupied_values, restricted
 from tn.contraction.tensors import Network
+from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, TooLargeError, choice
 from tn.runtime.forks import cached_property
@@ -45,6 +52,15 @@ def summed_operands(network: Any, arrays: Sequence[Any]) -> Operands:
     if not operands.network.tensors:
         operands = read_operands("", [1], None)._replace(exponent=operands.exponent)
     return operands._replace(network=operands.network._replace(output=()), output=())
+
+
+def require_time_by_tensor(operands: Operands, budget: Budget, nanoseconds: float = 0) -> None:
+    """Refuse a question whose work on each tensor, however small, is over the limit."""
+    count = len(operands.network.tensors)
+    each = costs.Circuits.tensor_ns + nanoseconds
+    budget.require_time(
+        count * each, f"a question to {count:,} tensors", "pass a longer time_limit"
+    )
 
 
 class Settings(NamedTuple):
@@ -118,7 +134,7 @@ class Question:
         network = prepared.network
         is_same = network.inputs == route.network.inputs and network.sizes == route.network.sizes
         plan = route.plan if is_same else self._plan(route.plan.order)
-        self._budget.require_time(plan.nanoseconds, JOB, ADVICE)
+        self._budget.require_time(dense_nanoseconds(plan, self._costing.passes), JOB, ADVICE)
         self._budget.require(plan.nbytes, JOB, ADVICE)
         return Circuits(prepared, plan)
 

@@ -16,7 +16,12 @@ from tn.contraction.operands import Operands
 from tn.contraction.planning.estimates import Costing
 from tn.contraction.questions.circuits import Circuits
 from tn.contraction.questions.labels import labelled
-from tn.contraction.questions.question import Question, Settings, summed_operands
+from tn.contraction.questions.question import (
+    Question,
+    Settings,
+    require_time_by_tensor,
+    summed_operands,
+)
 from tn.contraction.questions.wanted_tables import Layout
 from tn.contraction.running.boxed_polynomials import BoxedPolynomials
 from tn.contraction.running.polynomials import boxed_tensors, polynomial_ring, terms_of
@@ -85,6 +90,7 @@ def marginals(
     """
     operands = summed_operands(network, arrays)
     budget = Budget(max_memory, time_limit, executor)
+    require_time_by_tensor(operands, budget)
     settings = Settings(method, optimize, executor, budget, progbar)
     layout = Layout(operands.network, inds)
     budget.require(costs.Circuits.cell_bytes * layout.cells, "the marginals", "ask for fewer inds=")
@@ -180,12 +186,17 @@ def _in_integers(circuits: Circuits, running: Running, layout: Layout) -> np.nda
         raise TooLargeError(
             "the sum has more digits than these steps have primes; pass dtype=float"
         )
-    running.budget.require_time(len(primes) * circuits.nanoseconds, JOB, "pass dtype=float")
+    nanoseconds = len(primes) * circuits.prime_nanoseconds
+    running.budget.require_time(nanoseconds, JOB, "pass dtype=float")
     running.budget.require(24 * len(primes) * layout.cells, JOB, ADVICE)
     residues = np.zeros((len(primes), layout.cells), np.int64)
     jobs = _every_slice(circuits, layout, primes)
     circuits.each(_slice_in_residues, jobs, residues.__iadd__, running)
     reached = np.flatnonzero(residues.any(axis=0))
+    each = len(primes) * costs.Circuits.residue_ns + bits**2 / costs.Circuits.bit_pairs_per_ns
+    job = f"writing {len(reached):,} marginals of {math.ceil(bits):,} bits"
+    advice = "pass dtype=float, or ask for fewer inds="
+    running.budget.require_time(nanoseconds + len(reached) * each, job, advice)
     flows = np.zeros(layout.cells, object)
     flows[reached] = from_residues(list(residues[:, reached]), primes)
     return flows
