@@ -563,3 +563,32 @@ def test_long_chains_keep_to_a_time_limit(ask, tensors, matrix):
     arguments = itertools.chain(*((matrix, [k, k + 1]) for k in range(tensors)))
     with pytest.raises(tn.TooLargeError, match="time_limit"):
         ask(*arguments, time_limit=1)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "entries",
+    [
+        [np.finfo(float).min, 1e-17, 5e-17],
+        [np.finfo(float).min, 5e-324, 1e-323],
+        [-(2**1200), 1, 10**12],
+        [-(2**9000), 1, 2],
+        [0, Decimal("1e-700"), Decimal("2e-700")],
+        [-1, Decimal("1e-900"), Decimal("2e-900")],
+    ],
+)
+def test_a_large_penalty_hides_no_entry(entries, options):
+    term = tn.largest_term("a,a", entries, [0] * 3, additive=True, dtype=float, **options)
+    assert term.assignment == {"a": 2}
+
+
+@pytest.mark.filterwarnings("error")
+def test_largest_sums_of_floats_far_apart(options):
+    choices = [-1.7e308, 1.7e308, -1e17, 1e17, 0.0, 0.5, -0.75, 3e-300, 5e-324]
+    for _, arguments in small_networks(lambda r: r.randrange(3), 40):
+        rng = np.random.default_rng(len(arguments))
+        arguments[:-1:2] = [rng.choice(choices, array.shape) for array in arguments[:-1:2]]
+        indices, terms = all_terms(arguments, lambda entries: sum(map(Fraction, entries)))
+        term = tn.largest_term(*arguments[:-1], additive=True, dtype=float, **options)
+        found = terms[tuple(term.assignment[index] for index in indices)]
+        assert max(terms.values()) - found <= abs(found) / 10**9

@@ -13,7 +13,9 @@ import numpy as np
 
 from tn.arithmetic.domains import as_ratio, is_rational
 from tn.arithmetic.entries import Locator, whole_floats
+from tn.arithmetic.field import boxed
 from tn.arithmetic.float_entries import Unreadable, entry_refusal, exact_parts
+from tn.arithmetic.rate import unrounded
 from tn.runtime.errors import InputError, brief
 
 _NO_ORDER = "and terms need an order here"
@@ -95,3 +97,8 @@ class OrderedEntries:
             if not (isinstance(entry, float | complex | np.inexact) and whole_floats(entry)):
                 self.is_exact = False
         return value.numerator if value.denominator == 1 else value
+
+
+def unrounded_entries(entries: np.ndarray) -> np.ndarray:
+    """Return a vector of objects with each float as a Fraction, so that their sums are exact."""
+    return boxed(map(unrounded, entries))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import operator
+import sys
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -16,10 +17,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tn.arithmetic.entries import power_of_ten
+from tn.arithmetic.float_entries import times_power_of_two
 from tn.arithmetic.float_results import WideResult
 from tn.arithmetic.integers import balanced_product, product, quotient
 from tn.arithmetic.number_types.floating import rounded
-from tn.arithmetic.ordered_entries import OrderedEntries
+from tn.arithmetic.ordered_entries import OrderedEntries, unrounded_entries
 from tn.contraction.job import Job
 from tn.contraction.operands import Operands
 from tn.contraction.planning.estimates import Costing
@@ -46,6 +48,10 @@ from tn.runtime.magnitudes import approximate
 _COSTING = Costing(passes=1, product_ns=0.4, entry_bytes=18, holds_all=True)
 # A sum of floats is off by less than this share of the sizes of its parts, for each part.
 _ROUNDING = 2.0**-50
+# A float sum is compared exactly unless its rounding is below this share of it, or of any entry.
+_RESOLUTION = 1e-10
+# Three times a score below 2 to this is still a float.
+_TOP_EXPONENT = sys.float_info.max_exp - 4
 # A longer number is printed to a few figures.
 _PRINTED_BITS = 200
 
@@ -119,13 +125,14 @@ def largest_term(
     Parameters
     ----------
     network, *arrays
-        A network or an equation, as for `contract`. Only added entries may be negative.
+        A network or an equation, as for `contract`. Only added entries may be negative. Every
+        index is maximised over, so an output after ``->`` is ignored with a warning.
     additive : bool, optional
         A term is the sum of its entries, and -inf forbids an assignment. With minus the energies as
         entries, that gives the ground states.
     dtype : {float}, optional
         Treat even whole entries as floats. Among floats, a term within rounding of the largest may
-        be taken for it.
+        be taken for it, but no large penalty hides the other entries.
     method, optimize, executor, max_memory, time_limit, progbar
         As for `contract`. All intermediate tensors are held at once, and sliced to fit.
 
@@ -191,6 +198,16 @@ class _Products:
             mantissas, exponents = WideResult.of_numbers(entries)
             return np.asarray(np.log2(mantissas) + exponents)
 
+    def margin(self, leaves: Sequence[np.ndarray], best: float) -> float:
+        """Return how far rounding can put the score of a largest term below the `best` one."""
+        sizes = np.concatenate([leaf.ravel() for leaf in leaves])
+        longest = abs(sizes[sizes > -math.inf]).max() + 1
+        return _ROUNDING * longest * (len(leaves) + 2) ** 2
+
+    def may_hide_entries(self, leaves: Sequence[np.ndarray], best: float) -> bool:
+        """Return whether the term of the `best` score may be off by more than its own rounding."""
+        return False
+
     def all_tie(self, network: Network) -> bool:
         for entries in map(entries_of, network.tensors):
             present = entries[entries != 0]
@@ -214,16 +231,26 @@ class _Sums(_Products):
         whole = given._replace(tensors=list(map(dense_form, given.tensors)))
         self._labels, self._table = labelled(whole, -math.inf, 0)
         mantissas, exponents = WideResult.of_numbers(self._table[1:])
-        top = exponents[mantissas != 0].max(initial=0)
-        self._scores = np.concatenate(
-            [[-math.inf], np.ldexp(mantissas, (exponents - top).clip(-2000))]
-        )
+        # The largest scores are as large as their sums allow, which leaves most room below them.
+        top = max(exponents[mantissas != 0].tolist(), default=0)
+        shift = _TOP_EXPONENT - len(given.tensors).bit_length() - top
+        scores = times_power_of_two(mantissas, exponents + shift)
+        self._scores = np.concatenate([[-math.inf], scores])
+        self._least = abs(scores[mantissas != 0]).min(initial=math.inf)
+
+    def margin(self, leaves: Sequence[np.ndarray], best: float) -> float:
+        """A term near the best has no penalty larger than that and all the gains together."""
+        gains = sum(leaf.max(initial=0) for leaf in leaves)
+        return (_ROUNDING * (2 * gains + abs(best)) + sys.float_info.min) * (len(leaves) + 2)
+
+    def may_hide_entries(self, leaves: Sequence[np.ndarray], best: float) -> bool:
+        return self.margin(leaves, best) > _RESOLUTION * max(abs(best), self._least)
 
     def network_for(self, given: Network) -> Network:
         return self._labels
 
     def exact(self, entries: np.ndarray) -> np.ndarray:
-        return self._table[entries]
+        return unrounded_entries(self._table[entries])
 
     def scores(self, entries: np.ndarray) -> np.ndarray:
         return np.asarray(self._scores[entries])
@@ -256,14 +283,16 @@ def _slice_best(
     circuit = circuits[number]
     leaves = list(map(scores.scores, circuit.leaves))
     values = circuit.forward(MaxPlus(), leaves, running)
-    if values[-1].item() == -math.inf:
+    best = values[-1].item()
+    if best == -math.inf:
         return None
     ties = 1
-    if counts_ties:
-        sizes = np.concatenate([leaf.ravel() for leaf in leaves])
-        longest = abs(sizes[sizes > -math.inf]).max() + 1
-        margin = _ROUNDING * longest * (len(leaves) + 2) ** 2
-        candidates, kept = close_products(circuit, values, margin, running)
+    if counts_ties or scores.may_hide_entries(leaves, best):
+        margin = scores.margin(leaves, best)
+        advice = "pass dtype=float, which does not count them"
+        if not counts_ties:
+            advice = "floats cannot tell them apart, so write -inf for the largest penalties"
+        candidates, kept = close_products(circuit, values, margin, advice, running)
         ties, chosen = exact_ties(
             circuit, candidates, _entries_at(circuit, kept, scores), scores.combine
         )

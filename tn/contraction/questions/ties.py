@@ -24,7 +24,7 @@ class Candidates(NamedTuple):
 
 
 def close_products(
-    circuit: Circuit, scores: list[np.ndarray], margin: float, running: Running
+    circuit: Circuit, scores: list[np.ndarray], margin: float, advice: str, running: Running
 ) -> tuple[list[Candidates], dict[int, np.ndarray]]:
     """Return the products within a `margin` of the best, and the places kept of each leaf."""
     kept = {len(scores) - 1: np.zeros(1, np.int64)}
@@ -42,8 +42,7 @@ def close_products(
             least = np.maximum.reduceat(sums, starts) - margin
             close = np.flatnonzero(sums >= np.repeat(least, products.counts))
             held += len(close)
-            advice = "pass dtype=float, which does not count them"
-            running.budget.require(costs.Circuits.tie_bytes * held, "counting the ties", advice)
+            running.budget.require(costs.Circuits.tie_bytes * held, "comparing the ties", advice)
             counts.append(np.diff(np.searchsorted(close, starts), append=len(close)))
             places.append(products.places(close))
         factors = []
