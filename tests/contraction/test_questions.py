@@ -592,3 +592,11 @@ def test_largest_sums_of_floats_far_apart(options):
         term = tn.largest_term(*arguments[:-1], additive=True, dtype=float, **options)
         found = terms[tuple(term.assignment[index] for index in indices)]
         assert max(terms.values()) - found <= abs(found) / 10**9
+
+
+@pytest.mark.filterwarnings("error")
+def test_entries_at_the_end_of_the_floats_leak_no_warning(options):
+    network = "ab,b", np.full((2, 2), 1.7e308), [0.5, 1]
+    assert tn.largest_term(*network, **options).value == 1.7e308
+    assert tn.marginals(*network, dtype=float, **options)["b"] == pytest.approx([1 / 3, 2 / 3])
+    assert set(tn.sample_terms(*network, size=50, seed=1, **options)["b"]) == {0, 1}

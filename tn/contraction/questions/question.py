@@ -163,7 +163,8 @@ class Question:
     def answer(self, label: str, ask: Callable[..., R], *arguments: Any) -> R:
         """Return ``ask(circuits, running, *arguments)``."""
         progbar = self._settings.progbar
-        with Progress("planning", 0, progbar) as progress:
+        # The planner adds up entries, though only their zeros matter here.
+        with Progress("planning", 0, progbar) as progress, np.errstate(all="ignore"):
             circuits, route = self._circuits(Running(self._budget, progress))
         products = 0 if route is None else self._costing.passes * route.plan.products
         with Progress(label, products, progbar) as progress, np.errstate(under="ignore"):
