@@ -600,3 +600,14 @@ def test_entries_at_the_end_of_the_floats_leak_no_warning(options):
     assert tn.largest_term(*network, **options).value == 1.7e308
     assert tn.marginals(*network, dtype=float, **options)["b"] == pytest.approx([1 / 3, 2 / 3])
     assert set(tn.sample_terms(*network, size=50, seed=1, **options)["b"]) == {0, 1}
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_largest_term_warns_that_it_ignores_an_output():
+    table = [[4, 0], [3, 3]]
+    for arguments in (("ab->a", table), (table, "ab", "a")):
+        with pytest.warns(UserWarning, match="ignores the output") as caught:
+            assert tn.largest_term(*arguments).assignment["a"] == 0
+        assert caught[0].filename == __file__
+    for arguments in (("ab", table), ("ab->", table), (table, "ab"), (table, "ab", "")):
+        assert tn.largest_term(*arguments).value == 4

@@ -209,3 +209,11 @@ def _checked(
         if index not in sizes:
             raise InputError(f"output index {index!r} is on no operand")
     return Network(arrays, inputs, tuple(dict.fromkeys(output)), sizes)
+
+
+def names_an_output(first: Any, rest: Sequence[Any]) -> bool:
+    """Return whether a valid equation spells out an output that has an index."""
+    if is_network(first):
+        return False
+    equation = _equation(first, rest) if isinstance(first, str) else _interleaved([first, *rest])
+    return bool(equation.output)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import operator
 import sys
+import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -23,7 +24,7 @@ from tn.arithmetic.integers import balanced_product, product, quotient
 from tn.arithmetic.number_types.floating import rounded
 from tn.arithmetic.ordered_entries import OrderedEntries, unrounded_entries
 from tn.contraction.job import Job
-from tn.contraction.operands import Operands
+from tn.contraction.operands import Operands, names_an_output
 from tn.contraction.planning.estimates import Costing
 from tn.contraction.questions.circuit import Circuit
 from tn.contraction.questions.circuits import Circuits
@@ -148,6 +149,12 @@ def largest_term(
     (1, 6)
     """
     operands = summed_operands(network, arrays)
+    if names_an_output(network, arrays):
+        warnings.warn(
+            "largest_term ignores the output, and maximises over every index; for the likeliest "
+            "value of an index after summing the others, take the argmax of tn.marginals",
+            stacklevel=2,
+        )
     if additive not in (True, False):
         raise InputError(f"additive must be True or False, not {brief(additive)}")
     if additive and operands.exponent:
