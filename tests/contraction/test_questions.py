@@ -295,12 +295,12 @@ def test_largest_products(kind, options):
         indices, terms = exact_terms(arguments)
         if any(terms.values()):
             dtype = float if kind == "float" else None
-            term = tn.largest_term(*arguments, dtype=dtype, **options)
+            term = tn.largest_term(*arguments[:-1], dtype=dtype, **options)
             assert_largest(term, indices, terms, kind != "float")
             assert term.log == pytest.approx(float(sympy.log(max(terms.values())).n()), abs=1e-12)
         else:
             with pytest.raises(tn.InputError, match="no term"):
-                tn.largest_term(*arguments, **options)
+                tn.largest_term(*arguments[:-1], **options)
 
 
 @pytest.mark.parametrize(
@@ -317,7 +317,7 @@ def test_largest_sums(choices, options):
         rng = random.Random(seed)
         for array in arguments[:-1:2]:
             array.flat[[k for k in range(1, array.size) if rng.random() < 0.15]] = -math.inf
-        term = tn.largest_term(*arguments, additive=True, **options)
+        term = tn.largest_term(*arguments[:-1], additive=True, **options)
         assert_largest(term, *all_terms(arguments, total), True)
 
 

@@ -207,13 +207,7 @@ class RoundedEntries:
     def exactly(self) -> tuple[list[Terms], Callable[[Any], tuple[Fraction, Fraction]]]:
         """Return the entries as integers, with i as a variable, and how to read a result."""
         domain = Domain(quotient)
-        parts = list(map(_real_and_imaginary, self._wide))
-        is_complex = any(part[:, 1].any() for part in parts)
-        terms = []
-        for cleared in cleared_terms(domain, parts):
-            # Part 2k + p is the coefficient of i^p in entry k.
-            powers = cleared.owners % 2 if is_complex else None
-            terms.append(Terms(cleared.owners // 2, cleared.values, powers))
+        terms = _whole_terms(domain, list(map(_real_and_imaginary, self._wide)))
 
         def result(value: Any) -> tuple[Fraction, Fraction]:
             polynomial = value if isinstance(value, dict) else {0: value}
@@ -224,6 +218,41 @@ class RoundedEntries:
             return real, imaginary
 
         return terms, result
+
+    @property
+    def may_cancel(self) -> bool:
+        """Whether any entry is negative or not real."""
+        arrays = (wide.mantissas for wide in self._wide)
+        return any(array.real.min(initial=0) < 0 or array.imag.any() for array in arrays)
+
+    def as_given(self) -> list[Terms]:
+        """Return whole multiples of the entries before any rounding, with i as a variable."""
+        parts = list(map(self._given_parts, range(len(self._arrays))))
+        return _whole_terms(Domain(quotient), parts)
+
+    def _given_parts(self, position: int) -> np.ndarray:
+        entries = self._arrays[position].ravel()
+        if not entries.dtype.hasobject:
+            return np.stack([entries.real, entries.imag], axis=1)
+        parts = np.empty((len(entries), 2), object)
+        for place, entry in enumerate(entries):
+            pair = entry.as_real_imag() if hasattr(entry, "evalf") else exact_parts(entry)
+            if not all(is_rational(part) or getattr(part, "is_Float", False) for part in pair):
+                fault = "irrational, and the terms cancel beyond its digits; leave out dtype="
+                raise self._refusal(position, place, fault)
+            parts[place] = pair
+        return parts
+
+
+def _whole_terms(domain: Domain, parts: Sequence[np.ndarray]) -> list[Terms]:
+    """Clear the denominators of each tensor's `parts` [entry, real or imaginary]."""
+    is_complex = any(part[:, 1].any() for part in parts)
+    terms = []
+    for cleared in cleared_terms(domain, parts):
+        # Part 2k + p is the coefficient of i^p in entry k.
+        powers = cleared.owners % 2 if is_complex else None
+        terms.append(Terms(cleared.owners // 2, cleared.values, powers))
+    return terms
 
 
 def _real_and_imaginary(wide: _Wide) -> np.ndarray:

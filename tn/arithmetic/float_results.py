@@ -131,3 +131,23 @@ class WideResult(NamedTuple):
                 f"contract them apart, or give exact input"
             )
         return values, float(power)
+
+
+def quotients_in_floats(tops: Sequence[Any], bottom: Any, dtype: Any) -> np.ndarray:
+    """Return whole numbers over another, real or Gaussian, with each part rounded once."""
+    quotients = np.zeros(len(tops), complex)
+    norm = bottom.real**2 + bottom.imag**2
+    try:
+        for place, top in enumerate(tops):
+            if top.imag or bottom.imag:
+                real = top.real * bottom.real + top.imag * bottom.imag
+                imaginary = top.imag * bottom.real - top.real * bottom.imag
+                quotients[place] = complex(real / norm, imaginary / norm)
+            else:
+                quotients[place] = top.real / bottom.real
+    except OverflowError:
+        raise TooLargeError(
+            "the terms cancel so far that a share is outside the range of a float; exact input "
+            "without dtype= gives it in full"
+        ) from None
+    return quotients if np.dtype(dtype).kind == "c" else quotients.real.copy()

@@ -86,6 +86,7 @@ class Circuits:
     walked_step_ns = 120_000  # On a walk down, for a batch of samples or the largest term.
     drawn_ns = 200  # One sample's way through one step.
     lane_product_ns = 20  # There and back, modulo one prime.
+    exact_entry_ns = 2000  # Reading a float as a fraction.
     residue_ns = 400  # Of one marginal modulo one prime, on its way to an integer.
     bit_pairs_per_ns = 300  # The same, and reducing its fraction.
     cell_bytes = 100  # Of a marginal.

@@ -130,7 +130,7 @@ def prime_limit(steps: Sequence[Step]) -> int:
     return prime_limit_for_sums(max((step.inner for step in steps), default=1))
 
 
-def _python_product_ns(bits: float) -> float:
+def python_product_ns(bits: float) -> float:
     return (
         DenseContraction.object_product_ns
         + bits / DenseContraction.object_bits_per_ns
@@ -148,7 +148,7 @@ def long_costs(steps: Sequence[Step], bits: Sequence[float], boxed: int) -> Long
     )
     modular_ns = passes * (pass_nanoseconds(steps) + conversions * conversion_ns)
     products_ns = sum(
-        min(step.products, 1e200) * _python_product_ns(step_bits)
+        min(step.products, 1e200) * python_product_ns(step_bits)
         for step, step_bits in zip(steps, bits, strict=True)
     )
     return LongCosts(passes, modular_ns, products_ns + DenseContraction.step_ns * len(steps))

@@ -75,8 +75,13 @@ class Circuit(ABC):
         """Return log2 of a bound on the sum of the sizes of all terms."""
 
     @abstractmethod
-    def float_flows(self, wanted: Sequence[int], running: Running) -> tuple[np.ndarray, int]:
-        """Return the flows of these leaves in one vector, and a power of two that multiplies it."""
+    def float_flows(
+        self, wanted: Sequence[int], running: Running, shaker: np.random.Generator | None
+    ) -> tuple[np.ndarray, int]:
+        """Return the flows of these leaves in one vector, and a power of two that multiplies it.
+
+        A `shaker` adds the noise of `cancellation` to every sum.
+        """
 
     @abstractmethod
     def prime_limit(self) -> int:

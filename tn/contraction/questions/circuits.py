@@ -98,8 +98,14 @@ class Circuits:
         """An estimate for the pass there and back modulo one prime."""
         if self._plan is not None:
             return self._plan.nanoseconds
+        return costs.Circuits.lane_product_ns * self.products
+
+    @property
+    def products(self) -> int:
+        if self._plan is not None:
+            return self._plan.products
         assert isinstance(self._only, RowCircuit)
-        return costs.Circuits.lane_product_ns * self._only.products_made
+        return self._only.products_made
 
     def __len__(self) -> int:
         return self._plan.slices if self._plan else 1

@@ -13,6 +13,7 @@ from tn.arithmetic.float_entries import times_power_of_two
 from tn.arithmetic.float_results import WideResult
 from tn.contraction.planning.estimates import peak_entries, prime_limit_for_sums
 from tn.contraction.planning.schedule import Step, step_between
+from tn.contraction.questions.cancellation import ShakenFloats
 from tn.contraction.questions.circuit import (
     ROUNDING_BITS,
     Circuit,
@@ -107,7 +108,8 @@ class DenseCircuit(Circuit):
         self._sizes = network.sizes
         self._fixed = fixed
         is_complex = any(leaf.dtype.kind == "c" for leaf in self.leaves)
-        self.floats = Floats(complex if is_complex else float)
+        self._dtype = complex if is_complex else float
+        self.floats = Floats(self._dtype)
         self._in_floats: list[Scaled] | None = None
 
     def coordinates(self, leaf: int, index: Hashable, places: Any = slice(None)) -> np.ndarray:
@@ -192,11 +194,18 @@ class DenseCircuit(Circuit):
         bits = math.log2(size) if size else -math.inf
         return max(bits, root.error + _ERROR_MARGIN_BITS) + root.exponent + ROUNDING_BITS
 
-    def float_flows(self, wanted: Sequence[int], running: Running) -> tuple[np.ndarray, int]:
-        values = self.in_floats(running)
+    def float_flows(
+        self, wanted: Sequence[int], running: Running, shaker: np.random.Generator | None
+    ) -> tuple[np.ndarray, int]:
+        floats = self.floats
+        if shaker is None:
+            values = self.in_floats(running)
+        else:
+            floats = ShakenFloats(self._dtype, shaker)
+            values = self._joined(floats, [_scaled(floats, leaf) for leaf in self.leaves], running)
         self._in_floats = None
         root = values[-1]
-        flows = self.flows(self.floats, values, wanted, np.ones(()), running)
+        flows = self.flows(floats, values, wanted, np.ones(()), running)
         total = abs(root.array.item())
         total_bits = math.log2(total) + root.exponent if total else -math.inf
         if any(flow.error + flow.exponent > total_bits - _KEPT_BITS for flow in flows.values()):

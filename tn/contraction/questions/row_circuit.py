@@ -12,6 +12,7 @@ import numpy as np
 from tn.arithmetic.float_entries import times_power_of_two
 from tn.arithmetic.float_results import WideResult
 from tn.arithmetic.lanes import PRIME_LIMIT
+from tn.contraction.questions.cancellation import noise
 from tn.contraction.questions.circuit import ROUNDING_BITS, Circuit, Products, with_one_exponent
 from tn.contraction.questions.row_passes import (
     ENVIRONMENT,
@@ -149,7 +150,13 @@ class RowCircuit(Circuit):
             self._by_target[join] = found[order, :2], starts
         return self._by_target[join]
 
-    def _wide_pass(self, entries: np.ndarray, goes_back: bool, running: Running) -> WideResult:
+    def _wide_pass(
+        self,
+        entries: np.ndarray,
+        goes_back: bool,
+        running: Running,
+        shaker: np.random.Generator | None = None,
+    ) -> WideResult:
         """Return every row's value, and its environment if the pass `goes_back`, as [2, row]."""
         running.budget.require(48 * int(self._starts[-1]) + self._products.nbytes, JOB, ADVICE)
         given, exponents = WideResult.of_numbers(entries)
@@ -161,7 +168,7 @@ class RowCircuit(Circuit):
             given, exponents - LEVEL_BITS * nearest_levels
         )
         mantissas[ENVIRONMENT, -1] = 1
-        in_wide_floats(self._products, mantissas, levels, goes_back)
+        in_wide_floats(self._products, mantissas, levels, goes_back, shaker)
         return WideResult(
             mantissas if given.dtype.kind == "c" else mantissas.real, LEVEL_BITS * levels
         )
@@ -180,10 +187,14 @@ class RowCircuit(Circuit):
     def _rows_of(self, wanted: Sequence[int]) -> np.ndarray:
         return _ranges(self._starts[list(wanted)], np.diff(self._starts)[list(wanted)])
 
-    def float_flows(self, wanted: Sequence[int], running: Running) -> tuple[np.ndarray, int]:
-        mantissas, exponents = self._wide_pass(self._entries, True, running)
+    def float_flows(
+        self, wanted: Sequence[int], running: Running, shaker: np.random.Generator | None
+    ) -> tuple[np.ndarray, int]:
+        mantissas, exponents = self._wide_pass(self._entries, True, running, shaker)
         rows = self._rows_of(wanted)
         flows = mantissas[VALUE, rows] * mantissas[ENVIRONMENT, rows]
+        if shaker is not None:
+            flows *= 1 + noise(shaker, len(flows))
         return with_one_exponent(flows, exponents[VALUE, rows] + exponents[ENVIRONMENT, rows])
 
     def prime_limit(self) -> int:

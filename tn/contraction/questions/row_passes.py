@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tn.arithmetic.lanes import reduced
+from tn.contraction.questions.cancellation import noise
 from tn.runtime.jit import kernel, step
 from tn.runtime.workers import stop_if_abandoned
 
@@ -96,14 +97,20 @@ def _normalised(mantissa: complex, level: int) -> tuple[complex, int]:
 
 @step
 def _add_wide(
-    mantissas: np.ndarray, levels: np.ndarray, part: int, target: int, first: int, second: int
+    mantissas: np.ndarray,
+    levels: np.ndarray,
+    part: int,
+    target: int,
+    first: int,
+    second: int,
+    factor: float,
 ) -> None:
-    """Add row `first` of a `part` times the value of row `second` to that part's `target`.
+    """Add `factor` × row `first` of a `part` × the value of row `second` to that part's `target`.
 
     Invariant: a mantissa is 0 or within a factor _LARGEST of 1, so two levels outweigh any digits.
     """
     product, level = _normalised(
-        mantissas[part, first] * mantissas[VALUE, second],
+        mantissas[part, first] * mantissas[VALUE, second] * factor,
         levels[part, first] + levels[VALUE, second],
     )
     old = mantissas[part, target]
@@ -122,23 +129,33 @@ def _add_wide(
 
 @kernel
 def _wide_pass(
-    products: np.ndarray, mantissas: np.ndarray, levels: np.ndarray, is_back: bool
+    products: np.ndarray,
+    mantissas: np.ndarray,
+    levels: np.ndarray,
+    is_back: bool,
+    shakes: np.ndarray,
 ) -> None:
     for number in range(len(products)):
         n = len(products) - 1 - number if is_back else number
         left = int(products[n, 0])
         right = int(products[n, 1])
         result = int(products[n, 2])
+        factor = 1.0 + shakes[n] if len(shakes) else 1.0
         if is_back:
-            _add_wide(mantissas, levels, ENVIRONMENT, left, result, right)
-            _add_wide(mantissas, levels, ENVIRONMENT, right, result, left)
+            _add_wide(mantissas, levels, ENVIRONMENT, left, result, right, factor)
+            _add_wide(mantissas, levels, ENVIRONMENT, right, result, left, factor)
         else:
-            _add_wide(mantissas, levels, VALUE, result, left, right)
+            _add_wide(mantissas, levels, VALUE, result, left, right, factor)
 
 
 def in_wide_floats(
-    products: np.ndarray, mantissas: np.ndarray, levels: np.ndarray, goes_back: bool
+    products: np.ndarray,
+    mantissas: np.ndarray,
+    levels: np.ndarray,
+    goes_back: bool,
+    shaker: np.random.Generator | None,
 ) -> None:
-    """Fill `mantissas` and `levels` [value or environment, row]."""
+    """Fill `mantissas` and `levels` [value or environment, row]. A `shaker` adds noise."""
     for batch, is_back in _batches(products, goes_back):
-        _wide_pass.sized(6 * len(products))(batch, mantissas, levels, is_back)
+        shakes = np.zeros(0) if shaker is None else noise(shaker, len(batch))
+        _wide_pass.sized(6 * len(products))(batch, mantissas, levels, is_back, shakes)

@@ -17,7 +17,7 @@ from tn.contraction.running.semirings import ADVICE, JOB, Running
 from tn.contraction.tensors import Network, Sparse, combined, largest
 
 
-def _sums_by_entry(network: Network, values: Callable[[Sparse], np.ndarray]) -> list[Sparse]:
+def sums_by_entry(network: Network, values: Callable[[Sparse], np.ndarray]) -> list[Sparse]:
     """Return tensors that hold the sum of the `values` of each entry's terms."""
     return [
         combined(tensor._replace(values=values(tensor), powers=None)) for tensor in network.tensors
@@ -25,7 +25,7 @@ def _sums_by_entry(network: Network, values: Callable[[Sparse], np.ndarray]) -> 
 
 
 def _with_values(route: Route, values: Callable[[Sparse], np.ndarray]) -> Route:
-    tensors = _sums_by_entry(route.network, values)
+    tensors = sums_by_entry(route.network, values)
     return route._replace(network=route.network._replace(tensors=tensors))
 
 
@@ -43,7 +43,7 @@ def _monomials(tensor: Sparse) -> np.ndarray:
 
 
 def boxed_tensors(network: Network) -> list[Sparse]:
-    return _sums_by_entry(network, _monomials)
+    return sums_by_entry(network, _monomials)
 
 
 def terms_of(boxed: Any) -> dict[int, int]:

@@ -1,0 +1,215 @@
+"""The sum of the terms in each cell of some marginals, in floats or exactly."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from tn.arithmetic.float_entries import times_power_of_two
+from tn.arithmetic.gaussian import GaussianInteger
+from tn.arithmetic.primes import enough_primes, from_residues, primes_below
+from tn.contraction.planning.estimates import Costing, integer_bytes, python_product_ns
+from tn.contraction.questions.cancellation import likely_errors
+from tn.contraction.questions.circuits import Circuits
+from tn.contraction.questions.labels import labelled
+from tn.contraction.questions.question import (
+    Question,
+    Settings,
+)
+from tn.contraction.questions.wanted_tables import Layout
+from tn.contraction.running.boxed_polynomials import BoxedPolynomials
+from tn.contraction.running.objects import Objects
+from tn.contraction.running.polynomials import (
+    boxed_tensors,
+    polynomial_ring,
+    sums_by_entry,
+    terms_of,
+)
+from tn.contraction.running.semirings import ADVICE, JOB, Running
+from tn.contraction.tensors import Network, Sparse, largest
+from tn.runtime import costs
+from tn.runtime.errors import TooLargeError
+
+# Each step is taken once on the way there, and once for each operand on the way back.
+_ON_NUMBERS = Costing(passes=3, product_ns=0, entry_bytes=18, holds_all=True)
+# The pass with noise also multiplies the entries' sizes.
+_ON_SIGNED_FLOATS = _ON_NUMBERS._replace(passes=9, entry_bytes=26)
+_ON_POLYNOMIALS = Costing(
+    passes=3,
+    product_ns=3 * costs.Polynomials.product_ns,
+    entry_bytes=costs.Polynomials.entry_bytes,
+    holds_all=True,
+)
+# Whole floats add up exactly below this many bits.
+_EXACT_BITS = 52
+
+
+def _question(network: Network, layout: Layout, settings: Settings, costing: Costing) -> Question:
+    return Question(network, settings, costing, set(layout.hosts.values()))
+
+
+def _every_slice(circuits: Circuits, *arguments: Any) -> Iterable[tuple]:
+    return ((number, *arguments) for number in range(len(circuits)))
+
+
+# Floats.
+
+
+def _slice_in_floats(
+    circuits: Circuits, running: Running, number: int, layout: Layout, is_shaken: bool
+) -> tuple[np.ndarray, int]:
+    circuit = circuits[number]
+    wanted, cells = layout.cells_of(circuits, circuit)
+    shaker = np.random.default_rng(number) if is_shaken else None
+    flows, exponent = circuit.float_flows(wanted, running, shaker)
+    return layout.added(cells, flows), exponent
+
+
+def _in_floats(
+    circuits: Circuits, running: Running, layout: Layout, is_shaken: bool = False
+) -> tuple[np.ndarray, int]:
+    """Return the flows of all cells, and a power of two that multiplies them."""
+    total = np.zeros(layout.cells)
+    top = None
+
+    def add(part: tuple[np.ndarray, int]) -> None:
+        nonlocal total, top
+        table, exponent = part
+        if not table.any():
+            return
+        if top is None:
+            total = table
+            top = exponent
+        elif top > exponent:
+            total = total + times_power_of_two(table, exponent - top)
+        else:
+            total = table + times_power_of_two(total, top - exponent)
+            top = exponent
+
+    circuits.each(_slice_in_floats, _every_slice(circuits, layout, is_shaken), add, running)
+    return total, top or 0
+
+
+def float_flows(
+    network: Network, layout: Layout, settings: Settings, may_cancel: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return multiples of the flows, and what cancellation may have done to their shares."""
+
+    def flows_and_errors(circuits: Circuits, running: Running) -> tuple[np.ndarray, np.ndarray]:
+        flows, exponent = _in_floats(circuits, running, layout)
+        if not may_cancel:
+            return flows, np.zeros(len(flows))
+        shaken, shaken_exponent = _in_floats(circuits, running, layout, is_shaken=True)
+        with np.errstate(all="ignore"):
+            shaken = times_power_of_two(shaken, shaken_exponent - exponent)
+            return flows, likely_errors(flows, shaken)
+
+    costing = _ON_SIGNED_FLOATS if may_cancel else _ON_NUMBERS
+    return _question(network, layout, settings, costing).answer("marginals", flows_and_errors)
+
+
+# Integers.
+
+
+def _slice_size(circuits: Circuits, running: Running, number: int) -> tuple[float, int]:
+    circuit = circuits[number]
+    return circuit.size_bits(running), circuit.prime_limit()
+
+
+def _slice_in_residues(
+    circuits: Circuits, running: Running, number: int, layout: Layout, primes: list[int]
+) -> np.ndarray:
+    circuit = circuits[number]
+    wanted, cells = layout.cells_of(circuits, circuit)
+    by_prime = circuit.residue_flows(wanted, primes, running)
+    return np.array([layout.added(cells, flows) for flows in by_prime]) % np.array(primes)[:, None]
+
+
+def _in_integers(circuits: Circuits, running: Running, layout: Layout) -> np.ndarray:
+    sizes: list[tuple[float, int]] = []
+    circuits.each(_slice_size, _every_slice(circuits), sizes.append, running)
+    most, limit = max(sizes)
+    bits = most + math.log2(len(circuits))
+    if bits < _EXACT_BITS:
+        flows, exponent = _in_floats(circuits, running, layout)
+        return np.rint(times_power_of_two(flows, exponent)).astype(np.int64).astype(object)
+    primes = enough_primes(primes_below(limit), math.ceil(bits))
+    if primes is None:
+        raise TooLargeError(
+            "the sum has more digits than these steps have primes; pass dtype=float"
+        )
+    nanoseconds = len(primes) * circuits.prime_nanoseconds
+    running.budget.require_time(nanoseconds, JOB, "pass dtype=float")
+    running.budget.require(24 * len(primes) * layout.cells, JOB, ADVICE)
+    residues = np.zeros((len(primes), layout.cells), np.int64)
+    jobs = _every_slice(circuits, layout, primes)
+    circuits.each(_slice_in_residues, jobs, residues.__iadd__, running)
+    reached = np.flatnonzero(residues.any(axis=0))
+    each = len(primes) * costs.Circuits.residue_ns + bits**2 / costs.Circuits.bit_pairs_per_ns
+    job = f"writing {len(reached):,} marginals of {math.ceil(bits):,} bits"
+    advice = "pass dtype=float, or ask for fewer inds="
+    running.budget.require_time(nanoseconds + len(reached) * each, job, advice)
+    flows = np.zeros(layout.cells, object)
+    flows[reached] = from_residues(list(residues[:, reached]), primes)
+    return flows
+
+
+def integer_flows(network: Network, layout: Layout, settings: Settings) -> np.ndarray:
+    question = _question(network, layout, settings, _ON_NUMBERS)
+    return question.answer("marginals", _in_integers, layout)
+
+
+# Objects.
+
+
+def _object_flows(
+    network: Network,
+    one: Any,
+    arithmetic: Objects,
+    costing: Costing,
+    layout: Layout,
+    settings: Settings,
+) -> np.ndarray:
+    labels, objects = labelled(network, 0, one)
+
+    def flows_of(circuits: Circuits, running: Running) -> np.ndarray:
+        running.budget.require_time(costing.product_ns * circuits.products, JOB, ADVICE)
+        total = np.zeros(layout.cells, object)
+        for number in range(len(circuits)):
+            circuit = circuits[number]
+            wanted, cells = layout.cells_of(circuits, circuit)
+            leaves = [objects[leaf.ravel()].reshape(leaf.shape) for leaf in circuit.leaves]
+            values = circuit.forward(arithmetic, leaves, running)
+            flows = circuit.flows(arithmetic, values, wanted, objects[1, ...], running)
+            np.add.at(total, cells, np.concatenate([flows[leaf].ravel() for leaf in wanted]))
+        return total
+
+    return _question(labels, layout, settings, costing).answer("marginals", flows_of)
+
+
+def polynomial_flows(network: Network, layout: Layout, settings: Settings) -> list[dict]:
+    boxed = network._replace(tensors=boxed_tensors(network))
+    one = polynomial_ring().constant(1)
+    arithmetic = BoxedPolynomials(sum(network.degrees), settings.budget)
+    flows = _object_flows(boxed, one, arithmetic, _ON_POLYNOMIALS, layout, settings)
+    return list(map(terms_of, flows))
+
+
+def _gaussian_terms(tensor: Sparse) -> np.ndarray:
+    terms = zip(tensor.values.tolist(), np.asarray(tensor.powers).tolist(), strict=True)
+    made = (GaussianInteger(0, n) if power else GaussianInteger(n, 0) for n, power in terms)
+    return np.fromiter(made, object, len(tensor.values))
+
+
+def gaussian_flows(network: Network, layout: Layout, settings: Settings) -> np.ndarray:
+    """Return the flows of a network of polynomials in i, each of degree 1."""
+    bits = sum(largest(tensor.values).bit_length() for tensor in network.tensors)
+    # A complex product is four real ones, of about half the final length.
+    product_ns = 3 * 4 * (costs.Objects.product_ns + python_product_ns(bits / 2))
+    entry_bytes = costs.Objects.entry_bytes + 2 * integer_bytes(bits)
+    costing = Costing(passes=3, product_ns=product_ns, entry_bytes=entry_bytes, holds_all=True)
+    boxed = network._replace(tensors=sums_by_entry(network, _gaussian_terms))
+    return _object_flows(boxed, 1, Objects(), costing, layout, settings)
