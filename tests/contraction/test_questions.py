@@ -611,3 +611,22 @@ def test_the_largest_term_warns_that_it_ignores_an_output():
         assert caught[0].filename == __file__
     for arguments in (("ab", table), ("ab->", table), (table, "ab"), (table, "ab", "")):
         assert tn.largest_term(*arguments).value == 4
+
+
+def test_a_plan_takes_the_options_of_every_question():
+    gains = [[0, 2.5], [-1, -math.inf]]
+    network = "ab,bc,cd", gains, gains, sparse.eye_array(2)
+    plan = tn.plan(*network, additive=True)
+    assert tn.largest_term(*network, additive=True, optimize=plan).value == 3.5
+    network = "ab,bc", [[0.5, 1], [1, 0]], APART
+    plan = tn.plan(*network, size=5, seed=1)
+    assert len(tn.sample_terms(*network, size=5, optimize=plan)["a"]) == 5
+    plan = tn.plan(*network, inds="a", dtype=float)
+    assert tn.marginals(*network, dtype=float, optimize=plan)["a"].tolist() == [0.5, 0.5]
+    for options, message in [
+        ({"additve": True}, "unknown option 'additve'"),
+        ({"additive": 3}, "True or False"),
+        ({"additive": True, "modulus": 5}, "modulus= is for tn.contract"),
+    ]:
+        with pytest.raises(tn.InputError, match=message):
+            tn.plan(*network, **options)

@@ -19,6 +19,7 @@ from tn.asep.sampling import draw_at
 from tn.asep.table import checked_evaluation, route_table
 from tn.asep.weights import route_weight
 from tn.contraction.contract import contract
+from tn.contraction.operands import from_network
 from tn.contraction.report import network_plan
 from tn.processes.dynamics import Method
 from tn.processes.weight_tables import Table
@@ -129,7 +130,7 @@ class Asep(RingProcess):
             dim = sector.L + int(e_folds / min(decay, _STEEPEST_DECAY))
             network = partial(ring_network, t=float(self.t), fock_dim=dim, max_memory=budget.limit)
             options: Any = {"method": "dense", "dtype": float, **budget.options}
-            plan = network_plan(network(next(iter(sector))), (), **options)
+            plan = network_plan(from_network(network(next(iter(sector))), None), **options)
             if plan.refusal is not None:
                 raise TooLargeError(plan.refusal)
             each = 1e9 * plan.seconds + costs.DenseContraction.step_ns * sector.L * sector.n**3

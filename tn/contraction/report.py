@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from tn.contraction.job import Job, require
-from tn.contraction.number_kinds import Underflow, is_object
-from tn.contraction.operands import read_operands
+from tn.contraction.number_kinds import Underflow
+from tn.contraction.operands import Operands
 from tn.contraction.planning.orders import path_for_any_entries
 from tn.contraction.planning.paths import Order, find_order, is_preset
 from tn.contraction.planning.routes import Reused, Route, RouteByMerging
@@ -253,10 +253,8 @@ def _steps(route: Route | RouteByMerging, given: Network) -> _Steps | None:
 
 
 def network_plan(
-    first: Any,
-    arrays: Sequence[Any],
+    operands: Operands,
     *,
-    output_inds: Any = None,
     optimize: Any = "auto",
     max_memory: MaxMemory = None,
     time_limit: TimeLimit = None,
@@ -264,7 +262,6 @@ def network_plan(
     **options: Any,
 ) -> NetworkPlan:
     """Plan what `contract` would do with these arguments."""
-    operands = read_operands(first, arrays, output_inds, is_object(options.get("dtype")))
     given = operands.network
     budget = Budget(max_memory, time_limit, options.get("executor"))
     optimize = resolved(optimize, given)

@@ -11,7 +11,8 @@ import numpy as np
 
 from tn.contraction.lines.single import single_line_trace
 from tn.contraction.operands import is_network
-from tn.contraction.report import NetworkPlan, network_plan
+from tn.contraction.questions.planning import plan_for_call
+from tn.contraction.report import NetworkPlan
 from tn.oracles.queues import counting_cost
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory
@@ -111,7 +112,8 @@ def plan(
     fock_dim, max_memory
         As for `weight`.
     **options
-        Those of `contract`.
+        Those of `contract`, `marginals`, `sample_terms` or `largest_term`. An option that only the
+        last three have, such as `additive`, plans the sum over all indices.
 
     Returns
     -------
@@ -133,7 +135,7 @@ def plan(
         return _word_plan(config, fock_dim, max_memory)
     if fock_dim is not None:
         raise InputError("fock_dim is for the plan of a configuration; a network has its own")
-    return network_plan(config, arrays, max_memory=max_memory, **options)
+    return plan_for_call(config, arrays, max_memory=max_memory, **options)
 
 
 def _word_plan(config: Configuration, fock_dim: FockDim, max_memory: MaxMemory) -> Plan:

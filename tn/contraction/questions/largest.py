@@ -155,12 +155,7 @@ def largest_term(
             "value of an index after summing the others, take the argmax of tn.marginals",
             stacklevel=2,
         )
-    if additive not in (True, False):
-        raise InputError(f"additive must be True or False, not {brief(additive)}")
-    if additive and operands.exponent:
-        raise InputError(
-            f"the network carries the factor 10**{operands.exponent}, which no sum has"
-        )
+    check_additive(additive, operands)
     budget = Budget(max_memory, time_limit, executor)
     require_time_by_tensor(operands, budget, costs.Circuits.walked_step_ns)
     settings = Settings(method, optimize, executor, budget, progbar)
@@ -181,6 +176,22 @@ def largest_term(
     whole = math.floor(operands.exponent)
     factor = power_of_ten(whole) * Fraction(10.0 ** float(operands.exponent - whole))
     return Term(best.value * factor, best.assignment, count)
+
+
+def check_additive(additive: Any, operands: Operands) -> None:
+    if additive not in (True, False):
+        raise InputError(f"additive must be True or False, not {brief(additive)}")
+    if additive and operands.exponent:
+        raise InputError(
+            f"the network carries the factor 10**{operands.exponent}, which no sum has"
+        )
+
+
+def with_every_entry(network: Network, budget: Budget) -> Network:
+    cells = sum(math.prod(tensor.shape) for tensor in network.tensors)
+    advice = "an entry that a sparse array lacks is 0, and counts in a sum"
+    budget.require(costs.Circuits.cell_bytes * cells, "reading every entry", advice)
+    return network._replace(tensors=list(map(dense_form, network.tensors)))
 
 
 class _Products:
@@ -232,11 +243,7 @@ class _Sums(_Products):
         return balanced_product(entries, operator.add)
 
     def __init__(self, given: Network, budget: Budget) -> None:
-        cells = sum(math.prod(tensor.shape) for tensor in given.tensors)
-        advice = "an entry that a sparse array lacks is 0, and counts in a sum"
-        budget.require(costs.Circuits.cell_bytes * cells, "reading every entry", advice)
-        whole = given._replace(tensors=list(map(dense_form, given.tensors)))
-        self._labels, self._table = labelled(whole, -math.inf, 0)
+        self._labels, self._table = labelled(with_every_entry(given, budget), -math.inf, 0)
         mantissas, exponents = WideResult.of_numbers(self._table[1:])
         # The largest scores are as large as their sums allow, which leaves most room below them.
         top = max(exponents[mantissas != 0].tolist(), default=0)
