@@ -143,3 +143,12 @@ def test_the_limits_on_sites_and_labels():
         tn.Sector((10**12, 1))
     with pytest.raises(tn.TooLargeError, match="relabel the species in order"):
         tn.Sector.of([0, 10**12])
+
+
+@pytest.mark.parametrize("ask", [tn.plan, tn.weight, tn.probability, tn.ring_network])
+@pytest.mark.parametrize(
+    "system", [tn.Sector((2, 1, 1)), tn.Sector((50, 50)), tn.OpenChain(3, 1, 1), tn.Model("0", {})]
+)
+def test_a_system_is_not_a_configuration(ask, system):
+    with pytest.raises(tn.InputError, match=r"takes one configuration.*a whole set of them"):
+        ask(system)

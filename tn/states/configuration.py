@@ -42,6 +42,11 @@ def parse_configuration(config: Any) -> np.ndarray:
         )
     if isinstance(config, str):
         labels = _parse_text(config)
+    elif hasattr(config, "total_weight") or hasattr(config, "_process"):
+        raise InputError(
+            f"this takes one configuration, such as '0012', but {brief(config)} is a whole set of "
+            f"them"
+        )
     else:
         labels = parse_naturals(config, "configuration", "label")
     if not len(labels):
