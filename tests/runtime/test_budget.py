@@ -1,5 +1,6 @@
 import math
 from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -76,3 +77,28 @@ def test_a_contraction_of_days_is_refused_before_its_first_step(least):
     )
     with pytest.raises(tn.TooLargeError, match=r"hours.*time_limit|days.*time_limit"):
         tn.contract(ring, optimize=[(0, 1), *((0, k) for k in range(398, 0, -1))])
+
+
+def line(t):
+    ends = {"left": {("0", "1"): t}, "right": {("1", "0"): 1}}
+    model = tn.Model("0" * 9, {("10", "01"): 1}, **ends)
+    assert model.states
+    return model
+
+
+@pytest.mark.parametrize("t", [Fraction(1, 2), 0.5])
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda t, **limit: tn.asep.steady_state((1,) * 9, t, **limit),
+        lambda t, **limit: tn.asep.weight("0123" * 10, t, **limit),
+        lambda t, **limit: tn.OpenChain(500, t, 1).density(**limit),
+        lambda t, **limit: tn.truncation_study(tn.Sector((99,) * 3), t=t, **limit),
+        lambda t, **limit: line(t).probabilities(**limit),
+    ],
+)
+@pytest.mark.parametrize("limit", [{"time_limit": 1e-6}, {"max_memory": 1000}], ids=str)
+def test_only_exact_rates_are_advised_to_be_floats(ask, t, limit):
+    with pytest.raises(tn.TooLargeError) as refusal:
+        ask(t, **limit)
+    assert ("float" in str(refusal.value)) == isinstance(t, Fraction)

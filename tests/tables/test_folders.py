@@ -135,3 +135,17 @@ def test_resuming_removes_a_half_written_shard(tmp_path):
     shard.rename(shard.with_name(f".{shard.name}.partial"))
     assert tn.steady_state((1, 1, 1, 1), folder=tmp_path)["0123"] == 9
     assert list(shard.parent.iterdir()) == [shard]
+
+
+def test_a_worker_that_cannot_see_the_folder_says_so(tmp_path):
+    class Elsewhere(ThreadPoolExecutor):
+        def submit(self, *task):
+            (tmp_path / "table").rename(tmp_path / "hidden")
+            future = super().submit(*task)
+            future.exception()
+            (tmp_path / "hidden").rename(tmp_path / "table")
+            return future
+
+    with Elsewhere(1) as pool, pytest.raises(tn.InputError, match="must be shared"):
+        tn.steady_state((1, 1, 1), folder=tmp_path / "table", executor=pool)
+    assert tn.steady_state((1, 1, 1), folder=tmp_path / "table")["012"] == 2

@@ -26,7 +26,6 @@ from tn.vertex.geometry import Vertex
 _MAX_LANES = 32
 # Work that takes longer than this goes to threads.
 _LONG_NANOSECONDS = 100_000_000
-_ADVICE = "a float t is the cheapest, and tn.sample draws from any sector"
 
 
 def weight_bound(sector: Sector, dims: dict[Vertex, int] | None) -> Bound:
@@ -81,8 +80,9 @@ class Evaluation:
         layout = self._recursion.rows[0].layout if whole and sector.n >= 2 else None
         results = layout.places if layout else 1
         nbytes = self._threads * self._recursion.nbytes + results * _result_bytes(lanes)
-        budget.require(nbytes, job, _ADVICE)
-        budget.require_time(self.nanoseconds // local_cores(), job, _ADVICE)
+        advice = f"{rate_type(t).advice}, and tn.sample draws from any sector"
+        budget.require(nbytes, job, advice)
+        budget.require_time(self.nanoseconds // local_cores(), job, advice)
 
     def run(self, word: np.ndarray | None, progbar: bool | None) -> tuple[Encoding, np.ndarray]:
         """Return the limbs of one word's weight, or of the table's, and what they stand for."""

@@ -55,7 +55,6 @@ _WORKING_VECTORS = 12
 _NUDGE = 1 + Fraction(1, 2**200)
 # The extra precision for a nudged α, whose denominators αβ - γδ t^j may be that close to 0.
 _NUDGE_BITS = 400
-_ADVICE = "float rates are the cheapest"
 
 
 class SweepRequest(NamedTuple):
@@ -103,6 +102,7 @@ class Solver:
         self._budget = budget
         self._progbar = progbar
         self._description = f"the chain of {sites:,} sites"
+        self._advice = rate_type(*rates).advice
         self._rates = Rates(*map(unrounded, rates))
         self._frame = self._choose_frame()
 
@@ -158,13 +158,13 @@ class Solver:
         if request.results > sites:  # A table also holds each result's word.
             result_bytes += 8 * sites
         nbytes = vectors * vector_bytes + request.results * result_bytes
-        self._budget.require(nbytes, self._description, _ADVICE)
+        self._budget.require(nbytes, self._description, self._advice)
 
         step_ns = costs.Chain.step_ns + int(rows * mean_width * entry_ns)
         # A dot product is priced at a quarter of one row of a step.
         result_ns = costs.Chain.result_ns + int(mean_width * entry_ns) // 4
         nanoseconds = self._steps(request, spacing) * step_ns + request.results * result_ns
-        self._budget.require_time(nanoseconds, self._description, _ADVICE)
+        self._budget.require_time(nanoseconds, self._description, self._advice)
         return spacing
 
     def _steps(self, request: SweepRequest, spacing: int) -> int:
@@ -210,7 +210,7 @@ class Solver:
         entry_bytes = terms * (costs.Polynomials.term_bytes + self._exact_bits() / 8)
         entry_ns = costs.Polynomials.term_pair_ns * terms * degree
         expression_bytes = int(request.results * terms * costs.Polynomials.expression_bytes)
-        self._budget.require(expression_bytes, self._description, _ADVICE)
+        self._budget.require(expression_bytes, self._description, self._advice)
         return self._spacing(request, entry_ns, entry_bytes, orthogonal=False)
 
     def _exactly(self, request: SweepRequest) -> list[Quotient]:
@@ -305,9 +305,9 @@ class Solver:
             return None
         if not fits_doubles(sites) or not self._budget.allows(sweep_bytes(sites)):
             return None
-        self._budget.require(sweep_bytes(sites), self._description, _ADVICE)
+        self._budget.require(sweep_bytes(sites), self._description, self._advice)
         nanoseconds = sites * (costs.Chain.step_ns + sites * costs.Chain.float_entry_ns) // 4
-        self._budget.require_time(nanoseconds, self._description, _ADVICE)
+        self._budget.require_time(nanoseconds, self._description, self._advice)
         density = symmetric_density(frame.rates, sites, of_holes != frame.exchanged)
         if density is not None and frame.reversed:
             density.reverse()

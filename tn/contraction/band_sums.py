@@ -21,7 +21,6 @@ from tn.runtime.workers import run_tasks, stop_if_abandoned
 _PASS_LANES = 4
 # Longer work goes to threads, and is cut into kernel calls of this length, which can be stopped.
 _LONG_NANOSECONDS = 50_000_000
-_ADVICE = "a float t is the cheapest"
 
 
 class Product(NamedTuple):
@@ -64,13 +63,14 @@ class BandSum:
         self._passes = -(-lanes // _PASS_LANES)
         self._threads = min(self._passes, local_cores())
 
+        advice = rate_type(t).advice
         # The vectors are checked first, since even counting the terms may be too much.
         vector_bytes = 2 * 8 * self._tiles * self._entries  # Two sides of floats.
-        budget.require(self._threads * vector_bytes, job, _ADVICE)
+        budget.require(self._threads * vector_bytes, job, advice)
         terms = shape.terms()
         weights = int(terms.sum()) * (self._tiles + self._entries)
         operator_bytes = costs.Bands.weight_bytes * weights * min(lanes, _PASS_LANES)
-        budget.require(self._threads * (vector_bytes + operator_bytes), job, _ADVICE)
+        budget.require(self._threads * (vector_bytes + operator_bytes), job, advice)
 
         sites = words.shape[1]
         self._deadlines, live_tiles = self._deadlines_and_live_tiles()
@@ -81,7 +81,7 @@ class BandSum:
         building_ns = costs.Bands.weight_ns * weights
         self._work_ns = lanes * (len(words) * self._word_ns + building_ns)
         self.nanoseconds = self._work_ns // self._threads + costs.Bands.start_ns
-        budget.require_time(self.nanoseconds, job, _ADVICE)
+        budget.require_time(self.nanoseconds, job, advice)
 
     def _deadlines_and_live_tiles(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each tile's last useful bond, and the number of useful tiles after each site."""

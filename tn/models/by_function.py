@@ -30,7 +30,7 @@ _DEFAULT_BYTES = 10**9
 _DEFAULT_LONG_LABEL_BYTES = 10**7
 _SHORT_LABEL_BYTES = 1000
 _MOVES_BETWEEN_CHECKS = 256
-_ADVICE = "the set may be endless; if not, pass a larger max_memory, or run it with tn.simulate"
+_ADVICE = "the set may be endless; if not, raise that limit, or run it with tn.simulate"
 
 
 def _label_bytes(label: Any) -> int:
@@ -118,7 +118,7 @@ class FunctionProcess(ModelProcess):
             nbytes = solution_bytes(len(states), count, self.sites) + label_bytes
             budget.require(nbytes, job, _ADVICE)
             if label_bytes > most_label_bytes:
-                raise TooLargeError(f"{job} has labels that keep growing; {_ADVICE}")
+                raise TooLargeError(f"{job} has labels that keep growing (max_memory); {_ADVICE}")
             budget.require_time(costs.Exploring.yielded_move_ns * count, job, _ADVICE)
 
         with Progress("listing states", 0, None) as progress:

@@ -17,7 +17,7 @@ from tn.runtime.wrapping import multiply_add
 from tn.states.listing import sort_keys
 from tn.states.moves import Transitions
 
-ADVICE = "pass a larger max_memory, take fewer sites, or run it with tn.simulate"
+ADVICE = "raise that limit, take fewer sites, or run it with tn.simulate"
 # Too many states show only as they are listed, and to fill all the memory would take too long.
 _DEFAULT_BYTES = 8 * 10**9
 _FIRST_ROOM = 64
@@ -178,7 +178,7 @@ def explore_rules(
             if explored == count:
                 return found.words[:count], found.moves[:, :listed_moves]
             if count >= 2**29:  # The numbers of the states have 32 bits.
-                raise TooLargeError(f"{job} is too large to list; {ADVICE}")
+                raise TooLargeError(f"{job} is too large to list; tn.simulate needs no list")
             if count == room:
                 room = min(2 * room, int(1.02 * count * budget.limit / nbytes) + 1)
                 words = _enlarged(found.words, 0, room)

@@ -18,7 +18,6 @@ _MANTISSA_BITS = 53
 # A solver has failed if so many steps in a row gain less than two bits each.
 _PATIENCE_STEPS = 3
 _CHUNK_MOVES = 2**16
-_ADVICE = "float rates need far fewer digits than exact ones, and tn.simulate needs no list"
 
 
 class WholeRates:
@@ -86,7 +85,7 @@ def _length(integers: np.ndarray) -> int:
 
 
 def approximations(
-    generator: WholeRates, corrector: Corrector, budget: Budget
+    generator: WholeRates, corrector: Corrector, budget: Budget, advice: str
 ) -> Iterator[Approximation]:
     """Yield better and better weights. Raise FloatingPointError when they no longer improve."""
     graph = generator.graph
@@ -100,8 +99,8 @@ def approximations(
         words = _length(weights) // 64 + 1
         nanoseconds += costs.Stationary.refined_move_ns * len(graph.source)
         nanoseconds += costs.Stationary.refined_word_ns * graph.size * words
-        budget.require_time(nanoseconds, job, _ADVICE)
-        budget.require(costs.Stationary.word_bytes * graph.size * words, job, _ADVICE)
+        budget.require_time(nanoseconds, job, advice)
+        budget.require(costs.Stationary.word_bytes * graph.size * words, job, advice)
 
         change = corrector.correction(imbalance)
         step, exponent = _whole_weights(change.values, generator.float_totals)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tn.arithmetic.field import Field, boxed, without_float
+from tn.arithmetic.field import Field, boxed
 from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError
 from tn.runtime.forks import cached_property
@@ -84,7 +84,7 @@ def class_weights(
         return boxed([field.one])
     if field.variables:
         return symbolic_weights(graph, rates, field, budget, progbar)
-    return numeric_weights(graph, list(map(without_float, rates)), accuracy, budget, progbar)
+    return numeric_weights(graph, rates, accuracy, budget, progbar)
 
 
 class Solution:

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from tn.arithmetic.field import Field, boxed
-from tn.arithmetic.number_types import FRACTIONS
+from tn.arithmetic.field import Field, boxed, without_float
+from tn.arithmetic.number_types import FLOATS, FRACTIONS, rate_type
 from tn.arithmetic.rational_functions import RationalFunction
 from tn.runtime import costs
 from tn.runtime.budget import Budget
@@ -44,10 +43,15 @@ def _correctors(generator: WholeRates, accuracy: float) -> Iterator[Corrector]:
 
 
 def _refined(
-    generator: WholeRates, corrector: Corrector, accuracy: float, budget: Budget, progress: Progress
+    generator: WholeRates,
+    corrector: Corrector,
+    accuracy: float,
+    advice: str,
+    budget: Budget,
+    progress: Progress,
 ) -> np.ndarray:
     guessed_bits = 0
-    for approximation in approximations(generator, corrector, budget):
+    for approximation in approximations(generator, corrector, budget, advice):
         progress.advance()
         if accuracy:
             if is_proven(generator, approximation, accuracy):
@@ -84,13 +88,15 @@ def by_elimination(
 
 def numeric_weights(
     graph: RateGraph,
-    rates: Sequence[Fraction],
+    rates: Sequence[Any],
     accuracy: float,
     budget: Budget,
     progbar: bool | None,
 ) -> np.ndarray:
     """Return whole weights whose shares are within a relative `accuracy`, which may be 0."""
-    whole_rates, _ = FRACTIONS.whole_multiples(rates)
+    numbers = FLOATS if accuracy else rate_type(*rates)
+    advice = f"{numbers.advice}, and tn.simulate needs no list of the states"
+    whole_rates, _ = FRACTIONS.whole_multiples(list(map(without_float, rates)))
     try:
         generator = WholeRates(graph, whole_rates)
     except FloatingPointError as failure:
@@ -99,7 +105,7 @@ def numeric_weights(
         for corrector in _correctors(generator, accuracy):
             try:
                 with Progress("refining", 0, progbar) as progress, np.errstate(all="ignore"):
-                    return _refined(generator, corrector, accuracy, budget, progress)
+                    return _refined(generator, corrector, accuracy, advice, budget, progress)
             except (FloatingPointError, OverflowError) as failure:
                 cause = str(failure)
     try:

@@ -27,7 +27,7 @@ _CURVE_POINTS = 36
 _LAST_ERROR = 1e-12
 # Two Fourier sums must agree to this relative difference.
 _AGREEMENT = Fraction(1, 10**12)
-_ADVICE = "a float t far from 1 is the cheapest"
+_ADVICE = "fewer Fock states cost less, and a t further from 1 needs fewer"
 
 
 def _fourier_share(sector: Sector, decay: float, dim: int, fineness: float, shift: float) -> Any:
@@ -240,7 +240,7 @@ def _rounded_way(sector: Sector, t: float, dim: int, budget: Budget) -> Way:
 
 def _exact_way(sector: Sector, t: Fraction, dim: int, budget: Budget) -> Way:
     nanoseconds, nbytes = exact_cost(sector, t, dim)
-    budget.require(nbytes, f"the truncated totals of {describe(sector)}", _ADVICE)
+    budget.require(nbytes, f"the truncated totals of {describe(sector)}", rate_type(t).advice)
     return Way(nanoseconds, lambda: exact_share(sector, 1 / t if t > 1 else t, dim))
 
 
@@ -284,7 +284,8 @@ def totals_way(sector: Sector, t: Any, dims: list[int] | None, budget: Budget) -
     nanoseconds = 0.0
     for dim in {min(dim, largest) for dim in listed if lists_all or dim <= enough}:
         nanoseconds += way(dim).nanoseconds
-        budget.require_time(nanoseconds, f"the truncated totals of {describe(sector)}", _ADVICE)
+        advice = _ADVICE if numbers.roundoff else numbers.advice
+        budget.require_time(nanoseconds, f"the truncated totals of {describe(sector)}", advice)
 
     def run() -> Iterator[tuple[int, Any, Any]]:
         for dim in listed:

@@ -90,6 +90,7 @@ class Floats(RateType):
     tolerance = 1e-10
     roundoff = 5e-15
     keeps_entries = False
+    advice = "fewer sites cost less"
     record_key = "float"
 
     def holds(self, value: object) -> bool:

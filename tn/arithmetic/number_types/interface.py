@@ -90,6 +90,8 @@ class RateType(NumberType):
     boxed_matrix = False
     #: Whether its values have a size.
     ordered = True
+    #: What to try if work at such rates is over the budget.
+    advice = "float rates are the cheapest"
 
     @abstractmethod
     def lift(self, t: Any, bound: Bound, job: str) -> Lifting:

@@ -10,7 +10,7 @@ from typing import Any
 
 from tn.arithmetic.limbs import LIMB
 from tn.runtime.budget import Budget
-from tn.runtime.errors import TooLargeError
+from tn.runtime.errors import InputError, TooLargeError
 from tn.runtime.files import PARTIAL_SUFFIX, sync_folder
 from tn.runtime.locks import locked
 from tn.runtime.machine import local_cores
@@ -29,6 +29,11 @@ DEFAULT_SHARD_SIZE = 2**22
 def _write_shard(
     stage: Stage, span: range, lower: Store | None, store: ShardStore, shard: int
 ) -> tuple[int, Stamp]:
+    if not store.folder.is_dir():
+        raise InputError(
+            f"a worker cannot see {store.folder.parent}; with an executor, folder= must be shared "
+            f"with every worker, under the same path"
+        )
     return shard, store.write(shard, compute_span(stage, span, lower))
 
 
