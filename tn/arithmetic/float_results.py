@@ -133,7 +133,7 @@ class WideResult(NamedTuple):
         return values, float(power)
 
 
-def quotients_in_floats(tops: Sequence[Any], bottom: Any, dtype: Any) -> np.ndarray:
+def quotients_in_floats(tops: np.ndarray, bottom: Any, dtype: Any) -> np.ndarray:
     """Return whole numbers over another, real or Gaussian, with each part rounded once."""
     quotients = np.zeros(len(tops), complex)
     norm = bottom.real**2 + bottom.imag**2
