@@ -2,7 +2,7 @@
 
 import tn
 from harness import duration, heading, machine, median_time, ratio, row, shuffled
-from tn.contraction.lines.trace import LANES, trace
+from tn.lines.trace import LANES, trace
 from tn.runtime.budget import Budget
 from tn.states.sector import basic_word, log2_weight_bound
 from tn.tasep.one_word.sparse_ring import rings

@@ -23,7 +23,7 @@ from tn.arithmetic.limbs import from_limbs, to_limbs
 from tn.asep.evaluate import Evaluation
 from tn.asep.ordered import OrderedWeight
 from tn.asep.term_tree import PlaceIndex
-from tn.contraction.lines import batch
+from tn.lines import batch
 from tn.oracles.queues import count_sector
 from tn.runtime import jit, workers
 from tn.runtime.budget import Budget

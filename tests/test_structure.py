@@ -15,6 +15,7 @@ SUBJECTS = {"tasep", "asep", "chain", "models"}
 LAYERS = [
     "runtime",
     "arithmetic",
+    "lines",
     "contraction",
     "vertex",
     "states",

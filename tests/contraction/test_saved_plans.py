@@ -18,7 +18,7 @@ SAVED = {
     "merging": (lambda: [tn.ring_network("31020213032103212301")], 249),
     "sliced": (lambda: CLIQUE, np.einsum(*CLIQUE)),
     "given": (lambda: CLIQUE, np.einsum(*CLIQUE)),
-    "live": (lambda: [lattices.queens_by_rows(7)], 40),
+    "hyper": (lambda: [lattices.queens_by_rows(7)], 40),
     "sweep": (lambda: [lattices.alternating_sign_matrices(12)], 12611311859677500),
     "ellipsis": (lambda: BATCH, np.einsum(*BATCH)),
 }

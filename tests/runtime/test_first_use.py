@@ -14,9 +14,9 @@ import pytest
 import tn
 from helpers import python, shuffled
 from tn.cli.kernel_samples import call_every_kernel
-from tn.contraction.lines.batch import _traces
-from tn.contraction.lines.trace import multiply_sites
 from tn.contraction.simplifying.sparse.advance import advance
+from tn.lines.batch import _traces
+from tn.lines.trace import multiply_sites
 from tn.runtime import jit, kernel_cache, progress
 from tn.runtime.precompile import signatures_used
 

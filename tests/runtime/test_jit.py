@@ -7,7 +7,7 @@ import pytest
 import tn
 from helpers import python, shuffled
 from tn.arithmetic.lanes import reduced
-from tn.contraction.lines import batch, engine, trace
+from tn.lines import batch, engine, trace
 from tn.runtime import jit, machine_code, workers
 from tn.tasep import weights
 

@@ -14,7 +14,7 @@ import tn
 from helpers import REFERENCE, ascending, basic_sectors, recorded, shuffled
 from paper import STEADY_STATES
 from tn.arithmetic.limbs import from_limbs, to_limbs
-from tn.contraction.lines import batch
+from tn.lines import batch
 from tn.oracles.queues import count_sector
 from tn.runtime.budget import Budget
 from tn.states.layout import Layout

@@ -8,7 +8,7 @@ import pytest
 import tn
 from helpers import REFERENCE, ascending, basic_sectors, random_sector, recorded, shuffled
 from paper import STEADY_STATES
-from tn.contraction.lines.ring import COUNT
+from tn.lines.ring import COUNT
 from tn.oracles.queues import count_sector
 from tn.runtime.budget import Budget
 from tn.states.sector import basic_word

@@ -19,7 +19,7 @@ import numpy as np
 
 from tn.arithmetic.rate import logarithm
 from tn.asep.rule import site_terms
-from tn.contraction.bands import (
+from tn.lines.bands import (
     RESCALED_SITES,
     TOP,
     Band,

@@ -17,8 +17,8 @@ from tn.arithmetic.rate import Rate
 from tn.asep.evaluate import weight_bound
 from tn.asep.kernels import ordered_term_traces
 from tn.asep.rule import Oscillator, all_oscillators, site_terms
-from tn.contraction.band_sums import BandSum, Product, Shape
-from tn.contraction.bands import Band, Term, band
+from tn.lines.band_sums import BandSum, Product, Shape
+from tn.lines.bands import Band, Term, band
 from tn.runtime.budget import Budget
 from tn.states.sector import Sector, describe
 from tn.vertex.geometry import Vertex

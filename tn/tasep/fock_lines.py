@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tn.contraction.lines.ring import (
+from tn.lines.ring import (
     CEILING,
     MAX_SHIFT,
     MIN_SHIFT,

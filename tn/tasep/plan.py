@@ -9,10 +9,10 @@ from typing import Any, overload
 
 import numpy as np
 
-from tn.contraction.lines.single import single_line_trace
 from tn.contraction.operands import is_network
 from tn.contraction.questions.planning import plan_for_call
 from tn.contraction.report import NetworkPlan
+from tn.lines.single import single_line_trace
 from tn.oracles.queues import counting_cost
 from tn.runtime import costs
 from tn.runtime.budget import Budget, MaxMemory

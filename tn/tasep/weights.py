@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack, overload
 import numpy as np
 
 from tn.arithmetic.integers import product, quotient
-from tn.contraction.lines.batch import Words
+from tn.lines.batch import Words
 from tn.oracles.queues import count_weight
 from tn.runtime.budget import Budget, MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, choice, integer

@@ -15,8 +15,8 @@ import numpy as np
 from tn.arithmetic.lanes import Bound, Lanes
 from tn.arithmetic.number_types import rate_type
 from tn.arithmetic.rounded import Rounded, unit_roundoff
-from tn.contraction.band_sums import BandSum, Product, Shape
-from tn.contraction.bands import band
+from tn.lines.band_sums import BandSum, Product, Shape
+from tn.lines.bands import band
 from tn.processes.dynamics import Ranges
 from tn.runtime.budget import Budget
 from tn.runtime.ways import Way

@@ -18,7 +18,7 @@ import numpy as np
 
 from tn.arithmetic.lanes import EXACT_FLOAT
 from tn.arithmetic.limbs import LIMB, weighted_sum
-from tn.contraction.lines.ring import COUNT, LEFT, LEG, RIGHT, Ring
+from tn.lines.ring import COUNT, LEFT, LEG, RIGHT, Ring
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.machine import local_cores

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tn.contraction.lines.batch import Words
+from tn.lines.batch import Words
 
 # Short factors are joined into ones of about this length.
 _FACTOR_SITES = 10_000

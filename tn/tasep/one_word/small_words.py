@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tn.contraction.lines.batch import Words, small_traces
-from tn.contraction.lines.ring import Lines
+from tn.lines.batch import Words, small_traces
+from tn.lines.ring import Lines
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.jit import kernel

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from tn.contraction.lines.engine import Absorption
-from tn.contraction.lines.single import single_line_trace
-from tn.contraction.lines.trace import trace
+from tn.lines.engine import Absorption
+from tn.lines.single import single_line_trace
+from tn.lines.trace import trace
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.states.sector import Sector, log2_weight_bound

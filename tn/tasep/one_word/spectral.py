@@ -18,10 +18,10 @@ import numpy as np
 from tn.arithmetic.field import Field, boxed
 from tn.arithmetic.integers import balanced_product
 from tn.arithmetic.parameters import one_for_each
-from tn.contraction.lines.engine import Absorption
-from tn.contraction.lines.ring import Ring
-from tn.contraction.lines.weighted import weighted_trace
 from tn.contraction.planning.estimates import integer_bytes
+from tn.lines.engine import Absorption
+from tn.lines.ring import Ring
+from tn.lines.weighted import weighted_trace
 from tn.runtime.budget import Budget
 from tn.runtime.costs import DenseContraction, Polynomials
 from tn.runtime.progress import Progress

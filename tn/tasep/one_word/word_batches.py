@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from tn.arithmetic.limbs import from_limbs
-from tn.contraction.lines.batch import Words
+from tn.lines.batch import Words
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError

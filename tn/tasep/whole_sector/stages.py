@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tn.arithmetic.limbs import LIMB, limbs_for, to_limbs
-from tn.contraction.lines.batch import Words, small_traces
-from tn.contraction.lines.engine import Absorption
-from tn.contraction.lines.trace import trace
+from tn.lines.batch import Words, small_traces
+from tn.lines.engine import Absorption
+from tn.lines.trace import trace
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.workers import stop_if_abandoned

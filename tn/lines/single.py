@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from tn.arithmetic.integers import product
-from tn.contraction.lines.ring import CEILING, MAX_SHIFT, MIN_SHIFT, Lines
+from tn.lines.ring import CEILING, MAX_SHIFT, MIN_SHIFT, Lines
 from tn.runtime.jit import kernel
 
 # Where only the vacuum is left, a count this long is split off as a factor.

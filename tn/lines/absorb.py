@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tn.contraction.lines.ring import (
+from tn.lines.ring import (
     CEILING,
     COUNT,
     LEFT,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tn.contraction.lines.ring import COUNT, LEFT, LEG, MAX_COUNT, RIGHT, Ring
+from tn.lines.ring import COUNT, LEFT, LEG, MAX_COUNT, RIGHT, Ring
 from tn.runtime.jit import kernel, step
 from tn.runtime.wrapping import HASH_FACTOR, multiply_add
 

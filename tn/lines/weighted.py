@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from tn.arithmetic.integers import balanced_product
-from tn.contraction.lines.ring import COUNT, LEFT, LEG, RIGHT, Ring
+from tn.lines.ring import COUNT, LEFT, LEG, RIGHT, Ring
 from tn.runtime.progress import Progress
 
 

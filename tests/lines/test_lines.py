@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 import tn
-from tn.contraction.lines import engine
-from tn.contraction.lines import trace as tracing
-from tn.contraction.lines.merge import merge_states
-from tn.contraction.lines.ring import MAX_COUNT, Ring
-from tn.contraction.lines.trace import trace
-from tn.contraction.lines.weighted import weighted_trace
+from tn.lines import engine
+from tn.lines import trace as tracing
+from tn.lines.merge import merge_states
+from tn.lines.ring import MAX_COUNT, Ring
+from tn.lines.trace import trace
+from tn.lines.weighted import weighted_trace
 from tn.runtime.budget import Budget
 from tn.runtime.progress import Progress
 from tn.runtime.workers import stop_flag

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from tn.contraction.lines.absorb import Bounds, Occupations, bound_occupations, expand
-from tn.contraction.lines.merge import merge_states
-from tn.contraction.lines.ring import (
+from tn.lines.absorb import Bounds, Occupations, bound_occupations, expand
+from tn.lines.merge import merge_states
+from tn.lines.ring import (
     ENTRY_BYTES,
     INTERPRETED_STEP_NS,
     MAX_SITE_ENTRIES,

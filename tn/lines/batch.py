@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tn.arithmetic.integers import product
-from tn.contraction.lines.absorb import Occupations, bound_occupations, expand
-from tn.contraction.lines.merge import merge_states
-from tn.contraction.lines.ring import INTERPRETED_STEP_NS, Lines, Ring, product_ring, thinnest
-from tn.contraction.lines.trace import multiply_sites
+from tn.lines.absorb import Occupations, bound_occupations, expand
+from tn.lines.merge import merge_states
+from tn.lines.ring import INTERPRETED_STEP_NS, Lines, Ring, product_ring, thinnest
+from tn.lines.trace import multiply_sites
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.jit import inner, restartable

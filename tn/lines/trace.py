@@ -10,7 +10,7 @@ import numpy as np
 
 from tn.arithmetic.integers import balanced_product, product
 from tn.arithmetic.limbs import join_limbs
-from tn.contraction.lines.ring import COUNT, LEFT, LEG, RIGHT, Ring
+from tn.lines.ring import COUNT, LEFT, LEG, RIGHT, Ring
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.jit import inner, restartable, step

@@ -10,7 +10,7 @@ import numpy as np
 
 from tn.arithmetic.lanes import Bound, Lanes, reduced
 from tn.arithmetic.number_types import rate_type
-from tn.contraction.bands import Operators, Term, Vectors, kronecker, operators, tile_split, walk
+from tn.lines.bands import Operators, Term, Vectors, kronecker, operators, tile_split, walk
 from tn.runtime import costs
 from tn.runtime.budget import Budget
 from tn.runtime.machine import local_cores

@@ -1,0 +1,1 @@
+"""Rings of Fock lines, and products of banded operators along them. They know no process."""
