@@ -3,7 +3,7 @@
 import tn
 from harness import duration, heading, machine, median_time, ratio, row, shuffled
 from tn.lines.trace import LANES, trace
-from tn.runtime.budget import Budget
+from tn.runtime.run import Run
 from tn.states.sector import basic_word, log2_weight_bound
 from tn.tasep.one_word.sparse_ring import rings
 
@@ -18,8 +18,8 @@ if __name__ == "__main__":
     heading("word", "thinnest bond", "one lane", f"{LANES} lanes", "gain", "and two cores", "gain")
     for title, config in WORDS.items():
         word, sector = basic_word(config)
-        ring = list(rings(word, sector, None, Budget(), False))[-1][0].ring
-        arguments = ring, int(log2_weight_bound(sector)), Budget(), False
+        ring = list(rings(word, sector, None, Run()))[-1][0].ring
+        arguments = ring, int(log2_weight_bound(sector)), Run()
         assert trace(*arguments) == tn.weight(config)
         scalar, lanes, both = (
             median_time(trace, *arguments, lanes=lanes, threads=threads, repeats=3)

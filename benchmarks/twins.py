@@ -8,7 +8,7 @@ import numpy as np
 import tn
 from harness import duration, heading, machine, median_time, ratio, row, shuffled
 from tn.oracles.queues import pair_dots
-from tn.runtime.budget import Budget
+from tn.runtime.run import Run
 from tn.states.sector import basic_word
 from tn.tasep import occupation, sampling
 from tn.tasep.one_word.sparse_ring import rings
@@ -31,7 +31,7 @@ def by_residues(word):
     """The same ring of sparse sites, as matrices for `tn.contract`."""
     import quimb.tensor as qtn
 
-    ring = list(rings(*basic_word(word), None, Budget(), False))[-1][0].ring
+    ring = list(rings(*basic_word(word), None, Run()))[-1][0].ring
     tensors = []
     for x, (start, end) in enumerate(zip(ring.starts, ring.ends, strict=True)):
         left, right, _, count = ring.entries[start:end].T

@@ -26,7 +26,7 @@ from tn.asep.term_tree import PlaceIndex
 from tn.lines import batch
 from tn.oracles.queues import count_sector
 from tn.runtime import jit, workers
-from tn.runtime.budget import Budget
+from tn.runtime.run import Run
 from tn.states.layout import Layout
 from tn.states.sector import basic_word
 from tn.tables.store import MemoryStore
@@ -44,7 +44,7 @@ def _interpret(monkeypatch):
 
 
 def counted(m):
-    return count_sector(tn.Sector(m), Budget(), False)
+    return count_sector(tn.Sector(m), Run())
 
 
 def ascending_weight(m):
@@ -52,7 +52,7 @@ def ascending_weight(m):
 
 
 def line_by_line(config):
-    return sparse_ring.sparse_weight(*basic_word(config), None, Budget(), False)
+    return sparse_ring.sparse_weight(*basic_word(config), None, Run())
 
 
 def test_a_batch_of_words_with_any_labels():
@@ -154,8 +154,8 @@ def test_a_row_is_added_to_long_numbers(m, bits, limbs):
 def test_the_sum_over_tableaux(m):
     counts = counted(m)
     matching = sum(count for word, count in counts.items() if word[0] == 2 and word[1] <= 1)
-    way = window_way(tn.Sector(m), [{0: (2, 2), 1: (0, 1)}], Budget())
-    assert way.run() == [Fraction(matching, sum(counts.values()))]
+    way = window_way(tn.Sector(m), [{0: (2, 2), 1: (0, 1)}], Run())
+    assert way.take() == [Fraction(matching, sum(counts.values()))]
 
 
 @pytest.mark.parametrize("t", [0, 0.2, 1])
@@ -195,13 +195,13 @@ def test_the_asep_by_its_table_and_both_routes_to_a_weight(m):
     assert {rate_of_change(weights, word, t) for word in weights} == {0}
     word, sector = basic_word(shuffled(m, 1))
     expected = weights[tuple(word.tolist())]
-    assert Evaluation(sector, t, None, False, Budget()).weight(word, False) == expected
-    assert OrderedWeight(word, sector, t, None, Budget()).run(False) == expected
+    assert Evaluation(sector, t, None, False, Run()).weight(word, Run()) == expected
+    assert OrderedWeight(word, sector, t, None, Run()).run(Run()) == expected
 
 
 def test_the_asep_site_by_site_in_floats():
     word, sector = basic_word("012")
-    found = OrderedWeight(word, sector, 0.25, None, Budget()).run(False)
+    found = OrderedWeight(word, sector, 0.25, None, Run()).run(Run())
     assert float(found) == pytest.approx((2 + 0.25) / (1 + 0.25), rel=1e-14)
 
 

@@ -15,8 +15,7 @@ import pytest
 import tn
 from helpers import ascending, shuffled
 from tn.asep.transfer import Transfer
-from tn.runtime.budget import Budget
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.states.sector import basic_word
 from tn.two_species import totals
 from tn.two_species.counted import counted_way
@@ -88,7 +87,7 @@ def test_laps_are_right_or_give_up(seed):
     word, sector = basic_word(some_word(rng, lopsided(rng, labels, most, seed)))
     t = rng.choice(BELOW_ONE[: 8 if labels == 3 else 3])
     exact = tn.asep.weight(word, t)
-    laps = Transfer(word, sector, -math.log(t), None, Budget(None, 2), Progress("", 0, False))
+    laps = Transfer(word, sector, -math.log(t), None, Run(None, 2))
     try:
         found = laps.weight()
     except tn.TooLargeError:
@@ -129,13 +128,13 @@ def test_each_sum_for_a_pattern_is_within_its_own_error(seed):
     fitting = [[own for own in LABELS if label in own] for label in word]
     patterns = [{site: rng.choice(fitting[site]) for site in sites}]
     t = rng.choice(BELOW_ONE)
-    ((exact, _),) = counted_way(sector, t, patterns, Budget()).run()
-    found = counted_way(sector, float(t), patterns, Budget()).run()
+    ((exact, _),) = counted_way(sector, t, patterns, Run()).take()
+    found = counted_way(sector, float(t), patterns, Run()).take()
     if len(sites) == 2:
-        found += hermite_way(sector, -math.log(t), patterns, 1e-11, Budget()).run()
+        found += hermite_way(sector, -math.log(t), patterns, 1e-11, Run()).take()
     assert all(own.within(1e-11) for own in found)
     with suppress(tn.TooLargeError):
-        found += fourier_way(sector, -math.log(t), patterns, False, Budget(None, 0.5)).run()
+        found += fourier_way(sector, -math.log(t), patterns, False, Run(None, 0.5)).take()
     for value, error in found:
         # The float nearest to t is not t.
         assert abs(value - exact) <= error + 1e-14 * exact

@@ -11,7 +11,7 @@ from scipy.stats import chisquare
 
 import tn
 from helpers import REFERENCE, basic_sectors
-from tn.runtime.budget import Budget
+from tn.runtime.run import Run
 from tn.tasep import sampling
 from tn.tasep.patterns.marginals import Marginals
 from tn.tasep.process import Tasep
@@ -79,9 +79,9 @@ def test_three_sites_among_the_permutations_of_14():
 
 def test_signed_sums_and_direct_tables_agree():
     process = Tasep(tn.Sector((1,) * 9))
-    marginals, event = Marginals(process, Budget(), False), {0: (1, 2), 1: (6, 7), 4: (3, 5)}
+    marginals, event = Marginals(process, Run()), {0: (1, 2), 1: (6, 7), 4: (3, 5)}
     terms = marginals._signed(event)
-    signed = sum(sign * marginals.way([term]).run()[0].value for sign, term in terms)
+    signed = sum(sign * marginals.way([term]).take()[0].value for sign, term in terms)
     assert signed == from_table(tn.steady_state((2, 1, 1, 2, 1, 1, 1)), {0: 5, 1: 1, 4: 3})
 
 

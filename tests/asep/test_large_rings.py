@@ -14,8 +14,7 @@ from tn.asep import transfer
 from tn.asep.evaluate import Evaluation
 from tn.asep.ordered import OrderedWeight
 from tn.asep.rule import checked_dims
-from tn.runtime.budget import Budget
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.states.sector import basic_word
 
 THIRD = Fraction(1, 3)
@@ -23,13 +22,12 @@ THIRD = Fraction(1, 3)
 
 def by(route, config, t, fock_dim=None):
     word, sector = basic_word(config)
-    dims, budget = checked_dims(sector, fock_dim), Budget()
+    dims, budget = checked_dims(sector, fock_dim), Run()
     if route == "words below":
-        return Evaluation(sector, t, dims, False, budget).weight(word, False)
+        return Evaluation(sector, t, dims, False, budget).weight(word, Run())
     if route == "ordered":
-        return OrderedWeight(word, sector, t, dims, budget).run(False)
-    quiet = Progress("", 0, False)
-    return float(transfer.Transfer(word, sector, -math.log(t), dims, budget, quiet).weight())
+        return OrderedWeight(word, sector, t, dims, budget).run(Run())
+    return float(transfer.Transfer(word, sector, -math.log(t), dims, budget).weight())
 
 
 @pytest.mark.parametrize("seed", range(24))

@@ -12,7 +12,7 @@ from helpers import random_sector, shuffled
 from tn.arithmetic.rate import logarithm, short_fraction
 from tn.asep import laps, weights
 from tn.asep.wide import wide_way
-from tn.runtime.budget import Budget
+from tn.runtime.run import Run
 from tn.states.sector import basic_word
 
 
@@ -21,7 +21,7 @@ def test_floats_with_their_own_exponents(seed):
     rng = random.Random(seed)
     word = shuffled(random_sector(rng, 3, rng.choice([2, 6, 15])), seed)
     t = rng.choice([Fraction(1, 2), Fraction(1, 2**300), Fraction(1023, 1024)])
-    found = wide_way(*basic_word(word), -math.log(t), Budget(), False).run()
+    found = wide_way(*basic_word(word), -math.log(t), Run()).take()
     assert abs(found / tn.asep.weight(word, t) - 1) < 1e-13
 
 

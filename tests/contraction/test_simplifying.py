@@ -15,8 +15,7 @@ from tn.contraction.simplifying.live_values import with_live_values
 from tn.contraction.simplifying.merging import Merging, has_mostly_bonds
 from tn.contraction.simplifying.structure import simplified
 from tn.contraction.tensors import dense_form
-from tn.runtime.budget import Budget
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 
 
 def network_of(first, *rest):
@@ -68,7 +67,7 @@ def test_dead_values_of_sparse_operands():
 
 def test_merging_tells_a_ring_from_a_lattice():
     def share_left(network):
-        return Merging(network_of(network), 0, Budget(), Progress("", 0, False)).shrink()
+        return Merging(network_of(network), 0, Run()).shrink()
 
     assert share_left(tn.ring_network(shuffled((5,) * 5, 1))) < 0.4
     assert share_left(lattices.dimers(16)) > 0.8
@@ -81,9 +80,7 @@ def test_merging_a_hyper_index_takes_rows_in_proportion_to_its_tensors():
         spokes = [
             (np.array([[1, 0], [1, 1]]), [0, k], np.array([1, 0]), [k]) for k in range(1, count)
         ]
-        merging = Merging(
-            network_of(*itertools.chain(*spokes), ()), 0, Budget(), Progress("", 0, False)
-        )
+        merging = Merging(network_of(*itertools.chain(*spokes), ()), 0, Run())
         merging.advance(1e9)
         assert merging.is_finished
         return merging.summary().rows

@@ -11,8 +11,8 @@ from tn.lines.merge import merge_states
 from tn.lines.ring import MAX_COUNT, Ring
 from tn.lines.trace import trace
 from tn.lines.weighted import weighted_trace
-from tn.runtime.budget import Budget
 from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.runtime.workers import stop_flag
 
 
@@ -66,9 +66,9 @@ def test_the_trace_in_lanes_pieces_and_slices(dims, counts):
     expected = dense_trace(ring)
     assert expected > 2**64
     for lanes in (1, 3, 16):
-        assert trace(ring, 10**4, Budget(), False, lanes=lanes) == expected
+        assert trace(ring, 10**4, Run(), lanes=lanes) == expected
     with ThreadPoolExecutor(3) as pool:
-        assert trace(ring, 10**4, Budget(), False, pool) == expected
+        assert trace(ring, 10**4, Run(executor=pool)) == expected
 
 
 @pytest.mark.parametrize("length", [1, 17, 39])
@@ -77,13 +77,13 @@ def test_two_sweeps_meet_anywhere(monkeypatch, length):
     monkeypatch.setattr(tracing, "_TWO_SIDED_STEPS", 0)
     monkeypatch.setattr(tracing, "_meeting", lambda *_: length)
     monkeypatch.setattr(tracing, "_from_one_side", None)
-    assert trace(ring, 10**4, Budget(), False) == dense_trace(ring)
+    assert trace(ring, 10**4, Run()) == dense_trace(ring)
 
 
 def test_a_ring_with_an_empty_bond_has_trace_zero():
     sites = np.zeros(2, np.int64)
     ring = Ring(np.array([1, 0]), sites, sites, np.zeros((0, 4), np.int32))
-    assert trace(ring, 10, Budget(), False) == 0
+    assert trace(ring, 10, Run()) == 0
     assert weighted_trace(ring, [np.ones(2, object)] * 2, Progress("", 0, False)) == 0
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import tn
 from helpers import recorded
-from tn.runtime.budget import Budget
+from tn.runtime.run import Run
 from tn.stationary import solving
 from tn.stationary.error_bound import is_proven
 from tn.stationary.rate_graph import Orbits, RateGraph
@@ -142,7 +142,7 @@ def test_the_bound_proves_nothing_false(seed):
     rates = [10**30 * rng.randint(1, 9) for _ in range(4)] + [rng.randint(1, 9), rng.randint(1, 9)]
     graph = RateGraph.of(4, [np.array(pair)[:, None] for pair in pairs], rates)
     generator = WholeRates(graph, rates)
-    exact = solving.by_elimination(graph, rates, Budget(), False) * 10**20
+    exact = solving.by_elimination(graph, rates, Run()) * 10**20
     assert not generator.imbalance(exact).any()
     for digits, holds in [(9, False), (14, True)]:
         weights = exact.copy()

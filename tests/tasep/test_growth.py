@@ -5,7 +5,7 @@ import pytest
 
 import tn
 from helpers import shuffled
-from tn.runtime.budget import Budget
+from tn.runtime.run import Run
 from tn.states.sector import basic_word
 from tn.tasep.one_word import growth
 from tn.tasep.one_word.sparse_ring import rings
@@ -43,7 +43,7 @@ def test_the_forecast_stays_below_what_is_built(monkeypatch, seed):
     word, sector = basic_word(nearly_descending(seed) if seed % 2 else shuffled((1,) * 11, seed))
     sizes, forecast = [], growth.Growth.forecast
     monkeypatch.setattr(growth.Growth, "forecast", lambda *given: sizes.append(forecast(*given)))
-    *_, (state, _) = rings(word, sector, None, Budget(), False)
+    *_, (state, _) = rings(word, sector, None, Run())
     assert max(sizes) < state.built
     if seed % 2 == 0:  # Only a nearly descending word may get no forecast.
         assert max(sizes) > 0

@@ -7,7 +7,7 @@ import pytest
 
 import tn
 from helpers import ascending, random_sector, recorded, shuffled
-from tn.runtime.budget import Budget
+from tn.runtime.run import Run
 from tn.states.sector import basic_word
 from tn.tasep import weights
 from tn.tasep.fock_lines import truncation_of
@@ -17,7 +17,7 @@ from tn.tasep.one_word.sparse_ring import sparse_weight
 
 def line_by_line(config, fock_dim=None):
     word, sector = basic_word(config)
-    return sparse_weight(word, sector, truncation_of(sector, fock_dim), Budget(), False)
+    return sparse_weight(word, sector, truncation_of(sector, fock_dim), Run())
 
 
 def mixed_words():
@@ -77,8 +77,8 @@ def test_batches_go_to_an_executor(monkeypatch):
 
 def test_a_word_may_take_the_whole_budget():
     words = [ascending((16,) * 4), *[shuffled((5,) * 4, 1)] * 500]
-    budget = Budget()
-    sparse_weight(*basic_word(words[0]), None, budget, False)
+    budget = Run()
+    sparse_weight(*basic_word(words[0]), None, budget)
     assert tn.weights(words, max_memory=budget.peak)[0] == tn.weight(words[0])
     with pytest.raises(tn.TooLargeError, match="max_memory"):
         tn.weights(words, max_memory=budget.peak // 4)

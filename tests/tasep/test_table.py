@@ -16,7 +16,7 @@ from paper import STEADY_STATES
 from tn.arithmetic.limbs import from_limbs, to_limbs
 from tn.lines import batch
 from tn.oracles.queues import count_sector
-from tn.runtime.budget import Budget
+from tn.runtime.run import Run
 from tn.states.layout import Layout
 from tn.tables.state import summed_weight
 from tn.tables.store import MemoryStore
@@ -25,7 +25,7 @@ from tn.tasep.whole_sector import in_memory, stages, top_row
 
 @pytest.mark.parametrize("m", [*basic_sectors(6), (4, 2, 2), (2, 2, 2, 2), (3, 3, 3)], ids=str)
 def test_tables_are_the_counts(m):
-    assert dict(tn.steady_state(m).items()) == count_sector(tn.Sector(m), Budget(), False)
+    assert dict(tn.steady_state(m).items()) == count_sector(tn.Sector(m), Run())
 
 
 @pytest.mark.parametrize("m", STEADY_STATES, ids=str)

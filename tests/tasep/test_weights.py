@@ -10,13 +10,13 @@ from helpers import REFERENCE, ascending, basic_sectors, random_sector, recorded
 from paper import STEADY_STATES
 from tn.lines.ring import COUNT
 from tn.oracles.queues import count_sector
-from tn.runtime.budget import Budget
+from tn.runtime.run import Run
 from tn.states.sector import basic_word
 from tn.tasep.one_word import closing, sparse_ring
 
 
 def line_by_line(config):
-    return sparse_ring.sparse_weight(*basic_word(config), None, Budget(), False)
+    return sparse_ring.sparse_weight(*basic_word(config), None, Run())
 
 
 def ascending_weight(m):
@@ -36,7 +36,7 @@ def test_the_papers_steady_states(method):
 @pytest.mark.parametrize("m", basic_sectors(6), ids=str)
 def test_every_small_sector_against_the_counts(m):
     sector = tn.Sector(m)
-    counts = count_sector(sector, Budget(), False)
+    counts = count_sector(sector, Run())
     assert sum(counts.values()) == sector.total_weight
     assert {word: tn.weight(word) for word in sector} == counts
     word = tuple(shuffled(m, 1))
@@ -145,17 +145,15 @@ def test_closing_gives_way_when_floats_would_round(monkeypatch):
 @pytest.mark.parametrize("bits", [50, 51, 52, 53, 54, 60])
 def test_closing_on_both_sides_of_the_real_float_limit(bits):
     word, sector = basic_word("012345")
-    state, below = next(
-        pair for pair in sparse_ring.rings(word, sector, None, Budget(), False) if pair[1]
-    )
+    state, below = next(pair for pair in sparse_ring.rings(word, sector, None, Run()) if pair[1])
     ring = state.ring
     # After one row each word below counts once, so these odd factors are the largest value.
     factors = 2 ** (bits // 2) - 1, 2 ** (bits - bits // 2) - 1
     ring.entries[:, COUNT] = 1
-    plain = closing.close_against_table(ring, below, Budget(), False)
+    plain = closing.close_against_table(ring, below, Run())
     for site, factor in zip((0, 3), factors, strict=True):
         ring.entries[ring.starts[site] : ring.ends[site], COUNT] = factor
-    found = closing.close_against_table(ring, below, Budget(), False)
+    found = closing.close_against_table(ring, below, Run())
     assert plain == ascending_weight((1,) * 6)
     assert found == (plain * math.prod(factors) if bits <= 53 else None)
 

@@ -8,7 +8,7 @@ import pytest
 
 import tn
 from tn.arithmetic.rounded import Rounded
-from tn.runtime.budget import Budget
+from tn.runtime.run import Run
 from tn.tasep.patterns import pattern_sums
 from tn.two_species import fourier, hermite, totals
 from tn.two_species.counted import counted_way
@@ -42,16 +42,16 @@ def test_every_pair_of_labels_is_within_its_proven_error(m, accuracy):
     t = Fraction(math.exp(-decay)).limit_denominator(10**8)
     for first, second in itertools.product(LABELS, repeat=2):
         patterns = [{0: first, distance: second} for distance in range(1, sector.L)]
-        found = hermite.hermite_way(sector, decay, patterns, accuracy, Budget()).run()
-        exact = counted_way(sector, t, patterns, Budget()).run()
+        found = hermite.hermite_way(sector, decay, patterns, accuracy, Run()).take()
+        exact = counted_way(sector, t, patterns, Run()).take()
         for (value, error), (truth, _) in zip(found, exact, strict=True):
             assert abs(value - truth) <= error + 1e-15 * truth < 1e-13
 
 
 def test_states_that_the_walk_leaves_out_are_in_its_error(monkeypatch):
-    arguments = tn.Sector((30, 20, 30)), 0.1, [{0: (0, 0), 9: (0, 0)}], 1e-11, Budget()
+    arguments = tn.Sector((30, 20, 30)), 0.1, [{0: (0, 0), 9: (0, 0)}], 1e-11, Run()
     monkeypatch.setattr(hermite, "_NEGLIGIBLE", 1e-9)
-    ((value, error),) = hermite.hermite_way(*arguments).run()
+    ((value, error),) = hermite.hermite_way(*arguments).take()
     assert 1e-10 < abs(value - Fraction(30 * 29, 80 * 79)) < error < 1e-3
 
 
@@ -69,13 +69,13 @@ def test_a_lone_particle_on_a_thousand_sites():
 
 
 def test_the_controls_see_what_the_error_estimate_does_not(monkeypatch):
-    arguments = tn.Sector((8, 8, 8)), 0.7, [{0: (1, 1), 3: (2, 2), 4: (0, 0)}], False, Budget()
-    (sound,) = fourier.fourier_way(*arguments).run()
+    arguments = tn.Sector((8, 8, 8)), 0.7, [{0: (1, 1), 3: (2, 2), 4: (0, 0)}], False, Run()
+    (sound,) = fourier.fourier_way(*arguments).take()
     generators = fourier._generators
     monkeypatch.setattr(
         fourier, "_generators", lambda *args: [part * (1 + 1e-9) for part in generators(*args)]
     )
-    (spoilt,) = fourier.fourier_way(*arguments).run()
+    (spoilt,) = fourier.fourier_way(*arguments).take()
     assert sound.within(1e-11)
     assert 1e-10 * sound.value < abs(spoilt.value - sound.value) < spoilt.error
 
@@ -93,6 +93,6 @@ def test_totals_go_on_in_balls_where_the_two_circles_disagree():
     t = Fraction(31, 32)
     assert totals.fourier_share(sector, -math.log(t), 100) is None
     exact = totals.exact_share(sector, t, 100)
-    assert totals.ball_share(sector, t, 100, Budget()) == close(exact, 1e-15)
+    assert totals.ball_share(sector, t, 100, Run()) == close(exact, 1e-15)
     study = tn.truncation_study(sector, t=float(t), method="totals", fock_dims=[100])
     assert study.kept == close([float(exact)])

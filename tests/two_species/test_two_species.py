@@ -7,7 +7,7 @@ import sympy
 
 import tn
 from helpers import random_sector
-from tn.runtime.budget import Budget
+from tn.runtime.run import Run
 from tn.two_species.counted import counted_way
 from tn.two_species.fourier import fourier_way
 
@@ -27,11 +27,11 @@ def test_both_sums_against_the_table(seed):
     pattern = {x: (word[x], min(2, word[x] + (rng.random() < 0.3))) for x in sites}
     matching = (w for c, w in table.items() if all(a <= c[x] <= b for x, (a, b) in pattern.items()))
     expected = sum(matching) / table.total_weight
-    assert counted_way(sector, t, [pattern], Budget()).run() == [(expected, 0)]
+    assert counted_way(sector, t, [pattern], Run()).take() == [(expected, 0)]
     for long in (False, True):
         ((value, error),) = fourier_way(
-            sector, -math.log(t or 1e-300), [pattern], long, Budget()
-        ).run()
+            sector, -math.log(t or 1e-300), [pattern], long, Run()
+        ).take()
         assert abs(value - expected) <= error + 1e-16 * expected < 1e-10 * expected
 
 
@@ -43,8 +43,8 @@ def test_floats_against_fractions_on_40_sites(m, t):
         assert tn.correlation(m, pattern, t=float(t)) == pytest.approx(exact, rel=1e-11, abs=0)
         if t < 1:
             ((value, error),) = fourier_way(
-                tn.Sector(m), math.log(2), [ranges], False, Budget()
-            ).run()
+                tn.Sector(m), math.log(2), [ranges], False, Run()
+            ).take()
             assert abs(value - exact) <= error
 
 

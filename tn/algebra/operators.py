@@ -18,8 +18,8 @@ from tn.algebra.monomials import Monomial, multiply, tidy
 from tn.algebra.symbols import is_scalar, scalar
 from tn.arithmetic.number_types import exact_text, latex_text
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, integer
+from tn.runtime.run import Run
 from tn.vertex.oscillator import MONOMIALS
 
 Word = tuple[Monomial, ...]
@@ -95,7 +95,7 @@ class Operator:
         pairs = len(self._terms) * len(theirs)
         term_bytes = costs.Operators.product_bytes + 8 * self._factors
         job = f"a product of {len(self._terms):,} by {len(theirs):,} terms"
-        Budget().require(pairs * term_bytes, job, "choose fewer species")
+        Run().require(pairs * term_bytes, job, "choose fewer species")
         qs = itertools.repeat(self._q)
 
         def products() -> Iterable[tuple[Word, Any]]:

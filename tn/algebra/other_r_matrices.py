@@ -20,8 +20,8 @@ from tn.algebra.tetrahedron import q_binomial
 from tn.arithmetic.expressions import to_expression
 from tn.crystal.rows import parse_rows
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, brief
+from tn.runtime.run import Run
 from tn.states.configuration import Configuration
 from tn.vertex.l_operator import SIXTH_VERTEX
 
@@ -42,7 +42,7 @@ def _quotient(top: Any, factors: Sequence[Any]) -> sympy.Expr:
 
 def _require_room(degree: int, job: str) -> None:
     """Refuse an element of about this degree in z. Its degree in q is about the square."""
-    Budget().require(degree**3 * costs.Polynomials.expression_bytes // 4, job, "shorten the rows")
+    Run().require(degree**3 * costs.Polynomials.expression_bytes // 4, job, "shorten the rows")
 
 
 def _bracket_step(twos: int, power: int) -> tuple[Any, Any]:

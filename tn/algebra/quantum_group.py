@@ -10,8 +10,8 @@ import sympy
 from tn.algebra.symbols import q, scalar
 from tn.crystal.rows import Row, check_degree, elements
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.errors import choice, integer
+from tn.runtime.run import Run
 
 _NAMES = ("e", "f", "k", "k_inverse")
 
@@ -19,7 +19,7 @@ _NAMES = ("e", "f", "k", "k_inverse")
 def basis_numbers(sites: int, degree: int) -> dict[Row, int]:
     """Return the position of each basis vector of V^degree."""
     nbytes = math.comb(sites, degree) * (costs.QuantumGroup.element_bytes + 8 * sites)
-    Budget().require(nbytes, f"the basis of V^{degree} at L = {sites}", "choose a smaller L")
+    Run().require(nbytes, f"the basis of V^{degree} at L = {sites}", "choose a smaller L")
     return {row: number for number, row in enumerate(elements(sites, degree))}
 
 
@@ -74,7 +74,7 @@ def _kronecker(first: Any, second: Any) -> Any:
     first_cells = first.todok()
     second_cells = second.todok()
     nbytes = len(first_cells) * len(second_cells) * costs.QuantumGroup.element_bytes
-    Budget().require(nbytes, "this coproduct", "lower L")
+    Run().require(nbytes, "this coproduct", "lower L")
     cells = {}
     for (a, b), u in first_cells.items():
         for (c, d), v in second_cells.items():

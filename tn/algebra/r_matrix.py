@@ -19,9 +19,9 @@ from tn.algebra.quantum_group import basis_numbers
 from tn.arithmetic.expressions import to_expression
 from tn.crystal.rows import Row, check_degree, parse_rows
 from tn.runtime import costs
-from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.states.configuration import Configuration
 from tn.vertex.l_operator import FIVE_VERTEX, SIXTH_VERTEX, l_operator
 from tn.vertex.oscillator import OCCUPATION_SHIFT
@@ -133,7 +133,7 @@ def quantum_r_element(
     job = f"an element whose rows differ at {differing:,} sites"
     poles = _poles(sites, l, m)
     nbytes = (differing + len(poles)) ** 3 * costs.QuantumR.single_cube_bytes
-    Budget().require(nbytes, job, "use truncated_r_element")
+    Run().require(nbytes, job, "use truncated_r_element")
     return _polynomial(legs, poles, max(0, l - m))
 
 
@@ -152,7 +152,7 @@ def _outputs(i: Row, j: Row) -> Iterator[tuple[Row, Row]]:
         yield tuple(a), tuple(b)
 
 
-def _require_affordable(sites: int, l: int, m: int, budget: Budget) -> None:
+def _require_affordable(sites: int, l: int, m: int, run: Run) -> None:
     """Refuse a whole matrix R^{l,m} that is over the budget."""
     # The numbers of sites at which i and j can differ are the powers of the poles.
     widths = _poles(sites, l, m)
@@ -172,12 +172,12 @@ def _require_affordable(sites: int, l: int, m: int, budget: Budget) -> None:
         costs.QuantumR.element_bytes * elements
         + costs.QuantumR.distinct_square_bytes * widest**2 * distinct
     )
-    budget.require(nbytes, job, advice)
+    run.require(nbytes, job, advice)
     nanoseconds = (
         costs.QuantumR.element_ns * elements
         + costs.QuantumR.distinct_cube_ns * widest**3 * distinct
     )
-    budget.require_time(nanoseconds, job, advice)
+    run.require_time(nanoseconds, job, advice)
 
 
 def quantum_r(
@@ -208,13 +208,14 @@ def quantum_r(
     _, m = check_degree(L, m, "m")
     lower = basis_numbers(sites, l)
     upper = basis_numbers(sites, m)
-    _require_affordable(sites, l, m, Budget(max_memory, time_limit))
+    run = Run(max_memory, time_limit, progbar)
+    _require_affordable(sites, l, m, run)
 
     poles = _poles(sites, l, m)
     element = cache(lambda legs: _polynomial(legs, poles, max(0, l - m)))
     size = len(lower) * len(upper)
     cells = {}
-    with Progress("R matrix", size, progbar) as progress:
+    with run.showing("R matrix", size) as progress:
         for column, (i, j) in enumerate(itertools.product(lower, upper)):
             for a, b in _outputs(i, j):
                 # Where i and j agree the L operator is 1, so many elements are equal.

@@ -15,9 +15,9 @@ from flint import fmpz_poly
 
 from tn.algebra.symbols import q
 from tn.runtime import costs
-from tn.runtime.budget import Budget, TimeLimit
+from tn.runtime.budget import TimeLimit
 from tn.runtime.errors import integer
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.vertex.l_operator import l_operator
 
 # The spins 1 to 3 and the occupations 4 to 6.
@@ -76,7 +76,7 @@ def r3_element(a: int, b: int, c: int, i: int, j: int, k: int) -> sympy.Expr:
     most = max(occupations)
     # An allowance of 8·most² terms, each with a coefficient of most² bits.
     nbytes = 8 * most**2 * (costs.Polynomials.expression_bytes + most**2 // 8)
-    Budget().require(nbytes, f"an element of the 3D R at occupation {most:,}", "lower it")
+    Run().require(nbytes, f"an element of the 3D R at occupation {most:,}", "lower it")
     terms = enumerate(_element(*occupations).coeffs())
     return sympy.Add(*(int(value) * q**power for power, value in terms if value))
 
@@ -148,12 +148,13 @@ def check_tetrahedron(
     states = math.prod(shape)
     terms_per_state = 5 + size + size**4 // 400  # Fitted.
     nanoseconds = states * costs.Tetrahedron.state_ns * terms_per_state
-    Budget(None, time_limit).require_time(nanoseconds, "this check", "lower max_occupation")
+    run = Run(None, time_limit, progbar)
+    run.require_time(nanoseconds, "this check", "lower max_occupation")
     # R can move all of one occupation to another, and each side adds a quantum or two.
     vertices = _l_vertices(2 * size + 2)
     actions: list[Action] = [partial(_l_action, vertices, spaces) for spaces in _L_SPACES]
     actions.append(partial(_r_action, cache(_element)))
-    with Progress("tetrahedron", states, progbar) as progress:
+    with run.showing("tetrahedron", states) as progress:
         for state in itertools.product(*map(range, shape)):
             if _applied(actions, state) != _applied(actions[::-1], state):
                 return False

@@ -13,8 +13,8 @@ from tn.algebra.monomials import tidy
 from tn.algebra.operators import Operator, Word
 from tn.algebra.symbols import scalar
 from tn.runtime import costs
-from tn.runtime.budget import Budget, MaxMemory, TimeLimit
-from tn.runtime.progress import Progress
+from tn.runtime.budget import MaxMemory, TimeLimit
+from tn.runtime.run import Run
 from tn.tasep.corner import corner_network
 from tn.vertex.corner_terms import configuration_bound, corner_configurations
 from tn.vertex.geometry import FockDim, check_corner, end_edges, vertices
@@ -30,7 +30,7 @@ def _corner_sum(n: int, i: int, weight: Callable[[int], Any]) -> Operator:
     order = vertices(n)
     exits = [end_edges(n, line)[1] for line in range(1, n + 1)]
     nbytes = configuration_bound(n) * (costs.Operators.corner_term_bytes + 8 * len(order))
-    Budget().require(nbytes, f"X_{i} as a sum for n = {n}", "use tn.corner_network")
+    Run().require(nbytes, f"X_{i} as a sum for n = {n}", "use tn.corner_network")
 
     def terms() -> Iterator[tuple[Word, Any]]:
         for edges, names in corner_configurations(n, i):
@@ -135,10 +135,9 @@ def check_hat_relation(
     terms = configuration_bound(n) // 2
     products = 3 * (n + 1) ** 2 * terms**2 * len(vertices(n))
     job = f"the hat relation for n = {n}"
-    Budget(None, time_limit).require_time(
-        costs.Operators.factor_product_ns * products, job, "choose fewer species"
-    )
-    with Progress("hat relation", (n + 1) ** 2, progbar) as progress:
+    run = Run(None, time_limit, progbar)
+    run.require_time(costs.Operators.factor_product_ns * products, job, "choose fewer species")
+    with run.showing("hat relation", (n + 1) ** 2) as progress:
         for alpha, beta in itertools.product(range(n + 1), repeat=2):
             if hat_defect(n, alpha, beta):
                 return False

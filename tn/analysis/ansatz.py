@@ -20,9 +20,8 @@ from tn.models.matrix_product import MatrixProduct, all_weights
 from tn.oracles.markov import apply_generator
 from tn.processes.dynamics import Process
 from tn.processes.weight_tables import Table
-from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, brief
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 
 # Without given dimensions a study ends at this one, or when the distance is small or stays put.
 _LAST_DIM = 32
@@ -39,11 +38,11 @@ def checked_ansatz(ansatz: object) -> MatrixProduct:
     return ansatz
 
 
-def require_room(process: Process, budget: Budget) -> None:
+def require_room(process: Process, run: Run) -> None:
     """Refuse states that are too many to hold an ansatz's weight for each."""
     advice = "try the ansatz on fewer sites"
-    nbytes = process.study_bytes(process.size(budget, advice))
-    budget.require(nbytes, f"an ansatz on {process.describe()}", advice)
+    nbytes = process.study_bytes(process.size(run, advice))
+    run.require(nbytes, f"an ansatz on {process.describe()}", advice)
 
 
 class Finding(NamedTuple):
@@ -54,21 +53,16 @@ class Finding(NamedTuple):
 
 
 def check_ansatz(
-    process: Process,
-    table: Table,
-    ansatz: MatrixProduct,
-    fock_dim: int,
-    budget: Budget,
-    progbar: bool | None,
+    process: Process, table: Table, ansatz: MatrixProduct, fock_dim: int, run: Run
 ) -> Finding:
     """Say whether an ansatz is proportional to a table, and if not, where."""
-    words = process.basic().words(budget)
-    guess = all_weights(ansatz, words, process.names, fock_dim, budget, progbar)
+    words = process.basic().words(run)
+    guess = all_weights(ansatz, words, process.names, fock_dim, run)
     truth = list(table.weights.values())
     misfit, reference, tolerance = compare_proportions(guess, truth)
     if misfit is not None and rounding_type([np.array(guess, object)]):
         # Even rightly rounded entries give a weight only to within the sizes of its terms.
-        sizes = all_weights(ansatz, words, process.names, fock_dim, budget, progbar, of_sizes=True)
+        sizes = all_weights(ansatz, words, process.names, fock_dim, run, of_sizes=True)
         errors = _SITE_ROUNDING * (process.sites + 2) * np.abs(np.array(sizes, complex))
         misfit, reference, tolerance = compare_proportions(guess, truth, errors)
     if misfit is None and tolerance > _LOOSEST_TOLERANCE:
@@ -119,26 +113,22 @@ def _distance_and_residual(
 
 
 def ansatz_study(
-    process: Process,
-    ansatz: MatrixProduct,
-    dims: list[int] | None,
-    budget: Budget,
-    progbar: bool | None,
+    process: Process, ansatz: MatrixProduct, dims: list[int] | None, run: Run
 ) -> AnsatzStudy:
     """Measure an ansatz's distance from the steady state at each dimension."""
     basic = process.basic()
-    require_room(basic, budget)
+    require_room(basic, run)
     basic.numeric_rates("a study of distances")
-    words = basic.words(budget)
-    transitions = basic.transitions(budget)
-    truth = plain_numbers(list(basic.table(None, budget, progbar).weights.values()))
+    words = basic.words(run)
+    transitions = basic.transitions(run)
+    truth = plain_numbers(list(basic.table(None, run).weights.values()))
     tried: list[int] = []
     totals = []
     distances = []
     residuals = []
-    with Progress("fock_dim", len(dims or ()), progbar) as progress:
+    with run.showing("fock_dim", len(dims or ())) as progress:
         for dim in dims or range(1, _LAST_DIM + 1):
-            weights = all_weights(ansatz, words, process.names, dim, budget, False)
+            weights = all_weights(ansatz, words, process.names, dim, run.quietly())
             if symbols := symbols_in(weights):
                 raise InputError(f"a study of distances needs numbers, not the symbol {symbols[0]}")
             guess = plain_numbers(weights)

@@ -19,12 +19,12 @@ from tn.oracles.markov import apply_generator, generator_matrix, total_rates
 from tn.processes.dynamics import Method, Process, System
 from tn.processes.weight_tables import Table
 from tn.runtime import costs
-from tn.runtime.budget import DEFAULT_TIME_LIMIT, Budget, MaxMemory
+from tn.runtime.budget import DEFAULT_TIME_LIMIT, MaxMemory
 from tn.runtime.errors import InputError, TooLargeError, brief, integer
 from tn.runtime.jit import working_time
 from tn.runtime.libraries import load
 from tn.runtime.magnitudes import format_time
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.states.sector import Sector
 
 _EIGENVECTOR_TOLERANCE = 1e-7
@@ -111,8 +111,7 @@ class _Checker:
     spell: Callable[[Any], str]
     table: Table
     seconds: float
-    budget: Budget
-    progbar: bool | None
+    run: Run
 
     def _afford(self, nanoseconds: float) -> None:
         if nanoseconds > self.seconds * 1e9:
@@ -139,9 +138,9 @@ class _Checker:
             )
             entries = table.representatives()
             count = table.classes
-        with self.budget.at_most(self.seconds * 1e9):
+        with self.run.at_most(self.seconds * 1e9):
             value = route.prepare()
-        with Progress("comparing", count, self.progbar) as progress:
+        with self.run.showing("comparing", count) as progress:
             for word, expected in entries:
                 found = value(word)
                 if not type_of(found).agree(found, expected):
@@ -161,9 +160,9 @@ class _Checker:
             self._afford(size**3 / costs.Checks.solved_products_per_ns)
         else:
             self._afford(size * costs.Checks.eigenvector_site_pair_ns * process.sites**2)
-        process.require_moves(self.budget, costs.MarkovMatrix.move_bytes)
-        matrix = generator_matrix(size, process.transitions(self.budget), rates)
-        expected = self.table.probabilities(self.budget)
+        process.require_moves(self.run, costs.MarkovMatrix.move_bytes)
+        matrix = generator_matrix(size, process.transitions(self.run), rates)
+        expected = self.table.probabilities(self.run)
         with np.errstate(all="ignore"):  # An ill-conditioned H may give any vector.
             vector = _null_vector(matrix)
             errors = np.abs(vector - expected) / expected.max()
@@ -175,18 +174,18 @@ class _Checker:
             raise _Skipped(_ILL_CONDITIONED)
         at = int(errors.argmax())
         finding = f"probability {vector[at]}, table {expected[at]}"
-        raise self._mismatch(process.words(self.budget)[at], finding)
+        raise self._mismatch(process.words(self.run)[at], finding)
 
     def stationarity(self) -> str:
         """Check H·P = 0: exactly, or in floats relative to each state's outflow."""
         process = self.process
         self._afford(len(self.table.weights) * process.sites * costs.Checks.stationarity_site_ns)
-        values, rates = self.table.numerators(self.budget)
+        values, rates = self.table.numerators(self.run)
         if values.dtype.hasobject:
-            process.require_moves(self.budget, costs.Checks.boxed_move_bytes)
+            process.require_moves(self.run, costs.Checks.boxed_move_bytes)
         else:
-            process.require_moves(self.budget, costs.Checks.move_bytes)
-        transitions = process.transitions(self.budget)
+            process.require_moves(self.run, costs.Checks.move_bytes)
+        transitions = process.transitions(self.run)
         tolerance = 10 * process.numbers.tolerance
         slack: Any = 0
         if tolerance:
@@ -196,7 +195,7 @@ class _Checker:
         flow, _ = apply_generator(transitions, rates, values)
         wrong = np.flatnonzero(~(abs(flow) <= slack))  # So written that a NaN is wrong too.
         if len(wrong):
-            raise self._mismatch(process.words(self.budget)[wrong[0]], "H P is not 0")
+            raise self._mismatch(process.words(self.run)[wrong[0]], "H P is not 0")
         return "in floats" if tolerance else "in integers"
 
     def total(self) -> str:
@@ -237,7 +236,7 @@ def _null_vector(matrix: Any) -> np.ndarray:
 
 
 def _all_checks(checker: _Checker) -> list[Check]:
-    methods = checker.process.methods(checker.budget, checker.progbar)
+    methods = checker.process.methods(checker.run)
     runs: dict[str, Callable[[], str]] = {
         **{name: partial(checker.route, plan) for name, plan in methods.items()},
         "null vector": checker.null_vector,
@@ -245,10 +244,10 @@ def _all_checks(checker: _Checker) -> list[Check]:
         "total weight": checker.total,
     }
     checks = []
-    for name, run in runs.items():
+    for name, check in runs.items():
         started = working_time()
         try:
-            detail = run()
+            detail = check()
             checks.append(Check(name, "agrees", working_time() - started, detail))
         except _Mismatch as mismatch:
             checks.append(Check(name, "MISMATCH", working_time() - started, str(mismatch)))
@@ -304,22 +303,22 @@ def compare(
     """
     process = process_of(sector, t)
     basic = process.basic()
-    time_limit = Budget(None, time_limit).time_limit
-    budget = Budget(max_memory, max(time_limit, DEFAULT_TIME_LIMIT))
+    time_limit = Run(None, time_limit).time_limit
+    run = Run(max_memory, max(time_limit, DEFAULT_TIME_LIMIT), progbar)
     if (ansatz is None) != (fock_dim is None):
         raise InputError("ansatz and fock_dim go together: give both or neither")
     if ansatz is not None:
         checked_ansatz(ansatz)
         fock_dim = integer(fock_dim, "fock_dim", 1)
-        require_room(basic, budget)
+        require_room(basic, run)
 
     started = working_time()
-    table = basic.table(None, budget, progbar)
+    table = basic.table(None, run)
     checks = [Check("table", "reference", working_time() - started, "")]
     if ansatz is not None and fock_dim is not None:
         started = working_time()
-        status, detail = check_ansatz(process, table, ansatz, fock_dim, budget, progbar)
+        status, detail = check_ansatz(process, table, ansatz, fock_dim, run)
         checks.append(Check("ansatz", status, working_time() - started, detail))
     else:
-        checks += _all_checks(_Checker(basic, process.spell, table, time_limit, budget, progbar))
+        checks += _all_checks(_Checker(basic, process.spell, table, time_limit, run))
     return Comparison(process.subject, {check.name: check for check in checks}, process.describe())

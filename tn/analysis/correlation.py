@@ -10,9 +10,10 @@ from tn.analysis.processes import NO_T, process_of
 from tn.arithmetic.rate import Exact
 from tn.processes.dynamics import Pattern, Subject, System
 from tn.runtime import costs
-from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief, integer
 from tn.runtime.options import Limits
+from tn.runtime.run import Run
 from tn.states.sector import SectorLike
 
 if TYPE_CHECKING:
@@ -70,8 +71,8 @@ def correlation(
     Fraction(1, 36)
     """
     process = process_of(sector, t)
-    budget = Budget(max_memory, time_limit)
-    return process.correlations([checked_pattern(pattern)], budget, progbar)[0]
+    run = Run(max_memory, time_limit, progbar)
+    return process.correlations([checked_pattern(pattern)], run)[0]
 
 
 def checked_pattern(pattern: object) -> Pattern:
@@ -126,14 +127,14 @@ def correlation_profile(
     [Fraction(0, 1), Fraction(2, 9), Fraction(1, 9)]
     """
     process = process_of(sector, t)
-    budget = Budget(max_memory, time_limit)
-    budget.require(
+    run = Run(max_memory, time_limit, progbar)
+    run.require(
         costs.PatternSum.profile_site_bytes * process.sites,
         "this profile",
         "ask tn.correlation for single distances",
     )
     patterns = [[(0, first), (distance, second)] for distance in range(process.sites)]
-    return process.correlations(patterns, budget, progbar)
+    return process.correlations(patterns, run)
 
 
 @overload
@@ -179,4 +180,4 @@ def current(
     >>> [str(tn.current((2, 1, 1), species)) for species in range(3)]
     ['-1/3', '1/12', '1/4']
     """
-    return process_of(sector, t).current(species, Budget(max_memory, time_limit), progbar)
+    return process_of(sector, t).current(species, Run(max_memory, time_limit, progbar))

@@ -14,9 +14,9 @@ from tn.analysis.processes import NO_T, process_of
 from tn.arithmetic.rate import Exact
 from tn.processes.dynamics import System
 from tn.runtime import costs
-from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import brief, integer
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.runtime.seeds import generator_from
 
 _BATCH_SITES = 2**20
@@ -99,10 +99,10 @@ def estimate_correlation(
     (0.009, True)
     """
     process = process_of(sector, t)
-    budget = Budget(max_memory, time_limit)
+    run = Run(max_memory, time_limit, progbar)
     rng = generator_from(seed)
     samples = integer(samples, "samples", 1)
-    process.sample(0, rng, budget, False)  # It refuses what cannot be sampled.
+    process.sample(0, rng, run.quietly())  # It refuses what cannot be sampled.
     wanted = process.placed(checked_pattern(pattern))
     if not wanted:
         # An impossible pattern never occurs, and an empty one always does.
@@ -111,16 +111,16 @@ def estimate_correlation(
 
     job = f"an estimate from {brief(samples)} samples"
     rotations = process.rotations
-    budget.require(_SAMPLE_BYTES * samples, job, "lower samples")
+    run.require(_SAMPLE_BYTES * samples, job, "lower samples")
     site_ns = costs.Sampling.site_row_ns * process.labels + costs.Sampling.match_ns * len(wanted)
-    budget.require_time(samples * process.sites * site_ns, job, "lower samples")
+    run.require_time(samples * process.sites * site_ns, job, "lower samples")
 
     # How many rotations of each sample show the pattern.
     counts = np.empty(samples, np.int64)
     batch = max(1, _BATCH_SITES // process.sites)
-    with Progress("sampling", samples, progbar) as progress:
+    with run.showing("sampling", samples) as progress:
         for first in range(0, samples, batch):
-            words = process.sample(min(batch, samples - first), rng, budget, False)
+            words = process.sample(min(batch, samples - first), rng, run.quietly())
             matches = np.ones((len(words), rotations), bool)
             for site, label in wanted.items():
                 matches &= np.roll(words == label, -site, axis=1)[:, :rotations]

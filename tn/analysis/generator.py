@@ -9,7 +9,8 @@ from tn.arithmetic.rate import Exact
 from tn.oracles.markov import generator_matrix
 from tn.processes.dynamics import System
 from tn.runtime import costs
-from tn.runtime.budget import Budget, MaxMemory
+from tn.runtime.budget import MaxMemory
+from tn.runtime.run import Run
 
 if TYPE_CHECKING:
     import sympy
@@ -50,10 +51,10 @@ def markov_matrix(sector: System, *, t: Any = NO_T, max_memory: MaxMemory = None
            [ 1,  0, -1]])
     """
     process = process_of(sector, t)
-    budget = Budget(max_memory)
-    size = process.size(budget)
+    run = Run(max_memory)
+    size = process.size(run)
     if process.numbers.boxed_matrix:
-        process.require_moves(budget, costs.MarkovMatrix.boxed_move_bytes)
+        process.require_moves(run, costs.MarkovMatrix.boxed_move_bytes)
     else:
-        process.require_moves(budget, costs.MarkovMatrix.move_bytes)
-    return generator_matrix(size, process.transitions(budget), process.rates)
+        process.require_moves(run, costs.MarkovMatrix.move_bytes)
+    return generator_matrix(size, process.transitions(run), process.rates)

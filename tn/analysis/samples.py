@@ -9,8 +9,9 @@ import numpy as np
 from tn.analysis.processes import NO_T, process_of
 from tn.arithmetic.rate import Exact
 from tn.processes.dynamics import System
-from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import integer
+from tn.runtime.run import Run
 from tn.runtime.seeds import generator_from
 
 
@@ -59,4 +60,4 @@ def sample(
     process = process_of(sector, t)
     size = integer(size, "size", 0)
     rng = generator_from(seed)
-    return process.named(process.sample(size, rng, Budget(max_memory, time_limit), progbar))
+    return process.named(process.sample(size, rng, Run(max_memory, time_limit, progbar)))

@@ -14,8 +14,9 @@ import numpy as np
 from tn.analysis.processes import NO_T, process_of
 from tn.processes.dynamics import System
 from tn.processes.runs import Schedule
-from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief, integer
+from tn.runtime.run import Run
 from tn.runtime.seeds import generator_from
 
 
@@ -104,6 +105,6 @@ def simulate(
         raise InputError(
             f"duration must be a positive number in the range of a float, not {brief(duration)}"
         )
-    schedule = Schedule(length, frames, rng, Budget(max_memory, time_limit), progbar)
+    schedule = Schedule(length, frames, rng, Run(max_memory, time_limit, progbar))
     recording = process.simulation(start, schedule)
     return Trajectory(np.linspace(0, schedule.duration, frames + 1), *recording)

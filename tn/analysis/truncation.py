@@ -17,11 +17,11 @@ from tn.arithmetic.rate import Exact, check_rate
 from tn.models.matrix_product import MatrixProduct
 from tn.oracles.markov import apply_generator
 from tn.processes.dynamics import Process, Subject
-from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, TooLargeError, brief, choice, integer
 from tn.runtime.jit import working_time
 from tn.runtime.options import Limits
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.runtime.seeds import generator_from
 from tn.runtime.ways import Way
 from tn.runtime.workers import interruptibly, stop_if_abandoned
@@ -107,7 +107,7 @@ def truncation_study(
     ([1, 2, 3], [1, 69, 150], 3)
     """
     rate = check_rate(t)
-    budget = Budget(max_memory, time_limit)
+    run = Run(max_memory, time_limit, progbar)
     rng = generator_from(seed)
     method = choice(method, "method", METHODS)
     samples = integer(samples, "samples", 1)
@@ -118,7 +118,7 @@ def truncation_study(
             raise InputError("an ansatz is compared with a whole sector, chain or model")
         dims = _checked_dims(fock_dims)
         process = process_of(subject, t)
-        return ansatz_study(process, checked_ansatz(ansatz), dims, budget, progbar)
+        return ansatz_study(process, checked_ansatz(ansatz), dims, run)
 
     # A study compares sizes, so a float 0 is the TASEP too.
     if rate == 0 and t is not NO_T:
@@ -136,26 +136,26 @@ def truncation_study(
     given = _checked_dims(fock_dims)
     dims = given or usual
     if word is not None:
-        return _configuration_study(word, process, dims, method, budget, progbar)
+        return _configuration_study(word, process, dims, method, run)
 
-    if method == "auto" and not process.prefers_tables(dims, budget):
+    if method == "auto" and not process.prefers_tables(dims, run):
         wants_estimate = seed is not None or samples != _SAMPLES
-        method = _method_without_tables(process, given, wants_estimate, budget)
+        method = _method_without_tables(process, given, wants_estimate, run)
     if method == "sample":
-        return _estimate(process, dims, process.needed_dims(samples, rng, budget, progbar))
+        return _estimate(process, dims, process.needed_dims(samples, rng, run))
     if method == "totals":
-        return _totals(process, process.totals(given, budget), progbar)
-    return _sector_study(process, dims, budget, progbar)
+        return _totals(process, process.totals(given, run), run)
+    return _sector_study(process, dims, run)
 
 
 def _method_without_tables(
-    process: Process, dims: list[int] | None, wants_estimate: bool, budget: Budget
+    process: Process, dims: list[int] | None, wants_estimate: bool, run: Run
 ) -> str:
     """Choose the method for states that are too many for tables."""
     if not process.samples_dims:
         return "totals"
-    with suppress(InputError, TooLargeError), budget.at_most(_PATIENCE_NANOSECONDS):
-        if not wants_estimate and process.totals(dims, budget):
+    with suppress(InputError, TooLargeError), run.at_most(_PATIENCE_NANOSECONDS):
+        if not wants_estimate and process.totals(dims, run):
             return "totals"
     return "sample"
 
@@ -212,23 +212,18 @@ class _Measurement(NamedTuple):
 
 
 def _configuration_study(
-    word: np.ndarray,
-    process: Process,
-    dims: list[int] | None,
-    method: str,
-    budget: Budget,
-    progbar: bool | None,
+    word: np.ndarray, process: Process, dims: list[int] | None, method: str, run: Run
 ) -> ConfigurationStudy:
     def weight(fock_dim: FockDim) -> Any:
-        return process.weight(word, fock_dim, "auto", budget, progbar)
+        return process.weight(word, fock_dim, "auto", run)
 
     timed_method = "auto" if method == "sparse" else method
 
     def measured(dim: int) -> _Measurement:
-        fresh_budget = Budget(**budget.options)  # So that its peak is this weight's alone.
+        fresh_run = run.within(run.limit)  # So that its peak is this weight's alone.
         started = working_time()
-        value = process.weight(word, dim, timed_method, fresh_budget, progbar)
-        return _Measurement(value, working_time() - started, fresh_budget.peak)
+        value = process.weight(word, dim, timed_method, fresh_run)
+        return _Measurement(value, working_time() - started, fresh_run.peak)
 
     exact = weight(None)
     exact_dim = None
@@ -237,7 +232,7 @@ def _configuration_study(
     if bounds is not None:
         exact_dim, vertex_dims = _least_dims(bounds, lambda fock_dim: weight(fock_dim) == exact)
     dims = dims or list(range(1, (exact_dim or 1) + 1))
-    measurements = [measured(dim) for dim in _with_progress(dims, progbar)]
+    measurements = [measured(dim) for dim in _with_progress(dims, run)]
     weights = [measurement.weight for measurement in measurements]
     return ConfigurationStudy(
         sector=process.subject,
@@ -252,22 +247,20 @@ def _configuration_study(
     )
 
 
-def _with_progress(dims: list[int], progbar: bool | None) -> Iterator[int]:
-    with Progress("fock_dim", len(dims), progbar) as progress:
+def _with_progress(dims: list[int], run: Run) -> Iterator[int]:
+    with run.showing("fock_dim", len(dims)) as progress:
         for dim in dims:
             yield dim
             progress.advance()
 
 
-def _sector_study(
-    process: Process, dims: list[int] | None, budget: Budget, progbar: bool | None
-) -> SectorStudy:
+def _sector_study(process: Process, dims: list[int] | None, run: Run) -> SectorStudy:
     """Compare the table at each dimension with the exact one, by rotation classes if it has any."""
     divide = process.numbers.divide
-    nbytes = process.study_bytes(process.size(budget, "sample it"))
-    budget.require(nbytes, f"an exact study of {process.describe()}", "sample it")
+    nbytes = process.study_bytes(process.size(run, "sample it"))
+    run.require(nbytes, f"an exact study of {process.describe()}", "sample it")
     classes = process.classes()
-    transitions = process.transitions(budget) if classes is None else classes.transitions
+    transitions = process.transitions(run) if classes is None else classes.transitions
 
     def unbounded(values: np.ndarray) -> np.ndarray:
         return values.astype(process.numbers.dtype, copy=False)
@@ -275,8 +268,8 @@ def _sector_study(
     def summed(values: np.ndarray) -> Any:
         return (values if classes is None else values * classes.sizes).sum()
 
-    table = process.table(None, budget, progbar)
-    exact = unbounded(table.class_numerators(budget)[0])
+    table = process.table(None, run)
+    exact = unbounded(table.class_numerators(run)[0])
     exact_total = table.total
     exact_sum = summed(exact)
     # Some queue fills an oscillator up to the bound, so the sector needs all of it.
@@ -285,9 +278,9 @@ def _sector_study(
     totals = []
     distances = []
     residuals = []
-    for dim in _with_progress(dims, progbar):
-        table = process.table(dim, budget, progbar)
-        values, rates = table.class_numerators(budget)
+    for dim in _with_progress(dims, run):
+        table = process.table(dim, run)
+        values, rates = table.class_numerators(run)
         values = unbounded(values)
         # A transition's other end is numbered after all classes, and has its class's weight.
         ends = values if classes is None else np.tile(values, 2)
@@ -302,13 +295,13 @@ def _sector_study(
     return SectorStudy(process.subject, dims, kept, exact_dim, totals, distances, residuals)
 
 
-def _totals(process: Process, way: Way, progbar: bool | None) -> SectorTotals:
+def _totals(process: Process, way: Way, run: Run) -> SectorTotals:
     """Run a `way` that yields each dimension with its total weight and the share that it keeps."""
-    with Progress("fock_dim", 0, progbar) as progress:
+    with run.showing("fock_dim", 0) as progress:
 
         def all_rows() -> list[Any]:
             rows = []
-            for row in way.run():
+            for row in way.take():
                 stop_if_abandoned()
                 rows.append(row)
                 progress.advance()

@@ -105,14 +105,14 @@ class PrimeLanes(Lanes):
         return self._balanced(np.array([[pow(t, e, p) for t, p in lanes] for e in exponents]))
 
     def running_ratios(self, tops: np.ndarray, bottoms: np.ndarray) -> np.ndarray:
-        def running(factors: np.ndarray) -> np.ndarray:
+        def run(factors: np.ndarray) -> np.ndarray:
             products = np.ones((len(factors) + 1, self.width), np.int64)
             for r, factor in enumerate(factors.astype(np.int64)):
                 products[r + 1] = products[r] * factor % self._primes
             return products
 
-        earlier_tops = running(tops)
-        later_bottoms = running(bottoms[::-1])[::-1]
+        earlier_tops = run(tops)
+        later_bottoms = run(bottoms[::-1])[::-1]
         return self._balanced(earlier_tops * later_bottoms)
 
 

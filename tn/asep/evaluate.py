@@ -15,9 +15,8 @@ from tn.arithmetic.rate import Rate
 from tn.asep.recursion import Recursion
 from tn.asep.rule import all_oscillators
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.machine import local_cores
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.runtime.workers import run_tasks
 from tn.states.sector import Sector, describe, log2_size, log2_weight_bound
 from tn.vertex.geometry import Vertex
@@ -65,7 +64,7 @@ class Evaluation:
     """
 
     def __init__(
-        self, sector: Sector, t: Rate, dims: dict[Vertex, int] | None, whole: bool, budget: Budget
+        self, sector: Sector, t: Rate, dims: dict[Vertex, int] | None, whole: bool, run: Run
     ) -> None:
         largest_dim = max(dims.values()) if dims else 0
         self._power_count = sector.L + largest_dim + 1
@@ -81,10 +80,10 @@ class Evaluation:
         results = layout.places if layout else 1
         nbytes = self._threads * self._recursion.nbytes + results * _result_bytes(lanes)
         advice = f"{rate_type(t).advice}, and tn.sample draws from any sector"
-        budget.require(nbytes, job, advice)
-        budget.require_time(self.nanoseconds // local_cores(), job, advice)
+        run.require(nbytes, job, advice)
+        run.require_time(self.nanoseconds // local_cores(), job, advice)
 
-    def run(self, word: np.ndarray | None, progbar: bool | None) -> tuple[Encoding, np.ndarray]:
+    def run(self, word: np.ndarray | None, run: Run) -> tuple[Encoding, np.ndarray]:
         """Return the limbs of one word's weight, or of the table's, and what they stand for."""
         jobs = [(batch,) for batch in self._lifting.batches(self._passes, self._power_count)]
         results: dict[int, np.ndarray] = {}
@@ -92,7 +91,7 @@ class Evaluation:
         # The cores go to the passes if there are several, and otherwise to the words of a table.
         pass_threads = self._threads if long else 0
         table_threads = 0 if long and len(jobs) > 1 else local_cores()
-        with Progress("ASEP", self.nanoseconds, progbar) as progress:
+        with run.showing("ASEP", self.nanoseconds) as progress:
 
             def one_pass(lanes: Callable[[], Lanes]) -> np.ndarray:
                 return self._recursion.run(lanes(), word, progress, table_threads)
@@ -100,7 +99,7 @@ class Evaluation:
             run_tasks(one_pass, jobs, results.__setitem__, progress, None, pass_threads)
         return self._lifting.rebuild(np.hstack([results.pop(k) for k in range(len(jobs))]))
 
-    def weight(self, word: np.ndarray, progbar: bool | None) -> Any:
+    def weight(self, word: np.ndarray, run: Run) -> Any:
         """Return the weight of one word, in the type of t."""
-        encoding, rows = self.run(word.astype(np.uint8), progbar)
+        encoding, rows = self.run(word.astype(np.uint8), run)
         return encoding.decode(rows).item()

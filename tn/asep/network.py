@@ -11,21 +11,15 @@ import numpy as np
 from tn.arithmetic.entries import power_of_ten
 from tn.arithmetic.number_types import rate_type
 from tn.arithmetic.rate import Rate, check_rate
-from tn.asep.rule import (
-    Oscillator,
-    all_oscillators,
-    allowed,
-    checked_dims,
-    generator,
-    reflected,
-)
+from tn.asep.rule import Oscillator, all_oscillators, allowed, checked_dims, generator, reflected
 from tn.contraction.job import Job
 from tn.contraction.operands import from_network
 from tn.contraction.report import resolved
 from tn.runtime import costs
-from tn.runtime.budget import Budget, MaxMemory
+from tn.runtime.budget import MaxMemory
 from tn.runtime.errors import InputError
 from tn.runtime.libraries import load
+from tn.runtime.run import Run
 from tn.states.configuration import Configuration
 from tn.states.sector import basic_word
 from tn.tasep.corner import vertex_tag
@@ -98,7 +92,7 @@ def ring_network(
     # A row of s species has fewer than s² pairs on a leg.
     entries = sum(o.vertex[1] ** 4 * dims[o.vertex] ** 2 for o in lines) // 2
     site_bytes = 8 * entries + costs.Networks.tensor_bytes * (len(lines) + 2)
-    Budget(max_memory).require(
+    Run(max_memory).require(
         (sector.L + 1) * site_bytes,
         f"the ASEP's ring network of {sector.L:,} sites",
         "lower fock_dim, or use tn.asep.weight, which never builds it",
@@ -125,17 +119,17 @@ def ring_network(
 
 
 def einsum_weight(
-    config: Configuration, t: Rate, fock_dim: FockDim, optimize: Any, budget: Budget
+    config: Configuration, t: Rate, fock_dim: FockDim, optimize: Any, run: Run
 ) -> Any:
     """Return the value of `ring_network` by dense steps, in the type of `t`.
 
     A float may come as a Fraction, which has no limit of size.
     """
-    operands = from_network(ring_network(config, t, fock_dim, max_memory=budget.limit), None)
+    operands = from_network(ring_network(config, t, fock_dim, max_memory=run.limit), None)
     order = resolved(optimize or "auto", operands.network)
     numbers = rate_type(t)
     if not numbers.tolerance:
-        return numbers.convert(Job(operands, budget, None, "dense", order).result())
-    job = Job(operands, budget, None, "dense", order, dtype=float, strip_exponent=True)
+        return numbers.convert(Job(operands, run, "dense", order).result())
+    job = Job(operands, run, "dense", order, dtype=float, strip_exponent=True)
     mantissa, exponent = job.result()
     return Fraction(mantissa) * power_of_ten(exponent)

@@ -19,7 +19,7 @@ from tn.asep.kernels import ordered_term_traces
 from tn.asep.rule import Oscillator, all_oscillators, site_terms
 from tn.lines.band_sums import BandSum, Product, Shape
 from tn.lines.bands import Band, Term, band
-from tn.runtime.budget import Budget
+from tn.runtime.run import Run
 from tn.states.sector import Sector, describe
 from tn.vertex.geometry import Vertex
 from tn.vertex.oscillator import DIAGONAL, IDENTITY, LOWER, RAISE
@@ -83,12 +83,7 @@ class OrderedWeight:
     """
 
     def __init__(
-        self,
-        word: np.ndarray,
-        sector: Sector,
-        t: Rate,
-        dims: dict[Vertex, int] | None,
-        budget: Budget,
+        self, word: np.ndarray, sector: Sector, t: Rate, dims: dict[Vertex, int] | None, run: Run
     ) -> None:
         self._word = word
         self._species = sector.n
@@ -105,7 +100,7 @@ class OrderedWeight:
         sizes = [math.prod(box) for box in self._boxes]
         shape = Shape(sizes, self._windows, self._term_counts, highest_power)
         job = f"the ASEP weight in {describe(sector)}"
-        self._sum = BandSum(word[None], shape, t, bound, budget, job)
+        self._sum = BandSum(word[None], shape, t, bound, run, job)
         self.nanoseconds = self._sum.nanoseconds
 
     def _letters(self) -> list[tuple[tuple[int, ...], ...]]:
@@ -164,5 +159,5 @@ class OrderedWeight:
         end = [factor.end.reshape(-1, lanes.width) for factor in factors]
         return Product(letters, start, end)
 
-    def run(self, progbar: bool | None) -> Any:
-        return self._sum.run(self._product, progbar).item()
+    def run(self, run: Run) -> Any:
+        return self._sum.run(self._product, run).item()

@@ -24,8 +24,8 @@ from tn.contraction.report import network_plan
 from tn.processes.dynamics import Method
 from tn.processes.weight_tables import Table
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, TooLargeError
+from tn.runtime.run import Run
 from tn.runtime.ways import cheapest
 from tn.states.configuration import Word
 from tn.states.sector import Sector, basic_sector
@@ -50,51 +50,34 @@ class Asep(RingProcess):
     def on(self, sector: Sector) -> Asep:
         return Asep(sector, self.t)
 
-    def weight(
-        self,
-        word: np.ndarray,
-        fock_dim: FockDim,
-        method: str,
-        budget: Budget,
-        progbar: bool | None,
-        **options: Any,
-    ) -> Any:
-        return route_weight(word, self.subject, self.t, fock_dim, method, None, budget, progbar)
+    def weight(self, word: np.ndarray, fock_dim: FockDim, method: str, run: Run) -> Any:
+        return route_weight(word, self.subject, self.t, fock_dim, method, None, run)
 
-    def table(
-        self, fock_dim: FockDim, budget: Budget, progbar: bool | None, **options: Any
-    ) -> Table:
-        return RingTable(route_table(self.subject, self.t, fock_dim, budget, progbar))
+    def table(self, fock_dim: FockDim, run: Run, **options: Any) -> Table:
+        return RingTable(route_table(self.subject, self.t, fock_dim, run))
 
-    def sample(
-        self, size: int, rng: np.random.Generator, budget: Budget, progbar: bool | None
-    ) -> np.ndarray:
-        return draw_at(self.subject, logarithm(self.t, "a sample"), size, rng, budget, progbar)
+    def sample(self, size: int, rng: np.random.Generator, run: Run) -> np.ndarray:
+        return draw_at(self.subject, logarithm(self.t, "a sample"), size, rng, run)
 
-    def table_nanoseconds(self, budget: Budget) -> int:
+    def table_nanoseconds(self, run: Run) -> int:
         if self.t == 0:
-            return Tasep(self.subject).table_nanoseconds(budget)
-        return checked_evaluation(self.subject, self.t, None, budget).nanoseconds
+            return Tasep(self.subject).table_nanoseconds(run)
+        return checked_evaluation(self.subject, self.t, None, run).nanoseconds
 
-    def marginals(self, events: Sequence[Event], budget: Budget, progbar: bool | None) -> list[Any]:
+    def marginals(self, events: Sequence[Event], run: Run) -> list[Any]:
         if self.t == 1:
             return [uniform(event, self.sites) for event in events]
-        marginals = Marginals(self, budget, progbar)
-        found = marginals.way(events).run()
+        marginals = Marginals(self, run)
+        found = marginals.way(events).take()
         if not self._is_accurate(found):
-            found = self._more_accurately(marginals, events, found, budget, progbar)
+            found = self._more_accurately(marginals, events, found, run)
         return [value for value, _ in found]
 
     def _is_accurate(self, found: Sequence[Rounded]) -> bool:
         return all(value.within(self.numbers.tolerance) for value in found)
 
     def _more_accurately(
-        self,
-        floats: Marginals,
-        events: Sequence[Event],
-        found: Sequence[Rounded],
-        budget: Budget,
-        progbar: bool | None,
+        self, floats: Marginals, events: Sequence[Event], found: Sequence[Rounded], run: Run
     ) -> list[Rounded]:
         """Take float probabilities again, with more digits or else exactly."""
         tolerance = self.numbers.tolerance
@@ -103,22 +86,22 @@ class Asep(RingProcess):
         # Each oscillator of the merged sector adds under L² to the degree of a weight.
         species = min(self.subject.n, 2 * max(map(len, events)))
         near = short_fraction(self.t, math.comb(species, 2) * self.sites**2)
-        exact = Marginals(Asep(self.subject, near), budget, progbar)
+        exact = Marginals(Asep(self.subject, near), run)
         with suppress(TooLargeError):
             plans = [lambda _: floats.way(events, accuracy), lambda _: exact.way(events)]
-            found = cheapest(plans, budget).run()
+            found = cheapest(plans, run).take()
         if self._is_accurate(found):
             return list(found)
         try:
-            with budget.at_most(_EXACT_RETRY_NANOSECONDS):
-                return exact.way(events).run()
+            with run.at_most(_EXACT_RETRY_NANOSECONDS):
+                return exact.way(events).take()
         except TooLargeError:
             raise TooLargeError(
                 "the terms of this probability cancel, and floats cannot give it to a relative "
                 "1e-10; a Fraction t is exact, and tn.estimate_correlation samples it"
             ) from None
 
-    def methods(self, budget: Budget, progbar: bool | None) -> dict[str, Callable[[], Method]]:
+    def methods(self, run: Run) -> dict[str, Callable[[], Method]]:
         sector = self.subject
 
         def dense() -> Method:
@@ -128,8 +111,8 @@ class Asep(RingProcess):
             # Beyond L, take states until the geometric tail t^d / (1 - t) is negligible.
             e_folds = -math.log(-_NEGLIGIBLE * math.expm1(-decay))
             dim = sector.L + int(e_folds / min(decay, _STEEPEST_DECAY))
-            network = partial(ring_network, t=float(self.t), fock_dim=dim, max_memory=budget.limit)
-            options: Any = {"method": "dense", "dtype": float, **budget.options}
+            network = partial(ring_network, t=float(self.t), fock_dim=dim, max_memory=run.limit)
+            options: Any = {"method": "dense", "dtype": float, **run.options}
             plan = network_plan(from_network(network(next(iter(sector))), None), **options)
             if plan.refusal is not None:
                 raise TooLargeError(plan.refusal)
@@ -141,30 +124,30 @@ class Asep(RingProcess):
             return Method(each, lambda: value, remark=f", in floats at fock_dim {dim}")
 
         def single() -> Method:
-            evaluation = Evaluation(sector, self.t, None, whole=False, budget=budget)
+            evaluation = Evaluation(sector, self.t, None, whole=False, run=run)
 
             def value(word: Word) -> Any:
-                return self.weight(np.array(word), None, "auto", budget, False)
+                return self.weight(np.array(word), None, "auto", run.quietly())
 
             return Method(costs.AsepSum.call_ns + evaluation.nanoseconds, lambda: value)
 
         def count() -> Method:
             if self.t != 0:
                 raise InputError("multiline queues count the TASEP only")
-            return Tasep(sector).methods(budget, progbar)["count"]()
+            return Tasep(sector).methods(run)["count"]()
 
         return {"einsum": dense, "sparse": single, "count": count}
 
-    def prefers_tables(self, dims: list[int] | None, budget: Budget) -> bool:
+    def prefers_tables(self, dims: list[int] | None, run: Run) -> bool:
         basic = basic_sector(self.subject)
         if basic.n != 2:
             return True
         try:
             largest = checked_dims(basic, max(dims or self.study_dims()))
-            checked_evaluation(basic, self.t, largest, budget)
+            checked_evaluation(basic, self.t, largest, run)
         except TooLargeError:
             return False
-        return budget.allows(self.study_bytes(basic.size))
+        return run.allows(self.study_bytes(basic.size))
 
     def study_dims(self) -> list[int]:
         """Return about two dozen dimensions, evenly spaced up to where t**dim is negligible."""

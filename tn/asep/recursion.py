@@ -14,7 +14,7 @@ from tn.asep.term_tree import Level, PlaceIndex, slot_sites, term_tree, words_be
 from tn.runtime import costs
 from tn.runtime.forks import cached_property
 from tn.runtime.machine import local_cores
-from tn.runtime.progress import Progress
+from tn.runtime.progress import SILENT, Progress
 from tn.runtime.workers import run_tasks, stop_flag, stop_if_abandoned
 from tn.states.layout import Layout
 from tn.states.sector import Sector, log2_size
@@ -167,7 +167,7 @@ class Recursion:
             threads = 0
         tasks = max(1, threads, nanoseconds // _TASK_NANOSECONDS)
         length = -(-layout.places // tasks)
-        quiet = Progress("", 0, False)
+        quiet = SILENT
         if below is not None:  # Built here, so that the threads share one copy.
             _ = row.tree, self.rows[level + 1].index
 

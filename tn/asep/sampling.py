@@ -12,8 +12,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tn.runtime.budget import Budget
 from tn.runtime.jit import inner, kernel
+from tn.runtime.run import Run
 from tn.states.sector import Sector
 from tn.tasep.sampling import draw
 
@@ -126,12 +126,7 @@ def _pair_at_random(
 
 
 def draw_at(
-    sector: Sector,
-    log_t: float,
-    size: int,
-    rng: np.random.Generator,
-    budget: Budget,
-    progbar: bool | None,
+    sector: Sector, log_t: float, size: int, rng: np.random.Generator, run: Run
 ) -> np.ndarray:
     """Return stationary words [sample, site] at the rate exp(`log_t`)."""
 
@@ -140,5 +135,5 @@ def draw_at(
         uniforms = rng.random((len(rows), ends[-1]))
         _pair_at_random.sized(2 * steps)(particles, ends, rows, uniforms, -abs(log_t))
 
-    words = draw(sector, size, rule, rng, budget, progbar)
+    words = draw(sector, size, rule, rng, run)
     return words[:, ::-1] if log_t > 0 else words

@@ -12,9 +12,10 @@ from tn.arithmetic.rate import Exact, Rate, check_rate
 from tn.asep.evaluate import Evaluation
 from tn.asep.recursion import MAX_LOG2_TABLE
 from tn.asep.rule import checked_dims, reflected
-from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import TooLargeError
 from tn.runtime.options import Limits
+from tn.runtime.run import Run
 from tn.states.layout import Layout
 from tn.states.sector import Sector, SectorLike, basic_sector, describe, log2_size
 from tn.tables.header import Header
@@ -28,12 +29,12 @@ if TYPE_CHECKING:
 
 
 def checked_evaluation(
-    sector: Sector, rate: Rate, dims: dict[Vertex, int] | None, budget: Budget
+    sector: Sector, rate: Rate, dims: dict[Vertex, int] | None, run: Run
 ) -> Evaluation:
     """Return the evaluation of the table of a basic sector, or refuse it."""
     if log2_size(sector) >= MAX_LOG2_TABLE:
         raise TooLargeError(f"{describe(sector)} is too large to list; tn.simulate runs any sector")
-    return Evaluation(sector, rate, dims, whole=True, budget=budget)
+    return Evaluation(sector, rate, dims, whole=True, run=run)
 
 
 @overload
@@ -76,21 +77,19 @@ def steady_state(
     >>> table["012"], table["021"], table.total_weight
     (Fraction(4, 3), Fraction(5, 3), Fraction(9, 1))
     """
-    budget = Budget(max_memory, time_limit)
-    return route_table(Sector(sector), check_rate(t), fock_dim, budget, progbar)
+    run = Run(max_memory, time_limit, progbar)
+    return route_table(Sector(sector), check_rate(t), fock_dim, run)
 
 
-def route_table(
-    sector: Sector, rate: Rate, fock_dim: FockDim, budget: Budget, progbar: bool | None
-) -> SteadyState:
+def route_table(sector: Sector, rate: Rate, fock_dim: FockDim, run: Run) -> SteadyState:
     """Choose the way to a table, and take it."""
     basic = basic_sector(sector)
     dims = checked_dims(basic, fock_dim)
     if basic.n < 2 or (dims is None and rate == 0):
-        ((_, rows),) = table_in_memory(basic, None, None, budget, progbar).pieces()
+        ((_, rows),) = table_in_memory(basic, None, run).pieces()
         encoding, rows = rate_type(rate).encode(rate, rows)
     else:
-        encoding, rows = checked_evaluation(basic, rate, dims, budget).run(None, progbar)
+        encoding, rows = checked_evaluation(basic, rate, dims, run).run(None, run)
         if reflected(rate):
             _reflect(rows, Layout(basic))
     return SteadyState(Header(sector, dims, encoding), MemoryStore(rows))

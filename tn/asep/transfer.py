@@ -13,9 +13,8 @@ import numpy as np
 from tn.asep.laps import OutOfRange, TruncatedRing, lap_nanoseconds, vectors_for
 from tn.asep.rule import all_oscillators, rows_of, site_terms
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.states.sector import Sector, describe, log2_size, lower_sector
 from tn.vertex.geometry import Vertex
 
@@ -59,14 +58,13 @@ class Transfer:
         sector: Sector,
         decay: float,
         caps: dict[Vertex, int] | None,
-        budget: Budget,
-        progress: Progress,
+        run: Run,
     ) -> None:
         self._word = word
         self._decay = min(decay, _STEEPEST)
         self._oscillators = all_oscillators(sector)
-        self._budget = budget
-        self._progress = progress
+        self._run = run
+        self._progress = run.progress
         self._caps = self._largest_dims(sector, caps or {})
         self._job = f"the ASEP weight in {describe(sector)}, to a relative 1e-10,"
         self._require_memory(math.prod(self._probe_dims()), _VECTORS)
@@ -115,13 +113,13 @@ class Transfer:
 
     def _require_memory(self, states: int, vectors: int) -> None:
         nbytes = costs.AsepTransfer.entry_bytes * vectors * states
-        self._budget.require(nbytes, self._job, _ADVICE)
+        self._run.require(nbytes, self._job, _ADVICE)
 
     def _require_laps(self, states: int, vectors: int, laps: int) -> int:
         """Return the time that will have been spent after these laps, or refuse them."""
         self._require_memory(states, vectors)
         nanoseconds = self._spent_ns + laps * lap_nanoseconds(self._terms, states, vectors)
-        self._budget.require_time(nanoseconds, self._job, _ADVICE)
+        self._run.require_time(nanoseconds, self._job, _ADVICE)
         return nanoseconds
 
     def _charge_lap(self, states: int, vectors: int) -> None:

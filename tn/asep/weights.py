@@ -21,10 +21,10 @@ from tn.asep.rule import checked_dims, reflected
 from tn.asep.transfer import Transfer
 from tn.asep.wide import wide_way
 from tn.runtime import costs
-from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, TooLargeError, choice
 from tn.runtime.options import Limits
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.runtime.ways import Plan, Way, by_cost, cheapest
 from tn.states.configuration import Configuration
 from tn.states.sector import Sector, basic_word
@@ -118,8 +118,8 @@ def weight(
     """
     word, sector = basic_word(config)
     rate = check_rate(t)
-    budget = Budget(max_memory, time_limit)
-    value = route_weight(word, sector, rate, fock_dim, method, optimize, budget, progbar)
+    run = Run(max_memory, time_limit, progbar)
+    value = route_weight(word, sector, rate, fock_dim, method, optimize, run)
     return rate_type(rate).narrow(value, "tn.asep.log_weight gives its logarithm")
 
 
@@ -163,8 +163,8 @@ def probability(
     """
     word, sector = basic_word(config)
     rate = check_rate(t)
-    budget = Budget(max_memory, time_limit)
-    value = route_weight(word, sector, rate, fock_dim, "auto", None, budget, progbar)
+    run = Run(max_memory, time_limit, progbar)
+    value = route_weight(word, sector, rate, fock_dim, "auto", None, run)
     numbers = rate_type(rate)
     advice = "its logarithm is tn.asep.log_weight(config, t) - math.log(sector.total_weight)"
     return numbers.narrow(numbers.wide_divide(value, sector.total_weight), advice)
@@ -199,11 +199,11 @@ def log_weight(
     """
     word, sector = basic_word(config)
     rate = check_rate(t)
-    budget = Budget(max_memory, time_limit)
+    run = Run(max_memory, time_limit, progbar)
     dims = checked_dims(sector, fock_dim)
     purpose = "a logarithm"
     rate_type(rate).number(rate, purpose)  # Refuses a symbol before any work.
-    value = _weight(word, sector, rate, dims, may_round=True, budget=budget, progbar=progbar)
+    value = _weight(word, sector, rate, dims, may_round=True, run=run)
     return logarithm(value, purpose)
 
 
@@ -214,33 +214,32 @@ def route_weight(
     fock_dim: FockDim,
     method: str,
     optimize: Any,
-    budget: Budget,
-    progbar: bool | None,
+    run: Run,
 ) -> Any:
     """Return the weight of a word of a basic sector, as `NumberType.wide_divide` would."""
     if choice(method, "ASEP method", ("auto", "einsum")) == "einsum":
-        return _checked_einsum(word, sector, rate, fock_dim, optimize, budget)
+        return _checked_einsum(word, sector, rate, fock_dim, optimize, run)
     if optimize is not None:
         raise InputError("optimize applies to method='einsum', not to 'auto'")
     numbers = rate_type(rate)
     dims = checked_dims(sector, fock_dim)
     may_round = numbers.tolerance > 0
-    value = _weight(word, sector, rate, dims, may_round, budget, progbar)
+    value = _weight(word, sector, rate, dims, may_round, run)
     return value if numbers.holds(value) else numbers.wide_divide(value, 1)
 
 
 def _checked_einsum(
-    word: np.ndarray, sector: Sector, rate: Rate, fock_dim: FockDim, optimize: Any, budget: Budget
+    word: np.ndarray, sector: Sector, rate: Rate, fock_dim: FockDim, optimize: Any, run: Run
 ) -> Any:
     """Return the dense network's value, unless its float entries have lost a part of it."""
     numbers = rate_type(rate)
-    value = einsum_weight(word, rate, fock_dim, optimize, budget)
+    value = einsum_weight(word, rate, fock_dim, optimize, run)
     if numbers.tolerance:
         value = numbers.narrow(value, "use a Fraction t, or tn.asep.log_weight")
     dims = checked_dims(sector, fock_dim)
     if rate == 1 or numbers.is_accurate(value, weight_bound(sector, dims).value_bits):
         return value
-    other = route_weight(word, sector, rate, fock_dim, "auto", None, budget, False)
+    other = route_weight(word, sector, rate, fock_dim, "auto", None, run.quietly())
     if not abs(value - float(other)) < numbers.tolerance / 2 * value:
         raise TooLargeError(
             "the dense contraction leaves the range of a float; use method='auto' or a Fraction t"
@@ -254,51 +253,50 @@ def _weight(
     rate: Rate,
     dims: dict[Vertex, int] | None,
     may_round: bool,
-    budget: Budget,
-    progbar: bool | None,
+    run: Run,
 ) -> Any:
     """Choose the way to a weight, and take it. A rounded value may come as a Fraction."""
     if sector.n < 2 or (dims is None and rate == 0):
-        return sparse_weight(word, sector, None, budget, progbar)
+        return sparse_weight(word, sector, None, run)
     if rate == 1:  # The state is uniform, and a truncation keeps none of it.
         return quotient(0 if dims else sector.total_weight, sector.size)
     word = np.ascontiguousarray(word[::-1] if reflected(rate) else word)
 
-    def words_below(t: Rate, allowance: Budget) -> Way:
-        evaluation = Evaluation(sector, t, dims, whole=False, budget=allowance)
-        return Way(evaluation.nanoseconds, lambda: evaluation.weight(word, progbar))
+    def words_below(t: Rate, allowance: Run) -> Way:
+        evaluation = Evaluation(sector, t, dims, whole=False, run=allowance)
+        return Way(evaluation.nanoseconds, lambda: evaluation.weight(word, run))
 
-    def site_by_site(t: Rate, allowance: Budget) -> Way:
+    def site_by_site(t: Rate, allowance: Run) -> Way:
         ordered = OrderedWeight(word, sector, t, dims, allowance)
-        return Way(ordered.nanoseconds, lambda: ordered.run(progbar))
+        return Way(ordered.nanoseconds, lambda: ordered.run(run))
 
     plans: list[Plan] = [partial(words_below, rate), partial(site_by_site, rate)]
     if not may_round:
-        return cheapest(plans, budget).run()
+        return cheapest(plans, run).take()
     decay = abs(logarithm(rate, "a float"))
     if sector.n == 2 and dims is None:
-        plans.append(lambda allowance: wide_way(word, sector, decay, allowance, progbar))
+        plans.append(lambda allowance: wide_way(word, sector, decay, allowance))
 
     def ways_of_known_cost() -> Iterator[Way]:
         """Yield the ways at this t from the quickest, and for a float lastly an exact one."""
         with suppress(TooLargeError):
-            yield from by_cost(plans, budget)
+            yield from by_cost(plans, run)
         if rate_type(rate).tolerance:
             # A truncated weight has coefficients of both signs, so no other t can stand in.
             degree = math.comb(sector.n, 2) * sector.L**2
             near = Fraction(rate) if dims else short_fraction(rate, degree)
             with suppress(TooLargeError):
-                yield cheapest([partial(words_below, near), partial(site_by_site, near)], budget)
+                yield cheapest([partial(words_below, near), partial(site_by_site, near)], run)
 
     def transfer() -> Fraction:
-        with Progress("Fock dimensions", 0, progbar) as progress:
-            return Transfer(word, sector, decay, dims, budget, progress).weight()
+        with run.showing("Fock dimensions"):
+            return Transfer(word, sector, decay, dims, run).weight()
 
     for way in ways_of_known_cost():
         if way.nanoseconds > costs.AsepSum.call_ns:
             # The cost of `transfer` shows only as it runs, so it may use what this way would.
-            with suppress(TooLargeError), budget.at_most(way.nanoseconds):
+            with suppress(TooLargeError), run.at_most(way.nanoseconds):
                 return transfer()
         with suppress(TooLargeError):  # Floats can find on the way that their range is too small.
-            return way.run()
+            return way.take()
     return transfer()

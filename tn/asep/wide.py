@@ -14,9 +14,8 @@ import numpy as np
 from tn.arithmetic.balls import ball, precision, to_fraction
 from tn.arithmetic.rounded import LONG
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.jit import kernel, step
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.runtime.ways import Way
 from tn.runtime.workers import stop_if_abandoned
 from tn.states.sector import Sector, describe
@@ -120,16 +119,14 @@ def _from_floats(values: np.ndarray) -> np.ndarray:
     return np.column_stack([np.ldexp(values, -_BITS * levels), levels]).astype(float)
 
 
-def wide_way(
-    word: np.ndarray, sector: Sector, decay: float, budget: Budget, progbar: bool | None
-) -> Way:
+def wide_way(word: np.ndarray, sector: Sector, decay: float, run: Run) -> Way:
     """Plan the weight of a word of three labels at t = exp(-`decay`) < 1, as a rounded Fraction."""
     holes, ones, twos = sector.m
     pairs = min(holes, twos)
     job = f"the ASEP weight in {describe(sector)}"
     advice = "tn.sample draws from any sector"
     state_bytes = 2 * 8 * (pairs + 1) * (twos + 2)
-    budget.require(state_bytes + _SITE_BYTES * sector.L, job, advice)
+    run.require(state_bytes + _SITE_BYTES * sector.L, job, advice)
     holes_seen = np.cumsum(word == 0)
     twos_seen = np.cumsum(word == 2)
     # At each site, the values of p and of r that `_multiply_sites` visits.
@@ -138,9 +135,9 @@ def wide_way(
     columns = np.minimum(twos_seen, band_width) + 1
     terms = int((rows * columns).sum())
     nanoseconds = costs.Bands.start_ns + costs.AsepSum.wide_term_ns * terms
-    budget.require_time(nanoseconds, job, advice)
+    run.require_time(nanoseconds, job, advice)
 
-    def run() -> Fraction:
+    def take() -> Fraction:
         exponents = -LONG(decay) * np.arange(ones + twos + 2)
         powers = _from_logarithms(exponents)
         gaps = _from_floats(-np.expm1(exponents[1:]))
@@ -150,7 +147,7 @@ def wide_way(
         seen = np.zeros(3, np.int64)
         counts = np.array(sector.m)
         sites_per_call = max(1, sector.L * _CALL_NANOSECONDS // nanoseconds)
-        with Progress("sites", sector.L, progbar) as progress:
+        with run.showing("sites", sector.L) as progress:
             for first in range(0, sector.L, sites_per_call):
                 stop_if_abandoned()
                 part = np.array(word[first : first + sites_per_call], np.int64)
@@ -158,7 +155,7 @@ def wide_way(
                 progress.advance(len(part))
         return _trace(state, ones, decay)
 
-    return Way(nanoseconds, run)
+    return Way(nanoseconds, take)
 
 
 def _trace(state: np.ndarray, ones: int, decay: float) -> Fraction:

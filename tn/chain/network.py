@@ -11,9 +11,9 @@ from tn.chain.process import Chain
 from tn.chain.solver import Solver, SweepRequest
 from tn.chain.sweeps import ANY, Sweeps
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, integer
 from tn.runtime.libraries import load
+from tn.runtime.run import Run
 from tn.vertex.oscillator import generator_matrices
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ _SPARE_MATRICES = 7
 def _boundary_vectors(chain: Chain, solver: Solver, dim: int) -> tuple[np.ndarray, np.ndarray]:
     """Return ⟨W| and |V⟩ in the Fock basis. ⟨0|V⟩ is 1, and ⟨W| carries the normalisation."""
 
-    def run(sweeps: Sweeps) -> list[Any]:
+    def take(sweeps: Sweeps) -> list[Any]:
         basis = sweeps.basis
         unit = basis.second[0, 0]
         scale = basis.start[0] * unit**chain.sites
@@ -36,7 +36,7 @@ def _boundary_vectors(chain: Chain, solver: Solver, dim: int) -> tuple[np.ndarra
         right = [(entry, basis.start[0]) for entry in basis.start]
         return left + right
 
-    found = solver.values(SweepRequest(run, sweeps=1, results=2 * dim, in_floats=False))
+    found = solver.values(SweepRequest(take, sweeps=1, results=2 * dim, in_floats=False))
     entries = [chain.numbers.narrow(value, "exact rates have no such limit") for value in found]
     left, right = np.array(entries, chain.numbers.dtype).reshape(2, dim)
     return left, right
@@ -55,15 +55,15 @@ def _site_matrices(chain: Chain, dim: int) -> list[np.ndarray]:
     return [hole, particle]
 
 
-def chain_network(chain: Chain, word: np.ndarray, fock_dim: Any, budget: Budget) -> TensorNetwork:
+def chain_network(chain: Chain, word: np.ndarray, fock_dim: Any, run: Run) -> TensorNetwork:
     """Return the network ⟨W|X…X|V⟩ whose value is a word's truncated probability."""
     if fock_dim is None:
         raise InputError("a chain's network needs a fock_dim")
-    solver = chain.solver(fock_dim, budget, False)
+    solver = chain.solver(fock_dim, run.quietly())
     sites = chain.sites
     dim = integer(fock_dim, "fock_dim", 1)
     nbytes = (sites + _SPARE_MATRICES) * (8 * dim**2 + costs.Networks.tensor_bytes)
-    budget.require(nbytes, f"the network of {sites:,} sites", "lower fock_dim")
+    run.require(nbytes, f"the network of {sites:,} sites", "lower fock_dim")
     left, right = _boundary_vectors(chain, solver, dim)
     matrices = _site_matrices(chain, dim)
     t = chain.named_rates.t

@@ -10,8 +10,9 @@ from tn.arithmetic.rate import check_rate_or_expression
 from tn.chain.network import chain_network
 from tn.chain.process import Chain
 from tn.chain.rates import Rates
-from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief, integer
+from tn.runtime.run import Run
 from tn.states.configuration import Configuration, check_sites
 
 if TYPE_CHECKING:
@@ -88,11 +89,11 @@ class OpenChain:
     def states(self) -> list[tuple[int, ...]]:
         """Every configuration, in the order of `tn.markov_matrix`."""
         chain = self._process
-        budget = Budget()
+        run = Run()
         advice = "ask for single probabilities"
         state_bytes = 100 + 16 * self.L  # A list and a tuple, each with a pointer a site.
-        budget.require(chain.size(budget, advice) * state_bytes, chain.describe(), advice)
-        return list(map(tuple, chain.words(budget).tolist()))
+        run.require(chain.size(run, advice) * state_bytes, chain.describe(), advice)
+        return list(map(tuple, chain.words(run).tolist()))
 
     def probability(
         self,
@@ -121,8 +122,8 @@ class OpenChain:
         Fraction(8, 15)
         """
         chain = self._process
-        budget = Budget(max_memory, time_limit)
-        return chain.weight(chain.checked_word(config), fock_dim, "auto", budget, progbar)
+        run = Run(max_memory, time_limit, progbar)
+        return chain.weight(chain.checked_word(config), fock_dim, "auto", run)
 
     def probabilities(
         self,
@@ -142,8 +143,8 @@ class OpenChain:
         {(0,): Fraction(2, 3), (1,): Fraction(1, 3)}
         """
         chain = self._process
-        budget = Budget(max_memory, time_limit)
-        return chain.probabilities(chain.solver(fock_dim, budget, progbar), budget)
+        run = Run(max_memory, time_limit, progbar)
+        return chain.probabilities(chain.solver(fock_dim, run), run)
 
     def density(
         self,
@@ -170,7 +171,7 @@ class OpenChain:
         """
         chain = self._process
         label = chain.labels - 1 if species is None else chain.require_label(species)
-        solver = chain.solver(fock_dim, Budget(max_memory, time_limit), progbar)
+        solver = chain.solver(fock_dim, Run(max_memory, time_limit, progbar))
         return chain.profile({}, label, solver)
 
     def network(
@@ -187,4 +188,4 @@ class OpenChain:
         Fraction(3, 14)
         """
         chain = self._process
-        return chain_network(chain, chain.checked_word(config), fock_dim, Budget(max_memory))
+        return chain_network(chain, chain.checked_word(config), fock_dim, Run(max_memory))

@@ -20,8 +20,8 @@ from tn.processes.dynamics import Method, Pattern
 from tn.processes.exclusion import ExclusionProcess
 from tn.processes.weight_tables import ListedTable, Probabilities, Table
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, TooLargeError, brief, integer
+from tn.runtime.run import Run
 from tn.runtime.ways import Way
 from tn.states.configuration import Word, parse_configuration
 from tn.states.moves import Flip, Swaps
@@ -124,7 +124,7 @@ class Chain(ExclusionProcess):
         size = math.comb(self.sites, self.r) << (self.sites - self.r)
         return size, size * (self.sites - 1) // 2
 
-    def words(self, budget: Budget) -> np.ndarray:
+    def words(self, run: Run) -> np.ndarray:
         words = np.zeros((1, 0), np.uint8)
         for site in range(self.sites):
             labels = np.tile(np.arange(self.labels, dtype=np.uint8), len(words))
@@ -144,9 +144,9 @@ class Chain(ExclusionProcess):
             return wanted
         return None
 
-    def solver(self, fock_dim: Any, budget: Budget, progbar: bool | None) -> Solver:
+    def solver(self, fock_dim: Any, run: Run) -> Solver:
         dim = None if fock_dim is None else integer(fock_dim, "fock_dim", 1)
-        return Solver(self.named_rates, self.sites, self.r, dim, budget, progbar)
+        return Solver(self.named_rates, self.sites, self.r, dim, run)
 
     def _word_in_frame(self, sweeps: Sweeps, wanted: Mapping[int, int]) -> list[int]:
         """Return the letters of a pattern, with ANY elsewhere, as these sweeps read them."""
@@ -157,12 +157,12 @@ class Chain(ExclusionProcess):
     def probability(self, wanted: Mapping[int, int], solver: Solver) -> Any:
         """Return the probability that the sites in `wanted` have its labels."""
 
-        def run(sweeps: Sweeps) -> list[Any]:
+        def take(sweeps: Sweeps) -> list[Any]:
             total = sweeps.product([ANY] * self.sites)
             sweeps.require_digits(total)
             return [(sweeps.product(self._word_in_frame(sweeps, wanted)), total)]
 
-        (value,) = solver.values(SweepRequest(run, sweeps=2, results=1))
+        (value,) = solver.values(SweepRequest(take, sweeps=2, results=1))
         return self.numbers.narrow(value, _TOO_SMALL)
 
     def profile(self, wanted: Mapping[int, int], label: int, solver: Solver) -> list[Any]:
@@ -177,7 +177,7 @@ class Chain(ExclusionProcess):
             patterns = ([*wanted.items(), (site, label)] for site in range(self.sites))
             return [self.placed(pattern) is not None for pattern in patterns]
 
-        def run(sweeps: Sweeps) -> list[Any]:
+        def take(sweeps: Sweeps) -> list[Any]:
             frame = sweeps.basis.frame
             (letter,) = _seen_from(frame, self._letters[[label]]).tolist()
             total, *values = sweeps.profile(self._word_in_frame(sweeps, wanted), letter)
@@ -187,17 +187,15 @@ class Chain(ExclusionProcess):
                 values.reverse()
             return [(value, total) for value in itertools.compress(values, possible())]
 
-        request = SweepRequest(run, sweeps=4 if wanted else 3, results=self.sites)
+        request = SweepRequest(take, sweeps=4 if wanted else 3, results=self.sites)
         found = iter(solver.values(request))
         zero = self.numbers.convert(0)
         values = [next(found) if is_possible else zero for is_possible in possible()]
         return self.numbers.flushed(values, "probabilities")
 
-    def correlations(
-        self, patterns: Sequence[Pattern], budget: Budget, progbar: bool | None
-    ) -> list[Any]:
+    def correlations(self, patterns: Sequence[Pattern], run: Run) -> list[Any]:
         placed = list(map(self.placed, patterns))
-        solver = self.solver(None, budget, progbar)
+        solver = self.solver(None, run)
         if len(patterns) >= _PROFILE_PATTERNS and _differ_in_last_site(patterns):
             common = self.placed(patterns[0][:-1])
             if common:
@@ -207,67 +205,57 @@ class Chain(ExclusionProcess):
         zero = self.numbers.convert(0)
         return [zero if wanted is None else self.probability(wanted, solver) for wanted in placed]
 
-    def weight(
-        self,
-        word: np.ndarray,
-        fock_dim: FockDim,
-        method: str,
-        budget: Budget,
-        progbar: bool | None,
-        **options: Any,
-    ) -> Any:
-        solver = self.solver(fock_dim, budget, progbar)
+    def weight(self, word: np.ndarray, fock_dim: FockDim, method: str, run: Run) -> Any:
+        solver = self.solver(fock_dim, run)
         return self.probability(dict(enumerate(word.tolist())), solver)
 
-    def probabilities(self, solver: Solver, budget: Budget) -> Probabilities:
+    def probabilities(self, solver: Solver, run: Run) -> Probabilities:
         advice = "ask for single probabilities, or for a density"
         size, _ = self.counts(advice)
-        budget.require(size * (costs.Chain.result_bytes + 8 * self.sites), self.describe(), advice)
+        run.require(size * (costs.Chain.result_bytes + 8 * self.sites), self.describe(), advice)
 
-        def run(sweeps: Sweeps) -> list[Any]:
+        def take(sweeps: Sweeps) -> list[Any]:
             total = sweeps.product([ANY] * self.sites)
             words, values = sweeps.table()
             order = np.lexsort(_seen_from(sweeps.basis.frame, words).T[::-1])
             return [(values[k], total) for k in order]
 
-        request = SweepRequest(run, sweeps=1, results=size, in_floats=False)
+        request = SweepRequest(take, sweeps=1, results=size, in_floats=False)
         values = self.numbers.flushed(solver.values(request), "probabilities")
-        return Probabilities(zip(map(tuple, self.words(budget).tolist()), values, strict=True))
+        return Probabilities(zip(map(tuple, self.words(run).tolist()), values, strict=True))
 
-    def _total(self, fock_dim: int | None, budget: Budget) -> Any:
+    def _total(self, fock_dim: int | None, run: Run) -> Any:
         """Return ⟨W|(E + A + D)^L|V⟩ over ⟨W|A^r|V⟩, scaled so that DE - tED = D + E."""
 
-        def run(sweeps: Sweeps) -> list[Any]:
+        def take(sweeps: Sweeps) -> list[Any]:
             free = self.sites - self.r
             top, bottom = sweeps.basis.flux
             (seconds,) = sweeps.suffixes([SECOND] * self.sites, [free])
             return [(sweeps.product([ANY] * self.sites) * bottom**free, seconds * top**free)]
 
-        solver = self.solver(fock_dim, budget, False)
-        (total,) = solver.values(SweepRequest(run, sweeps=2, results=1, in_floats=False))
+        solver = self.solver(fock_dim, run.quietly())
+        (total,) = solver.values(SweepRequest(take, sweeps=2, results=1, in_floats=False))
         return total
 
-    def table(
-        self, fock_dim: FockDim, budget: Budget, progbar: bool | None, **options: Any
-    ) -> Table:
-        solver = self.solver(fock_dim, budget, progbar)
+    def table(self, fock_dim: FockDim, run: Run, **options: Any) -> Table:
+        solver = self.solver(fock_dim, run)
         total = self.numbers.convert(1)
-        weights = self.probabilities(solver, budget)
+        weights = self.probabilities(solver, run)
         if fock_dim is not None:
-            total = self.numbers.divide(self._total(solver.dim, budget), self._total(None, budget))
+            total = self.numbers.divide(self._total(solver.dim, run), self._total(None, run))
             weights = Probabilities((word, total * value) for word, value in weights.items())
         return ListedTable(weights, total, self.rates, solver.field)
 
-    def totals(self, dims: list[int] | None, budget: Budget) -> Way:
-        def run() -> Iterator[tuple[int, Any, Any]]:
-            exact = self._total(None, budget)
+    def totals(self, dims: list[int] | None, run: Run) -> Way:
+        def take() -> Iterator[tuple[int, Any, Any]]:
+            exact = self._total(None, run)
             for dim in dims or self.study_dims():
-                share = self.numbers.wide_divide(self._total(dim, budget), exact)
+                share = self.numbers.wide_divide(self._total(dim, run), exact)
                 yield dim, share, share
 
-        return Way(0, run)
+        return Way(0, take)
 
-    def prefers_tables(self, dims: list[int] | None, budget: Budget) -> bool:
+    def prefers_tables(self, dims: list[int] | None, run: Run) -> bool:
         return self._log2_size() <= _STUDY_TABLE_BITS
 
     def _fock_growth(self) -> FockGrowth:
@@ -303,13 +291,11 @@ class Chain(ExclusionProcess):
         step = math.ceil(last / _STUDY_POINTS)
         return list(range(step, math.ceil(last) + step, step))
 
-    def sample(
-        self, size: int, rng: np.random.Generator, budget: Budget, progbar: bool | None
-    ) -> np.ndarray:
+    def sample(self, size: int, rng: np.random.Generator, run: Run) -> np.ndarray:
         self.numeric_rates("a sample")
-        solver = self.solver(None, budget, progbar)
+        solver = self.solver(None, run)
         job = f"a sample of {brief(size)} × {self.sites:,} sites"
-        budget.require(8 * size * self.sites, job, "ask for fewer at a time")
+        run.require(8 * size * self.sites, job, "ask for fewer at a time")
         words = np.empty((size, self.sites), np.int64)
         batch_size = max(1, _BATCH_ENTRIES // (self.sites * (self.r + 1)))
         batches = -(-size // batch_size)
@@ -318,13 +304,13 @@ class Chain(ExclusionProcess):
             batch = words[first : first + batch_size]
             uniforms = rng.random(batch.shape)
 
-            def run(sweeps: Sweeps, uniforms: np.ndarray = uniforms) -> np.ndarray:
+            def take(sweeps: Sweeps, uniforms: np.ndarray = uniforms) -> np.ndarray:
                 return _seen_from(sweeps.basis.frame, sweeps.sample(uniforms))
 
             # All that remains is priced: a sweep for each distinct word of a batch, one for the
             # right vectors, and one for each of the three letters.
             distinct = min(size - first, batches * configurations)
-            letters = solver.words(SweepRequest(run, sweeps=4 + distinct, results=2))
+            letters = solver.words(SweepRequest(take, sweeps=4 + distinct, results=2))
             batch[:] = np.searchsorted(self._letters, letters)
         return words
 
@@ -336,15 +322,15 @@ class Chain(ExclusionProcess):
             backward = backward * t ** (self.sites + self.r - 1)
         return alpha * beta == backward
 
-    def current(self, species: Any, budget: Budget, progbar: bool | None) -> Any:
+    def current(self, species: Any, run: Run) -> Any:
         label = self.labels - 1 if species is None else self.require_label(species)
-        solver = self.solver(None, budget, progbar)
+        solver = self.solver(None, run)
         letter = int(self._letters[label])
         if letter == SECOND or self.r == self.sites:
             return self.numbers.convert(0)
         sign = 1 if letter == PARTICLE else -1
 
-        def run(sweeps: Sweeps) -> list[Any]:
+        def take(sweeps: Sweeps) -> list[Any]:
             top, bottom = sweeps.basis.flux
             # Balls could never show that the two directions balance exactly.
             if self._is_in_equilibrium():
@@ -352,12 +338,12 @@ class Chain(ExclusionProcess):
             total, shorter = sweeps.suffixes([ANY] * self.sites, [0, 1])
             return [(sign * top * shorter, bottom * total)]
 
-        (value,) = solver.values(SweepRequest(run, sweeps=1, results=1))
+        (value,) = solver.values(SweepRequest(take, sweeps=1, results=1))
         return self.numbers.narrow(value, _TOO_SMALL)
 
-    def methods(self, budget: Budget, progbar: bool | None) -> dict[str, Callable[[], Method]]:
+    def methods(self, run: Run) -> dict[str, Callable[[], Method]]:
         def single(word: Word) -> Any:
-            return self.weight(np.array(word), None, "auto", budget, False)
+            return self.weight(np.array(word), None, "auto", run.quietly())
 
         # Roughly, a word costs 20 steps a site, and with symbols every site doubles that.
         word_ns = 20 * costs.Chain.step_ns * self.sites

@@ -36,9 +36,8 @@ from tn.chain.rounded_sweeps import (
 from tn.chain.sweeps import Imprecise, Sweeps
 from tn.chain.symmetric_sweep import sweep_bytes, symmetric_density
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, TooLargeError
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 
 # The precision of the first run in balls.
 _FIRST_BITS = 192
@@ -64,7 +63,7 @@ class SweepRequest(NamedTuple):
     a dot product for each of its `results`. `in_floats` says whether machine floats may be tried.
     """
 
-    run: Callable[[Sweeps], Any]
+    take: Callable[[Sweeps], Any]
     sweeps: float
     results: int
     in_floats: bool = True
@@ -75,7 +74,7 @@ class _Attempt(NamedTuple):
 
     bits: int
     proven: bool  # Whether the radii of its results bound their errors.
-    run: Callable[[], Any]
+    take: Callable[[], Any]
 
 
 def _ball_element(value: Any) -> Quotient:
@@ -85,22 +84,13 @@ def _ball_element(value: Any) -> Quotient:
 class Solver:
     """The steady state of a chain of `sites` with `r` particles of the second class."""
 
-    def __init__(
-        self,
-        rates: Rates,
-        sites: int,
-        r: int,
-        fock_dim: int | None,
-        budget: Budget,
-        progbar: bool | None,
-    ) -> None:
+    def __init__(self, rates: Rates, sites: int, r: int, fock_dim: int | None, run: Run) -> None:
         require_unique(rates, sites, r)
         self.field = Field(zip(rates._fields, rates, strict=True))
         self.dim = fock_dim
         self._sites = sites
         self._r = r
-        self._budget = budget
-        self._progbar = progbar
+        self._run = run
         self._description = f"the chain of {sites:,} sites"
         self._advice = rate_type(*rates).advice
         self._rates = Rates(*map(unrounded, rates))
@@ -158,13 +148,13 @@ class Solver:
         if request.results > sites:  # A table also holds each result's word.
             result_bytes += 8 * sites
         nbytes = vectors * vector_bytes + request.results * result_bytes
-        self._budget.require(nbytes, self._description, self._advice)
+        self._run.require(nbytes, self._description, self._advice)
 
         step_ns = costs.Chain.step_ns + int(rows * mean_width * entry_ns)
         # A dot product is priced at a quarter of one row of a step.
         result_ns = costs.Chain.result_ns + int(mean_width * entry_ns) // 4
         nanoseconds = self._steps(request, spacing) * step_ns + request.results * result_ns
-        self._budget.require_time(nanoseconds, self._description, self._advice)
+        self._run.require_time(nanoseconds, self._description, self._advice)
         return spacing
 
     def _steps(self, request: SweepRequest, spacing: int) -> int:
@@ -172,9 +162,9 @@ class Solver:
         sweeps = request.sweeps + 1 if spacing > 1 else request.sweeps
         return int(sweeps) * self._sites
 
-    def _run(self, request: SweepRequest, kind: type[Sweeps], basis: Basis, spacing: int) -> Any:
-        with Progress("sites", self._steps(request, spacing), self._progbar) as progress:
-            return request.run(kind(basis, self._sites, self._r, spacing, progress))
+    def _swept(self, request: SweepRequest, kind: type[Sweeps], basis: Basis, spacing: int) -> Any:
+        with self._run.showing("sites", self._steps(request, spacing)) as progress:
+            return request.take(kind(basis, self._sites, self._r, spacing, progress))
 
     def _long_spacing(self, request: SweepRequest, bits: float, orthogonal: bool = False) -> int:
         """Return the `_spacing` for integers or balls of this many bits."""
@@ -210,7 +200,7 @@ class Solver:
         entry_bytes = terms * (costs.Polynomials.term_bytes + self._exact_bits() / 8)
         entry_ns = costs.Polynomials.term_pair_ns * terms * degree
         expression_bytes = int(request.results * terms * costs.Polynomials.expression_bytes)
-        self._budget.require(expression_bytes, self._description, self._advice)
+        self._run.require(expression_bytes, self._description, self._advice)
         return self._spacing(request, entry_ns, entry_bytes, orthogonal=False)
 
     def _exactly(self, request: SweepRequest) -> list[Quotient]:
@@ -221,7 +211,7 @@ class Solver:
             return (top, bottom) if self.field.variables else (fmpz(top), fmpz(bottom))
 
         spacing = self._exact_spacing(request)
-        found = self._run(request, Sweeps, self._basis(element), spacing)
+        found = self._swept(request, Sweeps, self._basis(element), spacing)
         if any(bottom == 0 for _, bottom in found):
             raise InputError("the weights add up to 0 here; try another fock_dim or other rates")
         if self.field.variables:
@@ -248,11 +238,11 @@ class Solver:
                 return
             spacing = self._long_spacing(request, bits, orthogonal)
             if proven:
-                run = partial(self._in_balls, request, BallSweeps, make, spacing)
+                take = partial(self._in_balls, request, BallSweeps, make, spacing)
             else:
                 make_midpoints = partial(make, radii=False)
-                run = partial(self._in_balls, request, MidpointSweeps, make_midpoints, spacing)
-            yield _Attempt(bits, proven, run)
+                take = partial(self._in_balls, request, MidpointSweeps, make_midpoints, spacing)
+            yield _Attempt(bits, proven, take)
 
     def _ball_precisions(self, first_bits: int, orthogonal: bool) -> list[tuple[int, bool]]:
         """List the bits of the runs in balls, and whether each keeps its radii."""
@@ -284,18 +274,18 @@ class Solver:
             entry_ns = costs.Chain.float_entry_ns * (entry_bytes // 8) ** 3
             for make_once, orthogonal in bases:
                 spacing = self._spacing(request, entry_ns, entry_bytes, orthogonal)
-                run = partial(self._in_floats, request, make_once, kind, spacing)
-                yield _Attempt(bits, True, run)
+                take = partial(self._in_floats, request, make_once, kind, spacing)
+                yield _Attempt(bits, True, take)
 
     def _in_floats(
         self, request: SweepRequest, make: Callable[[], Basis], kind: Any, spacing: int
     ) -> Any:
-        return self._run(request, FloatSweeps, positive_basis(make(), kind), spacing)
+        return self._swept(request, FloatSweeps, positive_basis(make(), kind), spacing)
 
     def _in_balls(
         self, request: SweepRequest, kind: type[Sweeps], make: Callable[[], Basis], spacing: int
     ) -> Any:
-        return self._run(request, kind, make(), spacing)
+        return self._swept(request, kind, make(), spacing)
 
     def float_density(self, of_holes: bool) -> list[float] | None:
         """Return the density of one species by the symmetric sweep, or None where that cannot."""
@@ -303,11 +293,11 @@ class Solver:
         sites = self._sites
         if not self.field.rounds or self.dim or self._r or frame is None or sites < 2:
             return None
-        if not fits_doubles(sites) or not self._budget.allows(sweep_bytes(sites)):
+        if not fits_doubles(sites) or not self._run.allows(sweep_bytes(sites)):
             return None
-        self._budget.require(sweep_bytes(sites), self._description, self._advice)
+        self._run.require(sweep_bytes(sites), self._description, self._advice)
         nanoseconds = sites * (costs.Chain.step_ns + sites * costs.Chain.float_entry_ns) // 4
-        self._budget.require_time(nanoseconds, self._description, self._advice)
+        self._run.require_time(nanoseconds, self._description, self._advice)
         density = symmetric_density(frame.rates, sites, of_holes != frame.exchanged)
         if density is not None and frame.reversed:
             density.reverse()
@@ -318,7 +308,7 @@ class Solver:
         previous = None
         for attempt in self._attempts(request, or_exact=False):
             with precision(attempt.bits), suppress(Imprecise):
-                found = attempt.run()
+                found = attempt.take()
                 if attempt.proven or (previous is not None and np.array_equal(found, previous)):
                     return found
                 previous = found
@@ -332,10 +322,10 @@ class Solver:
         for attempt in self._attempts(request, or_exact=True):
             with precision(attempt.bits), suppress(Imprecise):
                 if attempt.proven:
-                    found = [top / bottom for top, bottom in attempt.run()]
+                    found = [top / bottom for top, bottom in attempt.take()]
                     is_accurate = all(map(has_digits, found))
                 else:
-                    midpoints = [top.mid() / bottom.mid() for top, bottom in attempt.run()]
+                    midpoints = [top.mid() / bottom.mid() for top, bottom in attempt.take()]
                     # Each ball spans the values of two precisions, so the first run gives none.
                     found = [new.union(old) for new, old in zip(midpoints, previous, strict=False)]
                     previous = midpoints

@@ -20,10 +20,10 @@ from tn.arithmetic.rate import check_rate, logarithm
 from tn.formats.export import write_weights
 from tn.formats.records import Destination, format_for, opened, write_records
 from tn.processes.dynamics import Process
-from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, choice
 from tn.runtime.files import replacing, resolved
 from tn.runtime.magnitudes import approximate
+from tn.runtime.run import Run
 from tn.states.configuration import parse_configuration, spell
 
 _CONNECT_SECONDS = 10
@@ -54,16 +54,15 @@ def _budget(args: Namespace) -> dict[str, Any]:
 
 @contextmanager
 def _running(args: Namespace, process: Process) -> Iterator[dict[str, Any]]:
-    """Yield the budget of a weight or a table, and the options that say where it runs."""
+    """Yield the run of a weight or a table, and a table's folder, as keywords."""
     options = {"folder": getattr(args, "folder", None), "executor": args.scheduler}
     options = {name: value for name, value in options.items() if value is not None}
     for name in options.keys() - process.options:
         flag = "scheduler" if name == "executor" else name
         raise InputError(f"--{flag} applies to the TASEP only, not with --t")
-    options |= {"budget": Budget(**_budget(args), executor=args.scheduler), "progbar": None}
     address = args.scheduler
     if address is None:
-        yield options
+        yield {"run": Run(**_budget(args)), **options}
         return
     try:
         from distributed import Client
@@ -74,7 +73,8 @@ def _running(args: Namespace, process: Process) -> Iterator[dict[str, Any]]:
     except ValueError as error:
         raise InputError(f"--scheduler {address!r} is not an address: {error}") from None
     with client:
-        yield options | {"executor": client}
+        options.pop("executor")
+        yield {"run": Run(**_budget(args), executor=client), **options}
 
 
 def _write_values(

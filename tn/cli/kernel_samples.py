@@ -9,7 +9,7 @@ import numpy as np
 
 import tn
 from tn.asep.wide import wide_way
-from tn.runtime.budget import Budget
+from tn.runtime.run import Run
 from tn.states.sector import basic_word
 
 
@@ -31,7 +31,7 @@ def call_every_kernel() -> None:
     tn.correlation((4,) * 4, {0: 1, 1: 2, 2: 0})  # By tableaux.
     tn.correlation((1,) * 5, {0: 1, 1: 2, 3: 0}, t=third)  # From a table.
     tn.correlation((4, 4, 4), {0: 1, 3: 2}, t=third)  # By banded operators.
-    wide_way(*basic_word("012"), 1.0, Budget(), False).run()  # Short words go other ways.
+    wide_way(*basic_word("012"), 1.0, Run()).take()  # Short words go other ways.
     tn.sample((1, 1, 1), 1, t=third)
     tn.simulate((1, 1, 1), 10, frames=1, seed=0)
     model = tn.Model("10", {("10", "01"): 1})

@@ -9,7 +9,8 @@ from tn.contraction.job import Job
 from tn.contraction.number_kinds import is_object
 from tn.contraction.operands import read_operands
 from tn.contraction.report import resolved
-from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.budget import MaxMemory, TimeLimit
+from tn.runtime.run import Run
 
 
 def contract(
@@ -86,17 +87,15 @@ def contract(
     (2*x**4 + x**2 + 1)/x**2
     """
     operands = read_operands(network, arrays, output_inds, is_object(dtype))
-    budget = Budget(max_memory, time_limit, executor)
+    run = Run(max_memory, time_limit, progbar, executor)
     optimize = resolved(optimize, operands.network)
     job = Job(
         operands,
-        budget,
-        progbar,
+        run,
         method=method,
         optimize=optimize,
         modulus=modulus,
         dtype=dtype,
-        executor=executor,
         strip_exponent=strip_exponent,
         result=result,
     )

@@ -16,23 +16,22 @@ from tn.contraction.planning.planner import Planner, Routes
 from tn.contraction.planning.routes import METHODS, Options, Route, RouteByMerging
 from tn.contraction.results import Entries, ResultForm
 from tn.contraction.running.bounded_integers import Integers
-from tn.contraction.running.run import run
-from tn.contraction.running.semirings import ADVICE, JOB, Running, Tally
+from tn.contraction.running.semirings import ADVICE, JOB, Tally
+from tn.contraction.running.taking import take_steps
 from tn.contraction.simplifying.structure import simplified
 from tn.contraction.tensors import Network, Sparse
-from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError, choice
-from tn.runtime.progress import Progress
-from tn.runtime.workers import check_executor
+from tn.runtime.progress import SILENT
+from tn.runtime.run import Run
 
 
-def require(route: Route | RouteByMerging, budget: Budget) -> None:
+def require(route: Route | RouteByMerging, run: Run) -> None:
     """Refuse a route that is over the budget. Sparse steps of a tree are checked as they come."""
     if isinstance(route, RouteByMerging):
-        budget.require_time(route.merging.other_runs_nanoseconds, JOB, ADVICE)
+        run.require_time(route.merging.other_runs_nanoseconds, JOB, ADVICE)
     elif route.passes is None:
-        budget.require_time(route.plan.nanoseconds, JOB, ADVICE)
-        budget.require(route.plan.nbytes, JOB, ADVICE)
+        run.require_time(route.plan.nanoseconds, JOB, ADVICE)
+        run.require(route.plan.nbytes, JOB, ADVICE)
 
 
 def _without_zeros(network: Network) -> Network:
@@ -57,26 +56,21 @@ class Job:
     def __init__(
         self,
         operands: Operands,
-        budget: Budget,
-        progbar: bool | None,
+        run: Run,
         method: str = "auto",
         optimize: Any = "auto",
         modulus: Any = None,
         dtype: Any = None,
-        executor: Any = None,
         strip_exponent: bool = False,
         result: str = "array",
     ) -> None:
-        check_executor(executor)
-        self._budget = budget
-        self._progbar = progbar
-        self._executor = executor
+        self._run = run
         self._form = ResultForm(result, operands.output, operands.network.sizes)
         self._knows_zeros = not is_object(dtype)
         if choice(method, "method", METHODS) == "auto" and not self._knows_zeros:
             is_sparse = any(isinstance(tensor, Sparse) for tensor in operands.network.tensors)
             method = "sparse" if is_sparse else "dense"
-        self._options = Options(method, optimize, budget, is_listed=self._form.is_listed)
+        self._options = Options(method, optimize, run, is_listed=self._form.is_listed)
         self._numbers: Numbers = numbers_for(operands, modulus, dtype, strip_exponent)
 
     def routes(self, patience: float | None = None) -> Routes:
@@ -93,7 +87,7 @@ class Job:
             assert for_merging is not None
             return simplified(_without_zeros(for_merging()))
 
-        with Progress("planning", 0, self._progbar) as progress:
+        with self._run.showing("planning", 0) as progress:
             planner = Planner(network, options, progress, in_integers if for_merging else None)
             for route in planner.routes():
                 progress.hide()
@@ -103,21 +97,19 @@ class Job:
         self, route: Route | RouteByMerging, tally: Tally, nanoseconds: float = math.inf
     ) -> Entries:
         """Take a route's steps, unless they go over the budget, its allowance or `nanoseconds`."""
-        require(route, self._budget)
+        require(route, self._run)
         if isinstance(route, RouteByMerging):
             route = self._after_all_primes(route)
         with (
-            Progress("contracting", route.plan.products, self._progbar) as progress,
-            self._budget.at_most(min(nanoseconds, route.most_nanoseconds)),
+            self._run.showing("contracting", route.plan.products),
+            self._run.at_most(min(nanoseconds, route.most_nanoseconds)),
         ):
-            running = Running(
-                self._budget, progress, self._executor, tally, self._options.is_listed
-            )
-            return self._numbers.run(route, running)
+            route = route._replace(tally=tally, is_listed=self._options.is_listed)
+            return self._numbers.entries(route, self._run)
 
     def _after_all_primes(self, route: RouteByMerging) -> Route:
-        with Progress("primes", len(route.merging.moduli) - 1, self._progbar) as progress:
-            network = route.merging.result(progress, self._executor)
+        with self._run.showing("primes", len(route.merging.moduli) - 1):
+            network = route.merging.result()
         passes = math.inf if self._options.is_listed else None
         return Route(network, Estimator(network).plan(Order([])), passes=passes)
 
@@ -131,7 +123,7 @@ class Job:
         return self.attempt(route, Tally())
 
     def require_room_for_result(self) -> None:
-        self._form.require_room(self._numbers.entry_bytes, self._budget)
+        self._form.require_room(self._numbers.entry_bytes, self._run)
 
     def result(self) -> Any:
         """Return what `tn.contract` does."""
@@ -145,16 +137,16 @@ class Job:
             entries = self._by_first_route()
         values, exponent = self._numbers.finished(entries.values)
         entries = entries._replace(values=values)
-        result = self._form.made(entries, self._numbers.zero, self._knows_zeros, self._budget)
+        result = self._form.made(entries, self._numbers.zero, self._knows_zeros, self._run)
         return result if exponent is None else (result, exponent)
 
 
-def contract_integers(network: Network, optimize: Any, budget: Budget, progbar: bool | None) -> Any:
+def contract_integers(network: Network, optimize: Any, run: Run) -> Any:
     """Return the contraction of integer arrays by dense steps, as exact floats or as integers."""
-    options = Options("dense", optimize, budget)
-    (route,) = Planner(_without_zeros(network), options, Progress("", 0, False)).routes()
+    options = Options("dense", optimize, run)
+    (route,) = Planner(_without_zeros(network), options, SILENT).routes()
     assert isinstance(route, Route)
-    require(route, budget)
-    with Progress("contracting", route.plan.products, progbar) as progress:
-        parts = run(route, Integers(), Running(budget, progress))
+    require(route, run)
+    with run.showing("contracting", route.plan.products):
+        parts = take_steps(route, Integers(), run)
     return parts.assembled(route.network, lambda values: values.array)

@@ -17,11 +17,11 @@ from tn.contraction.planning.routes import Route
 from tn.contraction.results import Entries
 from tn.contraction.running.objects import Objects
 from tn.contraction.running.polynomials import run_on_polynomials
-from tn.contraction.running.run import run, run_on_floats, run_on_integers
-from tn.contraction.running.semirings import Running
+from tn.contraction.running.taking import run_on_floats, run_on_integers, take_steps
 from tn.contraction.tensors import Network
 from tn.runtime.errors import InputError, TooLargeError, brief
 from tn.runtime.forks import cached_property
+from tn.runtime.run import Run
 
 
 class Underflow(ArithmeticError):
@@ -44,7 +44,7 @@ class Numbers(ABC):
     for_merging: Callable[[], Network] | None = None
 
     @abstractmethod
-    def run(self, route: Route, running: Running) -> Entries:
+    def entries(self, route: Route, run: Run) -> Entries:
         """Take a route's steps. The values are those that `finished` takes."""
 
     def finished(self, values: Any) -> tuple[np.ndarray, float | None]:
@@ -55,16 +55,16 @@ class Numbers(ABC):
         return values, None
 
 
-def _integers(route: Route, modulus: int, running: Running) -> Entries:
+def _integers(route: Route, modulus: int, run: Run) -> Entries:
     """Return the contraction of a network of integers or their polynomials, with its factor."""
     factor = route.network.factor
     if route.network.graded:
-        values, coordinates = run_on_polynomials(route, running)
+        values, coordinates = run_on_polynomials(route, run)
         if factor != 1:
             for terms in values.ravel():
                 terms.update({power: factor * value for power, value in terms.items()})
     else:
-        values, coordinates = run_on_integers(route, modulus, running)
+        values, coordinates = run_on_integers(route, modulus, run)
         if factor != 1:
             values = np.asarray(values * factor, object)
     return Entries(values, coordinates)
@@ -82,8 +82,8 @@ class ExactNumbers(Numbers):
     def zero(self) -> np.ndarray:  # type: ignore[override]
         return self._entries.results(np.zeros((), object))
 
-    def run(self, route: Route, running: Running) -> Entries:
-        values, coordinates = _integers(route, self.modulus, running)
+    def entries(self, route: Route, run: Run) -> Entries:
+        values, coordinates = _integers(route, self.modulus, run)
         return Entries(self._entries.results(values), coordinates)
 
 
@@ -114,8 +114,8 @@ class FloatsAsFractions(_Rounded):
         terms, self._parts_of = entries.exactly()
         self.network = operands.with_entries(terms)
 
-    def run(self, route: Route, running: Running) -> Entries:
-        values, coordinates = _integers(route, 0, running)
+    def entries(self, route: Route, run: Run) -> Entries:
+        values, coordinates = _integers(route, 0, run)
         parts = list(map(self._parts_of, values.ravel()))
         result = WideResult.of_fractions(parts, values.shape, self._entries.dtype)
         return Entries(result, coordinates)
@@ -136,10 +136,10 @@ class FloatNumbers(_Rounded):
     def _exact(self) -> FloatsAsFractions:
         return FloatsAsFractions(self._operands, self._entries, self._strips)
 
-    def run(self, route: Route, running: Running) -> Entries:
+    def entries(self, route: Route, run: Run) -> Entries:
         if not route.is_costed:
-            return self._exact.run(route, running)
-        result = run_on_floats(route, self._entries, running)
+            return self._exact.entries(route, run)
+        result = run_on_floats(route, self._entries, run)
         if result is None:
             raise Underflow(self._exact)
         return result
@@ -159,9 +159,9 @@ class ObjectNumbers(Numbers):
             )
         self.network = operands.with_entries(operands.entries)
 
-    def run(self, route: Route, running: Running) -> Entries:
+    def entries(self, route: Route, run: Run) -> Entries:
         # Another thread or process may work at another precision.
-        parts = run(route, Objects(), running._replace(executor=None))
+        parts = take_steps(route, Objects(), run.locally())
         return Entries(parts.assembled(route.network, lambda values: values), parts.coordinates)
 
 

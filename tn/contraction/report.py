@@ -18,11 +18,12 @@ from tn.contraction.running.semirings import Tally
 from tn.contraction.simplifying.merging import Merged
 from tn.contraction.simplifying.structure import simplified_indices
 from tn.contraction.tensors import Indices, Network
-from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.costs import Rows, SparseContraction
 from tn.runtime.errors import InputError, TooLargeError
 from tn.runtime.forks import cached_property
 from tn.runtime.magnitudes import format_bytes, format_time, readable
+from tn.runtime.run import Run
 
 # The nanoseconds for the search, and for each attempt at sparse steps. All is then done in 3 s.
 _PATIENCE = 1_000_000_000
@@ -259,21 +260,22 @@ def network_plan(
     max_memory: MaxMemory = None,
     time_limit: TimeLimit = None,
     progbar: bool | None = None,
+    executor: Any = None,
     **options: Any,
 ) -> NetworkPlan:
     """Plan what `contract` would do with these arguments."""
     given = operands.network
-    budget = Budget(max_memory, time_limit, options.get("executor"))
+    run = Run(max_memory, time_limit, progbar, executor)
     optimize = resolved(optimize, given)
     if given.tensors and not is_preset(optimize) and not isinstance(optimize, Reused):
         without_entries = Network([], *simplified_indices(*_Outline.of(given)))
         optimize = find_order(optimize, given, without_entries)
-    job = Job(operands, budget, progbar, optimize=optimize, **options)
+    job = Job(operands, run, optimize=optimize, **options)
     route, tally = _chosen(job)
     refusal = None
     try:
         job.require_room_for_result()
-        require(route, budget)
+        require(route, run)
     except TooLargeError as error:
         refusal = str(error)
     cost = _cost_by_primes(route) if isinstance(route, RouteByMerging) else _cost(route, tally)
@@ -281,7 +283,7 @@ def network_plan(
     return NetworkPlan(
         route=cost.name,
         seconds=cost.nanoseconds / 1e9,
-        peak_bytes=max(cost.nbytes, budget.peak),
+        peak_bytes=max(cost.nbytes, run.peak),
         slices=cost.slices,
         passes=cost.passes,
         refusal=refusal,

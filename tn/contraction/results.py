@@ -10,10 +10,10 @@ import numpy as np
 
 from tn.contraction.tensors import Indices
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError, choice
 from tn.runtime.libraries import load
 from tn.runtime.magnitudes import readable
+from tn.runtime.run import Run
 
 FORMS = ("array", "tensor", "dict")
 _MOST_AXES = 64  # Of a NumPy array.
@@ -47,7 +47,7 @@ class ResultForm:
         """Whether the entries should come with coordinates."""
         return self._form == "dict" and math.prod(self._distinct_shape) > _FEW_CELLS
 
-    def require_room(self, entry_bytes: int, budget: Budget) -> None:
+    def require_room(self, entry_bytes: int, run: Run) -> None:
         if self._form == "dict":
             return
         advice = "sum over more indices, or ask for the nonzero entries with result='dict'"
@@ -61,12 +61,12 @@ class ResultForm:
             f"it has {readable(cells)} entries on {len(self._shape)} open indices, and no order of "
             f"steps changes that"
         )
-        budget.require(cells * entry_bytes, "the result", f"{cause}; {advice}")
+        run.require(cells * entry_bytes, "the result", f"{cause}; {advice}")
 
-    def made(self, entries: Entries, zero: np.ndarray, drops_zeros: bool, budget: Budget) -> Any:
+    def made(self, entries: Entries, zero: np.ndarray, drops_zeros: bool, run: Run) -> Any:
         """Return the result. `zero` is an array of no axes that holds a 0 of the entries' type."""
         if self._form == "dict":
-            return self._dict(entries, drops_zeros, budget)
+            return self._dict(entries, drops_zeros, run)
         array = self._array(entries.values, zero)
         if self._form == "array":
             return array if array.ndim else array.item()
@@ -84,14 +84,14 @@ class ResultForm:
         array[tuple(grids.get(index, 0) for index in self._output)] = values
         return array
 
-    def _dict(self, entries: Entries, drops_zeros: bool, budget: Budget) -> dict[tuple, Any]:
+    def _dict(self, entries: Entries, drops_zeros: bool, run: Run) -> dict[tuple, Any]:
         if 0 in self._shape:
             return {}
         values = entries.values.reshape(-1)
         places = np.flatnonzero(values != 0) if drops_zeros else np.arange(len(values))
         entry_bytes = costs.Listing.entry_bytes + costs.Listing.axis_bytes * len(self._output)
         advice = f"it has {len(places):,} nonzero entries; sum over more indices"
-        budget.require(len(places) * entry_bytes, "the result", advice)
+        run.require(len(places) * entry_bytes, "the result", advice)
         if entries.coordinates is not None:
             coordinates = entries.coordinates[places].T
             order = np.lexsort(coordinates[::-1])

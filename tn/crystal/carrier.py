@@ -20,9 +20,9 @@ from tn.crystal.preimages import queues
 from tn.crystal.rows import Row, dots_of, row_with
 from tn.crystal.tableaux import Column, Tableau, exchange_columns, parse_columns, tableaux
 from tn.runtime import costs
-from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import InputError
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.states.configuration import Configuration, Word, parse_configuration
 from tn.states.sector import Sector, SectorLike, describe
 
@@ -140,21 +140,21 @@ def find_counterexample(
     True
     """
     sector = Sector(sector)
-    budget = Budget(max_memory, time_limit)
+    run = Run(max_memory, time_limit, progbar)
     carriers = tableaux(sector.L, r, s)
     queue_bytes = costs.Carriers.queue_bytes + costs.Carriers.queue_site_bytes * sector.L
-    require_queues(sector, queue_bytes, budget)
+    require_queues(sector, queue_bytes, run)
     count = _crystal_size(sector.L, int(r), int(s))
     job = f"checking B^({r},{s}) on {describe(sector)}"
     passage_ns = costs.Carriers.passage_ns + costs.Carriers.passage_row_ns * sector.n
     nanoseconds = count * sector.total_weight * passage_ns
-    budget.require_time(nanoseconds, job, "choose a smaller sector or carrier")
+    run.require_time(nanoseconds, job, "choose a smaller sector or carrier")
 
     words = {queue: projection(queue) for queue in multiline_states(sector)}
     weights = Counter(words.values())
     cached_pass = lru_cache(maxsize=2**16)(_pass)
     inflow: Counter[Word] = Counter()
-    with Progress("carriers", count, progbar) as progress:
+    with run.showing("carriers", count) as progress:
         for tableau in carriers:
             carrier = tuple(zip(*tableau, strict=True))
             images: dict[Word, Word] = {}

@@ -10,8 +10,9 @@ import numpy as np
 
 from tn.crystal.rows import Row, elements, exchange, parse_rows
 from tn.runtime import costs
-from tn.runtime.budget import Budget, MaxMemory
+from tn.runtime.budget import MaxMemory
 from tn.runtime.errors import InputError, brief, choice, integer
+from tn.runtime.run import Run
 from tn.states.configuration import Configuration, Word, parse_configuration
 from tn.states.sector import Sector, SectorLike, describe, require_listable, row_sizes
 
@@ -54,7 +55,7 @@ def phi(config: Configuration) -> Queue:
     labels = parse_configuration(config)
     n = max(1, int(labels.max()))
     row_bytes = 8 * len(labels) + 56  # A pointer for each site, and the tuple's header.
-    Budget().require(n * row_bytes, f"φ for the label {n:,}", "relabel the species")
+    Run().require(n * row_bytes, f"φ for the label {n:,}", "relabel the species")
     return tuple(tuple((labels >= least).astype(int).tolist()) for least in range(n, 0, -1))
 
 
@@ -200,11 +201,11 @@ def multiline_states(sector: SectorLike) -> Iterator[Queue]:
     return stacks(row_sizes(sector) or [0])
 
 
-def require_queues(sector: Sector, bytes_each: int, budget: Budget) -> None:
+def require_queues(sector: Sector, bytes_each: int, run: Run) -> None:
     """Refuse to hold something for every multiline queue of a sector, unless it fits."""
     require_listable(sector, "choose a smaller sector")
     job = f"holding all multiline queues of {describe(sector)}"
-    budget.require(sector.total_weight * bytes_each, job, "choose a smaller sector")
+    run.require(sector.total_weight * bytes_each, job, "choose a smaller sector")
 
 
 def multiline_matrix(sector: SectorLike, *, max_memory: MaxMemory = None) -> csr_array:
@@ -226,7 +227,7 @@ def multiline_matrix(sector: SectorLike, *, max_memory: MaxMemory = None) -> csr
     sector = Sector(sector)
     sites = sector.L
     queue_bytes = costs.MultilineStates.queue_bytes + costs.MultilineStates.queue_site_bytes * sites
-    require_queues(sector, queue_bytes, Budget(max_memory))
+    require_queues(sector, queue_bytes, Run(max_memory))
     numbers = {queue: number for number, queue in enumerate(multiline_states(sector))}
     after = [numbers[_evolved(queue, site)] for queue in numbers for site in range(sites)]
     before = np.arange(len(after)) // sites

@@ -8,8 +8,9 @@ from typing import Any
 from tn.contraction.job import contract_integers
 from tn.contraction.tensors import ring_of
 from tn.oracles.queues import pair_dots
-from tn.runtime.budget import Budget, TimeLimit
+from tn.runtime.budget import TimeLimit
 from tn.runtime.errors import InputError, brief, integer
+from tn.runtime.run import Run
 from tn.states.configuration import Configuration, parse_configuration
 from tn.states.sector import Sector
 from tn.vertex.l_operator import l_operator
@@ -155,4 +156,4 @@ def r_element(
     most_quanta = min(sum(i), len(i) - sum(j))
     tensor = l_operator(most_quanta + 1)
     ring = ring_of([tensor[legs] for legs in zip(i, j, a, b, strict=True)])
-    return int(contract_integers(ring, "greedy", Budget(None, time_limit), None).item())
+    return int(contract_integers(ring, "greedy", Run(None, time_limit)).item())

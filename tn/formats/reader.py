@@ -21,10 +21,11 @@ from tn.formats.cells import (
     unquoted,
 )
 from tn.runtime import costs
-from tn.runtime.budget import Budget, MaxMemory
+from tn.runtime.budget import MaxMemory
 from tn.runtime.errors import InputError, TooLargeError, brief
 from tn.runtime.files import PathLike, as_path
 from tn.runtime.magnitudes import format_bytes
+from tn.runtime.run import Run
 from tn.states.configuration import Word, parse_configuration
 
 MAX_FILE_BYTES = 2**28
@@ -109,14 +110,14 @@ def read_configurations(file: PathLike | IO[Any], *, max_memory: MaxMemory = Non
     >>> tn.read_configurations(io.StringIO("My words\\n0123\\n{3, 2, 1, 0}  # Mathematica\\n"))
     [(0, 1, 2, 3), (3, 2, 1, 0)]
     """
-    budget = Budget(max_memory)
+    run = Run(max_memory)
     if hasattr(file, "read"):
         name = str(getattr(file, "name", "the input"))
-        data = _read(file, budget)
+        data = _read(file, run)
     else:
         with open(as_path(file), "rb") as opened:
             name = str(file)
-            data = _read(opened, budget)
+            data = _read(opened, run)
     try:
         text = _plain_text(data)
         words = _from_json(text) if _JSON_RECORDS.match(text) else list(_words(text, name))
@@ -127,7 +128,7 @@ def read_configurations(file: PathLike | IO[Any], *, max_memory: MaxMemory = Non
     return words
 
 
-def _read(file: Any, budget: Budget) -> Any:
+def _read(file: Any, run: Run) -> Any:
     """Return all of a file, as bytes or as a string, unless it is too large."""
     empty = file.read(0)
     chunks = []
@@ -138,7 +139,7 @@ def _read(file: Any, budget: Budget) -> Any:
         if size > MAX_FILE_BYTES:
             raise TooLargeError(f"the file is over {format_bytes(MAX_FILE_BYTES)}; split it")
         job = f"reading {format_bytes(size)} or more of configurations"
-        budget.require(size * costs.Reading.file_byte_bytes, job, "split the file")
+        run.require(size * costs.Reading.file_byte_bytes, job, "split the file")
     return empty.join(chunks)
 
 

@@ -12,9 +12,9 @@ from tn.arithmetic.lanes import Bound, Lanes, reduced
 from tn.arithmetic.number_types import rate_type
 from tn.lines.bands import Operators, Term, Vectors, kronecker, operators, tile_split, walk
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.runtime.workers import run_tasks, stop_if_abandoned
 
 # The lanes whose operators are built and held together.
@@ -51,7 +51,7 @@ class BandSum:
     """The products of some `words` [word, site]: checked against the budget, but not yet run."""
 
     def __init__(
-        self, words: np.ndarray, shape: Shape, t: Any, bound: Bound, budget: Budget, job: str
+        self, words: np.ndarray, shape: Shape, t: Any, bound: Bound, run: Run, job: str
     ) -> None:
         self._words = words
         self._shape = shape
@@ -66,11 +66,11 @@ class BandSum:
         advice = rate_type(t).advice
         # The vectors are checked first, since even counting the terms may be too much.
         vector_bytes = 2 * 8 * self._tiles * self._entries  # Two sides of floats.
-        budget.require(self._threads * vector_bytes, job, advice)
+        run.require(self._threads * vector_bytes, job, advice)
         terms = shape.terms()
         weights = int(terms.sum()) * (self._tiles + self._entries)
         operator_bytes = costs.Bands.weight_bytes * weights * min(lanes, _PASS_LANES)
-        budget.require(self._threads * (vector_bytes + operator_bytes), job, advice)
+        run.require(self._threads * (vector_bytes + operator_bytes), job, advice)
 
         sites = words.shape[1]
         self._deadlines, live_tiles = self._deadlines_and_live_tiles()
@@ -81,7 +81,7 @@ class BandSum:
         building_ns = costs.Bands.weight_ns * weights
         self._work_ns = lanes * (len(words) * self._word_ns + building_ns)
         self.nanoseconds = self._work_ns // self._threads + costs.Bands.start_ns
-        budget.require_time(self.nanoseconds, job, advice)
+        run.require_time(self.nanoseconds, job, advice)
 
     def _deadlines_and_live_tiles(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each tile's last useful bond, and the number of useful tiles after each site."""
@@ -97,13 +97,13 @@ class BandSum:
             live_tiles *= np.cumsum(entering - leaving)[1 : sites + 1]
         return deadlines, live_tiles
 
-    def run(self, build: Callable[[Lanes], Product], progbar: bool | None) -> np.ndarray:
+    def run(self, build: Callable[[Lanes], Product], run: Run) -> np.ndarray:
         """Return each word's value, in the type of t."""
         batches = self._lifting.batches(self._passes, self._shape.highest_power + 1)
         jobs = [(batch,) for batch in batches]
         threads = self._threads if self._work_ns > _LONG_NANOSECONDS else 0
         results: dict[int, np.ndarray] = {}
-        with Progress("sites", self._work_ns, progbar) as progress:
+        with run.showing("sites", self._work_ns) as progress:
 
             def one_pass(batch: Callable[[], Lanes]) -> np.ndarray:
                 lanes = batch()

@@ -14,8 +14,8 @@ from tn.lines.merge import merge_states
 from tn.lines.ring import INTERPRETED_STEP_NS, Lines, Ring, product_ring, thinnest
 from tn.lines.trace import multiply_sites
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.jit import inner, restartable
+from tn.runtime.run import Run
 from tn.runtime.workers import stop_flag, stop_if_abandoned
 
 # A ring that needs more memory or more start states is left to the full engine.
@@ -147,13 +147,13 @@ def _traces(
     return traces, stream
 
 
-def small_traces(words: Words, lines: Lines, budget: Budget) -> list[int | None]:
+def small_traces(words: Words, lines: Lines, run: Run) -> list[int | None]:
     """Return the trace of each word, or None where it needs the full engine."""
-    nbytes = _MAX_BYTES if budget.allows(_MAX_BYTES) else budget.limit
+    nbytes = _MAX_BYTES if run.allows(_MAX_BYTES) else run.limit
     max_entries = nbytes // costs.FockLines.batch_entry_bytes
     steps = _STEPS_PER_VERTEX * words.sites * lines.dims.shape[1]
-    run = _traces.sized(steps, INTERPRETED_STEP_NS)
-    traces, long_traces = run(words, lines, max_entries, stop_flag())
+    traced = _traces.sized(steps, INTERPRETED_STEP_NS)
+    traces, long_traces = traced(words, lines, max_entries, stop_flag())
     stop_if_abandoned()
     stream = map(int, long_traces[1:])
     results: list[int | None] = []

@@ -17,10 +17,9 @@ from tn.lines.ring import (
     Ring,
     product_ring,
 )
-from tn.runtime.budget import Budget
 from tn.runtime.costs import FockLines
 from tn.runtime.errors import TooLargeError
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.runtime.workers import interruptibly, stop_flag, stop_if_abandoned
 
 # A kernel on more entries than this runs on a thread, so that Ctrl-C can reach it.
@@ -50,7 +49,7 @@ def _merge_both_ways(ring: Ring) -> None:
         stop_if_abandoned()
 
 
-def _require_line(ring: Ring, bounds: Bounds, job: str, budget: Budget) -> None:
+def _require_line(ring: Ring, bounds: Bounds, job: str, run: Run) -> None:
     """Refuse a line if the new ring and the work on it would not fit."""
     ring_bytes = FockLines.site_bytes * len(ring.dims) + ENTRY_BYTES * bounds.total_entries
     expanding_bytes = ring.entries.nbytes + FockLines.state_bytes * len(bounds.spans)
@@ -58,55 +57,55 @@ def _require_line(ring: Ring, bounds: Bounds, job: str, budget: Budget) -> None:
         FockLines.merged_entry_bytes * bounds.largest_site
         + FockLines.merged_state_bytes * bounds.widest_bond
     )
-    budget.require(ring_bytes + max(expanding_bytes, merging_bytes), job, _ADVICE)
+    run.require(ring_bytes + max(expanding_bytes, merging_bytes), job, _ADVICE)
     if max(bounds.largest_site, bounds.widest_bond) > MAX_SITE_ENTRIES:
         raise TooLargeError(f"{job} has over 2**29 entries on one site; {_ADVICE}")
 
 
-def _expanded(ring: Ring, line: Line, job: str, budget: Budget, progress: Progress) -> Ring:
+def _expanded(ring: Ring, line: Line, job: str, run: Run) -> Ring:
     """Return the ring that has absorbed a line. It takes over the old one's `starts` and `ends`."""
     is_long = len(ring.entries) > _LONG_ENTRIES
-    bounds = interruptibly(_bound, (ring, line), progress, is_long)
-    _require_line(ring, bounds, job, budget)
+    bounds = interruptibly(_bound, (ring, line), run.progress, is_long)
+    _require_line(ring, bounds, job, run)
     entries = np.empty((bounds.total_entries, 4), np.int32)
     is_long = is_long or bounds.total_entries > _LONG_ENTRIES
-    interruptibly(_write_entries, (ring, line, bounds, entries), progress, is_long)
+    interruptibly(_write_entries, (ring, line, bounds, entries), run.progress, is_long)
     return Ring(bounds.dims, ring.starts, ring.ends, entries)
 
 
 class Absorption:
     """A `ring` that starts from fixed open legs, and absorbs `count` lines in all."""
 
-    def __init__(self, legs: np.ndarray, count: int, budget: Budget) -> None:
+    def __init__(self, legs: np.ndarray, count: int, run: Run) -> None:
         site_bytes = FockLines.site_bytes + FockLines.state_bytes + ENTRY_BYTES
-        budget.require(site_bytes * len(legs), "this ring", _ADVICE)
+        run.require(site_bytes * len(legs), "this ring", _ADVICE)
         self.ring = Ring(*product_ring.sized(len(legs))(legs))
         self.count = count
-        self._budget = budget
+        self._run = run
         #: The lines absorbed and the entries built so far.
         self.absorbed = 0
         self.built = 0
 
-    def _absorb(self, line: Line, progress: Progress) -> None:
+    def _absorb(self, line: Line) -> None:
         job = f"the sparse contraction, at Fock line {self.absorbed + 1} of {self.count},"
-        self.ring = _expanded(self.ring, line, job, self._budget, progress)
+        self.ring = _expanded(self.ring, line, job, self._run)
         size = len(self.ring.entries)
         self.built += size
         if self.absorbed + 1 < self.count or self.ring.dims.min() > _MANY_START_STATES:
-            interruptibly(_merge_both_ways, (self.ring,), progress, size > _LONG_ENTRIES)
+            interruptibly(_merge_both_ways, (self.ring,), self._run.progress, size > _LONG_ENTRIES)
         self.absorbed += 1
 
-    def run(self, groups: Iterable[Lines], progbar: bool | None) -> Iterator[bool]:
+    def pausing(self, groups: Iterable[Lines]) -> Iterator[bool]:
         """Absorb the lines. Pause after each, and yield whether it ended a group."""
-        with Progress("Fock lines", self.count, progbar) as progress:
+        with self._run.showing("Fock lines", self.count) as progress:
             for lines in groups:
                 for line in range(len(lines.dims)):
-                    self._absorb(lines.line(line), progress)
+                    self._absorb(lines.line(line))
                     progress.advance()
                     yield line + 1 == len(lines.dims)
 
     def finish(self, groups: Iterable[Lines]) -> Absorption:
         """Absorb the lines without a pause."""
-        for _ in self.run(groups, False):
+        for _ in self.pausing(groups):
             pass
         return self

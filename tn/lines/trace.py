@@ -12,10 +12,9 @@ from tn.arithmetic.integers import balanced_product, product
 from tn.arithmetic.limbs import join_limbs
 from tn.lines.ring import COUNT, LEFT, LEG, RIGHT, Ring
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.jit import inner, restartable, step
 from tn.runtime.machine import local_cores
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.runtime.workers import run_tasks, stop_flag, stop_if_abandoned
 
 #: The start states that go through the sites side by side.
@@ -109,12 +108,7 @@ def _apply_site(
 
 @restartable
 def multiply_sites(
-    ring: Ring,
-    first_site: int,
-    length: int,
-    first_lane: int,
-    lanes: int,
-    stop: np.ndarray,
+    ring: Ring, first_site: int, length: int, first_lane: int, lanes: int, stop: np.ndarray
 ) -> tuple[np.ndarray, int, list[np.ndarray]]:
     """Send `lanes` start states through `length` sites, side by side.
 
@@ -283,29 +277,21 @@ def _bits_between_splits(ring: Ring, bits: int) -> int:
     return 2 * bits * longest_arc // (sites + 1)  # Twice that arc's share.
 
 
-def _run_sweeps(
-    sweep: Callable[..., Any], jobs: list[tuple], progbar: bool | None, executor: Any, threads: int
-) -> list[Any]:
+def _run_sweeps(sweep: Callable[..., Any], jobs: list[tuple], run: Run, threads: int) -> list[Any]:
     """Return the results of the jobs, in their order."""
     results: list[Any] = [None] * len(jobs)
-    with Progress("tracing", len(jobs), progbar) as progress:
+    with run.showing("tracing", len(jobs)) as progress:
 
         def receive(index: int, result: Any) -> None:
             results[index] = result
             progress.advance()
 
-        run_tasks(sweep, jobs, receive, progress, executor, threads)
+        run_tasks(sweep, jobs, receive, progress, run.executor, threads)
     return results
 
 
 def _trace_by_arcs(
-    ring: Ring,
-    cuts: list[int],
-    lanes: int,
-    steps: int,
-    progbar: bool | None,
-    executor: Any,
-    threads: int,
+    ring: Ring, cuts: list[int], lanes: int, steps: int, run: Run, threads: int
 ) -> int:
     """Return the trace of the product of the matrices of the arcs between `cuts`."""
     closed = len(cuts) == 1
@@ -314,11 +300,11 @@ def _trace_by_arcs(
     for arc, (first, last) in enumerate(itertools.pairwise([*cuts, cuts[0] + len(ring.dims)])):
         length = last - first
         # A worker is sent only the sites that it needs.
-        part, first_site = (ring, first) if executor is None else (_arc(ring, first, length), 0)
+        part, first_site = (ring, first) if run.executor is None else (_arc(ring, first, length), 0)
         for states in _in_lanes(int(ring.dims[first]), lanes):
             jobs.append((part, first_site, length, states, closed, steps))
             arc_of_job.append(arc)
-    results = _run_sweeps(_from_one_side, jobs, progbar, executor, threads)
+    results = _run_sweeps(_from_one_side, jobs, run, threads)
     if closed:
         return sum(results)
     if all(ring.dims[cut] == 1 for cut in cuts):
@@ -329,15 +315,7 @@ def _trace_by_arcs(
     return balanced_product([np.array(rows, object) for rows in matrices], np.dot).trace()
 
 
-def trace(
-    ring: Ring,
-    bits: int,
-    budget: Budget,
-    progbar: bool | None,
-    executor: Any = None,
-    lanes: int = LANES,
-    threads: int = 0,
-) -> int:
+def trace(ring: Ring, bits: int, run: Run, lanes: int = LANES, threads: int = 0) -> int:
     """Return the trace of a ring, summed over its open legs; `bits` estimates its length."""
     thinnest = int(ring.dims.min())
     widest = int(ring.dims.max())
@@ -348,7 +326,7 @@ def trace(
     limbs = 1 + min(bits, _BITS_PER_STATE * widest) // _MAX_LIMB_BITS
     steps = len(ring.entries) * thinnest * (1 + limbs // _LIMBS_PER_STEP)
 
-    if executor is not None:
+    if run.executor is not None:
         threads = 1
     elif steps <= _THREADED_STEPS:
         threads = 0
@@ -357,15 +335,15 @@ def trace(
     at_once = max(threads, 1)
     lanes = min(lanes, -(-thinnest // at_once))
     lane_bytes = costs.Trace.limb_bytes * widest * limbs * at_once
-    while lanes > 1 and not budget.allows(ring.entries.nbytes + lanes * lane_bytes):
+    while lanes > 1 and not run.allows(ring.entries.nbytes + lanes * lane_bytes):
         lanes //= 2
     nbytes = ring.entries.nbytes + lanes * lane_bytes
-    budget.require(nbytes, "the trace", "lower fock_dim")
-    budget.require_time(costs.Trace.step_ns * steps / at_once, "the trace", "lower fock_dim")
+    run.require(nbytes, "the trace", "lower fock_dim")
+    run.require_time(costs.Trace.step_ns * steps / at_once, "the trace", "lower fock_dim")
 
-    cuts = _cuts(ring, 2 * threads if executor is None else _REMOTE_ARCS)
-    may_meet = len(cuts) == 1 and executor is None and steps > _TWO_SIDED_STEPS
-    if may_meet and budget.allows(nbytes + ring.entries.nbytes):  # With the mirrored ring.
+    cuts = _cuts(ring, 2 * threads if run.executor is None else _REMOTE_ARCS)
+    may_meet = len(cuts) == 1 and run.executor is None and steps > _TWO_SIDED_STEPS
+    if may_meet and run.allows(nbytes + ring.entries.nbytes):  # With the mirrored ring.
         length = _meeting(ring, cuts[0], 1 + bits // 64)
         if length < len(ring.dims):
             mirrored = _mirrored(ring)
@@ -373,5 +351,5 @@ def trace(
                 (ring, mirrored, cuts[0], length, states, steps)
                 for states in _in_lanes(thinnest, lanes)
             ]
-            return sum(_run_sweeps(_from_both_sides, jobs, progbar, executor, threads))
-    return _trace_by_arcs(ring, cuts, lanes, steps, progbar, executor, threads)
+            return sum(_run_sweeps(_from_both_sides, jobs, run, threads))
+    return _trace_by_arcs(ring, cuts, lanes, steps, run, threads)

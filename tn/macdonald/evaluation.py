@@ -14,10 +14,9 @@ from tn.macdonald.hecke import Composition
 from tn.macdonald.polynomial import Polynomial
 from tn.macdonald.sizes import rearrangements, require_reach
 from tn.macdonald.twisted import QT, Pole, binomials, rows
-from tn.runtime.budget import Budget
 from tn.runtime.costs import Macdonald
 from tn.runtime.errors import brief
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.states.words import next_word
 
 # The numerator of each F in a combination.
@@ -37,15 +36,12 @@ def all_rearrangements(parts: Sequence[int]) -> list[Composition]:
 class Request:
     """The values that a caller gave for `count` variables x, and for q and t."""
 
-    def __init__(
-        self, count: int, x: Any, q: Any, t: Any, budget: Budget, progbar: bool | None
-    ) -> None:
+    def __init__(self, count: int, x: Any, q: Any, t: Any, run: Run) -> None:
         self._x = [None] * count if x is None else one_for_each(x, count, "x", "variables")
         self._given = {Variable(name): v for name, v in (("q", q), ("t", t)) if v is not None}
         self._free = [value is None for value in self._x]
         self._is_number = x is not None and not any(self._free) and len(self._given) == 2
-        self._budget = budget
-        self._progbar = progbar
+        self._run = run
         self._point = self._point_at(self._given)
 
     def _point_at(self, given: dict[Variable, Any], with_x: bool = True) -> Point:
@@ -82,13 +78,13 @@ class Request:
         symmetric: bool = False,
     ) -> Any:
         """Return a combination of at most so many `words`, whose denominator has these `poles`."""
-        require_reach(parts, words, poles, self._point, self._budget)
+        require_reach(parts, words, poles, self._point, self._run)
         # Where a denominator vanishes, the limit is the value of the reduced polynomial.
         singular = self._is_singular(parts, poles)
         point = self._point
         if singular:
             point = self._point_at({}, with_x=False)
-            require_reach(parts, words, poles, point, self._budget)
+            require_reach(parts, words, poles, point, self._run)
         numerators = make()
         *values, denominator = point.at([*numerators.values(), binomials(poles)])
         if self._given:
@@ -98,7 +94,7 @@ class Request:
         symmetric = symmetric and not any(point.x)
         descent = Descent(list(numerators), point, symmetric)
         vector = boxed(values)
-        with Progress("rows", step_count(parts), self._progbar) as progress:
+        with self._run.showing("rows", step_count(parts)) as progress:
             for transfer in descent.transfers():
                 vector = transfer.apply(vector, progress)
                 scales.append(transfer.scale)
@@ -118,7 +114,7 @@ class Request:
     ) -> dict[Composition, Quotient]:
         """Return each monomial's coefficient in lowest terms, and use up the `numerators`."""
         terms: dict[Composition, Quotient] = {}
-        with Progress("reducing", len(numerators), self._progbar) as progress:
+        with self._run.showing("reducing", len(numerators)) as progress:
             for place, exponents in enumerate(descent.exponents):
                 coefficient = reduce(numerators[place])
                 numerators[place] = None  # Frees its memory.
@@ -136,15 +132,15 @@ class Request:
         point = self._point
         member_bytes = 8 * len(parts) + 3 * Macdonald.value_bytes
         job = f"the family of {brief(parts)}"
-        self._budget.require(int(count * member_bytes), job, "ask F for single members")
+        self._run.require(int(count * member_bytes), job, "ask F for single members")
         if any(self._free) or self._is_singular(parts, []):
-            require_reach(parts, 1, [], point, self._budget, repeats=count)
+            require_reach(parts, 1, [], point, self._run, repeats=count)
             return {mu: self.asep_polynomial(mu) for mu in all_rearrangements(parts)}
-        require_reach(parts, count, [], point, self._budget, upwards=True)
+        require_reach(parts, count, [], point, self._run, upwards=True)
         members = all_rearrangements(parts)
         transfers = list(Descent(members, point).transfers())
         vector = boxed([point.field.one])
-        with Progress("rows", len(transfers), self._progbar) as progress:
+        with self._run.showing("rows", len(transfers)) as progress:
             for transfer in reversed(transfers):
                 vector = transfer.reversed().apply(vector, progress)
                 progress.advance()

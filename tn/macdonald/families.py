@@ -13,9 +13,10 @@ from tn.macdonald.hecke import Composition, in_asep_basis, swaps_from_partition
 from tn.macdonald.polynomial import Polynomial
 from tn.macdonald.sizes import rearrangements
 from tn.macdonald.twisted import QT
-from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, TooLargeError, brief, integer
 from tn.runtime.options import Limits
+from tn.runtime.run import Run
 from tn.states.configuration import parse_configuration, parse_naturals
 
 Parts = str | Iterable[int]
@@ -107,7 +108,7 @@ def F(
     Fraction(4, 3)
     """
     parts = parse_parts(mu)
-    request = Request(len(parts), x, q, t, Budget(max_memory, time_limit), progbar)
+    request = Request(len(parts), x, q, t, Run(max_memory, time_limit, progbar))
     return request.asep_polynomial(parts)
 
 
@@ -159,7 +160,7 @@ def E(
     (1 - t)/(1 - q*t)*x1 + x2
     """
     parts = parse_parts(mu)
-    request = Request(len(parts), x, q, t, Budget(max_memory, time_limit), progbar)
+    request = Request(len(parts), x, q, t, Run(max_memory, time_limit, progbar))
     poles = [pole for _, pole in swaps_from_partition(parts)]
     # Each swap at most doubles the number of F in the combination.
     words = min(rearrangements(parts), 2.0 ** min(len(poles), _MOST_DOUBLINGS))
@@ -226,7 +227,7 @@ def P(
     _require_variables(n)
     if any(before < after for before, after in itertools.pairwise(given)):
         raise InputError(f"{brief(given)} is not a partition: its parts must not increase")
-    request = Request(n, x, q, t, Budget(max_memory, time_limit), progbar)
+    request = Request(n, x, q, t, Run(max_memory, time_limit, progbar))
     if any(given[n:]):
         return request.zero()
     parts = given[:n] + (0,) * (n - len(given))
@@ -285,4 +286,4 @@ def family(
     {(0, 1): x2, (1, 0): x1}
     """
     parts = parse_parts(lam)
-    return Request(len(parts), x, q, t, Budget(max_memory, time_limit), progbar).family(parts)
+    return Request(len(parts), x, q, t, Run(max_memory, time_limit, progbar)).family(parts)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from tn.macdonald.descent import Point
 from tn.macdonald.twisted import Pole, rows
-from tn.runtime.budget import Budget
 from tn.runtime.costs import Macdonald
 from tn.runtime.errors import TooLargeError, brief
+from tn.runtime.run import Run
 
 MAX_PART = 10**5
 
@@ -147,7 +147,7 @@ def require_reach(
     words: float,
     poles: Sequence[Pole],
     point: Point,
-    budget: Budget,
+    run: Run,
     repeats: float = 1,
     upwards: bool = False,
 ) -> None:
@@ -168,5 +168,5 @@ def require_reach(
         advice = "evaluate it at a point: pass numbers for x, q and t"
     else:
         advice = "choose fewer or smaller parts"
-    budget.require(int(min(nbytes, _HUGE)), job, advice)
-    budget.require_time(min(nanoseconds * repeats, _HUGE), job, advice)
+    run.require(int(min(nbytes, _HUGE)), job, advice)
+    run.require_time(min(nanoseconds * repeats, _HUGE), job, advice)

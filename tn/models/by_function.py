@@ -14,12 +14,11 @@ import numpy as np
 from tn.arithmetic.number_types import rate_type
 from tn.arithmetic.rate import check_any_rate
 from tn.models.process import ModelProcess, label_array
-from tn.models.reachable import StateList, listing_budget, solution_bytes, sorted_list
+from tn.models.reachable import StateList, listing_run, solution_bytes, sorted_list
 from tn.processes.runs import Recording, Schedule, run_by_jumps
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, TooLargeError, brief
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.states.configuration import parse_any_labels
 
 State = tuple[Hashable, ...]
@@ -49,7 +48,7 @@ class FunctionProcess(ModelProcess):
 
     @property
     def names(self) -> Sequence[Hashable]:
-        return self.listed(Budget()).names
+        return self.listed(Run()).names
 
     @property
     def labels(self) -> int:  # type: ignore[override]
@@ -57,7 +56,7 @@ class FunctionProcess(ModelProcess):
 
     @property
     def rates(self) -> list[Any]:  # type: ignore[override]
-        return self.listed(Budget()).rates
+        return self.listed(Run()).rates
 
     def _checked_rate(self, rate: Any, state: State, target: State) -> Any:
         key = (type(rate), rate)
@@ -100,9 +99,9 @@ class FunctionProcess(ModelProcess):
             if rate:
                 yield target, rate
 
-    def _explore(self, budget: Budget) -> StateList:
-        most_label_bytes = budget.limit if budget.is_given else _DEFAULT_LONG_LABEL_BYTES
-        budget = listing_budget(budget, _DEFAULT_BYTES)
+    def _explore(self, run: Run) -> StateList:
+        most_label_bytes = run.limit if run.is_given else _DEFAULT_LONG_LABEL_BYTES
+        run = listing_run(run, _DEFAULT_BYTES)
         numbers = {self.start: 0}
         states = [self.start]
         labels = dict.fromkeys(self.start)
@@ -116,12 +115,12 @@ class FunctionProcess(ModelProcess):
             count = len(moves) // 3
             job = f"{self.describe()}, with at least {len(states):,} states,"
             nbytes = solution_bytes(len(states), count, self.sites) + label_bytes
-            budget.require(nbytes, job, _ADVICE)
+            run.require(nbytes, job, _ADVICE)
             if label_bytes > most_label_bytes:
                 raise TooLargeError(f"{job} has labels that keep growing (max_memory); {_ADVICE}")
-            budget.require_time(costs.Exploring.yielded_move_ns * count, job, _ADVICE)
+            run.require_time(costs.Exploring.yielded_move_ns * count, job, _ADVICE)
 
-        with Progress("listing states", 0, None) as progress:
+        with run.showing("listing states") as progress:
             for source, state in enumerate(states):
                 for target, rate in self.moves_from(state):
                     number = numbers.setdefault(target, len(states))

@@ -14,9 +14,9 @@ from tn.models.local_rules import ANYWHERE, Rule, RuleTree, rule_tree
 from tn.models.process import ModelProcess
 from tn.models.reachable import StateList, explore_rules, sorted_list
 from tn.processes.runs import Recording, Schedule, run_by_tries
-from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError
 from tn.runtime.jit import kernel
+from tn.runtime.run import Run
 from tn.states.configuration import Word
 from tn.stationary.solution import Solution
 
@@ -81,8 +81,8 @@ class RuleProcess(ModelProcess):
     def _coded(self, word: Sequence[Any]) -> np.ndarray:
         return np.array([self.require_label(name) for name in word], np.uint8)
 
-    def _explore(self, budget: Budget) -> StateList:
-        words, moves = explore_rules(self._coded(self.start), self._tree, self.describe(), budget)
+    def _explore(self, run: Run) -> StateList:
+        words, moves = explore_rules(self._coded(self.start), self._tree, self.describe(), run)
         return sorted_list(words, self.names, moves, self.rates)
 
     def _warn_of_hidden_hops(self) -> None:
@@ -94,7 +94,7 @@ class RuleProcess(ModelProcess):
                     stacklevel=4,  # The caller of tn.current or tn.simulate.
                 )
 
-    def current(self, species: Any, budget: Budget, progbar: bool | None) -> Any:
+    def current(self, species: Any, run: Run) -> Any:
         name = self._names[self.label_or_largest(species)]
         if not self._bonds:
             raise InputError("a line of one site has no bond for a current to cross")
@@ -105,22 +105,22 @@ class RuleProcess(ModelProcess):
                     f"is not defined"
                 )
         self._warn_of_hidden_hops()
-        self.listed(budget)
+        self.listed(run)
         if not self.field.rounds:
-            return self._current_from(self.solution(budget, progbar), name, budget)
+            return self._current_from(self.solution(run), name, run)
         for accuracy in _CURRENT_ACCURACIES:
-            current = self._current_from(self.solution(budget, progbar, accuracy), name, budget)
+            current = self._current_from(self.solution(run, accuracy), name, run)
             if current is not None:
                 return current
-        with budget.at_most(_EXACT_CURRENT_NANOSECONDS):
-            return self._current_from(self.solution(budget, progbar, 0), name, budget)
+        with run.at_most(_EXACT_CURRENT_NANOSECONDS):
+            return self._current_from(self.solution(run, 0), name, run)
 
-    def _current_from(self, solution: Solution, name: int, budget: Budget) -> Any:
+    def _current_from(self, solution: Solution, name: int, run: Run) -> Any:
         """Return a label's current, or None if the solution is not accurate enough for it."""
         field = self.field
         rates, denominator = field.cleared([field.quotient(rate) for rate in self.rates])
         terms = [0 * field.one]
-        for rule, rate, moves in zip(self.rules, rates, self.transitions(budget), strict=True):
+        for rule, rate, moves in zip(self.rules, rates, self.transitions(run), strict=True):
             if displacement := rule.displacement(name):
                 terms.append(displacement * rate * solution.weight_of(moves[0]))
         net = sum(terms)

@@ -13,9 +13,10 @@ from tn.contraction.contract import contract
 from tn.contraction.number_kinds import is_object
 from tn.contraction.tensors import Sparse, Tensor, dense_form, entries_of, nonzero_terms
 from tn.runtime import costs
-from tn.runtime.budget import Budget, MaxMemory
+from tn.runtime.budget import MaxMemory
 from tn.runtime.errors import InputError, TooLargeError, brief, integer
 from tn.runtime.libraries import load
+from tn.runtime.run import Run
 from tn.states.configuration import parse_any_labels
 
 if TYPE_CHECKING:
@@ -171,7 +172,7 @@ class MatrixProduct:
         size = factors.matrices[word[0]].shape[0]
         nbytes = (len(word) + len(factors.matrices)) * (8 * size**2 + costs.Networks.tensor_bytes)
         advice = "lower fock_dim, or ask for the weight, which keeps matrices sparse"
-        Budget(max_memory).require(nbytes, f"the network of {len(word):,} sites", advice)
+        Run(max_memory).require(nbytes, f"the network of {len(word):,} sites", advice)
 
         quimb = load("quimb.tensor")
         dense = {label: dense_form(matrix) for label, matrix in factors.matrices.items()}
@@ -208,8 +209,7 @@ def all_weights(
     words: np.ndarray,
     names: Sequence[Hashable],
     fock_dim: int,
-    budget: Budget,
-    progbar: bool | None,
+    run: Run,
     of_sizes: bool = False,
 ) -> list[Any]:
     """Return the weights of sorted words of the labels' numbers, as one contraction.
@@ -246,7 +246,7 @@ def all_weights(
         prefix = longer
     if factors.ends:
         operands += [factors.ends[1], [("bond", sites)]]
-    options = {"dtype": factors.dtype, "progbar": progbar, **budget.options}
+    options = {"dtype": factors.dtype, **run.options}
     try:
         return contract(*operands, [("prefix", sites)], **options).tolist()
     except TooLargeError as refusal:

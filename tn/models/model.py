@@ -10,8 +10,9 @@ from tn.models.by_rules import RuleProcess
 from tn.models.local_rules import read_rules
 from tn.models.process import ModelProcess
 from tn.processes.weight_tables import Probabilities
-from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import brief
+from tn.runtime.run import Run
 from tn.states.configuration import Configuration, parse_configuration, spell_any_labels
 
 Rules = Mapping[Any, Any]
@@ -96,7 +97,7 @@ class Model:
     @property
     def states(self) -> list[tuple[Any, ...]]:
         """Every configuration that can be reached, in the order of `tn.markov_matrix`."""
-        return self._process.configurations(Budget())
+        return self._process.configurations(Run())
 
     def probability(
         self,
@@ -120,8 +121,8 @@ class Model:
         >>> tn.Model("110", {("10", "01"): 1}, left={}).probability("011")
         Fraction(1, 1)
         """
-        budget = Budget(max_memory, time_limit)
-        return self._process.weight(config, None, "auto", budget, progbar)
+        run = Run(max_memory, time_limit, progbar)
+        return self._process.weight(config, None, "auto", run)
 
     def probabilities(
         self,
@@ -139,9 +140,9 @@ class Model:
         >>> tn.Model("0", {("0", "1"): 1, ("1", "0"): 2}).probabilities()
         {(0,): Fraction(2, 3), (1,): Fraction(1, 3)}
         """
-        budget = Budget(max_memory, time_limit)
-        values = self._process.solution(budget, progbar).probabilities()
-        return Probabilities(zip(self._process.configurations(budget), values, strict=True))
+        run = Run(max_memory, time_limit, progbar)
+        values = self._process.solution(run).probabilities()
+        return Probabilities(zip(self._process.configurations(run), values, strict=True))
 
     def density(
         self,
@@ -167,8 +168,8 @@ class Model:
         ['1/7', '2/7', '4/7']
         """
         process = self._process
-        budget = Budget(max_memory, time_limit)
-        process.listed(budget)
+        run = Run(max_memory, time_limit, progbar)
+        process.listed(run)
         name = process.names[process.label_or_largest(species)]
         patterns = [[(site, name)] for site in range(process.sites)]
-        return process.correlations(patterns, budget, progbar)
+        return process.correlations(patterns, run)

@@ -15,9 +15,9 @@ from tn.arithmetic.number_types import FRACTIONS
 from tn.models.reachable import StateList
 from tn.processes.dynamics import Method, Process
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, TooLargeError, brief
 from tn.runtime.forks import cached_property
+from tn.runtime.run import Run
 from tn.states.configuration import Word, parse_any_labels, spell_any_labels
 from tn.states.listing import WordIndex
 from tn.states.moves import Transitions
@@ -46,18 +46,18 @@ class ModelProcess(Process):
         return state
 
     @abstractmethod
-    def _explore(self, budget: Budget) -> StateList: ...
+    def _explore(self, run: Run) -> StateList: ...
 
-    def listed(self, budget: Budget) -> StateList:
+    def listed(self, run: Run) -> StateList:
         if self._list is None:
-            self._list = self._explore(budget)
+            self._list = self._explore(run)
         return self._list
 
-    def words(self, budget: Budget) -> np.ndarray:
-        return self.listed(budget).words
+    def words(self, run: Run) -> np.ndarray:
+        return self.listed(run).words
 
-    def transitions(self, budget: Budget) -> Transitions:
-        return self.listed(budget).transitions
+    def transitions(self, run: Run) -> Transitions:
+        return self.listed(run).transitions
 
     def describe(self) -> str:
         if self._list is None:
@@ -77,8 +77,8 @@ class ModelProcess(Process):
     def named(self, samples: np.ndarray) -> np.ndarray:
         return self._name_array[samples]
 
-    def configurations(self, budget: Budget) -> list[tuple[Hashable, ...]]:
-        words = self.words(budget)
+    def configurations(self, run: Run) -> list[tuple[Hashable, ...]]:
+        words = self.words(run)
         return list(zip(*(self.named(column).tolist() for column in words.T), strict=True))
 
     def require_label(self, species: object) -> int:
@@ -109,11 +109,11 @@ class ModelProcess(Process):
 
     @cached_property
     def _index(self) -> WordIndex:
-        return WordIndex(self.words(Budget()), self.labels)
+        return WordIndex(self.words(Run()), self.labels)
 
-    def position(self, config: Any, budget: Budget) -> np.ndarray:
+    def position(self, config: Any, run: Run) -> np.ndarray:
         word = self.of_right_length(config)
-        self.listed(budget)
+        self.listed(run)
         if all(name in self._codes for name in word):
             position = self._index.positions(np.array([[self._codes[name] for name in word]]))
             if position[0] >= 0:
@@ -129,20 +129,20 @@ class ModelProcess(Process):
             return self.start
         word = self.of_right_length(start)
         with suppress(TooLargeError):
-            self.position(word, Budget(_QUICK_LIST_BYTES))
+            self.position(word, Run(_QUICK_LIST_BYTES))
         return word
 
-    def methods(self, budget: Budget, progbar: bool | None) -> dict[str, Callable[[], Method]]:
+    def methods(self, run: Run) -> dict[str, Callable[[], Method]]:
         def eliminate() -> Callable[[Word], Any]:
-            reduced = self.reduced(budget)
+            reduced = self.reduced(run)
             rates, _ = FRACTIONS.whole_multiples(list(map(without_float, self.rates)))
-            weights = by_elimination(reduced.graph, rates, budget, progbar)
+            weights = by_elimination(reduced.graph, rates, run)
             values = Solution(reduced, weights, self.field, 0).probabilities()
-            return dict(zip(map(tuple, self.words(budget).tolist()), values, strict=True)).get
+            return dict(zip(map(tuple, self.words(run).tolist()), values, strict=True)).get
 
         def plan() -> Method:
             self.numeric_rates("a second solver")
-            size = self.reduced(budget).graph.size
+            size = self.reduced(run).graph.size
             if size == 1:
                 raise InputError("one class of states leaves nothing to eliminate")
             nanoseconds = costs.Stationary.eliminated_product_ns * size**3 / 30

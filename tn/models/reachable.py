@@ -9,10 +9,9 @@ import numpy as np
 
 from tn.models.local_rules import ANYWHERE, RuleTree
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError
 from tn.runtime.jit import kernel, step
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.runtime.wrapping import multiply_add
 from tn.states.listing import sort_keys
 from tn.states.moves import Transitions
@@ -51,11 +50,11 @@ def solution_bytes(states: int, moves: float, sites: int) -> int:
     return int(states * each + moves * costs.Exploring.move_bytes)
 
 
-def listing_budget(budget: Budget, default_bytes: int) -> Budget:
+def listing_run(run: Run, default_bytes: int) -> Run:
     """Return the budget, with less memory unless the user has said how much."""
-    if budget.is_given:
-        return budget
-    return Budget(min(budget.limit, default_bytes), budget.time_limit)
+    if run.is_given:
+        return run
+    return run.within(min(run.limit, default_bytes))
 
 
 class _Found(NamedTuple):
@@ -154,16 +153,16 @@ def _enlarged(array: np.ndarray, axis: int, length: int) -> np.ndarray:
 
 
 def explore_rules(
-    start: np.ndarray, tree: RuleTree, subject: str, budget: Budget
+    start: np.ndarray, tree: RuleTree, subject: str, run: Run
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the words that the rules reach and their moves, as `sorted_list` takes them."""
     sites = len(start)
-    budget = listing_budget(budget, _DEFAULT_BYTES)
-    budget.require(solution_bytes(1, 0, sites), subject, ADVICE)
+    run = listing_run(run, _DEFAULT_BYTES)
+    run.require(solution_bytes(1, 0, sites), subject, ADVICE)
     site_keys = np.random.default_rng(0).integers(2**63, size=sites)
     moves = np.empty((3, _FIRST_ROOM), np.int32)
     found = _Found(start[None].copy(), np.zeros(1, np.int64), moves, np.array([1, 0, 0]), site_keys)
-    with Progress("listing states", 0, None) as progress:
+    with run.showing("listing states") as progress:
         while True:
             room = len(found.words)
             steps = (room - int(found.counts[1])) * sites * 4
@@ -173,14 +172,14 @@ def explore_rules(
             all_moves = listed_moves * count / max(1, explored)
             job = f"{subject}, with at least {count:,} states,"
             nbytes = solution_bytes(count, all_moves, sites)
-            budget.require(nbytes, job, ADVICE)
-            budget.require_time(costs.Exploring.rule_site_ns * count * sites, job, ADVICE)
+            run.require(nbytes, job, ADVICE)
+            run.require_time(costs.Exploring.rule_site_ns * count * sites, job, ADVICE)
             if explored == count:
                 return found.words[:count], found.moves[:, :listed_moves]
             if count >= 2**29:  # The numbers of the states have 32 bits.
                 raise TooLargeError(f"{job} is too large to list; tn.simulate needs no list")
             if count == room:
-                room = min(2 * room, int(1.02 * count * budget.limit / nbytes) + 1)
+                room = min(2 * room, int(1.02 * count * run.limit / nbytes) + 1)
                 words = _enlarged(found.words, 0, room)
                 found = found._replace(words=words, hashes=_enlarged(found.hashes, 0, room))
             else:

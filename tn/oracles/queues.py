@@ -11,8 +11,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from tn.runtime import costs
-from tn.runtime.budget import Budget
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.states.sector import Sector, describe, require_listable, row_sizes
 
 Dots = tuple[int, ...]
@@ -72,11 +71,11 @@ def counting_cost(sector: Sector, whole_sector: bool) -> tuple[int, int]:
     return nanoseconds, held * word_bytes
 
 
-def _require_countable(sector: Sector, whole_sector: bool, budget: Budget) -> None:
+def _require_countable(sector: Sector, whole_sector: bool, run: Run) -> None:
     nanoseconds, nbytes = counting_cost(sector, whole_sector)
     job = f"counting the multiline queues of {describe(sector)}"
-    budget.require_time(nanoseconds, job, _ADVICE)
-    budget.require(nbytes, job, _ADVICE)
+    run.require_time(nanoseconds, job, _ADVICE)
+    run.require(nbytes, job, _ADVICE)
 
 
 def _add_row(words: Counter[Thresholds], row: Dots, result: Counter[Thresholds]) -> None:
@@ -89,10 +88,10 @@ def _add_row(words: Counter[Thresholds], row: Dots, result: Counter[Thresholds])
         result[(*map(images.__getitem__, word), row)] += queues
 
 
-def _count_rows(sites: int, sizes: Sequence[int], progbar: bool | None) -> Counter[Thresholds]:
+def _count_rows(sites: int, sizes: Sequence[int], run: Run) -> Counter[Thresholds]:
     """Count the queues with rows of the given sizes by the word to which they project."""
     words: Counter[Thresholds] = Counter({(): 1})
-    with Progress("rows", sum(math.comb(sites, dots) for dots in sizes), progbar) as progress:
+    with run.showing("rows", sum(math.comb(sites, dots) for dots in sizes)) as progress:
         for dots in sizes:
             below = words
             words = Counter()
@@ -102,24 +101,24 @@ def _count_rows(sites: int, sizes: Sequence[int], progbar: bool | None) -> Count
     return words
 
 
-def count_weight(word: Sequence[int], sector: Sector, budget: Budget, progbar: bool | None) -> int:
+def count_weight(word: Sequence[int], sector: Sector, run: Run) -> int:
     """Return the number of multiline queues that project to a word of a basic sector."""
     if sector.n >= 2:
-        _require_countable(sector, False, budget)
+        _require_countable(sector, False, run)
     wanted = tuple(
         tuple(site for site, label in enumerate(word) if label >= least)
         for least in range(max(sector.n, 1), 0, -1)
     )
     result: Counter[Thresholds] = Counter()
-    _add_row(_count_rows(sector.L, row_sizes(sector)[:-1], progbar), wanted[-1], result)
+    _add_row(_count_rows(sector.L, row_sizes(sector)[:-1], run), wanted[-1], result)
     return result[wanted]
 
 
-def count_sector(sector: Sector, budget: Budget, progbar: bool | None) -> dict[Dots, int]:
+def count_sector(sector: Sector, run: Run) -> dict[Dots, int]:
     """Return the number of multiline queues over every word of a basic sector."""
-    _require_countable(sector, True, budget)
+    _require_countable(sector, True, run)
     counts = {}
-    for thresholds, queues in _count_rows(sector.L, row_sizes(sector), progbar).items():
+    for thresholds, queues in _count_rows(sector.L, row_sizes(sector), run).items():
         word = [0] * sector.L
         for site in itertools.chain.from_iterable(thresholds):
             word[site] += 1

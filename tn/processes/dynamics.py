@@ -18,9 +18,9 @@ from tn.arithmetic.number_types.interface import RateType
 from tn.processes.runs import Recording, Schedule, run_by_jumps
 from tn.processes.weight_tables import ListedTable, Probabilities, Table
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, brief, integer
 from tn.runtime.forks import cached_property
+from tn.runtime.run import Run
 from tn.runtime.ways import Way
 from tn.states.configuration import Word, parse_configuration, spell_any_labels
 from tn.states.listing import WordIndex
@@ -92,11 +92,11 @@ class Process(ABC):
     # What every process gives.
 
     @abstractmethod
-    def words(self, budget: Budget) -> np.ndarray:
+    def words(self, run: Run) -> np.ndarray:
         """Return the states [state, site] in lexicographic order, in the labels of `basic`."""
 
     @abstractmethod
-    def transitions(self, budget: Budget) -> Transitions:
+    def transitions(self, run: Run) -> Transitions:
         """Return the moves between the `words`."""
 
     # Its numbers, states and labels.
@@ -119,14 +119,14 @@ class Process(ABC):
         """Name the states for a message."""
         return str(self.subject)
 
-    def size(self, budget: Budget, advice: str = "") -> int:
+    def size(self, run: Run, advice: str = "") -> int:
         """Return the number of states, or refuse with `advice` if they are too many to list."""
-        return len(self.words(budget))
+        return len(self.words(run))
 
-    def require_moves(self, budget: Budget, move_bytes: int) -> None:
+    def require_moves(self, run: Run, move_bytes: int) -> None:
         """Refuse work that holds so many bytes for each move."""
-        moves = sum(part.shape[1] for part in self.transitions(budget))
-        budget.require(moves * move_bytes, f"the Markov matrix of {self.describe()}", "shorten it")
+        moves = sum(part.shape[1] for part in self.transitions(run))
+        run.require(moves * move_bytes, f"the Markov matrix of {self.describe()}", "shorten it")
 
     def classes(self) -> Classes | None:
         """Return the states up to a symmetry, if they are known without listing them."""
@@ -146,11 +146,11 @@ class Process(ABC):
         names = self.names
         return spell_any_labels([names[label] for label in word])
 
-    def position(self, config: Any, budget: Budget) -> np.ndarray:
+    def position(self, config: Any, run: Run) -> np.ndarray:
         """Return the number of a state in an array, or refuse a configuration that is none."""
         word = parse_configuration(config)
         if len(word) == self.sites and word.max() < self.labels:
-            position = WordIndex(self.words(budget), self.labels).positions(word[None])
+            position = WordIndex(self.words(run), self.labels).positions(word[None])
             if position[0] >= 0:
                 return position
         raise InputError(f"{brief(config)} is not a configuration of {self.subject}")
@@ -179,68 +179,50 @@ class Process(ABC):
 
     # Its steady state. Words are those of a `basic` process.
 
-    def reduced(self, budget: Budget) -> Reduction:
+    def reduced(self, run: Run) -> Reduction:
         """Return the moves between the rotation classes of its closed class."""
         if self._reduction is None:
-            words = self.words(budget)
-            graph = RateGraph.of(len(words), self.transitions(budget), self.rates)
+            words = self.words(run)
+            graph = RateGraph.of(len(words), self.transitions(run), self.rates)
             self._reduction = reduction(graph, words, self.is_ring is not False, self.spell)
         return self._reduction
 
-    def solution(
-        self, budget: Budget, progbar: bool | None, accuracy: float | None = None
-    ) -> Solution:
+    def solution(self, run: Run, accuracy: float | None = None) -> Solution:
         """Solve H·P = 0 to a relative `accuracy`: by default exactly, unless a rate is a float."""
-        reduced = self.reduced(budget)
+        reduced = self.reduced(run)
         if accuracy is None:
             accuracy = _FLOAT_ACCURACY if self.field.rounds else 0
         if self._solution is None or self._solution.accuracy > accuracy:
-            weights = class_weights(
-                reduced.graph, self.rates, self.field, accuracy, budget, progbar
-            )
+            weights = class_weights(reduced.graph, self.rates, self.field, accuracy, run)
             self._solution = Solution(reduced, weights, self.field, accuracy)
         return self._solution
 
-    def weight(
-        self,
-        word: Any,
-        fock_dim: FockDim,
-        method: str,
-        budget: Budget,
-        progbar: bool | None,
-        **options: Any,
-    ) -> Any:
+    def weight(self, word: Any, fock_dim: FockDim, method: str, run: Run) -> Any:
         """Return the weight of a state. By default the weights are probabilities."""
-        position = self.position(word, budget)
-        solution = self.solution(budget, progbar)
+        position = self.position(word, run)
+        solution = self.solution(run)
         return solution.share(solution.weight_of(position))
 
-    def table(
-        self, fock_dim: FockDim, budget: Budget, progbar: bool | None, **options: Any
-    ) -> Table:
-        values = self.solution(budget, progbar).probabilities()
-        words = map(tuple, self.words(budget).tolist())
+    def table(self, fock_dim: FockDim, run: Run, **options: Any) -> Table:
+        values = self.solution(run).probabilities()
+        words = map(tuple, self.words(run).tolist())
         weights = Probabilities(zip(words, values, strict=True))
         return ListedTable(weights, self.numbers.convert(1), self.rates, self.field)
 
-    def sample(
-        self, size: int, rng: np.random.Generator, budget: Budget, progbar: bool | None
-    ) -> np.ndarray:
+    def sample(self, size: int, rng: np.random.Generator, run: Run) -> np.ndarray:
         """Return independent stationary states [sample, site]."""
-        words = self.words(budget)
+        words = self.words(run)
         self.numeric_rates("a sample")
         job = f"a sample of {brief(size)} × {self.sites:,} sites"
-        budget.require(16 * size * (self.sites + 1), job, "ask for fewer at a time")
-        chances = self.solution(budget, progbar, _FLOAT_ACCURACY).float_probabilities
+        run.require(16 * size * (self.sites + 1), job, "ask for fewer at a time")
+        chances = self.solution(run, _FLOAT_ACCURACY).float_probabilities
         return words[rng.choice(len(words), size, p=chances)].astype(np.int64)
 
-    def correlations(
-        self, patterns: Sequence[Pattern], budget: Budget, progbar: bool | None
-    ) -> list[Any]:
+    def correlations(self, patterns: Sequence[Pattern], run: Run) -> list[Any]:
         """Return the probability of each pattern."""
-        words = self.words(budget)
+        words = self.words(run)
         placed = list(map(self.placed, patterns))
-        solution = self.solution(budget, progbar)
+        solution = self.solution(run)
         found = []
         for wanted in placed:
             matches = np.full(len(words), wanted is not None)
@@ -249,23 +231,23 @@ class Process(ABC):
             found.append(solution.share(solution.weight_of(matches)))
         return found
 
-    def current(self, species: Any, budget: Budget, progbar: bool | None) -> Any:
+    def current(self, species: Any, run: Run) -> Any:
         """Return a label's net hops to the right, per bond and unit time."""
         raise InputError(
             f"the moves of {self.subject} do not say which way a label hops; a current is a sum "
             f"of rates times probabilities, which tn.correlation gives"
         )
 
-    def stationary_start(self, rng: np.random.Generator, budget: Budget) -> np.ndarray:
+    def stationary_start(self, rng: np.random.Generator, run: Run) -> np.ndarray:
         """Return a first state from which a simulation's currents are unbiased."""
-        return self.sample(1, rng, budget, False)[0]
+        return self.sample(1, rng, run.quietly())[0]
 
     def simulation(self, start: Any, schedule: Schedule) -> Recording:
         """Run the dynamics from a user's configuration, or from its own if that is None."""
-        budget = schedule.budget
-        words = self.words(budget)
+        run = schedule.run
+        words = self.words(run)
         rates = np.array(self.numeric_rates("a simulation"), float)
-        graph = RateGraph.of(len(words), self.transitions(budget), self.rates)
+        graph = RateGraph.of(len(words), self.transitions(run), self.rates)
         leaving = graph.matrix(rates[graph.kind]).tocsc()
 
         def moves_of(state: int) -> list[tuple[int, float]]:
@@ -273,12 +255,12 @@ class Process(ABC):
             return list(zip(leaving.indices[column], leaving.data[column], strict=True))
 
         schedule.require_room(2 * self.sites)
-        word = self.stationary_start(schedule.rng, budget) if start is None else start
-        first = self.position(word, budget)[0]
+        word = self.stationary_start(schedule.rng, run) if start is None else start
+        first = self.position(word, run)[0]
         states = run_by_jumps(first, moves_of, self.sites, schedule)
         return Recording.without_hops(self.named(words[states].astype(np.int64)))
 
-    def methods(self, budget: Budget, progbar: bool | None) -> dict[str, Callable[[], Method]]:
+    def methods(self, run: Run) -> dict[str, Callable[[], Method]]:
         """Return other ways to the weights, by name. One that does not apply raises InputError."""
         return {}
 
@@ -300,16 +282,14 @@ class Process(ABC):
         each = costs.SectorStudy.word_bytes + costs.SectorStudy.word_site_bytes * self.sites
         return states * each
 
-    def prefers_tables(self, dims: list[int] | None, budget: Budget) -> bool:
+    def prefers_tables(self, dims: list[int] | None, run: Run) -> bool:
         """Return whether a study should compute the truncated tables, and not a stand-in."""
         return True
 
-    def totals(self, dims: list[int] | None, budget: Budget) -> Way:
+    def totals(self, dims: list[int] | None, run: Run) -> Way:
         """Plan, without tables, the (dimension, total weight, share kept) of truncations."""
         raise InputError("method='totals' needs a sector of three labels or an open chain")
 
-    def needed_dims(
-        self, samples: int, rng: np.random.Generator, budget: Budget, progbar: bool | None
-    ) -> np.ndarray:
+    def needed_dims(self, samples: int, rng: np.random.Generator, run: Run) -> np.ndarray:
         """Return the least dimension that keeps each of some random terms of the total weight."""
         raise InputError("method='sample' applies to the TASEP on a ring only")

@@ -12,9 +12,9 @@ from tn.oracles.markov import swap_transitions
 from tn.processes.dynamics import Process
 from tn.processes.runs import Recording, Schedule, run_by_tries
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, brief
 from tn.runtime.jit import kernel
+from tn.runtime.run import Run
 from tn.states.configuration import parse_configuration
 from tn.states.moves import Swaps, Transitions
 
@@ -62,18 +62,18 @@ class ExclusionProcess(Process):
     def counts(self, advice: str) -> tuple[int, int]:
         """Return the number of states and a bound on their forward swaps, or refuse a list."""
 
-    def size(self, budget: Budget, advice: str = _ADVICE) -> int:
+    def size(self, run: Run, advice: str = _ADVICE) -> int:
         return self.counts(advice)[0]
 
-    def require_moves(self, budget: Budget, move_bytes: int) -> None:
+    def require_moves(self, run: Run, move_bytes: int) -> None:
         size, forward = self.counts(_ADVICE)
         moves = 2 * forward if self.swaps.backward else forward
         nbytes = size * (2 * self.sites + costs.MarkovMatrix.state_bytes) + moves * move_bytes
-        budget.require(nbytes, f"the Markov matrix of {self.describe()}", _ADVICE)
+        run.require(nbytes, f"the Markov matrix of {self.describe()}", _ADVICE)
 
-    def transitions(self, budget: Budget) -> Transitions:
-        self.require_moves(budget, costs.MarkovMatrix.listed_move_bytes)
-        return swap_transitions(self.words(budget), self.swaps, self.counts(_ADVICE)[1])
+    def transitions(self, run: Run) -> Transitions:
+        self.require_moves(run, costs.MarkovMatrix.listed_move_bytes)
+        return swap_transitions(self.words(run), self.swaps, self.counts(_ADVICE)[1])
 
     def simulation(self, start: Any, schedule: Schedule) -> Recording:
         # Every move is tried at the fastest rate, and succeeds with its share of that.
@@ -86,7 +86,7 @@ class ExclusionProcess(Process):
         schedule.require_room(self.sites + self.labels)
 
         if start is None:
-            word = self.stationary_start(schedule.rng, schedule.budget)
+            word = self.stationary_start(schedule.rng, schedule.run)
         else:
             word = parse_configuration(start)
         if word not in self:

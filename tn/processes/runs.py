@@ -15,9 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError, brief
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 
 _BATCH_TRIES = 2**18
 # The counters, and NumPy's Poisson numbers, are 64-bit integers.
@@ -32,15 +31,14 @@ class Schedule(NamedTuple):
     duration: float
     frames: int
     rng: np.random.Generator
-    budget: Budget
-    progbar: bool | None
+    run: Run
 
     def require_room(self, numbers_per_frame: int) -> None:
         nbytes = 8 * (self.frames + 1) * (numbers_per_frame + 1)
-        self.budget.require(nbytes, "this trajectory", "record fewer frames")
+        self.run.require(nbytes, "this trajectory", "record fewer frames")
 
     def require_time(self, nanoseconds: float) -> None:
-        self.budget.require_time(nanoseconds, "this run", _ADVICE)
+        self.run.require_time(nanoseconds, "this run", _ADVICE)
 
     def tries(self, rate: Any, places: int) -> float:
         """Return the mean number of tries, if each place is tried at a rate of any size."""
@@ -88,7 +86,7 @@ def run_by_tries(
     words = np.empty((frames + 1, len(word)), np.int64)
     counts = np.zeros((frames + 1, counters), np.int64)
     words[0] = word
-    with Progress("simulating", int(tries), schedule.progbar) as progress:
+    with schedule.run.showing("simulating", int(tries)) as progress:
         for frame in range(1, frames + 1):
             counts[frame] = counts[frame - 1]
             due = int(rng.poisson(tries / frames))
@@ -121,7 +119,7 @@ def run_by_jumps(
     states = [state]
     now = 0.0
     jumps = 0
-    with Progress("simulating", schedule.frames, schedule.progbar) as progress:
+    with schedule.run.showing("simulating", schedule.frames) as progress:
         while len(states) < len(times):
             targets, cumulative, unit = exits(state)
             now += rng.exponential() / cumulative[-1] / unit if targets else np.inf

@@ -10,8 +10,8 @@ import numpy as np
 
 from tn.arithmetic.field import Field
 from tn.arithmetic.number_types import rate_type
-from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError
+from tn.runtime.run import Run
 from tn.states.configuration import Word, parse_any_labels
 
 
@@ -40,14 +40,14 @@ class Table(ABC):
         """Return the total by adding up the weights."""
 
     @abstractmethod
-    def numerators(self, budget: Budget) -> Numerators: ...
+    def numerators(self, run: Run) -> Numerators: ...
 
-    def class_numerators(self, budget: Budget) -> Numerators:
+    def class_numerators(self, run: Run) -> Numerators:
         """Return the `numerators` of the words of the process's `classes`, if it has any."""
-        return self.numerators(budget)
+        return self.numerators(run)
 
     @abstractmethod
-    def probabilities(self, budget: Budget) -> np.ndarray:
+    def probabilities(self, run: Run) -> np.ndarray:
         """Return the normalised weights as floats."""
 
 
@@ -98,11 +98,11 @@ class ListedTable(Table):
     def summed(self) -> Any:
         return sum(self._field.at_random(self.weights.values()))
 
-    def numerators(self, budget: Budget) -> Numerators:
+    def numerators(self, run: Run) -> Numerators:
         rates = self._field.at_random(self._rates)
         numbers = rate_type(*rates)
         values, _ = numbers.whole_multiples(self._field.at_random(self.weights.values()))
         return Numerators(np.array(values, numbers.dtype), rates)
 
-    def probabilities(self, budget: Budget) -> np.ndarray:
+    def probabilities(self, run: Run) -> np.ndarray:
         return np.array(self.weights, float) / float(self.total)

@@ -31,18 +31,24 @@ _SIZE = re.compile(rf"\s*(\d+\.?\d*(?:e\d{{1,2}})?)\s*(?:([{_PREFIXES}])(i?))?b?
 class Budget:
     """The bytes that one job may hold at once, and the seconds that it may be estimated to take."""
 
-    def __init__(
-        self, max_memory: MaxMemory = None, time_limit: TimeLimit = None, executor: object = None
-    ) -> None:
+    def __init__(self, max_memory: MaxMemory = None, time_limit: TimeLimit = None) -> None:
         self._limit = None if max_memory is None else _parse_size(max_memory)
         self.is_given = max_memory is not None
-        #: The most bytes that `require` has granted.
-        self.peak = 0
-        if time_limit is None:  # An estimate is for this machine, and says nothing of a cluster.
-            time_limit = DEFAULT_TIME_LIMIT if executor is None else math.inf
+        self._peak = [0]  # Copies share it.
+        if time_limit is None:
+            time_limit = DEFAULT_TIME_LIMIT
         elif not isinstance(time_limit, numbers.Real) or not time_limit > 0:
             raise InputError(f"time_limit must be a positive number, not {brief(time_limit)}")
         self.time_limit: float = float(time_limit) if time_limit < _ENDLESS_SECONDS else math.inf
+
+    @property
+    def peak(self) -> int:
+        """The most bytes that `require` has granted."""
+        return self._peak[0]
+
+    @peak.setter
+    def peak(self, nbytes: int) -> None:
+        self._peak[0] = nbytes
 
     @property
     def options(self) -> dict[str, Any]:
@@ -78,7 +84,8 @@ class Budget:
                 f"{job} needs {format_bytes(nbytes)}, over the budget of "
                 f"{format_bytes(self.limit)} (max_memory); {advice}"
             )
-        self.peak = max(self.peak, nbytes)
+        if nbytes > self._peak[0]:
+            self._peak[0] = nbytes
 
     def require_time(self, nanoseconds: float, job: str, advice: str) -> None:
         """Refuse `job` if its estimated running time is over the limit."""

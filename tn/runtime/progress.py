@@ -88,3 +88,16 @@ class Progress:
                 leave=False,
                 bar_format="{l_bar}{bar}| {elapsed}",
             )
+
+
+class _Silent(Progress):
+    """It counts nothing, so all threads and processes can share it."""
+
+    def advance(self, steps: int = 1) -> None:
+        pass
+
+    def __reduce__(self) -> str:
+        return "SILENT"
+
+
+SILENT: Progress = _Silent("", 0, False)

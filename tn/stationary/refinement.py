@@ -10,7 +10,7 @@ import numpy as np
 
 from tn.contraction.running.long_rows import LimbSums, as_integers, as_limbs
 from tn.runtime import costs
-from tn.runtime.budget import Budget
+from tn.runtime.run import Run
 from tn.stationary.corrections import Corrector
 from tn.stationary.rate_graph import RateGraph
 
@@ -85,7 +85,7 @@ def _length(integers: np.ndarray) -> int:
 
 
 def approximations(
-    generator: WholeRates, corrector: Corrector, budget: Budget, advice: str
+    generator: WholeRates, corrector: Corrector, run: Run, advice: str
 ) -> Iterator[Approximation]:
     """Yield better and better weights. Raise FloatingPointError when they no longer improve."""
     graph = generator.graph
@@ -99,8 +99,8 @@ def approximations(
         words = _length(weights) // 64 + 1
         nanoseconds += costs.Stationary.refined_move_ns * len(graph.source)
         nanoseconds += costs.Stationary.refined_word_ns * graph.size * words
-        budget.require_time(nanoseconds, job, advice)
-        budget.require(costs.Stationary.word_bytes * graph.size * words, job, advice)
+        run.require_time(nanoseconds, job, advice)
+        run.require(costs.Stationary.word_bytes * graph.size * words, job, advice)
 
         change = corrector.correction(imbalance)
         step, exponent = _whole_weights(change.values, generator.float_totals)

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tn.arithmetic.field import Field, boxed
-from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError
 from tn.runtime.forks import cached_property
+from tn.runtime.run import Run
 from tn.states.listing import WordIndex
 from tn.stationary.rate_graph import (
     Orbits,
@@ -72,19 +72,14 @@ def reduction(
 
 
 def class_weights(
-    graph: RateGraph,
-    rates: Sequence[Any],
-    field: Field,
-    accuracy: float,
-    budget: Budget,
-    progbar: bool | None,
+    graph: RateGraph, rates: Sequence[Any], field: Field, accuracy: float, run: Run
 ) -> np.ndarray:
     """Return integers or polynomials whose shares are within a relative `accuracy`."""
     if graph.size == 1:
         return boxed([field.one])
     if field.variables:
-        return symbolic_weights(graph, rates, field, budget, progbar)
-    return numeric_weights(graph, rates, accuracy, budget, progbar)
+        return symbolic_weights(graph, rates, field, run)
+    return numeric_weights(graph, rates, accuracy, run)
 
 
 class Solution:

@@ -12,9 +12,8 @@ from tn.arithmetic.field import Field, boxed, without_float
 from tn.arithmetic.number_types import FLOATS, FRACTIONS, rate_type
 from tn.arithmetic.rational_functions import RationalFunction
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.stationary.corrections import Corrector, Factorisation, Multilevel, factorisation_products
 from tn.stationary.error_bound import is_proven
 from tn.stationary.rate_graph import RateGraph
@@ -43,16 +42,11 @@ def _correctors(generator: WholeRates, accuracy: float) -> Iterator[Corrector]:
 
 
 def _refined(
-    generator: WholeRates,
-    corrector: Corrector,
-    accuracy: float,
-    advice: str,
-    budget: Budget,
-    progress: Progress,
+    generator: WholeRates, corrector: Corrector, accuracy: float, advice: str, run: Run
 ) -> np.ndarray:
     guessed_bits = 0
-    for approximation in approximations(generator, corrector, budget, advice):
-        progress.advance()
+    for approximation in approximations(generator, corrector, run, advice):
+        run.progress.advance()
         if accuracy:
             if is_proven(generator, approximation, accuracy):
                 break
@@ -67,9 +61,7 @@ def _refined(
     return approximation.weights
 
 
-def by_elimination(
-    graph: RateGraph, rates: Sequence[int], budget: Budget, progbar: bool | None
-) -> np.ndarray:
+def by_elimination(graph: RateGraph, rates: Sequence[int], run: Run) -> np.ndarray:
     """Return exact whole weights, without the help of floats."""
     from flint import fmpq
 
@@ -79,19 +71,15 @@ def by_elimination(
     def pricing(words: int) -> float:
         return costs.Stationary.eliminated_word_ns * words**1.5
 
-    work = Elimination(length, pricing, graph.size, "take fewer sites", budget)
-    with Progress("eliminating", graph.size - 1, progbar) as progress:
+    work = Elimination(length, pricing, graph.size, "take fewer sites", run)
+    with run.showing("eliminating", graph.size - 1) as progress:
         fractions = eliminated(graph, list(map(fmpq, rates)), work, progress)
     denominator = math.lcm(*{int(weight.q) for weight in fractions})
     return boxed(int((weight * denominator).p) for weight in fractions)
 
 
 def numeric_weights(
-    graph: RateGraph,
-    rates: Sequence[Any],
-    accuracy: float,
-    budget: Budget,
-    progbar: bool | None,
+    graph: RateGraph, rates: Sequence[Any], accuracy: float, run: Run
 ) -> np.ndarray:
     """Return whole weights whose shares are within a relative `accuracy`, which may be 0."""
     numbers = FLOATS if accuracy else rate_type(*rates)
@@ -104,13 +92,13 @@ def numeric_weights(
     else:
         for corrector in _correctors(generator, accuracy):
             try:
-                with Progress("refining", 0, progbar) as progress, np.errstate(all="ignore"):
-                    return _refined(generator, corrector, accuracy, advice, budget, progress)
+                with run.showing("refining"), np.errstate(all="ignore"):
+                    return _refined(generator, corrector, accuracy, advice, run)
             except (FloatingPointError, OverflowError) as failure:
                 cause = str(failure)
     try:
-        with budget.at_most(_LAST_RESORT_NANOSECONDS):
-            return by_elimination(graph, whole_rates, budget, progbar)
+        with run.at_most(_LAST_RESORT_NANOSECONDS):
+            return by_elimination(graph, whole_rates, run)
     except TooLargeError as refusal:
         raise TooLargeError(
             f"{cause}, and {str(refusal).partition(';')[0]}; take fewer sites, or rates that lie "
@@ -118,9 +106,7 @@ def numeric_weights(
         ) from None
 
 
-def symbolic_weights(
-    graph: RateGraph, rates: Sequence[Any], field: Field, budget: Budget, progbar: bool | None
-) -> np.ndarray:
+def symbolic_weights(graph: RateGraph, rates: Sequence[Any], field: Field, run: Run) -> np.ndarray:
     """Return the weights as polynomials of FLINT, for rates that are values of the `field`."""
     functions = [RationalFunction(*field.reduced(*field.quotient(rate))) for rate in rates]
     advice = "give numbers for the symbols, or take fewer sites"
@@ -128,8 +114,8 @@ def symbolic_weights(
     def pricing(terms: int) -> float:
         return costs.Stationary.eliminated_term_ns * terms
 
-    work = Elimination(RationalFunction.terms, pricing, graph.size, advice, budget)
-    with Progress("eliminating", graph.size - 1, progbar) as progress:
+    work = Elimination(RationalFunction.terms, pricing, graph.size, advice, run)
+    with run.showing("eliminating", graph.size - 1) as progress:
         weights = eliminated(graph, functions, work, progress)
     work.foresee(1, *weights)
     polynomials, _ = field.cleared([(weight.top, weight.bottom) for weight in weights])

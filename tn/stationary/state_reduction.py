@@ -13,9 +13,9 @@ from functools import partial, reduce
 from typing import Any
 
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError
 from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.stationary.rate_graph import RateGraph
 
 
@@ -32,13 +32,13 @@ class Elimination:
         pricing: Callable[[int], float],
         states: int,
         advice: str,
-        budget: Budget,
+        run: Run,
     ) -> None:
         self._length = length
         self._pricing = pricing
         self._job = f"eliminating {states:,} classes of states"
         self._advice = advice
-        self._budget = budget
+        self._run = run
         self._nanoseconds = 0.0
         self._nbytes = 0
 
@@ -46,7 +46,7 @@ class Elimination:
         """Refuse so many more operations on such operands, or return the time of one."""
         words = sum(map(self._length, operands))
         each = costs.Stationary.eliminated_product_ns + self._pricing(words)
-        self._budget.require_time(self._nanoseconds + operations * each, self._job, self._advice)
+        self._run.require_time(self._nanoseconds + operations * each, self._job, self._advice)
         return each
 
     def apply(self, operation: Callable[[Any, Any], Any], first: Any, second: Any) -> Any:
@@ -61,7 +61,7 @@ class Elimination:
 
     def hold(self, rate: Any) -> Any:
         self._nbytes += self._bytes(rate)
-        self._budget.require(self._nbytes, self._job, self._advice)
+        self._run.require(self._nbytes, self._job, self._advice)
         return rate
 
     def release(self, rate: Any) -> Any:

@@ -13,10 +13,9 @@ import numpy as np
 from numpy.lib import format as npy
 
 from tn.arithmetic.limbs import LIMB
-from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError
 from tn.runtime.files import PathLike, replacing
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.states.layout import Layout
 from tn.states.sector import basic_sector, describe, require_listable
 from tn.tables.header import (
@@ -64,16 +63,14 @@ def _begin(member: IO[bytes], shape: tuple[int, ...]) -> None:
     npy.write_array_header_1_0(member, {"descr": "|u1", "fortran_order": False, "shape": shape})
 
 
-def write_archive(
-    path: PathLike, header: Header, places: int, store: Store, progbar: bool | None
-) -> None:
+def write_archive(path: PathLike, header: Header, places: int, store: Store, run: Run) -> None:
     width = _used_bytes(store)
     text = header_text(header, ARCHIVE_VERSION).encode()
     digest = hashlib.sha256(text)
     with (
         replacing(path) as file,
         zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
-        Progress("saving", places, progbar) as progress,
+        run.showing("saving", places) as progress,
     ):
 
         def write_bytes(name: str, data: bytes) -> None:
@@ -108,7 +105,7 @@ def _read_bytes(archive: zipfile.ZipFile, name: str) -> bytes:
         return member.read(MAX_HEADER_BYTES)
 
 
-def read_archive(path: Path, budget: Budget) -> tuple[Header, MemoryStore]:
+def read_archive(path: Path, run: Run) -> tuple[Header, MemoryStore]:
     with open(path, "rb") as file:
         start = file.read(30 + len(_HEADER))
         # A zip file starts with this signature, and names its first member after 30 bytes.
@@ -121,14 +118,14 @@ def read_archive(path: Path, budget: Budget) -> tuple[Header, MemoryStore]:
             with zipfile.ZipFile(file) as archive:
                 if _HEADER not in archive.namelist() and not looks_ours:
                     raise foreign(path)
-                return _read_table(archive, path, budget)
+                return _read_table(archive, path, run)
         except InputError:
             raise
         except _DAMAGE as error:
             raise altered(path, str(error) or type(error).__name__) from error
 
 
-def _read_table(archive: zipfile.ZipFile, path: Path, budget: Budget) -> tuple[Header, MemoryStore]:
+def _read_table(archive: zipfile.ZipFile, path: Path, run: Run) -> tuple[Header, MemoryStore]:
     text = _read_bytes(archive, _HEADER)
     header = parse_header(check_format(text.decode(), path, ARCHIVE_VERSION))
     require_listable(header.sector, f"{path} cannot hold it")
@@ -139,7 +136,7 @@ def _read_table(archive: zipfile.ZipFile, path: Path, budget: Budget) -> tuple[H
         if places != layout.places or places * width > archive.getinfo(_WEIGHTS).file_size:
             raise altered(path, "the weights do not match the sector")
         limbs = -(-width // LIMB.itemsize)
-        budget.require(
+        run.require(
             places * limbs * LIMB.itemsize + layout.nbytes,
             f"loading the table of {describe(header.sector)}",
             "a table made with folder= opens without being read",

@@ -14,12 +14,13 @@ from tn.arithmetic.rate import Rate
 from tn.formats.export import write_weights
 from tn.formats.records import Destination, format_for
 from tn.runtime import costs
-from tn.runtime.budget import Budget, MaxMemory
+from tn.runtime.budget import MaxMemory
 from tn.runtime.errors import InputError, brief
 from tn.runtime.files import PathLike, as_path
 from tn.runtime.forks import cached_property
 from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.runtime.workers import run_tasks
 from tn.states.configuration import Configuration, Word, parse_configuration, spell
 from tn.states.layout import Layout
@@ -196,7 +197,7 @@ class SteadyState(Mapping[Word, V]):
         if sample.dtype.hasobject:
             row_bytes += costs.TableArrays.boxed_weight_bytes
             row_bytes += costs.TableArrays.boxed_limb_bytes * self._store.limbs
-        Budget(max_memory).require(
+        Run(max_memory).require(
             len(self) * row_bytes,
             f"an array over {describe(self.sector)}",
             "items(), classes() and export() stream the table instead",
@@ -307,7 +308,7 @@ class SteadyState(Mapping[Word, V]):
         notes = []
         if self.fock_dim is not None:
             notes.append("truncated, and normalised to its own total")
-        with Progress("writing", len(self), progbar) as progress:
+        with Run(progbar=progbar).showing("writing", len(self)) as progress:
             write_weights(
                 file, format_for(file, format), entries(progress), rate_type(self.t), notes
             )
@@ -326,7 +327,7 @@ class SteadyState(Mapping[Word, V]):
         """
         from tn.tables.archive import write_archive
 
-        write_archive(path, self._header, self._layout.places, self._store, progbar)
+        write_archive(path, self._header, self._layout.places, self._store, Run(progbar=progbar))
 
     def __repr__(self) -> str:
         rate = f" at t = {exact_text(self.t)}" if self._encoding.has_rate else ""
@@ -421,7 +422,7 @@ def load(path: PathLike, *, max_memory: MaxMemory = None) -> SteadyState:
     from tn.tables.archive import read_archive
 
     source = as_path(path)
-    budget = Budget(max_memory)
+    run = Run(max_memory)
     if source.is_dir():
         return SteadyState(*open_folder(source))
-    return SteadyState(*read_archive(source, budget))
+    return SteadyState(*read_archive(source, run))

@@ -13,9 +13,10 @@ from tn.arithmetic.parameters import one_and
 from tn.contraction.job import Job, contract_integers
 from tn.contraction.operands import from_network
 from tn.runtime import costs
-from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.libraries import load
 from tn.runtime.magnitudes import readable
+from tn.runtime.run import Run
 from tn.vertex.geometry import (
     Edge,
     FockDim,
@@ -120,7 +121,7 @@ def corner_network(
     """
     n, i = check_corner(n, i)
     dims = fock_dims(n, fock_dim)
-    Budget(max_memory).require(2 * corner_bytes(n, dims), "this corner network", "lower fock_dim")
+    Run(max_memory).require(2 * corner_bytes(n, dims), "this corner network", "lower fock_dim")
     tensors = corner_tensors(
         n, i, l_operators(dims, max_memory), open_fock_indices, one_and(z, "z")
     )
@@ -162,8 +163,8 @@ def corner_operator(
     n, i = check_corner(n, i)
     dims = fock_dims(n, fock_dim)
     states = math.prod(dims.values())
-    budget = Budget(max_memory, time_limit)
-    budget.require(
+    run = Run(max_memory, time_limit)
+    run.require(
         3 * 8 * states**2,  # Room for three such matrices of int64.
         f"X_{i} as a dense matrix on {readable(states)} Fock states",
         "lower fock_dim, or keep it as a corner_network",
@@ -174,7 +175,7 @@ def corner_operator(
     top = one_and(z, "z")
     if top.dtype != np.int64 or z != 1:
         dtype = top.dtype if top.dtype.kind in "fc" else None
-        job = Job(from_network(network, output), budget, None, optimize=optimize, dtype=dtype)
+        job = Job(from_network(network, output), run, optimize=optimize, dtype=dtype)
         return plain_array(job.result(), 0).astype(dtype or object, copy=False).reshape(states, -1)
-    matrix = contract_integers(from_network(network, output).network, optimize, budget, None)
+    matrix = contract_integers(from_network(network, output).network, optimize, run)
     return matrix.reshape(states, states).astype(np.int64)

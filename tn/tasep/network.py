@@ -6,8 +6,9 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from tn.arithmetic.parameters import one_and, one_for_each
-from tn.runtime.budget import Budget, MaxMemory
+from tn.runtime.budget import MaxMemory
 from tn.runtime.libraries import load
+from tn.runtime.run import Run
 from tn.states.configuration import Configuration
 from tn.states.sector import basic_word
 from tn.tasep.corner import corner_bytes, corner_tensors, l_operators
@@ -57,7 +58,7 @@ def ring_network(
     word, sector = basic_word(config)
     parameters = [1] * len(word) if z is None else one_for_each(z, len(word), "z", "sites")
     dims = fock_dims(sector.n, fock_dim, sector.fock_dims)
-    Budget(max_memory).require(
+    Run(max_memory).require(
         (len(word) + 1) * corner_bytes(sector.n, dims),
         f"the ring network of {len(word):,} sites",
         "lower fock_dim, or use tn.weight, which never builds it",

@@ -8,9 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from tn.runtime.budget import Budget
 from tn.runtime.jit import kernel
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.states.sector import Sector, row_sizes
 from tn.tasep.sampling import batch_sizes, random_rows
 
@@ -38,17 +37,15 @@ def _cross(lower: np.ndarray, upper: np.ndarray, peaks: np.ndarray) -> None:
         peaks[queue] = max(peaks[queue], peak)
 
 
-def needed_dims(
-    sector: Sector, samples: int, rng: np.random.Generator, budget: Budget, progbar: bool | None
-) -> np.ndarray:
+def needed_dims(sector: Sector, samples: int, rng: np.random.Generator, run: Run) -> np.ndarray:
     """Return the least `fock_dim` that keeps each of `samples` uniformly random queues."""
     sites = sector.L
     sizes = row_sizes(sector)
     job = f"sampling {samples:,} queues of {len(sizes)} × {sites:,} sites"
-    budget.require(sites * (len(sizes) + 1) + 16 * samples, job, "lower samples")
+    run.require(sites * (len(sizes) + 1) + 16 * samples, job, "lower samples")
     found = []
-    with Progress("queues", samples, progbar) as progress:
-        for batch in batch_sizes(sector, samples, budget, job):
+    with run.showing("queues", samples) as progress:
+        for batch in batch_sizes(sector, samples, run, job):
             rows = [random_rows(rng, batch, sites, dots) for dots in sizes]
             peaks = np.zeros(batch, np.int64)
             for s in reversed(range(len(rows))):

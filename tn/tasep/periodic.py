@@ -15,8 +15,7 @@ from tn.arithmetic.rate import Rate
 from tn.processes.dynamics import Classes, Pattern, Process
 from tn.processes.exclusion import ExclusionProcess
 from tn.processes.weight_tables import Numerators, Table
-from tn.runtime.budget import Budget
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.runtime.ways import Way
 from tn.states.configuration import Word
 from tn.states.layout import Layout
@@ -56,16 +55,16 @@ class RingTable(Table):
     def summed(self) -> Any:
         return summed_weight(self.weights)
 
-    def numerators(self, budget: Budget) -> Numerators:
-        values, t = numerators(self.weights, budget.limit)
+    def numerators(self, run: Run) -> Numerators:
+        values, t = numerators(self.weights, run.limit)
         return Numerators(values, [1, t])
 
-    def class_numerators(self, budget: Budget) -> Numerators:
+    def class_numerators(self, run: Run) -> Numerators:
         values, t = stored_numerators(self.weights)
         return Numerators(values, [1, t])
 
-    def probabilities(self, budget: Budget) -> np.ndarray:
-        return self.weights.probabilities(max_memory=budget.limit)
+    def probabilities(self, run: Run) -> np.ndarray:
+        return self.weights.probabilities(max_memory=run.limit)
 
 
 class RingProcess(ExclusionProcess):
@@ -88,17 +87,17 @@ class RingProcess(ExclusionProcess):
         """Return the same process on another sector."""
 
     @abstractmethod
-    def table_nanoseconds(self, budget: Budget) -> int:
+    def table_nanoseconds(self, run: Run) -> int:
         """Estimate the time for the exact table of a basic sector, or refuse it."""
 
     def weights(
-        self, configs: Sequence[Any], fock_dim: FockDim, method: str, **options: Any
+        self, configs: Sequence[Any], fock_dim: FockDim, method: str, run: Run
     ) -> list[Any]:
         """Return the weights of words of any sectors, at this t."""
         found = []
-        with Progress("words", len(configs), options["progbar"]) as progress:
+        with run.showing("words", len(configs)) as progress:
             for word, sector in map(basic_word, configs):
-                found.append(self.on(sector).weight(word, fock_dim, method, **options))
+                found.append(self.on(sector).weight(word, fock_dim, method, run))
                 progress.advance()
         return found
 
@@ -113,7 +112,7 @@ class RingProcess(ExclusionProcess):
         unequal_pairs = (self.sites**2 - sum(count**2 for count in self.subject.m)) // 2
         return self.subject.size, self.subject.size * unequal_pairs // max(1, self.sites - 1)
 
-    def words(self, budget: Budget) -> np.ndarray:
+    def words(self, run: Run) -> np.ndarray:
         return np.concatenate(list(word_chunks(basic_sector(self.subject).m, self.subject.size)))
 
     def classes(self) -> Classes:
@@ -139,9 +138,9 @@ class RingProcess(ExclusionProcess):
     def names(self) -> Sequence[int]:
         return present_labels(self.subject)
 
-    def stationary_start(self, rng: np.random.Generator, budget: Budget) -> np.ndarray:
+    def stationary_start(self, rng: np.random.Generator, run: Run) -> np.ndarray:
         # Each current depends on one merged species, which is uniform at every t.
-        return draw(self.subject, 1, climb, rng, Budget(None, budget.time_limit), False)[0]
+        return draw(self.subject, 1, climb, rng, Run(None, run.time_limit, False))[0]
 
     def _band(self, species: object) -> Band:
         """Return how many sites have a larger label, and how many have at least this one."""
@@ -158,29 +157,27 @@ class RingProcess(ExclusionProcess):
             return None
         return wanted
 
-    def correlations(
-        self, patterns: Sequence[Pattern], budget: Budget, progbar: bool | None
-    ) -> list[Any]:
+    def correlations(self, patterns: Sequence[Pattern], run: Run) -> list[Any]:
         band = cache(self._band)
         events: dict[int, Event] = {}  # Of the patterns that are possible.
         for number, wanted in enumerate(map(self.placed, patterns)):
             if wanted is not None:
                 events[number] = {site: band(label) for site, label in wanted.items()}
-        found = self.marginals(list(events.values()), budget, progbar) if events else []
+        found = self.marginals(list(events.values()), run) if events else []
         values = dict(zip(events, found, strict=True))
         return [self.numbers.convert(values.get(number, 0)) for number in range(len(patterns))]
 
-    def marginals(self, events: Sequence[Event], budget: Budget, progbar: bool | None) -> list[Any]:
+    def marginals(self, events: Sequence[Event], run: Run) -> list[Any]:
         """Return the probabilities of possible events that differ only in their sites."""
-        return [value for value, _ in Marginals(self, budget, progbar).way(events).run()]
+        return [value for value, _ in Marginals(self, run).way(events).take()]
 
-    def totals(self, dims: list[int] | None, budget: Budget) -> Way:
+    def totals(self, dims: list[int] | None, run: Run) -> Way:
         basic = basic_sector(self.subject)
         if basic.n == 2:
-            return totals_way(basic, self.t, dims, budget)
-        return super().totals(dims, budget)
+            return totals_way(basic, self.t, dims, run)
+        return super().totals(dims, run)
 
-    def current(self, species: Any, budget: Budget, progbar: bool | None) -> Any:
+    def current(self, species: Any, run: Run) -> Any:
         sites = self.sites
         inner, outer = self._band(species)
         # The current of the labels from this one upwards, less that of the larger ones.

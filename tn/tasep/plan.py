@@ -15,9 +15,10 @@ from tn.contraction.report import NetworkPlan
 from tn.lines.single import single_line_trace
 from tn.oracles.queues import counting_cost
 from tn.runtime import costs
-from tn.runtime.budget import Budget, MaxMemory
+from tn.runtime.budget import MaxMemory
 from tn.runtime.errors import InputError, TooLargeError
 from tn.runtime.magnitudes import format_bytes, format_time, readable
+from tn.runtime.run import Run
 from tn.states.configuration import Configuration
 from tn.states.sector import Sector, basic_word, describe
 from tn.tasep.fock_lines import fock_lines, truncation_of
@@ -141,9 +142,9 @@ def plan(
 def _word_plan(config: Configuration, fock_dim: FockDim, max_memory: MaxMemory) -> Plan:
     word, sector = basic_word(config)
     truncation = truncation_of(sector, fock_dim)
-    budget = Budget(max_memory)
+    run = Run(max_memory)
     dims = truncation or sector.fock_dims
-    allowance = Budget(min(budget.limit, _MAX_BYTES))
+    allowance = Run(min(run.limit, _MAX_BYTES))
     states = math.prod(dims.values())
     if sector.n == 2:
         nbytes = costs.FockLines.single_line_site_bytes * sector.L
@@ -154,11 +155,11 @@ def _word_plan(config: Configuration, fock_dim: FockDim, max_memory: MaxMemory) 
     complete = False
     remarks = []
     try:
-        for state, below in rings(word, sector, truncation, allowance, False):
+        for state, below in rings(word, sector, truncation, allowance.quietly()):
             ring = state.ring
             line = state.absorbed
             entries = sector.L + state.built
-            closes = below is not None and worth_closing(ring, below, budget)
+            closes = below is not None and worth_closing(ring, below, run)
             complete = closes or line == len(dims)
             if complete or entries > _MAX_ENTRIES:
                 break
@@ -167,6 +168,6 @@ def _word_plan(config: Configuration, fock_dim: FockDim, max_memory: MaxMemory) 
         if closes and below is not None:
             remarks.append(f"then closed against the table of {describe(below)}")
     except TooLargeError as error:
-        over_budget = allowance.limit == budget.limit
+        over_budget = allowance.limit == run.limit
         remarks.append(f"refused: {error}" if over_budget else "too large to measure quickly")
     return Plan(sector, dims, states, entries, allowance.peak, complete, tuple(remarks))

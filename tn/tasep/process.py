@@ -13,8 +13,8 @@ from tn.oracles.queues import count_sector, counting_cost
 from tn.processes.dynamics import Method
 from tn.processes.weight_tables import Table
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError
+from tn.runtime.run import Run
 from tn.states.configuration import Word
 from tn.states.sector import Sector, basic_sector, fock_bound
 from tn.tasep.fock_lines import truncation_of
@@ -43,49 +43,38 @@ class Tasep(RingProcess):
     def on(self, sector: Sector) -> Tasep:
         return Tasep(sector)
 
-    def weight(
-        self,
-        word: np.ndarray,
-        fock_dim: FockDim,
-        method: str,
-        budget: Budget,
-        progbar: bool | None,
-        **options: Any,
-    ) -> Any:
-        return route_weight(word, self.subject, fock_dim, method, budget, progbar, **options)
+    def weight(self, word: np.ndarray, fock_dim: FockDim, method: str, run: Run) -> Any:
+        return route_weight(word, self.subject, fock_dim, method, run)
 
     def weights(
-        self, configs: Sequence[Any], fock_dim: FockDim, method: str, **options: Any
+        self, configs: Sequence[Any], fock_dim: FockDim, method: str, run: Run
     ) -> list[Any]:
-        limits = options.pop("budget").options
-        return weights(configs, **{"fock_dim": fock_dim, "method": method, **limits, **options})
+        return weights(
+            configs, fock_dim=fock_dim, method=method, executor=run.executor, **run.options
+        )
 
-    def table(
-        self, fock_dim: FockDim, budget: Budget, progbar: bool | None, **options: Any
-    ) -> Table:
-        return RingTable(route_table(self.subject, fock_dim, budget, progbar, **options))
+    def table(self, fock_dim: FockDim, run: Run, **options: Any) -> Table:
+        return RingTable(route_table(self.subject, fock_dim, run, **options))
 
-    def sample(
-        self, size: int, rng: np.random.Generator, budget: Budget, progbar: bool | None
-    ) -> np.ndarray:
-        return draw(self.subject, size, climb, rng, budget, progbar)
+    def sample(self, size: int, rng: np.random.Generator, run: Run) -> np.ndarray:
+        return draw(self.subject, size, climb, rng, run)
 
-    def table_nanoseconds(self, budget: Budget, dim: int | None = None) -> int:
-        stages = checked_stages(self.subject, truncation_of(self.subject, dim), budget)
+    def table_nanoseconds(self, run: Run, dim: int | None = None) -> int:
+        stages = checked_stages(self.subject, truncation_of(self.subject, dim), run)
         return sum(stage.nanoseconds for stage in stages)
 
-    def methods(self, budget: Budget, progbar: bool | None) -> dict[str, Callable[[], Method]]:
+    def methods(self, run: Run) -> dict[str, Callable[[], Method]]:
         sector = self.subject
 
         def dense() -> Callable[[Word], int]:
-            ring = DenseRing(sector, sector.fock_dims, budget)
-            return lambda word: ring.weight(word, None, False)
+            ring = DenseRing(sector, sector.fock_dims, run)
+            return lambda word: ring.weight(word, None, run.quietly())
 
         def sparse() -> Callable[[Word], int]:
-            return lambda word: sparse_weight(np.array(word), sector, None, budget, False)
+            return lambda word: sparse_weight(np.array(word), sector, None, run.quietly())
 
         def count() -> Callable[[Word], int]:
-            counts = count_sector(sector, budget, progbar)
+            counts = count_sector(sector, run)
             return lambda word: counts.get(word, 0)
 
         line_ns = costs.FockLines.line_ns + costs.FockLines.line_site_ns * sector.L
@@ -102,24 +91,22 @@ class Tasep(RingProcess):
     def study_dims(self) -> None:
         return None
 
-    def prefers_tables(self, dims: list[int] | None, budget: Budget) -> bool:
+    def prefers_tables(self, dims: list[int] | None, run: Run) -> bool:
         basic = Tasep(basic_sector(self.subject))
-        patience = Budget(budget.limit, min(budget.time_limit, _EXACT_STUDY_SECONDS))
+        patience = Run(run.limit, min(run.time_limit, _EXACT_STUDY_SECONDS))
         try:
-            basic.table_nanoseconds(budget)
+            basic.table_nanoseconds(run)
             count = len(dims) if dims else fock_bound(basic.subject)
             size = basic.subject.size
             word_ns = costs.SectorStudy.word_ns + costs.SectorStudy.word_site_ns * self.sites
             nanoseconds = count * size * word_ns
             for dim in dims or range(1, count):
                 patience.require_time(nanoseconds, "", "")
-                nanoseconds += basic.table_nanoseconds(budget, dim)
+                nanoseconds += basic.table_nanoseconds(run, dim)
             patience.require_time(nanoseconds, "", "")
         except TooLargeError:
             return False
-        return budget.allows(self.study_bytes(size))
+        return run.allows(self.study_bytes(size))
 
-    def needed_dims(
-        self, samples: int, rng: np.random.Generator, budget: Budget, progbar: bool | None
-    ) -> np.ndarray:
-        return needed_dims(self.subject, samples, rng, budget, progbar)
+    def needed_dims(self, samples: int, rng: np.random.Generator, run: Run) -> np.ndarray:
+        return needed_dims(self.subject, samples, rng, run)

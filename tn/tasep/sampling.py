@@ -7,10 +7,9 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.errors import brief
 from tn.runtime.jit import kernel
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.states.sector import Sector, present_labels, row_sizes
 
 # The sites of one row, over all queues of a batch.
@@ -19,10 +18,10 @@ _BATCH_SITES = 2**18
 _SHUFFLED_SITES = 2**14
 
 
-def batch_sizes(sector: Sector, size: int, budget: Budget, job: str) -> Iterator[int]:
+def batch_sizes(sector: Sector, size: int, run: Run, job: str) -> Iterator[int]:
     """Split `size` random queues into batches, unless they would take too long."""
     nanoseconds = costs.Sampling.site_row_ns * size * sector.L * len(row_sizes(sector))
-    budget.require_time(nanoseconds, job, "ask for fewer at a time")
+    run.require_time(nanoseconds, job, "ask for fewer at a time")
     batch = max(1, _BATCH_SITES // sector.L)
     return (min(batch, size - start) for start in range(0, size, batch))
 
@@ -85,8 +84,7 @@ def draw(
     size: int,
     rule: Callable[[np.ndarray, Sequence[int], np.ndarray, int], None],
     rng: np.random.Generator,
-    budget: Budget,
-    progbar: bool | None,
+    run: Run,
 ) -> np.ndarray:
     """Return the words [sample, site] to which `rule` projects uniformly random queues.
 
@@ -96,16 +94,16 @@ def draw(
     sizes = row_sizes(sector)
     weakest = present_labels(sector)[0]
     job = f"a sample of {brief(size)} × {sites:,} sites"
-    budget.require(
+    run.require(
         (8 * size + costs.Sampling.working_site_bytes) * sites, job, "ask for fewer at a time"
     )
-    batches = batch_sizes(sector, size, budget, job)
+    batches = batch_sizes(sector, size, run, job)
     # The particles' labels, in the order in which the rows add them. The weakest fills the rest.
     falling = np.repeat(np.arange(sector.n, weakest, -1), sector.m[:weakest:-1])
     words = np.full((size, sites), weakest, np.int64)
     steps = 3 * size * sites  # A climb makes three passes along a row.
     filled = 0
-    with Progress("sampling", size * len(sizes), progbar) as progress:
+    with run.showing("sampling", size * len(sizes)) as progress:
         for batch in batches:
             particles = np.empty((batch, len(falling)), np.int32)
             for row, dots in enumerate(sizes):

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, integer
 from tn.runtime.files import PathLike, as_path
-from tn.runtime.workers import check_executor
+from tn.runtime.run import Run
 from tn.states.sector import Sector, SectorLike, basic_sector, require_listable
 from tn.tables.header import Header
 from tn.tables.state import SteadyState
@@ -61,21 +61,18 @@ def steady_state(
     >>> table["0123"], table.total_weight
     (9, 96)
     """
-    budget = Budget(max_memory, time_limit, executor)
-    return route_table(Sector(sector), fock_dim, budget, progbar, folder, shard_size, executor)
+    run = Run(max_memory, time_limit, progbar, executor)
+    return route_table(Sector(sector), fock_dim, run, folder, shard_size)
 
 
 def route_table(
     sector: Sector,
     fock_dim: FockDim,
-    budget: Budget,
-    progbar: bool | None,
+    run: Run,
     folder: PathLike | None = None,
     shard_size: int | None = None,
-    executor: Any = None,
 ) -> SteadyState:
     """Compute a table in memory or in a folder."""
-    check_executor(executor)
     if shard_size is not None:
         shard_size = integer(shard_size, "shard_size", 1)
         if folder is None:
@@ -84,6 +81,6 @@ def route_table(
     truncation = truncation_of(basic_sector(sector), fock_dim)
     header = Header(sector, truncation)
     if folder is None:
-        return SteadyState(header, table_in_memory(sector, truncation, executor, budget, progbar))
-    store = table_in_folder(header, as_path(folder), shard_size, executor, budget, progbar)
+        return SteadyState(header, table_in_memory(sector, truncation, run))
+    store = table_in_folder(header, as_path(folder), shard_size, run)
     return SteadyState(header, store)

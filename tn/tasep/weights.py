@@ -11,11 +11,10 @@ import numpy as np
 from tn.arithmetic.integers import product, quotient
 from tn.lines.batch import Words
 from tn.oracles.queues import count_weight
-from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, choice, integer
 from tn.runtime.options import Limits
-from tn.runtime.progress import Progress
-from tn.runtime.workers import check_executor
+from tn.runtime.run import Run
 from tn.states.configuration import Configuration, parse_configuration, parse_configurations
 from tn.states.sector import Sector, basic_word, renumbered
 from tn.tasep.fock_lines import truncation_of
@@ -108,14 +107,14 @@ def weight(
     105
     """
     labels = parse_configuration(config)
-    budget = Budget(max_memory, time_limit, executor)
+    run = Run(max_memory, time_limit, progbar, executor)
     plain = z is None and optimize is None and executor is None and method in _SPARSE_METHODS
     if plain and len(labels) <= SMALL_SITES and not isinstance(fock_dim, Mapping):
-        found = small_weight(labels, _checked_dim(fock_dim), budget)
+        found = small_weight(labels, _checked_dim(fock_dim), run)
         if found is not None:
             return found
     word, sector = renumbered(labels)
-    return route_weight(word, sector, fock_dim, method, budget, progbar, optimize, executor, z)
+    return route_weight(word, sector, fock_dim, method, run, optimize, z)
 
 
 def _checked_dim(fock_dim: Any) -> Any:
@@ -164,59 +163,49 @@ def weights(
     >>> tn.weights(["0123", "210", [0, 0, 1, 2]])
     [9, 1, 3]
     """
-    budget = Budget(max_memory, time_limit, executor)
+    run = Run(max_memory, time_limit, progbar, executor)
     words = Words(*parse_configurations(configs))
-    check_executor(executor)
     fock_dim = _checked_dim(fock_dim)
     is_sparse = choice(method, "method", METHODS) in _SPARSE_METHODS
     if is_sparse and z is None and optimize is None and len(words.starts) > 1:
-        if executor is None:
-            from_table = table_weights(words, fock_dim, budget, progbar)
+        if run.executor is None:
+            from_table = table_weights(words, fock_dim, run)
             if from_table is not None:
                 return from_table
-        return _many_weights(words, fock_dim, budget, progbar, executor)
+        return _many_weights(words, fock_dim, run)
     if isinstance(z, Iterator):  # Every word reads it.
         z = list(z)
     found = []
-    options: Any = {
-        "fock_dim": fock_dim,
-        "method": method,
-        "optimize": optimize,
-        "executor": executor,
-    }
-    with Progress("words", len(words.starts), progbar) as progress:
+    with run.showing("words", len(words.starts)) as progress:
         for start, end in zip(words.starts, words.ends, strict=True):
-            found.append(weight(words.legs[start:end], z=z, **options, **budget.options))
+            word, sector = basic_word(words.legs[start:end])
+            found.append(route_weight(word, sector, fock_dim, method, run, optimize, z))
             progress.advance()
     return found
 
 
-def _by_factors(
-    word: np.ndarray, sector: Sector, budget: Budget, progbar: bool | None, executor: Any
-) -> int | None:
+def _by_factors(word: np.ndarray, sector: Sector, run: Run) -> int | None:
     """Return an exact weight as the product over a long ring's factors, or None if it has none."""
     factors = factor_rings(word, sector.n)
     if factors is None:
         return None
-    return product(batch_weights(factors, None, budget, progbar, executor))
+    return product(batch_weights(factors, None, run))
 
 
-def _many_weights(
-    words: Words, fock_dim: FockDim, budget: Budget, progbar: bool | None, executor: Any
-) -> list[int]:
+def _many_weights(words: Words, fock_dim: FockDim, run: Run) -> list[int]:
     """Return the weights as one batch. A ring that factorises is a batch of its own."""
     found: dict[int, int] = {}
     if fock_dim is None:
         for number in np.flatnonzero(is_long(words.ends - words.starts)).tolist():
             word, sector = renumbered(words.legs[words.starts[number] : words.ends[number]])
-            value = _by_factors(word, sector, budget, progbar, executor)
+            value = _by_factors(word, sector, run)
             if value is not None:
                 found[number] = value
     if not found:
-        return batch_weights(words, fock_dim, budget, progbar, executor)
+        return batch_weights(words, fock_dim, run)
     others = [number for number in range(len(words.starts)) if number not in found]
     if others:
-        values = batch_weights(words.some(np.array(others)), fock_dim, budget, progbar, executor)
+        values = batch_weights(words.some(np.array(others)), fock_dim, run)
         found.update(zip(others, values, strict=True))
     return [found[number] for number in range(len(words.starts))]
 
@@ -226,39 +215,36 @@ def route_weight(
     sector: Sector,
     fock_dim: FockDim,
     method: str,
-    budget: Budget,
-    progbar: bool | None,
+    run: Run,
     optimize: Any = None,
-    executor: Any = None,
     z: Any = None,
 ) -> Any:
     """Choose the way to the weight of a word of a basic sector, and take it."""
     method = choice(method, "method", METHODS)
     truncation = truncation_of(sector, fock_dim)
-    check_executor(executor)
     if optimize is not None and method != "einsum":
         raise InputError(f"optimize applies to method='einsum', not to {method!r}")
     if z is not None:
-        if method not in _SPARSE_METHODS or executor is not None:
+        if method not in _SPARSE_METHODS or run.executor is not None:
             raise InputError(
                 "z takes the sparse method on this machine; for any other way, use "
                 "tn.contract(tn.ring_network(config, z=z))"
             )
-        return spectral_weight(word, sector, truncation, z, budget, progbar)
+        return spectral_weight(word, sector, truncation, z, run)
     if method in _SPARSE_METHODS:
         if truncation is None:
-            value = _by_factors(word, sector, budget, progbar, executor)
+            value = _by_factors(word, sector, run)
             if value is not None:
                 return value
-        return sparse_weight(word, sector, truncation, budget, progbar, executor)
-    if executor is not None:
+        return sparse_weight(word, sector, truncation, run)
+    if run.executor is not None:
         raise InputError(f"executor applies to method='sparse', not to {method!r}")
     if method == "einsum":
-        ring = DenseRing(sector, truncation or sector.fock_dims, budget)
-        return ring.weight(word.tolist(), optimize, progbar)
+        ring = DenseRing(sector, truncation or sector.fock_dims, run)
+        return ring.weight(word.tolist(), optimize, run)
     if truncation is not None:
         raise InputError("method='count' has no Fock space for fock_dim to truncate; use 'sparse'")
-    return count_weight(word.tolist(), sector, budget, progbar)
+    return count_weight(word.tolist(), sector, run)
 
 
 def probability(

@@ -18,7 +18,7 @@ from tn.arithmetic.rounded import Rounded, unit_roundoff
 from tn.lines.band_sums import BandSum, Product, Shape
 from tn.lines.bands import band
 from tn.processes.dynamics import Ranges
-from tn.runtime.budget import Budget
+from tn.runtime.run import Run
 from tn.runtime.ways import Way
 from tn.states.sector import Sector, describe, log2_size, log2_weight_bound
 
@@ -95,24 +95,24 @@ def _shape(sector: Sector) -> Shape:
     return Shape(sizes, windows, terms, highest_power=sector.L)
 
 
-def counted_way(sector: Sector, t: Any, patterns: Sequence[Ranges], budget: Budget) -> Way:
+def counted_way(sector: Sector, t: Any, patterns: Sequence[Ranges], run: Run) -> Way:
     """Plan the `Rounded` probabilities of patterns at t, or at 1/t if that is less."""
     sites = sector.L
     job = f"a sum over {describe(sector)}"
-    budget.require(16 * len(patterns) * sites, job, "ask for fewer distances")
+    run.require(16 * len(patterns) * sites, job, "ask for fewer distances")
     bound = _bound(sector)
     words = np.zeros((len(patterns), sites), np.int64)  # Letter 0 is any label.
     for word, pattern in zip(words, patterns, strict=True):
         word[list(pattern)] = list(map(_LETTERS.index, pattern.values()))
-    band_sum = BandSum(words, _shape(sector), t, bound, budget, job)
+    band_sum = BandSum(words, _shape(sector), t, bound, run, job)
     numbers = rate_type(t)
 
     # Every term is positive, so the roundings of floats only add up.
     roundoff = _SITE_ROUNDINGS * (sites + 1) * unit_roundoff(float) if numbers.roundoff else 0
 
-    def run() -> list[Rounded]:
-        weights = band_sum.run(lambda lanes: _product(sector, lanes), False).tolist()
+    def take() -> list[Rounded]:
+        weights = band_sum.run(lambda lanes: _product(sector, lanes), run.quietly()).tolist()
         values = (numbers.divide(weight, sector.total_weight) for weight in weights)
         return [Rounded.of(value, roundoff) for value in values]
 
-    return Way(band_sum.nanoseconds, run)
+    return Way(band_sum.nanoseconds, take)

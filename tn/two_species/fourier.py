@@ -19,7 +19,7 @@ import numpy as np
 from tn.arithmetic.rounded import LONG, Rounded
 from tn.processes.dynamics import Ranges
 from tn.runtime import costs
-from tn.runtime.budget import Budget
+from tn.runtime.run import Run
 from tn.runtime.ways import Way
 from tn.states.sector import Sector, describe
 from tn.two_species.modes import (
@@ -282,7 +282,7 @@ def _worst_ratio(errors: list[Fraction], roundings: list[Fraction]) -> Fraction:
 
 
 def fourier_way(
-    sector: Sector, decay: float, patterns: Sequence[Ranges], long: bool, budget: Budget
+    sector: Sector, decay: float, patterns: Sequence[Ranges], long: bool, run: Run
 ) -> Way:
     """Plan the `Rounded` probabilities of like patterns at t = exp(-`decay`) < 1."""
     job = f"a Fourier sum over {describe(sector)}"
@@ -294,12 +294,12 @@ def fourier_way(
 
     def afford(dim: int, spent: int = 0) -> int:
         """Return the time `spent` with that of one more round, or refuse the round."""
-        budget.require(costs.Fourier.pair_bytes * dim * (dim + count), job, _ADVICE)
+        run.require(costs.Fourier.pair_bytes * dim * (dim + count), job, _ADVICE)
         spent += _round_nanoseconds(sector, dim, count, length, long)
-        budget.require_time(spent, job, _ADVICE)
+        run.require_time(spent, job, _ADVICE)
         return spent
 
-    def run() -> list[Rounded]:
+    def take() -> list[Rounded]:
         free = _free_counts(sector, patterns[-1])
         dim = first_dim
         spent = 0
@@ -333,4 +333,4 @@ def fourier_way(
     nanoseconds = afford(first_dim)
     if length > _SHORT_PATTERN:  # Its error needs a second round, which takes twice as long.
         nanoseconds *= 3
-    return Way(nanoseconds, run)
+    return Way(nanoseconds, take)

@@ -19,8 +19,8 @@ from tn.arithmetic.balls import ball, precision, to_fraction
 from tn.arithmetic.rounded import LONG, Rounded, unit_roundoff
 from tn.processes.dynamics import Ranges
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError
+from tn.runtime.run import Run
 from tn.runtime.ways import Way
 from tn.runtime.workers import stop_if_abandoned
 from tn.states.sector import Sector, describe
@@ -234,7 +234,7 @@ def _out_of_range(sector: Sector) -> TooLargeError:
 
 
 def hermite_way(
-    sector: Sector, decay: float, patterns: Sequence[Ranges], accuracy: float, budget: Budget
+    sector: Sector, decay: float, patterns: Sequence[Ranges], accuracy: float, run: Run
 ) -> Way | None:
     """Plan the `Rounded` probabilities of like patterns of two sites at t = exp(-`decay`) < 1.
 
@@ -255,14 +255,14 @@ def hermite_way(
     kind = LONG if long else np.float64
     nanoseconds, nbytes = _cost(sector, decay, len(patterns), long)
     job = f"the two-point sum over {describe(sector)}"
-    budget.require(nbytes, job, _ADVICE)
-    budget.require_time(nanoseconds, job, _ADVICE)
+    run.require(nbytes, job, _ADVICE)
+    run.require_time(nanoseconds, job, _ADVICE)
 
-    def run() -> list[Rounded]:
+    def take() -> list[Rounded]:
         with np.errstate(all="ignore"):
             return _probabilities(sector, min(decay, LARGEST_DECAY), labels, distances, kind)
 
-    return Way(nanoseconds, run)
+    return Way(nanoseconds, take)
 
 
 def _cost(sector: Sector, decay: float, distances: int, long: bool) -> tuple[int, int]:

@@ -14,7 +14,7 @@ from tn.arithmetic.integers import from_flint
 from tn.arithmetic.number_types import rate_type
 from tn.arithmetic.rate import logarithm
 from tn.runtime import costs
-from tn.runtime.budget import Budget
+from tn.runtime.run import Run
 from tn.runtime.ways import Plan, Way, cheapest
 from tn.runtime.workers import stop_if_abandoned
 from tn.states.sector import Sector, describe, fock_bound, log2_size, log2_weight_bound
@@ -78,7 +78,7 @@ def _first_bits(sector: Sector, dim: int) -> int:
     return int(64 + 2 * sector.L + sector.m[1] * math.log2(dim + 1))
 
 
-def ball_share(sector: Sector, t: Fraction, dim: int, budget: Budget) -> Fraction:
+def ball_share(sector: Sector, t: Fraction, dim: int, run: Run) -> Fraction:
     """Return the share at t < 1 by the series of `exact_share`, in balls that prove its digits."""
     from flint import arb_poly
 
@@ -86,8 +86,8 @@ def ball_share(sector: Sector, t: Fraction, dim: int, budget: Budget) -> Fractio
     bits = _first_bits(sector, dim)
     while True:
         nanoseconds, nbytes = _series_cost(sector, dim, bits, t == 0)
-        budget.require(nbytes, job, _ADVICE)
-        budget.require_time(nanoseconds, job, _ADVICE)
+        run.require(nbytes, job, _ADVICE)
+        run.require_time(nanoseconds, job, _ADVICE)
         with precision(bits):
             share = _share(sector, ball(t), dim, arb_poly)
             if share.rel_accuracy_bits() > sys.float_info.mant_dig:
@@ -213,17 +213,17 @@ def exact_share(sector: Sector, t: Fraction, dim: int) -> Fraction:
     return from_flint(_share(sector, fmpq(t.numerator, t.denominator), dim, fmpq_poly))
 
 
-def _rounded_way(sector: Sector, t: float, dim: int, budget: Budget) -> Way:
+def _rounded_way(sector: Sector, t: float, dim: int, run: Run) -> Way:
     """Plan the share at a float t, by the Fourier sum if that is cheaper and passes its check."""
     job = f"the truncated totals of {describe(sector)}"
     rate = 1 / Fraction(t) if t > 1 else Fraction(t)
 
-    def planned(nanoseconds: int, nbytes: int, run: Callable[[], Fraction]) -> Way:
-        budget.require(nbytes, job, _ADVICE)
-        return Way(nanoseconds, run)
+    def planned(nanoseconds: int, nbytes: int, take: Callable[[], Fraction]) -> Way:
+        run.require(nbytes, job, _ADVICE)
+        return Way(nanoseconds, take)
 
     def in_balls() -> Fraction:
-        return ball_share(sector, rate, dim, budget)
+        return ball_share(sector, rate, dim, run)
 
     def by_fourier() -> Fraction:
         return fourier_share(sector, abs(logarithm(t, "a float")), dim) or in_balls()
@@ -235,12 +235,12 @@ def _rounded_way(sector: Sector, t: float, dim: int, budget: Budget) -> Way:
         lambda _: planned(series_ns, series_bytes, in_balls),
         lambda _: planned(fourier_ns, fourier_bytes, by_fourier),
     ]
-    return cheapest(plans, budget)
+    return cheapest(plans, run)
 
 
-def _exact_way(sector: Sector, t: Fraction, dim: int, budget: Budget) -> Way:
+def _exact_way(sector: Sector, t: Fraction, dim: int, run: Run) -> Way:
     nanoseconds, nbytes = exact_cost(sector, t, dim)
-    budget.require(nbytes, f"the truncated totals of {describe(sector)}", rate_type(t).advice)
+    run.require(nbytes, f"the truncated totals of {describe(sector)}", rate_type(t).advice)
     return Way(nanoseconds, lambda: exact_share(sector, 1 / t if t > 1 else t, dim))
 
 
@@ -253,7 +253,7 @@ def _default_dims(sector: Sector, decay: float) -> list[int]:
     return list(range(step, 2 * last, step))
 
 
-def totals_way(sector: Sector, t: Any, dims: list[int] | None, budget: Budget) -> Way:
+def totals_way(sector: Sector, t: Any, dims: list[int] | None, run: Run) -> Way:
     """Plan the (dimension, total weight, share kept) of the truncations of a basic sector.
 
     By default a long curve ends with the first error below 1e-12.
@@ -267,12 +267,12 @@ def totals_way(sector: Sector, t: Any, dims: list[int] | None, budget: Budget) -
     @cache
     def way(dim: int) -> Way:
         if numbers.roundoff:
-            return _rounded_way(sector, t, dim, budget)
-        return _exact_way(sector, t, dim, budget)
+            return _rounded_way(sector, t, dim, run)
+        return _exact_way(sector, t, dim, run)
 
     @cache
     def share_at(dim: int) -> Fraction:
-        return min(Fraction(1), way(dim).run())
+        return min(Fraction(1), way(dim).take())
 
     # Past this dimension the share no longer changes, or probably not within a float's digits.
     if numbers.roundoff:
@@ -285,9 +285,9 @@ def totals_way(sector: Sector, t: Any, dims: list[int] | None, budget: Budget) -
     for dim in {min(dim, largest) for dim in listed if lists_all or dim <= enough}:
         nanoseconds += way(dim).nanoseconds
         advice = _ADVICE if numbers.roundoff else numbers.advice
-        budget.require_time(nanoseconds, f"the truncated totals of {describe(sector)}", advice)
+        run.require_time(nanoseconds, f"the truncated totals of {describe(sector)}", advice)
 
-    def run() -> Iterator[tuple[int, Any, Any]]:
+    def take() -> Iterator[tuple[int, Any, Any]]:
         for dim in listed:
             # The share rises to 1, so one that is there stands for all later ones.
             reached = min(dim, largest)
@@ -301,4 +301,4 @@ def totals_way(sector: Sector, t: Any, dims: list[int] | None, budget: Budget) -
             if not lists_all and 1 - share < _LAST_ERROR:
                 return
 
-    return Way(nanoseconds, run)
+    return Way(nanoseconds, take)

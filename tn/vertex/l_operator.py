@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tn.arithmetic.parameters import check_parameter, powers_and_square_gaps
-from tn.runtime.budget import Budget, MaxMemory
+from tn.runtime.budget import MaxMemory
 from tn.runtime.errors import brief, integer
+from tn.runtime.run import Run
 from tn.vertex.oscillator import generator_matrices
 
 # The oscillator generator on each vertex (i, j, a, b) = (left, bottom, right, top): (2.19).
@@ -71,7 +72,7 @@ def l_operator(fock_dim: int, *, q: Any = 0, max_memory: MaxMemory = None) -> np
     dim = integer(fock_dim, "fock_dim", 1)
     q, dtype = check_parameter(q, "q")
     nbytes = (16 + 4) * dim**2 * dtype.itemsize  # The tensor's matrices, and the generators.
-    Budget(max_memory).require(nbytes, f"an L operator at fock_dim {brief(dim)}", "lower fock_dim")
+    Run(max_memory).require(nbytes, f"an L operator at fock_dim {brief(dim)}", "lower fock_dim")
     matrices = generator_matrices(*powers_and_square_gaps(-q, dim, dtype))
     tensor = np.zeros((2, 2, 2, 2, dim, dim), dtype)
     for legs, generator in FIVE_VERTEX.items():

@@ -55,9 +55,7 @@ class MergingTrial:
 
     def _started(self) -> Merging:
         options = self._options
-        self.merging = Merging(
-            self._network(), options.modulus, options.budget, self._progress, options.records
-        )
+        self.merging = Merging(self._network(), options.modulus, options.run, options.records)
         return self.merging
 
     def _plan_rest(
@@ -101,7 +99,7 @@ class MergingTrial:
             return False
         remainder, _ = merging.remainder()
         may_be_dense = self._options.method == "auto"
-        if may_be_dense and self._plan_rest(merging, remainder).is_quick(self._options.budget):
+        if may_be_dense and self._plan_rest(merging, remainder).is_quick(self._options.run):
             return True
         merging.go_on_modulo_primes(remainder)
         return self._advance(nanoseconds)

@@ -14,10 +14,10 @@ from tn.contraction.planning.schedule import Pairs, Step, schedule
 from tn.contraction.planning.search import TreeSearch
 from tn.contraction.planning.slicing import next_slices
 from tn.contraction.tensors import Indices, Network
-from tn.runtime.budget import Budget
 from tn.runtime.costs import DenseContraction, PathSearch, SparseContraction
 from tn.runtime.forks import cached_property
-from tn.runtime.progress import Progress
+from tn.runtime.progress import SILENT, Progress
+from tn.runtime.run import Run
 
 #: Up to this many tensors, opt_einsum's own choice of method is quick and close to the best.
 FEW_TENSORS = 14
@@ -63,7 +63,7 @@ def path_for_any_entries(
     network = Network([np.ones(())] * len(inputs), inputs, output, sizes)
     search = OrderSearch(Estimator(network, costing=FLOATS))
     while effort := search.next_effort(patience):
-        search.improve(effort, Progress("", 0, False))
+        search.improve(effort, SILENT)
     return search.plan.order.pairs
 
 
@@ -115,10 +115,10 @@ class OrderSearch:
             return self.plan.nanoseconds
         return self._trees.cost * self.passes / DenseContraction.products_per_ns
 
-    def is_quick(self, budget: Budget) -> bool:
+    def is_quick(self, run: Run) -> bool:
         """Return whether dense steps fit, and take less time than a look at anything else."""
         quick = _QUICK_NANOSECONDS + SparseContraction.tensor_ns * len(self.network.tensors)
-        return self.nanoseconds < quick and budget.allows(self.plan.nbytes)
+        return self.nanoseconds < quick and run.allows(self.plan.nbytes)
 
     @property
     def least_effort(self) -> float:
@@ -165,7 +165,7 @@ class OrderSearch:
             return None
         return self._estimator.plan(Order(self._trees.sweep_pairs))
 
-    def fitted(self, budget: Budget, effort: float, progress: Progress) -> DensePlan:
+    def fitted(self, run: Run, effort: float, progress: Progress) -> DensePlan:
         """Return the best plan, sliced until it fits the budget if that can be done.
 
         Up to `effort` nanoseconds go into adapting the tree to the slices.
@@ -173,10 +173,10 @@ class OrderSearch:
         whole = self.plan
         plan = whole
         trees = None
-        while not budget.allows(plan.nbytes) and plan.steps and plan.slices < _MOST_SLICES:
-            if plan.nanoseconds > 1e9 * budget.time_limit:
+        while not run.allows(plan.nbytes) and plan.steps and plan.slices < _MOST_SLICES:
+            if plan.nanoseconds > 1e9 * run.time_limit:
                 return plan
-            excess = min(plan.nbytes, 2**1000) / budget.limit  # Capped to fit a float.
+            excess = min(plan.nbytes, 2**1000) / run.limit  # Capped to fit a float.
             added = next_slices(plan.steps, self.network, min(excess, _SLICING_STRIDE))
             if not added:
                 break
@@ -190,4 +190,4 @@ class OrderSearch:
                 plan = self._estimator.plan(Order(trees.pairs, sliced))
             elif trees is not None:
                 trees = trees.without(added)
-        return plan if budget.allows(plan.nbytes) else whole
+        return plan if run.allows(plan.nbytes) else whole

@@ -64,7 +64,7 @@ class Planner:
         self._options = options
         self._method = options.method
         self._optimize = options.optimize
-        self._budget = options.budget
+        self._run = options.run
         patience = options.patience
         if isinstance(self._optimize, str) and not is_default(self._optimize):
             check_preset(self._optimize)
@@ -74,7 +74,7 @@ class Planner:
         self._progress = progress
         #: Only `tn.plan` sets a patience. It reports on a route, and attempts none on the way.
         self._is_report = patience is not None
-        self._patience = min(patience or _PATIENCE, _SECOND * self._budget.time_limit / 2)
+        self._patience = min(patience or _PATIENCE, _SECOND * self._run.time_limit / 2)
         #: The nanoseconds of merging's first allowance.
         self._first_allowance = _FIRST_ROWS * SparseContraction.row_ns * len(network.tensors)
         self._trial = MergingTrial(for_merging or (lambda: network), options, progress)
@@ -120,7 +120,7 @@ class Planner:
                 return self._routes_after_merging()
         elif len(network.tensors) <= FEW_TENSORS:
             search = self._search(network)
-            if search.is_quick(self._budget):
+            if search.is_quick(self._run):
                 return self._last_routes(search)
         if self._suits_merging:
             most = math.inf if search is None else search.nanoseconds
@@ -180,7 +180,7 @@ class Planner:
 
     def _attempt_in_sparse_order(self, search: OrderSearch) -> Routes:
         """Yield an attempt along an order that suits sparse steps, if one may be of use."""
-        if search.is_quick(self._budget):
+        if search.is_quick(self._run):
             return
         plan = search.for_sparse_steps()
         if plan is not None:
@@ -195,7 +195,7 @@ class Planner:
     def _routes_along(self, order: Order) -> Routes:
         """Take every step in the caller's order, and by merging where that suits."""
         search = self._search(self._network, order)
-        if order.sliced or search.is_quick(self._budget):
+        if order.sliced or search.is_quick(self._run):
             return self._last_routes(search)
         if self._suits_merging and self._can_merge:
             self._trial.follow(search.plan)
@@ -223,15 +223,11 @@ class Planner:
         if self._options.is_listed and self._method == "auto" and not whole.order.sliced:
             yield self._route(search, whole, passes=search.passes)
             return
-        if (
-            not whole.order.sliced
-            and not search.is_quick(self._budget)
-            and self._may_use_sparse_steps
-        ):
-            fits = self._budget.allows(whole.nbytes)
+        if not whole.order.sliced and not search.is_quick(self._run) and self._may_use_sparse_steps:
+            fits = self._run.allows(whole.nbytes)
             yield self._attempt(search, whole, math.inf if fits else whole.nanoseconds / 2)
         effort = max(0, self._patience_for(search) - search.spent)
-        yield self._route(search, search.fitted(self._budget, effort, self._progress))
+        yield self._route(search, search.fitted(self._run, effort, self._progress))
 
     def _merges_within(self, nanoseconds: float, if_promising: float) -> bool:
         """Let merging go on for up to a third of the patience, or two thirds if it is promising."""
@@ -241,7 +237,7 @@ class Planner:
         return self._trial.succeeds_within(nanoseconds, min(if_promising, 2 * self._patience / 3))
 
     def _patience_for(self, search: OrderSearch) -> float:
-        if search.nanoseconds > _SECOND * self._budget.time_limit:
+        if search.nanoseconds > _SECOND * self._run.time_limit:
             return min(self._patience, _HOPELESS_PATIENCE)
         return self._patience
 
@@ -264,6 +260,6 @@ class Planner:
 
     def _attempt(self, search: OrderSearch, plan: DensePlan, allowance: float) -> Route:
         merging = self._trial.merging
-        if merging is not None and not self._budget.allows(_PAUSED_PARTS * merging.nbytes):
+        if merging is not None and not self._run.allows(_PAUSED_PARTS * merging.nbytes):
             self._trial.end()
         return self._route(search, plan, passes=search.passes, allowance=allowance)

@@ -10,7 +10,7 @@ from tn.contraction.planning.estimates import Costing, DensePlan
 from tn.contraction.planning.paths import Order
 from tn.contraction.simplifying.merging import Merged, Merging
 from tn.contraction.tensors import Network
-from tn.runtime.budget import Budget
+from tn.runtime.run import Run
 
 METHODS = ("auto", "sparse", "dense")
 
@@ -20,7 +20,7 @@ class Options(NamedTuple):
 
     method: str
     optimize: Any
-    budget: Budget
+    run: Run
     modulus: int = 0
     patience: float | None = None
     #: For anything but a sum of integers.
@@ -55,6 +55,10 @@ class Route(NamedTuple):
     #: Whether the order is one for sparse steps only. The allowance is then for the steps still to
     #: come, as the pace so far forecasts them, and in all they may take twice that.
     is_paced: bool = False
+    #: Whether sparse steps return a vector of entries, with their coordinates.
+    is_listed: bool = False
+    #: Where sparse steps count their work.
+    tally: Any = None
 
     @property
     def most_forecast(self) -> float:

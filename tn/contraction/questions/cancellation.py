@@ -14,7 +14,7 @@ import numpy as np
 from tn.contraction.planning.schedule import Step
 from tn.contraction.running.floats import Floats, Scaled
 from tn.contraction.running.products import multiply, unreported
-from tn.contraction.running.semirings import Running
+from tn.runtime.run import Run
 
 #: A share is within this relative error, or within the absolute one if that is more.
 RELATIVE_ERROR = 1e-9
@@ -38,9 +38,9 @@ class ShakenFloats(Floats):
         super().__init__(dtype)
         self._rng = rng
 
-    def product(self, step: Step, left: Scaled, right: Scaled, running: Running) -> Scaled:
+    def product(self, step: Step, left: Scaled, right: Scaled, run: Run) -> Scaled:
         left, right = self.operands(left, right, step.inner)
-        array = multiply(step, left.array, right.array, running.progress.advance)
+        array = multiply(step, left.array, right.array, run.progress.advance)
         sizes = multiply(
             step, np.asarray(abs(left.array)), np.asarray(abs(right.array)), unreported
         )

@@ -14,7 +14,8 @@ import numpy as np
 
 from tn.arithmetic.float_entries import magnitudes, times_power_of_two
 from tn.contraction.planning.schedule import Pairs
-from tn.contraction.running.semirings import Running, Semiring
+from tn.contraction.running.semirings import Semiring
+from tn.runtime.run import Run
 
 #: A bound in log2 that floats have given is raised by this, for their rounding.
 ROUNDING_BITS = 1e-3
@@ -52,12 +53,12 @@ class Circuit(ABC):
         """Return the value of one of a leaf's indices at some of its places."""
 
     @abstractmethod
-    def forward(self, semiring: Semiring, leaves: Sequence[np.ndarray], running: Running) -> list:
+    def forward(self, semiring: Semiring, leaves: Sequence[np.ndarray], run: Run) -> list:
         """Return the values of every tensor, given entries in place of the `leaves`."""
 
     @abstractmethod
     def flows(
-        self, semiring: Semiring, values: list, wanted: Sequence[int], one: Any, running: Running
+        self, semiring: Semiring, values: list, wanted: Sequence[int], one: Any, run: Run
     ) -> dict[int, Any]:
         """Return the flows of the `wanted` leaves. `one` is an array of no axes that holds a 1."""
 
@@ -71,12 +72,12 @@ class Circuit(ABC):
         """
 
     @abstractmethod
-    def size_bits(self, running: Running) -> float:
+    def size_bits(self, run: Run) -> float:
         """Return log2 of a bound on the sum of the sizes of all terms."""
 
     @abstractmethod
     def float_flows(
-        self, wanted: Sequence[int], running: Running, shaker: np.random.Generator | None
+        self, wanted: Sequence[int], run: Run, shaker: np.random.Generator | None
     ) -> tuple[np.ndarray, int]:
         """Return the flows of these leaves in one vector, and a power of two that multiplies it.
 
@@ -89,7 +90,7 @@ class Circuit(ABC):
 
     @abstractmethod
     def residue_flows(
-        self, wanted: Sequence[int], primes: Sequence[int], running: Running
+        self, wanted: Sequence[int], primes: Sequence[int], run: Run
     ) -> Iterator[np.ndarray]:
         """Yield the same vector modulo each prime."""
 

@@ -16,15 +16,13 @@ from tn.contraction.planning.schedule import continued
 from tn.contraction.questions.circuit import Circuit
 from tn.contraction.questions.dense_circuit import DenseCircuit
 from tn.contraction.questions.row_circuit import RowCircuit
-from tn.contraction.running.semirings import Running
 from tn.contraction.running.slices import fixed_values
 from tn.contraction.simplifying.merging import Record
 from tn.contraction.simplifying.structure import simplified
 from tn.contraction.tensors import Network
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.forks import cached_property
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.runtime.workers import in_order, run_tasks, share
 
 R = TypeVar("R")
@@ -136,26 +134,12 @@ class Circuits:
         task: Callable[..., R],
         jobs: Iterable[tuple],
         receive: Callable[[R], object],
-        running: Running,
+        run: Run,
     ) -> None:
         """Receive ``task(circuits, running, number, ...)`` for each job (number, ...), in order."""
-        executor = running.executor if len(self) > 1 else None
-        shared = share(self, executor)
-        # A progress bar cannot go to another process.
-        context = running if executor is None else running.budget
-        tasks = ((task, shared, context, *job) for job in jobs)
-        run_tasks(
-            _run_task,
-            tasks,
-            in_order(lambda _, result: receive(result)),
-            running.progress,
-            executor,
-        )
-
-
-def _run_task(
-    task: Callable[..., R], circuits: Circuits, running: Running | Budget, *job: Any
-) -> R:
-    if isinstance(running, Budget):
-        running = Running(running, Progress("", 0, False))
-    return task(circuits, running, *job)
+        if len(self) == 1:
+            run = run.locally()
+        shared = share(self, run.executor)
+        tasks = ((shared, run.for_task(), *job) for job in jobs)
+        receive_next: Callable[[int, R], None] = in_order(lambda _, result: receive(result))
+        run_tasks(task, tasks, receive_next, run.progress, run.executor)

@@ -24,9 +24,10 @@ from tn.contraction.questions.circuit import (
 from tn.contraction.running.floats import Floats, Scaled
 from tn.contraction.running.prime_lanes import Residues
 from tn.contraction.running.products import in_memory_order, offsets_along
-from tn.contraction.running.semirings import Running, Semiring
+from tn.contraction.running.semirings import Semiring
 from tn.contraction.running.slices import sliced
 from tn.contraction.tensors import Indices, Network
+from tn.runtime.run import Run
 
 # The products that are looked at together.
 _CHUNK = 2**20
@@ -122,16 +123,16 @@ class DenseCircuit(Circuit):
         flat = np.arange(array.size) if isinstance(places, slice) else places
         return flat // math.prod(array.shape[axis + 1 :]) % array.shape[axis]
 
-    def forward(self, semiring: Semiring, leaves: Sequence[np.ndarray], running: Running) -> list:
-        return self._joined(semiring, list(map(semiring.whole, leaves)), running)
+    def forward(self, semiring: Semiring, leaves: Sequence[np.ndarray], run: Run) -> list:
+        return self._joined(semiring, list(map(semiring.whole, leaves)), run)
 
-    def _joined(self, semiring: Semiring, values: list, running: Running) -> list:
+    def _joined(self, semiring: Semiring, values: list, run: Run) -> list:
         for step in self.steps:
-            values.append(semiring.product(step, values[step.left], values[step.right], running))
+            values.append(semiring.product(step, values[step.left], values[step.right], run))
         return values
 
     def flows(
-        self, semiring: Semiring, values: list, wanted: Sequence[int], one: Any, running: Running
+        self, semiring: Semiring, values: list, wanted: Sequence[int], one: Any, run: Run
     ) -> dict[int, Any]:
         """A tensor's *environment* is the contraction of all leaves that are not in it."""
         needed = self.above(wanted)
@@ -145,12 +146,12 @@ class DenseCircuit(Circuit):
             for (tensor, tensor_indices), (other, other_indices) in (sides, sides[::-1]):
                 if tensor in needed:
                     back = step_between(indices, other_indices, tensor_indices, self._sizes)
-                    inside = semiring.product(back, outside, values[other], running)
+                    inside = semiring.product(back, outside, values[other], run)
                     environments[tensor] = inside, back.indices
         flows = {}
         for leaf, (outside, indices) in environments.items():
             last = step_between(self._inputs[leaf], indices, indices, self._sizes)
-            flows[leaf] = semiring.product(last, values[leaf], outside, running)
+            flows[leaf] = semiring.product(last, values[leaf], outside, run)
         return flows
 
     def products(
@@ -173,39 +174,39 @@ class DenseCircuit(Circuit):
             counts = np.full(len(entries), step.inner)
             yield Products(counts, first.factors(entries), second.factors(entries), places)
 
-    def in_floats(self, running: Running) -> list[Scaled]:
+    def in_floats(self, run: Run) -> list[Scaled]:
         """Return the values of every tensor. They are kept until the flows use them up."""
         if self._in_floats is None:
             leaves = [_scaled(self.floats, leaf) for leaf in self.leaves]
-            self._in_floats = self._joined(self.floats, leaves, running)
+            self._in_floats = self._joined(self.floats, leaves, run)
         return self._in_floats
 
-    def size_bits(self, running: Running) -> float:
+    def size_bits(self, run: Run) -> float:
         leaves = [_scaled(self.floats, leaf) for leaf in self.leaves]
         if any(leaf.cancel for leaf in leaves):
             sizes = [
                 leaf._replace(array=np.asarray(abs(leaf.array)), cancel=False) for leaf in leaves
             ]
-            root = self._joined(self.floats, sizes, running)[-1]
+            root = self._joined(self.floats, sizes, run)[-1]
         else:
-            self._in_floats = self._joined(self.floats, leaves, running)
+            self._in_floats = self._joined(self.floats, leaves, run)
             root = self._in_floats[-1]
         size = root.array.item()
         bits = math.log2(size) if size else -math.inf
         return max(bits, root.error + _ERROR_MARGIN_BITS) + root.exponent + ROUNDING_BITS
 
     def float_flows(
-        self, wanted: Sequence[int], running: Running, shaker: np.random.Generator | None
+        self, wanted: Sequence[int], run: Run, shaker: np.random.Generator | None
     ) -> tuple[np.ndarray, int]:
         floats = self.floats
         if shaker is None:
-            values = self.in_floats(running)
+            values = self.in_floats(run)
         else:
             floats = ShakenFloats(self._dtype, shaker)
-            values = self._joined(floats, [_scaled(floats, leaf) for leaf in self.leaves], running)
+            values = self._joined(floats, [_scaled(floats, leaf) for leaf in self.leaves], run)
         self._in_floats = None
         root = values[-1]
-        flows = self.flows(floats, values, wanted, np.ones(()), running)
+        flows = self.flows(floats, values, wanted, np.ones(()), run)
         total = abs(root.array.item())
         total_bits = math.log2(total) + root.exponent if total else -math.inf
         if any(flow.error + flow.exponent > total_bits - _KEPT_BITS for flow in flows.values()):
@@ -220,17 +221,17 @@ class DenseCircuit(Circuit):
         return prime_limit_for_sums(terms)
 
     def residue_flows(
-        self, wanted: Sequence[int], primes: Sequence[int], running: Running
+        self, wanted: Sequence[int], primes: Sequence[int], run: Run
     ) -> Iterator[np.ndarray]:
         self._in_floats = None
         has_negatives = any(leaf.min() < 0 for leaf in self.leaves)
         entries = peak_entries(self.steps) + sum(step.result_size for step in self.steps)
         width = len(primes)
-        while width > 1 and not running.budget.allows(16 * entries * width):
+        while width > 1 and not run.allows(16 * entries * width):
             width //= 2
         for start in range(0, len(primes), width):
             arithmetic: Any = Residues(primes[start : start + width], has_negatives)
-            values = self.forward(arithmetic, self.leaves, running)
-            flows = self.flows(arithmetic, values, wanted, np.ones(()), running)
+            values = self.forward(arithmetic, self.leaves, run)
+            flows = self.flows(arithmetic, values, wanted, np.ones(()), run)
             residues = {leaf: arithmetic.reduced(flow) for leaf, flow in flows.items()}
             yield from np.hstack([residues[leaf] for leaf in wanted])

@@ -23,10 +23,11 @@ from tn.contraction.questions.question import (
     summed_operands,
 )
 from tn.contraction.questions.walks import Walk, proposal_for
-from tn.contraction.running.semirings import ADVICE, Running
+from tn.contraction.running.semirings import ADVICE
 from tn.runtime import costs
-from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import integer
+from tn.runtime.run import Run
 from tn.runtime.seeds import generator_from
 
 _COSTING = Costing(passes=1, product_ns=0, entry_bytes=18, holds_all=True)
@@ -78,8 +79,8 @@ def sample_terms(
     operands = summed_operands(network, arrays)
     size = integer(size, "size", 0)
     rng = generator_from(seed)
-    budget = Budget(max_memory, time_limit, executor)
-    require_time_by_tensor(operands, budget)
+    run = Run(max_memory, time_limit, progbar, executor)
+    require_time_by_tensor(operands, run)
     entries = OrderedEntries(operands.entries, dtype, False, operands.locate)
     given = operands.with_entries(entries.tensors)
     indices = list(given.sizes)
@@ -87,25 +88,25 @@ def sample_terms(
     advice = "draw fewer at a time"
     result_bytes = 16 * size * len(indices)
     walker_bytes = 24 * min(size, _BATCH) * len(given.tensors)
-    budget.require(result_bytes + walker_bytes, job, advice)
+    run.require(result_bytes + walker_bytes, job, advice)
     batches = -(-size // _BATCH)
     step_ns = costs.Circuits.walked_step_ns * batches + costs.Circuits.drawn_ns * size
-    budget.require_time(step_ns * len(given.tensors), job, advice if size > 1 else ADVICE)
-    question = Question(given, Settings(method, optimize, executor, budget, progbar), _COSTING)
+    run.require_time(step_ns * len(given.tensors), job, advice if size > 1 else ADVICE)
+    question = Question(given, Settings(method, optimize, run), _COSTING)
     drawn = question.answer("samples", _samples, indices, size, rng)
     return dict(zip(indices, drawn, strict=True))
 
 
-def _slice_total(circuits: Circuits, running: Running, number: int) -> tuple[Fraction, float]:
+def _slice_total(circuits: Circuits, run: Run, number: int) -> tuple[Fraction, float]:
     """Return about the sum of a slice's terms, and a bound on the relative error of any ratio."""
     circuit = circuits[number]
-    proposal = proposal_for(circuit, running)
+    proposal = proposal_for(circuit, run)
     return proposal.total, _ROUNDING * (proposal.roundings + 8 * len(circuit.leaves))
 
 
 def _slice_samples(
     circuits: Circuits,
-    running: Running,
+    run: Run,
     number: int,
     indices: Sequence[Hashable],
     tries: int,
@@ -114,12 +115,12 @@ def _slice_samples(
 ) -> np.ndarray:
     """Return the accepted assignments [index, term] out of so many tries."""
     circuit = circuits[number]
-    proposal = proposal_for(circuit, running)
+    proposal = proposal_for(circuit, run)
     rng = np.random.default_rng(seed)
     values = np.empty((len(indices), tries), np.int64)
     filled = 0
     for done in range(0, tries, _BATCH):
-        running.progress.advance(0)
+        run.progress.advance(0)
         walk = Walk(circuit, proposal, min(_BATCH, tries - done), rng)
         accepted = walk.accepted(slack)
         batch = values[:, filled : filled + len(accepted)]
@@ -141,14 +142,10 @@ def _tries_by_slice(totals: Sequence[Fraction], tries: int, rng: np.random.Gener
 
 
 def _samples(
-    circuits: Circuits,
-    running: Running,
-    indices: Sequence[Hashable],
-    size: int,
-    rng: np.random.Generator,
+    circuits: Circuits, run: Run, indices: Sequence[Hashable], size: int, rng: np.random.Generator
 ) -> np.ndarray:
     found: list[tuple[Fraction, float]] = []
-    circuits.each(_slice_total, zip(range(len(circuits))), found.append, running)
+    circuits.each(_slice_total, zip(range(len(circuits))), found.append, run)
     totals = [total for total, _ in found]
     slack = max(error for _, error in found)
     if not any(totals):
@@ -166,7 +163,7 @@ def _samples(
         for number, tries in sorted(_tries_by_slice(totals, size - filled, rng).items()):
             seed = int(rng.integers(2**62))
             jobs.append((number, indices, tries, slack, seed))
-        circuits.each(_slice_samples, jobs, receive, running)
+        circuits.each(_slice_samples, jobs, receive, run)
     if len(circuits) > 1:
         order = rng.permutation(size)
         for row in drawn:  # One at a time, so that no third copy is held.

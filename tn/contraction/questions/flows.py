@@ -15,10 +15,7 @@ from tn.contraction.planning.estimates import Costing, integer_bytes, python_pro
 from tn.contraction.questions.cancellation import likely_errors
 from tn.contraction.questions.circuits import Circuits
 from tn.contraction.questions.labels import labelled
-from tn.contraction.questions.question import (
-    Question,
-    Settings,
-)
+from tn.contraction.questions.question import Question, Settings
 from tn.contraction.questions.wanted_tables import Layout
 from tn.contraction.running.boxed_polynomials import BoxedPolynomials
 from tn.contraction.running.objects import Objects
@@ -28,10 +25,11 @@ from tn.contraction.running.polynomials import (
     sums_by_entry,
     terms_of,
 )
-from tn.contraction.running.semirings import ADVICE, JOB, Running
+from tn.contraction.running.semirings import ADVICE, JOB
 from tn.contraction.tensors import Network, Sparse, largest
 from tn.runtime import costs
 from tn.runtime.errors import TooLargeError
+from tn.runtime.run import Run
 
 # Each step is taken once on the way there, and once for each operand on the way back.
 _ON_NUMBERS = Costing(passes=3, product_ns=0, entry_bytes=18, holds_all=True)
@@ -59,17 +57,17 @@ def _every_slice(circuits: Circuits, *arguments: Any) -> Iterable[tuple]:
 
 
 def _slice_in_floats(
-    circuits: Circuits, running: Running, number: int, layout: Layout, is_shaken: bool
+    circuits: Circuits, run: Run, number: int, layout: Layout, is_shaken: bool
 ) -> tuple[np.ndarray, int]:
     circuit = circuits[number]
     wanted, cells = layout.cells_of(circuits, circuit)
     shaker = np.random.default_rng(number) if is_shaken else None
-    flows, exponent = circuit.float_flows(wanted, running, shaker)
+    flows, exponent = circuit.float_flows(wanted, run, shaker)
     return layout.added(cells, flows), exponent
 
 
 def _in_floats(
-    circuits: Circuits, running: Running, layout: Layout, is_shaken: bool = False
+    circuits: Circuits, run: Run, layout: Layout, is_shaken: bool = False
 ) -> tuple[np.ndarray, int]:
     """Return the flows of all cells, and a power of two that multiplies them."""
     total = np.zeros(layout.cells)
@@ -89,7 +87,7 @@ def _in_floats(
             total = table + times_power_of_two(total, top - exponent)
             top = exponent
 
-    circuits.each(_slice_in_floats, _every_slice(circuits, layout, is_shaken), add, running)
+    circuits.each(_slice_in_floats, _every_slice(circuits, layout, is_shaken), add, run)
     return total, top or 0
 
 
@@ -98,11 +96,11 @@ def float_flows(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return multiples of the flows, and what cancellation may have done to their shares."""
 
-    def flows_and_errors(circuits: Circuits, running: Running) -> tuple[np.ndarray, np.ndarray]:
-        flows, exponent = _in_floats(circuits, running, layout)
+    def flows_and_errors(circuits: Circuits, run: Run) -> tuple[np.ndarray, np.ndarray]:
+        flows, exponent = _in_floats(circuits, run, layout)
         if not may_cancel:
             return flows, np.zeros(len(flows))
-        shaken, shaken_exponent = _in_floats(circuits, running, layout, is_shaken=True)
+        shaken, shaken_exponent = _in_floats(circuits, run, layout, is_shaken=True)
         with np.errstate(all="ignore"):
             shaken = times_power_of_two(shaken, shaken_exponent - exponent)
             return flows, likely_errors(flows, shaken)
@@ -114,27 +112,27 @@ def float_flows(
 # Integers.
 
 
-def _slice_size(circuits: Circuits, running: Running, number: int) -> tuple[float, int]:
+def _slice_size(circuits: Circuits, run: Run, number: int) -> tuple[float, int]:
     circuit = circuits[number]
-    return circuit.size_bits(running), circuit.prime_limit()
+    return circuit.size_bits(run), circuit.prime_limit()
 
 
 def _slice_in_residues(
-    circuits: Circuits, running: Running, number: int, layout: Layout, primes: list[int]
+    circuits: Circuits, run: Run, number: int, layout: Layout, primes: list[int]
 ) -> np.ndarray:
     circuit = circuits[number]
     wanted, cells = layout.cells_of(circuits, circuit)
-    by_prime = circuit.residue_flows(wanted, primes, running)
+    by_prime = circuit.residue_flows(wanted, primes, run)
     return np.array([layout.added(cells, flows) for flows in by_prime]) % np.array(primes)[:, None]
 
 
-def _in_integers(circuits: Circuits, running: Running, layout: Layout) -> np.ndarray:
+def _in_integers(circuits: Circuits, run: Run, layout: Layout) -> np.ndarray:
     sizes: list[tuple[float, int]] = []
-    circuits.each(_slice_size, _every_slice(circuits), sizes.append, running)
+    circuits.each(_slice_size, _every_slice(circuits), sizes.append, run)
     most, limit = max(sizes)
     bits = most + math.log2(len(circuits))
     if bits < _EXACT_BITS:
-        flows, exponent = _in_floats(circuits, running, layout)
+        flows, exponent = _in_floats(circuits, run, layout)
         return np.rint(times_power_of_two(flows, exponent)).astype(np.int64).astype(object)
     primes = enough_primes(primes_below(limit), math.ceil(bits))
     if primes is None:
@@ -142,16 +140,16 @@ def _in_integers(circuits: Circuits, running: Running, layout: Layout) -> np.nda
             "the sum has more digits than these steps have primes; pass dtype=float"
         )
     nanoseconds = len(primes) * circuits.prime_nanoseconds
-    running.budget.require_time(nanoseconds, JOB, "pass dtype=float")
-    running.budget.require(24 * len(primes) * layout.cells, JOB, ADVICE)
+    run.require_time(nanoseconds, JOB, "pass dtype=float")
+    run.require(24 * len(primes) * layout.cells, JOB, ADVICE)
     residues = np.zeros((len(primes), layout.cells), np.int64)
     jobs = _every_slice(circuits, layout, primes)
-    circuits.each(_slice_in_residues, jobs, residues.__iadd__, running)
+    circuits.each(_slice_in_residues, jobs, residues.__iadd__, run)
     reached = np.flatnonzero(residues.any(axis=0))
     each = len(primes) * costs.Circuits.residue_ns + bits**2 / costs.Circuits.bit_pairs_per_ns
     job = f"writing {len(reached):,} marginals of {math.ceil(bits):,} bits"
     advice = "pass dtype=float, or ask for fewer inds="
-    running.budget.require_time(nanoseconds + len(reached) * each, job, advice)
+    run.require_time(nanoseconds + len(reached) * each, job, advice)
     flows = np.zeros(layout.cells, object)
     flows[reached] = from_residues(list(residues[:, reached]), primes)
     return flows
@@ -175,15 +173,15 @@ def _object_flows(
 ) -> np.ndarray:
     labels, objects = labelled(network, 0, one)
 
-    def flows_of(circuits: Circuits, running: Running) -> np.ndarray:
-        running.budget.require_time(costing.product_ns * circuits.products, JOB, ADVICE)
+    def flows_of(circuits: Circuits, run: Run) -> np.ndarray:
+        run.require_time(costing.product_ns * circuits.products, JOB, ADVICE)
         total = np.zeros(layout.cells, object)
         for number in range(len(circuits)):
             circuit = circuits[number]
             wanted, cells = layout.cells_of(circuits, circuit)
             leaves = [objects[leaf.ravel()].reshape(leaf.shape) for leaf in circuit.leaves]
-            values = circuit.forward(arithmetic, leaves, running)
-            flows = circuit.flows(arithmetic, values, wanted, objects[1, ...], running)
+            values = circuit.forward(arithmetic, leaves, run)
+            flows = circuit.flows(arithmetic, values, wanted, objects[1, ...], run)
             np.add.at(total, cells, np.concatenate([flows[leaf].ravel() for leaf in wanted]))
         return total
 
@@ -193,7 +191,7 @@ def _object_flows(
 def polynomial_flows(network: Network, layout: Layout, settings: Settings) -> list[dict]:
     boxed = network._replace(tensors=boxed_tensors(network))
     one = polynomial_ring().constant(1)
-    arithmetic = BoxedPolynomials(sum(network.degrees), settings.budget)
+    arithmetic = BoxedPolynomials(sum(network.degrees), settings.run)
     flows = _object_flows(boxed, one, arithmetic, _ON_POLYNOMIALS, layout, settings)
     return list(map(terms_of, flows))
 

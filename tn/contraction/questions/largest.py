@@ -39,12 +39,12 @@ from tn.contraction.questions.question import (
 from tn.contraction.questions.ties import close_products, exact_ties, one_best
 from tn.contraction.report import resolved
 from tn.contraction.running.max_plus import MaxPlus
-from tn.contraction.running.semirings import Running
 from tn.contraction.tensors import Network, dense_form, entries_of
 from tn.runtime import costs
-from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief
 from tn.runtime.magnitudes import approximate
+from tn.runtime.run import Run
 
 _COSTING = Costing(passes=1, product_ns=0.4, entry_bytes=18, holds_all=True)
 # A sum of floats is off by less than this share of the sizes of its parts, for each part.
@@ -156,13 +156,13 @@ def largest_term(
             stacklevel=2,
         )
     check_additive(additive, operands)
-    budget = Budget(max_memory, time_limit, executor)
-    require_time_by_tensor(operands, budget, costs.Circuits.walked_step_ns)
-    settings = Settings(method, optimize, executor, budget, progbar)
+    run = Run(max_memory, time_limit, progbar, executor)
+    require_time_by_tensor(operands, run, costs.Circuits.walked_step_ns)
+    settings = Settings(method, optimize, run)
     entries = OrderedEntries(operands.entries, dtype, additive, operands.locate)
     given = operands.with_entries(entries.tensors)
     is_exact = entries.is_exact and operands.exponent % 1 == 0
-    scores = _Sums(given, budget) if additive else _Products()
+    scores = _Sums(given, run) if additive else _Products()
     network = scores.network_for(given)
     # If all terms are equal, every product could lie on a largest one, and a sum counts them.
     all_tie = is_exact and scores.all_tie(network)
@@ -187,10 +187,10 @@ def check_additive(additive: Any, operands: Operands) -> None:
         )
 
 
-def with_every_entry(network: Network, budget: Budget) -> Network:
+def with_every_entry(network: Network, run: Run) -> Network:
     cells = sum(math.prod(tensor.shape) for tensor in network.tensors)
     advice = "an entry that a sparse array lacks is 0, and counts in a sum"
-    budget.require(costs.Circuits.cell_bytes * cells, "reading every entry", advice)
+    run.require(costs.Circuits.cell_bytes * cells, "reading every entry", advice)
     return network._replace(tensors=list(map(dense_form, network.tensors)))
 
 
@@ -242,8 +242,8 @@ class _Sums(_Products):
     def term(self, entries: Sequence[Fraction]) -> Fraction:
         return balanced_product(entries, operator.add)
 
-    def __init__(self, given: Network, budget: Budget) -> None:
-        self._labels, self._table = labelled(with_every_entry(given, budget), -math.inf, 0)
+    def __init__(self, given: Network, run: Run) -> None:
+        self._labels, self._table = labelled(with_every_entry(given, run), -math.inf, 0)
         mantissas, exponents = WideResult.of_numbers(self._table[1:])
         # The largest scores are as large as their sums allow, which leaves most room below them.
         top = max(exponents[mantissas != 0].tolist(), default=0)
@@ -274,9 +274,9 @@ def _number_of_terms(network: Network, settings: Settings) -> int:
     present = [np.asarray(entries_of(tensor) != 0).view(np.uint8) for tensor in network.tensors]
     operands = Operands(network, ())
     supports = Operands(operands.with_entries(present), ())
-    method, optimize, executor, budget, progbar = settings
+    method, optimize, run = settings
     optimize = resolved(optimize, network)
-    return Job(supports, budget, progbar, method, optimize, executor=executor).result()
+    return Job(supports, run, method, optimize).result()
 
 
 class _Best(NamedTuple):
@@ -287,7 +287,7 @@ class _Best(NamedTuple):
 
 def _slice_best(
     circuits: Circuits,
-    running: Running,
+    run: Run,
     number: int,
     scores: _Products,
     indices: Sequence[Hashable],
@@ -296,7 +296,7 @@ def _slice_best(
     """Return the largest term of one slice, or None if it has no term."""
     circuit = circuits[number]
     leaves = list(map(scores.scores, circuit.leaves))
-    values = circuit.forward(MaxPlus(), leaves, running)
+    values = circuit.forward(MaxPlus(), leaves, run)
     best = values[-1].item()
     if best == -math.inf:
         return None
@@ -306,7 +306,7 @@ def _slice_best(
         advice = "pass dtype=float, which does not count them"
         if not counts_ties:
             advice = "floats cannot tell them apart, so write -inf for the largest penalties"
-        candidates, kept = close_products(circuit, values, margin, advice, running)
+        candidates, kept = close_products(circuit, values, margin, advice, run)
         ties, chosen = exact_ties(
             circuit, candidates, _entries_at(circuit, kept, scores), scores.combine
         )
@@ -328,11 +328,7 @@ def _entries_at(
 
 
 def _best(
-    circuits: Circuits,
-    running: Running,
-    scores: _Products,
-    indices: Sequence[Hashable],
-    counts_ties: bool,
+    circuits: Circuits, run: Run, scores: _Products, indices: Sequence[Hashable], counts_ties: bool
 ) -> _Best:
     best: _Best | None = None
 
@@ -346,7 +342,7 @@ def _best(
             best = best._replace(ties=best.ties + found.ties)
 
     jobs = ((number, scores, indices, counts_ties) for number in range(len(circuits)))
-    circuits.each(_slice_best, jobs, compare, running)
+    circuits.each(_slice_best, jobs, compare, run)
     if best is None:
         raise no_term()
     return best

@@ -14,8 +14,8 @@ from tn.contraction.questions.largest import check_additive, with_every_entry
 from tn.contraction.questions.question import summed_operands
 from tn.contraction.report import NetworkPlan, network_plan
 from tn.contraction.tensors import entries_of
-from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, choice
+from tn.runtime.run import Run
 
 _COMMON = ("method", "optimize", "dtype", "executor", "max_memory", "time_limit", "progbar")
 _OF_THE_SUM = ("output_inds", "modulus", "strip_exponent", "result")
@@ -23,13 +23,13 @@ _OF_ORDERED_QUESTIONS = ("additive", "size", "seed")
 _OF_QUESTIONS = ("inds", *_OF_ORDERED_QUESTIONS)
 
 
-def _supports(operands: Operands, additive: Any, dtype: Any, budget: Budget) -> Operands:
+def _supports(operands: Operands, additive: Any, dtype: Any, run: Run) -> Operands:
     """Return the network with 1 for every entry that a term may have, and 0 for the others."""
     check_additive(additive, operands)
     entries = OrderedEntries(operands.entries, dtype, additive, operands.locate)
     network = operands.with_entries(entries.tensors)
     if additive:
-        network = with_every_entry(network, budget)
+        network = with_every_entry(network, run)
     absent = -np.inf if additive else 0
     present = [np.asarray(entries_of(tensor) != absent, np.uint8) for tensor in network.tensors]
     return Operands(Operands(network, ()).with_entries(present), ())
@@ -49,8 +49,8 @@ def plan_for_call(first: Any, arrays: Sequence[Any], **options: Any) -> NetworkP
             raise InputError(f"{name}= is for tn.contract, so it does not go with {min(asked)}=")
     operands = summed_operands(first, arrays)
     if asked.keys() & _OF_ORDERED_QUESTIONS:
-        budget = Budget(options.get("max_memory"))
+        run = Run(options.get("max_memory"))
         operands = _supports(
-            operands, asked.get("additive", False), options.pop("dtype", None), budget
+            operands, asked.get("additive", False), options.pop("dtype", None), run
         )
     return network_plan(operands, **options)

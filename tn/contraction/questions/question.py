@@ -24,15 +24,13 @@ from tn.contraction.questions.circuits import (
 )
 from tn.contraction.questions.recording import recorded
 from tn.contraction.report import resolved
-from tn.contraction.running.semirings import ADVICE, JOB, Running
+from tn.contraction.running.semirings import ADVICE, JOB
 from tn.contraction.simplifying.live_values import live_values, occupied_values, restricted
 from tn.contraction.tensors import Network
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, TooLargeError, choice
 from tn.runtime.forks import cached_property
-from tn.runtime.progress import Progress
-from tn.runtime.workers import check_executor
+from tn.runtime.run import Run
 
 R = TypeVar("R")
 
@@ -54,13 +52,11 @@ def summed_operands(network: Any, arrays: Sequence[Any]) -> Operands:
     return operands._replace(network=operands.network._replace(output=()), output=())
 
 
-def require_time_by_tensor(operands: Operands, budget: Budget, nanoseconds: float = 0) -> None:
+def require_time_by_tensor(operands: Operands, run: Run, nanoseconds: float = 0) -> None:
     """Refuse a question whose work on each tensor, however small, is over the limit."""
     count = len(operands.network.tensors)
     each = costs.Circuits.tensor_ns + nanoseconds
-    budget.require_time(
-        count * each, f"a question to {count:,} tensors", "pass a longer time_limit"
-    )
+    run.require_time(count * each, f"a question to {count:,} tensors", "pass a longer time_limit")
 
 
 class Settings(NamedTuple):
@@ -68,9 +64,7 @@ class Settings(NamedTuple):
 
     method: str
     optimize: Any
-    executor: Any
-    budget: Budget
-    progbar: bool | None
+    run: Run
 
 
 class Question:
@@ -79,7 +73,6 @@ class Question:
     def __init__(
         self, network: Network, settings: Settings, costing: Costing, whole: Collection[int] = ()
     ) -> None:
-        check_executor(settings.executor)
         self._occupied = occupied_values(network)
         if not all(self._occupied.values()):
             raise no_term()
@@ -87,12 +80,12 @@ class Question:
         if self._occupied:
             self._given = restricted(network, self._occupied, range(len(network.tensors)))
         self._settings = settings
-        self._budget = settings.budget
+        self._run = settings.run
         self._whole = whole
         self._costing = costing
         method = choice(settings.method, "method", METHODS)
         optimize = resolved(settings.optimize, network)
-        self._options = Options(method, optimize, self._budget, costing=costing, records=True)
+        self._options = Options(method, optimize, self._run, costing=costing, records=True)
 
     @cached_property
     def _on_all_values(self) -> Prepared:
@@ -114,19 +107,19 @@ class Question:
         prepared = self._on_live_values
         return Estimator(prepared.network, 0, self._costing).plan(prepared.extended(order))
 
-    def _recorded(self, route: Route, running: Running) -> Circuits:
+    def _recorded(self, route: Route, run: Run) -> Circuits:
         steps = self._plan(Order(route.plan.order.pairs)).steps
-        record = recorded(self._on_live_values.network, steps, running, route.most_forecast)
+        record = recorded(self._on_live_values.network, steps, run, route.most_forecast)
         if record is None:
             raise no_term()
         return Circuits(self._on_live_values, record)
 
-    def _attempted(self, route: Route, running: Running) -> Circuits | None:
+    def _attempted(self, route: Route, run: Run) -> Circuits | None:
         nanoseconds = route.most_nanoseconds
         if nanoseconds == math.inf:
             nanoseconds = _GAMBLED_SHARE * route.plan.nanoseconds
-        with suppress(TooLargeError), self._budget.at_most(nanoseconds):
-            return self._recorded(route, running)
+        with suppress(TooLargeError), self._run.at_most(nanoseconds):
+            return self._recorded(route, run)
         return None
 
     def _dense(self, route: Route) -> Circuits:
@@ -134,14 +127,14 @@ class Question:
         network = prepared.network
         is_same = network.inputs == route.network.inputs and network.sizes == route.network.sizes
         plan = route.plan if is_same else self._plan(route.plan.order)
-        self._budget.require_time(dense_nanoseconds(plan, self._costing.passes), JOB, ADVICE)
-        self._budget.require(plan.nbytes, JOB, ADVICE)
+        self._run.require_time(dense_nanoseconds(plan, self._costing.passes), JOB, ADVICE)
+        self._run.require(plan.nbytes, JOB, ADVICE)
         return Circuits(prepared, plan)
 
-    def _circuits(self, running: Running) -> tuple[Circuits, Route | None]:
+    def _circuits(self, run: Run) -> tuple[Circuits, Route | None]:
         """Return the circuits, and their route if they are dense."""
         for_merging = self._merged_network
-        for route in Planner(self._given, self._options, running.progress, for_merging).routes():
+        for route in Planner(self._given, self._options, run.progress, for_merging).routes():
             if isinstance(route, RouteByMerging):
                 record = route.merging.record()
                 if record is None:
@@ -149,29 +142,28 @@ class Question:
                 return Circuits(self._on_all_values, record), None
             if route.allowance is None:
                 break
-            circuits = self._attempted(route, running)
+            circuits = self._attempted(route, run)
             if circuits is not None:
                 return circuits, None
         assert isinstance(route, Route)
         if route.passes is None:
             return self._dense(route), route
-        return self._recorded(route, running), None
+        return self._recorded(route, run), None
 
     def _merged_network(self) -> Network:
         return self._on_all_values.network
 
     def answer(self, label: str, ask: Callable[..., R], *arguments: Any) -> R:
         """Return ``ask(circuits, running, *arguments)``."""
-        progbar = self._settings.progbar
+        run = self._run
         # The planner adds up entries, though only their zeros matter here.
-        with Progress("planning", 0, progbar) as progress, np.errstate(all="ignore"):
-            circuits, route = self._circuits(Running(self._budget, progress))
+        with run.showing("planning"), np.errstate(all="ignore"):
+            circuits, route = self._circuits(run)
         products = 0 if route is None else self._costing.passes * route.plan.products
-        with Progress(label, products, progbar) as progress, np.errstate(under="ignore"):
-            running = Running(self._budget, progress, self._settings.executor)
+        with run.showing(label, products), np.errstate(under="ignore"):
             with suppress(OutOfRange):
-                return ask(circuits, running, *arguments)
+                return ask(circuits, run, *arguments)
             # Sparse steps give each row an exponent of its own.
             assert route is not None
             del circuits
-            return ask(self._recorded(route, running), running, *arguments)
+            return ask(self._recorded(route, run), run, *arguments)

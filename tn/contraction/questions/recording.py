@@ -11,21 +11,21 @@ from tn.contraction.planning.schedule import Step
 from tn.contraction.running.keys import keys_of
 from tn.contraction.running.matching import Matching
 from tn.contraction.running.pace import Pace
-from tn.contraction.running.semirings import Running
 from tn.contraction.simplifying.merging import Record
 from tn.contraction.simplifying.sparse.shrinking import SPARSE_ADVICE, SPARSE_JOB
 from tn.contraction.tensors import Network, nonzero_terms
 from tn.runtime import costs
 from tn.runtime.errors import TooLargeError
+from tn.runtime.run import Run
 
 
 def recorded(
-    network: Network, steps: Sequence[Step], running: Running, most: float = math.inf
+    network: Network, steps: Sequence[Step], run: Run, most: float = math.inf
 ) -> Record | None:
     """Return None if no term is left. Give up if the rest is forecast at over `most` ns."""
-    budget = running.budget
+    run = run
     nanoseconds = costs.Rows.step_ns * len(steps)
-    budget.require_time(nanoseconds, SPARSE_JOB, SPARSE_ADVICE)
+    run.require_time(nanoseconds, SPARSE_JOB, SPARSE_ADVICE)
     leaves = list(map(nonzero_terms, network.tensors))
     keys = {
         number: keys_of(list(leaf.coordinates.T), len(leaf.values), indices, leaf.shape)
@@ -42,17 +42,17 @@ def recorded(
         room = min(matching.products, step.result_size)
         product_starts.append(product_starts[-1] + matching.products)
         nanoseconds += costs.Circuits.product_ns * matching.products
-        budget.require_time(nanoseconds, SPARSE_JOB, SPARSE_ADVICE)
+        run.require_time(nanoseconds, SPARSE_JOB, SPARSE_ADVICE)
         nbytes = costs.Circuits.product_bytes * product_starts[-1]
         nbytes += costs.Circuits.row_bytes * (row_starts[-1] + room)
-        budget.require(nbytes, SPARSE_JOB, SPARSE_ADVICE)
+        run.require(nbytes, SPARSE_JOB, SPARSE_ADVICE)
         if row_starts[-1] + room > Matching.MOST_ROWS:
             raise TooLargeError(f"{SPARSE_JOB} has over a billion rows; {SPARSE_ADVICE}")
         if pace.after(step, costs.Circuits.product_ns * matching.products) > most:
             raise TooLargeError("dense steps are likely to be quicker")
         matching.make_room(room)
         firsts = np.array([row_starts[large], row_starts[small], row_starts[-1]], np.int32)
-        batches += [found + firsts for found in matching.batches(running.progress)]
+        batches += [found + firsts for found in matching.batches(run.progress)]
         pairs.append((large, small))
         keys[step.result] = matching.keys
         row_starts.append(row_starts[-1] + matching.rows)

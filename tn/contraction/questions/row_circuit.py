@@ -22,9 +22,10 @@ from tn.contraction.questions.row_passes import (
     in_wide_floats,
     mark_used,
 )
-from tn.contraction.running.semirings import ADVICE, JOB, Running, Semiring
+from tn.contraction.running.semirings import ADVICE, JOB, Semiring
 from tn.contraction.simplifying.merging import Record
 from tn.contraction.tensors import Indices
+from tn.runtime.run import Run
 from tn.runtime.workers import stop_if_abandoned
 
 _LANES = 8
@@ -95,7 +96,7 @@ class RowCircuit(Circuit):
             sums.add(found[start : start + _CHUNK])
         return sums.result(rows)
 
-    def forward(self, semiring: Semiring, leaves: Sequence[np.ndarray], running: Running) -> list:
+    def forward(self, semiring: Semiring, leaves: Sequence[np.ndarray], run: Run) -> list:
         values = list(map(semiring.rows, leaves))
         for join, (left, right) in enumerate(self.pairs):
             found = self._of_join(join)
@@ -103,7 +104,7 @@ class RowCircuit(Circuit):
         return values
 
     def flows(
-        self, semiring: Semiring, values: list, wanted: Sequence[int], one: Any, running: Running
+        self, semiring: Semiring, values: list, wanted: Sequence[int], one: Any, run: Run
     ) -> dict[int, Any]:
         needed = self.above(wanted)
         environments = {len(values) - 1: semiring.rows(one.reshape(1))}
@@ -154,11 +155,11 @@ class RowCircuit(Circuit):
         self,
         entries: np.ndarray,
         goes_back: bool,
-        running: Running,
+        run: Run,
         shaker: np.random.Generator | None = None,
     ) -> WideResult:
         """Return every row's value, and its environment if the pass `goes_back`, as [2, row]."""
-        running.budget.require(48 * int(self._starts[-1]) + self._products.nbytes, JOB, ADVICE)
+        run.require(48 * int(self._starts[-1]) + self._products.nbytes, JOB, ADVICE)
         given, exponents = WideResult.of_numbers(entries)
         mantissas = np.zeros((2, self._starts[-1]), complex)
         levels = np.zeros(mantissas.shape, np.int64)
@@ -173,24 +174,24 @@ class RowCircuit(Circuit):
             mantissas if given.dtype.kind == "c" else mantissas.real, LEVEL_BITS * levels
         )
 
-    def logarithms(self, running: Running) -> tuple[list[np.ndarray], WideResult]:
+    def logarithms(self, run: Run) -> tuple[list[np.ndarray], WideResult]:
         """Return log2 of every tensor's rows, if all entries are positive, and the root itself."""
-        (mantissas, _), (exponents, _) = self._wide_pass(self._entries, False, running)
+        (mantissas, _), (exponents, _) = self._wide_pass(self._entries, False, run)
         root = WideResult(mantissas[-1:], exponents[-1:])
         return self._split(np.log2(mantissas) + exponents), root
 
-    def size_bits(self, running: Running) -> float:
+    def size_bits(self, run: Run) -> float:
         sizes = abs(self._entries.astype(object if self._entries.dtype.hasobject else float))
-        mantissas, exponents = self._wide_pass(sizes, False, running)
+        mantissas, exponents = self._wide_pass(sizes, False, run)
         return math.log2(mantissas[VALUE, -1]) + int(exponents[VALUE, -1]) + ROUNDING_BITS
 
     def _rows_of(self, wanted: Sequence[int]) -> np.ndarray:
         return _ranges(self._starts[list(wanted)], np.diff(self._starts)[list(wanted)])
 
     def float_flows(
-        self, wanted: Sequence[int], running: Running, shaker: np.random.Generator | None
+        self, wanted: Sequence[int], run: Run, shaker: np.random.Generator | None
     ) -> tuple[np.ndarray, int]:
-        mantissas, exponents = self._wide_pass(self._entries, True, running, shaker)
+        mantissas, exponents = self._wide_pass(self._entries, True, run, shaker)
         rows = self._rows_of(wanted)
         flows = mantissas[VALUE, rows] * mantissas[ENVIRONMENT, rows]
         if shaker is not None:
@@ -201,12 +202,12 @@ class RowCircuit(Circuit):
         return PRIME_LIMIT
 
     def residue_flows(
-        self, wanted: Sequence[int], primes: Sequence[int], running: Running
+        self, wanted: Sequence[int], primes: Sequence[int], run: Run
     ) -> Iterator[np.ndarray]:
         rows = self._rows_of(wanted)
         total = int(self._starts[-1])
-        width = _LANES if running.budget.allows(2 * 16 * _LANES * total) else 1
-        running.budget.require(16 * width * total + self._products.nbytes, JOB, ADVICE)
+        width = _LANES if run.allows(2 * 16 * _LANES * total) else 1
+        run.require(16 * width * total + self._products.nbytes, JOB, ADVICE)
         entries = self._entries if self._entries.dtype.hasobject else self._entries.astype(np.int64)
         for start in range(0, len(primes), width):
             moduli = np.array(primes[start : start + width])

@@ -19,15 +19,12 @@ from tn.contraction.questions.flows import (
     integer_flows,
     polynomial_flows,
 )
-from tn.contraction.questions.question import (
-    Settings,
-    require_time_by_tensor,
-    summed_operands,
-)
+from tn.contraction.questions.question import Settings, require_time_by_tensor, summed_operands
 from tn.contraction.questions.wanted_tables import Layout
 from tn.runtime import costs
-from tn.runtime.budget import Budget, MaxMemory, TimeLimit
+from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, TooLargeError
+from tn.runtime.run import Run
 
 # Shares that pass only by the absolute error are made exact if that takes no longer than this.
 _QUICK_EXACT_NANOSECONDS = 2 * 10**8
@@ -80,11 +77,11 @@ def marginals(
            [0.4, 0. ]])}
     """
     operands = summed_operands(network, arrays)
-    budget = Budget(max_memory, time_limit, executor)
-    require_time_by_tensor(operands, budget)
-    settings = Settings(method, optimize, executor, budget, progbar)
+    run = Run(max_memory, time_limit, progbar, executor)
+    require_time_by_tensor(operands, run)
+    settings = Settings(method, optimize, run)
     layout = Layout(operands.network, inds)
-    budget.require(costs.Circuits.cell_bytes * layout.cells, "the marginals", "ask for fewer inds=")
+    run.require(costs.Circuits.cell_bytes * layout.cells, "the marginals", "ask for fewer inds=")
     if dtype is None:
         return layout.tables(_exact_shares(operands, layout, settings))
     return layout.tables(_float_shares(operands, dtype, layout, settings))
@@ -109,7 +106,7 @@ def _float_shares(operands: Operands, dtype: Any, layout: Layout, settings: Sett
         allowed = RELATIVE_ERROR * abs(shares)
         if np.isfinite(shares).all() and np.all(errors <= np.maximum(allowed, ABSOLUTE_ERROR)):
             if np.any(errors > allowed):
-                quickly = settings.budget.at_most(_QUICK_EXACT_NANOSECONDS)
+                quickly = settings.run.at_most(_QUICK_EXACT_NANOSECONDS)
                 with suppress(TooLargeError, InputError), quickly:
                     flows = _unrounded_flows(operands, entries, layout, settings)
                     return quotients_in_floats(flows, flows[0], entries.dtype)
@@ -129,9 +126,9 @@ def _unrounded_flows(
 ) -> np.ndarray:
     count = sum(array.size for array in operands.entries)
     job = "reading the entries"
-    settings.budget.require_time(costs.Circuits.exact_entry_ns * count, job, "")
-    settings.budget.require(costs.Circuits.cell_bytes * count, job, "")
-    require_time_by_tensor(operands, settings.budget)
+    settings.run.require_time(costs.Circuits.exact_entry_ns * count, job, "")
+    settings.run.require(costs.Circuits.cell_bytes * count, job, "")
+    require_time_by_tensor(operands, settings.run)
     network = operands.with_entries(entries.as_given())
     flows = (gaussian_flows if network.graded else integer_flows)(network, layout, settings)
     if not (flows[0].real or flows[0].imag):

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tn.contraction.questions.circuit import Circuit
-from tn.contraction.running.semirings import Running
 from tn.runtime import costs
+from tn.runtime.run import Run
 
 
 class Candidates(NamedTuple):
@@ -24,14 +24,14 @@ class Candidates(NamedTuple):
 
 
 def close_products(
-    circuit: Circuit, scores: list[np.ndarray], margin: float, advice: str, running: Running
+    circuit: Circuit, scores: list[np.ndarray], margin: float, advice: str, run: Run
 ) -> tuple[list[Candidates], dict[int, np.ndarray]]:
     """Return the products within a `margin` of the best, and the places kept of each leaf."""
     kept = {len(scores) - 1: np.zeros(1, np.int64)}
     found = []
     held = 0
     for join in reversed(range(len(circuit.pairs))):
-        running.progress.advance(0)
+        run.progress.advance(0)
         left, right = circuit.pairs[join]
         targets = kept.pop(len(circuit.leaves) + join)
         counts = []
@@ -42,7 +42,7 @@ def close_products(
             least = np.maximum.reduceat(sums, starts) - margin
             close = np.flatnonzero(sums >= np.repeat(least, products.counts))
             held += len(close)
-            running.budget.require(costs.Circuits.tie_bytes * held, "comparing the ties", advice)
+            run.require(costs.Circuits.tie_bytes * held, "comparing the ties", advice)
             counts.append(np.diff(np.searchsorted(close, starts), append=len(close)))
             places.append(products.places(close))
         factors = []

@@ -20,7 +20,7 @@ from tn.contraction.questions.circuit import Circuit, OutOfRange, Products
 from tn.contraction.questions.dense_circuit import DenseCircuit
 from tn.contraction.questions.row_circuit import RowCircuit
 from tn.contraction.running.floats import lacks_underflow
-from tn.contraction.running.semirings import Running
+from tn.runtime.run import Run
 
 # An entry's products share this many tickets.
 _TICKETS = 2**52
@@ -32,9 +32,9 @@ _LEAST_LOG_WEIGHT = -1000
 class _DenseProposal:
     """The weights of a dense circuit's products, and about the `total` of all terms."""
 
-    def __init__(self, circuit: DenseCircuit, running: Running) -> None:
+    def __init__(self, circuit: DenseCircuit, run: Run) -> None:
         self._circuit = circuit
-        self._values = circuit.in_floats(running)
+        self._values = circuit.in_floats(run)
         root = self._values[-1]
         if not lacks_underflow(root):
             raise OutOfRange
@@ -52,9 +52,9 @@ class _DenseProposal:
 class _RowProposal:
     """The same for a list of products, from the logarithms of its rows."""
 
-    def __init__(self, circuit: RowCircuit, running: Running) -> None:
+    def __init__(self, circuit: RowCircuit, run: Run) -> None:
         self._circuit = circuit
-        self._logs, (mantissa, exponent) = circuit.logarithms(running)
+        self._logs, (mantissa, exponent) = circuit.logarithms(run)
         self.total = Fraction(mantissa.item()) * Fraction(2) ** exponent.item()
         # A logarithm's error grows with its size.
         longest = math.ceil(abs(np.concatenate(self._logs)).max())
@@ -68,11 +68,11 @@ class _RowProposal:
         yield products, np.exp2(log_weights)
 
 
-def proposal_for(circuit: Circuit, running: Running) -> _DenseProposal | _RowProposal:
+def proposal_for(circuit: Circuit, run: Run) -> _DenseProposal | _RowProposal:
     if isinstance(circuit, DenseCircuit):
-        return _DenseProposal(circuit, running)
+        return _DenseProposal(circuit, run)
     assert isinstance(circuit, RowCircuit)
-    return _RowProposal(circuit, running)
+    return _RowProposal(circuit, run)
 
 
 class _Picks(NamedTuple):

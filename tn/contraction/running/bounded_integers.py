@@ -17,9 +17,10 @@ from tn.contraction.planning.schedule import Step
 from tn.contraction.running.long_rows import LIMB_BITS, Limbs, LimbSums, as_integers, as_limbs
 from tn.contraction.running.long_steps import as_floats, long_steps, python_integers, residues
 from tn.contraction.running.products import multiply
-from tn.contraction.running.semirings import Arithmetic, Running, Sums, spread
+from tn.contraction.running.semirings import Arithmetic, Sums, spread
 from tn.contraction.tensors import largest
 from tn.runtime import costs
+from tn.runtime.run import Run
 
 # A residue may grow to three times its length and this many bits before it is reduced again.
 _SPARE_BITS = 40
@@ -91,23 +92,23 @@ class Integers(Arithmetic):
             return values
         return Bounded(residues(values.array, values.bound, self._modulus), least)
 
-    def product(self, step: Step, left: Any, right: Any, running: Running) -> Bounded | Postponed:
+    def product(self, step: Step, left: Any, right: Any, run: Run) -> Bounded | Postponed:
         # No bound is less than 1, so a small product has small operands.
         if left.bound * right.bound * step.inner >= EXACT_FLOAT:
             left = _measured(left)
             right = _measured(right)
         bound = left.bound * right.bound * step.inner
         if bound >= EXACT_FLOAT and 0 < self._modulus < prime_limit([step]):
-            left = self._residues(self.computed(left, running))
-            right = self._residues(self.computed(right, running))
+            left = self._residues(self.computed(left, run))
+            right = self._residues(self.computed(right, run))
             bound = left.bound * right.bound * step.inner
         if bound < EXACT_FLOAT:
-            report = running.progress.advance
+            report = run.progress.advance
             array = multiply(step, as_floats(left.array), as_floats(right.array), report)
             return Bounded(array, bound, measured=False)
         result = _postponed(step, left, right, bound)
         if self._is_too_long(bound.bit_length()):
-            return self.whole(self._reduced(self.computed(result, running).array))
+            return self.whole(self._reduced(self.computed(result, run).array))
         return result
 
     def _shortened(self, rows: Limbs) -> Limbs:
@@ -122,9 +123,9 @@ class Integers(Arithmetic):
     def known(self, values: Any) -> np.ndarray | None:
         return None if isinstance(values, Postponed) else values.array
 
-    def computed(self, values: Any, running: Running) -> Bounded:
+    def computed(self, values: Any, run: Run) -> Bounded:
         if isinstance(values, Postponed):
-            return self.whole(long_steps(values.steps, values.bits, values.given, running))
+            return self.whole(long_steps(values.steps, values.bits, values.given, run))
         return values
 
     def gathered(self, values: Bounded, entries: np.ndarray) -> Limbs:

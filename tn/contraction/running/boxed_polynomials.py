@@ -10,9 +10,9 @@ import numpy as np
 from tn.contraction.planning.schedule import Step
 from tn.contraction.running.objects import Objects, ObjectSums
 from tn.contraction.running.products import multiply, unreported
-from tn.contraction.running.semirings import ADVICE, Running, Sums
+from tn.contraction.running.semirings import ADVICE, Sums
 from tn.runtime import costs
-from tn.runtime.budget import Budget
+from tn.runtime.run import Run
 
 _JOB = "a step on these polynomials"
 
@@ -49,25 +49,25 @@ class BoxedPolynomials(Objects):
     How many terms an entry has shows only on the way, so each step is checked as it comes.
     """
 
-    def __init__(self, degree: int, budget: Budget) -> None:
+    def __init__(self, degree: int, run: Run) -> None:
         self._most_terms = float(min(degree + 1, 2**100))
         self._term_bytes = costs.Polynomials.term_bytes + degree.bit_length() // 8
-        self._budget = budget
+        self._run = run
         self._nanoseconds = 0.0
 
     def _require(self, pairs: np.ndarray, held_terms: float) -> None:
         """Refuse a step in which each entry of the result multiplies so many `pairs` of terms."""
         self._nanoseconds += costs.Polynomials.term_pair_ns * pairs.sum()
-        self._budget.require_time(self._nanoseconds, _JOB, ADVICE)
+        self._run.require_time(self._nanoseconds, _JOB, ADVICE)
         terms = held_terms + np.minimum(pairs, self._most_terms).sum()
-        self._budget.require(int(self._term_bytes * terms), _JOB, ADVICE)
+        self._run.require(int(self._term_bytes * terms), _JOB, ADVICE)
 
-    def product(self, step: Step, left: Any, right: Any, running: Running) -> np.ndarray:
+    def product(self, step: Step, left: Any, right: Any, run: Run) -> np.ndarray:
         left_terms = _term_counts(left)
         right_terms = _term_counts(right)
         held_terms = left_terms.sum() + right_terms.sum()
         self._require(multiply(step, left_terms, right_terms, unreported), held_terms)
-        return super().product(step, left, right, running)
+        return super().product(step, left, right, run)
 
     def sums(self, first: np.ndarray, second: np.ndarray, terms: int) -> Sums:
         return _CheckedSums(first, second, self._require)

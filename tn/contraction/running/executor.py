@@ -15,12 +15,13 @@ from tn.contraction.running.keys import Keys, keys_of, keys_of_places
 from tn.contraction.running.matching import Matching
 from tn.contraction.running.pace import Pace
 from tn.contraction.running.products import in_memory_order
-from tn.contraction.running.semirings import Arithmetic, Running, Tally
+from tn.contraction.running.semirings import Arithmetic, Tally
 from tn.contraction.simplifying.sparse.shrinking import SPARSE_ADVICE, SPARSE_JOB
 from tn.contraction.tensors import Indices, Network, Sparse, dense_form
 from tn.runtime import costs
 from tn.runtime.errors import TooLargeError
 from tn.runtime.machine import local_cores
+from tn.runtime.run import Run
 from tn.runtime.workers import consume
 
 _SAMPLED_ENTRIES = 1000
@@ -49,16 +50,16 @@ class _Size(NamedTuple):
 
 
 def run_densely(
-    steps: Sequence[Step], arrays: Sequence[np.ndarray], arithmetic: Arithmetic, running: Running
+    steps: Sequence[Step], arrays: Sequence[np.ndarray], arithmetic: Arithmetic, run: Run
 ) -> Any:
     """Return the computed values of the last tensor."""
     tensors = dict(enumerate(map(arithmetic.whole, arrays)))
     for step in steps:
         operands = tensors.pop(step.left), tensors.pop(step.right)
-        tensors[step.result] = arithmetic.product(step, *operands, running)
+        tensors[step.result] = arithmetic.product(step, *operands, run)
         del operands
     (result,) = tensors.values()
-    return arithmetic.computed(result, running)
+    return arithmetic.computed(result, run)
 
 
 class MixedRun:
@@ -73,17 +74,20 @@ class MixedRun:
         sizes: Mapping[Hashable, int],
         arithmetic: Arithmetic,
         passes: float,
-        running: Running,
+        tally: Tally,
+        run: Run,
     ) -> None:
         self._sizes = sizes
         self._arithmetic = arithmetic
         self._passes = passes
-        self._running = running
+        self._run = run
         self._tensors: dict[int, Any] = {}
         self._nbytes: dict[int, int] = {}  # Of the large tensors only.
-        self._tally = running.tally or Tally()
+        self._tally = tally
 
-    def run(self, steps: Sequence[Step], network: Network, most: float = math.inf) -> Entries:
+    def entries(
+        self, steps: Sequence[Step], network: Network, is_listed: bool, most: float
+    ) -> Entries:
         """Return the last tensor's values. Give up if the rest is forecast at over `most` ns."""
         inputs = network.inputs
         self._tensors = dict(enumerate(map(self._given, network.tensors, inputs)))
@@ -97,9 +101,9 @@ class MixedRun:
                 self._check_forecast(pace.after(step, self._tally.nanoseconds - before), most)
         (result,) = self._tensors.values()
         indices = steps[-1].indices if steps else inputs[0]
-        if self._running.is_listed:
+        if is_listed:
             return self._listed(self._rows(result, indices), network.output)
-        return Entries(self._arithmetic.computed(self._whole(result, indices), self._running))
+        return Entries(self._arithmetic.computed(self._whole(result, indices), self._run))
 
     def _check_forecast(self, forecast: float, most: float) -> None:
         if forecast:
@@ -111,7 +115,7 @@ class MixedRun:
         count = len(rows.keys.words)
         coordinates = np.column_stack(list(map(rows.keys.coordinates, output)))
         vector = self._arithmetic.scattered(rows.values, np.arange(count), (count,))
-        return Entries(self._arithmetic.computed(vector, self._running), coordinates)
+        return Entries(self._arithmetic.computed(vector, self._run), coordinates)
 
     def _given(self, tensor: Any, indices: Indices) -> Any:
         is_small = math.prod(tensor.shape) <= _SMALL_ENTRIES and self._passes < math.inf
@@ -133,7 +137,7 @@ class MixedRun:
     def _rows(self, tensor: Any, indices: Indices) -> Rows:
         if isinstance(tensor, Rows):
             return tensor
-        values = self._arithmetic.computed(tensor, self._running)
+        values = self._arithmetic.computed(tensor, self._run)
         array = self._arithmetic.known(values)
         assert array is not None
         flat, strides = in_memory_order(array)
@@ -165,7 +169,7 @@ class MixedRun:
         return sum(self._nbytes.values()) + more
 
     def _require_room(self, more: int) -> None:
-        self._running.budget.require(self._held(more), SPARSE_JOB, SPARSE_ADVICE)
+        self._run.require(self._held(more), SPARSE_JOB, SPARSE_ADVICE)
 
     def _row_ns(self, tensor: Any) -> float:
         """Estimate what an operand's numbers add to the time of one sparse product."""
@@ -174,9 +178,7 @@ class MixedRun:
         return nanoseconds
 
     def _spend(self, nanoseconds: float) -> None:
-        self._running.budget.require_time(
-            self._tally.nanoseconds + nanoseconds, SPARSE_JOB, SPARSE_ADVICE
-        )
+        self._run.require_time(self._tally.nanoseconds + nanoseconds, SPARSE_JOB, SPARSE_ADVICE)
         self._tally.nanoseconds += nanoseconds
 
     def _product(self, step: Step) -> Any:
@@ -186,7 +188,7 @@ class MixedRun:
         is_whole = not isinstance(left, Rows) and not isinstance(right, Rows)
         if is_whole and step.products * self._passes < _SMALL_ENTRIES:
             self._tally.nanoseconds += costs.DenseContraction.step_ns
-            return self._arithmetic.product(step, left, right, self._running)
+            return self._arithmetic.product(step, left, right, self._run)
 
         shared = min(step.batch * step.inner, HUGE)
         first = self._size(left, len(step.left_indices), min(shared * step.rows, HUGE))
@@ -194,7 +196,7 @@ class MixedRun:
         dense_ns = min(step_nanoseconds(step), HUGE) * self._passes
         dense_ns += first.spreading_ns + second.spreading_ns
         dense_bytes = 16 * (step.operand_size + step.result_size)
-        if not self._running.budget.allows(self._held(dense_bytes)):
+        if not self._run.allows(self._held(dense_bytes)):
             dense_ns = math.inf
 
         product_ns = costs.Rows.product_ns + (self._row_ns(left) + self._row_ns(right))
@@ -222,7 +224,7 @@ class MixedRun:
         self._nbytes[step.result] = 8 * step.result_size
         left = self._whole(left, step.left_indices)
         right = self._whole(right, step.right_indices)
-        return self._arithmetic.product(step, left, right, self._running)
+        return self._arithmetic.product(step, left, right, self._run)
 
     def _sparse_product(self, step: Step, large: Rows, small: Rows, matching: Matching) -> Rows:
         terms = max(1, min(step.inner, len(small.keys.words)))
@@ -238,9 +240,9 @@ class MixedRun:
             overlap = (
                 matching.left > _OVERLAPPED_PRODUCTS and sums.suits_a_thread and local_cores() > 1
             )
-            consume(matching.batches(self._running.progress), sums.add, overlap)
+            consume(matching.batches(self._run.progress), sums.add, overlap)
             room = min(most, _ROOM_GROWTH * room)
-        self._running.progress.advance(step.products)
+        self._run.progress.advance(step.products)
         self._nbytes[step.result] = matching.rows * row_bytes
         self._tally.sparse_products += matching.products
         self._tally.most_rows = max(self._tally.most_rows, matching.rows)

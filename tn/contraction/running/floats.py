@@ -10,8 +10,9 @@ import numpy as np
 from tn.arithmetic.float_entries import magnitudes, times_power_of_two
 from tn.contraction.planning.schedule import Step
 from tn.contraction.running.products import multiply
-from tn.contraction.running.semirings import Arithmetic, ArraySums, Running, Sums, spread
+from tn.contraction.running.semirings import Arithmetic, ArraySums, Sums, spread
 from tn.runtime import costs
+from tn.runtime.run import Run
 
 # Few entries are quicker to read as a list.
 _LISTED_ENTRIES = 32
@@ -142,9 +143,9 @@ class Floats(Arithmetic):
         exponent = left.exponent + right.exponent
         return Scaled(array, exponent, high, low - _ROUNDING_BITS, error, cancel)
 
-    def product(self, step: Step, left: Scaled, right: Scaled, running: Running) -> Scaled:
+    def product(self, step: Step, left: Scaled, right: Scaled, run: Run) -> Scaled:
         left, right = self.operands(left, right, step.inner)
-        array = multiply(step, left.array, right.array, running.progress.advance)
+        array = multiply(step, left.array, right.array, run.progress.advance)
         return self._result(array, left, right, step.inner)
 
     def sums(self, first: Scaled, second: Scaled, terms: int) -> Sums:
@@ -160,7 +161,7 @@ class Floats(Arithmetic):
     def known(self, values: Scaled) -> np.ndarray:
         return values.array
 
-    def computed(self, values: Scaled, running: Running) -> Scaled:
+    def computed(self, values: Scaled, run: Run) -> Scaled:
         return values
 
     def gathered(self, values: Scaled, entries: np.ndarray) -> Scaled:

@@ -29,8 +29,9 @@ from tn.contraction.running.products import (
     multiply,
     unreported,
 )
-from tn.contraction.running.semirings import ADVICE, JOB, Running
+from tn.contraction.running.semirings import ADVICE, JOB
 from tn.contraction.tensors import largest
+from tn.runtime.run import Run
 from tn.runtime.workers import run_tasks, share
 
 Tensors = dict[int, np.ndarray]
@@ -96,11 +97,9 @@ def _bound_looks_loose(steps: Sequence[Step], given: Tensors, bits: int, passes:
     return typical + log_terms < bits * (1 - 2 / passes)
 
 
-def long_steps(
-    steps: Sequence[Step], bits: list[int], given: Tensors, running: Running
-) -> np.ndarray:
+def long_steps(steps: Sequence[Step], bits: list[int], given: Tensors, run: Run) -> np.ndarray:
     """Return the last result of some steps, each of whose results is below 2 to its `bits`."""
-    budget = running.budget
+    run = run
     entries = peak_entries(steps)
     outputs = steps[-1].result_size
     boxed = sum(tensor.size for tensor in given.values() if tensor.dtype == object)
@@ -108,10 +107,10 @@ def long_steps(
     # Measuring takes a pass, so it needs several to save, and primes that have a chance to win.
     may_repay_measuring = passes > 3 and modular_ns < 4 * python_ns
     if may_repay_measuring and _bound_looks_loose(steps, given, bits[-1], passes):
-        budget.require(16 * entries, JOB, ADVICE)
+        run.require(16 * entries, JOB, ADVICE)
         bits[-1] = max(1, min(bits[-1], _measured_bits(steps, given)))
         _, modular_ns, _ = long_costs(steps, bits, boxed)
-    budget.require_time(min(modular_ns, python_ns), JOB, ADVICE)
+    run.require_time(min(modular_ns, python_ns), JOB, ADVICE)
 
     widest = max(
         step.result_size * integer_bytes(size) for step, size in zip(steps, bits, strict=True)
@@ -119,16 +118,16 @@ def long_steps(
     boxed_bytes = integer_bytes(0) * entries + 2 * widest
     primes_are_quicker = modular_ns < python_ns
     primes = None
-    if primes_are_quicker or not budget.allows(boxed_bytes):
+    if primes_are_quicker or not run.allows(boxed_bytes):
         primes = enough_primes(primes_below(prime_limit(steps)), bits[-1])
     if primes:
         nbytes = 16 * (entries + outputs * len(primes)) + 3 * outputs * integer_bytes(bits[-1])
-        if primes_are_quicker or budget.allows(nbytes):
-            budget.require(nbytes, JOB, ADVICE)
-            found = _for_each_prime(steps, given, primes, running)
+        if primes_are_quicker or run.allows(nbytes):
+            run.require(nbytes, JOB, ADVICE)
+            found = _for_each_prime(steps, given, primes, run)
             return from_residues(found, primes).reshape(steps[-1].shape)
-    budget.require(boxed_bytes, JOB, ADVICE)
-    return _on_objects(steps, bits, given, running.progress.advance)
+    run.require(boxed_bytes, JOB, ADVICE)
+    return _on_objects(steps, bits, given, run.progress.advance)
 
 
 def _on_objects(
@@ -149,10 +148,10 @@ def _on_objects(
 
 
 def _for_each_prime(
-    steps: Sequence[Step], given: Tensors, primes: list[int], running: Running
+    steps: Sequence[Step], given: Tensors, primes: list[int], run: Run
 ) -> list[np.ndarray]:
-    progress = running.progress
-    executor = running.executor
+    progress = run.progress
+    executor = run.executor
     bounds = {number: largest(tensor) for number, tensor in given.items()}
     if executor is None:
         return [

@@ -8,7 +8,8 @@ import numpy as np
 
 from tn.contraction.planning.schedule import Step
 from tn.contraction.running.products import largest_sums
-from tn.contraction.running.semirings import Running, Semiring, Sums
+from tn.contraction.running.semirings import Semiring, Sums
+from tn.runtime.run import Run
 
 
 class _LargestSums:
@@ -41,10 +42,8 @@ class MaxPlus(Semiring):
     def rows(self, entries: np.ndarray) -> np.ndarray:
         return entries
 
-    def product(
-        self, step: Step, left: np.ndarray, right: np.ndarray, running: Running
-    ) -> np.ndarray:
-        return largest_sums(step, left, right, running.progress.advance)
+    def product(self, step: Step, left: np.ndarray, right: np.ndarray, run: Run) -> np.ndarray:
+        return largest_sums(step, left, right, run.progress.advance)
 
     def sums(self, first: np.ndarray, second: np.ndarray, terms: int) -> Sums:
         return _LargestSums(first, second)

@@ -8,8 +8,9 @@ import numpy as np
 
 from tn.contraction.planning.schedule import Step
 from tn.contraction.running.products import OBJECT_BLOCK, multiply
-from tn.contraction.running.semirings import Arithmetic, ArraySums, Running, Sums, spread
+from tn.contraction.running.semirings import Arithmetic, ArraySums, Sums, spread
 from tn.runtime import costs
+from tn.runtime.run import Run
 
 
 class ObjectSums(ArraySums):
@@ -45,8 +46,8 @@ class Objects(Arithmetic):
     def rows(self, entries: np.ndarray) -> np.ndarray:
         return entries
 
-    def product(self, step: Step, left: Any, right: Any, running: Running) -> np.ndarray:
-        return multiply(step, left, right, running.progress.advance, OBJECT_BLOCK // 1000)
+    def product(self, step: Step, left: Any, right: Any, run: Run) -> np.ndarray:
+        return multiply(step, left, right, run.progress.advance, OBJECT_BLOCK // 1000)
 
     def sums(self, first: np.ndarray, second: np.ndarray, terms: int) -> Sums:
         return ObjectSums(first, second)
@@ -55,7 +56,7 @@ class Objects(Arithmetic):
         """Number the entries from 1."""
         return np.arange(1, values.size + 1).reshape(values.shape)
 
-    def computed(self, values: np.ndarray, running: Running) -> np.ndarray:
+    def computed(self, values: np.ndarray, run: Run) -> np.ndarray:
         return values
 
     def gathered(self, values: np.ndarray, entries: np.ndarray) -> np.ndarray:

@@ -12,9 +12,10 @@ from tn.contraction.planning.routes import Route
 from tn.contraction.results import Entries
 from tn.contraction.running.boxed_polynomials import BoxedPolynomials
 from tn.contraction.running.long_steps import each
-from tn.contraction.running.run import run, run_on_integers
-from tn.contraction.running.semirings import ADVICE, JOB, Running
+from tn.contraction.running.semirings import ADVICE, JOB
+from tn.contraction.running.taking import run_on_integers, take_steps
 from tn.contraction.tensors import Network, Sparse, combined, largest
+from tn.runtime.run import Run
 
 
 def sums_by_entry(network: Network, values: Callable[[Sparse], np.ndarray]) -> list[Sparse]:
@@ -51,26 +52,26 @@ def terms_of(boxed: Any) -> dict[int, int]:
     return {int(power): int(c) for (power,), c in boxed.terms()} if boxed else {}
 
 
-def _boxed(route: Route, running: Running) -> Entries:
-    arithmetic = BoxedPolynomials(sum(route.network.degrees), running.budget)
+def _boxed(route: Route, run: Run) -> Entries:
+    arithmetic = BoxedPolynomials(sum(route.network.degrees), run)
     # FLINT's objects do not pickle in every version, so they stay in this process.
-    parts = run(_with_values(route, _monomials), arithmetic, running._replace(executor=None))
+    parts = take_steps(_with_values(route, _monomials), arithmetic, run.locally())
     polynomials = parts.assembled(route.network, np.asarray)
     return Entries(each(terms_of, polynomials), parts.coordinates)
 
 
-def run_on_polynomials(route: Route, running: Running) -> Entries:
+def run_on_polynomials(route: Route, run: Run) -> Entries:
     """Return each entry of the result as a mapping from power to coefficient."""
     if route.plan.boxed:
-        return _boxed(route, running)
+        return _boxed(route, run)
     # No coefficient is larger than the same contraction of the sums of the coefficients' sizes.
     norms = _with_values(route, lambda tensor: abs(tensor.values.astype(object)))
-    bound = largest(run_on_integers(norms, 0, running).values)
+    bound = largest(run_on_integers(norms, 0, run).values)
     bits = 8 * (bound.bit_length() // 8 + 1)  # Whole bytes, with room for a sign.
     network = route.network
     pairs = zip(network.tensors, network.degrees, strict=True)
     digits = sum(len(tensor.values) * degree for tensor, degree in pairs)
-    running.budget.require(digits * bits // 8, JOB, ADVICE)
+    run.require(digits * bits // 8, JOB, ADVICE)
 
     def shifted(tensor: Sparse) -> np.ndarray:
         return tensor.values.astype(object) << (bits * np.asarray(tensor.powers, object))
@@ -79,5 +80,5 @@ def run_on_polynomials(route: Route, running: Running) -> Entries:
         digits = signed_digits(packed, bits, packed.bit_length() // bits + 2)
         return {power: digit for power, digit in enumerate(digits) if digit}
 
-    integers, coordinates = run_on_integers(_with_values(route, shifted), 0, running)
+    integers, coordinates = run_on_integers(_with_values(route, shifted), 0, run)
     return Entries(each(terms, integers), coordinates)

@@ -12,8 +12,8 @@ from tn.contraction.planning.schedule import Step
 from tn.contraction.running.bounded_integers import Bounded, Integers
 from tn.contraction.running.long_steps import as_floats
 from tn.contraction.running.products import multiply
-from tn.contraction.running.semirings import Running
 from tn.contraction.tensors import largest
+from tn.runtime.run import Run
 
 # A bound is seldom looser than this.
 _LOOSEST = 2**24
@@ -30,19 +30,19 @@ class Residues:
     def whole(self, array: np.ndarray) -> list[Bounded]:
         return [Bounded(array, largest(array))]
 
-    def product(self, step: Step, left: Any, right: Any, running: Running) -> list[Any]:
+    def product(self, step: Step, left: Any, right: Any, run: Run) -> list[Any]:
         operands_are_exact = len(self._primes) > 1 and len(left) == len(right) == 1
         if operands_are_exact:
-            exact = self._exactly(step, left[0], right[0], running)
+            exact = self._exactly(step, left[0], right[0], run)
             if exact is not None:
                 return [exact]
         # An exact operand serves every lane.
         return [
-            arithmetic.product(step, left[lane % len(left)], right[lane % len(right)], running)
+            arithmetic.product(step, left[lane % len(left)], right[lane % len(right)], run)
             for lane, arithmetic in enumerate(self._arithmetics)
         ]
 
-    def _exactly(self, step: Step, left: Bounded, right: Bounded, running: Running) -> Any:
+    def _exactly(self, step: Step, left: Bounded, right: Bounded, run: Run) -> Any:
         """Return the product in floats, or None if that may not be exact."""
         bound = left.bound * right.bound * step.inner
         is_proved = bound < EXACT_FLOAT
@@ -50,9 +50,7 @@ class Residues:
             return None
         if max(left.bound, right.bound) >= EXACT_FLOAT:
             return None
-        array = multiply(
-            step, as_floats(left.array), as_floats(right.array), running.progress.advance
-        )
+        array = multiply(step, as_floats(left.array), as_floats(right.array), run.progress.advance)
         # Without negative terms, no partial sum was above the result, and so none was rounded.
         most = largest(array) if self._has_negatives else max(1, int(array.max()))
         return Bounded(array, most) if most < EXACT_FLOAT else None

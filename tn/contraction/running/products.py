@@ -13,7 +13,7 @@ import numpy as np
 from tn.contraction.planning.schedule import Step
 from tn.runtime.jit import kernel, routine
 from tn.runtime.machine import local_cores
-from tn.runtime.progress import Progress
+from tn.runtime.progress import SILENT
 from tn.runtime.workers import run_tasks, stop_if_abandoned
 
 Report = Callable[[int], object]
@@ -202,7 +202,7 @@ def _directly(
     tasks = max(1, threads, step.products // _TASK_PRODUCTS)
     length = -(-blocks.shape[1] // tasks)
     jobs = [(start, start + length) for start in range(0, blocks.shape[1], length)]
-    quiet = Progress("", 0, False)
+    quiet = SILENT
     run_tasks(some_blocks, jobs, lambda _, done: report(done), quiet, None, threads)
     return _with_axes_of(step, result, new + kept)
 

@@ -5,13 +5,12 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from tn.contraction.planning.schedule import Step
-from tn.runtime.budget import Budget
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 
 JOB = "this contraction"
 ADVICE = "try another optimize=, or smaller dimensions"
@@ -25,17 +24,6 @@ class Tally:
     sparse_products: int = 0
     most_rows: int = 0
     forecast: float = math.inf
-
-
-class Running(NamedTuple):
-    """Where a contraction runs, and within what. Its progress counts dense products."""
-
-    budget: Budget
-    progress: Progress
-    executor: Any = None
-    tally: Tally | None = None
-    #: Whether a run with sparse steps returns a vector of entries, with their coordinates.
-    is_listed: bool = False
 
 
 class Sums(Protocol):
@@ -71,7 +59,7 @@ class Semiring(ABC):
         """Return the values of a given sparse tensor."""
 
     @abstractmethod
-    def product(self, step: Step, left: Any, right: Any, running: Running) -> Any:
+    def product(self, step: Step, left: Any, right: Any, run: Run) -> Any:
         """Return the whole values of a dense step."""
 
     @abstractmethod
@@ -87,7 +75,7 @@ class Arithmetic(Semiring):
         """Return an array with the zeros of whole values, or None if they are not computed yet."""
 
     @abstractmethod
-    def computed(self, values: Any, running: Running) -> Any:
+    def computed(self, values: Any, run: Run) -> Any:
         """Return whole values that are `known`."""
 
     @abstractmethod

@@ -10,10 +10,9 @@ import numpy as np
 
 from tn.contraction.planning.estimates import DensePlan
 from tn.contraction.running.executor import run_densely
-from tn.contraction.running.semirings import Arithmetic, Running
+from tn.contraction.running.semirings import Arithmetic
 from tn.contraction.tensors import Indices, Network, Sparse, dense_form
-from tn.runtime.budget import Budget
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.runtime.workers import in_order, run_tasks, share
 
 #: For each axis of the result, the value at which it is sliced, or None.
@@ -75,34 +74,26 @@ def _add(sums: dict[Place, Any], place: Place, values: Any, arithmetic: Arithmet
 
 
 def _some_slices(
-    network: Network,
-    plan: DensePlan,
-    arithmetic: Arithmetic,
-    numbers: range,
-    running: Running | Budget,
+    network: Network, plan: DensePlan, arithmetic: Arithmetic, numbers: range, run: Run
 ) -> dict[Place, Any]:
-    if isinstance(running, Budget):
-        running = Running(running, Progress("", 0, False))
     sums: dict[Place, Any] = {}
     for number in numbers:
         fixed = fixed_values(network, plan.order.sliced, number)
         pairs = zip(network.tensors, network.inputs, strict=True)
         arrays = [sliced(tensor, indices, fixed) for tensor, indices in pairs]
-        values = run_densely(plan.steps, arrays, arithmetic, running)
+        values = run_densely(plan.steps, arrays, arithmetic, run)
         _add(sums, tuple(map(fixed.get, network.output)), values, arithmetic)
     return sums
 
 
-def sum_slices(
-    network: Network, plan: DensePlan, arithmetic: Arithmetic, running: Running
-) -> Parts:
+def sum_slices(network: Network, plan: DensePlan, arithmetic: Arithmetic, run: Run) -> Parts:
     """Return the contraction without its factor, by dense steps."""
-    progress = running.progress
-    executor = running.executor
+    progress = run.progress
+    executor = run.executor
     last = plan.steps[-1].indices if plan.steps else network.inputs[0]
     indices = tuple(index for index in last if index not in plan.order.sliced)
     if not plan.order.sliced:
-        return Parts(_some_slices(network, plan, arithmetic, range(1), running), indices)
+        return Parts(_some_slices(network, plan, arithmetic, range(1), run), indices)
     tasks = max(_LEAST_TASKS, math.ceil(plan.nanoseconds / _TASK_NANOSECONDS))
     length = -(-plan.slices // tasks)
     spans = [range(at, min(at + length, plan.slices)) for at in range(0, plan.slices, length)]
@@ -114,10 +105,8 @@ def sum_slices(
         if executor is not None:
             progress.advance(len(spans[number]) * plan.products // plan.slices)
 
-    # A progress bar cannot go to another process.
-    context = running if executor is None else running.budget
     shared = share(network, executor)
-    jobs = ((shared, plan, arithmetic, span, context) for span in spans)
+    jobs = ((shared, plan, arithmetic, span, run.for_task()) for span in spans)
     # In order, so that floats round alike in every run.
     run_tasks(_some_slices, jobs, in_order(receive), progress, executor)
     return Parts(sums, indices)

@@ -19,9 +19,8 @@ from tn.contraction.simplifying.sparse import graph
 from tn.contraction.simplifying.sparse.residues import finish_modularly, moduli_for
 from tn.contraction.simplifying.sparse.shrinking import SPARSE_ADVICE, SPARSE_JOB, Shrinking, Wiring
 from tn.contraction.tensors import Network, Sparse, largest
-from tn.runtime.budget import Budget
 from tn.runtime.costs import DenseContraction, SparseContraction
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 
 # Where this share of all axes belongs to hyper indices, a network is a model with variables.
 _HYPER_SHARE = 0.25
@@ -66,17 +65,9 @@ class Merging:
     `TooLargeError` if the budget forbids the next step.
     """
 
-    def __init__(
-        self,
-        network: Network,
-        modulus: int,
-        budget: Budget,
-        progress: Progress,
-        records: bool = False,
-    ) -> None:
+    def __init__(self, network: Network, modulus: int, run: Run, records: bool = False) -> None:
         self._modulus = modulus
-        self._budget = budget
-        self._progress = progress
+        self._run = run
         self._earlier = Merged(0, 0)
         wiring = Wiring(network, records)
         self._start(wiring, not wiring.fits_machine_integers)
@@ -85,7 +76,7 @@ class Merging:
         """Start a run: an exact one, or modulo primes if the numbers are long."""
         #: There is one run for each of these, and only the first is made here.
         self.moduli = moduli_for(wiring, self._modulus) if is_long else []
-        self._run = Shrinking(wiring, self.moduli[0] if is_long else 0, self._budget)
+        self._shrinking = Shrinking(wiring, self.moduli[0] if is_long else 0, self._run)
         self._loading_ns = SparseContraction.run_ns + SparseContraction.row_ns * wiring.entries
         if not wiring.fits_machine_integers:
             bits = sum(
@@ -96,70 +87,70 @@ class Merging:
             self._loading_ns += bits // DenseContraction.residue_bits_per_ns
 
     def summary(self) -> Merged:
-        rows = self._earlier.rows + self._run.work
-        return Merged(rows, max(self._earlier.most_rows, self._run.most_rows))
+        rows = self._earlier.rows + self._shrinking.work
+        return Merged(rows, max(self._earlier.most_rows, self._shrinking.most_rows))
 
     @property
     def nbytes(self) -> int:
-        return self._run.nbytes
+        return self._shrinking.nbytes
 
     @property
     def other_runs_nanoseconds(self) -> float:
         """The time that the runs for the other moduli will take to get as far as this one."""
-        run_ns = self._loading_ns + self._run.work * SparseContraction.row_ns
+        run_ns = self._loading_ns + self._shrinking.work * SparseContraction.row_ns
         return len(self.moduli[1:]) * run_ns
 
     @property
     def is_finished(self) -> bool:
-        return self._run.is_finished
+        return self._shrinking.is_finished
 
     @property
     def has_overflowed(self) -> bool:
-        return self._run.status == graph.TOO_LONG
+        return self._shrinking.status == graph.TOO_LONG
 
     def shrink(self) -> float:
         """Take the steps that make nothing grow, and return the share of the rows that is left."""
-        self._run.greedily(self._progress, ratio=1)
-        return self._run.entries / max(1, self._run.wiring.entries)
+        self._shrinking.greedily(ratio=1)
+        return self._shrinking.entries / max(1, self._shrinking.wiring.entries)
 
     def advance(self, nanoseconds: float) -> None:
         """Go on until the runs for all moduli are estimated to have taken so long in all."""
-        run = self._run
+        shrinking = self._shrinking
         row_ns = SparseContraction.row_ns * max(1, len(self.moduli))
-        allowed = min(nanoseconds, 1e9 * self._budget.time_limit) / row_ns
-        run.greedily(self._progress, math.inf, max(0, allowed - run.work))
-        if run.status == graph.PAUSED:
-            self._budget.require_time(run.next_rows * row_ns, SPARSE_JOB, SPARSE_ADVICE)
+        allowed = min(nanoseconds, 1e9 * self._run.time_limit) / row_ns
+        shrinking.greedily(math.inf, max(0, allowed - shrinking.work))
+        if shrinking.status == graph.PAUSED:
+            self._run.require_time(shrinking.next_rows * row_ns, SPARSE_JOB, SPARSE_ADVICE)
 
     def follow(self, joins: Sequence[tuple[int, int, int]]) -> list[bool]:
         """Try each (kept tensor, absorbed tensor, most products); return which were joined."""
-        return self._run.follow(joins, self._progress)
+        return self._shrinking.follow(joins)
 
     def remainder(self) -> tuple[Network, list[int]]:
         """Return what a run without moduli has left, and the numbers that its tensors had."""
-        return self._run.remainder()
+        return self._shrinking.remainder()
 
     def go_on_modulo_primes(self, remainder: Network) -> None:
         """Start anew from what an exact run has left."""
         self._earlier = self.summary()
         self._start(Wiring(remainder), True)
 
-    def result(self, progress: Progress, executor: object) -> Network:
+    def result(self) -> Network:
         """Make the runs for the other moduli, and return the one tensor that they give."""
-        return finish_modularly(self._run, self.moduli, self._budget, progress, executor)
+        return finish_modularly(self._shrinking, self.moduli, self._run)
 
     def record(self) -> Record | None:
         """Join the parts that a finished run has left. Return None if there is no term."""
-        run = self._run
-        run.join_components(self._progress)
-        if run.status == graph.VANISHED:
+        shrinking = self._shrinking
+        shrinking.join_components()
+        if shrinking.status == graph.VANISHED:
             return None
-        leaves = run.wiring.tensors
-        joins = run.graph.joins[: len(leaves) - 1]
+        leaves = shrinking.wiring.tensors
+        joins = shrinking.graph.joins[: len(leaves) - 1]
         pairs = pairs_among(joins[:, :2].tolist(), range(len(leaves)))
         product_ends, row_ends = joins[:, 2:].T
         product_starts = np.concatenate([[0], product_ends])
         leaf_starts = np.cumsum([0, *(len(leaf.values) for leaf in leaves)])
         row_starts = np.concatenate([leaf_starts, row_ends])
-        products = run.graph.tape[: product_starts[-1]]
+        products = shrinking.graph.tape[: product_starts[-1]]
         return Record(leaves, pairs, products, product_starts, row_starts)

@@ -20,9 +20,8 @@ from tn.arithmetic.lanes import EXACT_FLOAT
 from tn.arithmetic.limbs import LIMB, weighted_sum
 from tn.lines.ring import COUNT, LEFT, LEG, RIGHT, Ring
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.machine import local_cores
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.runtime.workers import run_tasks, stop_if_abandoned
 from tn.states.layout import Layout
 from tn.states.sector import Sector, log2_size
@@ -133,7 +132,7 @@ def _absorbing_nanoseconds(ring: Ring, below: Sector) -> float:
     return len(ring.entries) * growth * entry_ns
 
 
-def worth_closing(ring: Ring, below: Sector, budget: Budget) -> bool:
+def worth_closing(ring: Ring, below: Sector, run: Run) -> bool:
     """Return whether to close now a ring whose open legs are labels of the sector `below`."""
     if len(ring.entries) < _MIN_ENTRIES:
         return False
@@ -144,7 +143,7 @@ def worth_closing(ring: Ring, below: Sector, budget: Budget) -> bool:
     # Another row would add more to the growing cost than it takes from the shrinking one.
     beats_next_row = cost.shrinking_ns < costs.Closing.next_row_ratio * cost.growing_ns
     beats_absorbing = costs.Closing.start_ns + cost.shrinking_ns + cost.growing_ns < absorbing_ns
-    return bool(beats_next_row and beats_absorbing) and budget.allows(cost.nbytes)
+    return bool(beats_next_row and beats_absorbing) and run.allows(cost.nbytes)
 
 
 def _stacked_site(ring: Ring, site: int, labels: int, rightwards: bool) -> Any:
@@ -277,17 +276,15 @@ def _shared_columns(left: _Rows, right: _Rows, require: _Require) -> list[np.nda
     return matrices
 
 
-def close_against_table(
-    ring: Ring, below: Sector, budget: Budget, progbar: bool | None
-) -> int | None:
+def close_against_table(ring: Ring, below: Sector, run: Run) -> int | None:
     """Return the ring's trace against the weights of `below`, or None if floats cannot hold it."""
     layout = Layout(below)
-    store = table_in_memory(below, None, None, budget, progbar)
+    store = table_in_memory(below, None, run)
     held = layout.places * store.limbs * LIMB.itemsize
     threads = min(_MAX_THREADS, local_cores())
 
     def require(nbytes: int) -> None:
-        budget.require(held + nbytes, "closing the ring", "raise max_memory")
+        run.require(held + nbytes, "closing the ring", "raise max_memory")
 
     def require_on_each_thread(nbytes: int) -> None:
         require(threads * nbytes)
@@ -322,7 +319,7 @@ def close_against_table(
             jobs.append((heads, rights[used]))
 
     sums: list[int | None] = []
-    with Progress("closing", len(jobs), progbar) as progress:
+    with run.showing("closing", len(jobs)) as progress:
 
         def receive(_: int, part: int | None) -> None:
             sums.append(part)

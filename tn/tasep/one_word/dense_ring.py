@@ -13,8 +13,8 @@ from typing import Any
 from tn.contraction.job import contract_integers
 from tn.contraction.tensors import ring_of
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.magnitudes import readable
+from tn.runtime.run import Run
 from tn.states.sector import Sector
 from tn.tasep.corner import corner_operator
 from tn.vertex.geometry import Vertex
@@ -40,21 +40,21 @@ def dense_cost(sector: Sector, dims: Mapping[Vertex, int]) -> tuple[int, int]:
 class DenseRing:
     """The matrices X_i of a basic sector, ready to contract any of its words."""
 
-    def __init__(self, sector: Sector, dims: Mapping[Vertex, int], budget: Budget) -> None:
+    def __init__(self, sector: Sector, dims: Mapping[Vertex, int], run: Run) -> None:
         self._states = math.prod(dims.values())
-        self._budget = budget
+        self._run = run
         nanoseconds, nbytes = dense_cost(sector, dims)
         job = f"the dense contraction on {readable(self._states)} Fock states"
-        budget.require(nbytes, job, _ADVICE)
-        budget.require_time(nanoseconds, job, _ADVICE)
+        run.require(nbytes, job, _ADVICE)
+        run.require_time(nanoseconds, job, _ADVICE)
         self._matrices = [
-            corner_operator(sector.n, label, dims, **budget.options)
+            corner_operator(sector.n, label, dims, max_memory=run.limit, time_limit=run.time_limit)
             for label in range(sector.n + 1)
         ]
 
-    def weight(self, word: Sequence[int], optimize: Any, progbar: bool | None) -> int:
+    def weight(self, word: Sequence[int], optimize: Any, run: Run) -> int:
         ring = ring_of([self._matrices[label] for label in word])
         if optimize is None and self._states > 1:
             # Every order of neighbours costs the same, and this one holds a single product.
             optimize = [(left - 1, left) for left in range(len(word) - 1, 0, -1)]
-        return int(contract_integers(ring, optimize or "greedy", self._budget, progbar).item())
+        return int(contract_integers(ring, optimize or "greedy", self._run).item())

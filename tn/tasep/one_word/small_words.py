@@ -13,8 +13,8 @@ import numpy as np
 from tn.lines.batch import Words, small_traces
 from tn.lines.ring import Lines
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.jit import kernel
+from tn.runtime.run import Run
 from tn.tasep.fock_lines import all_rules
 
 #: Longer words go line by line, and so do those of more species.
@@ -107,7 +107,7 @@ def renumber_small(words: Words) -> tuple[np.ndarray, np.ndarray]:
 
 
 def small_weights(
-    words: Words, species: int, sizes: np.ndarray, fock_dim: int | None, budget: Budget
+    words: Words, species: int, sizes: np.ndarray, fock_dim: int | None, run: Run
 ) -> list[int | None]:
     """Return the weights of renumbered words of equal `species`, or None where one is too large."""
     if species < 0:
@@ -116,16 +116,16 @@ def small_weights(
         return [1] * len(sizes)
     rules, bounds, vertices, caps = _shared_lines(species, fock_dim)
     least_entries = int(words.ends[0] - words.starts[0]) * len(caps)
-    budget.require_time(costs.FockLines.entry_ns * least_entries, "this word", "raise time_limit")
+    run.require_time(costs.FockLines.entry_ns * least_entries, "this word", "raise time_limit")
     dims = _line_dims.sized(len(sizes) * len(caps))(sizes, species, vertices, caps)
-    return small_traces(words, Lines(rules, bounds, dims), budget)
+    return small_traces(words, Lines(rules, bounds, dims), run)
 
 
-def small_weight(labels: np.ndarray, fock_dim: int | None, budget: Budget) -> int | None:
+def small_weight(labels: np.ndarray, fock_dim: int | None, run: Run) -> int | None:
     """Return the weight of a word with any labels, which it may renumber, if that is quick."""
     words = Words(labels, np.zeros(1, np.int64), np.array([len(labels)]))
     all_species, sizes = renumber_small(words)
     species = all_species.item()
     if species == 2 and len(labels) > _ONE_LINE_SITES:
         return None
-    return small_weights(words, species, sizes, fock_dim, budget)[0]
+    return small_weights(words, species, sizes, fock_dim, run)[0]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from tn.lines.engine import Absorption
 from tn.lines.single import single_line_trace
 from tn.lines.trace import trace
 from tn.runtime import costs
-from tn.runtime.budget import Budget
+from tn.runtime.run import Run
 from tn.states.sector import Sector, log2_weight_bound
 from tn.tasep.fock_lines import fock_lines, peeled_rows
 from tn.tasep.one_word.closing import MAX_SITES, close_against_table, worth_closing
@@ -23,27 +22,23 @@ _ADVICE = "tn.sample and tn.correlation take any sector"
 
 
 def rings(
-    word: np.ndarray,
-    sector: Sector,
-    truncation: dict[Vertex, int] | None,
-    budget: Budget,
-    progbar: bool | None,
+    word: np.ndarray, sector: Sector, truncation: dict[Vertex, int] | None, run: Run
 ) -> Iterator[tuple[Absorption, Sector | None]]:
     """Absorb a word's Fock lines, and yield the absorption at the start and at each pause.
 
     With it comes the sector below if the ring could be closed against that now, or else None.
     """
-    state = Absorption(word, math.comb(sector.n, 2), budget)
+    state = Absorption(word, math.comb(sector.n, 2), run)
     growth = Growth(word, sector)
     row = 1  # The row being absorbed.
     may_close = truncation is None and sector.L <= MAX_SITES
     yield state, None
-    for row_ended in state.run(fock_lines(sector, truncation), progbar):
+    for row_ended in state.pausing(fock_lines(sector, truncation)):
         entries = growth.forecast(row, len(state.ring.entries)) if truncation is None else 0
         if entries:
             lines = f"{state.absorbed} of its {state.count:,} Fock lines"
             job = f"this word, by a cautious forecast from {lines},"
-            budget.require_time(costs.FockLines.entry_ns * entries, job, _ADVICE)
+            run.require_time(costs.FockLines.entry_ns * entries, job, _ADVICE)
         below = None
         if row_ended:
             species_below = sector.n - row
@@ -54,24 +49,19 @@ def rings(
 
 
 def sparse_weight(
-    word: np.ndarray,
-    sector: Sector,
-    truncation: dict[Vertex, int] | None,
-    budget: Budget,
-    progbar: bool | None,
-    executor: Any = None,
+    word: np.ndarray, sector: Sector, truncation: dict[Vertex, int] | None, run: Run
 ) -> int:
     """Return the weight of a word of a basic sector."""
-    if sector.n == 2 and executor is None:
-        budget.require(
+    if sector.n == 2 and run.executor is None:
+        run.require(
             costs.FockLines.single_line_site_bytes * len(word), "this ring", "raise max_memory"
         )
         weight = single_line_trace(word, *fock_lines(sector, truncation))
         if weight is not None:
             return weight
-    for state, below in rings(word, sector, truncation, budget, progbar):
-        if below is not None and executor is None and worth_closing(state.ring, below, budget):
-            weight = close_against_table(state.ring, below, budget, progbar)
+    for state, below in rings(word, sector, truncation, run):
+        if below is not None and run.executor is None and worth_closing(state.ring, below, run):
+            weight = close_against_table(state.ring, below, run)
             if weight is not None:
                 return weight
-    return trace(state.ring, int(log2_weight_bound(sector)), budget, progbar, executor)
+    return trace(state.ring, int(log2_weight_bound(sector)), run)

@@ -22,9 +22,9 @@ from tn.contraction.planning.estimates import integer_bytes
 from tn.lines.engine import Absorption
 from tn.lines.ring import Ring
 from tn.lines.weighted import weighted_trace
-from tn.runtime.budget import Budget
 from tn.runtime.costs import DenseContraction, Polynomials
-from tn.runtime.progress import Progress
+from tn.runtime.progress import SILENT
+from tn.runtime.run import Run
 from tn.states.sector import Sector
 from tn.tasep.fock_lines import lines_with_z
 from tn.vertex.geometry import Vertex
@@ -52,7 +52,7 @@ def _term_bound(ring: Ring, n: int, field: Field, z: list[Any]) -> int:
     ones = [np.ones(ring.entries.max() + 1, int).astype(object)] * len(z)
     z_terms = {value: max(map(len, field.quotient(value))) for value in set(z)}
     # Each queue gives one term, unless a site's parameter has several.
-    by_queues = weighted_trace(ring, ones, Progress("", 0, False))
+    by_queues = weighted_trace(ring, ones, SILENT)
     by_queues *= math.prod(math.comb(n + z_terms[value] - 1, n) for value in z if z_terms[value])
 
     def has_symbol(value: Any) -> bool:
@@ -73,7 +73,7 @@ def _polynomial_cost(ring: Ring, n: int, field: Field, z: list[Any], held: int) 
     return product_ns, term_bytes * terms
 
 
-def _require(ring: Ring, n: int, field: Field, z: list[Any], budget: Budget) -> None:
+def _require(ring: Ring, n: int, field: Field, z: list[Any], run: Run) -> None:
     """Refuse the last trace if it exceeds the budget."""
     thin = int(ring.dims.min())
     site_entries = ring.ends - ring.starts
@@ -81,36 +81,31 @@ def _require(ring: Ring, n: int, field: Field, z: list[Any], budget: Budget) -> 
     held = 3 * int(site_entries.max()) * thin
     estimate = _polynomial_cost if field.variables else _number_cost
     product_ns, nbytes = estimate(ring, n, field, z, held)
-    budget.require(nbytes, _JOB, _ADVICE)
-    budget.require_time(products * product_ns, _JOB, _ADVICE)
+    run.require(nbytes, _JOB, _ADVICE)
+    run.require_time(products * product_ns, _JOB, _ADVICE)
 
 
 def spectral_weight(
-    word: np.ndarray,
-    sector: Sector,
-    truncation: dict[Vertex, int] | None,
-    z: Any,
-    budget: Budget,
-    progbar: bool | None,
+    word: np.ndarray, sector: Sector, truncation: dict[Vertex, int] | None, z: Any, run: Run
 ) -> Any:
     """Return the weight of a word of a basic sector, in the type of `z`."""
     z = one_for_each(z, len(word), "z", "sites")
     n = sector.n
     field = Field(("each z", value) for value in z)
-    state = Absorption(word, math.comb(n, 2), budget)
+    state = Absorption(word, math.comb(n, 2), run)
     powers = np.arange(n + 1)  # Of z, for each value of an open leg.
     if n >= 2:
         lines, powers = lines_with_z(sector, truncation)
-        for _ in state.run([lines], progbar):
+        for _ in state.pausing([lines]):
             pass
-    _require(state.ring, n, field, z, budget)
+    _require(state.ring, n, field, z, run)
     # Each site is scaled by the n-th power of its denominator, so that the trace needs no division.
     quotients = {value: field.quotient(value) for value in set(z)}
     weights = {
         value: boxed(top**e * bottom ** (n - e) for e in powers.tolist())
         for value, (top, bottom) in quotients.items()
     }
-    with Progress("tracing", len(word), progbar) as progress:
+    with run.showing("tracing", len(word)) as progress:
         total = weighted_trace(state.ring, [weights[value] for value in z], progress)
     scale = balanced_product([quotients[value][1] ** n for value in z], operator.mul)
     return field.polynomial_value(field.one * total, scale)

@@ -13,10 +13,9 @@ import numpy as np
 from tn.arithmetic.limbs import from_limbs
 from tn.lines.batch import Words
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError
 from tn.runtime.machine import local_cores
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.runtime.workers import run_tasks
 from tn.states.layout import Layout
 from tn.states.sector import basic_word, log2_size
@@ -38,27 +37,27 @@ _TASKS_PER_THREAD = 4
 _MOST_ASSUMED_LABELS = 10
 
 
-def _some_weights(words: Words, fock_dim: FockDim, budget: Budget) -> list[int]:
+def _some_weights(words: Words, fock_dim: FockDim, run: Run) -> list[int]:
     """Return the weights of one batch: of the small words together, and of the rest one by one."""
     weights: list[Any] = [None] * len(words.starts)
     if not isinstance(fock_dim, Mapping) and (words.ends - words.starts).min() <= SMALL_SITES:
         species, sizes = renumber_small(words)
         for count in np.unique(species).tolist():
             alike = np.flatnonzero(species == count)
-            found = small_weights(words.some(alike), count, sizes[alike], fock_dim, budget)
+            found = small_weights(words.some(alike), count, sizes[alike], fock_dim, run)
             for number, weight in zip(alike.tolist(), found, strict=True):
                 weights[number] = weight
     for number, weight in enumerate(weights):
         if weight is None:
             word, sector = basic_word(words.legs[words.starts[number] : words.ends[number]])
             truncation = truncation_of(sector, fock_dim)
-            weights[number] = sparse_weight(word, sector, truncation, budget, False)
+            weights[number] = sparse_weight(word, sector, truncation, run.quietly())
     return weights
 
 
-def _unless_too_large(words: Words, fock_dim: FockDim, budget: Budget) -> list[int] | None:
+def _unless_too_large(words: Words, fock_dim: FockDim, run: Run) -> list[int] | None:
     with suppress(TooLargeError):
-        return _some_weights(words, fock_dim, budget)
+        return _some_weights(words, fock_dim, run)
     return None
 
 
@@ -72,43 +71,39 @@ def _batches(words: Words, count: int) -> Iterator[Words]:
         yield Words(words.legs[offset : ends[-1]], starts - offset, ends - offset)
 
 
-def batch_weights(
-    words: Words, fock_dim: FockDim, budget: Budget, progbar: bool | None, executor: Any = None
-) -> list[int]:
+def batch_weights(words: Words, fock_dim: FockDim, run: Run) -> list[int]:
     """Return the weights of words that stand in order in `words.legs`, on all cores."""
     labels = min(int(words.legs.max()) + 1, _MOST_ASSUMED_LABELS)
     steps = words.sites * math.comb(labels, 2)
-    threads = local_cores() if steps > _THREADED_STEPS and executor is None else 0
+    threads = local_cores() if steps > _THREADED_STEPS and run.executor is None else 0
     count = min(len(words.starts), max(1, _TASKS_PER_THREAD * threads, steps // _TASK_STEPS))
 
-    task: Callable[[Words, FockDim, Budget], list[int] | None]
+    task: Callable[[Words, FockDim, Run], list[int] | None]
     if threads < 2:
         task = _some_weights
-        task_budget = budget
+        task_run = run.for_task()
     else:
         # A word that needs more than a thread's share waits until it can have the whole budget.
         task = _unless_too_large
-        task_budget = Budget(max(1, budget.limit // threads), budget.time_limit)
+        task_run = run.within(run.limit // threads)
 
     found: dict[int, list[int] | None] = {}
-    with Progress("words", count, progbar) as progress:
+    with run.showing("words", count) as progress:
 
         def receive(index: int, weights: list[int] | None) -> None:
             found[index] = weights
             progress.advance()
 
-        jobs = ((batch, fock_dim, task_budget) for batch in _batches(words, count))
-        run_tasks(task, jobs, receive, progress, executor, threads)
+        jobs = ((batch, fock_dim, task_run) for batch in _batches(words, count))
+        run_tasks(task, jobs, receive, progress, run.executor, threads)
 
     weights: list[int] = []
     for index, batch in enumerate(_batches(words, count)):
-        weights += found[index] or _some_weights(batch, fock_dim, budget)
+        weights += found[index] or _some_weights(batch, fock_dim, run)
     return weights
 
 
-def table_weights(
-    words: Words, fock_dim: FockDim, budget: Budget, progbar: bool | None
-) -> list[int] | None:
+def table_weights(words: Words, fock_dim: FockDim, run: Run) -> list[int] | None:
     """Return the weights from a table, if the words share a sector and that costs less."""
     sites = int(words.ends[0])
     if fock_dim is not None or sites > MAX_TABLE_SITES:
@@ -123,8 +118,8 @@ def table_weights(
     if sectors_differ:
         return None
     word_ns = costs.FockLines.batch_site_ns * sites * costs.FockLines.batch_row_ratio**sector.n
-    with suppress(TooLargeError), budget.at_most(len(rows) * word_ns / local_cores()):
-        store = table_in_memory(sector, None, None, budget, progbar)
+    with suppress(TooLargeError), run.at_most(len(rows) * word_ns / local_cores()):
+        store = table_in_memory(sector, None, run)
         basic_rows = np.searchsorted(np.unique(rows[0]), rows).astype(np.uint8)
         places = Layout(sector).locate(basic_rows)
         return from_limbs(store.take(places)).tolist()

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tn.arithmetic.rounded import Rounded
-from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError
 from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.runtime.ways import Way, cheapest
 from tn.runtime.workers import interruptibly
 from tn.states.sector import Sector
@@ -61,10 +61,9 @@ def _is_possible(event: Event) -> bool:
 class Marginals:
     """The probabilities of events in the steady state of a process on a ring."""
 
-    def __init__(self, process: SectorProcess, budget: Budget, progbar: bool | None) -> None:
+    def __init__(self, process: SectorProcess, run: Run) -> None:
         self._process = process
-        self._budget = budget
-        self._progbar = progbar
+        self._run = run
         self._sites = process.sites
         self._rounds = process.numbers.roundoff > 0 and process.t != 0
 
@@ -104,7 +103,7 @@ class Marginals:
             {site: (label[outer] + 1, label[inner]) for site, (inner, outer) in event.items()}
             for event in events
         ]
-        return pattern_way(self._process.on(merged), patterns, accuracy, self._budget)
+        return pattern_way(self._process.on(merged), patterns, accuracy, self._run)
 
     def _sum_way(self, expansions: Sequence[Terms], accuracy: float) -> Way:
         """Plan some signed sums. All terms with the same thresholds are computed together."""
@@ -117,22 +116,22 @@ class Marginals:
             for thresholds, members in groups.items()
         ]
         nanoseconds = sum(way.nanoseconds for way in ways)
-        self._budget.require_time(nanoseconds, "summing it", "")
+        self._run.require_time(nanoseconds, "summing it", "")
 
         def add_up(progress: Progress) -> list[Rounded]:
             sums = [Rounded(0, 0)] * len(expansions)
             for members, way in zip(groups.values(), ways, strict=True):
-                for (number, sign, _), (value, error) in zip(members, way.run(), strict=True):
+                for (number, sign, _), (value, error) in zip(members, way.take(), strict=True):
                     so_far = sums[number]
                     sums[number] = Rounded(so_far.value + sign * value, so_far.error + error)
                     progress.advance()
             return sums
 
-        def run() -> list[Rounded]:
-            with Progress("pattern", sum(map(len, groups.values())), self._progbar) as progress:
+        def take() -> list[Rounded]:
+            with self._run.showing("pattern", sum(map(len, groups.values()))) as progress:
                 return interruptibly(add_up, (progress,), progress, nanoseconds > _LONG_NANOSECONDS)
 
-        return Way(nanoseconds, run)
+        return Way(nanoseconds, take)
 
     def accuracy_for(self, event: Event, value: Rounded, tolerance: float) -> float:
         """Return how accurate an event's terms must be, given a first look at its `value`."""
@@ -152,10 +151,10 @@ class Marginals:
         """Plan the `Rounded` probabilities of events that differ only in their sites."""
         length = max(map(len, events))
 
-        def as_they_are(_: Budget) -> Way:
+        def as_they_are(_: Run) -> Way:
             return self._sum_way([[(1, event)] for event in events], accuracy)
 
-        def as_signed_sums(_: Budget) -> Way:
+        def as_signed_sums(_: Run) -> Way:
             return self._sum_way([self._signed(event) for event in events], accuracy)
 
         # Two species need no signs, which would only cost floats their digits.
@@ -165,7 +164,7 @@ class Marginals:
         else:
             plans = [as_signed_sums, as_they_are]
         try:
-            return cheapest(plans, self._budget)
+            return cheapest(plans, self._run)
         except TooLargeError as error:
             raise TooLargeError(
                 f"this pattern of {length} sites is too large for an exact answer: "

@@ -16,9 +16,9 @@ from tn.arithmetic.rounded import Rounded
 from tn.processes.dynamics import Ranges
 from tn.processes.weight_tables import Table
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError
 from tn.runtime.jit import kernel
+from tn.runtime.run import Run
 from tn.runtime.ways import Way, by_cost, cheapest
 from tn.states.layout import Layout
 from tn.states.sector import Sector, row_sizes
@@ -51,10 +51,10 @@ class SectorProcess(Protocol):
     def on(self, sector: Sector) -> SectorProcess:
         """Return the same process on another sector."""
 
-    def table(self, fock_dim: FockDim, budget: Budget, progbar: bool | None) -> Table:
+    def table(self, fock_dim: FockDim, run: Run) -> Table:
         """Return the weights of all its words."""
 
-    def table_nanoseconds(self, budget: Budget) -> int:
+    def table_nanoseconds(self, run: Run) -> int:
         """Estimate the time for the exact table of a basic sector, or refuse it."""
 
 
@@ -75,15 +75,15 @@ def _matches(words: np.ndarray, periods: np.ndarray, conditions: np.ndarray) -> 
     return counts
 
 
-def _table_way(process: SectorProcess, patterns: Sequence[Ranges], budget: Budget) -> Way:
+def _table_way(process: SectorProcess, patterns: Sequence[Ranges], run: Run) -> Way:
     """Plan to make the sector's table, and to add up the matching words for each pattern."""
     sector = process.subject
-    table_ns = process.table_nanoseconds(budget)
+    table_ns = process.table_nanoseconds(run)
     site_ns = costs.PatternSum.site_ns + costs.PatternSum.site_species_ns * sector.n
     pattern_ns = costs.PatternSum.table_ns + Layout(sector).places * sector.L * site_ns
 
-    def run() -> Iterator[Rounded]:
-        table: Any = process.table(None, budget, False).weights
+    def take() -> Iterator[Rounded]:
+        table: Any = process.table(None, run.quietly()).weights
         roundoff = process.numbers.roundoff
         if roundoff:  # The total is known, so it shows if the weights are off by more than usual.
             drift = abs(summed_weight(table) / sector.total_weight - 1)
@@ -97,10 +97,10 @@ def _table_way(process: SectorProcess, patterns: Sequence[Ranges], budget: Budge
             value = process.numbers.divide(summed_weight(table, matches), sector.total_weight)
             yield Rounded.of(value, roundoff)
 
-    return Way(table_ns + len(patterns) * pattern_ns, run)
+    return Way(table_ns + len(patterns) * pattern_ns, take)
 
 
-def _ballot_way(sector: Sector, patterns: Sequence[Ranges], budget: Budget) -> Way | None:
+def _ballot_way(sector: Sector, patterns: Sequence[Ranges], run: Run) -> Way | None:
     """Plan ballot counts, if each pattern asks for a 2 at one site and a particle at another."""
     if sector.n != 2:
         return None
@@ -122,10 +122,10 @@ def _ballot_way(sector: Sector, patterns: Sequence[Ranges], budget: Budget) -> W
 
     pair_ns, pair_bytes = ballot_cost(sites, outer)
     profile_ns, profile_bytes = profile_cost(sites, outer)
-    if profile_ns < pair_ns * len(distances) and budget.allows(profile_bytes):
-        budget.require(profile_bytes, "the two-point profile", "")
+    if profile_ns < pair_ns * len(distances) and run.allows(profile_bytes):
+        run.require(profile_bytes, "the two-point profile", "")
         return Way(profile_ns, from_profile)
-    budget.require(pair_bytes, "the two-point sum", "")
+    run.require(pair_bytes, "the two-point sum", "")
     return Way(pair_ns * len(distances), pair_by_pair)
 
 
@@ -133,10 +133,10 @@ def _exact(way: Way | None) -> Way | None:
     """Return a way that gives the same exact values as `Rounded` ones."""
     if way is None:
         return None
-    return Way(way.nanoseconds, lambda: (Rounded(value, 0) for value in way.run()))
+    return Way(way.nanoseconds, lambda: (Rounded(value, 0) for value in way.take()))
 
 
-def _first_accurate(ways: Sequence[Way], accuracy: float, budget: Budget) -> list[Rounded]:
+def _first_accurate(ways: Sequence[Way], accuracy: float, run: Run) -> list[Rounded]:
     """Try ways in turn until one has this relative error, and otherwise return the last result.
 
     A way whose cost grows as it runs may use what the next one would.
@@ -145,8 +145,8 @@ def _first_accurate(ways: Sequence[Way], accuracy: float, budget: Budget) -> lis
     for number, way in enumerate(ways):
         later = ways[number + 1 :]
         try:
-            with budget.at_most(2 * later[0].nanoseconds if later else math.inf):
-                found = list(way.run())
+            with run.at_most(2 * later[0].nanoseconds if later else math.inf):
+                found = list(way.take())
         except TooLargeError:
             if found is None and not later:
                 raise
@@ -158,7 +158,7 @@ def _first_accurate(ways: Sequence[Way], accuracy: float, budget: Budget) -> lis
 
 
 def pattern_way(
-    process: SectorProcess, patterns: Sequence[Ranges], accuracy: float, budget: Budget
+    process: SectorProcess, patterns: Sequence[Ranges], accuracy: float, run: Run
 ) -> Way:
     """Choose the way to the probabilities of patterns that differ only in their sites.
 
@@ -175,7 +175,7 @@ def pattern_way(
         oriented = [
             {-site % sector.L: labels for site, labels in pattern.items()} for pattern in patterns
         ]
-    plans: list[Callable[[Budget], Way | None]] = []
+    plans: list[Callable[[Run], Way | None]] = []
     if not long_floats:
         plans.append(partial(_table_way, process, patterns))
         if sector.n == 2:
@@ -184,9 +184,9 @@ def pattern_way(
         plans.append(lambda allowed: _exact(window_way(sector, patterns, allowed)))
         plans.append(lambda allowed: _exact(_ballot_way(sector, patterns, allowed)))
     if sector.n != 2 or not rounds:
-        return cheapest(plans, budget)
+        return cheapest(plans, run)
     decay = abs(logarithm(t, "a float"))
     plans.append(partial(hermite_way, sector, decay, oriented, accuracy))
     plans.append(partial(fourier_way, sector, decay, oriented, long_floats))
-    ways = by_cost(plans, budget)
-    return Way(ways[0].nanoseconds, lambda: _first_accurate(ways, accuracy, budget))
+    ways = by_cost(plans, run)
+    return Way(ways[0].nanoseconds, lambda: _first_accurate(ways, accuracy, run))

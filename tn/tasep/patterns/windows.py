@@ -20,10 +20,10 @@ import numpy as np
 from tn.arithmetic.integers import quotient
 from tn.processes.dynamics import Ranges
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.jit import kernel, step
 from tn.runtime.machine import local_cores
-from tn.runtime.progress import Progress
+from tn.runtime.progress import SILENT
+from tn.runtime.run import Run
 from tn.runtime.ways import Way
 from tn.runtime.workers import run_tasks, stop_flag, stop_if_abandoned
 from tn.states.sector import Sector, describe, row_sizes
@@ -287,11 +287,11 @@ def _probability(
 
     counts: dict[int, int] = {}
     threads = local_cores() if nanoseconds > _LONG_NANOSECONDS else 0
-    run_tasks(queues, by_size.items(), counts.__setitem__, Progress("", 0, False), None, threads)
+    run_tasks(queues, by_size.items(), counts.__setitem__, SILENT, None, threads)
     return quotient(sum(counts.values()), sector.total_weight)
 
 
-def window_way(sector: Sector, patterns: Sequence[Ranges], budget: Budget) -> Way | None:
+def window_way(sector: Sector, patterns: Sequence[Ranges], run: Run) -> Way | None:
     """Plan the probabilities of patterns in a basic sector, if each lies in a narrow window."""
     rows = sector.n
     sites = sector.L
@@ -321,10 +321,10 @@ def window_way(sector: Sector, patterns: Sequence[Ranges], budget: Budget) -> Wa
     steps = fillings * width + contents * tally_ns // _COMPILED_STEP_NS
     nbytes = fillings * (width + rows) * costs.Tableaux.window_site_pair_bytes
     nbytes += local_cores() * costs.Tableaux.shape_bytes * math.prod(extents)
-    budget.require(nbytes, f"a sum over the tableaux of {describe(sector)}", "")
+    run.require(nbytes, f"a sum over the tableaux of {describe(sector)}", "")
 
-    def run() -> list[Fraction]:
+    def take() -> list[Fraction]:
         shape_extents = np.array(extents)
         return [_probability(sector, each, shape_extents, nanoseconds, steps) for each in windows]
 
-    return Way(len(windows) * nanoseconds // local_cores(), run)
+    return Way(len(windows) * nanoseconds // local_cores(), take)

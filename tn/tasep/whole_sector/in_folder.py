@@ -6,16 +6,14 @@ import shutil
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from tn.arithmetic.limbs import LIMB
-from tn.runtime.budget import Budget
 from tn.runtime.errors import InputError, TooLargeError
 from tn.runtime.files import PARTIAL_SUFFIX, sync_folder
 from tn.runtime.locks import locked
 from tn.runtime.machine import local_cores
 from tn.runtime.magnitudes import format_bytes
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.states.sector import Sector, basic_sector, describe
 from tn.tables.folder import Manifest, begun_manifest, claim_folder, shard_store, stage_folder
 from tn.tables.header import Header
@@ -62,14 +60,7 @@ def _manifest(folder: Path, header: Header, limbs: int, shard_size: int | None) 
     return begun
 
 
-def table_in_folder(
-    header: Header,
-    folder: Path,
-    shard_size: int | None,
-    executor: Any,
-    budget: Budget,
-    progbar: bool | None,
-) -> ShardStore:
+def table_in_folder(header: Header, folder: Path, shard_size: int | None, run: Run) -> ShardStore:
     """Compute the shards of a table that a folder lacks, and return its store."""
     sector = header.sector
     folder = folder.resolve()
@@ -83,18 +74,16 @@ def table_in_folder(
     shard_bytes = min(manifest.shard_size, places) * limbs * LIMB.itemsize
     held = 2 * stages[-1].layout.nbytes + local_cores() * 2 * shard_bytes
     job = f"a shard of {manifest.shard_size:,} weights of the table of {describe(sector)}"
-    budget.require(held, job, "lower shard_size, in a new folder")
-    stages = timed_stages(sector, stages, budget, held, executor)
+    run.require(held, job, "lower shard_size, in a new folder")
+    stages = timed_stages(sector, stages, run, held)
     folder.mkdir(parents=True, exist_ok=True)
     with locked(folder):
         sync_folder(folder.parent)
         claim_folder(folder, manifest)
-        return _fill(folder, manifest, stages, executor, progbar)
+        return _fill(folder, manifest, stages, run)
 
 
-def _fill(
-    folder: Path, manifest: Manifest, stages: Sequence[Stage], executor: Any, progbar: bool | None
-) -> ShardStore:
+def _fill(folder: Path, manifest: Manifest, stages: Sequence[Stage], run: Run) -> ShardStore:
     stores = [shard_store(folder, manifest, stage.layout, stage.limbs) for stage in stages]
     # A stage is needed only while the one above it lacks a shard.
     todo: list[tuple[int, list[int]]] = []
@@ -104,7 +93,7 @@ def _fill(
             break
         todo.insert(0, (number, missing))
     total = sum(stages[k].nanoseconds * len(missing) // stores[k].shards for k, missing in todo)
-    with Progress("table", total, progbar) as progress:
+    with run.showing("table", total):
         for number, missing in todo:
             stage = stages[number]
             store = stores[number]
@@ -118,7 +107,7 @@ def _fill(
             def receive(_: int, written: tuple[int, Stamp], store: ShardStore = store) -> None:
                 store.mark_written(*written)
 
-            run_stage(stage, _write_shard, jobs, receive, executor, progress)
+            run_stage(stage, _write_shard, jobs, receive, run)
             if lower is not None:
                 shutil.rmtree(lower.folder)
     for species in range(1, stages[-1].layout.sector.n):

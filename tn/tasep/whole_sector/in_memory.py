@@ -9,9 +9,8 @@ import numpy as np
 
 from tn.arithmetic.limbs import LIMB
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.machine import local_cores
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.runtime.workers import run_tasks, share
 from tn.states.sector import Sector, basic_sector, describe, require_listable
 from tn.tables.store import MemoryStore, Store
@@ -31,25 +30,21 @@ _LOCAL_SPAN_NANOSECONDS = 10**9
 _HOPELESS_RATIO = 10
 
 
-def checked_stages(
-    sector: Sector, truncation: dict[Vertex, int] | None, budget: Budget, executor: Any = None
-) -> list[Stage]:
+def checked_stages(sector: Sector, truncation: dict[Vertex, int] | None, run: Run) -> list[Stage]:
     """Return the stages of a table to be held in memory, or refuse it."""
     require_listable(sector, NO_TABLE_NEEDED)
     stages = plan_stages(basic_sector(sector), truncation)
     held = sum(stage.nbytes + stage.layout.nbytes for stage in stages[-2:])
     scratch = local_cores() * min(2 * held, costs.TableRows.task_bytes + _SPAN_BYTES)
-    budget.require(
+    run.require(
         held + scratch,
         f"the table of {describe(sector)}",
         f"write it to folder=; {NO_TABLE_NEEDED}",
     )
-    return timed_stages(sector, stages, budget, held, executor)
+    return timed_stages(sector, stages, run, held)
 
 
-def timed_stages(
-    sector: Sector, stages: Sequence[Stage], budget: Budget, held: int, executor: Any
-) -> list[Stage]:
+def timed_stages(sector: Sector, stages: Sequence[Stage], run: Run, held: int) -> list[Stage]:
     """Return the stages with their times checked, and each task's share of what is not `held`."""
 
     def nanoseconds(planned: Sequence[Stage]) -> int:
@@ -57,14 +52,14 @@ def timed_stages(
 
     job = f"the table of {describe(sector)}"
     # Probing takes time too, so what is hopeless even by the rough estimate goes first.
-    if nanoseconds(stages) > _HOPELESS_RATIO * budget.time_limit * 1e9:
-        budget.require_time(nanoseconds(stages), job, NO_TABLE_NEEDED)
-    timed = [probed(stage, budget) for stage in stages]
-    budget.require_time(nanoseconds(timed), job, NO_TABLE_NEEDED)
-    if not budget.is_given:  # Each worker then asks its own machine.
+    if nanoseconds(stages) > _HOPELESS_RATIO * run.time_limit * 1e9:
+        run.require_time(nanoseconds(stages), job, NO_TABLE_NEEDED)
+    timed = [probed(stage, run) for stage in stages]
+    run.require_time(nanoseconds(timed), job, NO_TABLE_NEEDED)
+    if not run.is_given:  # Each worker then asks its own machine.
         return timed
-    sharing_tasks = local_cores() if executor is None else 1
-    task_memory = max(1, (budget.limit - held) // sharing_tasks)
+    sharing_tasks = local_cores() if run.executor is None else 1
+    task_memory = max(1, (run.limit - held) // sharing_tasks)
     return [stage._replace(task_memory=task_memory) for stage in timed]
 
 
@@ -73,27 +68,24 @@ def run_stage(
     task: Callable[..., Any],
     jobs: list[tuple],
     receive: Callable[[int, Any], None],
-    executor: Any,
-    progress: Progress,
+    run: Run,
 ) -> None:
     """Run the jobs of a stage, each of which starts with the stage and a span of its places."""
 
     def record(index: int, result: Any) -> None:
         receive(index, result)
         span = jobs[index][1]
-        progress.advance(stage.nanoseconds * len(span) // stage.layout.places)
+        run.progress.advance(stage.nanoseconds * len(span) // stage.layout.places)
 
     threads = local_cores() if stage.nanoseconds > _THREADED_NANOSECONDS else 0
-    run_tasks(task, jobs, record, progress, executor, threads)
+    run_tasks(task, jobs, record, run.progress, run.executor, threads)
 
 
-def _stage_in_memory(
-    stage: Stage, lower: Store | None, executor: Any, progress: Progress
-) -> MemoryStore:
+def _stage_in_memory(stage: Stage, lower: Store | None, run: Run) -> MemoryStore:
     places = stage.layout.places
-    if executor is not None:
+    if run.executor is not None:
         count = max(_REMOTE_SPANS, stage.nanoseconds // _REMOTE_SPAN_NANOSECONDS)
-        lower = share(lower, executor)
+        lower = share(lower, run.executor)
     elif stage.nanoseconds > _THREADED_NANOSECONDS:
         count = max(local_cores(), stage.nanoseconds // _LOCAL_SPAN_NANOSECONDS)
     else:
@@ -107,21 +99,15 @@ def _stage_in_memory(
         rows[spans[index].start : spans[index].stop] = part
 
     jobs = [(stage, span, lower) for span in spans]
-    run_stage(stage, compute_span, jobs, receive, executor, progress)
+    run_stage(stage, compute_span, jobs, receive, run)
     return MemoryStore(rows)
 
 
-def table_in_memory(
-    sector: Sector,
-    truncation: dict[Vertex, int] | None,
-    executor: Any,
-    budget: Budget,
-    progbar: bool | None,
-) -> MemoryStore:
+def table_in_memory(sector: Sector, truncation: dict[Vertex, int] | None, run: Run) -> MemoryStore:
     """Return the limbs of a whole table."""
-    stages = checked_stages(sector, truncation, budget, executor)
-    with Progress("table", sum(stage.nanoseconds for stage in stages), progbar) as progress:
-        store = _stage_in_memory(stages[0], None, executor, progress)
+    stages = checked_stages(sector, truncation, run)
+    with run.showing("table", sum(stage.nanoseconds for stage in stages)):
+        store = _stage_in_memory(stages[0], None, run)
         for stage in stages[1:]:
-            store = _stage_in_memory(stage, store, executor, progress)
+            store = _stage_in_memory(stage, store, run)
     return store

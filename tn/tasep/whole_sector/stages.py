@@ -12,7 +12,7 @@ from tn.lines.batch import Words, small_traces
 from tn.lines.engine import Absorption
 from tn.lines.trace import trace
 from tn.runtime import costs
-from tn.runtime.budget import Budget
+from tn.runtime.run import Run
 from tn.runtime.workers import stop_if_abandoned
 from tn.states.layout import Layout
 from tn.states.sector import Sector, log2_weight_bound, lower_sector
@@ -62,7 +62,7 @@ def plan_stages(sector: Sector, truncation: dict[Vertex, int] | None) -> list[St
     return min(by_rows, by_words, key=lambda stages: sum(stage.nanoseconds for stage in stages))
 
 
-def probed(stage: Stage, budget: Budget) -> Stage:
+def probed(stage: Stage, run: Run) -> Stage:
     """Return a stage with its time, and `budget`, checked on the rings of a few of its words."""
     layout = stage.layout
     if stage.lower is not None or layout.sector.n < 2 or layout.places < _WORTH_PROBING:
@@ -72,7 +72,7 @@ def probed(stage: Stage, budget: Budget) -> Stage:
     rng = np.random.default_rng(0)
     entries = 0
     for _ in range(_PROBES):
-        probe = Absorption(rng.permutation(ascending), len(lines.dims), budget)
+        probe = Absorption(rng.permutation(ascending), len(lines.dims), run)
         entries += probe.finish([lines]).built + layout.sector.L
     return stage._replace(nanoseconds=layout.places * costs.FockLines.entry_ns * entries // _PROBES)
 
@@ -88,17 +88,17 @@ def compute_span(stage: Stage, span: range, lower: Store | None) -> np.ndarray:
     lines = all_lines(sector, stage.truncation)
     bits = log2_weight_bound(sector)
     result = np.empty((len(span), stage.limbs), LIMB)
-    budget = Budget(stage.task_memory)
+    run = Run(stage.task_memory)
 
     def long_trace(word: np.ndarray) -> int:
         stop_if_abandoned()
-        ring = Absorption(word.astype(np.int64), len(lines.dims), budget).finish([lines]).ring
-        return trace(ring, int(bits), budget, False)
+        ring = Absorption(word.astype(np.int64), len(lines.dims), run).finish([lines]).ring
+        return trace(ring, int(bits), run.quietly())
 
     for places in layout.chunks(span):
         words = layout.words_at(places)
         lines_by_word = lines._replace(dims=np.tile(lines.dims, (len(words), 1)))
-        traces = zip(small_traces(Words.of(words), lines_by_word, budget), words, strict=True)
+        traces = zip(small_traces(Words.of(words), lines_by_word, run), words, strict=True)
         weights = (long_trace(word) if small is None else small for small, word in traces)
         result[places - span.start] = to_limbs(weights, stage.limbs)
     return result

@@ -10,9 +10,8 @@ from tn.arithmetic.primes import enough_primes, from_residues, long_primes
 from tn.contraction.simplifying.sparse.graph import MODULUS_LIMIT
 from tn.contraction.simplifying.sparse.shrinking import Shrinking, Wiring
 from tn.contraction.tensors import Network, Sparse
-from tn.runtime.budget import Budget
 from tn.runtime.machine import local_cores
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.runtime.workers import run_tasks, share
 
 # The runs go to threads if each touches more rows than this.
@@ -35,17 +34,17 @@ def moduli_for(wiring: Wiring, modulus: int) -> list[int]:
     return enough_primes(long_primes(MODULUS_LIMIT), wiring.log2_bound()) or []
 
 
-def _finish(run: Shrinking, progress: Progress) -> _Terms:
-    run.greedily(progress)
-    run.join_components(progress)
-    tensor, bonds = run.only_tensor()
+def _finish(shrinking: Shrinking) -> _Terms:
+    shrinking.greedily()
+    shrinking.join_components()
+    tensor, bonds = shrinking.only_tensor()
     powers = np.zeros_like(tensor.values) if tensor.powers is None else tensor.powers
     output_axes = np.argsort(np.array(bonds, int))
     return _Terms(np.column_stack([powers, tensor.coordinates[:, output_axes]]), tensor.values)
 
 
-def _run(wiring: Wiring, modulus: int, budget: Budget) -> _Terms:
-    return _finish(Shrinking(wiring, modulus, budget), Progress("", 0, False))
+def _for_modulus(wiring: Wiring, modulus: int, run: Run) -> _Terms:
+    return _finish(Shrinking(wiring, modulus, run))
 
 
 def _reconstructed(wiring: Wiring, results: list[_Terms], moduli: list[int]) -> Sparse:
@@ -60,22 +59,20 @@ def _reconstructed(wiring: Wiring, results: list[_Terms], moduli: list[int]) -> 
     return Sparse(keys[:, 1:], from_residues(list(residues), moduli), powers, wiring.network.shape)
 
 
-def finish_modularly(
-    first: Shrinking, moduli: list[int], budget: Budget, progress: Progress, executor: Any
-) -> Network:
+def finish_modularly(first: Shrinking, moduli: list[int], run: Run) -> Network:
     """Finish the run for the first of `moduli`, make the others, and return the one tensor."""
     wiring = first.wiring
-    found = {0: _finish(first, progress)}
-    has_room = budget.allows(_RUNS_PER_CORE * local_cores() * first.nbytes)
+    found = {0: _finish(first)}
+    has_room = run.allows(_RUNS_PER_CORE * local_cores() * first.nbytes)
     threads = local_cores() if has_room and first.work > _THREADED_ROWS else 0
 
     def receive(number: int, terms: Any) -> None:
         found[number + 1] = terms
-        progress.advance()
+        run.progress.advance()
 
-    shared = share(wiring, executor) if len(moduli) > 1 else None
-    jobs = [(shared, modulus, budget) for modulus in moduli[1:]]
-    run_tasks(_run, jobs, receive, progress, executor, threads)
+    shared = share(wiring, run.executor) if len(moduli) > 1 else None
+    jobs = [(shared, modulus, run.quietly()) for modulus in moduli[1:]]
+    run_tasks(_for_modulus, jobs, receive, run.progress, run.executor, threads)
     tensor = _reconstructed(wiring, [found[number] for number in range(len(moduli))], moduli)
     given = wiring.network
     sizes = {index: given.sizes[index] for index in given.output}

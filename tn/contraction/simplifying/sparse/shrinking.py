@@ -15,10 +15,9 @@ from tn.contraction.simplifying.sparse import graph as g
 from tn.contraction.simplifying.sparse.advance import advance
 from tn.contraction.tensors import Indices, Network, Sparse, nonzero_terms, sparse_form
 from tn.runtime import costs
-from tn.runtime.budget import Budget
 from tn.runtime.errors import TooLargeError
 from tn.runtime.forks import cached_property
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 from tn.runtime.workers import interruptibly, stop_flag
 
 SPARSE_JOB = "the sparse contraction"
@@ -215,10 +214,10 @@ class Wiring:
 class Shrinking:
     """One run of the engine, exactly or with a `modulus`. It can be paused, read and continued."""
 
-    def __init__(self, wiring: Wiring, modulus: int, budget: Budget) -> None:
+    def __init__(self, wiring: Wiring, modulus: int, run: Run) -> None:
         self.wiring = wiring
         self.modulus = modulus
-        self._budget = budget
+        self._run = run
         self.graph = self._first_graph()
         if modulus:
             for number in wiring.tensors_with_zeros(self.graph.pool):
@@ -301,11 +300,11 @@ class Shrinking:
         rows = max(rows, len(self.wiring.bond_table))
         for slack in _SLACKS:
             room = _room_for(int(slack * used), int(slack * max(rows, _MIN_ROWS)), width)
-            if self._budget.allows(held_bytes + room.nbytes):
+            if self._run.allows(held_bytes + room.nbytes):
                 break
         else:  # A tiny budget has no room for a minimum.
             room = _room_for(used, rows, width)
-        self._budget.require(held_bytes + room.nbytes, SPARSE_JOB, SPARSE_ADVICE)
+        self._run.require(held_bytes + room.nbytes, SPARSE_JOB, SPARSE_ADVICE)
         return room
 
     def _make_room(self) -> None:
@@ -341,20 +340,20 @@ class Shrinking:
         old = self.graph.tape
         needed = int(self.graph.state[g.NEEDED_TAPE])
         nbytes = self.nbytes + (costs.Circuits.product_bytes + costs.Circuits.row_bytes) * needed
-        self._budget.require(nbytes, SPARSE_JOB, SPARSE_ADVICE)
+        self._run.require(nbytes, SPARSE_JOB, SPARSE_ADVICE)
         if needed + self.wiring.entries >= 2**31:  # The tape has the rows' numbers in 32 bits.
             raise TooLargeError(f"{SPARSE_JOB} has over two billion products; {SPARSE_ADVICE}")
         tape = np.empty((2 * needed + self.wiring.entries, 3), np.int32)
         tape[: len(old)] = old
         self.graph = self.graph._replace(tape=tape)
 
-    def _run(self, order: np.ndarray, ratio: float, work: int, progress: Progress) -> None:
+    def _advance(self, order: np.ndarray, ratio: float, work: int) -> None:
         """Call `advance` until it stops for another reason than a lack of room."""
 
         def call() -> int:
             steps = _STEPS_PER_ROW * (self.wiring.entries + len(self.graph.bonds) + self.work)
-            run = advance.sized(steps, _STEP_NS)
-            return run(self.graph, order, float(ratio), work, stop_flag())
+            advancing = advance.sized(steps, _STEP_NS)
+            return advancing(self.graph, order, float(ratio), work, stop_flag())
 
         while self.status != g.VANISHED:
             # A call ends when its pool is full, which bounds its time unless it only multiplies.
@@ -363,7 +362,7 @@ class Shrinking:
                 or self.wiring.entries > _MANY_ENTRIES
                 or self.wiring.graded
             )
-            self.status = interruptibly(call, (), progress, is_long)
+            self.status = interruptibly(call, (), self._run.progress, is_long)
             if self.status == g.NEEDS_ROOM:
                 self._make_room()
             elif self.status == g.NEEDS_TAPE:
@@ -371,21 +370,21 @@ class Shrinking:
             else:
                 break
 
-    def greedily(self, progress: Progress, ratio: float = math.inf, work: float = math.inf) -> None:
+    def greedily(self, ratio: float = math.inf, work: float = math.inf) -> None:
         """Go on for about `work` more rows, with joins that grow by at most `ratio`."""
-        self._run(_NO_ORDER, ratio, self.work + int(min(work, _ANY_WORK)), progress)
+        self._advance(_NO_ORDER, ratio, self.work + int(min(work, _ANY_WORK)))
 
-    def follow(self, pairs: Sequence[tuple[int, int, int]], progress: Progress) -> list[bool]:
+    def follow(self, pairs: Sequence[tuple[int, int, int]]) -> list[bool]:
         """Try to join each (kept, absorbed, most products); return which were joined."""
         self.graph.state[g.NEXT_PAIR] = 0
         if pairs:
-            self._run(np.array(pairs, np.int64), 0, 0, progress)
+            self._advance(np.array(pairs, np.int64), 0, 0)
         return [bool(self.graph.tensors[absorbed, g.COUNT] < 0) for _, absorbed, _ in pairs]
 
-    def join_components(self, progress: Progress) -> None:
+    def join_components(self) -> None:
         """Take the outer product of the tensors that a finished run has left."""
         first, *others = self.live
-        self.follow([(first, other, _ANY_PRODUCTS) for other in others], progress)
+        self.follow([(first, other, _ANY_PRODUCTS) for other in others])
 
     def _tensor(self, number: int) -> tuple[Sparse, Indices]:
         """Return a copy of a tensor, and its bonds."""
