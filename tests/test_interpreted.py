@@ -155,7 +155,7 @@ def test_the_sum_over_tableaux(m):
     counts = counted(m)
     matching = sum(count for word, count in counts.items() if word[0] == 2 and word[1] <= 1)
     way = window_way(tn.Sector(m), [{0: (2, 2), 1: (0, 1)}], Run())
-    assert way.take() == [Fraction(matching, sum(counts.values()))]
+    assert way.take() == [(Fraction(matching, sum(counts.values())), 0)]
 
 
 @pytest.mark.parametrize("t", [0, 0.2, 1])
@@ -195,13 +195,13 @@ def test_the_asep_by_its_table_and_both_routes_to_a_weight(m):
     assert {rate_of_change(weights, word, t) for word in weights} == {0}
     word, sector = basic_word(shuffled(m, 1))
     expected = weights[tuple(word.tolist())]
-    assert Evaluation(sector, t, None, False, Run()).weight(word, Run()) == expected
-    assert OrderedWeight(word, sector, t, None, Run()).run(Run()) == expected
+    assert Evaluation(sector, t, None, False, Run()).weight(word) == expected
+    assert OrderedWeight(word, sector, t, None, Run()).weight() == expected
 
 
 def test_the_asep_site_by_site_in_floats():
     word, sector = basic_word("012")
-    found = OrderedWeight(word, sector, 0.25, None, Run()).run(Run())
+    found = OrderedWeight(word, sector, 0.25, None, Run()).weight()
     assert float(found) == pytest.approx((2 + 0.25) / (1 + 0.25), rel=1e-14)
 
 

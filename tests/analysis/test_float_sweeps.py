@@ -7,17 +7,14 @@ import math
 import os
 import random
 import warnings
-from contextlib import suppress
 from fractions import Fraction
 
 import pytest
 
 import tn
 from helpers import ascending, shuffled
-from tn.asep.transfer import Transfer
+from tn.runtime.routing import forcing
 from tn.runtime.run import Run
-from tn.states.sector import basic_word
-from tn.two_species import totals
 from tn.two_species.counted import counted_way
 from tn.two_species.fourier import fourier_way
 from tn.two_species.hermite import hermite_way
@@ -30,6 +27,8 @@ BELOW_ONE = [
 ]
 NEAR_ONE = [1 - Fraction(1, 2**20), Fraction(1), 1 + Fraction(1, 2**20)]
 RATES = [Fraction(0), *BELOW_ONE, *NEAR_ONE, Fraction("1.05"), Fraction(3), Fraction(2**30)]
+# Up to this t, the Fourier sum may not give up.
+FOURIER_REACH = Fraction(1, 2)
 LABELS = [(0, 0), (1, 1), (2, 2), (0, 1), (1, 2)]
 
 sweep = pytest.mark.parametrize("seed", SEEDS)
@@ -84,16 +83,16 @@ def test_weights(seed):
 def test_laps_are_right_or_give_up(seed):
     rng = random.Random(seed)
     labels, most = rng.choice([(3, 40), (3, 40), (4, 4)])
-    word, sector = basic_word(some_word(rng, lopsided(rng, labels, most, seed)))
+    word = some_word(rng, lopsided(rng, labels, most, seed))
     t = rng.choice(BELOW_ONE[: 8 if labels == 3 else 3])
-    exact = tn.asep.weight(word, t)
-    laps = Transfer(word, sector, -math.log(t), None, Run(None, 2))
     try:
-        found = laps.weight()
+        with forcing("asep.laps") as taken:
+            found = tn.asep.log_weight(word, float(t), time_limit=2)
     except tn.TooLargeError:
         assert t > 0.9 or labels > 3
     else:
-        assert abs(found - exact) < exact / 10**10
+        assert taken == ["asep.laps"]
+        assert abs(found - logarithm(tn.asep.weight(word, t))) < 1e-10
 
 
 @sweep
@@ -131,10 +130,15 @@ def test_each_sum_for_a_pattern_is_within_its_own_error(seed):
     ((exact, _),) = counted_way(sector, t, patterns, Run()).take()
     found = counted_way(sector, float(t), patterns, Run()).take()
     if len(sites) == 2:
-        found += hermite_way(sector, -math.log(t), patterns, 1e-11, Run()).take()
+        found += hermite_way(sector, -math.log(t), patterns, 1e-11).take()
     assert all(own.within(1e-11) for own in found)
-    with suppress(tn.TooLargeError):
-        found += fourier_way(sector, -math.log(t), patterns, False, Run(None, 0.5)).take()
+    try:
+        (by_fourier,) = fourier_way(sector, -math.log(t), patterns, False, Run(None, 0.5)).take()
+    except tn.TooLargeError:
+        assert t > FOURIER_REACH
+    else:
+        assert by_fourier.within(1e-6) or t > FOURIER_REACH
+        found.append(by_fourier)
     for value, error in found:
         # The float nearest to t is not t.
         assert abs(value - exact) <= error + 1e-14 * exact
@@ -149,8 +153,16 @@ def test_totals(seed):
     exact = tn.truncation_study(sector, t=t, **options)
     found = tn.truncation_study(sector, t=float(t), **options)
     assert_close(found.kept + found.weights, exact.kept + exact.weights)
-    share = totals.fourier_share(sector, abs(math.log(t)), exact.fock_dims[-1])
-    assert share is None or abs(share - exact.kept[-1]) < share / 10**10
+    for route in ("totals.series", "totals.fourier"):
+        try:
+            with forcing(route) as taken:
+                found = tn.truncation_study(sector, t=float(t), **options)
+        except tn.TooLargeError:
+            assert route == "totals.fourier"
+            assert FOURIER_REACH < t < 1 / FOURIER_REACH
+        else:
+            assert set(taken) == {route}
+            assert_close(found.kept, exact.kept)
 
 
 @sweep

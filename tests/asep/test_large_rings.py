@@ -24,9 +24,9 @@ def by(route, config, t, fock_dim=None):
     word, sector = basic_word(config)
     dims, budget = checked_dims(sector, fock_dim), Run()
     if route == "words below":
-        return Evaluation(sector, t, dims, False, budget).weight(word, Run())
+        return Evaluation(sector, t, dims, False, budget).weight(word)
     if route == "ordered":
-        return OrderedWeight(word, sector, t, dims, budget).run(Run())
+        return OrderedWeight(word, sector, t, dims, budget).weight()
     return float(transfer.Transfer(word, sector, -math.log(t), dims, budget).weight())
 
 

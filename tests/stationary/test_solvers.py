@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import tn
-from helpers import recorded
+from tn.runtime.routing import forcing
 from tn.runtime.run import Run
 from tn.stationary import solving
 from tn.stationary.error_bound import is_proven
@@ -17,11 +17,13 @@ from tn.stationary.refinement import Approximation, WholeRates
 
 
 @pytest.fixture(params=["any solver", "multilevel"])
-def _solver(request, monkeypatch):
+def _solver(request):
     """No test here may need the last resort, which would hide a float solver's failure."""
-    monkeypatch.setattr(solving, "_LAST_RESORT_NANOSECONDS", 1)
+    unwanted = ["stationary.elimination"]
     if request.param == "multilevel":
-        monkeypatch.setattr(solving, "factorisation_products", lambda jumps: math.inf)
+        unwanted.append("stationary.factors")
+    with forcing(without=unwanted):
+        yield
 
 
 def chains(sites, rates):
@@ -125,11 +127,11 @@ def test_probabilities_below_the_range_of_a_float():
     assert queue(1500, 1, 2).probability((1499,)) == Fraction(1, 2**1500 - 1)
 
 
-def test_rates_beyond_floats_are_eliminated(monkeypatch):
-    eliminations = recorded(monkeypatch, solving, "by_elimination")
+def test_rates_beyond_floats_are_eliminated():
     model, chain = chains(4, (Fraction(1, 10**400), 3, 0, 0, 2))
-    assert model.probabilities() == chain.probabilities()
-    assert len(eliminations) == 1
+    with forcing() as taken:
+        assert model.probabilities() == chain.probabilities()
+    assert "stationary.elimination" in taken
     with pytest.raises(tn.TooLargeError, match="too far apart for floats, and eliminating"):
         chains(12, (Fraction(1, 10**400), 3, 0, 0, 2))[0].probabilities(time_limit=0.01)
 

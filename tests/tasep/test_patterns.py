@@ -7,6 +7,7 @@ import pytest
 
 import tn
 from helpers import random_sector
+from tn.runtime.errors import Declined
 from tn.runtime.run import Run
 from tn.tasep.patterns.ballot import nested_pair, nested_profile
 from tn.tasep.patterns.windows import window_way
@@ -37,7 +38,7 @@ def test_windows_against_the_table(seed):
     for x, (least, most) in pattern.items():
         met &= (least <= words[:, x]) & (words[:, x] <= most)
     expected = Fraction(int(table.weights()[met].sum()), sector.total_weight)
-    assert window_way(sector, [pattern], Run()).take() == [expected]
+    assert window_way(sector, [pattern], Run()).take() == [(expected, 0)]
 
 
 def test_ayyer_and_linussons_three_points():
@@ -55,4 +56,5 @@ def test_four_adjacent_sites_beyond_the_tables():
 
 
 def test_a_window_of_too_many_rows_is_left_to_other_sums():
-    assert window_way(tn.Sector((1,) * 30), [{0: (1, 1), 1: (2, 2)}], Run()) is None
+    with pytest.raises(Declined):
+        window_way(tn.Sector((1,) * 30), [{0: (1, 1), 1: (2, 2)}], Run())

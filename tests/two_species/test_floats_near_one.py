@@ -8,6 +8,7 @@ import pytest
 
 import tn
 from tn.arithmetic.rounded import Rounded
+from tn.runtime.errors import Declined
 from tn.runtime.run import Run
 from tn.tasep.patterns import pattern_sums
 from tn.two_species import fourier, hermite, totals
@@ -42,14 +43,14 @@ def test_every_pair_of_labels_is_within_its_proven_error(m, accuracy):
     t = Fraction(math.exp(-decay)).limit_denominator(10**8)
     for first, second in itertools.product(LABELS, repeat=2):
         patterns = [{0: first, distance: second} for distance in range(1, sector.L)]
-        found = hermite.hermite_way(sector, decay, patterns, accuracy, Run()).take()
+        found = hermite.hermite_way(sector, decay, patterns, accuracy).take()
         exact = counted_way(sector, t, patterns, Run()).take()
         for (value, error), (truth, _) in zip(found, exact, strict=True):
             assert abs(value - truth) <= error + 1e-15 * truth < 1e-13
 
 
 def test_states_that_the_walk_leaves_out_are_in_its_error(monkeypatch):
-    arguments = tn.Sector((30, 20, 30)), 0.1, [{0: (0, 0), 9: (0, 0)}], 1e-11, Run()
+    arguments = tn.Sector((30, 20, 30)), 0.1, [{0: (0, 0), 9: (0, 0)}], 1e-11
     monkeypatch.setattr(hermite, "_NEGLIGIBLE", 1e-9)
     ((value, error),) = hermite.hermite_way(*arguments).take()
     assert 1e-10 < abs(value - Fraction(30 * 29, 80 * 79)) < error < 1e-3
@@ -91,7 +92,8 @@ def test_a_sum_that_fails_its_check_hands_over(monkeypatch):
 def test_totals_go_on_in_balls_where_the_two_circles_disagree():
     sector = tn.Sector((10, 12, 90))
     t = Fraction(31, 32)
-    assert totals.fourier_share(sector, -math.log(t), 100) is None
+    with pytest.raises(Declined, match="disagree"):
+        totals.fourier_share(sector, -math.log(t), 100)
     exact = totals.exact_share(sector, t, 100)
     assert totals.ball_share(sector, t, 100, Run()) == close(exact, 1e-15)
     study = tn.truncation_study(sector, t=float(t), method="totals", fock_dims=[100])

@@ -20,7 +20,7 @@ from tn.processes.dynamics import Method, Process, System
 from tn.processes.weight_tables import Table
 from tn.runtime import costs
 from tn.runtime.budget import DEFAULT_TIME_LIMIT, MaxMemory
-from tn.runtime.errors import InputError, TooLargeError, brief, integer
+from tn.runtime.errors import Declined, InputError, Refusal, brief, integer
 from tn.runtime.jit import working_time
 from tn.runtime.libraries import load
 from tn.runtime.magnitudes import format_time
@@ -95,10 +95,6 @@ class Comparison:
         return "\n".join([self._title, *lines, f"{verdict}: {counts}"])
 
 
-class _Skipped(Exception):
-    """A check that cannot run here."""
-
-
 class _Mismatch(Exception):
     """A check that failed."""
 
@@ -115,7 +111,7 @@ class _Checker:
 
     def _afford(self, nanoseconds: float) -> None:
         if nanoseconds > self.seconds * 1e9:
-            raise _Skipped(f"about {format_time(nanoseconds)}, over time_limit")
+            raise Declined(f"about {format_time(nanoseconds)}, over time_limit")
 
     def _mismatch(self, word: Iterable[int], finding: str) -> _Mismatch:
         return _Mismatch(f"at {self.spell(word)}: {finding}")
@@ -171,7 +167,7 @@ class _Checker:
         # If floats take the table for a null vector too, they cannot tell which one is right.
         slack = _NULL_TOLERANCE * (abs(matrix) @ expected) + self._underflow(rates)
         if np.all(abs(matrix @ expected) <= slack):
-            raise _Skipped(_ILL_CONDITIONED)
+            raise Declined(_ILL_CONDITIONED)
         at = int(errors.argmax())
         finding = f"probability {vector[at]}, table {expected[at]}"
         raise self._mismatch(process.words(self.run)[at], finding)
@@ -224,13 +220,13 @@ def _null_vector(matrix: Any) -> np.ndarray:
         try:
             return np.linalg.solve(system, first_unit_vector)
         except np.linalg.LinAlgError:
-            raise _Skipped(_ILL_CONDITIONED) from None
+            raise Declined(_ILL_CONDITIONED) from None
     solvers = load("scipy.sparse.linalg")
     start = np.ones(size) + first_unit_vector
     try:
         _, vectors = solvers.eigs(matrix, k=1, which="LR", v0=start, maxiter=_EIGENSOLVER_RESTARTS)
     except solvers.ArpackNoConvergence:
-        raise _Skipped("the eigensolver did not converge") from None
+        raise Declined("the eigensolver did not converge") from None
     vector = vectors[:, 0]
     return (vector / vector.sum()).real
 
@@ -251,8 +247,8 @@ def _all_checks(checker: _Checker) -> list[Check]:
             checks.append(Check(name, "agrees", working_time() - started, detail))
         except _Mismatch as mismatch:
             checks.append(Check(name, "MISMATCH", working_time() - started, str(mismatch)))
-        except (_Skipped, InputError, TooLargeError) as reason:
-            checks.append(Check(name, "skipped", None, str(reason).partition(";")[0]))
+        except Refusal as refusal:
+            checks.append(Check(name, "skipped", None, refusal.reason))
     return checks
 
 

@@ -21,9 +21,9 @@ from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, TooLargeError, brief, choice, integer
 from tn.runtime.jit import working_time
 from tn.runtime.options import Limits
+from tn.runtime.routing import Way
 from tn.runtime.run import Run
 from tn.runtime.seeds import generator_from
-from tn.runtime.ways import Way
 from tn.runtime.workers import interruptibly, stop_if_abandoned
 from tn.states.configuration import Configuration
 from tn.states.sector import Sector

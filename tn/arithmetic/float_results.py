@@ -101,9 +101,9 @@ class WideResult(NamedTuple):
         if len(lost):
             what = "an entry of the result" if values.ndim else "the result"
             raise TooLargeError(
-                f"{what}, of size {self._size(lost[0]):.2e}, is outside the range of a float; "
-                f"strip_exponent=True gives a mantissa and a power of ten, and exact input gives "
-                f"it in full"
+                f"{what}, of size {self._size(lost[0]):.2e}, is outside the range of a float",
+                "strip_exponent=True gives a mantissa and a power of ten, and exact input gives "
+                "it in full",
             )
         return values
 
@@ -127,8 +127,8 @@ class WideResult(NamedTuple):
         if len(lost):
             raise TooLargeError(
                 f"the result has entries of size {self._size(largest):.2e} and "
-                f"{self._size(lost[0]):.2e}, whose ratio is outside the range of a float; "
-                f"contract them apart, or give exact input"
+                f"{self._size(lost[0]):.2e}, whose ratio is outside the range of a float",
+                "contract them apart, or give exact input",
             )
         return values, float(power)
 
@@ -147,7 +147,7 @@ def quotients_in_floats(tops: np.ndarray, bottom: Any, dtype: Any) -> np.ndarray
                 quotients[place] = top.real / bottom.real
     except OverflowError:
         raise TooLargeError(
-            "the terms cancel so far that a share is outside the range of a float; exact input "
-            "without dtype= gives it in full"
+            "the terms cancel so far that a share is outside the range of a float",
+            "exact input without dtype= gives it in full",
         ) from None
     return quotients if np.dtype(dtype).kind == "c" else quotients.real.copy()

@@ -66,6 +66,7 @@ class Evaluation:
     def __init__(
         self, sector: Sector, t: Rate, dims: dict[Vertex, int] | None, whole: bool, run: Run
     ) -> None:
+        self._run = run
         largest_dim = max(dims.values()) if dims else 0
         self._power_count = sector.L + largest_dim + 1
         job = f"the ASEP {'table' if whole else 'weight'} in {describe(sector)}"
@@ -76,14 +77,16 @@ class Evaluation:
         self._recursion = Recursion(sector, dims, lanes_per_pass, whole)
         self._threads = min(self._passes, local_cores())
         self.nanoseconds = self._passes * self._recursion.nanoseconds
+        #: With the passes on all cores, or a table's words.
+        self.wall_nanoseconds = self.nanoseconds // (local_cores() if whole else self._threads)
         layout = self._recursion.rows[0].layout if whole and sector.n >= 2 else None
         results = layout.places if layout else 1
         nbytes = self._threads * self._recursion.nbytes + results * _result_bytes(lanes)
         advice = f"{rate_type(t).advice}, and tn.sample draws from any sector"
         run.require(nbytes, job, advice)
-        run.require_time(self.nanoseconds // local_cores(), job, advice)
+        run.require_time(self.wall_nanoseconds, job, advice)
 
-    def run(self, word: np.ndarray | None, run: Run) -> tuple[Encoding, np.ndarray]:
+    def limbs(self, word: np.ndarray | None) -> tuple[Encoding, np.ndarray]:
         """Return the limbs of one word's weight, or of the table's, and what they stand for."""
         jobs = [(batch,) for batch in self._lifting.batches(self._passes, self._power_count)]
         results: dict[int, np.ndarray] = {}
@@ -91,7 +94,7 @@ class Evaluation:
         # The cores go to the passes if there are several, and otherwise to the words of a table.
         pass_threads = self._threads if long else 0
         table_threads = 0 if long and len(jobs) > 1 else local_cores()
-        with run.showing("ASEP", self.nanoseconds) as progress:
+        with self._run.showing("ASEP", self.nanoseconds) as progress:
 
             def one_pass(lanes: Callable[[], Lanes]) -> np.ndarray:
                 return self._recursion.run(lanes(), word, progress, table_threads)
@@ -99,7 +102,7 @@ class Evaluation:
             run_tasks(one_pass, jobs, results.__setitem__, progress, None, pass_threads)
         return self._lifting.rebuild(np.hstack([results.pop(k) for k in range(len(jobs))]))
 
-    def weight(self, word: np.ndarray, run: Run) -> Any:
+    def weight(self, word: np.ndarray) -> Any:
         """Return the weight of one word, in the type of t."""
-        encoding, rows = self.run(word.astype(np.uint8), run)
+        encoding, rows = self.limbs(word.astype(np.uint8))
         return encoding.decode(rows).item()

@@ -19,17 +19,9 @@ import numpy as np
 
 from tn.arithmetic.rate import logarithm
 from tn.asep.rule import site_terms
-from tn.lines.bands import (
-    RESCALED_SITES,
-    TOP,
-    Band,
-    Operators,
-    Term,
-    Vectors,
-    operators,
-    walk,
-)
+from tn.lines.bands import RESCALED_SITES, TOP, Band, Operators, Term, Vectors, operators, walk
 from tn.runtime import costs
+from tn.runtime.errors import Declined
 from tn.runtime.libraries import load
 from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
@@ -72,8 +64,11 @@ _LARGEST_NORM = 10**4
 Afford = Callable[[int, int], None]
 
 
-class OutOfRange(ArithmeticError):
-    """The terms that matter lie further apart than the range of a float."""
+def out_of_range() -> Declined:
+    return Declined(
+        "the terms of this weight lie further apart than the range of a float",
+        "a Fraction t has no such limit",
+    )
 
 
 class Trace(NamedTuple):
@@ -175,12 +170,7 @@ class TruncatedRing:
     """
 
     def __init__(
-        self,
-        word: np.ndarray,
-        decay: float,
-        dims: Sequence[int],
-        floor: float,
-        progress: Progress,
+        self, word: np.ndarray, decay: float, dims: Sequence[int], floor: float, progress: Progress
     ) -> None:
         self._word = word
         self._species = int(word.max())
@@ -221,7 +211,7 @@ class TruncatedRing:
             vectors = Vectors(sides, live, deadlines)
             scale, power = walk.sized(work)(part, bond, ops, vectors, 0.0, self._floor)
             if not 0 < scale < math.inf:
-                raise OutOfRange
+                raise out_of_range()
             mantissa, carry = math.frexp(mantissa * scale)
             exponent += power + carry
             bond += len(part)
@@ -304,7 +294,7 @@ class TruncatedRing:
                 growth = (block[0] / gauge).max()
                 images[rows] = block[1:] / gauge / growth
             if not (0 < growth < math.inf and np.isfinite(images[rows]).all()):
-                raise OutOfRange
+                raise out_of_range()
             return scale * Fraction(growth)
 
         jobs = [(first,) for first in range(0, len(basis), _CACHED_VECTORS)]
@@ -320,7 +310,7 @@ class TruncatedRing:
         return np.vstack([rows, fresh])
 
     def trace(self, rank: int, afford: Afford) -> Trace:
-        """Return the trace, given a guess at the `rank`, or raise `OutOfRange`."""
+        """Return the trace, given a guess at the `rank`, or decline."""
         if rank == 1 and len(self._word) > _FIRST_TEST_SITES:
             afford(self._states, 1 + _SPARE_VECTORS)
             value = self._rank_one_trace()
@@ -365,4 +355,4 @@ class TruncatedRing:
                 return Trace(value, rank)
             else:  # The terms cancel. Those of the plain diagonal are all positive.
                 count = self._states
-        raise OutOfRange
+        raise out_of_range()

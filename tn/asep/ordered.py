@@ -159,5 +159,5 @@ class OrderedWeight:
         end = [factor.end.reshape(-1, lanes.width) for factor in factors]
         return Product(letters, start, end)
 
-    def run(self, run: Run) -> Any:
-        return self._sum.run(self._product, run).item()
+    def weight(self) -> Any:
+        return self._sum.values(self._product).item()

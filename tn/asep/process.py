@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -24,12 +23,12 @@ from tn.contraction.report import network_plan
 from tn.processes.dynamics import Method
 from tn.processes.weight_tables import Table
 from tn.runtime import costs
-from tn.runtime.errors import InputError, TooLargeError
+from tn.runtime.errors import Declined, InputError, TooLargeError
+from tn.runtime.routing import LAST_RESORT_NANOSECONDS, Route, Way, choose
 from tn.runtime.run import Run
-from tn.runtime.ways import cheapest
 from tn.states.configuration import Word
 from tn.states.sector import Sector, basic_sector
-from tn.tasep.patterns.marginals import Event, Marginals, uniform
+from tn.tasep.patterns.marginals import ADVICE, Event, Marginals, uniform
 from tn.tasep.periodic import RingProcess, RingTable
 from tn.tasep.process import Tasep
 from tn.vertex.geometry import FockDim
@@ -37,11 +36,10 @@ from tn.vertex.geometry import FockDim
 # The relative error that a truncation is chosen to reach.
 _NEGLIGIBLE = 1e-12
 # In choosing a truncation, t counts as at least 1e-9 and at most 1 - 1e-15.
-_STEEPEST_DECAY = 20.72
+_STEEPEST_DECAY = -math.log(1e-9)
 _SLOWEST_DECAY = 1e-15
 _SPARE_STUDY_DIMS = 3
 _STUDY_POINTS = 24
-_EXACT_RETRY_NANOSECONDS = 600 * 10**9
 
 
 class Asep(RingProcess):
@@ -67,39 +65,42 @@ class Asep(RingProcess):
     def marginals(self, events: Sequence[Event], run: Run) -> list[Any]:
         if self.t == 1:
             return [uniform(event, self.sites) for event in events]
-        marginals = Marginals(self, run)
-        found = marginals.way(events).take()
-        if not self._is_accurate(found):
-            found = self._more_accurately(marginals, events, found, run)
-        return [value for value, _ in found]
-
-    def _is_accurate(self, found: Sequence[Rounded]) -> bool:
-        return all(value.within(self.numbers.tolerance) for value in found)
-
-    def _more_accurately(
-        self, floats: Marginals, events: Sequence[Event], found: Sequence[Rounded], run: Run
-    ) -> list[Rounded]:
-        """Take float probabilities again, with more digits or else exactly."""
+        floats = Marginals(self, run)
         tolerance = self.numbers.tolerance
-        pairs = zip(events, found, strict=True)
-        accuracy = min(floats.accuracy_for(event, value, tolerance) for event, value in pairs)
-        # Each oscillator of the merged sector adds under L² to the degree of a weight.
-        species = min(self.subject.n, 2 * max(map(len, events)))
-        near = short_fraction(self.t, math.comb(species, 2) * self.sites**2)
-        exact = Marginals(Asep(self.subject, near), run)
-        with suppress(TooLargeError):
-            plans = [lambda _: floats.way(events, accuracy), lambda _: exact.way(events)]
-            found = cheapest(plans, run).take()
-        if self._is_accurate(found):
-            return list(found)
-        try:
-            with run.at_most(_EXACT_RETRY_NANOSECONDS):
-                return exact.way(events).take()
-        except TooLargeError:
-            raise TooLargeError(
-                "the terms of this probability cancel, and floats cannot give it to a relative "
-                "1e-10; a Fraction t is exact, and tn.estimate_correlation samples it"
-            ) from None
+        first_look: list[Rounded] = []
+
+        def checked(way: Way) -> Way:
+            def take() -> list[Any]:
+                first_look[:] = way.take()
+                if not all(value.within(tolerance) for value in first_look):
+                    raise Declined(
+                        "the terms of this probability cancel, and floats cannot give it to a "
+                        "relative 1e-10",
+                        "a Fraction t is exact, and tn.estimate_correlation samples it",
+                    )
+                return [value for value, _ in first_look]
+
+            return way._replace(take=take)
+
+        def with_more_digits() -> Way:
+            if not first_look:
+                raise Declined
+            pairs = zip(events, first_look, strict=True)
+            accuracy = min(floats.accuracy_for(event, value, tolerance) for event, value in pairs)
+            return checked(floats.way(events, accuracy))
+
+        def exactly() -> Way:
+            # Each oscillator of the merged sector adds under L² to the degree of a weight.
+            species = min(self.subject.n, 2 * max(map(len, events)))
+            near = short_fraction(self.t, math.comb(species, 2) * self.sites**2)
+            return checked(Marginals(Asep(self.subject, near), run).way(events))
+
+        usual = Route("correlation.usual_digits", lambda: checked(floats.way(events)))
+        retries = [
+            Route("correlation.more_digits", with_more_digits),
+            Route("correlation.exactly", exactly, LAST_RESORT_NANOSECONDS),
+        ]
+        return choose(run, "this probability", ADVICE, [usual], retries if tolerance else []).take()
 
     def methods(self, run: Run) -> dict[str, Callable[[], Method]]:
         sector = self.subject

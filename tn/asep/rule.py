@@ -100,7 +100,7 @@ def checked_dims(sector: Sector, fock_dim: FockDim) -> dict[Vertex, int] | None:
     largest = max(dims.values(), default=0)
     if largest > MAX_FOCK_DIM:
         raise TooLargeError(
-            f"fock_dim {brief(largest)} is over the ASEP's limit of {MAX_FOCK_DIM:,}; "
-            f"leave it out for the exact value"
+            f"fock_dim {brief(largest)} is over the ASEP's limit of {MAX_FOCK_DIM:,}",
+            "leave it out for the exact value",
         )
     return dims or None

@@ -33,7 +33,9 @@ def checked_evaluation(
 ) -> Evaluation:
     """Return the evaluation of the table of a basic sector, or refuse it."""
     if log2_size(sector) >= MAX_LOG2_TABLE:
-        raise TooLargeError(f"{describe(sector)} is too large to list; tn.simulate runs any sector")
+        raise TooLargeError(
+            f"{describe(sector)} is too large to list", "tn.simulate runs any sector"
+        )
     return Evaluation(sector, rate, dims, whole=True, run=run)
 
 
@@ -89,7 +91,7 @@ def route_table(sector: Sector, rate: Rate, fock_dim: FockDim, run: Run) -> Stea
         ((_, rows),) = table_in_memory(basic, None, run).pieces()
         encoding, rows = rate_type(rate).encode(rate, rows)
     else:
-        encoding, rows = checked_evaluation(basic, rate, dims, run).run(None, run)
+        encoding, rows = checked_evaluation(basic, rate, dims, run).limbs(None)
         if reflected(rate):
             _reflect(rows, Layout(basic))
     return SteadyState(Header(sector, dims, encoding), MemoryStore(rows))

@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tn.asep.laps import OutOfRange, TruncatedRing, lap_nanoseconds, vectors_for
+from tn.asep.laps import TruncatedRing, lap_nanoseconds, out_of_range, vectors_for
 from tn.asep.rule import all_oscillators, rows_of, site_terms
 from tn.runtime import costs
-from tn.runtime.errors import TooLargeError
 from tn.runtime.run import Run
 from tn.states.sector import Sector, describe, log2_size, lower_sector
 from tn.vertex.geometry import Vertex
@@ -125,20 +124,11 @@ class Transfer:
     def _charge_lap(self, states: int, vectors: int) -> None:
         self._spent_ns = self._require_laps(states, vectors, 1)
 
-    def _unreachable(self) -> TooLargeError:
-        return TooLargeError(
-            f"{self._job} needs terms further apart than the range of a float; "
-            f"a Fraction t has no such limit"
-        )
-
     def _trace(self, dims: Sequence[int], floor: float) -> Fraction:
         states = math.prod(dims)
         self._require_laps(states, self._likely_vectors(states), _LAPS)
         ring = TruncatedRing(self._word, self._decay, dims, floor, self._progress)
-        try:
-            trace = ring.trace(self._rank, self._charge_lap)
-        except OutOfRange:
-            raise self._unreachable() from None
+        trace = ring.trace(self._rank, self._charge_lap)
         self._rank = trace.rank
         self._progress.advance()
         return trace.value
@@ -159,7 +149,7 @@ class Transfer:
                 if abs(value - previous) < _CONVERGED * value:
                     return _Truncation(previous_dims, value)
                 if value < previous or dims == previous_dims:
-                    raise self._unreachable()
+                    raise out_of_range()
             previous_dims = dims
             previous = value
             dims = self._capped([d * factor if k in growing else d for k, d in enumerate(dims)])

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack, overload
@@ -24,10 +23,10 @@ from tn.runtime import costs
 from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, TooLargeError, choice
 from tn.runtime.options import Limits
+from tn.runtime.routing import Route, Way, choose
 from tn.runtime.run import Run
-from tn.runtime.ways import Plan, Way, by_cost, cheapest
 from tn.states.configuration import Configuration
-from tn.states.sector import Sector, basic_word
+from tn.states.sector import Sector, basic_word, describe
 from tn.tasep.one_word.sparse_ring import sparse_weight
 from tn.vertex.geometry import FockDim, Vertex
 
@@ -242,7 +241,8 @@ def _checked_einsum(
     other = route_weight(word, sector, rate, fock_dim, "auto", None, run.quietly())
     if not abs(value - float(other)) < numbers.tolerance / 2 * value:
         raise TooLargeError(
-            "the dense contraction leaves the range of a float; use method='auto' or a Fraction t"
+            "the dense contraction leaves the range of a float",
+            "use method='auto' or a Fraction t",
         )
     return value
 
@@ -255,48 +255,44 @@ def _weight(
     may_round: bool,
     run: Run,
 ) -> Any:
-    """Choose the way to a weight, and take it. A rounded value may come as a Fraction."""
+    """Choose the route to a weight, and take it. A rounded value may come as a Fraction."""
     if sector.n < 2 or (dims is None and rate == 0):
         return sparse_weight(word, sector, None, run)
     if rate == 1:  # The state is uniform, and a truncation keeps none of it.
         return quotient(0 if dims else sector.total_weight, sector.size)
     word = np.ascontiguousarray(word[::-1] if reflected(rate) else word)
 
-    def words_below(t: Rate, allowance: Run) -> Way:
-        evaluation = Evaluation(sector, t, dims, whole=False, run=allowance)
-        return Way(evaluation.nanoseconds, lambda: evaluation.weight(word, run))
+    def words_below(t: Rate) -> Way:
+        evaluation = Evaluation(sector, t, dims, whole=False, run=run)
+        return Way(evaluation.wall_nanoseconds, partial(evaluation.weight, word))
 
-    def site_by_site(t: Rate, allowance: Run) -> Way:
-        ordered = OrderedWeight(word, sector, t, dims, allowance)
-        return Way(ordered.nanoseconds, lambda: ordered.run(run))
+    def site_by_site(t: Rate) -> Way:
+        ordered = OrderedWeight(word, sector, t, dims, run)
+        return Way(ordered.nanoseconds, ordered.weight)
 
-    plans: list[Plan] = [partial(words_below, rate), partial(site_by_site, rate)]
-    if not may_round:
-        return cheapest(plans, run).take()
-    decay = abs(logarithm(rate, "a float"))
-    if sector.n == 2 and dims is None:
-        plans.append(lambda allowance: wide_way(word, sector, decay, allowance))
-
-    def ways_of_known_cost() -> Iterator[Way]:
-        """Yield the ways at this t from the quickest, and for a float lastly an exact one."""
-        with suppress(TooLargeError):
-            yield from by_cost(plans, run)
-        if rate_type(rate).tolerance:
-            # A truncated weight has coefficients of both signs, so no other t can stand in.
-            degree = math.comb(sector.n, 2) * sector.L**2
-            near = Fraction(rate) if dims else short_fraction(rate, degree)
-            with suppress(TooLargeError):
-                yield cheapest([partial(words_below, near), partial(site_by_site, near)], run)
-
-    def transfer() -> Fraction:
+    def by_laps() -> Fraction:
         with run.showing("Fock dimensions"):
             return Transfer(word, sector, decay, dims, run).weight()
 
-    for way in ways_of_known_cost():
-        if way.nanoseconds > costs.AsepSum.call_ns:
-            # The cost of `transfer` shows only as it runs, so it may use what this way would.
-            with suppress(TooLargeError), run.at_most(way.nanoseconds):
-                return transfer()
-        with suppress(TooLargeError):  # Floats can find on the way that their range is too small.
-            return way.take()
-    return transfer()
+    def at_a_fraction(plan: Callable[[Rate], Way]) -> Way:
+        # A truncated weight has coefficients of both signs, so no other t can stand in.
+        degree = math.comb(sector.n, 2) * sector.L**2
+        return plan(Fraction(rate) if dims else short_fraction(rate, degree))
+
+    routes = [
+        Route("asep.words_below", partial(words_below, rate)),
+        Route("asep.site_by_site", partial(site_by_site, rate)),
+    ]
+    exact_routes = []
+    if may_round:
+        decay = abs(logarithm(rate, "a float"))
+        routes.append(Route("asep.laps", lambda: Way(costs.AsepSum.call_ns, by_laps, is_open=True)))
+        if sector.n == 2 and dims is None:
+            routes.append(Route("asep.wide_floats", partial(wide_way, word, sector, decay, run)))
+    if rate_type(rate).tolerance:
+        exact_routes = [
+            Route("asep.exactly", partial(at_a_fraction, plan))
+            for plan in (words_below, site_by_site)
+        ]
+    job = f"the ASEP weight in {describe(sector)}"
+    return choose(run, job, "tn.sample draws from any sector", routes, exact_routes).take()

@@ -15,8 +15,8 @@ from tn.arithmetic.balls import ball, precision, to_fraction
 from tn.arithmetic.rounded import LONG
 from tn.runtime import costs
 from tn.runtime.jit import kernel, step
+from tn.runtime.routing import Way
 from tn.runtime.run import Run
-from tn.runtime.ways import Way
 from tn.runtime.workers import stop_if_abandoned
 from tn.states.sector import Sector, describe
 

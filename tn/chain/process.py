@@ -21,8 +21,8 @@ from tn.processes.exclusion import ExclusionProcess
 from tn.processes.weight_tables import ListedTable, Probabilities, Table
 from tn.runtime import costs
 from tn.runtime.errors import InputError, TooLargeError, brief, integer
+from tn.runtime.routing import Way
 from tn.runtime.run import Run
-from tn.runtime.ways import Way
 from tn.states.configuration import Word, parse_configuration
 from tn.states.moves import Flip, Swaps
 from tn.vertex.geometry import FockDim, Vertex
@@ -120,7 +120,7 @@ class Chain(ExclusionProcess):
 
     def counts(self, advice: str) -> tuple[int, int]:
         if self._log2_size() >= _LISTED_BITS:
-            raise TooLargeError(f"{self.describe()} is too large to list; {advice}")
+            raise TooLargeError(f"{self.describe()} is too large to list", advice)
         size = math.comb(self.sites, self.r) << (self.sites - self.r)
         return size, size * (self.sites - 1) // 2
 

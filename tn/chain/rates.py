@@ -104,7 +104,7 @@ def convergent_frame(rates: Rates, second_class: int) -> Frame:
             cause = f"each further Fock state counts {ratio:.4g} times as much as the last"
         else:
             return frame
-    raise InputError(f"the truncated product diverges: {cause}; leave out fock_dim")
+    raise InputError(f"the truncated product diverges: {cause}", "leave out fock_dim")
 
 
 def require_unique(rates: Rates, sites: int, second_class: int) -> None:

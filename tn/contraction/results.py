@@ -53,8 +53,8 @@ class ResultForm:
         advice = "sum over more indices, or ask for the nonzero entries with result='dict'"
         if len(self._shape) > _MOST_AXES:
             raise TooLargeError(
-                f"the result has {len(self._shape)} axes, and a NumPy array at most {_MOST_AXES}; "
-                f"{advice}"
+                f"the result has {len(self._shape)} axes, and a NumPy array at most {_MOST_AXES}",
+                advice,
             )
         cells = math.prod(self._shape)
         cause = (

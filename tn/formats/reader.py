@@ -137,7 +137,7 @@ def _read(file: Any, run: Run) -> Any:
         chunks.append(chunk)
         size += len(chunk)
         if size > MAX_FILE_BYTES:
-            raise TooLargeError(f"the file is over {format_bytes(MAX_FILE_BYTES)}; split it")
+            raise TooLargeError(f"the file is over {format_bytes(MAX_FILE_BYTES)}", "split it")
         job = f"reading {format_bytes(size)} or more of configurations"
         run.require(size * costs.Reading.file_byte_bytes, job, "split the file")
     return empty.join(chunks)

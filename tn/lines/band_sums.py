@@ -54,6 +54,7 @@ class BandSum:
         self, words: np.ndarray, shape: Shape, t: Any, bound: Bound, run: Run, job: str
     ) -> None:
         self._words = words
+        self._run = run
         self._shape = shape
         self._lifting = rate_type(t).lift(t, bound, job)
         self._split = tile_split(shape.sizes)
@@ -97,13 +98,13 @@ class BandSum:
             live_tiles *= np.cumsum(entering - leaving)[1 : sites + 1]
         return deadlines, live_tiles
 
-    def run(self, build: Callable[[Lanes], Product], run: Run) -> np.ndarray:
+    def values(self, build: Callable[[Lanes], Product]) -> np.ndarray:
         """Return each word's value, in the type of t."""
         batches = self._lifting.batches(self._passes, self._shape.highest_power + 1)
         jobs = [(batch,) for batch in batches]
         threads = self._threads if self._work_ns > _LONG_NANOSECONDS else 0
         results: dict[int, np.ndarray] = {}
-        with run.showing("sites", self._work_ns) as progress:
+        with self._run.showing("sites", self._work_ns) as progress:
 
             def one_pass(batch: Callable[[], Lanes]) -> np.ndarray:
                 lanes = batch()

@@ -59,7 +59,7 @@ def _require_line(ring: Ring, bounds: Bounds, job: str, run: Run) -> None:
     )
     run.require(ring_bytes + max(expanding_bytes, merging_bytes), job, _ADVICE)
     if max(bounds.largest_site, bounds.widest_bond) > MAX_SITE_ENTRIES:
-        raise TooLargeError(f"{job} has over 2**29 entries on one site; {_ADVICE}")
+        raise TooLargeError(f"{job} has over 2**29 entries on one site", _ADVICE)
 
 
 def _expanded(ring: Ring, line: Line, job: str, run: Run) -> Ring:

@@ -117,7 +117,7 @@ class FunctionProcess(ModelProcess):
             nbytes = solution_bytes(len(states), count, self.sites) + label_bytes
             run.require(nbytes, job, _ADVICE)
             if label_bytes > most_label_bytes:
-                raise TooLargeError(f"{job} has labels that keep growing (max_memory); {_ADVICE}")
+                raise TooLargeError(f"{job} has labels that keep growing (max_memory)", _ADVICE)
             run.require_time(costs.Exploring.yielded_move_ns * count, job, _ADVICE)
 
         with run.showing("listing states") as progress:

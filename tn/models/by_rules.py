@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,16 +14,13 @@ from tn.models.local_rules import ANYWHERE, Rule, RuleTree, rule_tree
 from tn.models.process import ModelProcess
 from tn.models.reachable import StateList, explore_rules, sorted_list
 from tn.processes.runs import Recording, Schedule, run_by_tries
-from tn.runtime.errors import InputError
+from tn.runtime.errors import Declined, InputError
 from tn.runtime.jit import kernel
+from tn.runtime.routing import LAST_RESORT_NANOSECONDS, Route, Way, choose, unestimated
 from tn.runtime.run import Run
 from tn.states.configuration import Word
-from tn.stationary.solution import Solution
 
 _MAX_LABELS = 256
-# Hops in the two directions may cancel, so a float current tries these before the exact solution.
-_CURRENT_ACCURACIES = (1e-13, 1e-25)
-_EXACT_CURRENT_NANOSECONDS = 600 * 10**9
 
 
 @kernel
@@ -106,17 +103,25 @@ class RuleProcess(ModelProcess):
                 )
         self._warn_of_hidden_hops()
         self.listed(run)
-        if not self.field.rounds:
-            return self._current_from(self.solution(run), name, run)
-        for accuracy in _CURRENT_ACCURACIES:
-            current = self._current_from(self.solution(run, accuracy), name, run)
-            if current is not None:
-                return current
-        with run.at_most(_EXACT_CURRENT_NANOSECONDS):
-            return self._current_from(self.solution(run, 0), name, run)
 
-    def _current_from(self, solution: Solution, name: int, run: Run) -> Any:
-        """Return a label's current, or None if the solution is not accurate enough for it."""
+        def within(accuracy: float) -> Callable[[], Way]:
+            return unestimated(self._current_within, accuracy, name, run)
+
+        if not self.field.rounds:
+            return self._current_within(0, name, run)
+        # Hops in the two directions may cancel, so a float current may need many digits.
+        return choose(
+            run,
+            "this current",
+            "take fewer sites",
+            [Route("current.usual_digits", within(1e-13))],
+            [Route("current.more_digits", within(1e-25))],
+            [Route("current.exactly", within(0), LAST_RESORT_NANOSECONDS)],
+        ).take()
+
+    def _current_within(self, accuracy: float, name: int, run: Run) -> Any:
+        """Return a label's current from a solution of this accuracy, if that is enough."""
+        solution = self.solution(run, accuracy)
         field = self.field
         rates, denominator = field.cleared([field.quotient(rate) for rate in self.rates])
         terms = [0 * field.one]
@@ -127,7 +132,7 @@ class RuleProcess(ModelProcess):
         if solution.accuracy:
             allowed_cancellation = int(self.numbers.tolerance / (2 * solution.accuracy))
             if sum(map(abs, terms)) > allowed_cancellation * abs(net):
-                return None
+                raise Declined("the hops of this current cancel beyond the digits of floats")
         return field.values([(net, denominator * solution.total * self._bonds)])[0]
 
     def _fastest_site(self, rates: Sequence[Any]) -> Any:

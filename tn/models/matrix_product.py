@@ -251,6 +251,6 @@ def all_weights(
         return contract(*operands, [("prefix", sites)], **options).tolist()
     except TooLargeError as refusal:
         raise TooLargeError(
-            f"the ansatz on all states: {str(refusal).partition(';')[0]}; take fewer sites, lower "
-            f"fock_dim, or give float matrices a size near 1"
+            f"the ansatz on all states: {refusal.reason}",
+            "take fewer sites, lower fock_dim, or give float matrices a size near 1",
         ) from None

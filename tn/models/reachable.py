@@ -177,7 +177,7 @@ def explore_rules(
             if explored == count:
                 return found.words[:count], found.moves[:, :listed_moves]
             if count >= 2**29:  # The numbers of the states have 32 bits.
-                raise TooLargeError(f"{job} is too large to list; tn.simulate needs no list")
+                raise TooLargeError(f"{job} is too large to list", "tn.simulate needs no list")
             if count == room:
                 room = min(2 * room, int(1.02 * count * run.limit / nbytes) + 1)
                 words = _enlarged(found.words, 0, room)

@@ -20,8 +20,8 @@ from tn.processes.weight_tables import ListedTable, Probabilities, Table
 from tn.runtime import costs
 from tn.runtime.errors import InputError, brief, integer
 from tn.runtime.forks import cached_property
+from tn.runtime.routing import Way
 from tn.runtime.run import Run
-from tn.runtime.ways import Way
 from tn.states.configuration import Word, parse_configuration, spell_any_labels
 from tn.states.listing import WordIndex
 from tn.states.moves import Transitions

@@ -45,7 +45,7 @@ class Schedule(NamedTuple):
         tries = Fraction(rate) * places * Fraction(self.duration)
         self.require_time(costs.Simulation.try_ns * math.ceil(tries))
         if tries > _MOST_TRIES:
-            raise TooLargeError(f"this run would try {brief(int(tries))} moves; {_ADVICE}")
+            raise TooLargeError(f"this run would try {brief(int(tries))} moves", _ADVICE)
         return float(tries)
 
     def currents(self, hops: np.ndarray, bonds: int) -> np.ndarray:

@@ -80,20 +80,23 @@ class Budget:
     def require(self, nbytes: int, job: str, advice: str) -> None:
         """Refuse `job` unless `nbytes` fit."""
         if not self.allows(nbytes):
-            raise TooLargeError(
-                f"{job} needs {format_bytes(nbytes)}, over the budget of "
-                f"{format_bytes(self.limit)} (max_memory); {advice}"
-            )
+            sizes = f"{format_bytes(nbytes)}, over the budget of {format_bytes(self.limit)}"
+            raise _over_budget(f"{job} needs {sizes} (max_memory)", advice)
         if nbytes > self._peak[0]:
             self._peak[0] = nbytes
 
     def require_time(self, nanoseconds: float, job: str, advice: str) -> None:
         """Refuse `job` if its estimated running time is over the limit."""
         if nanoseconds > self.time_limit * 1e9:
-            raise TooLargeError(
-                f"{job} would take about {format_time(nanoseconds)}, over the limit of "
-                f"{format_time(self.time_limit * 1e9)} (time_limit); {advice}"
-            )
+            limit = format_time(self.time_limit * 1e9)
+            times = f"{format_time(nanoseconds)}, over the limit of {limit}"
+            raise _over_budget(f"{job} would take about {times} (time_limit)", advice)
+
+
+def _over_budget(reason: str, advice: str) -> TooLargeError:
+    refusal = TooLargeError(reason, advice)
+    refusal.is_over_budget = True
+    return refusal
 
 
 def _parse_size(size: object) -> int:

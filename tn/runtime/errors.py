@@ -1,4 +1,4 @@
-"""The two refusals, and the argument checks that raise them."""
+"""The refusals, and the argument checks that raise them."""
 
 from __future__ import annotations
 
@@ -31,7 +31,20 @@ _SHORT.maxstring = 50
 _SHORT.maxother = 50
 
 
-class InputError(ValueError):
+class Refusal(Exception):
+    """Its message is the `reason`, and then the `advice` on what to try instead."""
+
+    def __init__(self, reason: str = "", advice: str = "") -> None:
+        super().__init__(f"{reason}; {advice}" if advice else reason)
+        self.reason = reason
+        self.advice = advice
+
+
+class Declined(Refusal):
+    """Not this route: it does not apply, or its numbers failed. Users never see one."""
+
+
+class InputError(Refusal, ValueError):
     """An argument or a file is not valid. The message names the value and its position.
 
     Examples
@@ -44,7 +57,7 @@ class InputError(ValueError):
     __module__ = "tn"
 
 
-class TooLargeError(MemoryError):
+class TooLargeError(Declined, MemoryError):
     """A job was refused before it allocated. The message says what it needs and what to try.
 
     Examples
@@ -57,6 +70,9 @@ class TooLargeError(MemoryError):
     """
 
     __module__ = "tn"
+
+    #: Whether the job is over `max_memory` or `time_limit`, so that a larger one would let it run.
+    is_over_budget = False
 
 
 def brief(value: object) -> str:

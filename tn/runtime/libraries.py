@@ -24,7 +24,8 @@ _LARGEST_LIBRARY_BYTES = 200 * 2**20
 def _no_room(library: str) -> TooLargeError:
     return TooLargeError(
         f"the process's memory limit (ulimit -v or -d) leaves {format_bytes(process_room())}, "
-        f"too little to load {library}; allow about 600 MB beside the job's own memory"
+        f"too little to load {library}",
+        "allow about 600 MB beside the job's own memory",
     )
 
 

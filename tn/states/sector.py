@@ -60,7 +60,8 @@ class Sector:
         if labels.max() >= _MAX_LABELS:
             raise TooLargeError(
                 f"a sector lists every label, and {labels.max()} is over the limit of "
-                f"{_MAX_LABELS - 1:,}; relabel the species in order"
+                f"{_MAX_LABELS - 1:,}",
+                "relabel the species in order",
             )
         return cls(np.bincount(labels))
 
@@ -206,4 +207,4 @@ def describe(sector: Sector) -> str:
 def require_listable(sector: Sector, advice: str) -> None:
     """Refuse a sector whose configurations cannot be numbered in machine integers."""
     if log2_size(sector) > 62:
-        raise TooLargeError(f"{describe(sector)} is too large to list; {advice}")
+        raise TooLargeError(f"{describe(sector)} is too large to list", advice)

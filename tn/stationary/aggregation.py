@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tn.runtime.errors import Declined
 from tn.runtime.jit import kernel
 
 # A state pairs only along a flow of at least this share of its strongest.
@@ -156,7 +157,7 @@ class Level:
         self.flows = flows
         self.outflow = np.bincount(moves.source, flows, moves.size)
         if not (flows.min() > 0 and np.isfinite(self.outflow).all()):
-            raise FloatingPointError("the flows leave the range of a float")
+            raise Declined("the flows leave the range of a float")
 
     def sweep(self, supply: np.ndarray, factors: np.ndarray, backwards: bool) -> None:
         sweep = _sweep.sized(len(self.flows))

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from tn.runtime.errors import Declined
 from tn.runtime.libraries import load
 from tn.stationary.aggregation import Hierarchy, Level, Moves, balancing_factors
 
@@ -91,7 +92,7 @@ class Multilevel:
         """Multiply the flows, and centre them in the range of a float."""
         through = self._through * factors
         if not 0 < through.min() <= through.max() < math.inf:
-            raise FloatingPointError("the flows leave the range of a float")
+            raise Declined("the flows leave the range of a float")
         self._through = through / (math.sqrt(through.min()) * math.sqrt(through.max()))
 
     def first_guess(self) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 
 from tn.contraction.running.long_rows import LimbSums, as_integers, as_limbs
 from tn.runtime import costs
+from tn.runtime.errors import Declined
 from tn.runtime.run import Run
 from tn.stationary.corrections import Corrector
 from tn.stationary.rate_graph import RateGraph
@@ -30,7 +31,7 @@ class WholeRates:
         self.exponent = max(rates).bit_length()
         float_rates = (self.rates / 2**self.exponent).astype(float)[graph.kind]
         if float_rates.min() < sys.float_info.min:
-            raise FloatingPointError("the rates lie too far apart for floats")
+            raise Declined("the rates lie too far apart for floats")
         self.float_totals = np.bincount(graph.source, float_rates, graph.size)
         #: The chances [target, source] of a state's next move.
         self.jumps = graph.matrix(float_rates / self.float_totals[graph.source])
@@ -71,7 +72,7 @@ class Approximation(NamedTuple):
 def _whole_weights(flows: np.ndarray, totals: np.ndarray) -> tuple[np.ndarray, int]:
     """Return (integers, exponent), where integers × 2**exponent are the flows over the totals."""
     if not np.isfinite(flows).all() or not flows.any():
-        raise FloatingPointError("the float solver broke down")
+        raise Declined("the float solver broke down")
     flow_fractions, flow_exponents = np.frexp(flows)
     fractions, exponents = np.frexp(flow_fractions / totals)
     exponents += flow_exponents
@@ -87,7 +88,7 @@ def _length(integers: np.ndarray) -> int:
 def approximations(
     generator: WholeRates, corrector: Corrector, run: Run, advice: str
 ) -> Iterator[Approximation]:
-    """Yield better and better weights. Raise FloatingPointError when they no longer improve."""
+    """Yield better and better weights. Decline when they no longer improve."""
     graph = generator.graph
     job = f"the steady state on {graph.size:,} classes of states"
     weights, _ = _whole_weights(corrector.first_guess(), generator.float_totals)
@@ -120,5 +121,5 @@ def approximations(
         history.append(_length(weights) - _length(step))
         earlier = history[:-_PATIENCE_STEPS]
         if earlier and history[-1] < max(earlier) + 2 * _PATIENCE_STEPS and imbalance.any():
-            raise FloatingPointError("the float solver gains no digits")
+            raise Declined("the float solver gains no digits")
     yield Approximation(weights, imbalance, _length(weights))

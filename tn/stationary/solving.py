@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from tn.arithmetic.field import Field, boxed, without_float
 from tn.arithmetic.number_types import FLOATS, FRACTIONS, rate_type
 from tn.arithmetic.rational_functions import RationalFunction
 from tn.runtime import costs
-from tn.runtime.errors import TooLargeError
+from tn.runtime.errors import Declined
+from tn.runtime.routing import LAST_RESORT_NANOSECONDS, Route, Way, choose, unestimated
 from tn.runtime.run import Run
 from tn.stationary.corrections import Corrector, Factorisation, Multilevel, factorisation_products
 from tn.stationary.error_bound import is_proven
@@ -27,18 +29,6 @@ _FACTORED_PRODUCTS_PER_MOVE = 3000
 # Exact weights are guessed again whenever the bits have grown by this factor.
 _GUESSING_GROWTH = 1.2
 _LEAST_TOLERANCE = 2.0**-40
-_LAST_RESORT_NANOSECONDS = 600 * 10**9
-
-
-def _correctors(generator: WholeRates, accuracy: float) -> Iterator[Corrector]:
-    jumps = generator.jumps
-    if (
-        factorisation_products(jumps)
-        <= _FACTORED_PRODUCTS + _FACTORED_PRODUCTS_PER_MOVE * jumps.nnz
-    ):
-        yield Factorisation(jumps)
-    # The error bound adds up over all states, and two steps should meet it.
-    yield Multilevel(jumps, max(_LEAST_TOLERANCE, math.sqrt(accuracy / generator.graph.size) / 2))
 
 
 def _refined(
@@ -57,7 +47,7 @@ def _refined(
                 return guess
     # The approximations end only where the imbalance is 0.
     if approximation.weights.min() <= 0:
-        raise FloatingPointError("the float solver broke down")
+        raise Declined("the float solver broke down")
     return approximation.weights
 
 
@@ -85,25 +75,35 @@ def numeric_weights(
     numbers = FLOATS if accuracy else rate_type(*rates)
     advice = f"{numbers.advice}, and tn.simulate needs no list of the states"
     whole_rates, _ = FRACTIONS.whole_multiples(list(map(without_float, rates)))
-    try:
-        generator = WholeRates(graph, whole_rates)
-    except FloatingPointError as failure:
-        cause = str(failure)
-    else:
-        for corrector in _correctors(generator, accuracy):
-            try:
-                with run.showing("refining"), np.errstate(all="ignore"):
-                    return _refined(generator, corrector, accuracy, advice, run)
-            except (FloatingPointError, OverflowError) as failure:
-                cause = str(failure)
-    try:
-        with run.at_most(_LAST_RESORT_NANOSECONDS):
-            return by_elimination(graph, whole_rates, run)
-    except TooLargeError as refusal:
-        raise TooLargeError(
-            f"{cause}, and {str(refusal).partition(';')[0]}; take fewer sites, or rates that lie "
-            f"closer together"
-        ) from None
+    generator = cache(partial(WholeRates, graph, whole_rates))
+
+    def refined(corrector: Callable[[Any], Corrector]) -> np.ndarray:
+        try:
+            with run.showing("refining"), np.errstate(all="ignore"):
+                return _refined(generator(), corrector(generator().jumps), accuracy, advice, run)
+        except OverflowError:
+            raise Declined("the flows leave the range of a float") from None
+
+    def by_factors() -> Way:
+        jumps = generator().jumps
+        most_products = _FACTORED_PRODUCTS + _FACTORED_PRODUCTS_PER_MOVE * jumps.nnz
+        if factorisation_products(jumps) > most_products:
+            raise Declined
+        return Way(0, partial(refined, Factorisation))
+
+    def multilevel(jumps: Any) -> Multilevel:
+        # The error bound adds up over all states, and two steps should meet it.
+        return Multilevel(jumps, max(_LEAST_TOLERANCE, math.sqrt(accuracy / graph.size) / 2))
+
+    eliminate = unestimated(by_elimination, graph, whole_rates, run)
+    return choose(
+        run,
+        f"the steady state on {graph.size:,} classes of states",
+        "take fewer sites, or rates that lie closer together",
+        [Route("stationary.factors", by_factors)],
+        [Route("stationary.multilevel", unestimated(refined, multilevel))],
+        [Route("stationary.elimination", eliminate, LAST_RESORT_NANOSECONDS)],
+    ).take()
 
 
 def symbolic_weights(graph: RateGraph, rates: Sequence[Any], field: Field, run: Run) -> np.ndarray:

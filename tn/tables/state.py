@@ -20,6 +20,7 @@ from tn.runtime.files import PathLike, as_path
 from tn.runtime.forks import cached_property
 from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
+from tn.runtime.routing import takes
 from tn.runtime.run import Run
 from tn.runtime.workers import run_tasks
 from tn.states.configuration import Configuration, Word, parse_configuration, spell
@@ -206,7 +207,7 @@ class SteadyState(Mapping[Word, V]):
 
     def _values(self, decode: Callable[[np.ndarray], np.ndarray], max_memory: MaxMemory) -> Any:
         """Return what `decode` makes of the stored row of each configuration, in order."""
-        if not has_short_halves(self._layout.sector):
+        if not (has_short_halves(self._layout.sector) and takes("table.by_rotation")):
             return self._array(lambda words: decode(self._rows(words)), max_memory)
         array = self._empty_array(decode(self._store.take(np.zeros(1, np.int64))), max_memory)
         with Progress("reading", len(self), None) as progress:

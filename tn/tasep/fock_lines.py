@@ -107,8 +107,8 @@ def _corner_rules(n: int, with_z: bool = False) -> Rules:
     """Return the lines of the corner (4.6), from its turns outwards."""
     if n > MAX_TRUNCATED_SPECIES:
         raise TooLargeError(
-            f"a truncated corner of {n} species has about 2**{n} values on its open legs; "
-            f"the limit is {MAX_TRUNCATED_SPECIES} species, or leave out fock_dim"
+            f"a truncated corner of {n} species has about 2**{n} values on its open legs",
+            f"the limit is {MAX_TRUNCATED_SPECIES} species, or leave out fock_dim",
         )
     lines = range(1, n + 1)
     summed = {edge for line in lines for edge in end_edges(n, line)}

@@ -15,8 +15,8 @@ from tn.arithmetic.rate import Rate
 from tn.processes.dynamics import Classes, Pattern, Process
 from tn.processes.exclusion import ExclusionProcess
 from tn.processes.weight_tables import Numerators, Table
+from tn.runtime.routing import Way
 from tn.runtime.run import Run
-from tn.runtime.ways import Way
 from tn.states.configuration import Word
 from tn.states.layout import Layout
 from tn.states.moves import Swaps

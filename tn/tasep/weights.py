@@ -14,6 +14,7 @@ from tn.oracles.queues import count_weight
 from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, choice, integer
 from tn.runtime.options import Limits
+from tn.runtime.routing import takes
 from tn.runtime.run import Run
 from tn.states.configuration import Configuration, parse_configuration, parse_configurations
 from tn.states.sector import Sector, basic_word, renumbered
@@ -109,7 +110,8 @@ def weight(
     labels = parse_configuration(config)
     run = Run(max_memory, time_limit, progbar, executor)
     plain = z is None and optimize is None and executor is None and method in _SPARSE_METHODS
-    if plain and len(labels) <= SMALL_SITES and not isinstance(fock_dim, Mapping):
+    is_small = len(labels) <= SMALL_SITES and not isinstance(fock_dim, Mapping)
+    if plain and is_small and takes("tasep.small_word"):
         found = small_weight(labels, _checked_dim(fock_dim), run)
         if found is not None:
             return found
@@ -187,7 +189,7 @@ def weights(
 def _by_factors(word: np.ndarray, sector: Sector, run: Run) -> int | None:
     """Return an exact weight as the product over a long ring's factors, or None if it has none."""
     factors = factor_rings(word, sector.n)
-    if factors is None:
+    if factors is None or not takes("tasep.factors"):
         return None
     return product(batch_weights(factors, None, run))
 

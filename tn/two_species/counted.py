@@ -18,8 +18,8 @@ from tn.arithmetic.rounded import Rounded, unit_roundoff
 from tn.lines.band_sums import BandSum, Product, Shape
 from tn.lines.bands import band
 from tn.processes.dynamics import Ranges
+from tn.runtime.routing import Way
 from tn.runtime.run import Run
-from tn.runtime.ways import Way
 from tn.states.sector import Sector, describe, log2_size, log2_weight_bound
 
 _ANY_LABEL = (0, 2)
@@ -104,14 +104,14 @@ def counted_way(sector: Sector, t: Any, patterns: Sequence[Ranges], run: Run) ->
     words = np.zeros((len(patterns), sites), np.int64)  # Letter 0 is any label.
     for word, pattern in zip(words, patterns, strict=True):
         word[list(pattern)] = list(map(_LETTERS.index, pattern.values()))
-    band_sum = BandSum(words, _shape(sector), t, bound, run, job)
+    band_sum = BandSum(words, _shape(sector), t, bound, run.quietly(), job)
     numbers = rate_type(t)
 
     # Every term is positive, so the roundings of floats only add up.
     roundoff = _SITE_ROUNDINGS * (sites + 1) * unit_roundoff(float) if numbers.roundoff else 0
 
     def take() -> list[Rounded]:
-        weights = band_sum.run(lambda lanes: _product(sector, lanes), run.quietly()).tolist()
+        weights = band_sum.values(lambda lanes: _product(sector, lanes)).tolist()
         values = (numbers.divide(weight, sector.total_weight) for weight in weights)
         return [Rounded.of(value, roundoff) for value in values]
 

@@ -19,8 +19,8 @@ import numpy as np
 from tn.arithmetic.rounded import LONG, Rounded
 from tn.processes.dynamics import Ranges
 from tn.runtime import costs
+from tn.runtime.routing import Way
 from tn.runtime.run import Run
-from tn.runtime.ways import Way
 from tn.states.sector import Sector, describe
 from tn.two_species.modes import (
     DEPTH,
@@ -333,4 +333,4 @@ def fourier_way(
     nanoseconds = afford(first_dim)
     if length > _SHORT_PATTERN:  # Its error needs a second round, which takes twice as long.
         nanoseconds *= 3
-    return Way(nanoseconds, take)
+    return Way(nanoseconds, take, is_open=True)

@@ -19,9 +19,8 @@ from tn.arithmetic.balls import ball, precision, to_fraction
 from tn.arithmetic.rounded import LONG, Rounded, unit_roundoff
 from tn.processes.dynamics import Ranges
 from tn.runtime import costs
-from tn.runtime.errors import TooLargeError
-from tn.runtime.run import Run
-from tn.runtime.ways import Way
+from tn.runtime.errors import Declined
+from tn.runtime.routing import Way
 from tn.runtime.workers import stop_if_abandoned
 from tn.states.sector import Sector, describe
 from tn.two_species.modes import LARGEST_DECAY
@@ -229,19 +228,17 @@ def _probabilities(
     return found
 
 
-def _out_of_range(sector: Sector) -> TooLargeError:
-    return TooLargeError(f"the terms of {describe(sector)} leave the range of a float; {_ADVICE}")
+def _out_of_range(sector: Sector) -> Declined:
+    return Declined(f"the terms of {describe(sector)} leave the range of a float", _ADVICE)
 
 
-def hermite_way(
-    sector: Sector, decay: float, patterns: Sequence[Ranges], accuracy: float, run: Run
-) -> Way | None:
+def hermite_way(sector: Sector, decay: float, patterns: Sequence[Ranges], accuracy: float) -> Way:
     """Plan the `Rounded` probabilities of like patterns of two sites at t = exp(-`decay`) < 1.
 
     It takes long floats if doubles are unlikely to prove the relative `accuracy`.
     """
     if any(len(pattern) != 2 for pattern in patterns):
-        return None
+        raise Declined
     sites = sector.L
     # A lone label 1 takes a subtraction in the second place, so it goes first.
     labels = sorted(patterns[0].values(), key=lambda site_labels: site_labels != (1, 1))
@@ -249,20 +246,17 @@ def hermite_way(
     for pattern in patterns:
         first, second = sorted(pattern, key=lambda site: pattern[site] != labels[0])
         if [pattern[first], pattern[second]] != labels:
-            return None
+            raise Declined
         distances.append((second - first) % sites)
     long = accuracy < (_SITE_ROUNDINGS + 1) * sites * unit_roundoff(float)
     kind = LONG if long else np.float64
     nanoseconds, nbytes = _cost(sector, decay, len(patterns), long)
-    job = f"the two-point sum over {describe(sector)}"
-    run.require(nbytes, job, _ADVICE)
-    run.require_time(nanoseconds, job, _ADVICE)
 
     def take() -> list[Rounded]:
         with np.errstate(all="ignore"):
             return _probabilities(sector, min(decay, LARGEST_DECAY), labels, distances, kind)
 
-    return Way(nanoseconds, take)
+    return Way(nanoseconds, take, nbytes)
 
 
 def _cost(sector: Sector, decay: float, distances: int, long: bool) -> tuple[int, int]:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from tn.arithmetic.balls import ball, precision, to_fraction
@@ -14,8 +14,9 @@ from tn.arithmetic.integers import from_flint
 from tn.arithmetic.number_types import rate_type
 from tn.arithmetic.rate import logarithm
 from tn.runtime import costs
+from tn.runtime.errors import Declined
+from tn.runtime.routing import Route, Way, choose
 from tn.runtime.run import Run
-from tn.runtime.ways import Plan, Way, cheapest
 from tn.runtime.workers import stop_if_abandoned
 from tn.states.sector import Sector, describe, fock_bound, log2_size, log2_weight_bound
 from tn.two_species.modes import DEPTH, Modes, likely_dim, spectra_nanoseconds
@@ -39,7 +40,7 @@ def _fourier_share(sector: Sector, decay: float, dim: int, fineness: float, shif
     return Fraction(*total.as_integer_ratio()) * modes.scale()
 
 
-def fourier_share(sector: Sector, decay: float, dim: int) -> Fraction | None:
+def fourier_share(sector: Sector, decay: float, dim: int) -> Fraction:
     """Return the share at t = exp(-`decay`), if sums over two different circles of s agree.
 
     The two have no matrix, eigenvalue or alias in common. That is a check, and not a proof.
@@ -48,7 +49,7 @@ def fourier_share(sector: Sector, decay: float, dim: int) -> Fraction | None:
     first = _fourier_share(sector, decay, dim, fineness=1.45, shift=0)
     second = _fourier_share(sector, decay, dim, fineness=1.2, shift=0.5)
     if first is None or second is None or abs(first - second) >= _AGREEMENT * first:
-        return None
+        raise Declined("two Fourier sums for the truncated totals disagree")
     return first
 
 
@@ -214,28 +215,20 @@ def exact_share(sector: Sector, t: Fraction, dim: int) -> Fraction:
 
 
 def _rounded_way(sector: Sector, t: float, dim: int, run: Run) -> Way:
-    """Plan the share at a float t, by the Fourier sum if that is cheaper and passes its check."""
-    job = f"the truncated totals of {describe(sector)}"
-    rate = 1 / Fraction(t) if t > 1 else Fraction(t)
+    """Plan the share at a float t."""
 
-    def planned(nanoseconds: int, nbytes: int, take: Callable[[], Fraction]) -> Way:
-        run.require(nbytes, job, _ADVICE)
-        return Way(nanoseconds, take)
+    def in_balls() -> Way:
+        rate = 1 / Fraction(t) if t > 1 else Fraction(t)
+        nanoseconds, nbytes = _series_cost(sector, dim, _first_bits(sector, dim), t == 0)
+        return Way(nanoseconds, partial(ball_share, sector, rate, dim, run), nbytes)
 
-    def in_balls() -> Fraction:
-        return ball_share(sector, rate, dim, run)
+    def by_fourier() -> Way:
+        take = partial(fourier_share, sector, abs(logarithm(t, "a float")), dim)
+        nanoseconds = 2 * spectra_nanoseconds(sector, dim)  # On two circles.
+        return Way(nanoseconds, take, costs.Fourier.pair_bytes * dim**2)
 
-    def by_fourier() -> Fraction:
-        return fourier_share(sector, abs(logarithm(t, "a float")), dim) or in_balls()
-
-    series_ns, series_bytes = _series_cost(sector, dim, _first_bits(sector, dim), t == 0)
-    fourier_ns = 2 * spectra_nanoseconds(sector, dim)  # On two circles.
-    fourier_bytes = costs.Fourier.pair_bytes * dim**2
-    plans: list[Plan] = [
-        lambda _: planned(series_ns, series_bytes, in_balls),
-        lambda _: planned(fourier_ns, fourier_bytes, by_fourier),
-    ]
-    return cheapest(plans, run)
+    routes = [Route("totals.series", in_balls), Route("totals.fourier", by_fourier)]
+    return choose(run, f"the truncated totals of {describe(sector)}", _ADVICE, routes)
 
 
 def _exact_way(sector: Sector, t: Fraction, dim: int, run: Run) -> Way:

@@ -38,8 +38,8 @@ class VertexEdges(NamedTuple):
 def check_species(n: int) -> None:
     if n > MAX_SPECIES:
         raise TooLargeError(
-            f"a corner of {brief(n)} species is over the limit of {MAX_SPECIES}; "
-            f"tn.correlation and tn.sample take any number"
+            f"a corner of {brief(n)} species is over the limit of {MAX_SPECIES}",
+            "tn.correlation and tn.sample take any number",
         )
 
 

@@ -38,7 +38,7 @@ def rounded(value: Any, advice: str = "exact input gives it in full") -> float:
     """Return the nearest float, unless that would lose the value's size."""
     if not in_range(value):
         raise TooLargeError(
-            f"the result, {approximate(value, 3)}, is outside the range of a float; {advice}"
+            f"the result, {approximate(value, 3)}, is outside the range of a float", advice
         )
     return float(value)
 
@@ -51,7 +51,7 @@ def warn_of_flushed(count: int, things: str) -> None:
 
 
 def _out_of_range(job: str) -> TooLargeError:
-    return TooLargeError(f"{job} may leave the range of a float; pass t as a Fraction")
+    return TooLargeError(f"{job} may leave the range of a float", "pass t as a Fraction")
 
 
 class FloatEncoding(Encoding):

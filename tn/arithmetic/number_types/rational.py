@@ -49,7 +49,7 @@ def lift_to_primes(
     denominator_bits = bound.degree * math.log2(b) + sum(map(math.log2, bound.divisors))
     bits = bound.value_bits + int(denominator_bits) + 1
     if bits > _MAX_BITS:
-        raise TooLargeError(f"{job} is a number of {bits:,} bits; a float t is the cheapest")
+        raise TooLargeError(f"{job} is a number of {bits:,} bits", "a float t is the cheapest")
     primes: list[int] = []  # `batches` finds them, and `rebuild` reads them.
 
     def batches(number: int, length: int) -> list[Callable[[], Lanes]]:

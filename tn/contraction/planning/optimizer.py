@@ -45,7 +45,8 @@ def _within_limit(
     except RecursionError:
         raise TooLargeError(
             f"no path for so many tensors was found within the memory_limit of "
-            f"{readable(memory_limit)} entries; tn.contract slices a network to fit max_memory"
+            f"{readable(memory_limit)} entries",
+            "tn.contract slices a network to fit max_memory",
         ) from None
 
 

@@ -137,7 +137,7 @@ def _in_integers(circuits: Circuits, run: Run, layout: Layout) -> np.ndarray:
     primes = enough_primes(primes_below(limit), math.ceil(bits))
     if primes is None:
         raise TooLargeError(
-            "the sum has more digits than these steps have primes; pass dtype=float"
+            "the sum has more digits than these steps have primes", "pass dtype=float"
         )
     nanoseconds = len(primes) * circuits.prime_nanoseconds
     run.require_time(nanoseconds, JOB, "pass dtype=float")

@@ -47,7 +47,7 @@ def recorded(
         nbytes += costs.Circuits.row_bytes * (row_starts[-1] + room)
         run.require(nbytes, SPARSE_JOB, SPARSE_ADVICE)
         if row_starts[-1] + room > Matching.MOST_ROWS:
-            raise TooLargeError(f"{SPARSE_JOB} has over a billion rows; {SPARSE_ADVICE}")
+            raise TooLargeError(f"{SPARSE_JOB} has over a billion rows", SPARSE_ADVICE)
         if pace.after(step, costs.Circuits.product_ns * matching.products) > most:
             raise TooLargeError("dense steps are likely to be quicker")
         matching.make_room(room)

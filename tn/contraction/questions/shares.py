@@ -115,8 +115,8 @@ def _float_shares(operands: Operands, dtype: Any, layout: Layout, settings: Sett
         flows = _unrounded_flows(operands, entries, layout, settings)
     except TooLargeError as refusal:
         raise TooLargeError(
-            f"{cause}, and in exact numbers {str(refusal).partition(';')[0]}; raise that limit, or "
-            f"write the network with fewer signs"
+            f"{cause}, and in exact numbers {refusal.reason}",
+            "raise that limit, or write the network with fewer signs",
         ) from None
     return quotients_in_floats(flows, flows[0], entries.dtype)
 

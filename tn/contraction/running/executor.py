@@ -234,7 +234,7 @@ class MixedRun:
         room = min(most, _ROOM_GROWTH * len(large.keys.words))
         while matching.left:
             if room > Matching.MOST_ROWS:
-                raise TooLargeError(f"{SPARSE_JOB} has over a billion rows; {SPARSE_ADVICE}")
+                raise TooLargeError(f"{SPARSE_JOB} has over a billion rows", SPARSE_ADVICE)
             self._require_room((matching.rows + room) * row_bytes)
             sums.make_room(matching.make_room(room))
             overlap = (

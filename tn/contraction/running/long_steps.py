@@ -31,6 +31,7 @@ from tn.contraction.running.products import (
 )
 from tn.contraction.running.semirings import ADVICE, JOB
 from tn.contraction.tensors import largest
+from tn.runtime.routing import takes
 from tn.runtime.run import Run
 from tn.runtime.workers import run_tasks, share
 
@@ -116,7 +117,7 @@ def long_steps(steps: Sequence[Step], bits: list[int], given: Tensors, run: Run)
         step.result_size * integer_bytes(size) for step, size in zip(steps, bits, strict=True)
     )
     boxed_bytes = integer_bytes(0) * entries + 2 * widest
-    primes_are_quicker = modular_ns < python_ns
+    primes_are_quicker = takes("steps.primes", modular_ns < python_ns)
     primes = None
     if primes_are_quicker or not run.allows(boxed_bytes):
         primes = enough_primes(primes_below(prime_limit(steps)), bits[-1])

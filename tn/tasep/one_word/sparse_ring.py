@@ -11,6 +11,7 @@ from tn.lines.engine import Absorption
 from tn.lines.single import single_line_trace
 from tn.lines.trace import trace
 from tn.runtime import costs
+from tn.runtime.routing import takes
 from tn.runtime.run import Run
 from tn.states.sector import Sector, log2_weight_bound
 from tn.tasep.fock_lines import fock_lines, peeled_rows
@@ -52,7 +53,7 @@ def sparse_weight(
     word: np.ndarray, sector: Sector, truncation: dict[Vertex, int] | None, run: Run
 ) -> int:
     """Return the weight of a word of a basic sector."""
-    if sector.n == 2 and run.executor is None:
+    if sector.n == 2 and run.executor is None and takes("tasep.one_line"):
         run.require(
             costs.FockLines.single_line_site_bytes * len(word), "this ring", "raise max_memory"
         )
@@ -60,7 +61,9 @@ def sparse_weight(
         if weight is not None:
             return weight
     for state, below in rings(word, sector, truncation, run):
-        if below is not None and run.executor is None and worth_closing(state.ring, below, run):
+        if below is None or run.executor is not None:
+            continue
+        if takes("tasep.closing", worth_closing(state.ring, below, run)):
             weight = close_against_table(state.ring, below, run)
             if weight is not None:
                 return weight

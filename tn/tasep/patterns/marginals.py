@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tn.arithmetic.rounded import Rounded
-from tn.runtime.errors import TooLargeError
+from tn.runtime.errors import Declined, TooLargeError
 from tn.runtime.progress import Progress
+from tn.runtime.routing import Route, Way, choose
 from tn.runtime.run import Run
-from tn.runtime.ways import Way, cheapest
 from tn.runtime.workers import interruptibly
 from tn.states.sector import Sector
-from tn.tasep.patterns.pattern_sums import USUAL_ACCURACY, SectorProcess, pattern_way
+from tn.tasep.patterns.pattern_sums import ADVICE, USUAL_ACCURACY, SectorProcess, pattern_way
 
 # Rank the sites by falling label. A band (inner, outer) is the ranks from inner up to outer, and
 # the bounds of an event's bands are the thresholds that its merged sector keeps.
@@ -116,7 +116,6 @@ class Marginals:
             for thresholds, members in groups.items()
         ]
         nanoseconds = sum(way.nanoseconds for way in ways)
-        self._run.require_time(nanoseconds, "summing it", "")
 
         def add_up(progress: Progress) -> list[Rounded]:
             sums = [Rounded(0, 0)] * len(expansions)
@@ -151,22 +150,19 @@ class Marginals:
         """Plan the `Rounded` probabilities of events that differ only in their sites."""
         length = max(map(len, events))
 
-        def as_they_are(_: Run) -> Way:
+        def as_they_are() -> Way:
             return self._sum_way([[(1, event)] for event in events], accuracy)
 
-        def as_signed_sums(_: Run) -> Way:
+        def as_signed_sums() -> Way:
+            # Two species need no signs, which would only cost floats their digits.
+            avoids_signs = self._rounds and len(self._thresholds(events[-1])) <= 2
+            if length > _MAX_SIGNED_SITES or avoids_signs:
+                raise Declined
             return self._sum_way([self._signed(event) for event in events], accuracy)
 
-        # Two species need no signs, which would only cost floats their digits.
-        avoids_signs = self._rounds and len(self._thresholds(events[-1])) <= 2
-        if length > _MAX_SIGNED_SITES or avoids_signs:
-            plans = [as_they_are]
-        else:
-            plans = [as_signed_sums, as_they_are]
+        routes = [Route("events.signed_sums", as_signed_sums), Route("events.whole", as_they_are)]
         try:
-            return cheapest(plans, self._run)
-        except TooLargeError as error:
-            raise TooLargeError(
-                f"this pattern of {length} sites is too large for an exact answer: "
-                f"{str(error).partition(';')[0]}; tn.estimate_correlation (--samples) estimates it"
-            ) from None
+            return choose(self._run, "summing it", ADVICE, routes)
+        except TooLargeError as refusal:
+            reason = f"this pattern of {length} sites is too large for an exact answer"
+            raise TooLargeError(f"{reason}: {refusal.reason}", ADVICE) from None

@@ -1,10 +1,8 @@
-"""The ways to the probabilities of patterns in one basic sector of a ring."""
+"""The routes to the probabilities of patterns in one basic sector of a ring."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator, Sequence
-from fractions import Fraction
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, Protocol
 
@@ -16,12 +14,12 @@ from tn.arithmetic.rounded import Rounded
 from tn.processes.dynamics import Ranges
 from tn.processes.weight_tables import Table
 from tn.runtime import costs
-from tn.runtime.errors import TooLargeError
+from tn.runtime.errors import Declined, TooLargeError
 from tn.runtime.jit import kernel
+from tn.runtime.routing import Route, Way, choose
 from tn.runtime.run import Run
-from tn.runtime.ways import Way, by_cost, cheapest
 from tn.states.layout import Layout
-from tn.states.sector import Sector, row_sizes
+from tn.states.sector import Sector, describe, row_sizes
 from tn.tables.state import summed_weight
 from tn.tasep.patterns.ballot import ballot_cost, nested_pair, nested_profile, profile_cost
 from tn.tasep.patterns.windows import window_way
@@ -32,6 +30,7 @@ from tn.vertex.geometry import FockDim
 
 #: The relative error of a float term that is enough unless its sum cancels.
 USUAL_ACCURACY = 1e-11
+ADVICE = "tn.estimate_correlation (--samples) estimates it"
 
 # A sum from a float table is taken to be off by this many times the error of the table's total.
 _DRIFT_MARGIN = 4
@@ -100,67 +99,72 @@ def _table_way(process: SectorProcess, patterns: Sequence[Ranges], run: Run) -> 
     return Way(table_ns + len(patterns) * pattern_ns, take)
 
 
-def _ballot_way(sector: Sector, patterns: Sequence[Ranges], run: Run) -> Way | None:
-    """Plan ballot counts, if each pattern asks for a 2 at one site and a particle at another."""
-    if sector.n != 2:
-        return None
-    if any(sorted(pattern.values()) != [(1, 2), (2, 2)] for pattern in patterns):
-        return None
-    sites = sector.L
-    inner, outer = row_sizes(sector)
+def _ballot_distances(sector: Sector, patterns: Sequence[Ranges]) -> list[int]:
+    """Decline unless each pattern asks for a 2 at one site and a particle at another."""
+    if sector.n != 2 or any(sorted(pattern.values()) != [(1, 2), (2, 2)] for pattern in patterns):
+        raise Declined
     distances = []
     for pattern in patterns:
         outer_site, inner_site = sorted(pattern, key=pattern.__getitem__)
-        distances.append((outer_site - inner_site) % sites)
-
-    def from_profile() -> list[Fraction]:
-        profile = nested_profile(sites, inner, outer)
-        return [profile[distance - 1] for distance in distances]
-
-    def pair_by_pair() -> Iterator[Fraction]:
-        return (nested_pair(sites, inner, outer, distance) for distance in distances)
-
-    pair_ns, pair_bytes = ballot_cost(sites, outer)
-    profile_ns, profile_bytes = profile_cost(sites, outer)
-    if profile_ns < pair_ns * len(distances) and run.allows(profile_bytes):
-        run.require(profile_bytes, "the two-point profile", "")
-        return Way(profile_ns, from_profile)
-    run.require(pair_bytes, "the two-point sum", "")
-    return Way(pair_ns * len(distances), pair_by_pair)
+        distances.append((outer_site - inner_site) % sector.L)
+    return distances
 
 
-def _exact(way: Way | None) -> Way | None:
-    """Return a way that gives the same exact values as `Rounded` ones."""
-    if way is None:
-        return None
-    return Way(way.nanoseconds, lambda: (Rounded(value, 0) for value in way.take()))
+def _ballot_way(sector: Sector, patterns: Sequence[Ranges]) -> Way:
+    distances = _ballot_distances(sector, patterns)
+    inner, outer = row_sizes(sector)
+    nanoseconds, nbytes = ballot_cost(sector.L, outer)
+
+    def take() -> list[Rounded]:
+        return [Rounded(nested_pair(sector.L, inner, outer, distance), 0) for distance in distances]
+
+    return Way(nanoseconds * len(distances), take, nbytes)
 
 
-def _first_accurate(ways: Sequence[Way], accuracy: float, run: Run) -> list[Rounded]:
-    """Try ways in turn until one has this relative error, and otherwise return the last result.
+def _ballot_profile_way(sector: Sector, patterns: Sequence[Ranges]) -> Way:
+    distances = _ballot_distances(sector, patterns)
+    inner, outer = row_sizes(sector)
+    nanoseconds, nbytes = profile_cost(sector.L, outer)
 
-    A way whose cost grows as it runs may use what the next one would.
-    """
-    found = None
-    for number, way in enumerate(ways):
-        later = ways[number + 1 :]
+    def take() -> list[Rounded]:
+        profile = nested_profile(sector.L, inner, outer)
+        return [Rounded(profile[distance - 1], 0) for distance in distances]
+
+    return Way(nanoseconds, take, nbytes)
+
+
+def _most_accurate(routes: Sequence[Route], accuracy: float, job: str, run: Run) -> Way:
+    """Plan the first result within a relative `accuracy`, or else the last one that is found."""
+    last: list[Rounded] = []
+
+    def checked(route: Route) -> Way:
+        way = route.plan()
+
+        def take() -> list[Rounded]:
+            last[:] = list(way.take())
+            if not all(value.within(accuracy) for value in last):
+                raise Declined
+            return last
+
+        return way._replace(take=take)
+
+    chosen = choose(run, job, ADVICE, [r._replace(plan=partial(checked, r)) for r in routes])
+
+    def take() -> list[Rounded]:
         try:
-            with run.at_most(2 * later[0].nanoseconds if later else math.inf):
-                found = list(way.take())
+            return chosen.take()
         except TooLargeError:
-            if found is None and not later:
+            if not last:
                 raise
-            continue
-        if all(value.within(accuracy) for value in found):
-            break
-    assert found is not None
-    return found
+            return last
+
+    return chosen._replace(take=take)
 
 
 def pattern_way(
     process: SectorProcess, patterns: Sequence[Ranges], accuracy: float, run: Run
 ) -> Way:
-    """Choose the way to the probabilities of patterns that differ only in their sites.
+    """Choose the route to the probabilities of patterns that differ only in their sites.
 
     It yields `Rounded` values, whose error is 0 if exact. Floats aim at a relative `accuracy`, and
     their errors say whether they reached it.
@@ -175,18 +179,23 @@ def pattern_way(
         oriented = [
             {-site % sector.L: labels for site, labels in pattern.items()} for pattern in patterns
         ]
-    plans: list[Callable[[Run], Way | None]] = []
+    routes = []
     if not long_floats:
-        plans.append(partial(_table_way, process, patterns))
+        routes.append(Route("patterns.table", partial(_table_way, process, patterns, run)))
         if sector.n == 2:
-            plans.append(partial(counted_way, sector, t, oriented))
+            routes.append(Route("patterns.counted", partial(counted_way, sector, t, oriented, run)))
     if t == 0:
-        plans.append(lambda allowed: _exact(window_way(sector, patterns, allowed)))
-        plans.append(lambda allowed: _exact(_ballot_way(sector, patterns, allowed)))
+        routes += [
+            Route("patterns.window", partial(window_way, sector, patterns, run)),
+            Route("patterns.ballot", partial(_ballot_way, sector, patterns)),
+            Route("patterns.ballot_profile", partial(_ballot_profile_way, sector, patterns)),
+        ]
+    job = f"the sum over {describe(sector)}"
     if sector.n != 2 or not rounds:
-        return cheapest(plans, run)
+        return choose(run, job, ADVICE, routes)
     decay = abs(logarithm(t, "a float"))
-    plans.append(partial(hermite_way, sector, decay, oriented, accuracy))
-    plans.append(partial(fourier_way, sector, decay, oriented, long_floats))
-    ways = by_cost(plans, run)
-    return Way(ways[0].nanoseconds, lambda: _first_accurate(ways, accuracy, run))
+    routes += [
+        Route("patterns.hermite", partial(hermite_way, sector, decay, oriented, accuracy)),
+        Route("patterns.fourier", partial(fourier_way, sector, decay, oriented, long_floats, run)),
+    ]
+    return _most_accurate(routes, accuracy, job, run)

@@ -18,13 +18,15 @@ from typing import NamedTuple
 import numpy as np
 
 from tn.arithmetic.integers import quotient
+from tn.arithmetic.rounded import Rounded
 from tn.processes.dynamics import Ranges
 from tn.runtime import costs
+from tn.runtime.errors import Declined
 from tn.runtime.jit import kernel, step
 from tn.runtime.machine import local_cores
 from tn.runtime.progress import SILENT
+from tn.runtime.routing import Way
 from tn.runtime.run import Run
-from tn.runtime.ways import Way
 from tn.runtime.workers import run_tasks, stop_flag, stop_if_abandoned
 from tn.states.sector import Sector, describe, row_sizes
 
@@ -291,18 +293,18 @@ def _probability(
     return quotient(sum(counts.values()), sector.total_weight)
 
 
-def window_way(sector: Sector, patterns: Sequence[Ranges], run: Run) -> Way | None:
+def window_way(sector: Sector, patterns: Sequence[Ranges], run: Run) -> Way:
     """Plan the probabilities of patterns in a basic sector, if each lies in a narrow window."""
     rows = sector.n
     sites = sector.L
     windows = []
     for pattern in patterns:
         if len(pattern) * rows > _MOST_WINDOW_PLACES or rows > _MOST_ROWS:
-            return None
+            raise Declined
         window = _window(pattern, sites)
         width = max(window) + 1
         if width * rows > _MOST_WINDOW_PLACES or width == sites:
-            return None
+            raise Declined
         windows.append(window)
     width = 1 + max(map(max, windows))
     dots = row_sizes(sector)
@@ -327,4 +329,7 @@ def window_way(sector: Sector, patterns: Sequence[Ranges], run: Run) -> Way | No
         shape_extents = np.array(extents)
         return [_probability(sector, each, shape_extents, nanoseconds, steps) for each in windows]
 
-    return Way(len(windows) * nanoseconds // local_cores(), take)
+    def exactly() -> list[Rounded]:
+        return [Rounded(value, 0) for value in take()]
+
+    return Way(len(windows) * nanoseconds // local_cores(), exactly)

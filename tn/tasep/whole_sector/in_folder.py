@@ -43,7 +43,8 @@ def _require_disk(sector: Sector, folder: Path, stages: Sequence[Stage]) -> None
     if needed > free:
         raise TooLargeError(
             f"the table of {describe(sector)} needs {format_bytes(needed)} on disk, and {folder} "
-            f"has {format_bytes(free)} free; {NO_TABLE_NEEDED}"
+            f"has {format_bytes(free)} free",
+            NO_TABLE_NEEDED,
         )
 
 
@@ -70,7 +71,7 @@ def table_in_folder(header: Header, folder: Path, shard_size: int | None, run: R
     manifest = _manifest(folder, header, limbs, shard_size)
     _require_disk(sector, folder, stages)
     if places > manifest.shard_size * MAX_SHARDS:
-        raise TooLargeError(f"{describe(sector)} has over a million shards; raise shard_size")
+        raise TooLargeError(f"{describe(sector)} has over a million shards", "raise shard_size")
     shard_bytes = min(manifest.shard_size, places) * limbs * LIMB.itemsize
     held = 2 * stages[-1].layout.nbytes + local_cores() * 2 * shard_bytes
     job = f"a shard of {manifest.shard_size:,} weights of the table of {describe(sector)}"

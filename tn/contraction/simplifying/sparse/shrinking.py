@@ -342,7 +342,7 @@ class Shrinking:
         nbytes = self.nbytes + (costs.Circuits.product_bytes + costs.Circuits.row_bytes) * needed
         self._run.require(nbytes, SPARSE_JOB, SPARSE_ADVICE)
         if needed + self.wiring.entries >= 2**31:  # The tape has the rows' numbers in 32 bits.
-            raise TooLargeError(f"{SPARSE_JOB} has over two billion products; {SPARSE_ADVICE}")
+            raise TooLargeError(f"{SPARSE_JOB} has over two billion products", SPARSE_ADVICE)
         tape = np.empty((2 * needed + self.wiring.entries, 3), np.int32)
         tape[: len(old)] = old
         self.graph = self.graph._replace(tape=tape)
