@@ -1,9 +1,9 @@
 """Every kind of step in every arithmetic, on networks that would otherwise be too small for it."""
 
-import math
 import random
 import re
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -12,11 +12,10 @@ from scipy import sparse
 import lattices
 import tn
 from random_networks import ENTRIES, by_object_arrays, flat, random_network
-from tn.contraction.planning import orders, planner, schedule
-from tn.contraction.planning.estimates import Estimator
-from tn.contraction.running import executor, keys, long_steps, matching, products
+from tn.contraction.running import executor, keys, matching, products
 from tn.contraction.running.long_rows import LimbSums, as_integers, as_limbs
 from tn.runtime import costs
+from tn.runtime.routing import forcing
 
 FLOATS = {
     "float": lambda r: r.random() * 2.0 ** r.randint(-20, 20),
@@ -24,80 +23,94 @@ FLOATS = {
 }
 
 
-def force(route, monkeypatch):
-    """Make small networks go the way that large ones do."""
-    patch = monkeypatch.setattr
-    if route != "direct loop":
-        patch(orders.OrderSearch, "is_quick", lambda *_: False)
-    if route in ("rows", "ranked rows", "mixed", "primes", "sweep"):
-        patch(planner, "can_merge", lambda _: False)
-    if route == "rows":
-        patch(orders.OrderSearch, "passes", 1e12)
-        patch(executor, "_SMALL_ENTRIES", 0)
-        patch(executor, "_OVERLAPPED_PRODUCTS", 20)
-        patch(keys, "_WORD_BITS", 4)
-        patch(matching, "_CELLS_A_ROW", 0)
-        patch(matching, "_BATCH", 7)
-    elif route == "ranked rows":
-        patch(orders.OrderSearch, "passes", 1e12)
-        patch(executor, "_SMALL_ENTRIES", 0)
-        patch(matching, "_BATCH", 7)
-    elif route == "mixed":
-        patch(executor, "_SMALL_ENTRIES", 0)
-        patch(costs.Rows, "step_ns", costs.DenseContraction.step_ns // 3)
-    elif route == "primes":
-        patch(long_steps, "long_costs", lambda *_: (4, 0, 1))
-        patch(Estimator, "_boxed_cost", lambda *_: (math.inf, 0))
-    elif route == "sweep":
-        patch(orders, "FEW_TENSORS", 1)
-        patch(orders, "_SWEEP_RATIO", math.inf)
-    elif route == "annealing":
-        patch(orders, "FEW_TENSORS", 1)
-        patch(orders.OrderSearch, "passes", 1e12)
-        patch(planner, "_PATIENCE", 10**7)
-    elif route == "direct loop":
-        patch(products, "_SMALL_PRODUCTS", 0)
-        patch(products, "_DIRECT_BLOCK", 3)
-        patch(schedule, "_LEAST_LOOP", 0)
+class Setting(NamedTuple):
+    """The routes to force or avoid, those that must then be seen, and the options of the call."""
+
+    wanted: tuple
+    seen: tuple = ()
+    without: tuple = ()
+    method: str = "auto"
 
 
-ROUTES = ["rows", "ranked rows", "mixed", "primes", "sweep", "annealing", "merging", "direct loop"]
+ROUTES = {
+    "hashed rows": Setting(
+        ("plan.sparse_tree",), ("steps.sparse",), ("steps.ranked_keys",), "sparse"
+    ),
+    "ranked rows": Setting(("plan.sparse_tree", "steps.ranked_keys"), method="sparse"),
+    "mixed": Setting(("plan.sparse_tree",), ("steps.sparse",)),
+    "primes": Setting(("plan.dense_tree", "steps.primes"), without=("steps.boxed_polynomials",)),
+    "sweep": Setting(("plan.sweep",)),
+    "annealing": Setting(("plan.annealing",), ("plan.dense_tree",), method="dense"),
+    "merging": Setting(("plan.merging",)),
+    "direct loop": Setting(("plan.dense_tree", "steps.direct_loop")),
+}
+
+
+@pytest.fixture
+def contract(route, monkeypatch):
+    """Give `tn.contract` on a route, and see at the end that most calls have taken it.
+
+    Batches shrink, and a sparse step's overhead, so that small networks meet what large ones do.
+    """
+    monkeypatch.setattr(matching, "_BATCH", 7)
+    monkeypatch.setattr(products, "_DIRECT_BLOCK", 3)
+    monkeypatch.setattr(executor, "_SMALL_ENTRIES", 0)
+    monkeypatch.setattr(executor, "_OVERLAPPED_PRODUCTS", 20)
+    monkeypatch.setattr(costs.Rows, "step_ns", costs.DenseContraction.step_ns // 3)
+    if route == "hashed rows":
+        monkeypatch.setattr(keys, "_WORD_BITS", 4)
+    setting = ROUTES[route]
+    calls = []
+
+    def on_the_route(*arguments, **options):
+        with forcing(*setting.wanted, without=setting.without) as taken:
+            calls.append(taken)
+            return tn.contract(*arguments, **{"method": setting.method, **options})
+
+    on_the_route.expected = {*setting.wanted, *setting.seen}
+    yield on_the_route
+    for name in on_the_route.expected:
+        assert sum(name in taken for taken in calls) >= len(calls) / 4, name
 
 
 @pytest.mark.parametrize("kind", ["small", "overflowing", "long", "Fraction", "nmod", "fmpz_poly"])
 @pytest.mark.parametrize("route", ROUTES)
-def test_exact_entries_on_every_route(route, kind, monkeypatch):
-    force(route, monkeypatch)
+def test_exact_entries_on_every_route(route, kind, contract):
+    if kind in ("small", "nmod"):  # These never outgrow a float.
+        contract.expected.discard("steps.primes")
     for seed in range(12):
         arguments = random_network(seed, ENTRIES[kind], 14)
-        assert flat(tn.contract(*arguments)) == by_object_arrays(arguments), seed
+        assert flat(contract(*arguments)) == by_object_arrays(arguments), seed
 
 
 @pytest.mark.parametrize("modulus", [7, 2**31 - 1, 10**30])
 @pytest.mark.parametrize("route", ROUTES)
-def test_residues_on_every_route(route, modulus, monkeypatch):
-    force(route, monkeypatch)
+def test_residues_on_every_route(route, modulus, contract):
+    if modulus == 7:
+        contract.expected.discard("steps.primes")
+    if modulus > 2**53:
+        contract.expected.discard("steps.direct_loop")
     for seed in range(8):
         arguments = random_network(seed, ENTRIES["long"], 14)
         expected = [value % modulus for value in by_object_arrays(arguments)]
-        assert flat(tn.contract(*arguments, modulus=modulus)) == expected, seed
+        assert flat(contract(*arguments, modulus=modulus)) == expected, seed
 
 
 @pytest.mark.parametrize("dtype", [float, complex])
-@pytest.mark.parametrize("route", ROUTES)
-def test_floats_on_every_route(route, dtype, monkeypatch):
-    force(route, monkeypatch)
+@pytest.mark.parametrize("route", [route for route in ROUTES if route != "primes"])
+def test_floats_on_every_route(route, dtype, contract):
+    if dtype is complex:
+        contract.expected.discard("steps.direct_loop")
     for seed in range(10):
         arguments = random_network(seed, FLOATS[dtype.__name__], 14)
-        found = flat(tn.contract(*arguments, dtype=dtype))
+        found = flat(contract(*arguments, dtype=dtype))
         assert found == pytest.approx(by_object_arrays(arguments), rel=1e-12, abs=0), seed
 
 
 @pytest.mark.parametrize("spread", [200, 500])
-@pytest.mark.parametrize("route", ["rows", "mixed", "direct loop", "slices"])
-def test_floats_of_every_size_are_right_or_refused(route, spread, monkeypatch):
-    force(route, monkeypatch)
-    options = {"method": "dense", "max_memory": 1200} if route == "slices" else {}
+@pytest.mark.parametrize("route", ["hashed rows", "mixed", "direct loop"])
+def test_floats_of_every_size_are_right_or_refused(route, spread, contract):
+    options = {"method": "dense", "max_memory": 1200} if route == "direct loop" else {}
     answered = 0
     for seed in range(25):
         arguments = random_network(
@@ -109,7 +122,7 @@ def test_floats_of_every_size_are_right_or_refused(route, spread, monkeypatch):
         ]
         expected = by_object_arrays(exact)
         try:
-            found, power = tn.contract(*arguments, dtype=float, strip_exponent=True, **options)
+            found, power = contract(*arguments, dtype=float, strip_exponent=True, **options)
         except tn.TooLargeError as refusal:
             sizes = [value for value in expected if value]
             assert "max_memory" in str(refusal) or max(sizes) > 10**307 * min(sizes), seed

@@ -21,9 +21,10 @@ import lattices
 import tn
 from helpers import shuffled
 from random_networks import ENTRIES, random_network
-from tn.contraction.planning import orders, planner
+from tn.contraction.planning import orders
 from tn.contraction.questions import dense_circuit, drawing, walks
 from tn.contraction.running import products
+from tn.runtime.routing import forcing
 
 X, Y = sympy.symbols("x y")
 APART = [[1, 1], [1, 0]]
@@ -35,7 +36,13 @@ POSITIVE = {
     "Fraction": lambda r: Fraction(r.randint(1, 4), r.randint(1, 3)),
     "float": lambda r: r.choice([0.5, 0.75, 1.5]),
 }
-ROUTES = ["dense", "slices", "merging", "rows", "given path"]
+ROUTES = {
+    "dense": ("plan.dense_tree", {"method": "dense"}),
+    "slices": ("plan.dense_tree", {"method": "dense"}),
+    "merging": ("plan.merging", {"method": "sparse"}),
+    "rows": ("plan.sparse_tree", {"method": "sparse"}),
+    "given path": ("plan.merging_on_path", {"optimize": False}),
+}
 
 
 @pytest.fixture(params=ROUTES)
@@ -44,7 +51,6 @@ def options(request, monkeypatch):
     if request.param == "dense":
         monkeypatch.setattr(products, "_SMALL_PRODUCTS", 8)
         monkeypatch.setattr(dense_circuit, "_CHUNK", 8)
-        return {"method": "dense"}
     if request.param == "slices":
 
         def fitted(search, *_):
@@ -52,14 +58,10 @@ def options(request, monkeypatch):
             return search._estimator.plan(order)
 
         monkeypatch.setattr(orders.OrderSearch, "fitted", fitted)
-        return {"method": "dense"}
-    if request.param == "rows":
-        monkeypatch.setattr(planner, "can_merge", lambda _: False)
-    if request.param == "given path":
-        monkeypatch.setattr(orders.OrderSearch, "is_quick", lambda *_: False)
-        monkeypatch.setattr(planner, "has_mostly_bonds", lambda _: True)
-        return {"optimize": False}
-    return {"method": "sparse"}
+    route, keywords = ROUTES[request.param]
+    with forcing(route) as taken:
+        yield keywords
+    assert route in taken
 
 
 def all_terms(arguments, combine=math.prod):
@@ -472,8 +474,14 @@ def test_bad_options():
         tn.largest_term("a,a", [0, -math.inf], [-math.inf, 0], additive=True)
 
 
-def test_a_sweep_of_sparse_steps_answers_all_three(monkeypatch):
-    monkeypatch.setattr(planner, "can_merge", lambda _: False)
+@pytest.fixture
+def _sweeping():
+    with forcing(without=["plan.merging"]) as taken:
+        yield
+    assert taken.count("plan.sweep") >= 3
+
+
+def test_a_sweep_of_sparse_steps_answers_all_three(_sweeping):
     board = lattices.queens_by_rows(9)
     options = {"max_memory": "50MB"}
     # The 352 solutions, by the column of the first row's queen.

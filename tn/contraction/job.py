@@ -3,35 +3,37 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
-from tn.contraction.number_kinds import Numbers, Underflow, is_object, numbers_for
+from tn.contraction.number_kinds import Numbers, is_object, numbers_for
 from tn.contraction.operands import Operands
+from tn.contraction.planning.attempts import METHODS, Attempt, FinishedMerging, Options
 from tn.contraction.planning.estimates import Estimator
 from tn.contraction.planning.paths import Order
-from tn.contraction.planning.planner import Planner, Routes
-from tn.contraction.planning.routes import METHODS, Options, Route, RouteByMerging
+from tn.contraction.planning.planner import first_result
 from tn.contraction.results import Entries, ResultForm
 from tn.contraction.running.bounded_integers import Integers
-from tn.contraction.running.semirings import ADVICE, JOB, Tally
+from tn.contraction.running.semirings import ADVICE, JOB
 from tn.contraction.running.taking import take_steps
-from tn.contraction.simplifying.structure import simplified
+from tn.contraction.simplifying.merging import Merging
 from tn.contraction.tensors import Network, Sparse
-from tn.runtime.errors import TooLargeError, choice
-from tn.runtime.progress import SILENT
+from tn.runtime.errors import Declined, choice
+from tn.runtime.routing import Route, choose, unestimated
 from tn.runtime.run import Run
 
+R = TypeVar("R")
 
-def require(route: Route | RouteByMerging, run: Run) -> None:
-    """Refuse a route that is over the budget. Sparse steps of a tree are checked as they come."""
-    if isinstance(route, RouteByMerging):
-        run.require_time(route.merging.other_runs_nanoseconds, JOB, ADVICE)
-    elif route.passes is None:
-        run.require_time(route.plan.nanoseconds, JOB, ADVICE)
-        run.require(route.plan.nbytes, JOB, ADVICE)
+
+def require(attempt: Attempt | FinishedMerging, run: Run) -> None:
+    """Refuse steps that are over the budget. Sparse steps of a tree are checked as they come."""
+    if isinstance(attempt, FinishedMerging):
+        run.require_time(attempt.merging.other_runs_nanoseconds, JOB, ADVICE)
+    elif attempt.passes is None:
+        run.require_time(attempt.plan.nanoseconds, JOB, ADVICE)
+        run.require(attempt.plan.nbytes, JOB, ADVICE)
 
 
 def _without_zeros(network: Network) -> Network:
@@ -70,57 +72,46 @@ class Job:
         if choice(method, "method", METHODS) == "auto" and not self._knows_zeros:
             is_sparse = any(isinstance(tensor, Sparse) for tensor in operands.network.tensors)
             method = "sparse" if is_sparse else "dense"
-        self._options = Options(method, optimize, run, is_listed=self._form.is_listed)
+        self._options = Options(method, optimize, is_listed=self._form.is_listed)
         self._numbers: Numbers = numbers_for(operands, modulus, dtype, strip_exponent)
 
-    def routes(self, patience: float | None = None) -> Routes:
+    def first_result(
+        self, take: Callable[[Attempt | FinishedMerging], R], patience: float | None = None
+    ) -> R:
+        """Give `take` the planner's attempts, until it declines none."""
         numbers = self._numbers
         network = _without_zeros(numbers.network)
         options = self._options._replace(
             modulus=numbers.modulus, costing=numbers.costing, patience=patience
         )
-        for_merging = numbers.for_merging
         if network is not numbers.network:
             options = options._replace(optimize=None)
+        if (in_integers := numbers.in_integers) is not None:
+            options = options._replace(in_integers=lambda: _without_zeros(in_integers()))
+        return first_result(network, options, self._run, take)
 
-        def in_integers() -> Network:
-            assert for_merging is not None
-            return simplified(_without_zeros(for_merging()))
+    def entries(self, attempt: Attempt | FinishedMerging) -> Entries:
+        """Take the steps of an attempt, unless they go over the budget."""
+        require(attempt, self._run)
+        if isinstance(attempt, FinishedMerging):
+            attempt = self._after_all_primes(attempt.merging)
+        with self._run.showing("contracting", attempt.plan.products):
+            return self._numbers.entries(attempt, self._run)
 
-        with self._run.showing("planning", 0) as progress:
-            planner = Planner(network, options, progress, in_integers if for_merging else None)
-            for route in planner.routes():
-                progress.hide()
-                yield route
+    def _after_all_primes(self, merging: Merging) -> Attempt:
+        with self._run.showing("primes", len(merging.moduli) - 1):
+            network = merging.result()
+        is_listed = self._options.is_listed
+        plan = Estimator(network).plan(Order([]))
+        passes = math.inf if is_listed else None
+        return Attempt(network, plan, merging.summary(), passes, is_listed=is_listed)
 
-    def attempt(
-        self, route: Route | RouteByMerging, tally: Tally, nanoseconds: float = math.inf
-    ) -> Entries:
-        """Take a route's steps, unless they go over the budget, its allowance or `nanoseconds`."""
-        require(route, self._run)
-        if isinstance(route, RouteByMerging):
-            route = self._after_all_primes(route)
-        with (
-            self._run.showing("contracting", route.plan.products),
-            self._run.at_most(min(nanoseconds, route.most_nanoseconds)),
-        ):
-            route = route._replace(tally=tally, is_listed=self._options.is_listed)
-            return self._numbers.entries(route, self._run)
-
-    def _after_all_primes(self, route: RouteByMerging) -> Route:
-        with self._run.showing("primes", len(route.merging.moduli) - 1):
-            network = route.merging.result()
-        passes = math.inf if self._options.is_listed else None
-        return Route(network, Estimator(network).plan(Order([])), passes=passes)
-
-    def _by_first_route(self) -> Entries:
-        """Return the result of the first attempt that succeeds, or else of the last route."""
-        for route in self.routes():
-            if route.allowance is None:
-                break
-            with suppress(TooLargeError):
-                return self.attempt(route, Tally())
-        return self.attempt(route, Tally())
+    def _in(self, numbers: Callable[[], Numbers]) -> Entries:
+        self._numbers = numbers()
+        entries = self.first_result(self.entries)
+        if entries.has_underflowed:
+            raise Declined("underflow may have changed the result")
+        return entries
 
     def require_room_for_result(self) -> None:
         self._form.require_room(self._numbers.entry_bytes, self._run)
@@ -128,13 +119,12 @@ class Job:
     def result(self) -> Any:
         """Return what `tn.contract` does."""
         self.require_room_for_result()
-        entries = None
-        try:
-            entries = self._by_first_route()
-        except Underflow as underflow:
-            self._numbers = underflow.exact
-        if entries is None:  # Outside the handler, whose traceback holds the failed run's arrays.
-            entries = self._by_first_route()
+        kinds = self._numbers.in_order_of_range()
+        if kinds:
+            stages = ([Route(name, unestimated(self._in, kind))] for name, kind in kinds.items())
+            entries = choose(self._run, JOB, ADVICE, *stages).take()
+        else:
+            entries = self.first_result(self.entries)
         values, exponent = self._numbers.finished(entries.values)
         entries = entries._replace(values=values)
         result = self._form.made(entries, self._numbers.zero, self._knows_zeros, self._run)
@@ -143,10 +133,12 @@ class Job:
 
 def contract_integers(network: Network, optimize: Any, run: Run) -> Any:
     """Return the contraction of integer arrays by dense steps, as exact floats or as integers."""
-    options = Options("dense", optimize, run)
-    (route,) = Planner(_without_zeros(network), options, SILENT).routes()
-    assert isinstance(route, Route)
-    require(route, run)
-    with run.showing("contracting", route.plan.products):
-        parts = take_steps(route, Integers(), run)
-    return parts.assembled(route.network, lambda values: values.array)
+
+    def take(attempt: Attempt | FinishedMerging) -> Any:
+        assert isinstance(attempt, Attempt)
+        require(attempt, run)
+        with run.showing("contracting", attempt.plan.products):
+            parts = take_steps(attempt, Integers(), run)
+        return parts.assembled(attempt.network, lambda values: values.array)
+
+    return first_result(_without_zeros(network), Options("dense", optimize), run, take)

@@ -1,4 +1,4 @@
-"""A user's entries as a network for the planner, and a route's result back in their type."""
+"""A user's entries as a network for the planner, and an attempt's result back in their type."""
 
 from __future__ import annotations
 
@@ -12,23 +12,19 @@ from tn.arithmetic.entries import ExactEntries
 from tn.arithmetic.float_entries import RoundedEntries
 from tn.arithmetic.float_results import WideResult
 from tn.contraction.operands import Operands
+from tn.contraction.planning.attempts import Attempt
 from tn.contraction.planning.estimates import FLOATS, OBJECTS, Costing, integer_bytes
-from tn.contraction.planning.routes import Route
 from tn.contraction.results import Entries
 from tn.contraction.running.objects import Objects
 from tn.contraction.running.polynomials import run_on_polynomials
 from tn.contraction.running.taking import run_on_floats, run_on_integers, take_steps
 from tn.contraction.tensors import Network
-from tn.runtime.errors import InputError, TooLargeError, brief
+from tn.runtime.costs import DenseContraction
+from tn.runtime.errors import Declined, InputError, TooLargeError, brief
 from tn.runtime.forks import cached_property
 from tn.runtime.run import Run
 
-
-class Underflow(ArithmeticError):
-    """Floats may have lost what matters. The same entries have an `exact` form."""
-
-    def __init__(self, exact: Numbers) -> None:
-        self.exact = exact
+_LONG_FLOATS = Costing(passes=DenseContraction.long_float_ratio, product_ns=0, entry_bytes=32)
 
 
 class Numbers(ABC):
@@ -41,11 +37,15 @@ class Numbers(ABC):
     modulus = 0
     costing: Costing | None = None
     #: Makes the network in integers, if it holds something else.
-    for_merging: Callable[[], Network] | None = None
+    in_integers: Callable[[], Network] | None = None
 
     @abstractmethod
-    def entries(self, route: Route, run: Run) -> Entries:
-        """Take a route's steps. The values are those that `finished` takes."""
+    def entries(self, attempt: Attempt, run: Run) -> Entries:
+        """Take an attempt's steps. The values are those that `finished` takes."""
+
+    def in_order_of_range(self) -> dict[str, Callable[[], Numbers]]:
+        """Return the routes to try in turn, if these numbers can underflow."""
+        return {}
 
     def finished(self, values: Any) -> tuple[np.ndarray, float | None]:
         """Return the result, and the power of ten that was stripped from it, if that was asked."""
@@ -55,19 +55,19 @@ class Numbers(ABC):
         return values, None
 
 
-def _integers(route: Route, modulus: int, run: Run) -> Entries:
+def _integers(attempt: Attempt, modulus: int, run: Run) -> Entries:
     """Return the contraction of a network of integers or their polynomials, with its factor."""
-    factor = route.network.factor
-    if route.network.graded:
-        values, coordinates = run_on_polynomials(route, run)
+    factor = attempt.network.factor
+    if attempt.network.graded:
+        found = run_on_polynomials(attempt, run)
         if factor != 1:
-            for terms in values.ravel():
+            for terms in found.values.ravel():
                 terms.update({power: factor * value for power, value in terms.items()})
-    else:
-        values, coordinates = run_on_integers(route, modulus, run)
-        if factor != 1:
-            values = np.asarray(values * factor, object)
-    return Entries(values, coordinates)
+        return found
+    found = run_on_integers(attempt, modulus, run)
+    if factor == 1:
+        return found
+    return found._replace(values=np.asarray(found.values * factor, object))
 
 
 class ExactNumbers(Numbers):
@@ -82,8 +82,8 @@ class ExactNumbers(Numbers):
     def zero(self) -> np.ndarray:  # type: ignore[override]
         return self._entries.results(np.zeros((), object))
 
-    def entries(self, route: Route, run: Run) -> Entries:
-        values, coordinates = _integers(route, self.modulus, run)
+    def entries(self, attempt: Attempt, run: Run) -> Entries:
+        values, coordinates, _ = _integers(attempt, self.modulus, run)
         return Entries(self._entries.results(values), coordinates)
 
 
@@ -114,35 +114,47 @@ class FloatsAsFractions(_Rounded):
         terms, self._parts_of = entries.exactly()
         self.network = operands.with_entries(terms)
 
-    def entries(self, route: Route, run: Run) -> Entries:
-        values, coordinates = _integers(route, 0, run)
+    def entries(self, attempt: Attempt, run: Run) -> Entries:
+        values, coordinates, _ = _integers(attempt, 0, run)
         parts = list(map(self._parts_of, values.ravel()))
         result = WideResult.of_fractions(parts, values.shape, self._entries.dtype)
         return Entries(result, coordinates)
 
 
 class FloatNumbers(_Rounded):
-    """Floats in machine arithmetic. What merging leaves of them is exact."""
+    """Floats of one `kind` in machine arithmetic. What merging leaves of them is exact."""
 
-    costing = FLOATS
-
-    def __init__(self, operands: Operands, entries: RoundedEntries, strips: bool) -> None:
+    def __init__(
+        self, operands: Operands, entries: RoundedEntries, strips: bool, kind: Any = None
+    ) -> None:
         super().__init__(entries, strips)
         self._operands = operands
+        self._kind = kind or entries.dtype
+        self.costing = FLOATS if kind is None else _LONG_FLOATS
         self.network = operands.with_entries(entries.tensors)
-        self.for_merging = lambda: self._exact.network
+        self.in_integers = lambda: self._exact.network
 
     @cached_property
     def _exact(self) -> FloatsAsFractions:
         return FloatsAsFractions(self._operands, self._entries, self._strips)
 
-    def entries(self, route: Route, run: Run) -> Entries:
-        if not route.is_costed:
-            return self._exact.entries(route, run)
-        result = run_on_floats(route, self._entries, run)
-        if result is None:
-            raise Underflow(self._exact)
-        return result
+    def _in_long_floats(self) -> FloatNumbers:
+        kind = np.result_type(self._kind, np.longdouble)
+        if np.finfo(kind).maxexp == np.finfo(self._kind).maxexp:
+            raise Declined
+        return FloatNumbers(self._operands, self._entries, self._strips, kind)
+
+    def in_order_of_range(self) -> dict[str, Callable[[], Numbers]]:
+        return {
+            "floats.doubles": lambda: self,
+            "floats.long": self._in_long_floats,
+            "floats.exactly": lambda: self._exact,
+        }
+
+    def entries(self, attempt: Attempt, run: Run) -> Entries:
+        if attempt.merged is not None:
+            return self._exact.entries(attempt, run)
+        return run_on_floats(attempt, self._entries, self._kind, run)
 
 
 class ObjectNumbers(Numbers):
@@ -159,10 +171,10 @@ class ObjectNumbers(Numbers):
             )
         self.network = operands.with_entries(operands.entries)
 
-    def entries(self, route: Route, run: Run) -> Entries:
+    def entries(self, attempt: Attempt, run: Run) -> Entries:
         # Another thread or process may work at another precision.
-        parts = take_steps(route, Objects(), run.locally())
-        return Entries(parts.assembled(route.network, lambda values: values), parts.coordinates)
+        parts = take_steps(attempt, Objects(), run.locally())
+        return Entries(parts.assembled(attempt.network, lambda values: values), parts.coordinates)
 
 
 def is_object(dtype: Any) -> bool:

@@ -8,19 +8,17 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from tn.contraction.job import Job, require
-from tn.contraction.number_kinds import Underflow
 from tn.contraction.operands import Operands
+from tn.contraction.planning.attempts import Attempt, FinishedMerging, Reused, Tally
 from tn.contraction.planning.orders import path_for_any_entries
 from tn.contraction.planning.paths import Order, find_order, is_preset
-from tn.contraction.planning.routes import Reused, Route, RouteByMerging
 from tn.contraction.planning.schedule import Pairs, path_of_pairs
-from tn.contraction.running.semirings import Tally
 from tn.contraction.simplifying.merging import Merged
 from tn.contraction.simplifying.structure import simplified_indices
 from tn.contraction.tensors import Indices, Network
 from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.costs import Rows, SparseContraction
-from tn.runtime.errors import InputError, TooLargeError
+from tn.runtime.errors import Declined, InputError, TooLargeError
 from tn.runtime.forks import cached_property
 from tn.runtime.magnitudes import format_bytes, format_time, readable
 from tn.runtime.run import Run
@@ -169,23 +167,26 @@ class _Cost(NamedTuple):
     lines: list[str]
 
 
-def _chosen(job: Job) -> tuple[Route | RouteByMerging, Tally | None]:
-    """Return the route that a contraction would take, and what its sparse steps have shown."""
-    for route in job.routes(_PATIENCE):
-        if isinstance(route, RouteByMerging) or route.passes is None:
-            break
+def _chosen(job: Job, run: Run) -> tuple[Attempt | FinishedMerging, Tally | None]:
+    """Return the steps that a contraction would take, and what its sparse steps have shown."""
+
+    def probe(attempt: Attempt | FinishedMerging) -> tuple[Attempt | FinishedMerging, Tally | None]:
+        if isinstance(attempt, FinishedMerging) or attempt.passes is None:
+            return attempt, None
         tally = Tally()
         try:
-            job.attempt(route, tally, _ATTEMPT)
-        except TooLargeError:
-            if route.is_paced and tally.forecast < (route.allowance or 0):
-                return route, tally
-            continue
-        except Underflow:
-            pass
-        tally.forecast = 0
-        return route, tally
-    return route, None
+            with run.at_most(_ATTEMPT):
+                job.entries(attempt._replace(tally=tally))
+        except Declined:
+            if attempt.allowance is None:
+                return attempt, None
+            if not (attempt.is_paced and tally.forecast < attempt.allowance):
+                raise
+        else:
+            tally.forecast = 0
+        return attempt, tally
+
+    return job.first_result(probe, _PATIENCE)
 
 
 def _with_bits(count: int) -> str:
@@ -196,8 +197,8 @@ def _merging_line(merged: Merged) -> str:
     return f"sparse steps: {merged.rows:,} entries touched, largest tensor: {merged.most_rows:,}"
 
 
-def _cost_by_primes(route: RouteByMerging) -> _Cost:
-    merging = route.merging
+def _cost_by_primes(attempt: FinishedMerging) -> _Cost:
+    merging = attempt.merging
     merged = merging.summary()
     nanoseconds = merged.rows * SparseContraction.row_ns + merging.other_runs_nanoseconds
     runs = len(merging.moduli)
@@ -205,9 +206,9 @@ def _cost_by_primes(route: RouteByMerging) -> _Cost:
     return _Cost("sparse", nanoseconds, merging.nbytes, 1, runs, lines)
 
 
-def _cost(route: Route, tally: Tally | None) -> _Cost:
-    network = route.network
-    plan = route.plan
+def _cost(attempt: Attempt, tally: Tally | None) -> _Cost:
+    network = attempt.network
+    plan = attempt.plan
     nanoseconds = plan.nanoseconds if tally is None else tally.nanoseconds + tally.forecast
     if tally is not None and tally.forecast and network.graded and not plan.boxed:
         # The steps so far have not seen how long the packed polynomials get.
@@ -215,9 +216,9 @@ def _cost(route: Route, tally: Tally | None) -> _Cost:
         nanoseconds = max(nanoseconds, min(plan.nanoseconds, growth * nanoseconds))
     nbytes = plan.nbytes if tally is None else 0
     lines = []
-    if route.merged is not None:
-        nanoseconds += route.merged.rows * SparseContraction.row_ns
-        lines.append(_merging_line(route.merged))
+    if attempt.merged is not None:
+        nanoseconds += attempt.merged.rows * SparseContraction.row_ns
+        lines.append(_merging_line(attempt.merged))
         if len(network.sizes) == len(network.output):
             return _Cost("sparse", nanoseconds, nbytes, plan.slices, plan.passes, lines)
     title = "dense steps"
@@ -226,7 +227,7 @@ def _cost(route: Route, tally: Tally | None) -> _Cost:
         products = f"{over}{tally.sparse_products:,} products"
         lines.append(f"sparse steps: {products}, largest tensor: {over}{tally.most_rows:,}")
         title = "the same path in dense steps"
-    if route.passes == math.inf:
+    if attempt.passes == math.inf:
         name = "sparse"
     elif lines:
         name = "mixed"
@@ -241,16 +242,16 @@ def _cost(route: Route, tally: Tally | None) -> _Cost:
     return _Cost(name, nanoseconds, nbytes, plan.slices, plan.passes, lines)
 
 
-def _steps(route: Route | RouteByMerging, given: Network) -> _Steps | None:
-    if isinstance(route, RouteByMerging) or route.merged is not None:
+def _steps(attempt: Attempt | FinishedMerging, given: Network) -> _Steps | None:
+    if isinstance(attempt, FinishedMerging) or attempt.merged is not None:
         return None
-    network = route.network
+    network = attempt.network
     if len(network.tensors) != len(given.tensors):  # An empty axis has made the result 0.
         return None
     inputs, _, sizes = simplified_indices(*_Outline.of(given))
-    if (network.inputs, network.sizes) == (inputs, sizes) and not route.is_paced:
-        return _Steps(route.plan.order)
-    return _Steps(route.plan.order, [tensor.shape for tensor in network.tensors])
+    if (network.inputs, network.sizes) == (inputs, sizes) and not attempt.is_paced:
+        return _Steps(attempt.plan.order)
+    return _Steps(attempt.plan.order, [tensor.shape for tensor in network.tensors])
 
 
 def network_plan(
@@ -271,15 +272,19 @@ def network_plan(
         without_entries = Network([], *simplified_indices(*_Outline.of(given)))
         optimize = find_order(optimize, given, without_entries)
     job = Job(operands, run, optimize=optimize, **options)
-    route, tally = _chosen(job)
+    attempt, tally = _chosen(job, run)
     refusal = None
     try:
         job.require_room_for_result()
-        require(route, run)
+        require(attempt, run)
     except TooLargeError as error:
         refusal = str(error)
-    cost = _cost_by_primes(route) if isinstance(route, RouteByMerging) else _cost(route, tally)
-    steps = _Steps(optimize, is_given=True) if isinstance(optimize, Order) else _steps(route, given)
+    cost = (
+        _cost_by_primes(attempt) if isinstance(attempt, FinishedMerging) else _cost(attempt, tally)
+    )
+    steps = (
+        _Steps(optimize, is_given=True) if isinstance(optimize, Order) else _steps(attempt, given)
+    )
     return NetworkPlan(
         route=cost.name,
         seconds=cost.nanoseconds / 1e9,

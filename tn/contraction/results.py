@@ -30,6 +30,8 @@ class Entries(NamedTuple):
 
     values: Any
     coordinates: np.ndarray | None = None
+    #: Then there are no values, since floats may have lost what matters.
+    has_underflowed: bool = False
 
 
 class ResultForm:

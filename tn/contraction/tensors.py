@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,6 +45,12 @@ class Network(NamedTuple):
     output: Indices
     sizes: dict[Hashable, int]
     factor: int = 1
+    #: Whether a question will ask about single terms, so that no index may be summed or lost.
+    keeps_terms: bool = False
+    #: The tensors that must keep all their axes for that.
+    whole: Collection[int] = ()
+    #: For each index that has lost values, the given ones that its present values stand for.
+    given_values: Mapping[Hashable, list[int]] = {}
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -184,6 +184,10 @@ def is_forced(name: str) -> bool:
     return _request is not None and name in _request.wanted
 
 
+def is_allowed(name: str) -> bool:
+    return _request is None or name not in _request.unwanted
+
+
 def record(name: str) -> None:
     if _request is not None:
         _request.taken.append(name)
@@ -193,7 +197,7 @@ def takes(name: str, is_better: bool = True) -> bool:
     """Return whether to take a short cut that has the general route in the next line."""
     if _request is None:
         return is_better
-    is_taken = is_forced(name) or (is_better and name not in _request.unwanted)
+    is_taken = is_forced(name) or (is_better and is_allowed(name))
     if is_taken:
         record(name)
     return is_taken

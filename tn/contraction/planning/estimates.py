@@ -12,6 +12,7 @@ from tn.contraction.planning.schedule import Step, schedule
 from tn.contraction.tensors import Network, Sparse, entries_of, largest
 from tn.runtime.costs import DenseContraction, Objects, Polynomials
 from tn.runtime.forks import cached_property
+from tn.runtime.routing import takes
 
 #: Sizes are Python integers of any length. Capped at this, they can enter a formula in floats.
 #: The other powers of ten in this file's calls of `min` are caps to the same end.
@@ -325,7 +326,7 @@ class Estimator:
         if network.graded:
             nanoseconds += self._packing_cost(digits)
             boxed_ns, boxed_bytes = self._boxed_cost(steps)
-            if boxed_ns < nanoseconds:
+            if takes("steps.boxed_polynomials", boxed_ns < nanoseconds):
                 boxed = True
                 passes = 1
                 nanoseconds = boxed_ns

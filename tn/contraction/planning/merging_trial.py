@@ -7,16 +7,16 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
+from tn.contraction.planning.attempts import Options
 from tn.contraction.planning.estimates import DensePlan, Estimator, step_nanoseconds
 from tn.contraction.planning.orders import OrderSearch
 from tn.contraction.planning.paths import Order
-from tn.contraction.planning.routes import Options
 from tn.contraction.planning.schedule import pairs_among
 from tn.contraction.simplifying.merging import Merged, Merging
 from tn.contraction.tensors import Network
 from tn.runtime.costs import SparseContraction
 from tn.runtime.errors import TooLargeError
-from tn.runtime.progress import Progress
+from tn.runtime.run import Run
 
 # If steps that make nothing grow leave under this share of the rows, merging is likely to win.
 _PROMISING_SHARE = 0.55
@@ -35,12 +35,10 @@ class _Join(NamedTuple):
 class MergingTrial:
     """It starts when it is first given time, and ends for good if it goes over the budget."""
 
-    def __init__(
-        self, network: Callable[[], Network], options: Options, progress: Progress
-    ) -> None:
+    def __init__(self, network: Callable[[], Network], options: Options, run: Run) -> None:
         self._network = network
         self._options = options
-        self._progress = progress
+        self._run = run
         self._has_ended = False
         self.merging: Merging | None = None
         self.is_promising = False
@@ -54,8 +52,7 @@ class MergingTrial:
         self.merging = None
 
     def _started(self) -> Merging:
-        options = self._options
-        self.merging = Merging(self._network(), options.modulus, options.run, options.records)
+        self.merging = Merging(self._network(), self._options.modulus, self._run)
         return self.merging
 
     def _plan_rest(
@@ -65,7 +62,7 @@ class MergingTrial:
         self.merged = merging.summary()
         return self.rest
 
-    def succeeds_within(self, nanoseconds: float, if_promising: float = 0) -> bool:
+    def succeeds_within(self, nanoseconds: float) -> bool:
         """Go on until merging has taken so long in all; return whether it has left little to do.
 
         After success there is a `rest`, or else `merging` has a whole record or a first residue.
@@ -75,7 +72,7 @@ class MergingTrial:
         try:
             if self.merging is None:
                 self.is_promising = self._started().shrink() < _PROMISING_SHARE
-            return self._advance(max(nanoseconds, if_promising if self.is_promising else 0))
+            return self._advance(nanoseconds)
         except TooLargeError:
             self.end()
             return False
@@ -85,7 +82,7 @@ class MergingTrial:
         assert merging is not None
         rest_ns = math.inf if self.rest is None else self.rest.nanoseconds
         merging.advance(min(nanoseconds, rest_ns))
-        if self._options.records:
+        if merging.records:
             return merging.is_finished
         if merging.moduli:
             if merging.is_finished and merging.other_runs_nanoseconds <= min(nanoseconds, rest_ns):
@@ -99,25 +96,27 @@ class MergingTrial:
             return False
         remainder, _ = merging.remainder()
         may_be_dense = self._options.method == "auto"
-        if may_be_dense and self._plan_rest(merging, remainder).is_quick(self._options.run):
+        if may_be_dense and self._plan_rest(merging, remainder).is_quick(self._run):
             return True
         merging.go_on_modulo_primes(remainder)
         return self._advance(nanoseconds)
 
-    def follow(self, plan: DensePlan) -> None:
+    def follow(self, plan: DensePlan) -> bool:
         """Take those of a plan's steps that are cheap, and leave the others as the `rest`.
 
-        A record is of use only if it has all steps, and only then does `merging` stay.
+        Return whether it took any. A record is of use only if it has all steps,
+        and only then does `merging` stay.
         """
+        if self._has_ended:
+            return False
         with suppress(TooLargeError):
             merging = self._started()
             if not merging.moduli:
                 self._follow(merging, plan)
-            if self._options.records:
-                merging.shrink()  # Its network may have further vectors, which the plan lacks.
-                if merging.is_finished:
-                    return
+            if merging.records and merging.is_finished:
+                return True
         self.end()
+        return self.rest is not None
 
     def _follow(self, merging: Merging, plan: DensePlan) -> None:
         # A result takes the place of its left operand.
@@ -128,7 +127,7 @@ class MergingTrial:
             joins.append(_Join(places[step.left], places[step.right], int(most)))
             places.append(places[step.left])
         done = merging.follow(joins)
-        if self._options.records:
+        if merging.records:
             return
         rest, numbers = merging.remainder()
         pending = [

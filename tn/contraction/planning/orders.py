@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 from functools import lru_cache
 
@@ -17,6 +18,7 @@ from tn.contraction.tensors import Indices, Network
 from tn.runtime.costs import DenseContraction, PathSearch, SparseContraction
 from tn.runtime.forks import cached_property
 from tn.runtime.progress import SILENT, Progress
+from tn.runtime.routing import is_forced
 from tn.runtime.run import Run
 
 #: Up to this many tensors, opt_einsum's own choice of method is quick and close to the best.
@@ -31,14 +33,12 @@ _EXHAUSTED_TENSORS = 4
 _QUICK_NANOSECONDS = 3 * 10**6
 # The given order counts as a good one if it costs at most this many times the first tree.
 _SWEEP_RATIO = 16
-# Searching ends at this share of the best plan's time, and each round is this many times longer.
-_SEARCH_SHARE = 0.5
-_GROWTH = 3
+#: The first round's effort in nanoseconds. Searching ends at this share of the best plan's time.
+FIRST_EFFORT = 1e6
+SEARCH_SHARE = 0.5
 # After a round that has left this much of the cost, it ends at a smaller share.
 _FRUITLESS = 0.98
 _FRUITLESS_SHARE = 0.15
-# A plan is far out of reach if it takes this many times the longest search.
-_REMOTE_RATIO = 100
 _MOST_SLICES = 2**40
 # The tree is adapted to its slices whenever they have shrunk it by this factor.
 _SLICING_STRIDE = 16
@@ -54,6 +54,10 @@ def _small_schedule(
     return order, schedule(inputs, output, network.sizes, order.pairs)
 
 
+def _wants_a_search(network: Network) -> bool:
+    return len(network.inputs) > 1 and is_forced("plan.annealing")
+
+
 def path_for_any_entries(
     inputs: list[Indices], output: Indices, sizes: dict[Hashable, int], patience: float
 ) -> Pairs:
@@ -62,8 +66,10 @@ def path_for_any_entries(
         return []
     network = Network([np.ones(())] * len(inputs), inputs, output, sizes)
     search = OrderSearch(Estimator(network, costing=FLOATS))
-    while effort := search.next_effort(patience):
-        search.improve(effort, SILENT)
+    effort = FIRST_EFFORT
+    while effort < patience:
+        search.anneals_within(effort, patience, SILENT)
+        effort *= 2
     return search.plan.order.pairs
 
 
@@ -80,11 +86,11 @@ class OrderSearch:
         #: An estimate of the time that searching has taken.
         self.spent = 0.0
         self._last_effort = 0.0
-        self._share = _SEARCH_SHARE
+        self._share = SEARCH_SHARE
         if order is not None:
             self._plan = estimator.plan(order)
             return
-        if len(network.inputs) <= FEW_TENSORS:
+        if len(network.inputs) <= FEW_TENSORS and not _wants_a_search(network):
             sizes = tuple(network.sizes.items())
             small = _small_schedule(tuple(network.inputs), network.output, sizes)
             self._plan = estimator.plan(*small)
@@ -126,22 +132,26 @@ class OrderSearch:
         assert self._trees is not None
         return PathSearch.round_node_ns * self._trees.nodes + PathSearch.round_ns
 
-    def next_effort(self, patience: float) -> float:
-        """Return the nanoseconds for another round, or 0 if none is worth its time."""
+    @property
+    def can_improve(self) -> bool:
+        return self._trees is not None
+
+    def anneals_within(self, allowance: float, patience: float, progress: Progress) -> bool:
+        """Anneal once more, unless that would be shorter than last time, or not worth it."""
         if self._trees is None:
-            return 0
+            return False
         left = min(patience, self._share * self.nanoseconds) - self.spent
-        effort = min(max(self.least_effort, _GROWTH * self._last_effort), left)
-        if self._last_effort and self.nanoseconds > _REMOTE_RATIO * patience:
-            # No round could make the rest needless, and one long one does more than several.
-            effort = min(_GROWTH * effort, left)
-        return effort if effort >= max(self._last_effort, self.least_effort) else 0
+        effort = self.least_effort if allowance == math.inf else min(allowance, left)
+        if effort < max(self._last_effort, self.least_effort):
+            return False
+        self.improve(effort, progress)
+        return True
 
     def improve(self, nanoseconds: float, progress: Progress) -> None:
         assert self._trees is not None
         before = self._trees.cost
         self._trees.improve(int(nanoseconds / PathSearch.move_ns), progress)
-        self._share = _SEARCH_SHARE if self._trees.cost < _FRUITLESS * before else _FRUITLESS_SHARE
+        self._share = SEARCH_SHARE if self._trees.cost < _FRUITLESS * before else _FRUITLESS_SHARE
         self.spent += nanoseconds
         self._last_effort = nanoseconds
         self._plan = None
@@ -154,18 +164,24 @@ class OrderSearch:
             self._plan = self._estimator.plan(Order(self._trees.pairs))
         return self._plan
 
-    def for_sparse_steps(self) -> DensePlan | None:
-        """Return a plan that is likely to suit sparse steps better than the best dense one.
+    @property
+    def _is_few(self) -> bool:
+        return len(self.network.inputs) <= FEW_TENSORS
 
-        Among many tensors, that is the sweep in their given order, if it is a good one.
-        """
-        if not self._is_given and 2 < len(self.network.inputs) <= FEW_TENSORS:
+    @property
+    def has_sweep(self) -> bool:
+        """Whether `for_sparse_steps` has a chance. Among many tensors, their order must be good."""
+        if self._is_few:
+            return not self._is_given and len(self.network.inputs) > 2
+        return self._trees is not None and self._trees.sweep_cost <= _SWEEP_RATIO * self._first_cost
+
+    def for_sparse_steps(self) -> DensePlan:
+        """Return a plan by the tensors' densities if they are few, or in their given order."""
+        if self._is_few or self._trees is None:
             return self._estimator.plan(Order(order_by_density(self.network)))
-        if self._trees is None or self._trees.sweep_cost > _SWEEP_RATIO * self._first_cost:
-            return None
         return self._estimator.plan(Order(self._trees.sweep_pairs))
 
-    def fitted(self, run: Run, effort: float, progress: Progress) -> DensePlan:
+    def fitted(self, run: Run, effort: float) -> DensePlan:
         """Return the best plan, sliced until it fits the budget if that can be done.
 
         Up to `effort` nanoseconds go into adapting the tree to the slices.
@@ -185,7 +201,7 @@ class OrderSearch:
             allowed = min(_ADAPTING_SHARE * plan.nanoseconds, effort / 3)
             if self._trees is not None and allowed > self.least_effort:
                 trees = (trees or self._trees).without(added)
-                trees.improve(int(allowed / PathSearch.move_ns), progress)
+                trees.improve(int(allowed / PathSearch.move_ns), run.progress)
                 effort -= allowed
                 plan = self._estimator.plan(Order(trees.pairs, sliced))
             elif trees is not None:

@@ -1,24 +1,19 @@
-"""A network made ready for questions, and the circuits of its slices."""
+"""The circuits of a network's slices."""
 
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
-from itertools import chain
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from tn.contraction.planning.estimates import HUGE, DensePlan
-from tn.contraction.planning.paths import Order
-from tn.contraction.planning.schedule import continued
 from tn.contraction.questions.circuit import Circuit
 from tn.contraction.questions.dense_circuit import DenseCircuit
 from tn.contraction.questions.row_circuit import RowCircuit
 from tn.contraction.running.slices import fixed_values
 from tn.contraction.simplifying.merging import Record
-from tn.contraction.simplifying.structure import simplified
 from tn.contraction.tensors import Network
 from tn.runtime import costs
 from tn.runtime.forks import cached_property
@@ -26,50 +21,6 @@ from tn.runtime.run import Run
 from tn.runtime.workers import in_order, run_tasks, share
 
 R = TypeVar("R")
-
-
-class Prepared(NamedTuple):
-    """A network with each index on two tensors or more, and the `values` that indices stand for.
-
-    An index that had one tensor has got a vector of ones. Those come after the given tensors.
-    """
-
-    network: Network
-    values: dict[Hashable, list[int]]
-    #: The tensor of each such vector.
-    hosts: list[int]
-
-    def extended(self, order: Order) -> Order:
-        """Return an order of the given tensors, after each has taken its vectors."""
-        count = len(self.network.tensors)
-        numbers = list(range(count - len(self.hosts)))
-        first = []
-        for vector, host in enumerate(self.hosts, len(numbers)):
-            first.append((numbers[host], vector))
-            numbers[host] = count + len(first) - 1
-        sliced = tuple(index for index in order.sliced if index in self.network.sizes)
-        return Order(continued(first, count, numbers, order.pairs), sliced)
-
-
-def on_diagonals(network: Network) -> Network:
-    """Drop axes of size 1 and take diagonals, but sum nothing."""
-    return simplified(network._replace(output=tuple(network.sizes)))._replace(output=())
-
-
-def with_vectors(network: Network, values: dict[Hashable, list[int]]) -> Prepared:
-    """Add a vector of ones for each index that only one tensor has."""
-    holders = Counter(chain(*network.inputs))
-    tensors = list(network.tensors)
-    inputs = list(network.inputs)
-    hosts = []
-    if 1 in holders.values():
-        for host, indices in enumerate(network.inputs):
-            for index in indices:
-                if holders[index] == 1:
-                    tensors.append(np.ones(network.sizes[index], np.int64))
-                    inputs.append((index,))
-                    hosts.append(host)
-    return Prepared(network._replace(tensors=tensors, inputs=inputs), values, hosts)
 
 
 def dense_nanoseconds(plan: DensePlan, passes: int) -> float:
@@ -81,9 +32,9 @@ def dense_nanoseconds(plan: DensePlan, passes: int) -> float:
 class Circuits:
     """The circuits whose terms are together those of a network: one, or one for each slice."""
 
-    def __init__(self, prepared: Prepared, source: DensePlan | Record) -> None:
-        self._network = prepared.network
-        self._values = {index: np.array(live) for index, live in prepared.values.items()}
+    def __init__(self, network: Network, source: DensePlan | Record) -> None:
+        self._network = network
+        self._values = {index: np.array(live) for index, live in network.given_values.items()}
         self._plan = None if isinstance(source, Record) else source
         self._only: Circuit | None = None
         if isinstance(source, Record):

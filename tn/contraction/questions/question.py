@@ -1,41 +1,32 @@
-"""From a network to its circuits, by the routes that the planner of `tn.contract` chooses."""
+"""From a network to its circuits, by the planner of `tn.contract`."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from tn.contraction.operands import Operands, is_network, read_operands
-from tn.contraction.planning.estimates import Costing, DensePlan, Estimator
+from tn.contraction.planning.attempts import METHODS, Attempt, FinishedMerging, Options
+from tn.contraction.planning.estimates import Costing, Estimator
 from tn.contraction.planning.paths import Order
-from tn.contraction.planning.planner import Planner
-from tn.contraction.planning.routes import METHODS, Options, Route, RouteByMerging
-from tn.contraction.questions.circuit import OutOfRange
+from tn.contraction.planning.planner import first_result
 from tn.contraction.questions.circuits import (
     Circuits,
-    Prepared,
     dense_nanoseconds,
-    on_diagonals,
-    with_vectors,
 )
 from tn.contraction.questions.recording import recorded
 from tn.contraction.report import resolved
 from tn.contraction.running.semirings import ADVICE, JOB
-from tn.contraction.simplifying.live_values import live_values, occupied_values, restricted
 from tn.contraction.tensors import Network
 from tn.runtime import costs
-from tn.runtime.errors import InputError, TooLargeError, choice
-from tn.runtime.forks import cached_property
+from tn.runtime.errors import InputError, choice
+from tn.runtime.routing import Route, choose, unestimated
 from tn.runtime.run import Run
 
 R = TypeVar("R")
-
-# Sparse steps along the last tree may waste this share of the time of dense ones that fit.
-_GAMBLED_SHARE = 0.2
 
 
 def no_term() -> InputError:
@@ -73,97 +64,51 @@ class Question:
     def __init__(
         self, network: Network, settings: Settings, costing: Costing, whole: Collection[int] = ()
     ) -> None:
-        self._occupied = occupied_values(network)
-        if not all(self._occupied.values()):
-            raise no_term()
-        self._given = network
-        if self._occupied:
-            self._given = restricted(network, self._occupied, range(len(network.tensors)))
-        self._settings = settings
+        self._network = network._replace(keeps_terms=True, whole=whole)
         self._run = settings.run
-        self._whole = whole
         self._costing = costing
         method = choice(settings.method, "method", METHODS)
-        optimize = resolved(settings.optimize, network)
-        self._options = Options(method, optimize, self._run, costing=costing, records=True)
+        self._options = Options(method, resolved(settings.optimize, network), costing=costing)
 
-    @cached_property
-    def _on_all_values(self) -> Prepared:
-        return with_vectors(on_diagonals(self._given), self._occupied)
-
-    @cached_property
-    def _on_live_values(self) -> Prepared:
-        network = on_diagonals(self._given)
-        values = live_values(network)
-        if values is None:
+    def _circuits(self, attempt: Attempt | FinishedMerging) -> Circuits:
+        network = attempt.network
+        if not network.factor:
             raise no_term()
-        if values:
-            network = on_diagonals(restricted(network, values, self._whole))
-        for index in values.keys() & self._occupied.keys():
-            values[index] = [self._occupied[index][value] for value in values[index]]
-        return with_vectors(network, self._occupied | values)
-
-    def _plan(self, order: Order) -> DensePlan:
-        prepared = self._on_live_values
-        return Estimator(prepared.network, 0, self._costing).plan(prepared.extended(order))
-
-    def _recorded(self, route: Route, run: Run) -> Circuits:
-        steps = self._plan(Order(route.plan.order.pairs)).steps
-        record = recorded(self._on_live_values.network, steps, run, route.most_forecast)
+        if isinstance(attempt, FinishedMerging):
+            record = attempt.merging.record()
+        elif attempt.passes is not None:
+            record = recorded(network, attempt.plan.steps, self._run, attempt.most_forecast)
+        else:
+            self._run.require_time(
+                dense_nanoseconds(attempt.plan, self._costing.passes), JOB, ADVICE
+            )
+            self._run.require(attempt.plan.nbytes, JOB, ADVICE)
+            return Circuits(network, attempt.plan)
         if record is None:
             raise no_term()
-        return Circuits(self._on_live_values, record)
-
-    def _attempted(self, route: Route, run: Run) -> Circuits | None:
-        nanoseconds = route.most_nanoseconds
-        if nanoseconds == math.inf:
-            nanoseconds = _GAMBLED_SHARE * route.plan.nanoseconds
-        with suppress(TooLargeError), self._run.at_most(nanoseconds):
-            return self._recorded(route, run)
-        return None
-
-    def _dense(self, route: Route) -> Circuits:
-        prepared = self._on_live_values
-        network = prepared.network
-        is_same = network.inputs == route.network.inputs and network.sizes == route.network.sizes
-        plan = route.plan if is_same else self._plan(route.plan.order)
-        self._run.require_time(dense_nanoseconds(plan, self._costing.passes), JOB, ADVICE)
-        self._run.require(plan.nbytes, JOB, ADVICE)
-        return Circuits(prepared, plan)
-
-    def _circuits(self, run: Run) -> tuple[Circuits, Route | None]:
-        """Return the circuits, and their route if they are dense."""
-        for_merging = self._merged_network
-        for route in Planner(self._given, self._options, run.progress, for_merging).routes():
-            if isinstance(route, RouteByMerging):
-                record = route.merging.record()
-                if record is None:
-                    raise no_term()
-                return Circuits(self._on_all_values, record), None
-            if route.allowance is None:
-                break
-            circuits = self._attempted(route, run)
-            if circuits is not None:
-                return circuits, None
-        assert isinstance(route, Route)
-        if route.passes is None:
-            return self._dense(route), route
-        return self._recorded(route, run), None
-
-    def _merged_network(self) -> Network:
-        return self._on_all_values.network
+        return Circuits(network, record)
 
     def answer(self, label: str, ask: Callable[..., R], *arguments: Any) -> R:
-        """Return ``ask(circuits, running, *arguments)``."""
+        """Return ``ask(circuits, run, *arguments)``."""
         run = self._run
-        # The planner adds up entries, though only their zeros matter here.
-        with run.showing("planning"), np.errstate(all="ignore"):
-            circuits, route = self._circuits(run)
-        products = 0 if route is None else self._costing.passes * route.plan.products
-        with run.showing(label, products), np.errstate(under="ignore"):
-            with suppress(OutOfRange):
+        attempt, circuits = first_result(
+            self._network, self._options, run, lambda own: (own, self._circuits(own))
+        )
+
+        def answered(circuits: Circuits) -> R:
+            products = self._costing.passes * circuits.products
+            with run.showing(label, products), np.errstate(under="ignore"):
                 return ask(circuits, run, *arguments)
-            # Sparse steps give each row an exponent of its own.
-            assert route is not None
-            del circuits
-            return ask(self._recorded(route, run), run, *arguments)
+
+        def by_rows() -> R:
+            """Sparse steps give each row an exponent of its own."""
+            assert isinstance(attempt, Attempt)
+            plan = Estimator(attempt.network, 0, self._costing).plan(
+                Order(attempt.plan.order.pairs)
+            )
+            return answered(self._circuits(Attempt(attempt.network, plan, passes=math.inf)))
+
+        as_planned = Route("question.as_planned", unestimated(answered, circuits))
+        return choose(
+            run, JOB, ADVICE, [as_planned], [Route("question.rows", unestimated(by_rows))]
+        ).take()

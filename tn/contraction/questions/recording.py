@@ -15,7 +15,7 @@ from tn.contraction.simplifying.merging import Record
 from tn.contraction.simplifying.sparse.shrinking import SPARSE_ADVICE, SPARSE_JOB
 from tn.contraction.tensors import Network, nonzero_terms
 from tn.runtime import costs
-from tn.runtime.errors import TooLargeError
+from tn.runtime.errors import Declined, TooLargeError
 from tn.runtime.run import Run
 
 
@@ -49,7 +49,7 @@ def recorded(
         if row_starts[-1] + room > Matching.MOST_ROWS:
             raise TooLargeError(f"{SPARSE_JOB} has over a billion rows", SPARSE_ADVICE)
         if pace.after(step, costs.Circuits.product_ns * matching.products) > most:
-            raise TooLargeError("dense steps are likely to be quicker")
+            raise Declined("dense steps are likely to be quicker")
         matching.make_room(room)
         firsts = np.array([row_starts[large], row_starts[small], row_starts[-1]], np.int32)
         batches += [found + firsts for found in matching.batches(run.progress)]

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tn.contraction.planning.attempts import Tally
 from tn.contraction.planning.estimates import HUGE, step_nanoseconds
 from tn.contraction.planning.schedule import Step
 from tn.contraction.results import Entries
@@ -15,12 +16,13 @@ from tn.contraction.running.keys import Keys, keys_of, keys_of_places
 from tn.contraction.running.matching import Matching
 from tn.contraction.running.pace import Pace
 from tn.contraction.running.products import in_memory_order
-from tn.contraction.running.semirings import Arithmetic, Tally
+from tn.contraction.running.semirings import Arithmetic
 from tn.contraction.simplifying.sparse.shrinking import SPARSE_ADVICE, SPARSE_JOB
 from tn.contraction.tensors import Indices, Network, Sparse, dense_form
 from tn.runtime import costs
-from tn.runtime.errors import TooLargeError
+from tn.runtime.errors import Declined, TooLargeError
 from tn.runtime.machine import local_cores
+from tn.runtime.routing import record
 from tn.runtime.run import Run
 from tn.runtime.workers import consume
 
@@ -109,7 +111,7 @@ class MixedRun:
         if forecast:
             self._tally.forecast = forecast
             if forecast > most:
-                raise TooLargeError("dense steps are likely to be quicker")
+                raise Declined("dense steps are likely to be quicker")
 
     def _listed(self, rows: Rows, output: Indices) -> Entries:
         count = len(rows.keys.words)
@@ -244,6 +246,7 @@ class MixedRun:
             room = min(most, _ROOM_GROWTH * room)
         self._run.progress.advance(step.products)
         self._nbytes[step.result] = matching.rows * row_bytes
+        record("steps.sparse")
         self._tally.sparse_products += matching.products
         self._tally.most_rows = max(self._tally.most_rows, matching.rows)
         return Rows(matching.keys, sums.result(matching.rows))

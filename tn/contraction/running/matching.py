@@ -15,6 +15,7 @@ from tn.contraction.running.keys import Field, Keys, with_fields
 from tn.contraction.running.ranks import CELL_BITS, mark_keys, rank_of
 from tn.runtime.jit import kernel, step
 from tn.runtime.progress import Progress
+from tn.runtime.routing import takes
 from tn.runtime.workers import stop_if_abandoned
 from tn.runtime.wrapping import HASH_FACTOR, multiply_add
 
@@ -300,7 +301,11 @@ class Matching:
         made = self.keys.words
         masks = _masks(self._fields, made.shape[1])
         cells = (int(masks[0]) >> CELL_BITS) + 1
-        if not self.rows and len(masks) == 1 and cells <= _CELLS_A_ROW * rows:
+        if (
+            not self.rows
+            and len(masks) == 1
+            and takes("steps.ranked_keys", cells <= _CELLS_A_ROW * rows)
+        ):
             return self._rank(cells, rows)
         # A block of keys is tried in the rows beyond.
         self._words = np.empty((rows + min(self.left, _BLOCK), made.shape[1]), np.int64)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tn.arithmetic.integers import signed_digits
-from tn.contraction.planning.routes import Route
+from tn.contraction.planning.attempts import Attempt
 from tn.contraction.results import Entries
 from tn.contraction.running.boxed_polynomials import BoxedPolynomials
 from tn.contraction.running.long_steps import each
@@ -25,9 +25,9 @@ def sums_by_entry(network: Network, values: Callable[[Sparse], np.ndarray]) -> l
     ]
 
 
-def _with_values(route: Route, values: Callable[[Sparse], np.ndarray]) -> Route:
-    tensors = sums_by_entry(route.network, values)
-    return route._replace(network=route.network._replace(tensors=tensors))
+def _with_values(attempt: Attempt, values: Callable[[Sparse], np.ndarray]) -> Attempt:
+    tensors = sums_by_entry(attempt.network, values)
+    return attempt._replace(network=attempt.network._replace(tensors=tensors))
 
 
 def polynomial_ring() -> Any:
@@ -52,23 +52,23 @@ def terms_of(boxed: Any) -> dict[int, int]:
     return {int(power): int(c) for (power,), c in boxed.terms()} if boxed else {}
 
 
-def _boxed(route: Route, run: Run) -> Entries:
-    arithmetic = BoxedPolynomials(sum(route.network.degrees), run)
+def _boxed(attempt: Attempt, run: Run) -> Entries:
+    arithmetic = BoxedPolynomials(sum(attempt.network.degrees), run)
     # FLINT's objects do not pickle in every version, so they stay in this process.
-    parts = take_steps(_with_values(route, _monomials), arithmetic, run.locally())
-    polynomials = parts.assembled(route.network, np.asarray)
+    parts = take_steps(_with_values(attempt, _monomials), arithmetic, run.locally())
+    polynomials = parts.assembled(attempt.network, np.asarray)
     return Entries(each(terms_of, polynomials), parts.coordinates)
 
 
-def run_on_polynomials(route: Route, run: Run) -> Entries:
+def run_on_polynomials(attempt: Attempt, run: Run) -> Entries:
     """Return each entry of the result as a mapping from power to coefficient."""
-    if route.plan.boxed:
-        return _boxed(route, run)
+    if attempt.plan.boxed:
+        return _boxed(attempt, run)
     # No coefficient is larger than the same contraction of the sums of the coefficients' sizes.
-    norms = _with_values(route, lambda tensor: abs(tensor.values.astype(object)))
+    norms = _with_values(attempt, lambda tensor: abs(tensor.values.astype(object)))
     bound = largest(run_on_integers(norms, 0, run).values)
     bits = 8 * (bound.bit_length() // 8 + 1)  # Whole bytes, with room for a sign.
-    network = route.network
+    network = attempt.network
     pairs = zip(network.tensors, network.degrees, strict=True)
     digits = sum(len(tensor.values) * degree for tensor, degree in pairs)
     run.require(digits * bits // 8, JOB, ADVICE)
@@ -80,5 +80,5 @@ def run_on_polynomials(route: Route, run: Run) -> Entries:
         digits = signed_digits(packed, bits, packed.bit_length() // bits + 2)
         return {power: digit for power, digit in enumerate(digits) if digit}
 
-    integers, coordinates = run_on_integers(_with_values(route, shifted), 0, run)
-    return Entries(each(terms, integers), coordinates)
+    integers = run_on_integers(_with_values(attempt, shifted), 0, run)
+    return integers._replace(values=each(terms, integers.values))

@@ -14,6 +14,7 @@ from tn.contraction.planning.schedule import Step
 from tn.runtime.jit import kernel, routine
 from tn.runtime.machine import local_cores
 from tn.runtime.progress import SILENT
+from tn.runtime.routing import takes
 from tn.runtime.workers import run_tasks, stop_if_abandoned
 
 Report = Callable[[int], object]
@@ -253,14 +254,16 @@ def multiply(
     step: Step, left: np.ndarray, right: np.ndarray, report: Report, block: int = FLOAT_BLOCK
 ) -> np.ndarray:
     """Return a step's result, and `report` its products as they are done, a `block` at a time."""
-    if step.products <= min(_SMALL_PRODUCTS, block):
+    is_small = step.products <= min(_SMALL_PRODUCTS, block)
+    is_real = left.dtype.char == right.dtype.char == "d"
+    if is_real and takes("steps.direct_loop", not is_small and step.is_thin):
+        return _directly(step, left, right, report)
+    if is_small:
         first = left.transpose(step.left_order).reshape(step.batch, step.rows, step.inner)
         second = right.transpose(step.right_order).reshape(step.batch, step.inner, step.columns)
         result = first @ second if step.inner > 1 else first * second
         report(step.products)
         return result.reshape(step.shape)
-    if step.is_thin and left.dtype.char == right.dtype.char == "d":
-        return _directly(step, left, right, report)
     return _by_matrices(step, left, right, report, block)
 
 

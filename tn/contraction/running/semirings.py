@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,16 +12,6 @@ from tn.runtime.run import Run
 
 JOB = "this contraction"
 ADVICE = "try another optimize=, or smaller dimensions"
-
-
-@dataclass
-class Tally:
-    """What a run with sparse steps has done, and a `forecast` of the nanoseconds still to come."""
-
-    nanoseconds: float = 0
-    sparse_products: int = 0
-    most_rows: int = 0
-    forecast: float = math.inf
 
 
 class Sums(Protocol):

@@ -51,7 +51,7 @@ def _support(tensor: Any) -> int | None:
     return None if np.count_nonzero(flags) == flags.size else _as_bits(flags)
 
 
-def live_values(network: Network) -> dict[Hashable, list[int]] | None:
+def _live_values(network: Network) -> dict[Hashable, list[int]] | None:
     """Return the live values of the indices that have dead ones, or None if every term is 0.
 
     A value is dead if some tensor has no nonzero entry with it and with live values on its other
@@ -91,7 +91,7 @@ def live_values(network: Network) -> dict[Hashable, list[int]] | None:
     }
 
 
-def occupied_values(network: Network) -> dict[Hashable, list[int]]:
+def _occupied_values(network: Network) -> dict[Hashable, list[int]] | None:
     """Return the values in use on each long axis of a sparse tensor that has few entries."""
     found: dict[Hashable, np.ndarray] = {}
     for tensor, indices in zip(network.tensors, network.inputs, strict=True):
@@ -100,7 +100,8 @@ def occupied_values(network: Network) -> dict[Hashable, list[int]]:
         for index, size, column in zip(indices, tensor.shape, tensor.coordinates.T, strict=True):
             if size > max(_LONG_AXIS, len(column)):
                 found[index] = np.intersect1d(found.get(index, column), column)
-    return {index: values.tolist() for index, values in found.items()}
+    occupied = {index: values.tolist() for index, values in found.items()}
+    return occupied if all(occupied.values()) else None
 
 
 def _restricted(tensor: Any, axis: int, values: list[int]) -> Any:
@@ -132,30 +133,40 @@ def _without_idle_axes(
     return array, tuple(kept)
 
 
-def restricted(
-    network: Network, values: Mapping[Hashable, list[int]], whole: Container[int] = ()
+def _on_values(
+    network: Network, values: Mapping[Hashable, list[int]] | None, whole: Container[int]
 ) -> Network:
     """Return the tensors on these values. All but the `whole` ones also lose their idle axes.
 
     An index with one value is left with size 1. A clause that it satisfies becomes a scalar.
     """
+    if values is None:  # Every term is 0, so any one of them has the value of the sum.
+        values = {index: [0] for index in network.sizes}
+        network = network._replace(factor=0)
+    values = {index: kept for index, kept in values.items() if index not in network.output}
+    if not values:
+        return network
     tensors = list(network.tensors)
     inputs = list(network.inputs)
     holders = Counter(index for indices in inputs for index in indices)
     for number, indices in enumerate(network.inputs):
         for axis, index in enumerate(indices):
-            if index in values and tensors[number].shape[axis] > 1:
+            if index in values:
                 tensors[number] = _restricted(tensors[number], axis, values[index])
         if tensors[number] is not network.tensors[number] and number not in whole:
             tensors[number], inputs[number] = _without_idle_axes(tensors[number], indices, holders)
     sizes = network.sizes | {index: len(kept) for index, kept in values.items()}
-    return network._replace(tensors=tensors, inputs=inputs, sizes=sizes)
+    given = dict(network.given_values)
+    for index, kept in values.items():
+        given[index] = [given[index][value] for value in kept] if index in given else kept
+    return network._replace(tensors=tensors, inputs=inputs, sizes=sizes, given_values=given)
+
+
+def with_occupied_values(network: Network) -> Network:
+    """Shorten the long axes of sparse tensors to the values in use, before any is made whole."""
+    return _on_values(network, _occupied_values(network), range(len(network.tensors)))
 
 
 def with_live_values(network: Network) -> Network:
-    """Return the same tensors on the live values of the summed indices."""
-    live = live_values(network)
-    if live is None:  # Every term is 0, so any one of them has the value of the sum.
-        live = {index: [0] for index in network.sizes}
-    values = {index: kept for index, kept in live.items() if index not in network.output}
-    return restricted(network, values) if values else network
+    """Drop the values of the summed indices that no nonzero term has."""
+    return _on_values(network, _live_values(network), network.whole)

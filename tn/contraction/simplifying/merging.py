@@ -61,15 +61,16 @@ class Record(NamedTuple):
 class Merging:
     """The steps so far on a simplified network of integers, or of polynomials.
 
-    If it `records`, the entries may be anything, and no slices merge. Each method raises
-    `TooLargeError` if the budget forbids the next step.
+    If the network keeps its terms, it `records` the products. Then the entries may be anything,
+    and no slices merge. Each method raises `TooLargeError` if the budget forbids the next step.
     """
 
-    def __init__(self, network: Network, modulus: int, run: Run, records: bool = False) -> None:
+    def __init__(self, network: Network, modulus: int, run: Run) -> None:
         self._modulus = modulus
         self._run = run
+        self.records = network.keeps_terms
         self._earlier = Merged(0, 0)
-        wiring = Wiring(network, records)
+        wiring = Wiring(network, self.records)
         self._start(wiring, not wiring.fits_machine_integers)
 
     def _start(self, wiring: Wiring, is_long: bool) -> None:

@@ -64,9 +64,21 @@ def simplified_indices(
 def simplified(network: Network) -> Network:
     """Drop axes of size 1, take diagonals, and sum the indices that only one tensor has."""
     shapes = [tensor.shape for tensor in network.tensors]
-    inputs, output, sizes = simplified_indices(network.inputs, shapes, network.output)
+    unsummed = tuple(network.sizes) if network.keeps_terms else network.output
+    inputs, output, sizes = simplified_indices(network.inputs, shapes, unsummed)
     tensors = [
         tensor if kept == indices else _reduced(tensor, indices, kept)
         for tensor, indices, kept in zip(network.tensors, network.inputs, inputs, strict=True)
     ]
-    return Network(tensors, inputs, output, sizes, network.factor)
+    output = () if network.keeps_terms else output
+    return network._replace(tensors=tensors, inputs=inputs, output=output, sizes=sizes)
+
+
+def with_vectors(network: Network) -> Network:
+    """Add a vector of ones for each index that `simplified` could not sum, so that a step does."""
+    if not network.keeps_terms:
+        return network
+    holders = Counter(itertools.chain(*network.inputs))
+    lone = [index for index, count in holders.items() if count == 1]
+    tensors = network.tensors + [np.ones(network.sizes[index], np.int64) for index in lone]
+    return network._replace(tensors=tensors, inputs=network.inputs + [(index,) for index in lone])

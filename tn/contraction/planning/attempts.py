@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from tn.contraction.planning.estimates import Costing, DensePlan
 from tn.contraction.planning.paths import Order
 from tn.contraction.simplifying.merging import Merged, Merging
 from tn.contraction.tensors import Network
-from tn.runtime.run import Run
 
 METHODS = ("auto", "sparse", "dense")
 
@@ -20,15 +20,14 @@ class Options(NamedTuple):
 
     method: str
     optimize: Any
-    run: Run
     modulus: int = 0
     patience: float | None = None
     #: For anything but a sum of integers.
     costing: Costing | None = None
     #: Whether the result is wanted as a list of its nonzero entries.
     is_listed: bool = False
-    #: Whether the products of merging steps are kept, so that no slices may merge.
-    records: bool = False
+    #: Makes the network in integers for merging, if it holds floats.
+    in_integers: Callable[[], Network] | None = None
 
 
 class Reused(NamedTuple):
@@ -39,18 +38,26 @@ class Reused(NamedTuple):
     order_for: Callable[[Network], Order]
 
 
-class Route(NamedTuple):
+@dataclass
+class Tally:
+    """What a run with sparse steps has done, and a `forecast` of the nanoseconds still to come."""
+
+    nanoseconds: float = 0
+    sparse_products: int = 0
+    most_rows: int = 0
+    forecast: float = math.inf
+
+
+class Attempt(NamedTuple):
     """The steps of a `plan` on a `network`."""
 
     network: Network
     plan: DensePlan
-    #: Whether the network holds the entries that the options' `costing` is for.
-    is_costed: bool = False
     #: What merging steps have done to the given network, if they have left this one.
     merged: Merged | None = None
     #: If set, each step is sparse where that is cheaper than so many passes over whole arrays.
     passes: float | None = None
-    #: If set, this is an attempt with another route behind it, and may take so many nanoseconds.
+    #: If set, another attempt stands behind this one, which may take so many nanoseconds.
     allowance: float | None = None
     #: Whether the order is one for sparse steps only. The allowance is then for the steps still to
     #: come, as the pace so far forecasts them, and in all they may take twice that.
@@ -58,7 +65,7 @@ class Route(NamedTuple):
     #: Whether sparse steps return a vector of entries, with their coordinates.
     is_listed: bool = False
     #: Where sparse steps count their work.
-    tally: Any = None
+    tally: Tally | None = None
 
     @property
     def most_forecast(self) -> float:
@@ -72,8 +79,10 @@ class Route(NamedTuple):
         return 2 * self.allowance if self.is_paced else self.allowance
 
 
-class RouteByMerging(NamedTuple):
+class FinishedMerging(NamedTuple):
     """Merging steps that go all the way, once for each of their moduli, or with a record."""
 
     merging: Merging
+    network: Network
     allowance: None = None
+    most_nanoseconds: float = math.inf

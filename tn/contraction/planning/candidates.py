@@ -1,0 +1,191 @@
+"""The planner's candidates. Each works within its allowance, and returns steps to take or None.
+
+A test that forces one gives it an infinite allowance.
+"""
+
+from __future__ import annotations
+
+import math
+
+from tn.contraction.planning.attempts import Attempt, FinishedMerging, Reused
+from tn.contraction.planning.estimates import DensePlan
+from tn.contraction.planning.findings import Planning
+from tn.contraction.planning.orders import FEW_TENSORS
+from tn.runtime.costs import SparseContraction
+from tn.runtime.routing import is_allowed, is_forced, record
+
+# Guesses, which affect only time. Merging gets so many rows for each tensor at first, or a second
+# if it is promising. A shorter attempt at a sparse tree would hardly get past the small steps.
+_FIRST_ROWS = 6000
+_FIRST_PROMISING = 10**9
+_LEAST_ATTEMPT = 10**8
+# Other networks than those that suit merging try it if their tree takes this many first turns.
+_TURNS_TO_REPAY = 5
+# The questions' sparse steps cannot turn dense, so they get only this share of the dense time.
+_LISTED_SHARE = 0.2
+# While an attempt runs, paused merging steps may hold one part in so many of the memory.
+_PAUSED_PARTS = 8
+
+
+def _first_turn(planning: Planning) -> float:
+    return _FIRST_ROWS * SparseContraction.row_ns * len(planning.network.tensors)
+
+
+def small_tree(planning: Planning, allowance: float) -> Attempt | None:
+    """A few tensors, or a given path, whose dense steps take less time than any further look."""
+    is_small = len(planning.network.tensors) <= FEW_TENSORS and planning.options.method != "sparse"
+    if planning.path is None and not is_small:
+        return None
+    search = planning.search if planning.network.keeps_terms else planning.first_search
+    if not (search.is_quick(planning.run) or search.plan.order.sliced):
+        return None
+    planning.settle_on(search)
+    return _only_sparse_steps(planning) or dense_tree(planning, allowance)
+
+
+def merging_on_path(planning: Planning, allowance: float) -> FinishedMerging | None:
+    """Those steps of a given path that are cheaper by merging. The tree takes the rest."""
+    if planning.path is None or not planning.can_merge:
+        return None
+    if not (planning.suits_merging or allowance == math.inf):
+        return None
+    trial = planning.trial
+    if not trial.follow(planning.first_search.plan):
+        return None
+    record("plan.merging_on_path")
+    if trial.merging is not None:
+        return FinishedMerging(trial.merging, planning.network)
+    if trial.rest is not None and trial.rest.nanoseconds < planning.first_search.nanoseconds:
+        planning.settle_on(trial.rest)
+    return None
+
+
+def _merged_within(planning: Planning, nanoseconds: float) -> FinishedMerging | None:
+    optimize = planning.options.optimize
+    nanoseconds = min(nanoseconds, planning.patience / 2)
+    if (
+        isinstance(optimize, Reused)
+        and not optimize.merges
+        and nanoseconds <= optimize.patience / 2
+    ):
+        return None  # The earlier plan has tried that.
+    trial = planning.trial
+    if (
+        planning.path is not None
+        or not planning.can_merge
+        or not trial.succeeds_within(nanoseconds)
+    ):
+        return None
+    if trial.rest is None:
+        assert trial.merging is not None
+        return FinishedMerging(trial.merging, planning.network)
+    record("plan.merging")
+    planning.settle_on(trial.rest)
+    return None
+
+
+def merging(planning: Planning, allowance: float) -> FinishedMerging | None:
+    """Sparse steps in their own order, which go on from where the last turn left them."""
+    first = _first_turn(planning)
+    best = planning.best_nanoseconds
+    is_due = planning.suits_merging or planning.options.method == "sparse" or allowance == math.inf
+    if is_due or (_TURNS_TO_REPAY * first < best < math.inf and planning.may_gain_by_merging):
+        return _merged_within(planning, max(allowance, min(first, best)))
+    return None
+
+
+def promising_merging(planning: Planning, allowance: float) -> FinishedMerging | None:
+    """More of them, if those that make nothing grow have removed much, or the caller wants them."""
+    if planning.trial.is_promising or planning.options.method == "sparse":
+        first = min(_FIRST_PROMISING, planning.best_nanoseconds) if planning.suits_merging else 0
+        if planning.options.method == "sparse":
+            first = _FIRST_PROMISING
+        return _merged_within(planning, max(allowance, first))
+    return None
+
+
+def _with_sparse_steps(planning: Planning, plan: DensePlan, allowance: float) -> Attempt:
+    paused = planning.trial.merging
+    if paused is not None and not planning.run.allows(_PAUSED_PARTS * paused.nbytes):
+        planning.trial.end()
+    search = planning.search
+    return planning.attempt(search, plan, passes=search.passes, allowance=allowance)
+
+
+def sweep(planning: Planning, allowance: float) -> Attempt | None:
+    """Once, an order that suits sparse steps, until its pace shows the tree to be quicker."""
+    search = planning.search
+    if "sweep" in planning.tried:
+        return None
+    if allowance == math.inf:
+        planning.tried["sweep"] = allowance
+        return _with_sparse_steps(planning, search.for_sparse_steps(), allowance)
+    # A little annealing first shows what the sweep has to beat.
+    is_due = allowance >= min(
+        _first_turn(planning), 0.1 * search.nanoseconds, planning.patience / 2
+    )
+    if not (is_due and planning.may_use_sparse_steps) or search.is_quick(planning.run):
+        return None
+    planning.tried["sweep"] = allowance
+    if not search.has_sweep:
+        return None
+    attempt = _with_sparse_steps(planning, search.for_sparse_steps(), search.nanoseconds)
+    return attempt._replace(is_paced=True)
+
+
+def sparse_tree(planning: Planning, allowance: float) -> Attempt | None:
+    """The best tree so far with sparse steps, which may be far cheaper than its estimate."""
+    is_report = planning.options.patience is not None
+    if is_report or not (planning.may_use_sparse_steps and planning.search.can_improve):
+        return None
+    if (
+        not max(_LEAST_ATTEMPT, planning.tried.get("sparse tree", 0))
+        < allowance
+        <= planning.search.spent
+    ):
+        return None
+    planning.tried["sparse tree"] = allowance
+    return _with_sparse_steps(planning, planning.search.plan, allowance)
+
+
+def annealing(planning: Planning, allowance: float) -> None:
+    """A better tree, for the other candidates and for the end."""
+    if planning.search.anneals_within(allowance, planning.search_patience, planning.run.progress):
+        record("plan.annealing")
+
+
+def _only_sparse_steps(planning: Planning) -> Attempt | None:
+    """Return the best tree as a final attempt, if the options leave no choice of steps."""
+    search = planning.search
+    options = planning.options
+    if search.plan.order.sliced:
+        return None
+    if options.method == "sparse":
+        return planning.attempt(search, search.plan, passes=math.inf)
+    if options.method == "auto" and (options.is_listed or is_forced("plan.sparse_tree")):
+        return planning.attempt(search, search.plan, passes=search.passes)
+    return None
+
+
+def last_sparse_tree(planning: Planning, allowance: float) -> Attempt | None:
+    """The best tree with sparse steps, for half the dense time if whole arrays do not fit."""
+    search = planning.search
+    plan = search.plan
+    planning.trial.end()
+    final = _only_sparse_steps(planning)
+    if final is not None or plan.order.sliced or search.is_quick(planning.run):
+        return final
+    if not (planning.may_use_sparse_steps and is_allowed("plan.sparse_tree")):
+        return None
+    if not planning.run.allows(plan.nbytes):
+        allowance = plan.nanoseconds / 2
+    elif planning.network.keeps_terms:
+        allowance = _LISTED_SHARE * plan.nanoseconds
+    return _with_sparse_steps(planning, plan, allowance)
+
+
+def dense_tree(planning: Planning, allowance: float) -> Attempt:
+    """The best tree with dense steps, sliced until they fit."""
+    search = planning.search
+    effort = max(0, planning.search_patience - search.spent)
+    return planning.attempt(search, search.fitted(planning.run, effort))
