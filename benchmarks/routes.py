@@ -1,78 +1,205 @@
-"""Each special route beside the general one: ``python benchmarks/routes.py``.
+"""Each named route beside its twin: ``python benchmarks/routes.py [PATTERN]``.
 
-A route stays only if it is at least twice as fast on input that users bring, or reaches further.
+The twin is whatever `tn` does with the same call when that route is switched off. A route stays
+only if it is at least twice as fast on input that users bring, or reaches further.
 """
 
-from contextlib import suppress
-from unittest.mock import patch
+import re
+import sys
+from fractions import Fraction
+from functools import partial
 
+import numpy as np
+
+import lattices
+import own_models
 import tn
 from harness import duration, heading, isolated, machine, median_time, ratio, row, shuffled, timed
-from tn.tables import state
-from tn.tasep import weights
-from tn.tasep.one_word import growth, sparse_ring
+from tn.runtime.routing import forcing
+
+SECONDS = 10
+THIRD = Fraction(1, 3)
 
 
-def without(owner, name, job, answer=None):
-    """Return the job with a route switched off, by making its entry give `answer`."""
-
-    def general():
-        with patch.object(owner, name, lambda *_: answer):
-            job()
-
-    return job, general
-
-
-def weights_of(sector, count):
+def weights(sector, count):
     words = [shuffled(sector, seed) for seed in range(count)]
     return lambda: [tn.weight(word) for word in words]
 
 
-def with_z(sector):
-    word = shuffled(sector, 1)
-    z = range(1, len(word) + 1)
-    return lambda: tn.weight(word, z=z), lambda: tn.contract(tn.ring_network(word, z=z))
+def asep(sector, t):
+    ask = tn.asep.log_weight if isinstance(t, float) else tn.asep.weight
+    return partial(ask, shuffled(sector, 1), t, time_limit=SECONDS)
 
 
-def refusal():
-    with suppress(tn.TooLargeError):
-        tn.weight(shuffled((2,) * 30, 1))
+def correlation(sector, pattern, t=0):
+    return partial(tn.correlation, sector, pattern, t=t, time_limit=SECONDS)
 
 
-def dense_ring(word):
-    return lambda: tn.weight(word, method="einsum"), lambda: tn.contract(tn.ring_network(word))
+def totals(sector, t, dim):
+    return partial(tn.truncation_study, tn.Sector(sector), t=t, method="totals", fock_dims=[dim])
 
 
+def contraction(network, **options):
+    return partial(tn.contract, network, output_inds=(), time_limit=SECONDS, **options)
+
+
+def matrices(count, size, entries, **options):
+    arrays = np.random.default_rng(1).choice(entries, (count, size, size))
+    arguments = [part for k, array in enumerate(arrays) for part in (array, [k, (k + 1) % count])]
+    return partial(tn.contract, *arguments, time_limit=SECONDS, **options)
+
+
+def ring(sector):
+    return tn.ring_network(shuffled(sector, 1))
+
+
+def ring_on_a_path(sector):
+    network = ring(sector)
+    return contraction(network, optimize=tn.plan(network).path)
+
+
+def with_evidence(sites):
+    """Return hard squares in which every third site is taken."""
+    network = lattices.hard_squares(sites)
+    arguments = [part for tensor in network for part in (tensor.data, tensor.inds)]
+    for site in range(0, sites * sites, 6):
+        arguments += [[0, 1], ["s{},{}".format(*divmod(site, sites))]]
+    return partial(tn.contract, *arguments, [], time_limit=SECONDS)
+
+
+def tall_matrix():
+    from scipy import sparse
+
+    tall = sparse.coo_array(([1, 3], ([7, 10**7], [0, 1])), shape=(2 * 10**7, 2))
+    return partial(tn.largest_term, "ab", tall)
+
+
+def many_symbols():
+    import flint
+
+    symbols = np.fromiter(flint.fmpz_mpoly_ctx.get(("x", 5)).gens(), object)
+    return matrices(6, 6, symbols)
+
+
+def line(sites, *rates):
+    return lambda: own_models.line(sites, *rates).density(time_limit=SECONDS)
+
+
+def current(*rates):
+    return lambda: tn.current(own_models.line(11, *rates), time_limit=SECONDS)
+
+
+def queue(length):
+    def moves(state):
+        return [((min(state[0] + 1, length),), 0.99), ((max(state[0] - 1, 0),), 1.0)]
+
+    return lambda: tn.Model.from_moves((0,), moves).probability((0,))
+
+
+def chain(sites, alpha, beta, **rates):
+    return partial(tn.OpenChain(sites, alpha, beta, **rates).density, time_limit=SECONDS)
+
+
+# For each route, a description of its input, and what makes the call.
 ROUTES = {
-    "dense corners, 3 × 30": lambda: dense_ring(shuffled((30,) * 3, 1)),
-    "dense corners, 4 × 3": lambda: dense_ring(shuffled((3,) * 4, 1)),
-    "one Fock line, 3 × 3,000": lambda: without(
-        sparse_ring, "single_line_trace", weights_of((3000,) * 3, 10)
+    "tasep.small_word": ("50 words of 5 × 10", lambda: weights((10,) * 5, 50)),
+    "tasep.one_line": ("10 words of 3 × 3,000", lambda: weights((3000,) * 3, 10)),
+    "tasep.factors": ("4 × 100,000", lambda: weights((10**5,) * 4, 1)),
+    "tasep.closing": ("3 words of 12 × 1", lambda: weights((1,) * 12, 3)),
+    "table.by_rotation": ("9 × 1 as an array", lambda: tn.steady_state((1,) * 9).probabilities),
+    "asep.words_below": ("8 × 1 at t = 1/3", lambda: asep((1,) * 8, THIRD)),
+    "asep.site_by_site": ("4 × 8 at t = 1/3", lambda: asep((8,) * 4, THIRD)),
+    "asep.laps": ("4 × 100 at t = 0.5", lambda: asep((100,) * 4, 0.5)),
+    "asep.wide_floats": ("(500, 1, 499) at t = 0.99", lambda: asep((500, 1, 499), 0.99)),
+    "asep.exactly": ("(120, 1, 1, 120) at t = 1e-9", lambda: asep((120, 1, 1, 120), 1e-9)),
+    "patterns.table": ("3 sites of 12 × 1", lambda: correlation((1,) * 12, {0: 3, 4: 7, 9: 10})),
+    "patterns.counted": ("3 × 12 at t = 1/3", lambda: correlation((12,) * 3, {0: 2, 9: 0}, THIRD)),
+    "patterns.window": ("3 sites of 4 × 25", lambda: correlation((25,) * 4, {0: 3, 1: 1, 2: 0})),
+    "patterns.ballot": ("2 sites of 3 × 2,000", lambda: correlation((2000,) * 3, {0: 2, 2800: 1})),
+    "patterns.ballot_profile": (
+        "a profile of 3 × 500",
+        lambda: partial(tn.correlation_profile, (500,) * 3, 2, 1),
     ),
-    "small words, 5 × 10": lambda: without(weights, "small_weight", weights_of((10,) * 5, 50)),
-    "factors, 4 × 100,000": lambda: without(weights, "factor_rings", weights_of((10**5,) * 4, 1)),
-    "closing, 12 × 1": lambda: without(sparse_ring, "worth_closing", weights_of((1,) * 12, 3)),
-    "a weight with z, 5 × 10": lambda: with_z((10,) * 5),
-    "arrays by rotation, 9 × 1": lambda: without(
-        state, "has_short_halves", tn.steady_state((1,) * 9).probabilities
+    "patterns.hermite": ("3 × 300 at 0.999", lambda: correlation((300,) * 3, {0: 1, 5: 0}, 0.999)),
+    "patterns.fourier": (
+        "3 sites of 3 × 100 at t = 0.5",
+        lambda: correlation((100,) * 3, {0: 2, 9: 0, 10: 1}, 0.5),
+    ),
+    "events.signed_sums": ("2 sites of 10 × 100", lambda: correlation((100,) * 10, {0: 3, 500: 6})),
+    "events.whole": (
+        "6 sites of 9 × 1",
+        lambda: correlation((1,) * 9, {0: 3, 1: 7, 3: 1, 4: 5, 6: 2, 7: 4}),
+    ),
+    "correlation.usual_digits": (
+        "4 × 100 at t = 0.5",
+        lambda: correlation((100,) * 4, {0: 2, 9: 1}, 0.5),
+    ),
+    "correlation.more_digits": (
+        "(200, 1, 1, 200) at t = 0.5",
+        lambda: correlation((200, 1, 1, 200), {0: 2, 150: 1}, 0.5),
+    ),
+    "correlation.exactly": (
+        "(20, 1, 1, 20) at t = 1e-9",
+        lambda: correlation((20, 1, 1, 20), {0: 0, 1: 2, 2: 1}, 1e-9),
+    ),
+    "totals.series": ("(10, 12, 90) at t = 0.97", lambda: totals((10, 12, 90), 0.97, 100)),
+    "totals.fourier": ("3 × 333 at t = 0.5", lambda: totals((333,) * 3, 0.5, 30)),
+    "stationary.factors": ("a queue of 5,000 places", lambda: queue(5000)),
+    "stationary.multilevel": ("a line of 14 sites", lambda: line(14, 0.7, 0.4)),
+    "stationary.elimination": ("a rate of 1e-400", lambda: line(4, Fraction(1, 10**400), 3)),
+    "current.usual_digits": ("a line of 11 sites", lambda: current(0.7, 0.4)),
+    "current.more_digits": ("near equilibrium", lambda: current(0.5, 0.5, 0.5, 0.5 + 1e-9, 1)),
+    "current.exactly": ("in equilibrium", lambda: current(0.5, 0.5, 0.5, 0.5, 1)),
+    "simplify.occupied_values": ("2 entries in 2·10⁷ rows", tall_matrix),
+    "simplify.live_values": ("hard squares with evidence", lambda: with_evidence(24)),
+    "plan.small_tree": ("three 3 × 3 matrices", lambda: matrices(3, 3, [0, 1, 2])),
+    "plan.merging": ("the ring of 5 × 10", lambda: contraction(ring((10,) * 5))),
+    "plan.merging_on_path": ("the same on a given path", lambda: ring_on_a_path((10,) * 5)),
+    "plan.sweep": (
+        "sign matrices, 20",
+        lambda: contraction(lattices.alternating_sign_matrices(20)),
+    ),
+    "plan.sparse_tree": ("hard squares, 22 × 22", lambda: contraction(lattices.hard_squares(22))),
+    "plan.annealing": (
+        "independent sets, 170 vertices",
+        lambda: contraction(lattices.independent_sets(170, 1), method="dense"),
+    ),
+    "steps.primes": ("six 200 × 200 matrices", lambda: matrices(6, 200, np.arange(2**20))),
+    "steps.direct_loop": (
+        "hard squares, 20 × 20, in floats",
+        lambda: contraction(lattices.hard_squares(20), method="dense", dtype=float),
+    ),
+    "steps.ranked_keys": ("dimers, 20 × 20", lambda: contraction(lattices.dimers(20))),
+    "steps.boxed_polynomials": ("matrices of five symbols", many_symbols),
+    "floats.doubles": ("six 300 × 300 matrices", lambda: matrices(6, 300, [0.3, 1], dtype=float)),
+    "floats.long": (
+        "entries from 1e-300 to 1",
+        lambda: matrices(8, 30, [1e-300] * 3000 + [1], dtype=float, strip_exponent=True),
     ),
 }
+# The general methods, which have nothing behind them.
+WITHOUT_TWINS = ["plan.dense_tree", "floats.exactly", "question.as_planned", "question.rows"]
 
 
-def both_times(title):
-    return [median_time(job, repeats=3) for job in ROUTES[title]()]
-
-
-def time_to_refuse(forecasting):
-    weights_of((1000,) * 6, 1)()
-    return timed(without(growth.Growth, "forecast", refusal, 0)[not forecasting])[0]
+def seconds(name, is_on):
+    """Return the median time of a route's call, or why there is none."""
+    _, make = ROUTES[name]
+    job = make()
+    with forcing(without=[] if is_on else [name]) as taken:
+        try:
+            first, _ = timed(job)
+            if is_on and name not in taken:
+                return "not taken"
+            return first if first > SECONDS else median_time(job, repeats=3)
+        except tn.TooLargeError:
+            return "refused"
 
 
 if __name__ == "__main__":
     machine()
-    heading("route", "its time", "the general route", "ratio")
-    for title in ROUTES:
-        special, general = isolated(both_times, title)
-        row(title, duration(special), duration(general), ratio(general, special))
-    times = [isolated(time_to_refuse, forecasting, limit=30) for forecasting in (True, False)]
-    row("the forecast that refuses 30 × 2", *map(duration, times), "-")
+    heading("route", "input", "its time", "without it", "ratio")
+    for name, (description, _) in ROUTES.items():
+        if re.search(sys.argv[1] if sys.argv[1:] else "", name):
+            on, off = (isolated(seconds, name, is_on, limit=4 * SECONDS) for is_on in (True, False))
+            gain = "-" if isinstance(on, str) or isinstance(off, str) else ratio(off, on)
+            row(name, description, duration(on), duration(off), gain)

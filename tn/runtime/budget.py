@@ -6,7 +6,7 @@ import math
 import numbers
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 from tn.runtime.errors import InputError, TooLargeError, brief
@@ -24,6 +24,7 @@ _SHARE_OF_AVAILABLE = 0.8
 # Larger limits mean no limit, and might overflow a float.
 _ENDLESS_SECONDS = 2**1000
 _ENDLESS_BYTES = 2**200
+_UNCHANGED = nullcontext()
 _PREFIXES = "kmgtp"
 _SIZE = re.compile(rf"\s*(\d+\.?\d*(?:e\d{{1,2}})?)\s*(?:([{_PREFIXES}])(i?))?b?\s*", re.IGNORECASE)
 
@@ -62,13 +63,16 @@ class Budget:
             self._limit = int(_SHARE_OF_AVAILABLE * available_memory())
         return self._limit
 
-    @contextmanager
-    def at_most(self, nanoseconds: float) -> Iterator[Budget]:
+    def at_most(self, nanoseconds: float) -> AbstractContextManager:
         """Shorten the time limit for an attempt that has an alternative."""
+        return _UNCHANGED if nanoseconds == math.inf else self._shortened(nanoseconds)
+
+    @contextmanager
+    def _shortened(self, nanoseconds: float) -> Iterator[None]:
         previous = self.time_limit
         self.time_limit = min(previous, nanoseconds / 1e9)
         try:
-            yield self
+            yield
         finally:
             self.time_limit = previous
 

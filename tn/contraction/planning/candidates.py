@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 
-from tn.contraction.planning.attempts import Attempt, FinishedMerging, Reused
+from tn.contraction.planning.attempts import Attempt, FinishedMerging
 from tn.contraction.planning.estimates import DensePlan
 from tn.contraction.planning.findings import Planning
 from tn.contraction.planning.orders import FEW_TENSORS
@@ -61,20 +61,11 @@ def merging_on_path(planning: Planning, allowance: float) -> FinishedMerging | N
 
 
 def _merged_within(planning: Planning, nanoseconds: float) -> FinishedMerging | None:
-    optimize = planning.options.optimize
     nanoseconds = min(nanoseconds, planning.patience / 2)
-    if (
-        isinstance(optimize, Reused)
-        and not optimize.merges
-        and nanoseconds <= optimize.patience / 2
-    ):
-        return None  # The earlier plan has tried that.
+    if planning.path is not None or not planning.can_merge:
+        return None
     trial = planning.trial
-    if (
-        planning.path is not None
-        or not planning.can_merge
-        or not trial.succeeds_within(nanoseconds)
-    ):
+    if nanoseconds <= planning.merged_in_vain or not trial.succeeds_within(nanoseconds):
         return None
     if trial.rest is None:
         assert trial.merging is not None
@@ -90,16 +81,16 @@ def merging(planning: Planning, allowance: float) -> FinishedMerging | None:
     best = planning.best_nanoseconds
     is_due = planning.suits_merging or planning.options.method == "sparse" or allowance == math.inf
     if is_due or (_TURNS_TO_REPAY * first < best < math.inf and planning.may_gain_by_merging):
-        return _merged_within(planning, max(allowance, min(first, best)))
+        return _merged_within(planning, allowance + min(first, best))
     return None
 
 
 def promising_merging(planning: Planning, allowance: float) -> FinishedMerging | None:
-    """More of them, if those that make nothing grow have removed much, or the caller wants them."""
-    if planning.trial.is_promising or planning.options.method == "sparse":
+    """More of them, if the caller wants sparse steps, or the first ones have removed much."""
+    if planning.options.method == "sparse":
+        return _merged_within(planning, max(allowance, _FIRST_PROMISING))
+    if planning.trial.is_promising:
         first = min(_FIRST_PROMISING, planning.best_nanoseconds) if planning.suits_merging else 0
-        if planning.options.method == "sparse":
-            first = _FIRST_PROMISING
         return _merged_within(planning, max(allowance, first))
     return None
 
@@ -115,37 +106,29 @@ def _with_sparse_steps(planning: Planning, plan: DensePlan, allowance: float) ->
 def sweep(planning: Planning, allowance: float) -> Attempt | None:
     """Once, an order that suits sparse steps, until its pace shows the tree to be quicker."""
     search = planning.search
-    if "sweep" in planning.tried:
-        return None
-    if allowance == math.inf:
-        planning.tried["sweep"] = allowance
-        return _with_sparse_steps(planning, search.for_sparse_steps(), allowance)
     # A little annealing first shows what the sweep has to beat.
-    is_due = allowance >= min(
-        _first_turn(planning), 0.1 * search.nanoseconds, planning.patience / 2
-    )
-    if not (is_due and planning.may_use_sparse_steps) or search.is_quick(planning.run):
+    wait = min(_first_turn(planning), search.nanoseconds / 10, planning.patience / 2)
+    if planning.has_swept or allowance < wait:
         return None
-    planning.tried["sweep"] = allowance
-    if not search.has_sweep:
+    planning.has_swept = True
+    if allowance == math.inf:
+        return _with_sparse_steps(planning, search.for_sparse_steps(), allowance)
+    if search.is_quick(planning.run) or not (planning.may_use_sparse_steps and search.has_sweep):
         return None
     attempt = _with_sparse_steps(planning, search.for_sparse_steps(), search.nanoseconds)
     return attempt._replace(is_paced=True)
 
 
 def sparse_tree(planning: Planning, allowance: float) -> Attempt | None:
-    """The best tree so far with sparse steps, which may be far cheaper than its estimate."""
+    """The best tree with sparse steps, for as long as its search has taken."""
+    search = planning.search
     is_report = planning.options.patience is not None
-    if is_report or not (planning.may_use_sparse_steps and planning.search.can_improve):
+    if is_report or not max(_LEAST_ATTEMPT, planning.last_attempt) < search.spent < allowance:
         return None
-    if (
-        not max(_LEAST_ATTEMPT, planning.tried.get("sparse tree", 0))
-        < allowance
-        <= planning.search.spent
-    ):
+    planning.last_attempt = search.spent
+    if not planning.may_use_sparse_steps:
         return None
-    planning.tried["sparse tree"] = allowance
-    return _with_sparse_steps(planning, planning.search.plan, allowance)
+    return _with_sparse_steps(planning, search.plan, search.spent)
 
 
 def annealing(planning: Planning, allowance: float) -> None:

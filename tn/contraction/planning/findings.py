@@ -62,8 +62,13 @@ class Planning:
         self.trial = MergingTrial(self._for_merging, options, run)
         self._search: OrderSearch | None = None
         self._first_nanoseconds = math.inf
-        #: The last allowance of each candidate that starts anew at every turn.
-        self.tried: dict[str, float] = {}
+        self.has_swept = False
+        #: The allowance of the last attempt at sparse steps on the best tree.
+        self.last_attempt = 0.0
+        #: Merging that has no more time than this is of no use, since an earlier plan has tried it.
+        self.merged_in_vain = 0.0
+        if isinstance(optimize, Reused) and not optimize.merges:
+            self.merged_in_vain = optimize.patience / 2
 
     def _after(self, passes: tuple[Pass, ...], network: Network) -> Network:
         return after(passes, network) if self._knows_zeros else network

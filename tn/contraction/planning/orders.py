@@ -36,6 +36,10 @@ _SWEEP_RATIO = 16
 #: The first round's effort in nanoseconds. Searching ends at this share of the best plan's time.
 FIRST_EFFORT = 1e6
 SEARCH_SHARE = 0.5
+# Long turns of annealing gain more than short ones, so each is this many times the last.
+_GROWTH = 3
+# A plan is far out of reach if it takes this many times the longest search.
+_REMOTE_RATIO = 100
 # After a round that has left this much of the cost, it ends at a smaller share.
 _FRUITLESS = 0.98
 _FRUITLESS_SHARE = 0.15
@@ -132,18 +136,20 @@ class OrderSearch:
         assert self._trees is not None
         return PathSearch.round_node_ns * self._trees.nodes + PathSearch.round_ns
 
-    @property
-    def can_improve(self) -> bool:
-        return self._trees is not None
-
     def anneals_within(self, allowance: float, patience: float, progress: Progress) -> bool:
-        """Anneal once more, unless that would be shorter than last time, or not worth it."""
+        """Anneal once more, if the allowance has grown enough and the tree is worth the time."""
         if self._trees is None:
             return False
-        left = min(patience, self._share * self.nanoseconds) - self.spent
-        effort = self.least_effort if allowance == math.inf else min(allowance, left)
-        if effort < max(self._last_effort, self.least_effort):
-            return False
+        effort = max(self.least_effort, _GROWTH * self._last_effort)
+        if self._last_effort and self.nanoseconds > _REMOTE_RATIO * patience:
+            effort *= _GROWTH  # No turn could make the rest needless.
+        if allowance == math.inf:  # A test has asked for it.
+            effort = self.least_effort
+        else:
+            effort = min(effort, min(patience, self._share * self.nanoseconds) - self.spent)
+            is_due = allowance >= min(effort, patience / 2)
+            if not is_due or effort < max(self._last_effort, self.least_effort):
+                return False
         self.improve(effort, progress)
         return True
 

@@ -41,7 +41,7 @@ EVERY_ROUND = (
     Candidate("plan.merging_on_path", candidates.merging_on_path),
     Candidate("plan.merging", candidates.merging, multiple=2, share=0.1),
     Candidate("plan.merging", candidates.promising_merging, multiple=32, share=0.1),
-    Candidate("plan.sweep", candidates.sweep, multiple=2, share=0.1),
+    Candidate("plan.sweep", candidates.sweep, multiple=2),
     Candidate("plan.sparse_tree", candidates.sparse_tree, multiple=2, share=0.1),
     Candidate("plan.annealing", candidates.annealing, multiple=1, share=SEARCH_SHARE),
 )
