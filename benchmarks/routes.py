@@ -145,9 +145,12 @@ ROUTES = {
     "totals.series": ("(10, 12, 90) at t = 0.97", lambda: totals((10, 12, 90), 0.97, 100)),
     "totals.fourier": ("3 × 333 at t = 0.5", lambda: totals((333,) * 3, 0.5, 30)),
     "stationary.factors": ("a queue of 5,000 places", lambda: queue(5000)),
-    "stationary.multilevel": ("a line of 14 sites", lambda: line(14, 0.7, 0.4)),
-    "stationary.elimination": ("a rate of 1e-400", lambda: line(4, Fraction(1, 10**400), 3)),
-    "current.usual_digits": ("a line of 11 sites", lambda: current(0.7, 0.4)),
+    "stationary.multilevel": ("a line of 14 sites", lambda: line(14, 0.7, 0.4, 0, 0, 0)),
+    "stationary.elimination": (
+        "a rate of 1e-400",
+        lambda: line(4, Fraction(1, 10**400), 3, 0, 0, 2),
+    ),
+    "current.usual_digits": ("a line of 11 sites", lambda: current(0.7, 0.4, 0, 0, 0)),
     "current.more_digits": ("near equilibrium", lambda: current(0.5, 0.5, 0.5, 0.5 + 1e-9, 1)),
     "current.exactly": ("in equilibrium", lambda: current(0.5, 0.5, 0.5, 0.5, 1)),
     "simplify.occupied_values": ("2 entries in 2·10⁷ rows", tall_matrix),
@@ -161,8 +164,8 @@ ROUTES = {
     ),
     "plan.sparse_tree": ("hard squares, 22 × 22", lambda: contraction(lattices.hard_squares(22))),
     "plan.annealing": (
-        "independent sets, 170 vertices",
-        lambda: contraction(lattices.independent_sets(170, 1), method="dense"),
+        "independent sets, 150 vertices",
+        lambda: contraction(lattices.independent_sets(150, 1), method="dense"),
     ),
     "steps.primes": ("six 200 × 200 matrices", lambda: matrices(6, 200, np.arange(2**20))),
     "steps.direct_loop": (
