@@ -27,6 +27,7 @@ LAYERS = [
     "two_species",
     "tasep",
     "asep",
+    "ring",
     "chain",
     "models",
     "macdonald",

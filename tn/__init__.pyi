@@ -34,6 +34,10 @@ from .contraction.report import NetworkPlan as NetworkPlan
 from .formats.reader import read_configurations as read_configurations
 from .models.matrix_product import MatrixProduct as MatrixProduct
 from .models.model import Model as Model
+from .ring.all_words import steady_state as steady_state
+from .ring.single_words import probability as probability
+from .ring.single_words import weight as weight
+from .ring.single_words import weights as weights
 from .runtime.errors import InputError as InputError
 from .runtime.errors import TooLargeError as TooLargeError
 from .states.configuration import reverse_priority as reverse_priority
@@ -45,10 +49,6 @@ from .tasep.corner import corner_operator as corner_operator
 from .tasep.network import ring_network as ring_network
 from .tasep.plan import Plan as Plan
 from .tasep.plan import plan as plan
-from .tasep.table import steady_state as steady_state
-from .tasep.weights import probability as probability
-from .tasep.weights import weight as weight
-from .tasep.weights import weights as weights
 from .vertex.l_operator import l_operator as l_operator
 
 __version__: str

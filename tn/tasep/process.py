@@ -24,7 +24,7 @@ from tn.tasep.one_word.sparse_ring import sparse_weight
 from tn.tasep.periodic import RingProcess, RingTable
 from tn.tasep.sampling import climb, draw
 from tn.tasep.table import route_table
-from tn.tasep.weights import route_weight, weights
+from tn.tasep.weights import many_weights, route_weight
 from tn.tasep.whole_sector.in_memory import checked_stages
 from tn.vertex.geometry import FockDim, Vertex
 
@@ -49,9 +49,7 @@ class Tasep(RingProcess):
     def weights(
         self, configs: Sequence[Any], fock_dim: FockDim, method: str, run: Run
     ) -> list[Any]:
-        return weights(
-            configs, fock_dim=fock_dim, method=method, executor=run.executor, **run.options
-        )
+        return many_weights(configs, fock_dim, method, run)
 
     def table(self, fock_dim: FockDim, run: Run, **options: Any) -> Table:
         return RingTable(route_table(self.subject, fock_dim, run, **options))

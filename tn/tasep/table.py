@@ -1,68 +1,17 @@
-"""The table of a sector, as users ask for it."""
+"""The TASEP's table of a sector."""
 
 from __future__ import annotations
 
-from typing import Any
-
-from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, integer
 from tn.runtime.files import PathLike, as_path
 from tn.runtime.run import Run
-from tn.states.sector import Sector, SectorLike, basic_sector, require_listable
+from tn.states.sector import Sector, basic_sector, require_listable
 from tn.tables.header import Header
 from tn.tables.state import SteadyState
 from tn.tasep.fock_lines import truncation_of
 from tn.tasep.whole_sector.in_folder import table_in_folder
 from tn.tasep.whole_sector.in_memory import NO_TABLE_NEEDED, table_in_memory
 from tn.vertex.geometry import FockDim
-
-
-def steady_state(
-    sector: SectorLike,
-    *,
-    fock_dim: FockDim = None,
-    folder: PathLike | None = None,
-    shard_size: int | None = None,
-    executor: Any = None,
-    max_memory: MaxMemory = None,
-    time_limit: TimeLimit = None,
-    progbar: bool | None = None,
-) -> SteadyState[int]:
-    """Return the exact weight of every configuration of a sector.
-
-    Parameters
-    ----------
-    sector : Sector or sequence of int
-        The multiplicities (m_0, …, m_n).
-    fock_dim : int or mapping, optional
-        Give the table of the network truncated to this many Fock states.
-    folder : path, optional
-        Keep the table in this folder, shard by shard, and not in memory. The same call resumes an
-        interrupted run, and `tn.load` opens the result.
-    shard_size : int, optional
-        The weights in one shard; 2**22 by default. A folder that is resumed keeps its own, with
-        a warning if this differs.
-    executor : concurrent.futures.Executor or distributed.Client, optional
-        Where the shards are computed. With `folder`, every worker must see it at the same path.
-    max_memory : int or str, optional
-        The budget in bytes, or a size such as ``"4GB"``.
-    time_limit : float, optional
-        Refuse work estimated at more seconds than this. By default a day; ``math.inf`` lifts it.
-    progbar : bool, optional
-        Show a progress bar. By default, long work shows one on a terminal or in a notebook.
-
-    Returns
-    -------
-    SteadyState
-
-    Examples
-    --------
-    >>> table = tn.steady_state((1, 1, 1, 1))
-    >>> table["0123"], table.total_weight
-    (9, 96)
-    """
-    run = Run(max_memory, time_limit, progbar, executor)
-    return route_table(Sector(sector), fock_dim, run, folder, shard_size)
 
 
 def route_table(

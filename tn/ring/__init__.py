@@ -1,0 +1,1 @@
+"""The weights and tables of a ring, as users ask for them."""
