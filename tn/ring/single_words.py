@@ -7,6 +7,8 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
 from tn.arithmetic.integers import quotient
+from tn.arithmetic.rate import Exact
+from tn.ring.tasep_options import refuse_with_t
 from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.options import Limits
 from tn.runtime.run import Run
@@ -19,16 +21,23 @@ if TYPE_CHECKING:
     import sympy
 
 
-class _Options(Limits, total=False):
+class _AsepOptions(Limits, total=False):
     fock_dim: FockDim
     method: str
     optimize: Any
+
+
+class _Options(_AsepOptions, total=False):
     executor: Any
 
 
 @overload
 def weight(
-    config: Configuration, *, z: Iterable[int] | None = ..., **options: Unpack[_Options]
+    config: Configuration,
+    *,
+    t: None = ...,
+    z: Iterable[int] | None = ...,
+    **options: Unpack[_Options],
 ) -> int: ...
 @overload
 def weight(
@@ -40,9 +49,18 @@ def weight(config: Configuration, *, z: Iterable[float], **options: Unpack[_Opti
 def weight(
     config: Configuration, *, z: Iterable[sympy.Expr | int], **options: Unpack[_Options]
 ) -> sympy.Expr: ...
+@overload
+def weight(config: Configuration, *, t: Exact, **options: Unpack[_AsepOptions]) -> Fraction: ...
+@overload
+def weight(config: Configuration, *, t: float, **options: Unpack[_AsepOptions]) -> float: ...
+@overload
+def weight(
+    config: Configuration, *, t: sympy.Symbol, **options: Unpack[_AsepOptions]
+) -> sympy.Expr: ...
 def weight(
     config: Configuration,
     *,
+    t: Any = None,
     z: Iterable[Any] | None = None,
     fock_dim: FockDim = None,
     method: str = "auto",
@@ -58,6 +76,9 @@ def weight(
     ----------
     config : str or sequence of int
         ``"0123"`` is one digit a site; ``"10 2 0"`` or ``[10, 2, 0]`` is one number a site.
+    t : int, Fraction, float or sympy.Symbol, optional
+        The rate of the backward swap. With it, even as 0, the call is `tn.asep.weight`, which has
+        fewer methods, and takes neither `z` nor `executor`.
     z : sequence, optional
         A spectral parameter for each site, for the trace of the X_i(z): integers, Fractions, floats
         or SymPy expressions. The result has their type; a float is correctly rounded.
@@ -81,7 +102,8 @@ def weight(
     Returns
     -------
     int
-        Normalised so that the descending word has weight 1.
+        Normalised so that the descending word has weight 1. With `t`, a value in its type, and a
+        sector keeps its total weight.
 
     Examples
     --------
@@ -91,7 +113,23 @@ def weight(
     [1, 69, 150]
     >>> tn.weight("012", z=[2, 3, 5])
     105
+    >>> tn.weight("012", t=2)
+    Fraction(4, 3)
     """
+    if t is not None:
+        from tn import asep  # The TASEP need not wait for it to load.
+
+        refuse_with_t(z=z, executor=executor)
+        return asep.weight(
+            config,
+            t,
+            fock_dim=fock_dim,
+            method=method,
+            optimize=optimize,
+            max_memory=max_memory,
+            time_limit=time_limit,
+            progbar=progbar,
+        )
     labels = parse_configuration(config)
     run = Run(max_memory, time_limit, progbar, executor)
     return one_weight(labels, fock_dim, method, run, optimize, z)
@@ -141,30 +179,51 @@ def weights(
     return many_weights(configs, fock_dim, method, run, optimize, z)
 
 
+@overload
+def probability(
+    config: Configuration, *, t: None = ..., executor: Any = ..., **limits: Unpack[Limits]
+) -> Fraction: ...
+@overload
+def probability(config: Configuration, *, t: Exact, **limits: Unpack[Limits]) -> Fraction: ...
+@overload
+def probability(config: Configuration, *, t: float, **limits: Unpack[Limits]) -> float: ...
+@overload
+def probability(
+    config: Configuration, *, t: sympy.Symbol, **limits: Unpack[Limits]
+) -> sympy.Expr: ...
 def probability(
     config: Configuration,
     *,
+    t: Any = None,
     executor: Any = None,
     max_memory: MaxMemory = None,
     time_limit: TimeLimit = None,
     progbar: bool | None = None,
-) -> Fraction:
+) -> Any:
     """Return the stationary probability of a configuration within its sector, exactly.
 
     Parameters
     ----------
-    config, executor, max_memory, time_limit, progbar
+    config, t, executor, max_memory, time_limit, progbar
         As for `weight`.
 
     Returns
     -------
-    fractions.Fraction
+    Fraction
+        Or a float or a SymPy expression, if `t` is one.
 
     Examples
     --------
-    >>> tn.probability("0123")
-    Fraction(3, 32)
+    >>> tn.probability("0123"), tn.probability("012", t=2)
+    (Fraction(3, 32), Fraction(4, 27))
     """
+    if t is not None:
+        from tn import asep
+
+        refuse_with_t(executor=executor)
+        return asep.probability(
+            config, t, max_memory=max_memory, time_limit=time_limit, progbar=progbar
+        )
     word, sector = basic_word(config)
     run = Run(max_memory, time_limit, progbar, executor)
     return quotient(one_weight(word, None, "auto", run), sector.total_weight)
