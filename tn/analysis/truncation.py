@@ -27,9 +27,10 @@ from tn.runtime.seeds import generator_from
 from tn.runtime.workers import interruptibly, stop_if_abandoned
 from tn.states.configuration import Configuration
 from tn.states.sector import Sector
+from tn.tasep.weights import DENSE_METHODS
 from tn.vertex.geometry import FockDim, Vertex
 
-METHODS = ("auto", "sparse", "einsum", "sample", "totals")
+METHODS = ("auto", "sparse", *DENSE_METHODS, "sample", "totals")
 _SAMPLES = 1000
 # "auto" samples if the totals would take longer than this.
 _PATIENCE_NANOSECONDS = 120 * 10**9
@@ -78,8 +79,8 @@ def truncation_study(
         dimensions rise from 1 until that is below 1e-10 or no longer changes, and end at 32.
     t : int, Fraction or float, optional
         The rate of the backward swap; 0 is the TASEP.
-    method : {"auto", "sparse", "einsum", "totals", "sample"}, optional
-        ``"sparse"`` is exact, and ``"einsum"`` times a configuration's dense contraction instead.
+    method : {"auto", "sparse", "dense", "einsum", "totals", "sample"}, optional
+        ``"sparse"`` is exact, and ``"dense"`` or ``"einsum"`` times a word's dense contraction.
         ``"totals"`` sums a sector of three labels without its tables, and ``"sample"`` estimates
         any sector of the TASEP from random queues. Where the tables are too large, ``"auto"`` takes
         the totals if it can, unless `samples` or `seed` asks for an estimate.
@@ -124,7 +125,7 @@ def truncation_study(
     if rate == 0 and t is not NO_T:
         t = 0
     if is_system(subject):
-        if method == "einsum":
+        if method in DENSE_METHODS:
             raise InputError(f"method={method!r} does not apply to a sector")
         word = None
         process = process_of(subject, t)

@@ -28,6 +28,7 @@ from tn.runtime.run import Run
 from tn.states.configuration import Configuration
 from tn.states.sector import Sector, basic_word, describe
 from tn.tasep.one_word.sparse_ring import sparse_weight
+from tn.tasep.weights import DENSE_METHODS
 from tn.vertex.geometry import FockDim, Vertex
 
 if TYPE_CHECKING:
@@ -88,11 +89,11 @@ def weight(
     fock_dim : int or mapping, optional
         Give the value of `ring_network` with this many Fock states, a lower bound that converges
         like t**fock_dim. By default nothing is lost.
-    method : {"auto", "einsum"}, optional
-        ``"einsum"`` needs a `fock_dim`, and contracts the network by dense steps. ``"auto"``
-        gives the same value much faster.
+    method : {"auto", "dense", "einsum"}, optional
+        ``"dense"``, or ``"einsum"``, needs a `fock_dim`, and contracts the network by dense steps.
+        ``"auto"`` gives the same value much faster.
     optimize : optional
-        For ``"einsum"``: a preset, path or optimizer of opt_einsum or cotengra.
+        For ``"dense"``: a preset, path or optimizer of opt_einsum or cotengra.
     max_memory : int or str, optional
         The budget in bytes, or a size such as ``"4GB"``.
     time_limit : float, optional
@@ -216,10 +217,10 @@ def route_weight(
     run: Run,
 ) -> Any:
     """Return the weight of a word of a basic sector, as `NumberType.wide_divide` would."""
-    if choice(method, "ASEP method", ("auto", "einsum")) == "einsum":
+    if choice(method, "ASEP method", ("auto", *DENSE_METHODS)) in DENSE_METHODS:
         return _checked_einsum(word, sector, rate, fock_dim, optimize, run)
     if optimize is not None:
-        raise InputError("optimize applies to method='einsum', not to 'auto'")
+        raise InputError("optimize applies to method='einsum' or 'dense', not to 'auto'")
     numbers = rate_type(rate)
     dims = checked_dims(sector, fock_dim)
     may_round = numbers.tolerance > 0

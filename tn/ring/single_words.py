@@ -85,11 +85,11 @@ def weight(
     fock_dim : int or mapping, optional
         The number of Fock states kept, overall or by vertex (r, s). A truncated weight is a lower
         bound. By default the dimension is the provably exact one.
-    method : {"auto", "sparse", "einsum", "count"}, optional
-        ``"sparse"``, which ``"auto"`` takes, is the tuned engine. ``"einsum"`` contracts the dense
-        X_i, and ``"count"`` counts multiline queues.
+    method : {"auto", "sparse", "dense", "einsum", "count"}, optional
+        ``"sparse"``, which ``"auto"`` takes, is the tuned engine. ``"dense"``, or ``"einsum"``,
+        contracts the dense X_i, and ``"count"`` counts multiline queues.
     optimize : optional
-        For ``"einsum"``: a preset, path or optimizer of opt_einsum or cotengra for the ring.
+        For ``"dense"``: a preset, path or optimizer of opt_einsum or cotengra for the ring.
     executor : concurrent.futures.Executor or distributed.Client, optional
         For ``"sparse"``: where the slices of the final trace run.
     max_memory : int or str, optional

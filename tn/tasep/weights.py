@@ -24,8 +24,9 @@ from tn.tasep.one_word.spectral import spectral_weight
 from tn.tasep.one_word.word_batches import batch_weights, table_weights
 from tn.vertex.geometry import FockDim
 
-METHODS = ("auto", "sparse", "einsum", "count")
 _SPARSE_METHODS = ("auto", "sparse")
+DENSE_METHODS = ("dense", "einsum")  # Two names of one method.
+METHODS = (*_SPARSE_METHODS, *DENSE_METHODS, "count")
 
 
 def one_weight(
@@ -120,8 +121,8 @@ def route_weight(
     """Choose the way to the weight of a word of a basic sector, and take it."""
     method = choice(method, "method", METHODS)
     truncation = truncation_of(sector, fock_dim)
-    if optimize is not None and method != "einsum":
-        raise InputError(f"optimize applies to method='einsum', not to {method!r}")
+    if optimize is not None and method not in DENSE_METHODS:
+        raise InputError(f"optimize applies to method='einsum' or 'dense', not to {method!r}")
     if z is not None:
         if method not in _SPARSE_METHODS or run.executor is not None:
             raise InputError(
@@ -137,7 +138,7 @@ def route_weight(
         return sparse_weight(word, sector, truncation, run)
     if run.executor is not None:
         raise InputError(f"executor applies to method='sparse', not to {method!r}")
-    if method == "einsum":
+    if method in DENSE_METHODS:
         ring = DenseRing(sector, truncation or sector.fock_dims, run)
         return ring.weight(word.tolist(), optimize, run)
     if truncation is not None:
