@@ -9,11 +9,11 @@ from tn.models.by_function import FunctionProcess, MovesFunction, checked_start
 from tn.models.by_rules import RuleProcess
 from tn.models.local_rules import read_rules
 from tn.models.process import ModelProcess
-from tn.processes.weight_tables import Probabilities
 from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import brief
 from tn.runtime.run import Run
 from tn.states.configuration import Configuration, parse_configuration, spell_any_labels
+from tn.states.probabilities import Probabilities
 
 Rules = Mapping[Any, Any]
 

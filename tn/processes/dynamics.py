@@ -16,7 +16,7 @@ from tn.arithmetic.field import Field
 from tn.arithmetic.number_types import rate_type
 from tn.arithmetic.number_types.interface import RateType
 from tn.processes.runs import Recording, Schedule, run_by_jumps
-from tn.processes.weight_tables import ListedTable, Probabilities, Table
+from tn.processes.weight_tables import ListedTable, Table
 from tn.runtime import costs
 from tn.runtime.errors import InputError, brief, integer
 from tn.runtime.forks import cached_property
@@ -25,6 +25,7 @@ from tn.runtime.run import Run
 from tn.states.configuration import Word, parse_configuration, spell_any_labels
 from tn.states.listing import WordIndex
 from tn.states.moves import Transitions
+from tn.states.probabilities import Probabilities
 from tn.states.sector import SectorLike
 from tn.stationary.rate_graph import RateGraph
 from tn.stationary.solution import Reduction, Solution, class_weights, reduction

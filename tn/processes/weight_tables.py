@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tn.arithmetic.field import Field
 from tn.arithmetic.number_types import rate_type
-from tn.runtime.errors import InputError
 from tn.runtime.run import Run
-from tn.states.configuration import Word, parse_any_labels
+from tn.states.configuration import Word
+from tn.states.probabilities import Probabilities
 
 
 class Numerators(NamedTuple):
@@ -49,33 +49,6 @@ class Table(ABC):
     @abstractmethod
     def probabilities(self, run: Run) -> np.ndarray:
         """Return the normalised weights as floats."""
-
-
-class Probabilities(dict[tuple[Any, ...], Any]):
-    """A dictionary from configurations, which may also be asked for as text.
-
-    NumPy reads it as the vector of its values, in the order of `tn.markov_matrix`.
-    """
-
-    def __missing__(self, config: Hashable) -> Any:
-        word = parse_any_labels(config)
-        if not super().__contains__(word):
-            raise KeyError(config)
-        return self[word]
-
-    def __contains__(self, config: object) -> bool:
-        try:
-            return super().__contains__(config) or super().__contains__(parse_any_labels(config))
-        except InputError:
-            return False
-
-    def get(self, config: Any, default: Any = None) -> Any:
-        if config not in self:
-            return default
-        return self[config]
-
-    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
-        return np.array(list(self.values()), dtype)
 
 
 class ListedTable(Table):
