@@ -4,6 +4,7 @@ import ast
 import re
 from collections import defaultdict
 from importlib.util import resolve_name
+from pathlib import Path
 
 import pytest
 
@@ -37,6 +38,9 @@ LAYERS = [
     "analysis",
     "cli",
 ]
+# The one way upwards: two methods of a sector are short forms of these public calls.
+SECTOR_FILE = Path("states/sector.py")
+SECTOR_CALLS = {"tn", "tn.probability", "tn.steady_state"}
 NUMBER_KINDS = {"float", "floating", "float64", "Float", "Fraction", "Rational", "fmpq", "Symbol"}
 SYMBOL_ATTRIBUTES = {"free_symbols", "is_Symbol", "is_symbol", "is_Float", "is_Rational"}
 
@@ -111,11 +115,14 @@ def test_every_file_is_in_a_layer():
 
 def test_imports_point_one_way():
     crossings = set()
+    upwards = set()
     for path in files_of(*LAYERS):
         own = path.parts[0]
         for name in imports_of(path):
-            assert LAYERS.index(layer_of(name)) <= LAYERS.index(own), f"{path} imports {name}"
+            if LAYERS.index(layer_of(name)) > LAYERS.index(own):
+                upwards.add((path, name))
             crossings.add((own, layer_of(name)))
+    assert upwards == {(SECTOR_FILE, name) for name in SECTOR_CALLS}
     assert ("tasep", "contraction") in crossings
 
 
@@ -135,7 +142,11 @@ def test_the_oracles_load_no_vertex_table_network_or_table(path):
     used = {module for module in loaded if is_within(module, "tn")} - {"tn", "tn.vertex"}
     # An import inside a function has not run yet, so the text counts too.
     for other in files_of("oracles", "states"):
-        used |= imports_of(other)
+        used |= imports_of(other) - (SECTOR_CALLS if other == SECTOR_FILE else set())
+        # Nothing here asks a sector for those two methods.
+        attributes = (node for node in ast.walk(TREES[other]) if isinstance(node, ast.Attribute))
+        asked = {ast.unparse(node) for node in attributes if node.attr.startswith("probabilit")}
+        assert asked <= SECTOR_CALLS
     assert {name for name in used if not is_within(name, *allowed)} == set()
 
 

@@ -50,3 +50,8 @@ assert_type(tn.estimate_correlation((1, 1), {0: 1}, 10, t=0.5), tn.Estimate)
 chain = tn.OpenChain(3, 1, third, t=0.25)
 print(tn.current(chain), tn.correlation(chain, {0: 1}), tn.truncation_study(chain).weights)
 print(tn.sample(chain, 5), tn.compare(chain).ok, chain.density())
+model = tn.Model("01", {("10", "01"): 1})
+systems: list[tn.Sector | tn.OpenChain | tn.Model] = [tn.Sector((1, 1)), chain, model]
+for system in systems:
+    assert_type(system.L + system.size, int)
+    print(system.probability(system.states[0]), system.probabilities(), system.density())

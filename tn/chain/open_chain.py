@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
 from tn.arithmetic.field import Field
+from tn.arithmetic.integers import binomial
 from tn.arithmetic.rate import check_rate_or_expression
 from tn.chain.network import chain_network
 from tn.chain.process import Chain
@@ -14,6 +15,7 @@ from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, brief, integer
 from tn.runtime.run import Run
 from tn.states.configuration import Configuration, check_sites
+from tn.states.listing import require_tuples
 
 if TYPE_CHECKING:
     from quimb.tensor import TensorNetwork
@@ -86,13 +88,17 @@ class OpenChain:
         return f"OpenChain({self.L}, {', '.join(shown)})"
 
     @property
+    def size(self) -> int:
+        """The number of configurations."""
+        return binomial(self.L, self.second_class) << (self.L - self.second_class)
+
+    @property
     def states(self) -> list[tuple[int, ...]]:
         """Every configuration, in the order of `tn.markov_matrix`."""
         chain = self._process
         run = Run()
         advice = "ask for single probabilities"
-        state_bytes = 100 + 16 * self.L  # A list and a tuple, each with a pointer a site.
-        run.require(chain.size(run, advice) * state_bytes, chain.describe(), advice)
+        require_tuples(chain.size(run, advice), self.L, chain.describe(), advice, run)
         return list(map(tuple, chain.words(run).tolist()))
 
     def probability(

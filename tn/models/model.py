@@ -95,6 +95,16 @@ class Model:
         return f"<Model{shape} from {start}>"
 
     @property
+    def L(self) -> int:
+        """The number of sites."""
+        return self._process.sites
+
+    @property
+    def size(self) -> int:
+        """The number of `states`, which have to be listed for this."""
+        return self._process.size(Run())
+
+    @property
     def states(self) -> list[tuple[Any, ...]]:
         """Every configuration that can be reached, in the order of `tn.markov_matrix`."""
         return self._process.configurations(Run())

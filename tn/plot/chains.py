@@ -25,8 +25,8 @@ def density_profile(profile: Any, *, ax: Any = None, label: str | None = None) -
 
     Parameters
     ----------
-    profile : OpenChain, Model or sequence of numbers
-        A chain or a model, or what its `density` returned.
+    profile : OpenChain, Model, Sector or sequence of numbers
+        A system, or what its `density` returned.
     label : str, optional
         The curve's name in the legend.
 

@@ -18,11 +18,11 @@ from tn.arithmetic.number_types.interface import RateType
 from tn.processes.runs import Recording, Schedule, run_by_jumps
 from tn.processes.weight_tables import ListedTable, Table
 from tn.runtime import costs
-from tn.runtime.errors import InputError, brief, integer
+from tn.runtime.errors import InputError, brief
 from tn.runtime.forks import cached_property
 from tn.runtime.routing import Way
 from tn.runtime.run import Run
-from tn.states.configuration import Word, parse_configuration, spell_any_labels
+from tn.states.configuration import Word, checked_label, parse_configuration, spell_any_labels
 from tn.states.listing import WordIndex
 from tn.states.moves import Transitions
 from tn.states.probabilities import Probabilities
@@ -161,12 +161,7 @@ class Process(ABC):
         return samples
 
     def require_label(self, species: object) -> int:
-        label = integer(species, "a species")
-        if not 0 <= label < self.labels:
-            raise InputError(
-                f"unknown species {brief(label)}: the labels are 0 to {self.labels - 1}"
-            )
-        return label
+        return checked_label(species, self.labels)
 
     def placed(self, pattern: Pattern) -> dict[int, int] | None:
         """Return a pattern on the sites 0 to L - 1, or None if no state can match it."""

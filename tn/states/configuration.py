@@ -33,6 +33,14 @@ def check_sites(sites: int) -> None:
         raise TooLargeError(f"a ring of {brief(sites)} sites is over the limit of {MAX_SITES:,}")
 
 
+def checked_label(species: object, labels: int) -> int:
+    """Return a species if it is one of so many labels."""
+    label = integer(species, "a species")
+    if not 0 <= label < labels:
+        raise InputError(f"unknown species {brief(label)}: the labels are 0 to {labels - 1}")
+    return label
+
+
 def parse_configuration(config: Any) -> np.ndarray:
     """Return the labels of a configuration in any accepted spelling."""
     if isinstance(config, numbers.Number):

@@ -1,8 +1,18 @@
-"""Sorting a list of words, and finding words in it."""
+"""Lists of words: their memory, sorting them, and finding words in them."""
 
 from __future__ import annotations
 
 import numpy as np
+
+from tn.runtime.run import Run
+
+# A tuple's header and its entry in a dictionary, at the moment when that doubles.
+_TUPLE_BYTES = 150
+
+
+def require_tuples(words: int, sites: int, job: str, advice: str, run: Run) -> None:
+    """Refuse to list words as tuples, by way of lists, each with a pointer a site."""
+    run.require(words * (_TUPLE_BYTES + 2 * 8 * sites), job, advice)
 
 
 def sort_keys(words: np.ndarray, labels: int) -> np.ndarray:

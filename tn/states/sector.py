@@ -1,27 +1,51 @@
-"""Sectors: the sets of configurations that the dynamics connects."""
+"""Sectors: the sets of configurations that the dynamics connects.
+
+Tables and plans hand out sectors, so the class stands below the processes. Its two methods that
+need one are short forms of public calls, which the package loads on first use.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
 from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from functools import cache
+from typing import Any
 
 import numpy as np
 
+import tn
 from tn.arithmetic.integers import binomial, product
+from tn.arithmetic.number_types import rate_type
+from tn.arithmetic.number_types.interface import RateType
+from tn.arithmetic.rate import check_rate
+from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, TooLargeError, brief
 from tn.runtime.forks import cached_property
-from tn.states.configuration import Configuration, check_sites, parse_configuration, parse_naturals
+from tn.runtime.run import Run
+from tn.states.configuration import (
+    Configuration,
+    Word,
+    check_sites,
+    checked_label,
+    parse_configuration,
+    parse_naturals,
+)
+from tn.states.listing import require_tuples
+from tn.states.probabilities import Probabilities
 from tn.states.words import next_word
 from tn.vertex.geometry import Vertex, vertices
 
 _MAX_LABELS = 10**7
+_LIST_ADVICE = "iterate over the sector, or ask for single probabilities"
 
 
 class Sector:
     """All configurations with ``m[i]`` sites of label ``i``.
 
-    Iteration gives the configurations as tuples, in lexicographic order.
+    Iteration gives the configurations as tuples, in lexicographic order. Like an `OpenChain` and a
+    `Model`, it has `L`, `size`, `states`, `probability`, `probabilities` and `density`.
 
     Parameters
     ----------
@@ -99,6 +123,105 @@ class Sector:
         l = row_sizes(self)
         return {(r, s): min(l[r - 1], sites - l[s - 1]) + 1 for r, s in vertices(len(l))}
 
+    @property
+    def states(self) -> list[Word]:
+        """Every configuration, in the order of `tn.markov_matrix`."""
+        require_listable(self, _LIST_ADVICE)
+        require_tuples(self.size, self.L, describe(self), _LIST_ADVICE, Run())
+        return list(self)
+
+    def probability(
+        self,
+        config: Configuration,
+        *,
+        t: Any = None,
+        max_memory: MaxMemory = None,
+        time_limit: TimeLimit = None,
+        progbar: bool | None = None,
+    ) -> Any:
+        """Return the stationary probability of a configuration, in the type of `t`.
+
+        Parameters
+        ----------
+        config : str or sequence of int
+            One of the `states`.
+        t : int, Fraction, float or sympy.Symbol, optional
+            The rate of the backward swap. Without it, the result is the TASEP's, as a Fraction.
+        max_memory, time_limit, progbar
+            As for `tn.weight`.
+
+        Examples
+        --------
+        >>> tn.Sector((1, 1, 1)).probability("012", t=2)
+        Fraction(4, 27)
+        """
+        labels = parse_configuration(config)
+        if labels not in self:
+            raise InputError(f"the configuration {brief(config)} is not in {brief(self)}")
+        return tn.probability(
+            labels, t=t, max_memory=max_memory, time_limit=time_limit, progbar=progbar
+        )
+
+    def probabilities(
+        self,
+        *,
+        t: Any = None,
+        max_memory: MaxMemory = None,
+        time_limit: TimeLimit = None,
+        progbar: bool | None = None,
+    ) -> dict[Word, Any]:
+        """Return a dictionary of every configuration's `probability`, which has these options.
+
+        Its order is that of `tn.markov_matrix`, and NumPy reads it as the vector of its values.
+        `tn.steady_state` holds the same in far less memory.
+
+        Examples
+        --------
+        >>> tn.Sector((1, 1)).probabilities()
+        {(0, 1): Fraction(1, 2), (1, 0): Fraction(1, 2)}
+        """
+        advice = "tn.steady_state holds a table in far less memory"
+        require_listable(self, _LIST_ADVICE)
+        require_tuples(self.size, self.L, describe(self), advice, Run(max_memory))
+        table = tn.steady_state(
+            self, t=t, max_memory=max_memory, time_limit=time_limit, progbar=progbar
+        )
+        divide = _numbers(t).divide
+
+        @cache  # Rotations repeat each weight, and reducing a quotient is the dear part.
+        def share(weight: Any) -> Any:
+            return divide(weight, table.total_weight)
+
+        return Probabilities((word, share(weight)) for word, weight in table.items())
+
+    def density(
+        self,
+        species: int | None = None,
+        *,
+        t: Any = None,
+        max_memory: MaxMemory = None,
+        time_limit: TimeLimit = None,
+        progbar: bool | None = None,
+    ) -> list[Any]:
+        """Return the probability of a label at each site. On a ring all sites are alike.
+
+        Parameters
+        ----------
+        species : int, optional
+            By default, the largest label `n`.
+        t, max_memory, time_limit, progbar
+            As for `probability`. Only the type of the result depends on `t`.
+
+        Examples
+        --------
+        >>> tn.Sector((2, 1, 1)).density(0, t=0.3)
+        [0.5, 0.5, 0.5, 0.5]
+        """
+        label = self.n if species is None else checked_label(species, self.n + 1)
+        run = Run(max_memory, time_limit, progbar)
+        run.require(8 * self.L, "this profile", "ask tn.correlation for one site")
+        return [_numbers(t).convert(Fraction(self._m[label], self.L))] * self.L
+
     def __iter__(self) -> Iterator[tuple[int, ...]]:
         word = [label for label, count in enumerate(self._m) for _ in range(count)]
         while True:
@@ -126,6 +249,11 @@ class Sector:
 
 
 SectorLike = Sector | Iterable[int] | str
+
+
+def _numbers(t: Any) -> RateType:
+    """Return the type of a sector's probabilities at this t, which may be None."""
+    return rate_type(check_rate(0 if t is None else t))
 
 
 def _parse_text(text: str) -> list[int]:
