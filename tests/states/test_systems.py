@@ -28,8 +28,10 @@ def test_a_sector_answers_as_its_model_does(start, t):
     assert list(probabilities) == model.states
     found = [*np.array(probabilities).tolist(), sector.probability(iter(start), t=t)]
     found += sector.density(t=t) + sector.density(0, t=t)
+    found.append(tn.current(sector, t=t or 0))
     expected = [*model.probabilities().values(), model.probability(start)]
     expected += model.density() + model.density(0)
+    expected.append(tn.current(model))
     assert list(map(type, found)) == list(map(type, expected))
     assert found == (pytest.approx(expected, rel=1e-10) if t == 0.3 else expected)
 

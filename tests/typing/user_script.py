@@ -36,6 +36,7 @@ assert_type(tn.steady_state((1, 1, 1), t=0.5)["012"], float)
 assert_type(tn.correlation((1, 1, 1), {0: 1}), Fraction)
 assert_type(tn.correlation_profile((1, 1, 1), 0, 1, t=0.5), list[float])
 assert_type(tn.current((1, 1, 1), 1, t=t), sympy.Expr)
+assert_type(tn.current((1, 1, 1)), Fraction)
 
 table: tn.SteadyState = tn.steady_state((1, 1, 1))
 assert_type(tn.steady_state((1, 1, 1))["012"], int)

@@ -139,13 +139,15 @@ def correlation_profile(
 
 @overload
 def current(
-    sector: SectorLike, species: int, *, t: Exact = ..., **limits: Unpack[Limits]
+    sector: SectorLike, species: int | None = ..., *, t: Exact = ..., **limits: Unpack[Limits]
 ) -> Fraction: ...
 @overload
-def current(sector: SectorLike, species: int, *, t: float, **limits: Unpack[Limits]) -> float: ...
+def current(
+    sector: SectorLike, species: int | None = ..., *, t: float, **limits: Unpack[Limits]
+) -> float: ...
 @overload
 def current(
-    sector: SectorLike, species: int, *, t: sympy.Symbol, **limits: Unpack[Limits]
+    sector: SectorLike, species: int | None = ..., *, t: sympy.Symbol, **limits: Unpack[Limits]
 ) -> sympy.Expr: ...
 @overload
 def current(sector: Subject, species: int | None = ..., **limits: Unpack[Limits]) -> Any: ...
@@ -167,8 +169,8 @@ def current(
     ----------
     sector, t, max_memory, time_limit, progbar
         As for `correlation`.
-    species : int
-        The label; holes (0) count too. For a chain or a model it is by default the largest.
+    species : int, optional
+        The label; holes (0) count too. By default, the largest.
 
     Returns
     -------

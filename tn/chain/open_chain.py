@@ -176,7 +176,7 @@ class OpenChain:
         ['9/14', '1/2', '5/14']
         """
         chain = self._process
-        label = chain.labels - 1 if species is None else chain.require_label(species)
+        label = chain.label_or_largest(species)
         solver = chain.solver(fock_dim, Run(max_memory, time_limit, progbar))
         return chain.profile({}, label, solver)
 

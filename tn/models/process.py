@@ -89,14 +89,13 @@ class ModelProcess(Process):
         )
 
     def label_or_largest(self, species: object) -> int:
-        if species is not None:
-            return self.require_label(species)
-        if self.is_ring is None and self.labels > 2:  # They may be counts, or have no order.
+        # The labels of a function may be counts, or have no order.
+        if species is None and self.is_ring is None and self.labels > 2:
             raise InputError(
                 f"name a species among the labels {brief(list(self.names))}; a density is the "
                 f"probability of one label, not a mean"
             )
-        return self.labels - 1
+        return super().label_or_largest(species)
 
     def of_right_length(self, config: Any) -> tuple[Hashable, ...]:
         word = parse_any_labels(config)

@@ -163,6 +163,10 @@ class Process(ABC):
     def require_label(self, species: object) -> int:
         return checked_label(species, self.labels)
 
+    def label_or_largest(self, species: object) -> int:
+        """Return the label of a species, which by default is the largest."""
+        return self.labels - 1 if species is None else self.require_label(species)
+
     def placed(self, pattern: Pattern) -> dict[int, int] | None:
         """Return a pattern on the sites 0 to L - 1, or None if no state can match it."""
         for site, _ in pattern:

@@ -142,9 +142,8 @@ class RingProcess(ExclusionProcess):
         # Each current depends on one merged species, which is uniform at every t.
         return draw(self.subject, 1, climb, rng, Run(None, run.time_limit, False))[0]
 
-    def _band(self, species: object) -> Band:
+    def _band(self, label: int) -> Band:
         """Return how many sites have a larger label, and how many have at least this one."""
-        label = self.require_label(species)
         counts = self.subject.m
         return sum(counts[label + 1 :]), sum(counts[label:])
 
@@ -179,7 +178,7 @@ class RingProcess(ExclusionProcess):
 
     def current(self, species: Any, run: Run) -> Any:
         sites = self.sites
-        inner, outer = self._band(species)
+        inner, outer = self._band(self.label_or_largest(species))
         # The current of the labels from this one upwards, less that of the larger ones.
         pairs = outer * (sites - outer) - inner * (sites - inner)
         return self.numbers.convert((1 - self.t) * Fraction(pairs, max(1, sites * (sites - 1))))
