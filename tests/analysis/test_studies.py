@@ -181,3 +181,23 @@ def test_an_eigensolver_that_fails_is_skipped_not_agreeing(monkeypatch):
     monkeypatch.setattr(linalg, "eigs", unconverged)
     check = tn.compare((1, 1, 1)).checks["null vector"]
     assert (check.status, check.detail) == ("skipped", "the eigensolver did not converge")
+
+
+@pytest.mark.parametrize("report", [tn.plan, tn.truncation_study])
+def test_a_report_names_the_word_that_it_read(report):
+    for config, title in [
+        ((2, 1, 1), "configuration 211"),
+        (iter([10, 2, 0]), "configuration 10 2 0"),
+        ("0123" * 13, "configuration " + "0123" * 12 + "01 ..."),
+    ]:
+        assert repr(report(config)).splitlines()[0] == title
+
+
+def test_the_command_prints_a_study_without_a_title(capsys):
+    assert main(["truncation", "211"]) == 0
+    heading, _, *notes = capsys.readouterr().out.splitlines()
+    assert heading.split() == ["fock_dim", "weight", "relative_error", "seconds", "bytes"]
+    assert notes == [
+        "# one configuration of sector (2, 1)",
+        "# exact from fock_dim 1; the sector's bound is 1",
+    ]

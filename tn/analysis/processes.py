@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from tn.arithmetic.rate import check_rate, is_tasep
 from tn.asep.process import Asep
 from tn.processes.dynamics import Process
 from tn.runtime.errors import InputError
-from tn.states.sector import Sector, basic_word
+from tn.states.sector import Sector
 from tn.tasep.process import Tasep
 
 
@@ -32,12 +30,6 @@ def process_of(subject: Any, t: Any = NO_T) -> Process:
     if t is not NO_T and check_rate(t) != getattr(subject, "t", 0):
         raise InputError(f"{subject} has its own rates; leave out t")
     return process
-
-
-def word_and_process(config: Any, t: Any) -> tuple[np.ndarray, Process]:
-    """Return a configuration relabelled 0, …, n in order, and the process on its sector."""
-    word, sector = basic_word(config)
-    return word, process_of(sector, t)
 
 
 def is_system(subject: object) -> bool:

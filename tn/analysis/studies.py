@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -165,6 +165,11 @@ class ConfigurationStudy(Study):
     seconds: list[float]
     bytes: list[int]
     vertex_dims: dict[Vertex, int] | None
+    _title: str = field(default="one configuration", compare=False)
+
+    def __repr__(self) -> str:
+        # An export has no title, since programs read it.
+        return f"{self._title}\n{super().__repr__()}"
 
     def _columns(self) -> dict[str, list[Any]]:
         return {

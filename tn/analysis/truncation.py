@@ -11,7 +11,7 @@ import numpy as np
 
 from tn.analysis.ansatz import ansatz_study, checked_ansatz
 from tn.analysis.intervals import clopper_pearson
-from tn.analysis.processes import NO_T, is_system, process_of, word_and_process
+from tn.analysis.processes import NO_T, is_system, process_of
 from tn.analysis.studies import ConfigurationStudy, SectorEstimate, SectorStudy, SectorTotals, Study
 from tn.arithmetic.rate import Exact, check_rate
 from tn.models.matrix_product import MatrixProduct
@@ -25,8 +25,8 @@ from tn.runtime.routing import Way
 from tn.runtime.run import Run
 from tn.runtime.seeds import generator_from
 from tn.runtime.workers import interruptibly, stop_if_abandoned
-from tn.states.configuration import Configuration
-from tn.states.sector import Sector
+from tn.states.configuration import Configuration, name_configuration, parse_configuration
+from tn.states.sector import Sector, renumbered
 from tn.tasep.weights import DENSE_METHODS
 from tn.vertex.geometry import FockDim, Vertex
 
@@ -127,17 +127,19 @@ def truncation_study(
     if is_system(subject):
         if method in DENSE_METHODS:
             raise InputError(f"method={method!r} does not apply to a sector")
-        word = None
+        labels = None
         process = process_of(subject, t)
     else:
         if method in ("sample", "totals"):
             raise InputError(f"method={method!r} does not apply to a configuration")
-        word, process = word_and_process(subject, t)
+        labels = parse_configuration(subject)
+        word, sector = renumbered(labels)
+        process = process_of(sector, t)
     usual = process.study_dims()
     given = _checked_dims(fock_dims)
     dims = given or usual
-    if word is not None:
-        return _configuration_study(word, process, dims, method, run)
+    if labels is not None:
+        return _configuration_study(word, name_configuration(labels), process, dims, method, run)
 
     if method == "auto" and not process.prefers_tables(dims, run):
         wants_estimate = seed is not None or samples != _SAMPLES
@@ -213,7 +215,7 @@ class _Measurement(NamedTuple):
 
 
 def _configuration_study(
-    word: np.ndarray, process: Process, dims: list[int] | None, method: str, run: Run
+    word: np.ndarray, title: str, process: Process, dims: list[int] | None, method: str, run: Run
 ) -> ConfigurationStudy:
     def weight(fock_dim: FockDim) -> Any:
         return process.weight(word, fock_dim, "auto", run)
@@ -245,6 +247,7 @@ def _configuration_study(
         seconds=[measurement.seconds for measurement in measurements],
         bytes=[measurement.peak_bytes for measurement in measurements],
         vertex_dims=vertex_dims,
+        _title=title,
     )
 
 

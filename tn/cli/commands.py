@@ -13,7 +13,7 @@ from typing import Any
 
 import tn
 from tn.analysis.intervals import CONFIDENCE
-from tn.analysis.processes import process_of, word_and_process
+from tn.analysis.processes import process_of
 from tn.arithmetic.number_types import exact_text, latex_text, rate_type
 from tn.arithmetic.number_types.interface import NumberType
 from tn.arithmetic.rate import check_rate, logarithm
@@ -25,6 +25,7 @@ from tn.runtime.files import replacing, resolved
 from tn.runtime.magnitudes import approximate
 from tn.runtime.run import Run
 from tn.states.configuration import parse_configuration, spell
+from tn.states.sector import basic_word
 
 _CONNECT_SECONDS = 10
 
@@ -132,7 +133,7 @@ def weight(args: Namespace) -> None:
     if not words:
         raise InputError("give a configuration, such as 0123, or --file")
     # The first word's process also weighs words of other sectors.
-    process: Any = word_and_process(words[0], args.t)[1]
+    process: Any = process_of(basic_word(words[0])[1], args.t)
     with _running(args, process) as options:
         values = process.weights(words, args.fock_dim, args.method, **options)
     total_weight = cache(lambda counts: tn.Sector(counts).total_weight)

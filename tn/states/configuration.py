@@ -19,6 +19,7 @@ Word = tuple[int, ...]
 
 MAX_SITES = 10**8
 _MAX_LABEL = 2**63 - 1
+_SHOWN_SITES = 50
 _SHORT_LIST = 500
 _MARSHALLED = np.dtype([("kind", "u1"), ("value", "<i4")])
 _BRACKETS = {"|": ">⟩〉", "(": ")", "[": "]", "{": "}"}
@@ -219,6 +220,12 @@ def spell(labels: Sequence[int], spaced: bool = False) -> str:
     if max(labels) <= 9:
         return (" " if spaced else "").join(map(str, labels))
     return f"({labels[0]},)" if len(labels) == 1 else " ".join(map(str, labels))
+
+
+def name_configuration(labels: np.ndarray) -> str:
+    """Return the title of a report on one word, so that nobody takes it for one on a sector."""
+    more = " ..." if len(labels) > _SHOWN_SITES else ""
+    return f"configuration {spell(labels[:_SHOWN_SITES].tolist())}{more}"
 
 
 def spell_any_labels(labels: Sequence[Any]) -> str:

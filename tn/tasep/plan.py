@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, overload
 
 import numpy as np
@@ -19,8 +19,8 @@ from tn.runtime.budget import MaxMemory
 from tn.runtime.errors import InputError, TooLargeError
 from tn.runtime.magnitudes import format_bytes, format_time, readable
 from tn.runtime.run import Run
-from tn.states.configuration import Configuration
-from tn.states.sector import Sector, basic_word, describe
+from tn.states.configuration import Configuration, name_configuration, parse_configuration
+from tn.states.sector import Sector, describe, renumbered
 from tn.tasep.fock_lines import fock_lines, truncation_of
 from tn.tasep.one_word.closing import worth_closing
 from tn.tasep.one_word.dense_ring import dense_cost
@@ -63,6 +63,7 @@ class Plan:
     peak_bytes: int
     complete: bool
     _remarks: tuple[str, ...]
+    _title: str = field(default="one configuration", compare=False)
 
     def __repr__(self) -> str:
         least = "" if self.complete else "at least "
@@ -73,6 +74,7 @@ class Plan:
             counting = "out of reach"
         return "\n".join(
             [
+                self._title,
                 f"{self.sector.L:,} sites, {describe(self.sector)}",
                 f"Fock lines: {len(self.fock_dims)}, of dimension up to "
                 f"{max(self.fock_dims.values(), default=1):,}",
@@ -109,7 +111,8 @@ def plan(
     Parameters
     ----------
     config : configuration, network or equation
-        As for `weight`, or with `arrays` as for `contract`.
+        As for `weight`, or with `arrays` as for `contract`. A tuple is a configuration, and never
+        a sector.
     fock_dim, max_memory
         As for `weight`.
     **options
@@ -140,7 +143,9 @@ def plan(
 
 
 def _word_plan(config: Configuration, fock_dim: FockDim, max_memory: MaxMemory) -> Plan:
-    word, sector = basic_word(config)
+    labels = parse_configuration(config)
+    title = name_configuration(labels)
+    word, sector = renumbered(labels)
     truncation = truncation_of(sector, fock_dim)
     run = Run(max_memory)
     dims = truncation or sector.fock_dims
@@ -150,7 +155,8 @@ def _word_plan(config: Configuration, fock_dim: FockDim, max_memory: MaxMemory) 
         nbytes = costs.FockLines.single_line_site_bytes * sector.L
         fits = allowance.allows(nbytes)
         if fits and single_line_trace(word, *fock_lines(sector, truncation)) is not None:
-            return Plan(sector, dims, states, 0, nbytes, True, ("its one line is traced directly",))
+            remark = "its one line is traced directly"
+            return Plan(sector, dims, states, 0, nbytes, True, (remark,), title)
     entries = 0
     complete = False
     remarks = []
@@ -170,4 +176,4 @@ def _word_plan(config: Configuration, fock_dim: FockDim, max_memory: MaxMemory) 
     except TooLargeError as error:
         over_budget = allowance.limit == run.limit
         remarks.append(f"refused: {error}" if over_budget else "too large to measure quickly")
-    return Plan(sector, dims, states, entries, allowance.peak, complete, tuple(remarks))
+    return Plan(sector, dims, states, entries, allowance.peak, complete, tuple(remarks), title)
