@@ -18,8 +18,7 @@ from tn.runtime import costs
 from tn.runtime.errors import InputError, TooLargeError, brief
 from tn.runtime.forks import cached_property
 from tn.runtime.run import Run
-from tn.states.configuration import Word, parse_any_labels, spell_any_labels
-from tn.states.listing import WordIndex
+from tn.states.configuration import Word, spell_any_labels
 from tn.states.moves import Transitions
 from tn.stationary.solution import Solution
 from tn.stationary.solving import by_elimination
@@ -67,10 +66,6 @@ class ModelProcess(Process):
     # Between the user's labels and their numbers.
 
     @cached_property
-    def _codes(self) -> dict[Hashable, int]:
-        return {name: label for label, name in enumerate(self.names)}
-
-    @cached_property
     def _name_array(self) -> np.ndarray:
         return label_array(self.names)
 
@@ -97,27 +92,8 @@ class ModelProcess(Process):
             )
         return super().label_or_largest(species)
 
-    def of_right_length(self, config: Any) -> tuple[Hashable, ...]:
-        word = parse_any_labels(config)
-        if len(word) != self.sites:
-            raise InputError(
-                f"the configuration {brief(config)} has {len(word):,} sites, "
-                f"and the model {self.sites:,}"
-            )
-        return word
-
-    @cached_property
-    def _index(self) -> WordIndex:
-        return WordIndex(self.words(Run()), self.labels)
-
-    def position(self, config: Any, run: Run) -> np.ndarray:
-        word = self.of_right_length(config)
-        self.listed(run)
-        if all(name in self._codes for name in word):
-            position = self._index.positions(np.array([[self._codes[name] for name in word]]))
-            if position[0] >= 0:
-                return position
-        raise InputError(
+    def why_no_state(self, word: Sequence[Hashable]) -> str:
+        return (
             f"the configuration {spell_any_labels(word)} cannot be reached from "
             f"{spell_any_labels(self.start)}"
         )

@@ -22,7 +22,7 @@ from tn.runtime.errors import InputError, brief
 from tn.runtime.forks import cached_property
 from tn.runtime.routing import Way
 from tn.runtime.run import Run
-from tn.states.configuration import Word, checked_label, parse_configuration, spell_any_labels
+from tn.states.configuration import Word, checked_label, parse_any_labels, spell_any_labels
 from tn.states.listing import WordIndex
 from tn.states.moves import Transitions
 from tn.states.probabilities import Probabilities
@@ -87,6 +87,7 @@ class Process(ABC):
     #: Whether it has `needed_dims`.
     samples_dims = False
 
+    _index: WordIndex | None = None
     _reduction: Reduction | None = None
     _solution: Solution | None = None
 
@@ -147,14 +148,32 @@ class Process(ABC):
         names = self.names
         return spell_any_labels([names[label] for label in word])
 
+    @cached_property
+    def _codes(self) -> dict[Hashable, int]:
+        return {name: label for label, name in enumerate(self.names)}
+
     def position(self, config: Any, run: Run) -> np.ndarray:
         """Return the number of a state in an array, or refuse a configuration that is none."""
-        word = parse_configuration(config)
-        if len(word) == self.sites and word.max() < self.labels:
-            position = WordIndex(self.words(run), self.labels).positions(word[None])
+        word = self.of_right_length(config)
+        if self._index is None:
+            self._index = WordIndex(self.words(run), self.labels)
+        if all(name in self._codes for name in word):
+            position = self._index.positions(np.array([[self._codes[name] for name in word]]))
             if position[0] >= 0:
                 return position
-        raise InputError(f"{brief(config)} is not a configuration of {self.subject}")
+        raise InputError(self.why_no_state(word))
+
+    def of_right_length(self, config: Any) -> tuple[Hashable, ...]:
+        word = parse_any_labels(config)
+        if len(word) != self.sites:
+            raise InputError(
+                f"the configuration {brief(config)} has {len(word):,} sites, "
+                f"and the model {self.sites:,}"
+            )
+        return word
+
+    def why_no_state(self, word: Sequence[Hashable]) -> str:
+        return f"{spell_any_labels(word)} is not a configuration of {self.subject}"
 
     def named(self, samples: np.ndarray) -> np.ndarray:
         """Return what `sample` has drawn in the user's labels."""
