@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tn.analysis.distances import distance_and_residual
 from tn.analysis.studies import AnsatzStudy
 from tn.arithmetic.number_types import FLOATS, FRACTIONS
 from tn.arithmetic.proportions import (
@@ -17,7 +18,6 @@ from tn.arithmetic.proportions import (
     symbols_in,
 )
 from tn.models.matrix_product import MatrixProduct, all_weights
-from tn.oracles.markov import apply_generator
 from tn.processes.dynamics import Process
 from tn.processes.weight_tables import Table
 from tn.runtime.errors import InputError, brief
@@ -94,22 +94,16 @@ def _has_ended(distances: list[Any]) -> bool:
     return max(latest) - min(latest) < _NEGLIGIBLE_DISTANCE
 
 
-def _distance_and_residual(
+def _in_common_type(
     process: Process, transitions: Any, guess: np.ndarray, truth: np.ndarray
 ) -> tuple[Any, Any]:
-    """Return the total variation between two `plain_numbers`, and Σ|H·p| for the first."""
+    """Return the `distance_and_residual` of two `plain_numbers`, exactly if both are exact."""
     # Simultaneous: each is converted according to what the other was.
     guess, truth = normalised(guess, truth), normalised(truth, guess)
-    is_exact = truth.dtype.hasobject
-    numbers = FRACTIONS if is_exact else FLOATS
-    norm = guess.sum()
-    if norm == 0:  # Nothing can be normalised, which counts as having nothing in common.
-        return numbers.convert(1), numbers.convert(0)
-    rates = process.rates if is_exact else list(map(float, process.rates))
-    flow, scale = apply_generator(transitions, rates, guess)
-    difference = abs(guess * truth.sum() - truth * norm).sum()
-    distance = numbers.divide(difference, abs(2 * norm * truth.sum()))
-    return distance, numbers.divide(abs(flow).sum(), abs(norm * scale))
+    if truth.dtype.hasobject:
+        return distance_and_residual(guess, truth, transitions, process.rates, FRACTIONS)
+    rates = list(map(float, process.rates))
+    return distance_and_residual(guess, truth, transitions, rates, FLOATS)
 
 
 def ansatz_study(
@@ -132,7 +126,7 @@ def ansatz_study(
             if symbols := symbols_in(weights):
                 raise InputError(f"a study of distances needs numbers, not the symbol {symbols[0]}")
             guess = plain_numbers(weights)
-            distance, residual = _distance_and_residual(basic, transitions, guess, truth)
+            distance, residual = _in_common_type(basic, transitions, guess, truth)
             tried.append(dim)
             totals.append(reportable_sum(weights))
             distances.append(distance)

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple, Unpack, overload
 import numpy as np
 
 from tn.analysis.ansatz import ansatz_study, checked_ansatz
+from tn.analysis.distances import distance_and_residual
 from tn.analysis.intervals import clopper_pearson
 from tn.analysis.processes import NO_T, is_system, process_of
 from tn.analysis.studies import ConfigurationStudy, SectorEstimate, SectorStudy, SectorTotals, Study
 from tn.arithmetic.rate import Exact, check_rate
 from tn.models.matrix_product import MatrixProduct
-from tn.oracles.markov import apply_generator
 from tn.processes.dynamics import Process, Subject
 from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, TooLargeError, brief, choice, integer
@@ -260,22 +260,13 @@ def _with_progress(dims: list[int], run: Run) -> Iterator[int]:
 
 def _sector_study(process: Process, dims: list[int] | None, run: Run) -> SectorStudy:
     """Compare the table at each dimension with the exact one, by rotation classes if it has any."""
-    divide = process.numbers.divide
+    numbers = process.numbers
     nbytes = process.study_bytes(process.size(run, "sample it"))
     run.require(nbytes, f"an exact study of {process.describe()}", "sample it")
-    classes = process.classes()
-    transitions = process.transitions(run) if classes is None else classes.transitions
-
-    def unbounded(values: np.ndarray) -> np.ndarray:
-        return values.astype(process.numbers.dtype, copy=False)
-
-    def summed(values: np.ndarray) -> Any:
-        return (values if classes is None else values * classes.sizes).sum()
-
+    sizes, transitions = process.classes() or (None, process.transitions(run))
     table = process.table(None, run)
-    exact = unbounded(table.class_numerators(run)[0])
+    exact = table.class_numerators(run).values.astype(numbers.dtype, copy=False)
     exact_total = table.total
-    exact_sum = summed(exact)
     # Some queue fills an oscillator up to the bound, so the sector needs all of it.
     exact_dim = _bound(process)
     dims = dims or list(range(1, (exact_dim or 1) + 1))
@@ -285,17 +276,14 @@ def _sector_study(process: Process, dims: list[int] | None, run: Run) -> SectorS
     for dim in _with_progress(dims, run):
         table = process.table(dim, run)
         values, rates = table.class_numerators(run)
-        values = unbounded(values)
-        # A transition's other end is numbered after all classes, and has its class's weight.
-        ends = values if classes is None else np.tile(values, 2)
-        flow, scale = apply_generator(transitions, rates, ends)
-        norm = summed(values)
+        values = values.astype(numbers.dtype, copy=False)
+        distance, residual = distance_and_residual(
+            values, exact, transitions, rates, numbers, sizes
+        )
         totals.append(table.total)
-        difference = summed(abs(values * exact_sum - exact * norm))
-        distances.append(divide(difference, 2 * norm * exact_sum))
-        imbalance = summed(abs(flow[: len(values)]))
-        residuals.append(divide(imbalance, norm * scale))
-    kept = [divide(total, exact_total) for total in totals]
+        distances.append(distance)
+        residuals.append(residual)
+    kept = [numbers.divide(total, exact_total) for total in totals]
     return SectorStudy(process.subject, dims, kept, exact_dim, totals, distances, residuals)
 
 
