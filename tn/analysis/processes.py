@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from tn.arithmetic.rate import check_rate, is_tasep
+from tn.arithmetic.rate import Rate, check_rate, is_tasep
 from tn.asep.process import Asep
 from tn.processes.dynamics import Process
 from tn.runtime.errors import InputError
@@ -30,6 +30,12 @@ def process_of(subject: Any, t: Any = NO_T) -> Process:
     if t is not NO_T and check_rate(t) != getattr(subject, "t", 0):
         raise InputError(f"{subject} has its own rates; leave out t")
     return process
+
+
+def asep_rate(t: Any) -> Rate | None:
+    """Return the ``t=`` of `tn.weight` that means what `t` does to `process_of`."""
+    rate = check_rate(t)
+    return None if is_tasep(rate) else rate
 
 
 def is_system(subject: object) -> bool:

@@ -51,7 +51,7 @@ class Asep(RingProcess):
     def weight(self, word: np.ndarray, fock_dim: FockDim, method: str, run: Run) -> Any:
         return route_weight(word, self.subject, self.t, fock_dim, method, None, run)
 
-    def table(self, fock_dim: FockDim, run: Run, **options: Any) -> Table:
+    def table(self, fock_dim: FockDim, run: Run) -> Table:
         return RingTable(route_table(self.subject, self.t, fock_dim, run))
 
     def sample(self, size: int, rng: np.random.Generator, run: Run) -> np.ndarray:

@@ -13,13 +13,12 @@ from typing import Any
 
 import tn
 from tn.analysis.intervals import CONFIDENCE
-from tn.analysis.processes import process_of
+from tn.analysis.processes import asep_rate, process_of
 from tn.arithmetic.number_types import exact_text, latex_text, rate_type
 from tn.arithmetic.number_types.interface import NumberType
 from tn.arithmetic.rate import check_rate, logarithm
 from tn.formats.export import write_weights
 from tn.formats.records import Destination, format_for, opened, write_records
-from tn.processes.dynamics import Process
 from tn.runtime.errors import InputError, choice
 from tn.runtime.files import replacing, resolved
 from tn.runtime.magnitudes import approximate
@@ -49,21 +48,19 @@ def check_destinations(args: Namespace) -> None:
         seen.add(resolved(path))
 
 
-def _budget(args: Namespace) -> dict[str, Any]:
+def _limits(args: Namespace) -> dict[str, Any]:
     return {"max_memory": args.max_memory, "time_limit": args.time_limit}
 
 
 @contextmanager
-def _running(args: Namespace, process: Process) -> Iterator[dict[str, Any]]:
-    """Yield the run of a weight or a table, and a table's folder, as keywords."""
-    options = {"folder": getattr(args, "folder", None), "executor": args.scheduler}
-    options = {name: value for name, value in options.items() if value is not None}
-    for name in options.keys() - process.options:
-        flag = "scheduler" if name == "executor" else name
-        raise InputError(f"--{flag} applies to the TASEP only, not with --t")
+def _executor(args: Namespace) -> Iterator[Any]:
+    """Yield the client of --scheduler, or None. The ASEP is refused before any connection."""
+    for flag in ("scheduler", "folder"):
+        if getattr(args, flag, None) is not None and asep_rate(args.t) is not None:
+            raise InputError(f"--{flag} applies to the TASEP only, not with --t")
     address = args.scheduler
     if address is None:
-        yield {"run": Run(**_budget(args)), **options}
+        yield None
         return
     try:
         from distributed import Client
@@ -74,8 +71,7 @@ def _running(args: Namespace, process: Process) -> Iterator[dict[str, Any]]:
     except ValueError as error:
         raise InputError(f"--scheduler {address!r} is not an address: {error}") from None
     with client:
-        options.pop("executor")
-        yield {"run": Run(**_budget(args), executor=client), **options}
+        yield client
 
 
 def _write_values(
@@ -134,8 +130,9 @@ def weight(args: Namespace) -> None:
         raise InputError("give a configuration, such as 0123, or --file")
     # The first word's process also weighs words of other sectors.
     process: Any = process_of(basic_word(words[0])[1], args.t)
-    with _running(args, process) as options:
-        values = process.weights(words, args.fock_dim, args.method, **options)
+    with _executor(args) as executor:
+        run = Run(**_limits(args), executor=executor)
+        values = process.weights(words, args.fock_dim, args.method, run)
     total_weight = cache(lambda counts: tn.Sector(counts).total_weight)
     entries = []
     for config, value in zip(words, values, strict=True):
@@ -157,9 +154,10 @@ def table(args: Namespace) -> None:
             raise InputError("--output PATH.npz saves the table; it takes no --format or --save")
         args.save = args.output
         args.output = None
-    process = process_of(args.sector, args.t)
-    with _running(args, process) as options:
-        state: Any = process.table(args.fock_dim, **options).weights
+    sector = tn.Sector(args.sector)
+    options = {"t": asep_rate(args.t), "fock_dim": args.fock_dim, **_limits(args)}
+    with _executor(args) as executor:
+        state = tn.steady_state(sector, folder=args.folder, executor=executor, **options)
     if args.save:
         state.save(args.save)
     if args.output or args.format or not (args.save or args.folder):
@@ -171,7 +169,7 @@ def table(args: Namespace) -> None:
 
 def compare(args: Namespace) -> bool:
     """Check every method against the others on a sector."""
-    report = tn.compare(args.sector, t=args.t, **_budget(args))
+    report = tn.compare(args.sector, t=args.t, **_limits(args))
     print(report)
     return report.ok
 
@@ -188,7 +186,7 @@ def truncation(args: Namespace) -> None:
         method=args.method,
         samples=args.samples,
         seed=args.seed,
-        **_budget(args),
+        **_limits(args),
     )
     draw(study.plot)
     destination, format = _output(args)
@@ -200,7 +198,7 @@ def correlation(args: Namespace) -> None:
     if bool(args.pattern) == bool(args.profile):
         raise InputError("give either a pattern, such as 0:1 2:3, or --profile")
     sector = tn.Sector(args.sector)
-    options = {"t": args.t, **_budget(args)}
+    options = {"t": args.t, **_limits(args)}
     if args.samples is not None and args.profile:
         raise InputError("--samples estimates one pattern, not a --profile")
     if args.profile:
@@ -232,7 +230,7 @@ def current(args: Namespace) -> None:
 
 def sample(args: Namespace) -> None:
     """Draw configurations exactly from the steady state."""
-    words = tn.sample(args.sector, args.size, t=args.t, seed=args.seed, **_budget(args))
+    words = tn.sample(args.sector, args.size, t=args.t, seed=args.seed, **_limits(args))
     destination, format = _output(args)
     rows = ([spell(word.tolist(), spaced=format == "csv")] for word in words)
     write_records(destination, format, ["configuration"], rows)
@@ -257,12 +255,12 @@ def chain(args: Namespace) -> None:
     names = ("alpha", "beta", "gamma", "delta", "t", "second_class")
     system = tn.OpenChain(args.L, **{name: getattr(args, name) for name in names})
     draw = _plotter(args)
-    write = partial(_write_values, args, numbers=process_of(system).numbers)
-    options = {"fock_dim": args.fock_dim, **_budget(args)}
+    process = process_of(system)
+    write = partial(_write_values, args, numbers=process.numbers)
+    options = {"fock_dim": args.fock_dim, **_limits(args)}
     _check_chain_flags(args)
     if args.current:
-        entering = 2 if system.second_class else 1
-        label = entering if args.species is None else args.species
+        label = process.label_or_largest(args.species)
         write(["species", "current"], [(label, tn.current(system, label))])
     elif args.probabilities is not None:
         words = [tuple(parse_configuration(config).tolist()) for config in args.probabilities]
@@ -290,7 +288,7 @@ def polynomial(args: Namespace) -> None:
         options["n"] = len(args.x or parts) if args.n is None else args.n
     elif args.n is not None:
         raise InputError(f"--n is for P; {args.kind} has one variable for each part")
-    value = getattr(tn.macdonald, args.kind)(parts, **options, **_budget(args))
+    value = getattr(tn.macdonald, args.kind)(parts, **options, **_limits(args))
     destination, format = _output(args)
     if not isinstance(value, Polynomial):
         value = constant(value, options.get("n", len(parts)))

@@ -51,7 +51,7 @@ def solution_bytes(states: int, moves: float, sites: int) -> int:
 
 
 def listing_run(run: Run, default_bytes: int) -> Run:
-    """Return the budget, with less memory unless the user has said how much."""
+    """Return the run, with less memory unless the user has said how much."""
     if run.is_given:
         return run
     return run.within(min(run.limit, default_bytes))

@@ -80,8 +80,6 @@ class Process(ABC):
     rates: list[Any]
     #: Whether the last site is next to the first, or None if that is not known.
     is_ring: bool | None = None
-    #: Which of "executor" and "folder" its weights and tables take.
-    options: frozenset[str] = frozenset()
     #: How many rotations surely leave the steady state as it is.
     rotations = 1
     #: Whether it has `needed_dims`.
@@ -222,7 +220,7 @@ class Process(ABC):
         solution = self.solution(run)
         return solution.share(solution.weight_of(position))
 
-    def table(self, fock_dim: FockDim, run: Run, **options: Any) -> Table:
+    def table(self, fock_dim: FockDim, run: Run) -> Table:
         values = self.solution(run).probabilities()
         words = map(tuple, self.words(run).tolist())
         weights = Probabilities(zip(words, values, strict=True))

@@ -134,7 +134,8 @@ def plan(
     if not (arrays or is_network(config)):
         if options:
             raise InputError(
-                f"{min(options)}= is for the plan of a network, not of a configuration"
+                f"the plan of a configuration is the TASEP's, and takes no {min(options)}=",
+                "only the plan of a network has further options",
             )
         return _word_plan(config, fock_dim, max_memory)
     if fock_dim is not None:

@@ -34,7 +34,6 @@ _EXACT_STUDY_SECONDS = 120
 class Tasep(RingProcess):
     """The ring process at t = 0."""
 
-    options = frozenset({"executor", "folder"})
     samples_dims = True
 
     def __init__(self, sector: Sector) -> None:
@@ -51,8 +50,8 @@ class Tasep(RingProcess):
     ) -> list[Any]:
         return many_weights(configs, fock_dim, method, run)
 
-    def table(self, fock_dim: FockDim, run: Run, **options: Any) -> Table:
-        return RingTable(route_table(self.subject, fock_dim, run, **options))
+    def table(self, fock_dim: FockDim, run: Run) -> Table:
+        return RingTable(route_table(self.subject, fock_dim, run))
 
     def sample(self, size: int, rng: np.random.Generator, run: Run) -> np.ndarray:
         return draw(self.subject, size, climb, rng, run)
