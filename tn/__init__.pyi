@@ -42,8 +42,8 @@ from .runtime.errors import InputError as InputError
 from .runtime.errors import TooLargeError as TooLargeError
 from .states.configuration import reverse_priority as reverse_priority
 from .states.sector import Sector as Sector
+from .tables.loading import load as load
 from .tables.state import SteadyState as SteadyState
-from .tables.state import load as load
 from .tasep.corner import corner_network as corner_network
 from .tasep.corner import corner_operator as corner_operator
 from .tasep.network import ring_network as ring_network

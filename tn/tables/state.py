@@ -16,7 +16,7 @@ from tn.formats.records import Destination, format_for
 from tn.runtime import costs
 from tn.runtime.budget import MaxMemory
 from tn.runtime.errors import InputError, brief
-from tn.runtime.files import PathLike, as_path
+from tn.runtime.files import PathLike
 from tn.runtime.forks import cached_property
 from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
@@ -28,7 +28,6 @@ from tn.states.layout import Layout
 from tn.states.lexicographic import has_short_halves, ranks_by_place
 from tn.states.sector import Sector, basic_sector, describe, present_labels
 from tn.states.words import class_chunks, word_chunks
-from tn.tables.folder import open_folder
 from tn.tables.header import Header
 from tn.tables.store import Store
 from tn.vertex.geometry import Vertex
@@ -391,39 +390,3 @@ class _Items(ItemsView[Word, Any]):
     def __iter__(self) -> Iterator[tuple[Word, Any]]:
         keys = itertools.chain.from_iterable(map(self._mapping._keys, self._mapping._chunks()))
         return zip(keys, self._mapping.values(), strict=True)
-
-
-def load(path: PathLike, *, max_memory: MaxMemory = None) -> SteadyState:
-    """Open a table saved as a file, or written to a folder.
-
-    Parameters
-    ----------
-    path : path
-        A file is read whole and checked. A folder's shards are read and checked as they are needed.
-    max_memory : int or str, optional
-        The budget in bytes, or a size such as ``"4GB"``.
-
-    Returns
-    -------
-    SteadyState
-
-    Raises
-    ------
-    InputError
-        If the file is truncated, altered, foreign or from a newer release.
-
-    Examples
-    --------
-    >>> import tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     _ = tn.steady_state((1, 1, 1, 1), folder=folder)
-    ...     tn.load(folder)["0123"]
-    9
-    """
-    from tn.tables.archive import read_archive
-
-    source = as_path(path)
-    run = Run(max_memory)
-    if source.is_dir():
-        return SteadyState(*open_folder(source))
-    return SteadyState(*read_archive(source, run))
