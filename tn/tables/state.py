@@ -13,22 +13,18 @@ from tn.arithmetic.number_types import exact_text, rate_type
 from tn.arithmetic.rate import Rate
 from tn.formats.export import write_weights
 from tn.formats.records import Destination, format_for
-from tn.runtime import costs
 from tn.runtime.budget import MaxMemory
 from tn.runtime.errors import InputError, brief
 from tn.runtime.files import PathLike
 from tn.runtime.forks import cached_property
-from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
-from tn.runtime.routing import takes
 from tn.runtime.run import Run
-from tn.runtime.workers import run_tasks
 from tn.states.configuration import Configuration, Word, parse_configuration, spell
 from tn.states.layout import Layout
-from tn.states.lexicographic import has_short_halves, ranks_by_place
-from tn.states.sector import Sector, basic_sector, describe, present_labels
+from tn.states.sector import Sector, basic_sector, present_labels
 from tn.states.words import class_chunks, word_chunks
 from tn.tables.header import Header
+from tn.tables.in_order import decoded_in_order, words_in_order
 from tn.tables.store import Store
 from tn.vertex.geometry import Vertex
 
@@ -42,7 +38,6 @@ else:
 _PREVIEW_ROWS = 6
 _PREVIEW_WIDTH = 60
 _MOST_ROWS_SHOWN = 120  # A notebook shows any table of five sites whole.
-_THREADED_WORDS = 100_000
 
 
 class _NotAConfiguration(InputError, KeyError):
@@ -191,50 +186,8 @@ class SteadyState(Mapping[Word, V]):
             weights = self._encoding.decode(self._rows(words)).tolist()
             yield from zip(self._keys(words), sizes.tolist(), weights, strict=True)
 
-    def _empty_array(self, sample: np.ndarray, max_memory: MaxMemory) -> np.ndarray:
-        """Return an array with a row like that of the `sample` for each configuration."""
-        row_bytes = sample.nbytes
-        if sample.dtype.hasobject:
-            row_bytes += costs.TableArrays.boxed_weight_bytes
-            row_bytes += costs.TableArrays.boxed_limb_bytes * self._store.limbs
-        Run(max_memory).require(
-            len(self) * row_bytes,
-            f"an array over {describe(self.sector)}",
-            "items(), classes() and export() stream the table instead",
-        )
-        return np.empty((len(self), *sample.shape[1:]), sample.dtype)
-
-    def _values(self, decode: Callable[[np.ndarray], np.ndarray], max_memory: MaxMemory) -> Any:
-        """Return what `decode` makes of the stored row of each configuration, in order."""
-        if not (has_short_halves(self._layout.sector) and takes("table.by_rotation")):
-            return self._array(lambda words: decode(self._rows(words)), max_memory)
-        array = self._empty_array(decode(self._store.take(np.zeros(1, np.int64))), max_memory)
-        with Progress("reading", len(self), None) as progress:
-            for places, ranks in ranks_by_place(self._layout):
-                array[ranks.ravel()] = decode(self._store.take(places)).repeat(ranks.shape[1])
-                progress.advance(ranks.size)
-        return array
-
-    def _array(self, convert: Callable[[np.ndarray], np.ndarray], max_memory: MaxMemory) -> Any:
-        """Return what `convert` makes of each configuration, in order."""
-        array = self._empty_array(convert(self._layout.words_at(np.zeros(1, np.int64))), max_memory)
-
-        def jobs() -> Iterator[tuple[np.ndarray, int]]:
-            start = 0
-            for words in self._chunks():
-                yield words, start
-                start += len(words)
-
-        def fill(words: np.ndarray, start: int) -> int:
-            array[start : start + len(words)] = convert(words)
-            return len(words)
-
-        threads = 0
-        if len(self) > _THREADED_WORDS and not array.dtype.hasobject:
-            threads = local_cores()
-        with Progress("reading", len(self), None) as progress:
-            run_tasks(fill, jobs(), lambda _, done: progress.advance(done), progress, None, threads)
-        return array
+    def _values(self, decode: Callable[[np.ndarray], np.ndarray], run: Run) -> np.ndarray:
+        return decoded_in_order(decode, self._store, self._layout, self.sector, run)
 
     def configurations(self, *, max_memory: MaxMemory = None) -> np.ndarray:
         """Return the configurations as an array [configuration, site], in the order of H.
@@ -245,7 +198,7 @@ class SteadyState(Mapping[Word, V]):
         array([[0, 2],
                [2, 0]])
         """
-        return self._array(self._labels.take, max_memory)
+        return words_in_order(self._labels, self._layout, self.sector, Run(max_memory))
 
     def weights(self, *, max_memory: MaxMemory = None) -> np.ndarray:
         """Return the weights in the order of `tn.markov_matrix`.
@@ -258,8 +211,7 @@ class SteadyState(Mapping[Word, V]):
         >>> tn.markov_matrix((1, 1, 1)) @ tn.steady_state((1, 1, 1)).weights()
         array([0, 0, 0, 0, 0, 0])
         """
-        flow = self._total * 2 * self.sector.L
-        return self._values(lambda rows: self._encoding.decode_compactly(rows, flow), max_memory)
+        return _compact_weights(self, Run(max_memory))
 
     def probabilities(self, *, max_memory: MaxMemory = None) -> np.ndarray:
         """Return the probabilities in the order of `tn.markov_matrix`, rounded to floats.
@@ -271,8 +223,7 @@ class SteadyState(Mapping[Word, V]):
         >>> tn.steady_state((1, 2, 1)).probabilities()[:3]
         array([0.125 , 0.0625, 0.0625])
         """
-        norm = self._norm
-        return self._values(lambda rows: self._encoding.rounded_ratios(rows, norm), max_memory)
+        return rounded_probabilities(self, Run(max_memory))
 
     def export(
         self, file: Destination, *, format: str | None = None, progbar: bool | None = None
@@ -350,12 +301,22 @@ class SteadyState(Mapping[Word, V]):
         return f"<table><caption>{escape(repr(self)[1:-1])}</caption>{head}{body}</table>"
 
 
-def numerators(table: SteadyState, max_memory: MaxMemory) -> tuple[np.ndarray, Any]:
+def _compact_weights(table: SteadyState, run: Run) -> np.ndarray:
+    flow = table._total * 2 * table.sector.L
+    return table._values(lambda rows: table._encoding.decode_compactly(rows, flow), run)
+
+
+def rounded_probabilities(table: SteadyState, run: Run) -> np.ndarray:
+    norm = table._norm
+    return table._values(lambda rows: table._encoding.rounded_ratios(rows, norm), run)
+
+
+def numerators(table: SteadyState, run: Run) -> tuple[np.ndarray, Any]:
     """Return the weights times their common denominator, and a value of t at which they hold."""
     encoding = table._encoding
     if not encoding.has_rate:
-        return table.weights(max_memory=max_memory), encoding.point
-    return table._values(encoding.numerators, max_memory), encoding.point
+        return _compact_weights(table, run), encoding.point
+    return table._values(encoding.numerators, run), encoding.point
 
 
 def stored_numerators(table: SteadyState) -> tuple[np.ndarray, Any]:

@@ -29,7 +29,13 @@ from tn.states.sector import (
     require_listable,
 )
 from tn.states.words import word_chunks
-from tn.tables.state import SteadyState, numerators, stored_numerators, summed_weight
+from tn.tables.state import (
+    SteadyState,
+    numerators,
+    rounded_probabilities,
+    stored_numerators,
+    summed_weight,
+)
 from tn.tasep.patterns.marginals import Band, Event, Marginals
 from tn.tasep.sampling import climb, draw
 from tn.two_species.totals import totals_way
@@ -56,7 +62,7 @@ class RingTable(Table):
         return summed_weight(self.weights)
 
     def numerators(self, run: Run) -> Numerators:
-        values, t = numerators(self.weights, run.limit)
+        values, t = numerators(self.weights, run)
         return Numerators(values, [1, t])
 
     def class_numerators(self, run: Run) -> Numerators:
@@ -64,7 +70,7 @@ class RingTable(Table):
         return Numerators(values, [1, t])
 
     def probabilities(self, run: Run) -> np.ndarray:
-        return self.weights.probabilities(max_memory=run.limit)
+        return rounded_probabilities(self.weights, run)
 
 
 class RingProcess(ExclusionProcess):
