@@ -10,7 +10,7 @@ import numpy as np
 
 from tn.arithmetic.field import Field
 from tn.arithmetic.rate import unrounded
-from tn.models.local_rules import ANYWHERE, Rule, RuleTree, rule_tree
+from tn.models.local_rules import Rule, RuleTree, match_rules, rule_tree
 from tn.models.process import ModelProcess
 from tn.models.reachable import StateList, explore_rules, sorted_list
 from tn.processes.runs import Recording, Schedule, run_by_tries
@@ -34,23 +34,19 @@ def _attempt_rules(
 ) -> None:
     """At each tried site, let the draw choose among the rules that match from there on, or none."""
     sites = len(word)
+    matches = np.empty(len(chances), np.int32)
     for event in range(len(tries)):
         site = tries[event]
         draw = draws[event]
-        node = 0
-        for offset in range(sites if tree.is_ring else sites - site):
-            node = tree.child[node, word[(site + offset) % sites]]
-            if node == 0 or draw < 0:
+        for match in range(match_rules(tree, word, site, matches)):
+            rule = matches[match]
+            draw -= chances[rule]
+            if draw < 0:
+                fired[rule] += 1
+                for offset in range(tree.length[rule]):
+                    place = site + offset
+                    word[place if place < sites else place - sites] = tree.after[rule, offset]
                 break
-            rule = tree.first[node]
-            while rule >= 0 and draw >= 0:
-                if tree.site[rule] == ANYWHERE or tree.site[rule] == site:
-                    draw -= chances[rule]
-                    if draw < 0:
-                        fired[rule] += 1
-                        for changed in range(offset + 1):
-                            word[(site + changed) % sites] = tree.after[rule, changed]
-                rule = tree.following[rule]
 
 
 class RuleProcess(ModelProcess):

@@ -11,6 +11,7 @@ import numpy as np
 
 from tn.arithmetic.rate import check_any_rate
 from tn.runtime.errors import InputError, brief
+from tn.runtime.jit import step
 from tn.states.configuration import Word, parse_configuration
 
 ANYWHERE = -1
@@ -97,13 +98,15 @@ class RuleTree(NamedTuple):
     """The patterns of the rules, as a tree that is read label by label from its node 0.
 
     ``child[node, label]`` is 0 where no pattern goes on. The rules whose pattern ends at a node are
-    ``first[node]``, ``following`` of that, and so on until -1. `after` is [rule, offset].
+    ``first[node]``, ``following`` of that, and so on until -1. `after` is [rule, offset], up to
+    the rule's `length`.
     """
 
     child: np.ndarray
     first: np.ndarray
     following: np.ndarray
     after: np.ndarray
+    length: np.ndarray
     site: np.ndarray
     is_ring: bool
 
@@ -114,8 +117,8 @@ def rule_tree(rules: Sequence[Rule], names: Sequence[int], is_ring: bool) -> Rul
     children = [np.zeros(len(names), np.int32)]
     first = [-1]
     following = np.full(len(rules), -1, np.int32)
-    longest = max((len(rule.after) for rule in rules), default=1)
-    after = np.zeros((len(rules), longest), np.uint8)
+    lengths = np.array([len(rule.after) for rule in rules], np.int64)
+    after = np.zeros((len(rules), lengths.max(initial=1)), np.uint8)
     for number, rule in enumerate(rules):
         if rule.rate == 0:
             continue
@@ -130,4 +133,25 @@ def rule_tree(rules: Sequence[Rule], names: Sequence[int], is_ring: bool) -> Rul
         first[node] = number
         after[number, : len(rule.after)] = [code[name] for name in rule.after]
     sites = np.array([rule.site for rule in rules], np.int64)
-    return RuleTree(np.array(children), np.array(first, np.int32), following, after, sites, is_ring)
+    return RuleTree(
+        np.array(children), np.array(first, np.int32), following, after, lengths, sites, is_ring
+    )
+
+
+@step
+def match_rules(tree: RuleTree, word: np.ndarray, site: int, matches: np.ndarray) -> int:
+    """Write the rules that apply from a site on into `matches`, and return how many they are."""
+    sites = len(word)
+    count = 0
+    node = 0
+    for place in range(site, site + sites if tree.is_ring else sites):
+        node = tree.child[node, word[place if place < sites else place - sites]]
+        if node == 0:
+            break
+        rule = tree.first[node]
+        while rule >= 0:
+            if tree.site[rule] == ANYWHERE or tree.site[rule] == site:
+                matches[count] = rule
+                count += 1
+            rule = tree.following[rule]
+    return count

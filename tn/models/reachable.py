@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tn.models.local_rules import ANYWHERE, RuleTree
+from tn.models.local_rules import RuleTree, match_rules
 from tn.runtime import costs
 from tn.runtime.errors import TooLargeError
 from tn.runtime.jit import kernel, step
@@ -111,35 +111,29 @@ def _explore(tree: RuleTree, found: _Found, table_bits: int) -> None:
     Invariant: the counted moves are exactly those out of the explored words.
     """
     words, _, moves, counts, _ = found
-    sites = words.shape[1]
+    matches = np.empty(len(tree.length), np.int32)
     table = np.full(1 << table_bits, -1, np.int32)
     shift = 63 - table_bits
     for number in range(counts[0]):
         table[_slot_of(found, table, shift, number)] = number
     while counts[1] < counts[0]:
         state = counts[1]
+        word = words[state]
         move = counts[2]
-        for site in range(sites):
-            node = 0
-            for offset in range(sites if tree.is_ring else sites - site):
-                node = tree.child[node, words[state, (site + offset) % sites]]
-                if node == 0:
-                    break
-                rule = tree.first[node]
-                while rule >= 0:
-                    if tree.site[rule] == ANYWHERE or tree.site[rule] == site:
-                        if counts[0] == len(words) or move == moves.shape[1]:
-                            return
-                        _write_moved(found, state, site, tree.after[rule], offset + 1)
-                        slot = _slot_of(found, table, shift, counts[0])
-                        if table[slot] < 0:
-                            table[slot] = counts[0]
-                            counts[0] += 1
-                        moves[0, move] = state
-                        moves[1, move] = table[slot]
-                        moves[2, move] = rule
-                        move += 1
-                    rule = tree.following[rule]
+        for site in range(len(word)):
+            for match in range(match_rules(tree, word, site, matches)):
+                if counts[0] == len(words) or move == moves.shape[1]:
+                    return
+                rule = matches[match]
+                _write_moved(found, state, site, tree.after[rule], tree.length[rule])
+                slot = _slot_of(found, table, shift, counts[0])
+                if table[slot] < 0:
+                    table[slot] = counts[0]
+                    counts[0] += 1
+                moves[0, move] = state
+                moves[1, move] = table[slot]
+                moves[2, move] = rule
+                move += 1
         counts[1] += 1
         counts[2] = move
 
