@@ -146,7 +146,7 @@ def check_tetrahedron(
     size = integer(max_occupation, "max_occupation", 0) + 1
     shape = (2, 2, 2, size, size, size)
     states = math.prod(shape)
-    terms_per_state = 5 + size + size**4 // 400  # Fitted.
+    terms_per_state = 5 + size + size**4 // 400  # A guess that affects only time.
     nanoseconds = states * costs.Tetrahedron.state_ns * terms_per_state
     run = Run(None, time_limit, progbar)
     run.require_time(nanoseconds, "this check", "lower max_occupation")

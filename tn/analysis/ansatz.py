@@ -25,10 +25,12 @@ from tn.runtime.run import Run
 
 # Without given dimensions a study ends at this one, or when the distance is small or stays put.
 _LAST_DIM = 32
-_NEGLIGIBLE_DISTANCE = 1e-10
+_NEGLIGIBLE_DISTANCE = FLOATS.tolerance
 _EQUAL_DISTANCES = 4
-# An allowance for the rounding of one matrix's entries and of its product: about 20 units.
+# An allowance for the rounding of one matrix's entries and of its product: about 20 units. It
+# decides only how large a misfit floats are excused, and the report states the tolerance reached.
 _SITE_ROUNDING = 2e-15
+# Agreement to less than this would let a wrong ansatz pass, so the check is skipped.
 _LOOSEST_TOLERANCE = 1e-4
 
 

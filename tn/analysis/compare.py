@@ -12,7 +12,7 @@ import numpy as np
 
 from tn.analysis.ansatz import check_ansatz, checked_ansatz, require_room
 from tn.analysis.processes import NO_T, process_of
-from tn.arithmetic.number_types import exact_text, type_of
+from tn.arithmetic.number_types import FLOATS, exact_text, type_of
 from tn.formats.records import text_lines
 from tn.models.matrix_product import MatrixProduct
 from tn.oracles.markov import apply_generator, generator_matrix, total_rates
@@ -27,11 +27,15 @@ from tn.runtime.magnitudes import format_time
 from tn.runtime.run import Run
 from tn.states.sector import Sector
 
+# The float null vector agrees within this share of the largest probability. It has no error bound,
+# so about half of a float's digits are left to the condition of H.
 _EIGENVECTOR_TOLERANCE = 1e-7
-_NULL_TOLERANCE = 1e-9
-# Up to this many states the null vector comes from a dense solve, and above from ARPACK.
-_EIGENSOLVER_RESTARTS = 1000
+# H·P is 0 within this share of its terms: ten times the error that a float table may have.
+_NULL_TOLERANCE = 10 * FLOATS.tolerance
+# Guesses that affect only time. Up to so many states the null vector comes from a dense solve,
+# and above from ARPACK.
 _DENSE_SOLVE = 2000
+_EIGENSOLVER_RESTARTS = 1000
 _ILL_CONDITIONED = "H is too ill-conditioned for plain floats"
 
 

@@ -19,6 +19,7 @@ from tn.runtime.errors import brief, integer
 from tn.runtime.run import Run
 from tn.runtime.seeds import generator_from
 
+# A guess that affects only time, and which samples a seed gives.
 _BATCH_SITES = 2**20
 # A sample's count, its deviation from the mean, and the size of that.
 _SAMPLE_BYTES = 3 * 8

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from tn.runtime.libraries import load
@@ -9,8 +11,8 @@ from tn.runtime.libraries import load
 CONFIDENCE = 0.95
 
 _TAIL = (1 - CONFIDENCE) / 2
-# What n samples never show can still have a chance of this over n: -ln(_TAIL), rounded up.
-_UNSEEN = 3.7
+# What n samples never show can still have a chance of this over n. It is rounded up to a tenth.
+_UNSEEN = math.ceil(-10 * math.log(_TAIL)) / 10
 
 
 def clopper_pearson(hits: float, trials: float) -> tuple[float, float]:

@@ -42,7 +42,7 @@ class Columns(NamedTuple):
     chosen: list[int]
 
 
-_READ_BYTES = 2**20
+_READ_BYTES = 2**20  # A guess that affects only time.
 _CSV_FIELD_LIMIT = 2**17  # The default of csv.field_size_limit.
 _ZIP_SIGNATURE = b"PK\3\4"
 _BYTE_ORDER_MARKS = {

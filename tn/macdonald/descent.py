@@ -16,7 +16,8 @@ from tn.arithmetic.field import Field, Quotient, boxed
 from tn.macdonald.twisted import Twisted, binomials, distinct_rows, moves, rows
 from tn.runtime.progress import Progress
 
-# Products are added up in batches, so that they are never all held at once.
+# Products are added up in batches, so that they are never all held at once. The size is a guess
+# that affects only time.
 _BATCH = 2**12
 
 

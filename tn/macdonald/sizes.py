@@ -18,7 +18,7 @@ MAX_PART = 10**5
 
 # Counts are cut off here, far beyond any budget, so that their products still fit a float.
 _HUGE = 1e100
-# The bound on the bits of a plain number counts only by one in this many. Fitted.
+# A guess for the estimates alone: a plain number has one in this many of the bits of its bound.
 _NUMBER_DISCOUNT = 10
 
 
@@ -131,7 +131,7 @@ def _estimate_descent(
                 + Macdonald.move_site_ns * sites
                 + Macdonald.term_ns * terms * (1 + len(new_poles)) / 2
             )
-            # Within a lower row, a word goes with only a share of the monomials. Fitted.
+            # Within a lower row, a word goes with only a share of the monomials, which is a guess.
             share = 1 / dot_patterns**0.5 if oscillator is not None and level > 0 else 1
             states = min(moves, rearrangements(labels) * max(1, monomials * share))
             held_bytes = (

@@ -24,7 +24,8 @@ from tn.states.configuration import parse_any_labels
 State = tuple[Hashable, ...]
 MovesFunction = Callable[[Any], Iterable[tuple[Any, Any]]]
 
-# An endless set of states, or of ever longer labels, shows only as Python lists it.
+# An endless set of states, or of ever longer labels, shows only as Python lists it. These are
+# guesses that affect only how soon it is refused, and max_memory lifts the limits.
 _DEFAULT_BYTES = 10**9
 _DEFAULT_LONG_LABEL_BYTES = 10**7
 _SHORT_LABEL_BYTES = 1000

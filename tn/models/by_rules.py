@@ -20,7 +20,10 @@ from tn.runtime.routing import LAST_RESORT_NANOSECONDS, Route, Way, choose, unes
 from tn.runtime.run import Run
 from tn.states.configuration import Word
 
-_MAX_LABELS = 256
+_MAX_LABELS = 2**8  # The kernels hold a label in a byte.
+# Guesses that affect only time: the accuracies at which a float current is tried and checked.
+_USUAL_ACCURACY = 1e-13
+_HIGH_ACCURACY = 1e-25
 
 
 @kernel
@@ -110,8 +113,8 @@ class RuleProcess(ModelProcess):
             run,
             "this current",
             "take fewer sites",
-            [Route("current.usual_digits", within(1e-13))],
-            [Route("current.more_digits", within(1e-25))],
+            [Route("current.usual_digits", within(_USUAL_ACCURACY))],
+            [Route("current.more_digits", within(_HIGH_ACCURACY))],
             [Route("current.exactly", within(0), LAST_RESORT_NANOSECONDS)],
         ).take()
 

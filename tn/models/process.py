@@ -120,6 +120,7 @@ class ModelProcess(Process):
             size = self.reduced(run).graph.size
             if size == 1:
                 raise InputError("one class of states leaves nothing to eliminate")
+            # A dense matrix takes size³ / 3 products, and the guess is a tenth of that.
             nanoseconds = costs.Stationary.eliminated_product_ns * size**3 / 30
             return Method(nanoseconds, eliminate, every_word=True)
 

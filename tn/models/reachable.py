@@ -19,6 +19,7 @@ from tn.states.moves import Transitions
 ADVICE = "raise that limit, take fewer sites, or run it with tn.simulate"
 # Too many states show only as they are listed, and to fill all the memory would take too long.
 _DEFAULT_BYTES = 8 * 10**9
+# A guess that affects only time.
 _FIRST_ROOM = 64
 
 
@@ -173,6 +174,7 @@ def explore_rules(
             if count >= 2**29:  # The numbers of the states have 32 bits.
                 raise TooLargeError(f"{job} is too large to list", "tn.simulate needs no list")
             if count == room:
+                # A little more than the budget holds, so that the next round is refused.
                 room = min(2 * room, int(1.02 * count * run.limit / nbytes) + 1)
                 words = _enlarged(found.words, 0, room)
                 found = found._replace(words=words, hashes=_enlarged(found.hashes, 0, room))

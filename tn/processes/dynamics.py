@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from tn.arithmetic.field import Field
-from tn.arithmetic.number_types import rate_type
+from tn.arithmetic.number_types import FLOATS, rate_type
 from tn.arithmetic.number_types.interface import RateType
 from tn.processes.runs import Recording, Schedule, run_by_jumps
 from tn.processes.weight_tables import ListedTable, Table
@@ -35,7 +35,7 @@ Pattern = Sequence[tuple[int, Any]]  # (site, label), with a site possibly named
 Ranges = Mapping[int, tuple[int, int]]  # The least and the largest label that a site may have.
 
 # Half of what floats are promised, which leaves room for rounding the result.
-_FLOAT_ACCURACY = 5e-11
+_FLOAT_ACCURACY = FLOATS.tolerance / 2
 
 
 class Classes(NamedTuple):

@@ -18,10 +18,11 @@ from tn.runtime import costs
 from tn.runtime.errors import TooLargeError, brief
 from tn.runtime.run import Run
 
+# Guesses that affect only time, and the first also which run a seed gives.
 _BATCH_TRIES = 2**18
+_REMEMBERED_SITES = 2**18
 # The counters, and NumPy's Poisson numbers, are 64-bit integers.
 _MOST_TRIES = 2**62
-_REMEMBERED_SITES = 2**18
 _ADVICE = "shorten the duration"
 
 

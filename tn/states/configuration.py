@@ -20,6 +20,7 @@ Word = tuple[int, ...]
 MAX_SITES = 10**8
 _MAX_LABEL = 2**63 - 1
 _SHOWN_SITES = 50
+# A guess that affects only time.
 _SHORT_LIST = 500
 _MARSHALLED = np.dtype([("kind", "u1"), ("value", "<i4")])
 _BRACKETS = {"|": ">⟩〉", "(": ")", "[": "]", "{": "}"}

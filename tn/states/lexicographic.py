@@ -16,6 +16,7 @@ from tn.runtime.jit import kernel
 from tn.states.layout import Layout
 from tn.states.sector import Sector
 
+# Guesses that affect only time.
 _MOST_FILLINGS = 1024
 _CHUNK_RANKS = 2**16
 

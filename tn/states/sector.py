@@ -334,5 +334,5 @@ def describe(sector: Sector) -> str:
 
 def require_listable(sector: Sector, advice: str) -> None:
     """Refuse a sector whose configurations cannot be numbered in machine integers."""
-    if log2_size(sector) > 62:
+    if log2_size(sector) > 62:  # A bit to spare in 63, since the logarithm is rounded.
         raise TooLargeError(f"{describe(sector)} is too large to list", advice)

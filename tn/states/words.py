@@ -9,6 +9,7 @@ import numpy as np
 
 from tn.runtime.jit import inner, kernel
 
+# A guess that affects only time.
 CHUNK_LABELS = 2**20
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from tn.runtime.errors import Declined
 from tn.runtime.jit import kernel
 
+# Guesses that affect only time, since every result is proved afterwards.
 # A state pairs only along a flow of at least this share of its strongest.
 _STRONG_SHARE = 0.25
 _FURTHER_PAIRINGS = 2

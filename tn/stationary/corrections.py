@@ -7,6 +7,7 @@ the flow through it. Nothing rests on them, since their changes are checked in i
 from __future__ import annotations
 
 import math
+import sys
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -16,7 +17,8 @@ from tn.runtime.libraries import load
 from tn.stationary.aggregation import Hierarchy, Level, Moves, balancing_factors
 
 # H is singular. This much more on its diagonal is a few roundings, and makes it invertible.
-_SHIFT = 2.0**-47
+_SHIFT = 32 * sys.float_info.epsilon
+# Guesses that affect only time.
 _BALANCING_ROUNDS = 60
 _BALANCING_SWEEPS = 6
 _BALANCED_RATIO = 8

@@ -16,7 +16,8 @@ import numpy as np
 from tn.runtime.libraries import load
 from tn.stationary.refinement import Approximation, WholeRates
 
-# Beside the factor 2, this covers the higher orders and the rounding of the logarithms.
+# With Σ|δ| = s, a probability moves by a factor of at most 1 / (1 - 2s). Up to the limit on s, that
+# is a relative 2.05 s, and the rest of the factor covers the rounding of the logarithms.
 _SAFETY = 3
 _FIRST_ORDER_LIMIT = 0.01
 

@@ -7,6 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
+# Guesses that affect only time, since H·W = 0 is checked afterwards.
 # A denominator must be this many bits shorter than one that chance alone would give.
 _MARGIN_BITS = 4
 _SAMPLED_WEIGHTS = 16

@@ -15,7 +15,8 @@ from tn.runtime.run import Run
 from tn.stationary.corrections import Corrector
 from tn.stationary.rate_graph import RateGraph
 
-_MANTISSA_BITS = 53
+_MANTISSA_BITS = sys.float_info.mant_dig
+# Guesses that affect only time.
 # A solver has failed if so many steps in a row gain less than two bits each.
 _PATIENCE_STEPS = 3
 _CHUNK_MOVES = 2**16

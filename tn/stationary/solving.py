@@ -23,6 +23,7 @@ from tn.stationary.reconstruction import whole_weights
 from tn.stationary.refinement import WholeRates, approximations
 from tn.stationary.state_reduction import Elimination, eliminated
 
+# Guesses that affect only time.
 # LU factors are the quicker solver up to so many products, and so many more for each move.
 _FACTORED_PRODUCTS = 10**9
 _FACTORED_PRODUCTS_PER_MOVE = 3000

@@ -31,7 +31,7 @@ from tn.tables.store import MemoryStore, Store
 
 ARCHIVE_VERSION = 1
 
-_CHUNK_BYTES = 2**22
+_CHUNK_BYTES = 2**22  # A guess that affects only time.
 _HEADER = "tn_header.npy"
 _WEIGHTS = "weights.npy"
 _DIGEST = "sha256.npy"

@@ -27,9 +27,9 @@ from tn.tasep.one_word.dense_ring import dense_cost
 from tn.tasep.one_word.sparse_ring import rings
 from tn.vertex.geometry import FockDim, Vertex
 
-# The sparse sizes are known only by building the rings, so the plan stops after this many entries.
+# The sparse sizes are known only by building the rings, so the plan stops at so many entries or
+# bytes. Both are guesses at what takes a few seconds.
 _MAX_ENTRIES = 10_000_000
-# It also stops at this much memory.
 _MAX_BYTES = 50 * _MAX_ENTRIES
 
 

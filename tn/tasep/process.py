@@ -28,6 +28,7 @@ from tn.tasep.weights import many_weights, route_weight
 from tn.tasep.whole_sector.in_memory import checked_stages
 from tn.vertex.geometry import FockDim, Vertex
 
+# A study takes the tables unless they are estimated at more than this.
 _EXACT_STUDY_SECONDS = 120
 
 
