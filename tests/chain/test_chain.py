@@ -270,7 +270,7 @@ def test_default_studies():
         (lambda: tn.OpenChain(3, 1, 1, t=2).network("011", 9), "gamma and delta above 0"),
         (lambda: tn.OpenChain(3, 1, 1).network("011", None), "needs a fock_dim"),
         (lambda: tn.simulate(tn.OpenChain(3, 1, 1), 1, start="01"), "not a configuration of"),
-        (lambda: tn.current((2, 1)), "species must be an integer"),
+        (lambda: tn.current((2, 1), 0.5), "species must be an integer"),
     ],
 )
 def test_bad_input(call, message):
