@@ -11,15 +11,12 @@ import math
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import tn
 from tn.arithmetic.integers import binomial, product
-from tn.arithmetic.number_types import rate_type
-from tn.arithmetic.number_types.interface import RateType
-from tn.arithmetic.rate import check_rate
 from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, TooLargeError, brief
 from tn.runtime.forks import cached_property
@@ -36,6 +33,9 @@ from tn.states.listing import require_tuples
 from tn.states.probabilities import Probabilities
 from tn.states.words import next_word
 from tn.vertex.geometry import Vertex, vertices
+
+if TYPE_CHECKING:
+    from tn.arithmetic.number_types.interface import RateType
 
 _MAX_LABELS = 10**7
 _LIST_ADVICE = "iterate over the sector, or ask for single probabilities"
@@ -253,6 +253,10 @@ SectorLike = Sector | Iterable[int] | str
 
 def _numbers(t: Any) -> RateType:
     """Return the type of a sector's probabilities at this t, which may be None."""
+    # A sector that is only counted or listed need not wait for the number types to load.
+    from tn.arithmetic.number_types import rate_type
+    from tn.arithmetic.rate import check_rate
+
     return rate_type(check_rate(0 if t is None else t))
 
 
