@@ -18,13 +18,14 @@ from tn.chain.solver import Solver, SweepRequest
 from tn.chain.sweeps import ANY, HOLE, PARTICLE, SECOND, Sweeps
 from tn.processes.dynamics import Method, Pattern
 from tn.processes.exclusion import ExclusionProcess
-from tn.processes.weight_tables import ListedTable, Probabilities, Table
+from tn.processes.weight_tables import ListedTable, Table
 from tn.runtime import costs
 from tn.runtime.errors import InputError, TooLargeError, brief, integer
 from tn.runtime.routing import Way
 from tn.runtime.run import Run
 from tn.states.configuration import Word, parse_configuration
 from tn.states.moves import Flip, Swaps
+from tn.states.probabilities import Probabilities
 from tn.vertex.geometry import FockDim, Vertex
 
 # From this many patterns on, one profile is cheaper than a product for each.
@@ -237,7 +238,7 @@ class Chain(ExclusionProcess):
         (total,) = solver.values(SweepRequest(take, sweeps=2, results=1, in_floats=False))
         return total
 
-    def table(self, fock_dim: FockDim, run: Run, **options: Any) -> Table:
+    def table(self, fock_dim: FockDim, run: Run) -> Table:
         solver = self.solver(fock_dim, run)
         total = self.numbers.convert(1)
         weights = self.probabilities(solver, run)
@@ -323,7 +324,7 @@ class Chain(ExclusionProcess):
         return alpha * beta == backward
 
     def current(self, species: Any, run: Run) -> Any:
-        label = self.labels - 1 if species is None else self.require_label(species)
+        label = self.label_or_largest(species)
         solver = self.solver(None, run)
         letter = int(self._letters[label])
         if letter == SECOND or self.r == self.sites:
