@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
-from tn.arithmetic.rate import check_rate, is_tasep
+from tn.arithmetic.rate import Rate, check_rate, is_tasep
 from tn.asep.process import Asep
 from tn.processes.dynamics import Process
 from tn.runtime.errors import InputError
-from tn.states.sector import Sector, basic_word
+from tn.states.sector import Sector
 from tn.tasep.process import Tasep
 
 
@@ -34,10 +32,10 @@ def process_of(subject: Any, t: Any = NO_T) -> Process:
     return process
 
 
-def word_and_process(config: Any, t: Any) -> tuple[np.ndarray, Process]:
-    """Return a configuration relabelled 0, …, n in order, and the process on its sector."""
-    word, sector = basic_word(config)
-    return word, process_of(sector, t)
+def asep_rate(t: Any) -> Rate | None:
+    """Return the ``t=`` of `tn.weight` that means what `t` does to `process_of`."""
+    rate = check_rate(t)
+    return None if is_tasep(rate) else rate
 
 
 def is_system(subject: object) -> bool:

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple, Unpack, overload
 import numpy as np
 
 from tn.analysis.ansatz import ansatz_study, checked_ansatz
+from tn.analysis.distances import distance_and_residual
 from tn.analysis.intervals import clopper_pearson
-from tn.analysis.processes import NO_T, is_system, process_of, word_and_process
+from tn.analysis.processes import NO_T, is_system, process_of
 from tn.analysis.studies import ConfigurationStudy, SectorEstimate, SectorStudy, SectorTotals, Study
 from tn.arithmetic.rate import Exact, check_rate
 from tn.models.matrix_product import MatrixProduct
-from tn.oracles.markov import apply_generator
 from tn.processes.dynamics import Process, Subject
 from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import InputError, TooLargeError, brief, choice, integer
@@ -25,11 +25,12 @@ from tn.runtime.routing import Way
 from tn.runtime.run import Run
 from tn.runtime.seeds import generator_from
 from tn.runtime.workers import interruptibly, stop_if_abandoned
-from tn.states.configuration import Configuration
-from tn.states.sector import Sector
+from tn.states.configuration import Configuration, name_configuration, parse_configuration
+from tn.states.sector import Sector, renumbered
+from tn.tasep.weights import DENSE_METHODS
 from tn.vertex.geometry import FockDim, Vertex
 
-METHODS = ("auto", "sparse", "einsum", "sample", "totals")
+METHODS = ("auto", "sparse", *DENSE_METHODS, "sample", "totals")
 _SAMPLES = 1000
 # "auto" samples if the totals would take longer than this.
 _PATIENCE_NANOSECONDS = 120 * 10**9
@@ -78,8 +79,8 @@ def truncation_study(
         dimensions rise from 1 until that is below 1e-10 or no longer changes, and end at 32.
     t : int, Fraction or float, optional
         The rate of the backward swap; 0 is the TASEP.
-    method : {"auto", "sparse", "einsum", "totals", "sample"}, optional
-        ``"sparse"`` is exact, and ``"einsum"`` times a configuration's dense contraction instead.
+    method : {"auto", "sparse", "dense", "einsum", "totals", "sample"}, optional
+        ``"sparse"`` is exact, and ``"dense"`` or ``"einsum"`` times a word's dense contraction.
         ``"totals"`` sums a sector of three labels without its tables, and ``"sample"`` estimates
         any sector of the TASEP from random queues. Where the tables are too large, ``"auto"`` takes
         the totals if it can, unless `samples` or `seed` asks for an estimate.
@@ -124,19 +125,21 @@ def truncation_study(
     if rate == 0 and t is not NO_T:
         t = 0
     if is_system(subject):
-        if method == "einsum":
+        if method in DENSE_METHODS:
             raise InputError(f"method={method!r} does not apply to a sector")
-        word = None
+        labels = None
         process = process_of(subject, t)
     else:
         if method in ("sample", "totals"):
             raise InputError(f"method={method!r} does not apply to a configuration")
-        word, process = word_and_process(subject, t)
+        labels = parse_configuration(subject)
+        word, sector = renumbered(labels)
+        process = process_of(sector, t)
     usual = process.study_dims()
     given = _checked_dims(fock_dims)
     dims = given or usual
-    if word is not None:
-        return _configuration_study(word, process, dims, method, run)
+    if labels is not None:
+        return _configuration_study(word, name_configuration(labels), process, dims, method, run)
 
     if method == "auto" and not process.prefers_tables(dims, run):
         wants_estimate = seed is not None or samples != _SAMPLES
@@ -212,7 +215,7 @@ class _Measurement(NamedTuple):
 
 
 def _configuration_study(
-    word: np.ndarray, process: Process, dims: list[int] | None, method: str, run: Run
+    word: np.ndarray, title: str, process: Process, dims: list[int] | None, method: str, run: Run
 ) -> ConfigurationStudy:
     def weight(fock_dim: FockDim) -> Any:
         return process.weight(word, fock_dim, "auto", run)
@@ -244,6 +247,7 @@ def _configuration_study(
         seconds=[measurement.seconds for measurement in measurements],
         bytes=[measurement.peak_bytes for measurement in measurements],
         vertex_dims=vertex_dims,
+        _title=title,
     )
 
 
@@ -256,22 +260,13 @@ def _with_progress(dims: list[int], run: Run) -> Iterator[int]:
 
 def _sector_study(process: Process, dims: list[int] | None, run: Run) -> SectorStudy:
     """Compare the table at each dimension with the exact one, by rotation classes if it has any."""
-    divide = process.numbers.divide
+    numbers = process.numbers
     nbytes = process.study_bytes(process.size(run, "sample it"))
     run.require(nbytes, f"an exact study of {process.describe()}", "sample it")
-    classes = process.classes()
-    transitions = process.transitions(run) if classes is None else classes.transitions
-
-    def unbounded(values: np.ndarray) -> np.ndarray:
-        return values.astype(process.numbers.dtype, copy=False)
-
-    def summed(values: np.ndarray) -> Any:
-        return (values if classes is None else values * classes.sizes).sum()
-
+    sizes, transitions = process.classes() or (None, process.transitions(run))
     table = process.table(None, run)
-    exact = unbounded(table.class_numerators(run)[0])
+    exact = table.class_numerators(run).values.astype(numbers.dtype, copy=False)
     exact_total = table.total
-    exact_sum = summed(exact)
     # Some queue fills an oscillator up to the bound, so the sector needs all of it.
     exact_dim = _bound(process)
     dims = dims or list(range(1, (exact_dim or 1) + 1))
@@ -281,17 +276,14 @@ def _sector_study(process: Process, dims: list[int] | None, run: Run) -> SectorS
     for dim in _with_progress(dims, run):
         table = process.table(dim, run)
         values, rates = table.class_numerators(run)
-        values = unbounded(values)
-        # A transition's other end is numbered after all classes, and has its class's weight.
-        ends = values if classes is None else np.tile(values, 2)
-        flow, scale = apply_generator(transitions, rates, ends)
-        norm = summed(values)
+        values = values.astype(numbers.dtype, copy=False)
+        distance, residual = distance_and_residual(
+            values, exact, transitions, rates, numbers, sizes
+        )
         totals.append(table.total)
-        difference = summed(abs(values * exact_sum - exact * norm))
-        distances.append(divide(difference, 2 * norm * exact_sum))
-        imbalance = summed(abs(flow[: len(values)]))
-        residuals.append(divide(imbalance, norm * scale))
-    kept = [divide(total, exact_total) for total in totals]
+        distances.append(distance)
+        residuals.append(residual)
+    kept = [numbers.divide(total, exact_total) for total in totals]
     return SectorStudy(process.subject, dims, kept, exact_dim, totals, distances, residuals)
 
 

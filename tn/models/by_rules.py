@@ -10,7 +10,7 @@ import numpy as np
 
 from tn.arithmetic.field import Field
 from tn.arithmetic.rate import unrounded
-from tn.models.local_rules import ANYWHERE, Rule, RuleTree, rule_tree
+from tn.models.local_rules import Rule, RuleTree, match_rules, rule_tree
 from tn.models.process import ModelProcess
 from tn.models.reachable import StateList, explore_rules, sorted_list
 from tn.processes.runs import Recording, Schedule, run_by_tries
@@ -20,7 +20,10 @@ from tn.runtime.routing import LAST_RESORT_NANOSECONDS, Route, Way, choose, unes
 from tn.runtime.run import Run
 from tn.states.configuration import Word
 
-_MAX_LABELS = 256
+_MAX_LABELS = 2**8  # The kernels hold a label in a byte.
+# Guesses that affect only time: the accuracies at which a float current is tried and checked.
+_USUAL_ACCURACY = 1e-13
+_HIGH_ACCURACY = 1e-25
 
 
 @kernel
@@ -34,23 +37,19 @@ def _attempt_rules(
 ) -> None:
     """At each tried site, let the draw choose among the rules that match from there on, or none."""
     sites = len(word)
+    matches = np.empty(len(chances), np.int32)
     for event in range(len(tries)):
         site = tries[event]
         draw = draws[event]
-        node = 0
-        for offset in range(sites if tree.is_ring else sites - site):
-            node = tree.child[node, word[(site + offset) % sites]]
-            if node == 0 or draw < 0:
+        for match in range(match_rules(tree, word, site, matches)):
+            rule = matches[match]
+            draw -= chances[rule]
+            if draw < 0:
+                fired[rule] += 1
+                for offset in range(tree.length[rule]):
+                    place = site + offset
+                    word[place if place < sites else place - sites] = tree.after[rule, offset]
                 break
-            rule = tree.first[node]
-            while rule >= 0 and draw >= 0:
-                if tree.site[rule] == ANYWHERE or tree.site[rule] == site:
-                    draw -= chances[rule]
-                    if draw < 0:
-                        fired[rule] += 1
-                        for changed in range(offset + 1):
-                            word[(site + changed) % sites] = tree.after[rule, changed]
-                rule = tree.following[rule]
 
 
 class RuleProcess(ModelProcess):
@@ -114,8 +113,8 @@ class RuleProcess(ModelProcess):
             run,
             "this current",
             "take fewer sites",
-            [Route("current.usual_digits", within(1e-13))],
-            [Route("current.more_digits", within(1e-25))],
+            [Route("current.usual_digits", within(_USUAL_ACCURACY))],
+            [Route("current.more_digits", within(_HIGH_ACCURACY))],
             [Route("current.exactly", within(0), LAST_RESORT_NANOSECONDS)],
         ).take()
 

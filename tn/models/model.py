@@ -9,11 +9,11 @@ from tn.models.by_function import FunctionProcess, MovesFunction, checked_start
 from tn.models.by_rules import RuleProcess
 from tn.models.local_rules import read_rules
 from tn.models.process import ModelProcess
-from tn.processes.weight_tables import Probabilities
 from tn.runtime.budget import MaxMemory, TimeLimit
 from tn.runtime.errors import brief
 from tn.runtime.run import Run
 from tn.states.configuration import Configuration, parse_configuration, spell_any_labels
+from tn.states.probabilities import Probabilities
 
 Rules = Mapping[Any, Any]
 
@@ -93,6 +93,16 @@ class Model:
         shape = {True: " on a ring", False: " on a line", None: ""}[process.is_ring]
         start = brief(spell_any_labels(process.start))[1:-1]
         return f"<Model{shape} from {start}>"
+
+    @property
+    def L(self) -> int:
+        """The number of sites."""
+        return self._process.sites
+
+    @property
+    def size(self) -> int:
+        """The number of `states`, which have to be listed for this."""
+        return self._process.size(Run())
 
     @property
     def states(self) -> list[tuple[Any, ...]]:

@@ -13,18 +13,19 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from tn.arithmetic.field import Field
-from tn.arithmetic.number_types import rate_type
+from tn.arithmetic.number_types import FLOATS, rate_type
 from tn.arithmetic.number_types.interface import RateType
 from tn.processes.runs import Recording, Schedule, run_by_jumps
-from tn.processes.weight_tables import ListedTable, Probabilities, Table
+from tn.processes.weight_tables import ListedTable, Table
 from tn.runtime import costs
-from tn.runtime.errors import InputError, brief, integer
+from tn.runtime.errors import InputError, brief
 from tn.runtime.forks import cached_property
 from tn.runtime.routing import Way
 from tn.runtime.run import Run
-from tn.states.configuration import Word, parse_configuration, spell_any_labels
+from tn.states.configuration import Word, checked_label, parse_any_labels, spell_any_labels
 from tn.states.listing import WordIndex
 from tn.states.moves import Transitions
+from tn.states.probabilities import Probabilities
 from tn.states.sector import SectorLike
 from tn.stationary.rate_graph import RateGraph
 from tn.stationary.solution import Reduction, Solution, class_weights, reduction
@@ -34,7 +35,7 @@ Pattern = Sequence[tuple[int, Any]]  # (site, label), with a site possibly named
 Ranges = Mapping[int, tuple[int, int]]  # The least and the largest label that a site may have.
 
 # Half of what floats are promised, which leaves room for rounding the result.
-_FLOAT_ACCURACY = 5e-11
+_FLOAT_ACCURACY = FLOATS.tolerance / 2
 
 
 class Classes(NamedTuple):
@@ -79,13 +80,12 @@ class Process(ABC):
     rates: list[Any]
     #: Whether the last site is next to the first, or None if that is not known.
     is_ring: bool | None = None
-    #: Which of "executor" and "folder" its weights and tables take.
-    options: frozenset[str] = frozenset()
     #: How many rotations surely leave the steady state as it is.
     rotations = 1
     #: Whether it has `needed_dims`.
     samples_dims = False
 
+    _index: WordIndex | None = None
     _reduction: Reduction | None = None
     _solution: Solution | None = None
 
@@ -146,26 +146,43 @@ class Process(ABC):
         names = self.names
         return spell_any_labels([names[label] for label in word])
 
+    @cached_property
+    def _codes(self) -> dict[Hashable, int]:
+        return {name: label for label, name in enumerate(self.names)}
+
     def position(self, config: Any, run: Run) -> np.ndarray:
         """Return the number of a state in an array, or refuse a configuration that is none."""
-        word = parse_configuration(config)
-        if len(word) == self.sites and word.max() < self.labels:
-            position = WordIndex(self.words(run), self.labels).positions(word[None])
+        word = self.of_right_length(config)
+        if self._index is None:
+            self._index = WordIndex(self.words(run), self.labels)
+        if all(name in self._codes for name in word):
+            position = self._index.positions(np.array([[self._codes[name] for name in word]]))
             if position[0] >= 0:
                 return position
-        raise InputError(f"{brief(config)} is not a configuration of {self.subject}")
+        raise InputError(self.why_no_state(word))
+
+    def of_right_length(self, config: Any) -> tuple[Hashable, ...]:
+        word = parse_any_labels(config)
+        if len(word) != self.sites:
+            raise InputError(
+                f"the configuration {brief(config)} has {len(word):,} sites, "
+                f"and the model {self.sites:,}"
+            )
+        return word
+
+    def why_no_state(self, word: Sequence[Hashable]) -> str:
+        return f"{spell_any_labels(word)} is not a configuration of {self.subject}"
 
     def named(self, samples: np.ndarray) -> np.ndarray:
         """Return what `sample` has drawn in the user's labels."""
         return samples
 
     def require_label(self, species: object) -> int:
-        label = integer(species, "a species")
-        if not 0 <= label < self.labels:
-            raise InputError(
-                f"unknown species {brief(label)}: the labels are 0 to {self.labels - 1}"
-            )
-        return label
+        return checked_label(species, self.labels)
+
+    def label_or_largest(self, species: object) -> int:
+        """Return the label of a species, which by default is the largest."""
+        return self.labels - 1 if species is None else self.require_label(species)
 
     def placed(self, pattern: Pattern) -> dict[int, int] | None:
         """Return a pattern on the sites 0 to L - 1, or None if no state can match it."""
@@ -203,7 +220,7 @@ class Process(ABC):
         solution = self.solution(run)
         return solution.share(solution.weight_of(position))
 
-    def table(self, fock_dim: FockDim, run: Run, **options: Any) -> Table:
+    def table(self, fock_dim: FockDim, run: Run) -> Table:
         values = self.solution(run).probabilities()
         words = map(tuple, self.words(run).tolist())
         weights = Probabilities(zip(words, values, strict=True))

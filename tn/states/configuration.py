@@ -19,6 +19,8 @@ Word = tuple[int, ...]
 
 MAX_SITES = 10**8
 _MAX_LABEL = 2**63 - 1
+_SHOWN_SITES = 50
+# A guess that affects only time.
 _SHORT_LIST = 500
 _MARSHALLED = np.dtype([("kind", "u1"), ("value", "<i4")])
 _BRACKETS = {"|": ">⟩〉", "(": ")", "[": "]", "{": "}"}
@@ -31,6 +33,14 @@ _PADDED = re.compile(r"(?<!\d)0\d+")
 def check_sites(sites: int) -> None:
     if sites > MAX_SITES:
         raise TooLargeError(f"a ring of {brief(sites)} sites is over the limit of {MAX_SITES:,}")
+
+
+def checked_label(species: object, labels: int) -> int:
+    """Return a species if it is one of so many labels."""
+    label = integer(species, "a species")
+    if not 0 <= label < labels:
+        raise InputError(f"unknown species {brief(label)}: the labels are 0 to {labels - 1}")
+    return label
 
 
 def parse_configuration(config: Any) -> np.ndarray:
@@ -211,6 +221,12 @@ def spell(labels: Sequence[int], spaced: bool = False) -> str:
     if max(labels) <= 9:
         return (" " if spaced else "").join(map(str, labels))
     return f"({labels[0]},)" if len(labels) == 1 else " ".join(map(str, labels))
+
+
+def name_configuration(labels: np.ndarray) -> str:
+    """Return the title of a report on one word, so that nobody takes it for one on a sector."""
+    more = " ..." if len(labels) > _SHOWN_SITES else ""
+    return f"configuration {spell(labels[:_SHOWN_SITES].tolist())}{more}"
 
 
 def spell_any_labels(labels: Sequence[Any]) -> str:

@@ -29,7 +29,13 @@ from tn.states.sector import (
     require_listable,
 )
 from tn.states.words import word_chunks
-from tn.tables.state import SteadyState, numerators, stored_numerators, summed_weight
+from tn.tables.state import (
+    SteadyState,
+    numerators,
+    rounded_probabilities,
+    stored_numerators,
+    summed_weight,
+)
 from tn.tasep.patterns.marginals import Band, Event, Marginals
 from tn.tasep.sampling import climb, draw
 from tn.two_species.totals import totals_way
@@ -56,7 +62,7 @@ class RingTable(Table):
         return summed_weight(self.weights)
 
     def numerators(self, run: Run) -> Numerators:
-        values, t = numerators(self.weights, run.limit)
+        values, t = numerators(self.weights, run)
         return Numerators(values, [1, t])
 
     def class_numerators(self, run: Run) -> Numerators:
@@ -64,7 +70,7 @@ class RingTable(Table):
         return Numerators(values, [1, t])
 
     def probabilities(self, run: Run) -> np.ndarray:
-        return self.weights.probabilities(max_memory=run.limit)
+        return rounded_probabilities(self.weights, run)
 
 
 class RingProcess(ExclusionProcess):
@@ -142,9 +148,8 @@ class RingProcess(ExclusionProcess):
         # Each current depends on one merged species, which is uniform at every t.
         return draw(self.subject, 1, climb, rng, Run(None, run.time_limit, False))[0]
 
-    def _band(self, species: object) -> Band:
+    def _band(self, label: int) -> Band:
         """Return how many sites have a larger label, and how many have at least this one."""
-        label = self.require_label(species)
         counts = self.subject.m
         return sum(counts[label + 1 :]), sum(counts[label:])
 
@@ -179,7 +184,7 @@ class RingProcess(ExclusionProcess):
 
     def current(self, species: Any, run: Run) -> Any:
         sites = self.sites
-        inner, outer = self._band(species)
+        inner, outer = self._band(self.label_or_largest(species))
         # The current of the labels from this one upwards, less that of the larger ones.
         pairs = outer * (sites - outer) - inner * (sites - inner)
         return self.numbers.convert((1 - self.t) * Fraction(pairs, max(1, sites * (sites - 1))))
