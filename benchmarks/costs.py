@@ -110,7 +110,7 @@ def measure(estimate):
     nanoseconds, budgets, chosen = [], [], []
     spy(Budget, "require", budgets, lambda arguments, _: arguments[0])
     for chooser in (marginals, weights):
-        spy(chooser, "cheapest", chosen, lambda _, way: way.nanoseconds)
+        spy(chooser, "choose", chosen, lambda _, way: way.nanoseconds)
     spy(Budget, "require_time", nanoseconds)
     spy(compare._Checker, "_afford", nanoseconds)
     if estimate == "PathSearch":

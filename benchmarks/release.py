@@ -6,10 +6,11 @@ import statistics
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 
 from harness import ROOT, duration, earlier_tree, heading, machine, ratio, row, timed
 
-RELEASE = "50c61ac"
+RELEASE = "1e60e66"
 ROUNDS = 7
 WEIGHTS = [
     (3, 3000, 50),
@@ -55,6 +56,11 @@ JOBS = {
         f"5 networks of {k} × {m}": f"[tn.contract(ring) for ring in rings({k}, {m})]"
         for k, m in [(5, 10), (6, 3), (4, 50), (6, 10), (7, 4)]
     },
+    "the marginals of a ring": "tn.marginals(rings(5, 10)[0])",
+    **{
+        f"{name}, {size}": f"tn.contract(lattice({name!r}, {size}), output_inds=())"
+        for name, size in [("queens", 10), ("dimers", 18), ("colourings", 13), ("hard_squares", 19)]
+    },
 }
 # These run once, with --long: the earlier commit takes minutes.
 LONG_JOBS = {
@@ -74,7 +80,9 @@ WORKER = """
 import functools, random, sys, time
 from fractions import Fraction
 sys.path.insert(0, sys.argv[1])
+sys.path += sys.argv[2:]
 import numpy as np, tn
+import lattices, model_files
 assert tn.__file__.startswith(sys.argv[1])
 matrices = np.random.default_rng(1).integers(-2**20, 2**20, (12, 200, 200))
 @functools.cache
@@ -84,6 +92,15 @@ def words(k, m, count=5):
 @functools.cache
 def rings(k, m):
     return [tn.ring_network(word) for word in words(k, m)]
+lattice = functools.cache(lambda name, size: getattr(lattices, name)(size))
+read = functools.cache(model_files.read)
+def file_sum(path):
+    arguments, counts = read(path)
+    floats = {} if counts else {"dtype": float, "strip_exponent": True}
+    try:
+        tn.contract(*arguments, **floats, time_limit=20)
+    except tn.TooLargeError:
+        pass
 weights = getattr(tn, "weights", lambda configs: [tn.weight(w) for w in configs])
 def seeded(k, m, seed):
     word = [label for label in range(k) for _ in range(m)]
@@ -111,14 +128,21 @@ def first_call(tree, job):
         return timed(subprocess.run, [sys.executable, "-c", f"import tn; {job}"], **options)[0]
 
 
-def main(commit, long, pattern):
+def file_jobs(folder):
+    paths = sorted(path for path in folder.iterdir() if path.suffix in (".uai", ".cnf"))
+    return {path.name: f"file_sum({str(path)!r})" for path in paths}
+
+
+def main(commit, long, pattern, folder):
+    jobs = JOBS | (file_jobs(folder) if folder else {})
+    helpers = [str(ROOT / "benchmarks"), str(ROOT / "examples")]
     earlier = earlier_tree(commit)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    start = [[sys.executable, "-c", WORKER, str(tree)] for tree in (earlier, ROOT)]
+    start = [[sys.executable, "-c", WORKER, str(tree), *helpers] for tree in (earlier, ROOT)]
     machine()
     heading("job", commit, "this tree", "speed-up")
     with subprocess.Popen(start[0], **pipes) as old, subprocess.Popen(start[1], **pipes) as new:
-        for title, job in JOBS.items():
+        for title, job in jobs.items():
             if not re.search(pattern, job):
                 continue
             rounds = [(ask(old, job), ask(new, job))]
@@ -139,5 +163,6 @@ if __name__ == "__main__":
     parser.add_argument("commit", nargs="?", default=RELEASE)
     parser.add_argument("--long", action="store_true", help="add the long jobs and first calls")
     parser.add_argument("--only", default="", help="a pattern that a short job's code must match")
+    parser.add_argument("--files", type=Path, help="a folder of UAI and DIMACS files to sum too")
     options = parser.parse_args()
-    main(options.commit, options.long, options.only)
+    main(options.commit, options.long, options.only, options.files)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import routes
 from helpers import ROOT, python
 from tn.runtime import costs
 
@@ -241,3 +242,12 @@ def test_every_cost_is_used_has_a_unit_and_is_benchmarked():
         for name in names:
             assert re.search(r"(_ns|_bytes?|_ratio|_pass|_sites)$", name)
             assert (estimate, name) in read
+
+
+def test_every_named_route_is_benchmarked():
+    named = set()
+    for tree in TREES.values():
+        for node in ast.walk(tree):
+            if is_call_of(node, "Route", "Candidate", "Pass", "takes"):
+                named.update(arg.value for arg in node.args[:1] if isinstance(arg, ast.Constant))
+    assert named == {*routes.ROUTES, *routes.WITHOUT_TWINS}

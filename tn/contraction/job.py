@@ -20,8 +20,7 @@ from tn.contraction.running.semirings import ADVICE, JOB
 from tn.contraction.running.taking import take_steps
 from tn.contraction.simplifying.merging import Merging
 from tn.contraction.tensors import Network, Sparse
-from tn.runtime.errors import Declined, choice
-from tn.runtime.routing import Route, choose, unestimated
+from tn.runtime.errors import choice
 from tn.runtime.run import Run
 
 R = TypeVar("R")
@@ -106,12 +105,9 @@ class Job:
         passes = math.inf if is_listed else None
         return Attempt(network, plan, merging.summary(), passes, is_listed=is_listed)
 
-    def _in(self, numbers: Callable[[], Numbers]) -> Entries:
-        self._numbers = numbers()
-        entries = self.first_result(self.entries)
-        if entries.has_underflowed:
-            raise Declined("underflow may have changed the result")
-        return entries
+    def _contracted(self, numbers: Numbers) -> Entries:
+        self._numbers = numbers
+        return self.first_result(self.entries)
 
     def require_room_for_result(self) -> None:
         self._form.require_room(self._numbers.entry_bytes, self._run)
@@ -119,12 +115,7 @@ class Job:
     def result(self) -> Any:
         """Return what `tn.contract` does."""
         self.require_room_for_result()
-        kinds = self._numbers.in_order_of_range()
-        if kinds:
-            stages = ([Route(name, unestimated(self._in, kind))] for name, kind in kinds.items())
-            entries = choose(self._run, JOB, ADVICE, *stages).take()
-        else:
-            entries = self.first_result(self.entries)
+        entries = self._numbers.result(self._contracted, self._run)
         values, exponent = self._numbers.finished(entries.values)
         entries = entries._replace(values=values)
         result = self._form.made(entries, self._numbers.zero, self._knows_zeros, self._run)

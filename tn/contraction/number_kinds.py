@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,13 @@ from tn.contraction.planning.estimates import FLOATS, OBJECTS, Costing, integer_
 from tn.contraction.results import Entries
 from tn.contraction.running.objects import Objects
 from tn.contraction.running.polynomials import run_on_polynomials
+from tn.contraction.running.semirings import ADVICE, JOB
 from tn.contraction.running.taking import run_on_floats, run_on_integers, take_steps
 from tn.contraction.tensors import Network
 from tn.runtime.costs import DenseContraction
 from tn.runtime.errors import Declined, InputError, TooLargeError, brief
 from tn.runtime.forks import cached_property
+from tn.runtime.routing import Route, Way, choose, unestimated
 from tn.runtime.run import Run
 
 _LONG_FLOATS = Costing(passes=DenseContraction.long_float_ratio, product_ns=0, entry_bytes=32)
@@ -43,9 +46,9 @@ class Numbers(ABC):
     def entries(self, attempt: Attempt, run: Run) -> Entries:
         """Take an attempt's steps. The values are those that `finished` takes."""
 
-    def in_order_of_range(self) -> dict[str, Callable[[], Numbers]]:
-        """Return the routes to try in turn, if these numbers can underflow."""
-        return {}
+    def result(self, contracted: Callable[[Numbers], Entries], run: Run) -> Entries:
+        """Return what is `contracted` of these numbers, or of wider ones if they underflow."""
+        return contracted(self)
 
     def finished(self, values: Any) -> tuple[np.ndarray, float | None]:
         """Return the result, and the power of ten that was stripped from it, if that was asked."""
@@ -138,18 +141,28 @@ class FloatNumbers(_Rounded):
     def _exact(self) -> FloatsAsFractions:
         return FloatsAsFractions(self._operands, self._entries, self._strips)
 
-    def _in_long_floats(self) -> FloatNumbers:
-        kind = np.result_type(self._kind, np.longdouble)
-        if np.finfo(kind).maxexp == np.finfo(self._kind).maxexp:
-            raise Declined
-        return FloatNumbers(self._operands, self._entries, self._strips, kind)
+    def result(self, contracted: Callable[[Numbers], Entries], run: Run) -> Entries:
+        def unless_underflowed(numbers: Numbers) -> Entries:
+            entries = contracted(numbers)
+            if entries.has_underflowed:
+                raise Declined("underflow may have changed the result")
+            return entries
 
-    def in_order_of_range(self) -> dict[str, Callable[[], Numbers]]:
-        return {
-            "floats.doubles": lambda: self,
-            "floats.long": self._in_long_floats,
-            "floats.exactly": lambda: self._exact,
-        }
+        def in_long_floats() -> Way:
+            kind = np.result_type(self._kind, np.longdouble)
+            if np.finfo(kind).maxexp == np.finfo(self._kind).maxexp:
+                raise Declined
+            numbers = FloatNumbers(self._operands, self._entries, self._strips, kind)
+            return Way(0, partial(unless_underflowed, numbers))
+
+        return choose(
+            run,
+            JOB,
+            ADVICE,
+            [Route("floats.doubles", unestimated(unless_underflowed, self))],
+            [Route("floats.long", in_long_floats)],
+            [Route("floats.exactly", unestimated(lambda: contracted(self._exact)))],
+        ).take()
 
     def entries(self, attempt: Attempt, run: Run) -> Entries:
         if attempt.merged is not None:
