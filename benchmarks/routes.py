@@ -184,6 +184,25 @@ ROUTES = {
 WITHOUT_TWINS = ["plan.dense_tree", "floats.exactly", "question.as_planned", "question.rows"]
 
 
+def with_z():
+    word = shuffled((10,) * 5, 1)
+    z = range(1, len(word) + 1)
+    return lambda: tn.weight(word, z=z), lambda: tn.contract(tn.ring_network(word, z=z))
+
+
+def dense_corners():
+    word = shuffled((30,) * 3, 1)
+    return lambda: tn.weight(word, method="dense"), lambda: tn.contract(tn.ring_network(word))
+
+
+# What the user's options choose, beside `tn.contract` on the word's network.
+BY_OPTION = {"z=": ("5 × 10", with_z), 'method="dense"': ("3 × 30", dense_corners)}
+
+
+def both_times(option):
+    return [median_time(job, repeats=3) for job in BY_OPTION[option][1]()]
+
+
 def seconds(name, is_on):
     """Return the median time of a route's call, or why there is none."""
     _, make = ROUTES[name]
@@ -193,16 +212,21 @@ def seconds(name, is_on):
             first, _ = timed(job)
             if is_on and name not in taken:
                 return "not taken"
-            return first if first > SECONDS else median_time(job, repeats=3)
+            return first if first > SECONDS / 5 else median_time(job, repeats=3)
         except tn.TooLargeError:
             return "refused"
 
 
 if __name__ == "__main__":
+    pattern = sys.argv[1] if sys.argv[1:] else ""
     machine()
     heading("route", "input", "its time", "without it", "ratio")
-    for name, (description, _) in ROUTES.items():
-        if re.search(sys.argv[1] if sys.argv[1:] else "", name):
-            on, off = (isolated(seconds, name, is_on, limit=4 * SECONDS) for is_on in (True, False))
-            gain = "-" if isinstance(on, str) or isinstance(off, str) else ratio(off, on)
-            row(name, description, duration(on), duration(off), gain)
+    for name, (description, _) in (ROUTES | BY_OPTION).items():
+        if not re.search(pattern, name):
+            continue
+        if name in BY_OPTION:
+            on, off = isolated(both_times, name)
+        else:
+            on, off = (isolated(seconds, name, is_on, limit=2 * SECONDS) for is_on in (True, False))
+        gain = "-" if isinstance(on, str) or isinstance(off, str) else ratio(off, on)
+        row(name, description, duration(on), duration(off), gain)

@@ -13,6 +13,7 @@ Indices = tuple[Hashable, ...]
 
 # Integers below this size stay in int64, where two of them still add.
 _MACHINE_LIMIT = 2**61
+# The others are guesses, which affect only time.
 _LISTED_ENTRIES = 40
 # Tensors gain nothing from sparse steps if one entry in so many is nonzero, and so many in all.
 _FULL_PARTS = 4

@@ -29,6 +29,7 @@ _lock = lock_that_delays_forks()
 
 # No kernel raises these. The cache is damaged, names a module that has moved, or has a full disk.
 _CACHE_FAULTS = (OSError, EOFError, UnpicklingError, ModuleNotFoundError)
+# These four are guesses, which affect only time.
 # One interpreted step of a typical inner loop, which reads and writes a few array elements.
 _STEP_NS = 1500
 # Importing Numba and loading a first kernel from the cache.

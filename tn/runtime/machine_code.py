@@ -26,7 +26,7 @@ _SETTINGS = (
     "OPT",
     "SLP_VECTORIZE",
 )
-# Fitted on all kernels: the time to compile goes with the length of the bytecode.
+# Guesses, which affect only time: the time to compile goes with the length of the bytecode.
 _START_SECONDS = 1.0
 _BYTE_SECONDS = 0.001
 _NAME_LETTERS = 8

@@ -21,6 +21,7 @@ from tn.runtime.progress import Progress
 
 R = TypeVar("R")
 
+# Guesses, which affect only time.
 _POLL_SECONDS = 0.1
 _REMOTE_TASKS_IN_FLIGHT = 256
 _ITEMS_AHEAD = 3

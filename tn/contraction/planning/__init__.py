@@ -1,1 +1,4 @@
-"""The second stage: choosing an order of steps, and saying what it will cost."""
+"""The second stage: choosing an order of steps, and saying what it will cost.
+
+A threshold in this folder is a guess that affects only time, unless its comment derives it.
+"""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -25,7 +26,7 @@ _MOST_DIGITS = 10**30
 # Conservation laws leave far more nonzero terms than zeros at random would.
 _LEAST_SHARE_OF_BITS = 0.15
 # Whole floats are exact up to this many bits.
-_FLOAT_BITS = 53
+_FLOAT_BITS = sys.float_info.mant_dig
 # Karatsuba's method multiplies n digits in about n**log2(3) steps.
 _KARATSUBA_POWER = 1.6
 
@@ -274,10 +275,10 @@ class Estimator:
             last_bits = digits * (max(0, likely_bits) + 8)
             return steps, [last_bits * (k + 1) / len(steps) for k in range(len(steps))]
         if long_steps and self._modulus:
-            # Residues are reduced on the way. This bound on their length is fitted.
+            # Residues are reduced on the way. This bound on their length is a guess.
             bits = [min(size, 8 * self._modulus.bit_length() + 80) for size in bits]
         elif long_steps:
-            # The run will tighten a loose bound, to about this fitted mean.
+            # The run will tighten a loose bound, to about this guess.
             tightened = (3 * max(likely_bits, _FLOAT_BITS) + bits[-1]) / 4 + 20
             bits[-1] = min(bits[-1], tightened)
         return long_steps, bits

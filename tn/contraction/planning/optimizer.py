@@ -8,14 +8,13 @@ from collections.abc import Collection, Hashable, Mapping, Sequence
 
 from opt_einsum import paths
 
+from tn.contraction.planning.orders import EXHAUSTED_TENSORS
 from tn.contraction.planning.schedule import path_of_pairs, schedule
 from tn.contraction.planning.search import TreeSearch
 from tn.runtime.errors import InputError, TooLargeError, brief, integer
 from tn.runtime.magnitudes import readable
 from tn.runtime.progress import Progress
 
-# opt_einsum tries every path among this many tensors within a millisecond.
-_FEW_TENSORS = 4
 # The moves of a chain at effort 1: a few seconds' worth, but no more than this for each cube of the
 # steps, which is enough for a small network, nor much more time than the contraction would take.
 _MOST_MOVES = 24_000_000
@@ -96,7 +95,7 @@ class PathOptimizer(paths.PathOptimizer):
         """Return the path in opt_einsum's form, or its own if a tensor is over `memory_limit`."""
         if len(inputs) == 1:
             return [(0,)]
-        if len(inputs) <= _FEW_TENSORS:
+        if len(inputs) <= EXHAUSTED_TENSORS:
             return paths.optimal(
                 list(map(frozenset, inputs)), frozenset(output), size_dict, memory_limit
             )

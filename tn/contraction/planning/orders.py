@@ -28,8 +28,8 @@ ENTRY_COST = 2 * DenseContraction.entry_ns * DenseContraction.products_per_ns
 
 # Only a plan this long is worth a further search among so few.
 _LONG_NANOSECONDS = 10**9
-# opt_einsum tries every order of so few tensors.
-_EXHAUSTED_TENSORS = 4
+#: opt_einsum tries every order of so few tensors.
+EXHAUSTED_TENSORS = 4
 _QUICK_NANOSECONDS = 3 * 10**6
 # The given order counts as a good one if it costs at most this many times the first tree.
 _SWEEP_RATIO = 16
@@ -98,7 +98,7 @@ class OrderSearch:
             sizes = tuple(network.sizes.items())
             small = _small_schedule(tuple(network.inputs), network.output, sizes)
             self._plan = estimator.plan(*small)
-            is_optimal = len(network.inputs) <= _EXHAUSTED_TENSORS
+            is_optimal = len(network.inputs) <= EXHAUSTED_TENSORS
             if is_optimal or self._plan.nanoseconds < _LONG_NANOSECONDS:
                 return
             self._plan = None

@@ -32,7 +32,7 @@ _SMALL_ENTRIES = 2**12
 _OVERLAPPED_PRODUCTS = 100_000
 # The room for a result's rows starts at this multiple of the larger operand's, and grows by it.
 _ROOM_GROWTH = 4
-# Listing the rows of a tensor that is not computed yet counts as so many conversions (fitted).
+# Listing the rows of a tensor that is not computed yet counts as so many conversions.
 _POSTPONED_RATIO = 100
 
 

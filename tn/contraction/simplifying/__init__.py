@@ -1,1 +1,4 @@
-"""The first stage: making a network smaller without changing its value."""
+"""The first stage: making a network smaller without changing its value.
+
+A threshold in this folder is a guess that affects only time, unless its comment derives it.
+"""
