@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
@@ -103,16 +104,64 @@ def whole_floats(array: Any) -> Any:
     return np.logical_and(is_whole(array.real), is_whole(array.imag))
 
 
+def is_float(entry: Any) -> bool:
+    return isinstance(entry, float | complex | np.inexact)
+
+
+def is_number(entry: Any) -> bool:
+    """Return whether an entry is a number of any class, exact or not, and has no symbol."""
+    if isinstance(entry, numbers.Number | np.bool_) or is_rational(entry):
+        return True
+    return getattr(entry, "is_number", False)
+
+
+class Unreadable(Exception):
+    """An entry has this fault. The `Reader` adds its place."""
+
+
+class Reader:
+    """Goes through the entries of some operands, and names the place of one that it refuses."""
+
+    def __init__(self, arrays: Sequence[np.ndarray], locate: Locator) -> None:
+        self.arrays = arrays
+        self._locate = locate
+
+    def refusal(self, position: int, place: Any, fault: object) -> InputError:
+        """Return the refusal of the entry at a flat `place` of the operand at `position`."""
+        entry = self.arrays[position].ravel()[place]
+        shown = brief(entry.item() if isinstance(entry, np.generic) else entry)
+        where = f"at {self._locate(position, int(place))} of operand {position}"
+        return InputError(f"entry {shown} {where} is {fault}")
+
+    def refuse_any(self, position: int, is_faulty: np.ndarray, fault: str) -> None:
+        if is_faulty.any():
+            raise self.refusal(position, np.flatnonzero(is_faulty)[0], fault)
+
+    def each(self, position: int, read: Callable[[Any], Any], dtype: Any = object) -> np.ndarray:
+        """Return what `read` makes of each entry of an operand, as a vector of this `dtype`."""
+        entries = self.arrays[position].ravel()
+        values = np.empty(len(entries), dtype)
+        for place, entry in enumerate(entries):
+            try:
+                values[place] = read(entry)
+            except Unreadable as fault:
+                raise self.refusal(position, place, fault) from None
+        return values
+
+
 def _exact(entry: Any) -> Any:
-    """Return an entry as a value of some number type, or None if it has no exact one."""
-    if isinstance(entry, float | complex | np.inexact):
+    """Return an entry as a value of some number type."""
+    if type(entry) is int:
+        return entry
+    if is_float(entry):
         if not whole_floats(entry):
-            return None
+            raise Unreadable(f"not an exact integer; {_FLOAT_ADVICE}")
         if entry.imag:
             import sympy
 
             return int(entry.real) + int(entry.imag) * sympy.I
         return int(entry.real)
+    given_class = type(entry).__name__
     if getattr(entry, "is_Poly", False):
         entry = entry.as_expr()
     if getattr(entry, "is_number", False):
@@ -125,31 +174,20 @@ def _exact(entry: Any) -> Any:
         if bottom == 1:
             return top
         return entry if is_kept else Fraction(top, bottom)
-    return entry if is_kept else None
+    if not is_kept:
+        raise Unreadable(f"not an exact number, but a {given_class}; {_OBJECT_ADVICE}")
+    return entry
 
 
-def _inexact_refusal(entry: Any, location: str, position: int) -> InputError:
-    shown = brief(entry.item() if isinstance(entry, np.generic) else entry)
-    fault = f"entry {shown} at {location} of operand {position} is not"
-    if isinstance(entry, float | complex | np.inexact):
-        return InputError(f"{fault} an exact integer; {_FLOAT_ADVICE}")
-    return InputError(f"{fault} an exact number, but a {type(entry).__name__}; {_OBJECT_ADVICE}")
-
-
-def _exact_array(array: np.ndarray, position: int, locate: Locator) -> np.ndarray:
+def _exact_array(reader: Reader, position: int) -> np.ndarray:
     """Return an operand with exact entries. An array of integers comes back as the same object."""
+    array = reader.arrays[position]
     kind = array.dtype.kind
     if kind in "iu" or (kind == "O" and set(map(type, array.ravel())) <= {int}):
         return array
     if kind in "fc" and np.all(whole_floats(array)) and not array.imag.any():
         return array.real.astype(np.int64)
-    exact = np.empty(array.size, object)
-    for place, entry in enumerate(array.ravel()):
-        value = entry if type(entry) is int else _exact(entry)
-        if value is None:
-            raise _inexact_refusal(entry, locate(position, place), position)
-        exact[place] = value
-    return exact.reshape(array.shape)
+    return reader.each(position, _exact).reshape(array.shape)
 
 
 def _samples(arrays: Sequence[np.ndarray]) -> Iterator[Any]:
@@ -187,6 +225,14 @@ def power_of_ten(exponent: Any) -> Fraction:
     return Fraction(10) ** int(exponent)
 
 
+def rounded_power_of_ten(exponent: Any) -> Fraction:
+    """Return 10**`exponent`, exactly if that is whole and otherwise to the digits of a float."""
+    if not math.isfinite(exponent):
+        raise InputError(f"the network carries the factor 10**{exponent}, which is not finite")
+    nearest = round(float(exponent))
+    return power_of_ten(nearest) * Fraction(10.0 ** float(exponent - nearest))
+
+
 def _impose_modulus(domain: Domain, samples: Sequence[Any], modulus: Any) -> None:
     """Make a domain work modulo the option ``modulus=``."""
     has_flint_ring = any(map(FLINT.holds, samples)) and not all(map(is_rational, samples))
@@ -206,7 +252,8 @@ class ExactEntries:
     def __init__(
         self, arrays: Sequence[np.ndarray], exponent: Any, modulus: Any, locate: Locator
     ) -> None:
-        self.tensors: list[Any] = [_exact_array(a, k, locate) for k, a in enumerate(arrays)]
+        reader = Reader(arrays, locate)
+        self.tensors: list[Any] = [_exact_array(reader, k) for k in range(len(arrays))]
         # An array that came back as it was holds only integers.
         converted = [new for new, old in zip(self.tensors, arrays, strict=True) if new is not old]
         samples = list(_samples(converted))

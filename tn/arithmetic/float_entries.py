@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import math
-import numbers
 import sys
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tn.arithmetic.domains import Domain, Terms, as_ratio, is_rational
-from tn.arithmetic.entries import Locator, cleared_terms, power_of_ten
+from tn.arithmetic.entries import (
+    Locator,
+    Reader,
+    Unreadable,
+    cleared_terms,
+    is_number,
+    rounded_power_of_ten,
+)
 from tn.arithmetic.integers import quotient
 from tn.runtime.errors import InputError, brief
 
@@ -26,19 +31,7 @@ _WIDEST_EXPONENT = 10**7
 _BEYOND_ANY_FLOAT = 2**16
 # A float has at most 17 digits.
 _EVALUATED_DIGITS = 20
-
-
-class Unreadable(Exception):
-    """An entry has this fault."""
-
-
-def entry_refusal(
-    arrays: Sequence[np.ndarray], locate: Locator, position: int, place: Any, fault: object
-) -> InputError:
-    """Return the refusal of the entry at a flat `place` of the operand at `position`."""
-    entry = arrays[position].ravel()[place : place + 1].item()
-    where = f"at {locate(position, int(place))} of operand {position}"
-    return InputError(f"entry {brief(entry)} {where} is {fault}")
+_MANTISSA_AND_EXPONENT = np.dtype([("mantissa", complex), ("exponent", np.int64)])
 
 
 class _Wide(NamedTuple):
@@ -98,8 +91,7 @@ def exact_parts(entry: Any) -> tuple[Fraction, Fraction]:
 
 def _wide_entry(entry: Any) -> tuple[complex, int]:
     """Return an entry as a mantissa and a power of two, which is 0 if a float holds it."""
-    known = isinstance(entry, numbers.Number | np.bool_) or is_rational(entry)
-    if not known and not getattr(entry, "is_number", False):
+    if not is_number(entry):
         raise Unreadable("not a number, so dtype= cannot round it")
     try:
         value = complex(Fraction(*as_ratio(entry)) if is_rational(entry) else entry)
@@ -144,38 +136,26 @@ class RoundedEntries:
             raise InputError(
                 f"dtype must be float or complex, object, or None for exact: {brief(dtype)}"
             )
-        self._arrays = arrays
-        self._refusal = partial(entry_refusal, arrays, locate)
+        self._reader = Reader(arrays, locate)
         self._wide = list(map(self._read, range(len(arrays))))
-        if not math.isfinite(exponent):
-            raise InputError(f"the network carries the factor 10**{exponent}, which is not finite")
-        nearest = round(float(exponent))
-        self._factor = power_of_ten(nearest) * Fraction(10.0 ** float(exponent - nearest))
+        self._factor = rounded_power_of_ten(exponent)
         self.fits = True
         self.scale = self._factor
         self.tensors = list(map(self._scaled, self._wide))
 
     def _read(self, position: int) -> _Wide:
-        array = self._arrays[position]
+        array = self._reader.arrays[position]
         values = array.ravel()
         exponents = None
         if array.dtype.hasobject:
-            values = np.empty(array.size, complex)
-            exponents = np.zeros(array.size, np.int64)
-            for place, entry in enumerate(array.ravel()):
-                try:
-                    values[place], exponents[place] = _wide_entry(entry)
-                except Unreadable as fault:
-                    raise self._refusal(position, place, fault) from None
-        if not np.isfinite(values).all():
-            place = np.flatnonzero(~np.isfinite(values))[0]
-            raise self._refusal(position, place, "not a finite float")
+            pairs = self._reader.each(position, _wide_entry, _MANTISSA_AND_EXPONENT)
+            values = pairs["mantissa"].copy()
+            exponents = pairs["exponent"]
+        self._reader.refuse_any(position, ~np.isfinite(values), "not a finite float")
         if values.real.itemsize > 8:  # Long doubles have a wider range.
             values, exponents = _within_double_range(values)
         if self.dtype.kind == "f" and values.dtype.kind == "c":
-            if values.imag.any():
-                place = np.flatnonzero(values.imag)[0]
-                raise self._refusal(position, place, "complex; pass dtype=complex")
+            self._reader.refuse_any(position, values.imag, "complex; pass dtype=complex")
             values = values.real
         mantissas = values.astype(self.dtype, copy=False).reshape(array.shape)
         if exponents is None or not exponents.any():
@@ -202,7 +182,7 @@ class RoundedEntries:
         for position, (_, exponents) in enumerate(self._wide):
             if exponents is not None and exponents.max() >= sys.float_info.max_exp:
                 fault = "outside the range of a float, and so is the result"
-                raise self._refusal(position, exponents.argmax(), fault)
+                raise self._reader.refusal(position, exponents.argmax(), fault)
 
     def exactly(self) -> tuple[list[Terms], Callable[[Any], tuple[Fraction, Fraction]]]:
         """Return the entries as integers, with i as a variable, and how to read a result."""
@@ -227,21 +207,21 @@ class RoundedEntries:
 
     def as_given(self) -> list[Terms]:
         """Return whole multiples of the entries before any rounding, with i as a variable."""
-        parts = list(map(self._given_parts, range(len(self._arrays))))
+        parts = list(map(self._given_parts, range(len(self._wide))))
         return _whole_terms(Domain(quotient), parts)
 
     def _given_parts(self, position: int) -> np.ndarray:
-        entries = self._arrays[position].ravel()
+        entries = self._reader.arrays[position].ravel()
         if not entries.dtype.hasobject:
             return np.stack([entries.real, entries.imag], axis=1)
-        parts = np.empty((len(entries), 2), object)
-        for place, entry in enumerate(entries):
-            pair = entry.as_real_imag() if hasattr(entry, "evalf") else exact_parts(entry)
-            if not all(is_rational(part) or getattr(part, "is_Float", False) for part in pair):
-                fault = "irrational, and the terms cancel beyond its digits; leave out dtype="
-                raise self._refusal(position, place, fault)
-            parts[place] = pair
-        return parts
+        return self._reader.each(position, _rational_parts, (object, 2))
+
+
+def _rational_parts(entry: Any) -> tuple[Any, Any]:
+    pair = entry.as_real_imag() if hasattr(entry, "evalf") else exact_parts(entry)
+    if not all(is_rational(part) or getattr(part, "is_Float", False) for part in pair):
+        raise Unreadable("irrational, and the terms cancel beyond its digits; leave out dtype=")
+    return pair
 
 
 def _whole_terms(domain: Domain, parts: Sequence[np.ndarray]) -> list[Terms]:

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from tn.arithmetic.domains import as_ratio, is_rational
-from tn.arithmetic.entries import Locator, whole_floats
+from tn.arithmetic.entries import Locator, Reader, Unreadable, is_float, is_number, whole_floats
 from tn.arithmetic.field import boxed
-from tn.arithmetic.float_entries import Unreadable, entry_refusal, exact_parts
+from tn.arithmetic.float_entries import exact_parts
 from tn.arithmetic.rate import unrounded
 from tn.runtime.errors import InputError, brief
 
@@ -32,33 +30,30 @@ class OrderedEntries:
     ) -> None:
         if dtype is not None and dtype not in (float, np.float64, np.dtype(float), "float64"):
             raise InputError(f"dtype must be float, or None for exact, {_NO_ORDER}: {brief(dtype)}")
-        self._arrays = arrays
+        self._reader = Reader(arrays, locate)
         self._additive = additive
-        self._refusal = partial(entry_refusal, arrays, locate)
         #: Whether no entry is a float with a fractional part, or was rounded on the way.
         self.is_exact = dtype is None
         self.tensors = list(map(self._read, range(len(arrays))))
 
-    def _refuse_any(self, position: int, faulty: Any, fault: str) -> None:
-        if np.any(faulty):
-            raise self._refusal(position, np.flatnonzero(faulty)[0], fault)
-
     def _read(self, position: int) -> np.ndarray:
-        array = self._arrays[position]
+        array = self._reader.arrays[position]
         if array.dtype.hasobject or array.real.itemsize > 8:
-            array = self._objects(position)
+            array = self._reader.each(position, self._number).reshape(array.shape)
         elif array.dtype.kind in "fc":
             array = self._floats(position)
         if not self._additive and array.size and array.min() < 0:
-            self._refuse_any(position, array < 0, f"negative, {_NO_ORDER}")
+            self._reader.refuse_any(position, array < 0, f"negative, {_NO_ORDER}")
         return array
 
     def _floats(self, position: int) -> np.ndarray:
-        array = self._arrays[position]
+        array = self._reader.arrays[position]
         is_forbidden = array == -math.inf  # An additive entry that no term may use.
-        self._refuse_any(position, ~(np.isfinite(array) | is_forbidden), "not a finite number")
+        self._reader.refuse_any(
+            position, ~(np.isfinite(array) | is_forbidden), "not a finite number"
+        )
         if array.dtype.kind == "c":
-            self._refuse_any(position, array.imag != 0, f"complex, {_NO_ORDER}")
+            self._reader.refuse_any(position, array.imag != 0, f"complex, {_NO_ORDER}")
         if self.is_exact and not np.all(whole_floats(array) | is_forbidden):
             self.is_exact = False
         if not self.is_exact:
@@ -68,24 +63,15 @@ class OrderedEntries:
             return np.where(is_forbidden, -math.inf, whole.astype(object))
         return whole
 
-    def _objects(self, position: int) -> np.ndarray:
-        array = self._arrays[position]
-        values = np.empty(array.size, object)
-        for place, entry in enumerate(array.ravel()):
-            try:
-                values[place] = entry if type(entry) is int else self._number(entry)
-            except Unreadable as fault:
-                raise self._refusal(position, place, fault) from None
-        return values.reshape(array.shape)
-
     def _number(self, entry: Any) -> int | float | Fraction:
-        if getattr(entry, "is_number", False):
+        if type(entry) is int:
+            return entry
+        if not is_number(entry):
+            raise Unreadable(f"not a real number, {_NO_ORDER}")
+        if getattr(entry, "is_number", False) and not (entry.is_infinite or entry.is_Atom):
             from tn.arithmetic.expressions import evaluated
 
-            if not (entry.is_infinite or entry.is_Atom):
-                entry = evaluated(entry)
-        elif not isinstance(entry, numbers.Number | np.bool_) and not is_rational(entry):
-            raise Unreadable(f"not a real number, {_NO_ORDER}")
+            entry = evaluated(entry)
         if is_rational(entry) or isinstance(entry, np.bool_):
             value = Fraction(*as_ratio(entry))
         elif entry == -math.inf:
@@ -94,7 +80,7 @@ class OrderedEntries:
             value, imaginary = exact_parts(entry)
             if imaginary:
                 raise Unreadable(f"complex, {_NO_ORDER}")
-            if not (isinstance(entry, float | complex | np.inexact) and whole_floats(entry)):
+            if not (is_float(entry) and whole_floats(entry)):
                 self.is_exact = False
         return value.numerator if value.denominator == 1 else value
 
