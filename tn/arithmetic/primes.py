@@ -9,11 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from tn.arithmetic.lanes import EXACT_FLOAT, PRIME_LIMIT
+
+#: Below this size a whole float can be reduced, since the nearest multiple of a prime is exact too.
+REDUCIBLE = EXACT_FLOAT // 2
+
+# Guesses that affect only time.
 _SIEVE_WINDOW = 4096
-# So many floats stay in the processor's cache between passes.
-_CACHED_ENTRIES = 2**15
-# Past this, Python's quadratic division and inversion cost more than going through FLINT.
-_PLAIN_BITS = 4000
+_CACHED_ENTRIES = 2**15  # So many floats stay in the processor's cache between passes.
+_PLAIN_BITS = 4000  # Past this, Python's quadratic division costs more than going through FLINT.
 
 
 @lru_cache(maxsize=64)
@@ -44,8 +48,16 @@ def enough_primes(candidates: Iterator[int], bits: int) -> list[int] | None:
     return None
 
 
+def prime_limit_for_sums(terms: int) -> int:
+    """Return the size below which primes p serve sums of so many products.
+
+    Residues of size p / 2 + 1 then keep each sum below `REDUCIBLE`.
+    """
+    return min(PRIME_LIMIT, math.isqrt(EXACT_FLOAT // terms))
+
+
 def reduce_in_place(values: np.ndarray, prime: int) -> np.ndarray:
-    """Reduce whole floats below 2**52 in size to residues of size at most prime / 2 + 1."""
+    """Reduce whole floats below `REDUCIBLE` in size to residues of size at most prime / 2 + 1."""
     for start in range(0, len(values), _CACHED_ENTRIES):
         part = values[start : start + _CACHED_ENTRIES]
         multiples = part * (1 / prime)

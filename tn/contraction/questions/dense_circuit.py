@@ -11,7 +11,8 @@ import numpy as np
 
 from tn.arithmetic.float_entries import times_power_of_two
 from tn.arithmetic.float_results import WideResult
-from tn.contraction.planning.estimates import peak_entries, prime_limit_for_sums
+from tn.arithmetic.primes import prime_limit_for_sums
+from tn.contraction.planning.estimates import peak_entries
 from tn.contraction.planning.schedule import Step, step_between
 from tn.contraction.questions.cancellation import ShakenFloats
 from tn.contraction.questions.circuit import (

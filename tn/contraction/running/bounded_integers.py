@@ -7,7 +7,7 @@ exact in floating point. Longer ones are postponed, since `long_steps` takes man
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,23 +15,22 @@ from tn.arithmetic.lanes import EXACT_FLOAT
 from tn.contraction.planning.estimates import integer_bytes, prime_limit
 from tn.contraction.planning.schedule import Step
 from tn.contraction.running.long_rows import LIMB_BITS, Limbs, LimbSums, as_integers, as_limbs
-from tn.contraction.running.long_steps import as_floats, long_steps, python_integers, residues
-from tn.contraction.running.products import multiply
+from tn.contraction.running.long_steps import long_steps, python_integers
 from tn.contraction.running.semirings import Arithmetic, Sums, spread
+from tn.contraction.running.whole_floats import (
+    Bounded,
+    as_floats,
+    float_product,
+    measured,
+    product_bound,
+    product_modulo,
+)
 from tn.contraction.tensors import largest
 from tn.runtime import costs
 from tn.runtime.run import Run
 
 # A residue may grow to three times its length and this many bits before it is reduced again.
 _SPARE_BITS = 40
-
-
-class Bounded(NamedTuple):
-    """Integers, or whole floats, up to `bound` in size. It is tight if it was `measured`."""
-
-    array: np.ndarray
-    bound: int
-    measured: bool = True
 
 
 @dataclass
@@ -44,10 +43,10 @@ class Postponed:
     bound: int
 
 
-def _measured(values: Bounded | Postponed) -> Bounded | Postponed:
-    if isinstance(values, Postponed) or values.measured:
-        return values
-    return Bounded(values.array, largest(values.array))
+def _tightened(values: Bounded | Postponed) -> Bounded | Postponed:
+    if isinstance(values, Bounded) and values.is_new:
+        return measured(values.array)
+    return values
 
 
 def _as_postponed(values: Bounded | Postponed, number: int) -> Postponed:
@@ -74,7 +73,7 @@ class Integers(Arithmetic):
         self._modulus = modulus
 
     def whole(self, array: np.ndarray) -> Bounded:
-        return Bounded(array, largest(array))
+        return measured(array)
 
     def rows(self, entries: np.ndarray) -> Limbs:
         return as_limbs(entries)
@@ -86,26 +85,17 @@ class Integers(Arithmetic):
         kind = np.int64 if self._modulus < 2**62 else object
         return np.asarray(python_integers(array) % self._modulus, kind)
 
-    def _residues(self, values: Bounded) -> Bounded:
-        least = self._modulus // 2 + 1
-        if values.bound <= least:
-            return values
-        return Bounded(residues(values.array, values.bound, self._modulus), least)
-
     def product(self, step: Step, left: Any, right: Any, run: Run) -> Bounded | Postponed:
-        # No bound is less than 1, so a small product has small operands.
-        if left.bound * right.bound * step.inner >= EXACT_FLOAT:
-            left = _measured(left)
-            right = _measured(right)
-        bound = left.bound * right.bound * step.inner
-        if bound >= EXACT_FLOAT and 0 < self._modulus < prime_limit([step]):
-            left = self._residues(self.computed(left, run))
-            right = self._residues(self.computed(right, run))
-            bound = left.bound * right.bound * step.inner
+        if product_bound(step, left, right) >= EXACT_FLOAT:
+            left = _tightened(left)
+            right = _tightened(right)
+        bound = product_bound(step, left, right)
         if bound < EXACT_FLOAT:
-            report = run.progress.advance
-            array = multiply(step, as_floats(left.array), as_floats(right.array), report)
-            return Bounded(array, bound, measured=False)
+            return float_product(step, left, right, run.progress.advance)
+        if 0 < self._modulus < prime_limit([step]):
+            left = self.computed(left, run)
+            right = self.computed(right, run)
+            return product_modulo(step, left, right, self._modulus, run.progress.advance)
         result = _postponed(step, left, right, bound)
         if self._is_too_long(bound.bit_length()):
             return self.whole(self._reduced(self.computed(result, run).array))
@@ -140,7 +130,7 @@ class Integers(Arithmetic):
         convert = as_floats if bound < EXACT_FLOAT else python_integers
         array = np.empty(first.array.shape, float if bound < EXACT_FLOAT else object)
         np.add(convert(first.array), convert(second.array), out=array)
-        return Bounded(array, bound, measured=False)
+        return Bounded(array, bound, is_new=True)
 
     def row_cost(self, values: Any) -> tuple[float, int]:
         if isinstance(values, Limbs):

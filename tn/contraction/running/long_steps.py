@@ -12,8 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from tn.arithmetic.lanes import EXACT_FLOAT
-from tn.arithmetic.primes import enough_primes, from_residues, primes_below, reduce_in_place
+from tn.arithmetic.primes import enough_primes, from_residues, primes_below
 from tn.contraction.planning.estimates import (
     integer_bytes,
     long_costs,
@@ -22,14 +21,15 @@ from tn.contraction.planning.estimates import (
     size_of,
 )
 from tn.contraction.planning.schedule import Step
-from tn.contraction.running.products import (
-    OBJECT_BLOCK,
-    Report,
-    in_memory_order,
-    multiply,
-    unreported,
-)
+from tn.contraction.running.products import OBJECT_BLOCK, Report, multiply, unreported
 from tn.contraction.running.semirings import ADVICE, JOB
+from tn.contraction.running.whole_floats import (
+    Bounded,
+    as_floats,
+    measured,
+    product_modulo,
+    residues,
+)
 from tn.contraction.tensors import largest
 from tn.runtime.routing import takes
 from tn.runtime.run import Run
@@ -43,10 +43,6 @@ _FLOOR = 2.0**-400
 _FLINT_BITS = 4000
 # Longer integers lose their last bits before they become floats, so that none overflows.
 _CONVERTED_BITS = 300
-
-
-def as_floats(tensor: np.ndarray) -> np.ndarray:
-    return tensor.astype(np.float64, copy=False)
 
 
 def python_integers(tensor: np.ndarray) -> np.ndarray:
@@ -100,7 +96,6 @@ def _bound_looks_loose(steps: Sequence[Step], given: Tensors, bits: int, passes:
 
 def long_steps(steps: Sequence[Step], bits: list[int], given: Tensors, run: Run) -> np.ndarray:
     """Return the last result of some steps, each of whose results is below 2 to its `bits`."""
-    run = run
     entries = peak_entries(steps)
     outputs = steps[-1].result_size
     boxed = sum(tensor.size for tensor in given.values() if tensor.dtype == object)
@@ -151,75 +146,32 @@ def _on_objects(
 def _for_each_prime(
     steps: Sequence[Step], given: Tensors, primes: list[int], run: Run
 ) -> list[np.ndarray]:
-    progress = run.progress
-    executor = run.executor
-    bounds = {number: largest(tensor) for number, tensor in given.items()}
-    if executor is None:
-        return [
-            _modulo(steps, given, bounds, p, lambda n: progress.advance(n // len(primes)))
-            for p in primes
-        ]
+    leaves = {number: measured(tensor) for number, tensor in given.items()}
+
+    def report(products: int) -> None:
+        run.progress.advance(products // len(primes))
+
+    if run.executor is None:
+        return [_modulo(steps, leaves, prime, report) for prime in primes]
     found = {}
-    shared = share(given, executor)
-    products = sum(step.products for step in steps)
 
     def receive(number: int, result: np.ndarray) -> None:
         found[number] = result
-        progress.advance(products // len(primes))
+        report(sum(step.products for step in steps))
 
-    run_tasks(
-        _modulo, [(steps, shared, bounds, prime) for prime in primes], receive, progress, executor
-    )
+    shared = share(leaves, run.executor)
+    jobs = [(steps, shared, prime, unreported) for prime in primes]
+    run_tasks(_modulo, jobs, receive, run.progress, run.executor)
     return [found[number] for number in range(len(primes))]
 
 
-def residues(tensor: np.ndarray, bound: int, modulus: int) -> np.ndarray:
-    """Return integers up to a `bound` as floats up to about half a `modulus` below 2**26."""
-    if tensor.dtype == object:
-        result = np.zeros(tensor.shape)
-        nonzero = tensor.astype(bool)
-        result[nonzero] = tensor[nonzero] % modulus
-    elif bound >= EXACT_FLOAT // 2:
-        whole = np.atleast_1d(tensor.astype(np.int64) if tensor.dtype.kind == "f" else tensor)
-        # NumPy vectorises // by a scalar but not %. A wrap in the product cancels again.
-        result = (whole - whole // modulus * modulus).astype(np.float64).reshape(tensor.shape)
-    else:
-        result = tensor.astype(np.float64)
-    reduce_in_place(in_memory_order(result)[0], modulus)
-    return result
-
-
 def _modulo(
-    steps: Sequence[Step],
-    given: Tensors,
-    bounds: dict[int, int],
-    modulus: int,
-    report: Report = unreported,
+    steps: Sequence[Step], leaves: dict[int, Bounded], prime: int, report: Report
 ) -> np.ndarray:
-    """Return the flattened result of `steps`, for a modulus below their `prime_limit`.
-
-    Invariant: every tensor is below its bound and below 2**52. It is reduced only to keep it so.
-    """
-    bounds = dict(bounds)
-    least = modulus // 2 + 1
-    made: Tensors = {}
-
-    def operand(number: int, must_reduce: bool) -> np.ndarray:
-        tensor = given[number] if number in given else made.pop(number)
-        if not must_reduce or bounds[number] <= least:
-            return as_floats(tensor)
-        if number in given:
-            tensor = residues(tensor, bounds[number], modulus)
-        else:
-            reduce_in_place(in_memory_order(tensor)[0], modulus)
-        bounds[number] = least
-        return tensor
-
+    """Return the residues of the last result, flattened."""
+    tensors = dict(leaves)
     for step in steps:
-        must_reduce = bounds[step.left] * bounds[step.right] * step.inner >= EXACT_FLOAT // 2
-        left = operand(step.left, must_reduce)
-        right = operand(step.right, must_reduce)
-        made[step.result] = multiply(step, left, right, report)
-        bounds[step.result] = bounds[step.left] * bounds[step.right] * step.inner
-        del left, right
-    return operand(steps[-1].result, must_reduce=True).reshape(-1)
+        tensors[step.result] = product_modulo(
+            step, tensors.pop(step.left), tensors.pop(step.right), prime, report
+        )
+    return as_floats(residues(tensors[steps[-1].result], prime).array).reshape(-1)
