@@ -8,7 +8,8 @@ import numpy as np
 
 from tn.arithmetic.primes import enough_primes, from_residues, long_primes
 from tn.contraction.simplifying.sparse.graph import MODULUS_LIMIT
-from tn.contraction.simplifying.sparse.shrinking import Shrinking, Wiring
+from tn.contraction.simplifying.sparse.shrinking import Shrinking
+from tn.contraction.simplifying.sparse.wiring import Wiring
 from tn.contraction.tensors import Network, Sparse
 from tn.runtime.machine import local_cores
 from tn.runtime.run import Run
