@@ -59,7 +59,7 @@ NUMBERED = 14  # The rows of all tensors so far, in a recorded run.
 NEEDED_TAPE = 15  # The length for which NEEDS_TAPE asks.
 STATE_SIZE = 16
 
-SCRATCH_ROWS = 9
+SCRATCH_ROWS = 12  # `merge_slices` uses the most.
 
 # The status of a run or a join. VANISHED means that the whole network is 0.
 DONE, PAUSED, NEEDS_ROOM, TOO_LONG, VANISHED, NEEDS_TAPE = range(6)

@@ -40,13 +40,12 @@ _LENGTH = 3  # The number of its rows.
 _PIVOT = 4  # Its row of least hash and then least power, which sets its scale and its power.
 _SCALE = 5
 _CLASS = 6  # Its representative, or _ALONE.
-_INVERSE = 8  # Of its scale, if there is a modulus.
-# From `_share_factors` on, which reuses three rows. For each slice:
-_EXTRA_POWER = _SLICE_HASH  # Its power above the least of its class.
+_INVERSE = 7  # Of its scale, if there is a modulus.
+_EXTRA_POWER = 8  # Its power above the least of its class.
 # For each representative:
-_COMMON = 7  # The gcd of its class's scales.
-_LEAST_POWER = _INVERSE
-_HEADROOM = _LENGTH  # What the sizes of its class's factors may still add up to.
+_COMMON = 9  # The gcd of its class's scales.
+_LEAST_POWER = 10
+_HEADROOM = 11  # What the sizes of its class's factors may still add up to.
 
 _ALONE = -1
 
