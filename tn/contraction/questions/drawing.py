@@ -22,7 +22,7 @@ from tn.contraction.questions.question import (
     require_time_by_tensor,
     summed_operands,
 )
-from tn.contraction.questions.walks import Walk, proposal_for
+from tn.contraction.questions.walks import Proposal, Walk, proposal_for
 from tn.contraction.running.semirings import ADVICE
 from tn.runtime import costs
 from tn.runtime.budget import MaxMemory, TimeLimit
@@ -97,10 +97,12 @@ def sample_terms(
     return dict(zip(indices, drawn, strict=True))
 
 
-def _slice_total(circuits: Circuits, run: Run, number: int) -> tuple[Fraction, float]:
+def _slice_total(
+    circuits: Circuits, run: Run, number: int, kept: Proposal | None
+) -> tuple[Fraction, float]:
     """Return about the sum of a slice's terms, and a bound on the relative error of any ratio."""
     circuit = circuits[number]
-    proposal = proposal_for(circuit, run)
+    proposal = kept or proposal_for(circuit, run)
     return proposal.total, _ROUNDING * (proposal.roundings + 8 * len(circuit.leaves))
 
 
@@ -108,6 +110,7 @@ def _slice_samples(
     circuits: Circuits,
     run: Run,
     number: int,
+    kept: Proposal | None,
     indices: Sequence[Hashable],
     tries: int,
     slack: float,
@@ -115,7 +118,7 @@ def _slice_samples(
 ) -> np.ndarray:
     """Return the accepted assignments [index, term] out of so many tries."""
     circuit = circuits[number]
-    proposal = proposal_for(circuit, run)
+    proposal = kept or proposal_for(circuit, run)
     rng = np.random.default_rng(seed)
     values = np.empty((len(indices), tries), np.int64)
     filled = 0
@@ -144,8 +147,11 @@ def _tries_by_slice(totals: Sequence[Fraction], tries: int, rng: np.random.Gener
 def _samples(
     circuits: Circuits, run: Run, indices: Sequence[Hashable], size: int, rng: np.random.Generator
 ) -> np.ndarray:
+    # Slices do not fit in memory together, so each of those makes its proposal again.
+    kept = proposal_for(circuits[0], run) if len(circuits) == 1 else None
     found: list[tuple[Fraction, float]] = []
-    circuits.each(_slice_total, zip(range(len(circuits))), found.append, run)
+    every_slice = ((number, kept) for number in range(len(circuits)))
+    circuits.each(_slice_total, every_slice, found.append, run)
     totals = [total for total, _ in found]
     slack = max(error for _, error in found)
     if not any(totals):
@@ -162,7 +168,7 @@ def _samples(
         jobs = []
         for number, tries in sorted(_tries_by_slice(totals, size - filled, rng).items()):
             seed = int(rng.integers(2**62))
-            jobs.append((number, indices, tries, slack, seed))
+            jobs.append((number, kept, indices, tries, slack, seed))
         circuits.each(_slice_samples, jobs, receive, run)
     if len(circuits) > 1:
         order = rng.permutation(size)

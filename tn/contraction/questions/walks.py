@@ -12,7 +12,7 @@ import math
 import random
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -68,7 +68,10 @@ class _RowProposal:
         yield products, np.exp2(log_weights)
 
 
-def proposal_for(circuit: Circuit, run: Run) -> _DenseProposal | _RowProposal:
+Proposal = _DenseProposal | _RowProposal
+
+
+def proposal_for(circuit: Circuit, run: Run) -> Proposal:
     if isinstance(circuit, DenseCircuit):
         return _DenseProposal(circuit, run)
     assert isinstance(circuit, RowCircuit)
@@ -113,7 +116,7 @@ class Walk:
     """Some walkers' way down a circuit: the `places` at which they reach each leaf."""
 
     def __init__(
-        self, circuit: Circuit, proposal: Any, walkers: int, rng: np.random.Generator
+        self, circuit: Circuit, proposal: Proposal, walkers: int, rng: np.random.Generator
     ) -> None:
         self._circuit = circuit
         self._proposal = proposal
