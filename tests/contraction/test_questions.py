@@ -187,6 +187,14 @@ def test_a_tiny_slice_whose_terms_cancel_keeps_its_flows(options):
     assert tn.marginals(*arguments, dtype=float, **options)["b"] == pytest.approx([2 / 3, 1 / 3])
 
 
+def test_exact_marginals_where_only_some_slices_outgrow_a_float(options):
+    long = 3**50
+    found = tn.marginals("ab,a,b", [[1, 2], [3, -4]], [1, long], [5, 7], **options)
+    total = 19 - 13 * long
+    assert found["a"].tolist() == [Fraction(19, total), Fraction(-13 * long, total)]
+    assert found["b"][0] == Fraction(5 + 15 * long, total)
+
+
 def test_the_marginal_of_a_fock_bond_is_the_occupation():
     word = shuffled((5,) * 5, 1)
     ring = tn.ring_network(word)

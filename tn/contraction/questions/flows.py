@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -112,9 +112,25 @@ def float_flows(
 # Integers.
 
 
-def _slice_size(circuits: Circuits, run: Run, number: int) -> tuple[float, int]:
+class _Survey(NamedTuple):
+    """A slice's `flows` if floats give them exactly, and else what its primes must satisfy."""
+
+    number: int
+    flows: np.ndarray | None
+    #: If all slices were as large as this one, their sum would have so many bits.
+    bits: float
+    prime_limit: int
+
+
+def _survey(circuits: Circuits, run: Run, number: int, layout: Layout) -> _Survey:
     circuit = circuits[number]
-    return circuit.size_bits(run), circuit.prime_limit()
+    bits = circuit.size_bits(run) + math.log2(len(circuits))
+    whole = None
+    if bits < _EXACT_BITS:  # The circuit still holds its pass in floats.
+        wanted, cells = layout.cells_of(circuits, circuit)
+        flows, exponent = circuit.float_flows(wanted, run, None)
+        whole = np.rint(times_power_of_two(layout.added(cells, flows), exponent)).astype(np.int64)
+    return _Survey(number, whole, bits, circuit.prime_limit())
 
 
 def _slice_in_residues(
@@ -127,13 +143,24 @@ def _slice_in_residues(
 
 
 def _in_integers(circuits: Circuits, run: Run, layout: Layout) -> np.ndarray:
-    sizes: list[tuple[float, int]] = []
-    circuits.each(_slice_size, _every_slice(circuits), sizes.append, run)
-    most, limit = max(sizes)
-    bits = most + math.log2(len(circuits))
-    if bits < _EXACT_BITS:
-        flows, exponent = _in_floats(circuits, run, layout)
-        return np.rint(times_power_of_two(flows, exponent)).astype(np.int64).astype(object)
+    short_flows = np.zeros(layout.cells, np.int64)
+    long_slices = []
+
+    def receive(survey: _Survey) -> None:
+        if survey.flows is None:
+            long_slices.append(survey)
+        else:
+            short_flows[:] += survey.flows
+
+    circuits.each(_survey, _every_slice(circuits, layout), receive, run)
+    if not long_slices:
+        return short_flows.astype(object)
+    return _by_primes(circuits, run, layout, long_slices) + short_flows
+
+
+def _by_primes(circuits: Circuits, run: Run, layout: Layout, slices: list[_Survey]) -> np.ndarray:
+    bits = max(survey.bits for survey in slices)
+    limit = min(survey.prime_limit for survey in slices)
     primes = enough_primes(primes_below(limit), math.ceil(bits))
     if primes is None:
         raise TooLargeError(
@@ -143,7 +170,7 @@ def _in_integers(circuits: Circuits, run: Run, layout: Layout) -> np.ndarray:
     run.require_time(nanoseconds, JOB, "pass dtype=float")
     run.require(24 * len(primes) * layout.cells, JOB, ADVICE)
     residues = np.zeros((len(primes), layout.cells), np.int64)
-    jobs = _every_slice(circuits, layout, primes)
+    jobs = ((survey.number, layout, primes) for survey in slices)
     circuits.each(_slice_in_residues, jobs, residues.__iadd__, run)
     reached = np.flatnonzero(residues.any(axis=0))
     each = len(primes) * costs.Circuits.residue_ns + bits**2 / costs.Circuits.bit_pairs_per_ns
