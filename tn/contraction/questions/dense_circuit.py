@@ -15,19 +15,14 @@ from tn.arithmetic.primes import prime_limit_for_sums
 from tn.contraction.planning.estimates import peak_entries
 from tn.contraction.planning.schedule import Step, step_between
 from tn.contraction.questions.cancellation import ShakenFloats
-from tn.contraction.questions.circuit import (
-    ROUNDING_BITS,
-    Circuit,
-    OutOfRange,
-    Products,
-    with_one_exponent,
-)
+from tn.contraction.questions.circuit import ROUNDING_BITS, Circuit, Products, with_one_exponent
 from tn.contraction.running.floats import Floats, Scaled
 from tn.contraction.running.prime_lanes import Residues
 from tn.contraction.running.products import in_memory_order, offsets_along
 from tn.contraction.running.semirings import Semiring
 from tn.contraction.running.slices import sliced
 from tn.contraction.tensors import Indices, Network
+from tn.runtime.errors import Declined
 from tn.runtime.run import Run
 
 # The products that are looked at together.
@@ -54,7 +49,7 @@ def _scaled(arithmetic: Floats, entries: np.ndarray) -> Scaled:
     if not present.size:
         return arithmetic.whole(mantissas)
     if np.ptp(present) > _WIDEST_SPAN:
-        raise OutOfRange
+        raise Declined("a tensor's entries lie too far apart for floats with one exponent")
     middle = int(present.max() + present.min()) // 2
     values = arithmetic.whole(times_power_of_two(mantissas, exponents - middle))
     return values._replace(exponent=middle)
@@ -211,7 +206,7 @@ class DenseCircuit(Circuit):
         total = abs(root.array.item())
         total_bits = math.log2(total) + root.exponent if total else -math.inf
         if any(flow.error + flow.exponent > total_bits - _KEPT_BITS for flow in flows.values()):
-            raise OutOfRange
+            raise Declined("underflow may have changed the marginals")
         arrays = [flows[leaf].array.ravel() for leaf in wanted]
         exponents = np.repeat([flows[leaf].exponent for leaf in wanted], list(map(len, arrays)))
         return with_one_exponent(np.concatenate(arrays), exponents)

@@ -16,10 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tn.contraction.questions.circuit import Circuit, OutOfRange, Products
+from tn.contraction.questions.circuit import Circuit, Products
 from tn.contraction.questions.dense_circuit import DenseCircuit
 from tn.contraction.questions.row_circuit import RowCircuit
 from tn.contraction.running.floats import lacks_underflow
+from tn.runtime.errors import Declined
 from tn.runtime.run import Run
 
 # An entry's products share this many tickets.
@@ -37,7 +38,7 @@ class _DenseProposal:
         self._values = circuit.in_floats(run)
         root = self._values[-1]
         if not lacks_underflow(root):
-            raise OutOfRange
+            raise Declined("underflow may have taken away some terms")
         self.total = Fraction(root.array.item()) * Fraction(2) ** root.exponent
         self.roundings = sum(step.inner for step in circuit.steps)
 
