@@ -17,11 +17,11 @@ from tn.runtime.jit import inner, kernel, step
 from tn.runtime.wrapping import HASH_FACTOR, multiply_add
 from tn.vertex.oscillator import DIAGONAL, IDENTITY, LOWER, RAISE
 
-# Products of up to this many generators are remembered, in a table indexed by the masked hash.
-_MEMO_LENGTH = 30
+#: Products of up to this many generators are remembered, in a table indexed by the masked hash.
+MEMO_LENGTH = 30
 _MEMO_MASK = 2**13 - 1
 _HASH_SHIFT = 40  # The high bits of a multiplicative hash are the well mixed ones.
-_KEY_MASK = 4**_MEMO_LENGTH - 1  # One more digit still fits a signed integer.
+_KEY_MASK = 4**MEMO_LENGTH - 1  # One more digit still fits a signed integer.
 # The terms that are added up before their sum joins the total.
 _RUN = 4096
 
@@ -279,9 +279,9 @@ def subset_traces(
                 length += acts
                 row[site] = without_c[site]
             bucket = (multiply_add(key, HASH_FACTOR, 0) >> _HASH_SHIFT) & _MEMO_MASK
-            if length > _MEMO_LENGTH or memo[bucket, 0] != key:
+            if length > MEMO_LENGTH or memo[bucket, 0] != key:
                 _trace(factors[:length], algebra, state, traces[found], stop)
-                memo[bucket, 0] = key if length <= _MEMO_LENGTH else 0
+                memo[bucket, 0] = key if length <= MEMO_LENGTH else 0
                 memo[bucket, 1] = found
                 found += 1
             numbers[word, subset] = memo[bucket, 1]

@@ -8,7 +8,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from tn.arithmetic.lanes import Lanes
-from tn.asep.kernels import Algebra, algebra_of, subset_traces, sum_children, two_species
+from tn.asep.kernels import (
+    MEMO_LENGTH,
+    Algebra,
+    algebra_of,
+    subset_traces,
+    sum_children,
+    two_species,
+)
 from tn.asep.rule import Oscillator, oscillators, rows_of
 from tn.asep.term_tree import Level, PlaceIndex, slot_sites, term_tree, words_below
 from tn.runtime import costs
@@ -83,7 +90,7 @@ class Row:
         nanoseconds = int(sites * (2 + self.heights // 2) * depth * element_ns)  # Fitted.
         if self.sector.n == 2:
             return nanoseconds
-        if sites <= costs.AsepSum.remembered_sites:
+        if sites <= MEMO_LENGTH:
             nanoseconds //= costs.AsepSum.remembered_ratio
         return nanoseconds + costs.AsepSum.spelled_site_ns * sites
 

@@ -75,8 +75,7 @@ class BandSum:
 
         sites = words.shape[1]
         self._deadlines, live_tiles = self._deadlines_and_live_tiles()
-        entry_ns = costs.Bands.entry_ns if lanes == 1 else costs.Bands.residue_ns
-        tile_ns = self._entries * entry_ns + costs.Bands.tile_ns
+        tile_ns = self._entries * costs.Bands.entry_ns + costs.Bands.tile_ns
         applying_ns = (terms[words] * live_tiles).sum() * tile_ns
         self._word_ns = int(applying_ns / len(words)) + sites * self._tiles + costs.Bands.walk_ns
         building_ns = costs.Bands.weight_ns * weights

@@ -90,7 +90,7 @@ def sample_terms(
     walker_bytes = 24 * min(size, _BATCH) * len(given.tensors)
     run.require(result_bytes + walker_bytes, job, advice)
     batches = -(-size // _BATCH)
-    step_ns = costs.Circuits.walked_step_ns * batches + costs.Circuits.drawn_ns * size
+    step_ns = costs.Circuits.walked_step_ns * batches
     run.require_time(step_ns * len(given.tensors), job, advice if size > 1 else ADVICE)
     question = Question(given, Settings(method, optimize, run), _COSTING)
     drawn = question.answer("samples", _samples, indices, size, rng)

@@ -112,7 +112,7 @@ def closing_costs(ring: Ring, below: Sector) -> ClosingCosts:
     # Flipping every axis pairs each content with the one that completes it.
     words = (lefts * np.flip(rights)).sum()
     entries = (lefts.sum() + rights.sum()) * thin * costs.Closing.reached_ratio * math.sqrt(widest)
-    products = words * thin * widest * costs.Closing.shared_ratio
+    products = words * thin * widest
     stages = plan_stages(below, None)
     shrinking = sum(stage.nanoseconds for stage in stages) + costs.Closing.word_ns * words
     growing = costs.Closing.half_entry_ns * entries + products / costs.Closing.products_per_ns

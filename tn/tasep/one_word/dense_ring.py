@@ -10,6 +10,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from tn.arithmetic.lanes import PRIME_BITS
 from tn.contraction.job import contract_integers
 from tn.contraction.tensors import ring_of
 from tn.runtime import costs
@@ -26,14 +27,14 @@ def dense_cost(sector: Sector, dims: Mapping[Vertex, int]) -> tuple[int, int]:
     """Estimate the nanoseconds and bytes of one ring contraction."""
     states = math.prod(dims.values())
     # Past 53 bits the ring is contracted once for each prime, and a site adds a bit or so.
-    passes = 1 + sector.L // costs.DenseRing.sites_per_pass
+    passes = 1 + sector.L // PRIME_BITS
     product_ns = (
         costs.DenseRing.step_ns
-        + costs.DenseRing.entry_ns * states**2
-        + states**3 // costs.DenseRing.products_per_ns
+        + costs.DenseContraction.entry_ns * 3 * states**2  # Two operands and a result.
+        + states**3 // costs.DenseContraction.products_per_ns
     )
     matrices = sector.n + 4  # The n + 1 matrices X_i, and three to work in.
-    nbytes = 8 * states**2 * matrices + costs.DenseRing.site_bytes * sector.L
+    nbytes = 8 * states**2 * matrices + costs.Networks.tensor_bytes * sector.L
     return sector.L * passes * product_ns, nbytes
 
 

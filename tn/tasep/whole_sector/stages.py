@@ -51,8 +51,8 @@ def plan_stages(sector: Sector, truncation: dict[Vertex, int] | None) -> list[St
     limbs = table_limbs(sector)
     lines = math.comb(sector.n, 2)
     bits = log2_weight_bound(sector)
-    per_site = costs.TableWords.line_site_ns + costs.TableWords.line_site_bit_ns * bits
-    per_word = costs.TableWords.word_ns + lines * int(sector.L * per_site)
+    per_site = costs.FockLines.batch_site_ns + costs.TableWords.line_site_bit_ns * bits
+    per_word = costs.TableRows.application_ns + lines * int(sector.L * per_site)
     by_words = [Stage(layout, limbs, truncation, None, layout.places * per_word)]
     if sector.n < 2 or truncation is not None or sector.L > top_row.MAX_SITES:
         return by_words
@@ -63,7 +63,7 @@ def plan_stages(sector: Sector, truncation: dict[Vertex, int] | None) -> list[St
 
 
 def probed(stage: Stage, run: Run) -> Stage:
-    """Return a stage with its time, and `budget`, checked on the rings of a few of its words."""
+    """Return a stage with its time and memory checked on the rings of a few of its words."""
     layout = stage.layout
     if stage.lower is not None or layout.sector.n < 2 or layout.places < _WORTH_PROBING:
         return stage

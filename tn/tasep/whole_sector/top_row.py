@@ -305,7 +305,7 @@ def row_nanoseconds(layout: Layout) -> int:
     """Estimate the time that one core takes to add the top row."""
     walked, tiled = _split_sizes(layout)
     applications = _applications(layout)
-    tile_ns = costs.TableRows.tile_ns + costs.TableRows.tile_dot_ns * walked[-1]
+    tile_ns = costs.TableRows.tile_dot_ns * (1 + walked[-1])
     finding_tiles = tile_ns * applications // _tile_size(tiled)
     return costs.TableRows.application_ns * applications + finding_tiles
 
