@@ -43,7 +43,6 @@ class DenseRing:
 
     def __init__(self, sector: Sector, dims: Mapping[Vertex, int], run: Run) -> None:
         self._states = math.prod(dims.values())
-        self._run = run
         nanoseconds, nbytes = dense_cost(sector, dims)
         job = f"the dense contraction on {readable(self._states)} Fock states"
         run.require(nbytes, job, _ADVICE)
@@ -58,4 +57,4 @@ class DenseRing:
         if optimize is None and self._states > 1:
             # Every order of neighbours costs the same, and this one holds a single product.
             optimize = [(left - 1, left) for left in range(len(word) - 1, 0, -1)]
-        return int(contract_integers(ring, optimize or "greedy", self._run).item())
+        return int(contract_integers(ring, optimize or "greedy", run).item())

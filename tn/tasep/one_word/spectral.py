@@ -96,8 +96,7 @@ def spectral_weight(
     powers = np.arange(n + 1)  # Of z, for each value of an open leg.
     if n >= 2:
         lines, powers = lines_with_z(sector, truncation)
-        for _ in state.pausing([lines]):
-            pass
+        state.finish([lines])
     _require(state.ring, n, field, z, run)
     # Each site is scaled by the n-th power of its denominator, so that the trace needs no division.
     quotients = {value: field.quotient(value) for value in set(z)}
