@@ -18,7 +18,7 @@ from tn.runtime.errors import InputError, brief, integer
 # Names the place of an operand's entry, given the operand and the entry's flat position.
 Locator = Callable[[int, int], str]
 
-# The exponent of a network's factor is that factor's number of digits.
+# A limit on input: the exponent of a network's factor is that factor's number of digits.
 _MAX_DECIMAL_EXPONENT = 10**7
 
 _OBJECT_ADVICE = "dtype=object uses its own + and *"

@@ -23,9 +23,9 @@ from tn.arithmetic.entries import (
 from tn.arithmetic.integers import quotient
 from tn.runtime.errors import InputError, brief
 
-# Below this size, no sum of one tensor's entries can overflow.
-_LARGEST_EXPONENT = 960
-# An entry is an exact fraction on the way, so its exponent is a length.
+# Below this size, no sum of one tensor's entries can overflow, since they are fewer than 2**64.
+_LARGEST_EXPONENT = sys.float_info.max_exp - 64
+# A limit on input: an entry is an exact fraction on the way, so its exponent is a length.
 _WIDEST_EXPONENT = 10**7
 # No float type has an exponent of this size.
 _BEYOND_ANY_FLOAT = 2**16

@@ -14,6 +14,7 @@ import numpy as np
 from tn.arithmetic.float_entries import magnitudes, times_power_of_two
 from tn.runtime.errors import TooLargeError
 
+# Over twice the digits of a float, so that its own rounding does not show.
 _DECIMALS = Context(40, Emin=MIN_EMIN, Emax=MAX_EMAX)
 
 

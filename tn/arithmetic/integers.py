@@ -14,6 +14,8 @@ T = TypeVar("T")
 # Python's str() refuses long integers (640 digits at its strictest setting) and is quadratic.
 _PLAIN_BITS = 2000
 _PLAIN_DIGITS = _PLAIN_BITS // 4  # A digit has under 4 bits.
+
+# Guesses that affect only time.
 # From these sizes on, the work goes to FLINT.
 _PLAIN_GCD_BITS = 20_000
 _PLAIN_PRODUCT_BITS = 200_000

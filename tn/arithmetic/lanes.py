@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 EXACT_FLOAT = 2**53
 #: The primes of lanes are below this, so a product of two residues is an exact float.
 PRIME_LIMIT = 2**26
-#: The bits of a result that each such prime fixes.
+#: The bits of a result that each such prime fixes, being above half that limit.
 PRIME_BITS = 25
 
 

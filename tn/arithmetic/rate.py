@@ -18,9 +18,11 @@ from tn.runtime.errors import InputError, brief
 Rate = Any
 Exact = int | Fraction | np.integer
 
+# It multiplies a long exponent, so it has twice the digits of a float.
 _LOG_2 = Fraction("0.693147180559945309417232121458176568")
-# The relative change in 1 - t that rounding a longer float to a double may make.
-_GAP_TOLERANCE = 1e-13
+# The relative change in 1 - t that rounding a longer float to a double may make, so that
+# even its thousandth power is right to 1e-10.
+_GAP_TOLERANCE = 1e-10 / 1000
 
 
 def check_rate(t: Any, name: str = "t") -> Rate:

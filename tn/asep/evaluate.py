@@ -21,6 +21,7 @@ from tn.runtime.workers import run_tasks
 from tn.states.sector import Sector, describe, log2_size, log2_weight_bound
 from tn.vertex.geometry import Vertex
 
+# Guesses that affect only time and memory.
 # The lanes that run side by side in one pass.
 _MAX_LANES = 32
 # Work that takes longer than this goes to threads.

@@ -19,10 +19,10 @@ from tn.vertex.oscillator import DIAGONAL, IDENTITY, LOWER, RAISE
 
 #: Products of up to this many generators are remembered, in a table indexed by the masked hash.
 MEMO_LENGTH = 30
-_MEMO_MASK = 2**13 - 1
+_MEMO_MASK = 2**13 - 1  # A guess that affects only time.
 _HASH_SHIFT = 40  # The high bits of a multiplicative hash are the well mixed ones.
 _KEY_MASK = 4**MEMO_LENGTH - 1  # One more digit still fits a signed integer.
-# The terms that are added up before their sum joins the total.
+# The terms that are added up before their sum joins the total. Their rounding is under 1e-12.
 _RUN = 4096
 
 

@@ -28,24 +28,31 @@ from tn.runtime.progress import Progress
 from tn.runtime.workers import run_tasks, stop_if_abandoned
 from tn.vertex.oscillator import DIAGONAL, IDENTITY, LOWER, RAISE
 
+# A weight is promised to 1e-10. The block may take 3e-11 of that, the truncation as much, and
+# cancellation 1e-11. The other tolerances are far smaller.
 # The share of the trace that may lie outside the span of the block.
 _NEGLIGIBLE = 3e-11
-# Two vectors are proportional if the ratios of their entries differ by less than this.
+# Two vectors are proportional if the ratios of their entries differ by less: some 300 roundings.
 _PROPORTIONAL = 3e-14
 # An eigenvalue or a trace has converged once its estimates differ by less than this share.
 _CONVERGED = 2e-12
-# Entries that are divided by stay above this.
+# Vectors of both signs are rounded relative to the norm, and the errors of the sites add up like a
+# random walk. Below this ratio to the trace, that is under 1e-11.
+_LARGEST_NORM = 10**4
+# Entries that are divided by stay above this, which is a normal float.
 _LEAST_ENTRY = 2.0**-1000
-# The e-folds that the balancing units may span, counted down from `TOP`.
+# The e-folds that the balancing units may span. Counted down from `TOP`, they end above that entry.
 _WIDEST_GAUGE = 1000.0
-# Balancing ends when a lap gains less than the first number of e-folds on the norm, or at once if
-# less than the second is to be gained. Both are fitted.
-_LEAST_GAIN = 0.5
-_LEAST_IMBALANCE = 3
 # The vectors beyond the rank, which show that nothing is missed.
 _SPARE_VECTORS = 2
+
+# Guesses that affect only time, and when the route gives up.
+# Balancing ends when a lap gains less than the first number of e-folds on the norm, or at once if
+# less than the second is to be gained.
+_LEAST_GAIN = 0.5
+_LEAST_IMBALANCE = 3
 _MOST_LAPS = 100
-# The leading vector is first sought on this many sites, and one in so many of the ring. Fitted.
+# The leading vector is first sought on this many sites, and one in so many of the ring.
 _WARM_UP_SITES = 200
 _WARM_UP_RATIO = 16
 # Vectors are tested for proportionality after this many sites, and then at doubling distances.
@@ -56,9 +63,6 @@ _THREADED_NANOSECONDS = 20_000_000
 _CACHED_VECTORS = 16
 _REMEMBERED_STATES = 10_000
 _QR_BLOCK = 64
-# Vectors of both signs are rounded relative to the norm, and the errors of the sites add up like a
-# random walk. Below this ratio to the trace, that is under 1e-11.
-_LARGEST_NORM = 10**4
 
 #: Charges a lap of (states, vectors) to the budget, or refuses it.
 Afford = Callable[[int, int], None]
@@ -85,7 +89,7 @@ def lap_nanoseconds(terms: int, states: int, vectors: int) -> int:
 
 def vectors_for(rank: int) -> int:
     """Return how many vectors are likely to show that this many span the range."""
-    margin = rank // 6  # Fitted.
+    margin = rank // 6  # A guess.
     return max(rank, 2) + margin + _SPARE_VECTORS
 
 

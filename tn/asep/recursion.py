@@ -32,9 +32,10 @@ Algebras = Mapping[Oscillator, Algebra]
 #: No sector of 2 to this power words, or more, is given a table.
 MAX_LOG2_TABLE = 50
 
+# Guesses that affect only time and memory.
 _BATCH_BYTES = 2**23
 _TERM_STEP_NS = 3000  # One lane of one term, interpreted.
-_COMPILED_STEP_NS = 4  # Turns an estimated time into the steps of a kernel. Fitted.
+_COMPILED_STEP_NS = 4  # Turns an estimated time into the steps of a kernel.
 # A table that takes longer than the first goes to threads, in tasks of about the second.
 _THREADED_NANOSECONDS = 15_000_000
 _TASK_NANOSECONDS = 200_000_000
@@ -87,7 +88,7 @@ class Row:
     def _trace_nanoseconds(self, depth: int, lanes: int) -> int:
         sites = self.sector.L
         element_ns = costs.AsepSum.element_ns + lanes / costs.AsepSum.element_lanes_per_ns
-        nanoseconds = int(sites * (2 + self.heights // 2) * depth * element_ns)  # Fitted.
+        nanoseconds = int(sites * (2 + self.heights // 2) * depth * element_ns)
         if self.sector.n == 2:
             return nanoseconds
         if sites <= MEMO_LENGTH:

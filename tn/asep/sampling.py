@@ -17,7 +17,7 @@ from tn.runtime.run import Run
 from tn.states.sector import Sector
 from tn.tasep.sampling import draw
 
-# The sites in one leaf of the Fenwick tree.
+# The sites in one leaf of the Fenwick tree. A guess that affects only time.
 _BLOCK = 16
 
 

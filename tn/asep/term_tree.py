@@ -20,6 +20,7 @@ from tn.states.sector import Sector
 # Sets of fewer slots than this fit the bits of a signed integer.
 _MASK_BITS = 63
 # The hash table of a sector with fewer words than this is kept emptier, for faster lookups.
+# That is a guess that affects only time.
 _SMALL_SECTOR = 2**15
 
 

@@ -17,26 +17,30 @@ from tn.runtime.run import Run
 from tn.states.sector import Sector, describe, log2_size, lower_sector
 from tn.vertex.geometry import Vertex
 
+# The truncation's share of the promised 1e-10.
 _CONVERGED = Fraction(3, 10**11)
 # Successive dimensions take these in turn, so they cannot agree if underflow mattered.
 _FLOORS = (2.0**-860, 2.0**-900)
 # Past this decay every power of t is below the floors anyway.
 _STEEPEST = 1000.0
 # What is this many e-folds below the trace does not count.
-_DEPTH = 23
-# No Fock state is kept whose terms lie this many e-folds below the trace.
+_DEPTH = -math.log(1e-10)
+# No Fock state is kept whose terms lie this many e-folds below the trace, beyond its last bit.
 _CAP_DEPTH = 40
+
+# Guesses. They choose the dimensions to try, and two of those must still agree.
 # Up to this many states all oscillators simply grow together. Beyond, each is probed by itself.
 _SMALL_STATES = 30_000
-# In a probe, the dimension of the other oscillators and the growth of the one. Fitted.
+# In a probe, the dimension of the other oscillators and the growth of the one.
 _PROBE_DIM = 3
 _PROBE_GROWTH = 1.1
-# The share by which the number of states grows in a step, roughly. Fitted.
+# The share by which the number of states grows in a step, roughly.
 _STATES_GROWTH = 0.35
 # The least that one trace usually takes.
 _LAPS = 2
 _VECTORS = 3
 _MOST_LIKELY_RANK = 200
+
 _NO_CAP = 2**62
 _ADVICE = "a t further from 1 needs fewer Fock states, and tn.sample draws from any sector"
 
@@ -63,7 +67,6 @@ class Transfer:
         self._decay = min(decay, _STEEPEST)
         self._oscillators = all_oscillators(sector)
         self._run = run
-        self._progress = run.progress
         self._caps = self._largest_dims(sector, caps or {})
         self._job = f"the ASEP weight in {describe(sector)}, to a relative 1e-10,"
         self._require_memory(math.prod(self._probe_dims()), _VECTORS)
@@ -99,7 +102,7 @@ class Transfer:
             exponents = np.sort(np.add.outer(exponents, step * levels).ravel())[:_MOST_LIKELY_RANK]
             exponents = exponents[exponents < _DEPTH]
         eigenvalues = len(exponents)
-        return eigenvalues + 3 * eigenvalues // 4  # Fitted: singular values fall more slowly.
+        return eigenvalues + 3 * eigenvalues // 4  # A guess: singular values fall more slowly.
 
     def _capped(self, dims: Sequence[float]) -> list[int]:
         return [math.ceil(min(dim, cap)) for dim, cap in zip(dims, self._caps, strict=True)]
@@ -127,10 +130,10 @@ class Transfer:
     def _trace(self, dims: Sequence[int], floor: float) -> Fraction:
         states = math.prod(dims)
         self._require_laps(states, self._likely_vectors(states), _LAPS)
-        ring = TruncatedRing(self._word, self._decay, dims, floor, self._progress)
+        ring = TruncatedRing(self._word, self._decay, dims, floor, self._run.progress)
         trace = ring.trace(self._rank, self._charge_lap)
         self._rank = trace.rank
-        self._progress.advance()
+        self._run.progress.advance()
         return trace.value
 
     def _converge(
@@ -160,13 +163,13 @@ class Transfer:
         sites = len(self._word)
         dims = []
         for o in self._oscillators:
-            # The numbers are fitted to shuffled words.
-            fitted = 0.9 * math.log(sites) + 3.5 / math.sqrt(self._decay)
-            fitted += min(0.85 / self._decay, o.pairs / 2)
-            fitted *= (sites / (4 * o.diagonals)) ** 0.2
+            # A guess for shuffled words. Where it is too low, the dimensions grow.
+            likely = 0.9 * math.log(sites) + 3.5 / math.sqrt(self._decay)
+            likely += min(0.85 / self._decay, o.pairs / 2)
+            likely *= (sites / (4 * o.diagonals)) ** 0.2
             # The share of the trace at occupation d falls like t^(K d).
             least = _DEPTH / (o.diagonals * self._decay)
-            dims.append(max(fitted, least))
+            dims.append(max(likely, least))
         return self._capped(dims)
 
     def _probed_dims(self, guess: Sequence[int]) -> list[int]:

@@ -23,7 +23,7 @@ from tn.lines.ring import (
 from tn.runtime.jit import inner, kernel
 
 _LOW, _HIGH = range(2)
-# Stopping early is safe: it only leaves some spans wider than they need be.
+# A guess, since stopping early is safe: it only leaves some spans wider than they need be.
 _MAX_ROUNDS = 3
 
 

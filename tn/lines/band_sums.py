@@ -17,6 +17,7 @@ from tn.runtime.progress import Progress
 from tn.runtime.run import Run
 from tn.runtime.workers import run_tasks, stop_if_abandoned
 
+# Guesses that affect only time and memory.
 # The lanes whose operators are built and held together.
 _PASS_LANES = 4
 # Longer work goes to threads, and is cut into kernel calls of this length, which can be stopped.

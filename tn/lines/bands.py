@@ -15,9 +15,11 @@ import numpy as np
 from tn.arithmetic.lanes import reduced
 from tn.runtime.jit import kernel, routine
 
+# Guesses that affect only time.
 # In entries: a tile is long enough for vector loops, if that still lets it stay in the cache.
 _SMALLEST_TILE = 100
 _LARGEST_TILE = 5000
+
 #: A rescaled vector's largest entry, which leaves room for the sites between two rescalings.
 TOP = 2.0**900
 #: The number of sites from one rescaling to the next.

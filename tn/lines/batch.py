@@ -18,16 +18,18 @@ from tn.runtime.jit import inner, restartable
 from tn.runtime.run import Run
 from tn.runtime.workers import stop_flag, stop_if_abandoned
 
+# Guesses that affect only time and memory.
 # A ring that needs more memory or more start states is left to the full engine.
 _MAX_BYTES = 8 * 2**20
 _MAX_LANES = 48
-# Up to so many entries a site, merging states costs more than it saves on later lines. Fitted.
+# Up to so many entries a site, merging states costs more than it saves on later lines.
 _THIN_ENTRIES = 8
+_STEPS_PER_VERTEX = 20  # For `Kernel.sized`. A vertex is one line at one site.
+
 # In place of a trace: the ring needs the full engine, or the trace is in the list of long ones.
 _TOO_WIDE = -1
 _LONG = -2
 _SHORT_LIMIT = 2**62
-_STEPS_PER_VERTEX = 20  # An estimate for `Kernel.sized`. A vertex is one line at one site.
 
 
 class Words(NamedTuple):

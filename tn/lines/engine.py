@@ -22,6 +22,7 @@ from tn.runtime.errors import TooLargeError
 from tn.runtime.run import Run
 from tn.runtime.workers import interruptibly, stop_flag, stop_if_abandoned
 
+# Guesses that affect only time.
 # A kernel on more entries than this runs on a thread, so that Ctrl-C can reach it.
 _LONG_ENTRIES = 1_000_000
 # After the last line, merging pays only if the trace has more start states than this.

@@ -11,6 +11,7 @@ from tn.lines.ring import COUNT, LEFT, LEG, MAX_COUNT, RIGHT, Ring
 from tn.runtime.jit import kernel, step
 from tn.runtime.wrapping import HASH_FACTOR, multiply_add
 
+# Guesses that affect only time.
 _MAX_ROUNDS = 2
 _POLL_MASK = 2**16 - 1  # The stop flag is read once in 2**16 states.
 

@@ -15,7 +15,7 @@ LEFT, RIGHT, LEG, COUNT = range(4)
 ENTRY_BYTES = 16
 MAX_COUNT = 2**31 - 1
 MAX_SITE_ENTRIES = 2**29
-#: For `Kernel.sized`: a step over an entry reads a dozen array elements.
+#: A guess for `Kernel.sized`: a step over an entry reads a dozen array elements.
 INTERPRETED_STEP_NS = 7000
 
 # The columns of a rule, which has one row for each value of the open leg. Crossing a site from

@@ -11,13 +11,13 @@ from tn.arithmetic.integers import product
 from tn.lines.ring import CEILING, MAX_SHIFT, MIN_SHIFT, Lines
 from tn.runtime.jit import kernel
 
-# Where only the vacuum is left, a count this long is split off as a factor.
+# Where only the vacuum is left, a count this long is split off as a factor. A guess.
 _FACTOR_BITS = 24
 # A site adds up three counts, and three numbers below 2**61 fit a signed machine word.
 _VALUE_BITS = 61
 # The counts of the lowest occupations stay in registers, and not in the array.
 _IN_REGISTERS = 4
-_STEPS_PER_SITE = 6  # An estimate for `Kernel.sized`.
+_STEPS_PER_SITE = 6  # A guess for `Kernel.sized`.
 
 
 @kernel

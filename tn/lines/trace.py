@@ -17,9 +17,14 @@ from tn.runtime.machine import local_cores
 from tn.runtime.run import Run
 from tn.runtime.workers import run_tasks, stop_flag, stop_if_abandoned
 
+# A limb with its delayed carry stays below 2**_SUM_BITS, and so within a signed machine word.
+_SUM_BITS = 62
+_SUM_LIMIT = 2.0**_SUM_BITS
+_MAX_LIMB_BITS = 32
+
+# Guesses that affect only time and memory.
 #: The start states that go through the sites side by side.
 LANES = 16
-
 # Beyond so many steps, the trace uses threads, and may sweep from both sides.
 _THREADED_STEPS = 1_000_000
 _TWO_SIDED_STEPS = 50_000_000
@@ -30,10 +35,6 @@ _ARC_SITES = 512
 _WIDEST_CUT = 24
 # On a bond of dimension 1 a value this large leaves as a factor, so that one limb mostly serves.
 _FACTOR_BITS = 24
-# A limb with its delayed carry stays below 2**_SUM_BITS, and so within a signed machine word.
-_SUM_BITS = 62
-_SUM_LIMIT = 2.0**_SUM_BITS
-_MAX_LIMB_BITS = 32
 # Estimates assume at most so many bits in a number for each state of the widest bond.
 _BITS_PER_STATE = 16
 _LIMBS_PER_STEP = 8  # As in `costs.Trace.step_ns`.

@@ -12,6 +12,7 @@ from tn.runtime.jit import kernel
 from tn.runtime.run import Run
 from tn.states.sector import Sector, present_labels, row_sizes
 
+# Guesses that affect only time, and which draws a seed gives.
 # The sites of one row, over all queues of a batch.
 _BATCH_SITES = 2**18
 # The longest row that is drawn by a shuffle.

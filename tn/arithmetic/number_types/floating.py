@@ -21,9 +21,10 @@ from tn.arithmetic.number_types.interface import RateType
 from tn.runtime.errors import TooLargeError
 from tn.runtime.magnitudes import approximate
 
-# A term that underflows is harmless as long as the result is at least 2**-_SAFE_BITS of its bound.
-_SAFE_BITS = 975
-# A bound of more bits than this is too close to overflow, at 1024 bits.
+# An underflow loses at most 2**-1074 of the bound. Even 2**64 of them then stay below 2**-35, or
+# 3e-11, of a result that is at least 2**-_SAFE_BITS of its bound.
+_SAFE_BITS = 1074 - 64 - 35
+# A bound of more bits is taken to be too close to overflow. A guess, since results are checked.
 _MAX_BITS = 930
 # The digits of a Decimal that stands for a result outside the range of a float.
 _WIDE_DIGITS = 13

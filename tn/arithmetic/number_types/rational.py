@@ -20,7 +20,7 @@ from tn.arithmetic.number_types.interface import RateType
 from tn.arithmetic.primes import enough_primes, from_residues, primes_below
 from tn.runtime.errors import InputError, TooLargeError, brief
 
-# A longer result is refused.
+# A limit on input: a longer result is refused.
 _MAX_BITS = 4_000_000
 
 

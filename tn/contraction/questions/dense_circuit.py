@@ -25,13 +25,15 @@ from tn.contraction.tensors import Indices, Network
 from tn.runtime.errors import Declined
 from tn.runtime.run import Run
 
-# The products that are looked at together.
+# The products that are looked at together: a guess that affects only time and memory.
 _CHUNK = 2**20
-# One exponent serves entries that are this many bits apart.
-_WIDEST_SPAN = 1900
-# Underflow may change a flow by 2 to the minus this, of the sum.
+# One exponent serves entries that are this many bits apart: about 1, they are all normal floats.
+_WIDEST_SPAN = 2 * 950
+# Underflow may change a flow by 2 to the minus this, of the sum. So every share down to
+# 2**-847, or 1e-255, keeps its 53 bits.
 _KEPT_BITS = 900
-# A bound on a sum lies this many bits above what underflow may have changed, or more.
+# A bound on a sum lies this many bits above what underflow may have changed, or more. That change
+# is then far within `ROUNDING_BITS`.
 _ERROR_MARGIN_BITS = 30
 
 

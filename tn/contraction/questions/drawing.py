@@ -30,11 +30,12 @@ from tn.runtime.errors import integer
 from tn.runtime.run import Run
 from tn.runtime.seeds import generator_from
 
+# The bytes are a guess.
 _COSTING = Costing(passes=1, product_ns=0, entry_bytes=18, holds_all=True)
-# So many walkers keep the sum of their tickets within 63 bits.
-_BATCH = 1024
-# Each product on the way changes a term's ratio by far less than this.
-_ROUNDING = 2.0**-48
+# So many walkers, with about 2**52 tickets each, keep the sum of their tickets within 63 bits.
+_BATCH = 2**62 // 2**52
+# Each product on the way changes a term's ratio by a few roundings, far fewer than these 32.
+_ROUNDING = 32 * 2.0**-53
 
 
 def sample_terms(

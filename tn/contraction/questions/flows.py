@@ -31,6 +31,7 @@ from tn.runtime import costs
 from tn.runtime.errors import TooLargeError
 from tn.runtime.run import Run
 
+# The bytes are guesses.
 # Each step is taken once on the way there, and once for each operand on the way back.
 _ON_NUMBERS = Costing(passes=3, product_ns=0, entry_bytes=18, holds_all=True)
 # The pass with noise also multiplies the entries' sizes.

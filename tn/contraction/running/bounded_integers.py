@@ -30,6 +30,7 @@ from tn.runtime import costs
 from tn.runtime.run import Run
 
 # A residue may grow to three times its length and this many bits before it is reduced again.
+# Both are guesses that affect only time.
 _SPARE_BITS = 40
 
 

@@ -14,11 +14,11 @@ from tn.contraction.running.semirings import Arithmetic, ArraySums, Sums, spread
 from tn.runtime import costs
 from tn.runtime.run import Run
 
-# Few entries are quicker to read as a list.
+# Few entries are quicker to read as a list. A guess that affects only time.
 _LISTED_ENTRIES = 32
 # log2 of 0.
 _NOTHING = -math.inf
-# Each step widens the bounds by this, in log2, for rounding.
+# Each step widens the bounds by this, in log2, for the rounding of a sum of up to 2**32 terms.
 _ROUNDING_BITS = 1e-6
 # A result is a double, with so many bits.
 _RESULT_DIGITS = 53

@@ -37,12 +37,13 @@ from tn.runtime.workers import run_tasks, share
 
 Tensors = dict[int, np.ndarray]
 
-# In a bound, no entry counts as less than this share of the largest, so no product underflows.
+# In a bound, no entry counts as less than this share of the largest. Its square is a normal float,
+# so no product underflows.
 _FLOOR = 2.0**-400
-# From here on FLINT multiplies so much faster than Python that it repays the conversions.
-_FLINT_BITS = 4000
 # Longer integers lose their last bits before they become floats, so that none overflows.
 _CONVERTED_BITS = 300
+# From here on FLINT repays the conversions. A guess that affects only time.
+_FLINT_BITS = 4000
 
 
 def python_integers(tensor: np.ndarray) -> np.ndarray:

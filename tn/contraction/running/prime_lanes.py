@@ -18,7 +18,7 @@ from tn.contraction.running.whole_floats import (
 from tn.contraction.tensors import largest
 from tn.runtime.run import Run
 
-# A bound is seldom looser than this.
+# A bound is seldom looser than this. A guess that affects only time.
 _LOOSEST = 2**24
 
 

@@ -28,8 +28,8 @@ from tn.states.sector import Sector, log2_size
 from tn.tasep.whole_sector.in_memory import table_in_memory
 from tn.tasep.whole_sector.stages import plan_stages
 
+# Guesses that affect only time and memory.
 MAX_SITES = 24
-
 # No smaller ring is closed, and none against a larger sector.
 _MIN_ENTRIES = 300
 _MAX_LOG2_WORDS = 34
@@ -39,6 +39,7 @@ _MAX_THREADS = 2
 # One matrix product gives at most so many values, by at most so many multiplications.
 _BLOCK_WORDS = 2**19
 _BLOCK_PRODUCTS = 2**34
+
 # A stored entry of a half: a float and its column.
 _ENTRY_BYTES = 16
 

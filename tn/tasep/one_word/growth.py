@@ -10,6 +10,7 @@ import numpy as np
 from tn.runtime.forks import cached_property
 from tn.states.sector import Sector
 
+# Guesses that affect only how soon a word is refused.
 # Smaller rings cost no time, and their growth is erratic.
 _MIN_ENTRIES = 1_200_000
 # Growth slows towards the last rows, so only this share of the rows ahead counts, less a margin.

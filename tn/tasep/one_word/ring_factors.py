@@ -11,6 +11,7 @@ import numpy as np
 
 from tn.lines.batch import Words
 
+# Guesses that affect only time and memory.
 # Short factors are joined into ones of about this length.
 _FACTOR_SITES = 10_000
 _MAX_SPECIES = 6

@@ -17,6 +17,7 @@ from tn.runtime.jit import kernel
 from tn.runtime.run import Run
 from tn.tasep.fock_lines import all_rules
 
+# Guesses that affect only time.
 #: Longer words go line by line, and so do those of more species.
 SMALL_SITES = 4000
 _SMALL_SPECIES = 8

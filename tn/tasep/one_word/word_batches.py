@@ -26,6 +26,7 @@ from tn.tasep.whole_sector.in_memory import table_in_memory
 from tn.tasep.whole_sector.top_row import MAX_SITES as MAX_TABLE_SITES
 from tn.vertex.geometry import FockDim
 
+# Guesses that affect only time.
 # No table is tried for a sector of more than 2 to this power words.
 _TABLE_BITS = 36
 # A step is one site for one pair of labels. These are the steps of a task, and the least that

@@ -20,6 +20,7 @@ from tn.vertex.geometry import Vertex
 MAX_SHARDS = 10**6
 NO_TABLE_NEEDED = "tn.weight, tn.correlation and tn.sample need no table"
 
+# Guesses that affect only time and memory.
 _THREADED_NANOSECONDS = 2_000_000
 _SPAN_BYTES = 2**23
 # An executor gets at least so many spans. A span takes about this long there, and on a thread.

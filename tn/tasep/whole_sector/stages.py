@@ -21,6 +21,7 @@ from tn.tasep.fock_lines import all_lines
 from tn.tasep.whole_sector import top_row
 from tn.vertex.geometry import Vertex
 
+# Guesses that affect only time.
 # A stage's time is measured on so many random words, if it has at least so many places.
 _PROBES = 5
 _WORTH_PROBING = 200

@@ -22,14 +22,16 @@ from tn.runtime.workers import stop_if_abandoned
 from tn.states.layout import Layout
 from tn.states.sector import lower_sector, row_sizes
 
-MAX_SITES = 62
+MAX_SITES = 62  # A row is the bits of a signed machine word, with one to spare.
 
+# Guesses that affect only time and memory.
 _BATCH_NODES = 2**15
 # The maps of a tile have at most so many entries, and each must be used so often on average.
 _MAX_MAP_ENTRIES = 2**21
 _MIN_MAP_USES = 8
 # For `Kernel.sized`: the steps that make one node.
 _NODE_STEPS = 8
+
 _BINOMIALS = np.array([[math.comb(p, k) for k in range(64)] for p in range(64)])
 
 # A window is a range of places in the old table, and one in the new.

@@ -41,7 +41,7 @@ from tn.runtime.jit import restartable, step
 # The columns of a given order. A pair is joined only if that takes at most so many products.
 KEPT, ABSORBED, MOST_PRODUCTS = range(3)
 
-# Fitted on shuffled rings of seven labels and on the queens.
+# These rank the joins. They are guesses that affect only time and memory.
 _SIZE_POWER = 0.3
 _SHARED_NEIGHBOUR = 0.58
 

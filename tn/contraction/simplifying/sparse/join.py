@@ -49,6 +49,7 @@ from tn.contraction.simplifying.sparse.graph import (
 from tn.runtime.jit import routine, step
 
 # A tensor with a value this large is divided by the gcd of its values.
+# That is a guess that affects only time.
 _LARGE_VALUE = 2**12
 # A product is first formed in floats. The margin is far more than their rounding.
 _PRODUCT_LIMIT = 0.99 * LIMIT

@@ -15,6 +15,7 @@ from tn.runtime.machine import local_cores
 from tn.runtime.run import Run
 from tn.runtime.workers import run_tasks, share
 
+# Guesses that affect only time and memory.
 # The runs go to threads if each touches more rows than this.
 _THREADED_ROWS = 100_000
 # That needs the memory of so many runs for each core.

@@ -21,6 +21,7 @@ from tn.runtime.workers import interruptibly, stop_flag
 SPARSE_JOB = "the sparse contraction"
 SPARSE_ADVICE = "try method='auto' or 'dense', which can slice"
 
+# Guesses that affect only time and memory.
 # With a longer pool or more given entries, a call runs on a thread, so that Ctrl-C can reach it.
 _LONG_POOL = 3_000_000
 _MANY_ENTRIES = 10_000
@@ -30,8 +31,9 @@ _STEP_NS = 1000
 # A new pool is so many times as long as it must be: the first of these that the budget allows.
 _SLACKS = (2, 1.1)
 _MIN_ROWS = 1000
-_SPARE_ROWS = 4
 _FIRST_WIDTH = 4  # The legs of the result for which the first pool has room.
+
+_SPARE_ROWS = 4  # A join needs two beyond its result.
 _NO_ORDER = np.zeros((0, 3), np.int64)
 # Bounds that are never reached, and still fit a machine word.
 _ANY_WORK = 2**61

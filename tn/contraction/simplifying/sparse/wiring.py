@@ -14,6 +14,7 @@ from tn.contraction.simplifying.sparse import graph as g
 from tn.contraction.tensors import Network, Sparse, nonzero_terms, sparse_form
 from tn.runtime.forks import cached_property
 
+# Guesses that affect only time.
 # A tensor of up to so many entries is recognised by its bytes.
 _HASHED_ENTRIES = 2**12
 # Up to so many rows are added up in Python, and more in NumPy.
