@@ -17,7 +17,7 @@ from tn.asep.rule import all_oscillators
 from tn.runtime import costs
 from tn.runtime.machine import local_cores
 from tn.runtime.run import Run
-from tn.runtime.workers import run_tasks
+from tn.runtime.workers import gather
 from tn.states.sector import Sector, describe, log2_size, log2_weight_bound
 from tn.vertex.geometry import Vertex
 
@@ -90,7 +90,6 @@ class Evaluation:
     def limbs(self, word: np.ndarray | None) -> tuple[Encoding, np.ndarray]:
         """Return the limbs of one word's weight, or of the table's, and what they stand for."""
         jobs = [(batch,) for batch in self._lifting.batches(self._passes, self._power_count)]
-        results: dict[int, np.ndarray] = {}
         long = self.nanoseconds > _LONG_NANOSECONDS
         # The cores go to the passes if there are several, and otherwise to the words of a table.
         pass_threads = self._threads if long else 0
@@ -100,8 +99,8 @@ class Evaluation:
             def one_pass(lanes: Callable[[], Lanes]) -> np.ndarray:
                 return self._recursion.run(lanes(), word, progress, table_threads)
 
-            run_tasks(one_pass, jobs, results.__setitem__, progress, None, pass_threads)
-        return self._lifting.rebuild(np.hstack([results.pop(k) for k in range(len(jobs))]))
+            values = np.hstack(gather(one_pass, jobs, progress, threads=pass_threads, steps=0))
+        return self._lifting.rebuild(values)
 
     def weight(self, word: np.ndarray) -> Any:
         """Return the weight of one word, in the type of t."""

@@ -25,7 +25,7 @@ from tn.runtime.errors import Declined
 from tn.runtime.libraries import load
 from tn.runtime.machine import local_cores
 from tn.runtime.progress import Progress
-from tn.runtime.workers import run_tasks, stop_if_abandoned
+from tn.runtime.workers import gather, stop_if_abandoned
 from tn.vertex.oscillator import DIAGONAL, IDENTITY, LOWER, RAISE
 
 # A weight is promised to 1e-10. The block may take 3e-11 of that, the truncation as much, and
@@ -287,7 +287,6 @@ class TruncatedRing:
         A few rows at a time stay in the cache. A positive one goes with them, to set the scale.
         """
         images = np.empty(basis.shape)
-        scales: dict[int, Fraction] = {}
         peak = np.abs(basis).max()
 
         def some_rows(first: int) -> Fraction:
@@ -304,9 +303,9 @@ class TruncatedRing:
         jobs = [(first,) for first in range(0, len(basis), _CACHED_VECTORS)]
         work = lap_nanoseconds(self._terms, self._states, len(basis))
         threads = min(len(jobs), local_cores()) if work > _THREADED_NANOSECONDS else 0
-        run_tasks(some_rows, jobs, scales.__setitem__, self._progress, None, threads)
-        for number, (first,) in enumerate(jobs):
-            images[first : first + _CACHED_VECTORS] *= float(scales[number] / scales[0])
+        scales = gather(some_rows, jobs, self._progress, threads=threads, steps=0)
+        for scale, (first,) in zip(scales, jobs, strict=True):
+            images[first : first + _CACHED_VECTORS] *= float(scale / scales[0])
         return images, scales[0] * Fraction(peak)
 
     def _with_random_rows(self, rows: np.ndarray, count: int) -> np.ndarray:

@@ -175,14 +175,13 @@ class Recursion:
             threads = 0
         tasks = max(1, threads, nanoseconds // _TASK_NANOSECONDS)
         length = -(-layout.places // tasks)
-        quiet = SILENT
         if below is not None:  # Built here, so that the threads share one copy.
             _ = row.tree, self.rows[level + 1].index
 
         def fill(span: range) -> int:
             for places in layout.chunks(span):
                 words = layout.words_at(places)
-                table[places] = self._weights(level, words, algebras, below, level + 1, quiet)
+                table[places] = self._weights(level, words, algebras, below, level + 1, SILENT)
             return len(span) * row.nanoseconds
 
         all_places = range(layout.places)

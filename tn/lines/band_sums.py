@@ -13,9 +13,8 @@ from tn.arithmetic.number_types import rate_type
 from tn.lines.bands import Operators, Term, Vectors, kronecker, operators, tile_split, walk
 from tn.runtime import costs
 from tn.runtime.machine import local_cores
-from tn.runtime.progress import Progress
 from tn.runtime.run import Run
-from tn.runtime.workers import run_tasks, stop_if_abandoned
+from tn.runtime.workers import gather, stop_if_abandoned
 
 # Guesses that affect only time and memory.
 # The lanes whose operators are built and held together.
@@ -103,16 +102,15 @@ class BandSum:
         batches = self._lifting.batches(self._passes, self._shape.highest_power + 1)
         jobs = [(batch,) for batch in batches]
         threads = self._threads if self._work_ns > _LONG_NANOSECONDS else 0
-        results: dict[int, np.ndarray] = {}
+
+        def one_pass(batch: Callable[[], Lanes]) -> np.ndarray:
+            lanes = batch()
+            with np.errstate(over="ignore", invalid="ignore"):  # `rebuild` looks for those.
+                return self._values(build(lanes), lanes.moduli)
+
         with self._run.showing("sites", self._work_ns) as progress:
-
-            def one_pass(batch: Callable[[], Lanes]) -> np.ndarray:
-                lanes = batch()
-                with np.errstate(over="ignore", invalid="ignore"):  # `rebuild` looks for those.
-                    return self._values(build(lanes), lanes.moduli, progress)
-
-            run_tasks(one_pass, jobs, results.__setitem__, progress, None, threads)
-        encoding, rows = self._lifting.rebuild(np.hstack([results[k] for k in range(len(jobs))]))
+            results = gather(one_pass, jobs, progress, threads=threads, steps=0)
+        encoding, rows = self._lifting.rebuild(np.hstack(results))
         return encoding.decode(rows)
 
     def _tiled(self, factors: Sequence[np.ndarray], moduli: np.ndarray) -> _TiledVector:
@@ -121,7 +119,7 @@ class BandSum:
         within = kronecker(one_row_each[self._split :], 1, moduli)
         return _TiledVector(across[:, 0], within[:, 0])
 
-    def _values(self, product: Product, moduli: np.ndarray, progress: Progress) -> np.ndarray:
+    def _values(self, product: Product, moduli: np.ndarray) -> np.ndarray:
         """Return the values [word, lane] in the lanes of one pass."""
         sides = np.empty((2, 1, self._tiles, self._entries))
         block = Vectors(sides, np.empty((2, self._tiles), bool), self._deadlines)
@@ -142,7 +140,7 @@ class BandSum:
                 sides[0, 0, start_tiles] = times(
                     start.across[lane, start_tiles, None], start.within[lane]
                 )
-                self._walk(word, ops, block, moduli[0, lane], progress)
+                self._walk(word, ops, block, moduli[0, lane])
                 # Where the end vector is 0, a float may have overflowed without harm.
                 tiles = block.live[last_side] & end_tiles
                 terms = sides[last_side, 0, tiles][:, end_entries]
@@ -150,12 +148,10 @@ class BandSum:
                 values[number, lane] = times(terms, end.within[lane, end_entries]).sum()
         return reduced(values, *moduli)  # type: ignore[return-value, arg-type]
 
-    def _walk(
-        self, word: np.ndarray, ops: Operators, block: Vectors, prime: float, progress: Progress
-    ) -> None:
+    def _walk(self, word: np.ndarray, ops: Operators, block: Vectors, prime: float) -> None:
         sites_per_call = max(1, len(word) * _LONG_NANOSECONDS // self._word_ns)
         for bond in range(0, len(word), sites_per_call):
             stop_if_abandoned()
             part = word[bond : bond + sites_per_call]
             walk.sized(self._work_ns)(part, bond, ops, block, float(prime), 0.0)
-            progress.advance(self._word_ns * len(part) // len(word))
+            self._run.progress.advance(self._word_ns * len(part) // len(word))

@@ -15,7 +15,7 @@ from tn.runtime import costs
 from tn.runtime.jit import inner, restartable, step
 from tn.runtime.machine import local_cores
 from tn.runtime.run import Run
-from tn.runtime.workers import run_tasks, stop_flag, stop_if_abandoned
+from tn.runtime.workers import gather, stop_flag, stop_if_abandoned
 
 # A limb with its delayed carry stays below 2**_SUM_BITS, and so within a signed machine word.
 _SUM_BITS = 62
@@ -280,15 +280,8 @@ def _bits_between_splits(ring: Ring, bits: int) -> int:
 
 def _run_sweeps(sweep: Callable[..., Any], jobs: list[tuple], run: Run, threads: int) -> list[Any]:
     """Return the results of the jobs, in their order."""
-    results: list[Any] = [None] * len(jobs)
     with run.showing("tracing", len(jobs)) as progress:
-
-        def receive(index: int, result: Any) -> None:
-            results[index] = result
-            progress.advance()
-
-        run_tasks(sweep, jobs, receive, progress, run.executor, threads)
-    return results
+        return gather(sweep, jobs, progress, run.executor, threads)
 
 
 def _trace_by_arcs(

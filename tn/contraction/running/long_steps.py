@@ -33,7 +33,7 @@ from tn.contraction.running.whole_floats import (
 from tn.contraction.tensors import largest
 from tn.runtime.routing import takes
 from tn.runtime.run import Run
-from tn.runtime.workers import run_tasks, share
+from tn.runtime.workers import gather, share
 
 Tensors = dict[int, np.ndarray]
 
@@ -154,16 +154,10 @@ def _for_each_prime(
 
     if run.executor is None:
         return [_modulo(steps, leaves, prime, report) for prime in primes]
-    found = {}
-
-    def receive(number: int, result: np.ndarray) -> None:
-        found[number] = result
-        report(sum(step.products for step in steps))
-
     shared = share(leaves, run.executor)
     jobs = [(steps, shared, prime, unreported) for prime in primes]
-    run_tasks(_modulo, jobs, receive, run.progress, run.executor)
-    return [found[number] for number in range(len(primes))]
+    products = sum(step.products for step in steps)
+    return gather(_modulo, jobs, run.progress, run.executor, steps=products // len(primes))
 
 
 def _modulo(

@@ -22,7 +22,7 @@ from tn.lines.ring import COUNT, LEFT, LEG, RIGHT, Ring
 from tn.runtime import costs
 from tn.runtime.machine import local_cores
 from tn.runtime.run import Run
-from tn.runtime.workers import run_tasks, stop_if_abandoned
+from tn.runtime.workers import gather, stop_if_abandoned
 from tn.states.layout import Layout
 from tn.states.sector import Sector, log2_size
 from tn.tasep.whole_sector.in_memory import table_in_memory
@@ -319,15 +319,9 @@ def close_against_table(ring: Ring, below: Sector, run: Run) -> int | None:
         if used in rights:
             jobs.append((heads, rights[used]))
 
-    sums: list[int | None] = []
     with run.showing("closing", len(jobs)) as progress:
-
-        def receive(_: int, part: int | None) -> None:
-            sums.append(part)
-            progress.advance()
-
         new_threads = threads if held > _THREADED_BYTES else 0
-        run_tasks(partial_sum, jobs, receive, progress, None, new_threads)
+        sums = gather(partial_sum, jobs, progress, None, new_threads)
     if None in sums:
         return None
     return sum(part for part in sums if part is not None)

@@ -16,7 +16,7 @@ from tn.runtime import costs
 from tn.runtime.errors import TooLargeError
 from tn.runtime.machine import local_cores
 from tn.runtime.run import Run
-from tn.runtime.workers import run_tasks
+from tn.runtime.workers import gather
 from tn.states.layout import Layout
 from tn.states.sector import basic_word, log2_size
 from tn.tasep.fock_lines import truncation_of
@@ -88,19 +88,13 @@ def batch_weights(words: Words, fock_dim: FockDim, run: Run) -> list[int]:
         task = _unless_too_large
         task_run = run.within(run.limit // threads)
 
-    found: dict[int, list[int] | None] = {}
     with run.showing("words", count) as progress:
-
-        def receive(index: int, weights: list[int] | None) -> None:
-            found[index] = weights
-            progress.advance()
-
         jobs = ((batch, fock_dim, task_run) for batch in _batches(words, count))
-        run_tasks(task, jobs, receive, progress, run.executor, threads)
+        found = gather(task, jobs, progress, run.executor, threads)
 
     weights: list[int] = []
-    for index, batch in enumerate(_batches(words, count)):
-        weights += found[index] or _some_weights(batch, fock_dim, run)
+    for some, batch in zip(found, _batches(words, count), strict=True):
+        weights += some or _some_weights(batch, fock_dim, run)
     return weights
 
 

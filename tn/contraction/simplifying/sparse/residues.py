@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from tn.contraction.simplifying.sparse.wiring import Wiring
 from tn.contraction.tensors import Network, Sparse
 from tn.runtime.machine import local_cores
 from tn.runtime.run import Run
-from tn.runtime.workers import run_tasks, share
+from tn.runtime.workers import gather, share
 
 # Guesses that affect only time and memory.
 # The runs go to threads if each touches more rows than this.
@@ -64,18 +64,13 @@ def _reconstructed(wiring: Wiring, results: list[_Terms], moduli: list[int]) -> 
 def finish_modularly(first: Shrinking, moduli: list[int], run: Run) -> Network:
     """Finish the run for the first of `moduli`, make the others, and return the one tensor."""
     wiring = first.wiring
-    found = {0: _finish(first)}
+    found = [_finish(first)]
     has_room = run.allows(_RUNS_PER_CORE * local_cores() * first.nbytes)
     threads = local_cores() if has_room and first.work > _THREADED_ROWS else 0
-
-    def receive(number: int, terms: Any) -> None:
-        found[number + 1] = terms
-        run.progress.advance()
-
     shared = share(wiring, run.executor) if len(moduli) > 1 else None
     jobs = [(shared, modulus, run.quietly()) for modulus in moduli[1:]]
-    run_tasks(_for_modulus, jobs, receive, run.progress, run.executor, threads)
-    tensor = _reconstructed(wiring, [found[number] for number in range(len(moduli))], moduli)
+    found += gather(_for_modulus, jobs, run.progress, run.executor, threads)
+    tensor = _reconstructed(wiring, found, moduli)
     given = wiring.network
     sizes = {index: given.sizes[index] for index in given.output}
     return Network([tensor], [given.output], given.output, sizes, given.factor)
