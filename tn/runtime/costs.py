@@ -1,7 +1,9 @@
 """The constants of every estimate of time and memory, one class an estimate.
 
-A name ends in its unit. Times are for one core of the machine in the manual's page on performance,
-and ``python benchmarks/costs.py`` prints each estimate beside a measurement.
+They are guesses, and nothing fits them: ``python benchmarks/costs.py`` only prints each estimate
+beside a measurement. They decide which route is taken and which work is refused, and never whether
+a result is right. A name ends in its unit. Times are for one core of the machine in the manual's
+page on performance.
 """
 
 
@@ -84,7 +86,6 @@ class Circuits:
     tensor_ns = 30_000  # Reading and planning.
     dense_step_ns = 50_000  # In each pass.
     walked_step_ns = 120_000  # On a walk down, for a batch of samples or the largest term.
-    drawn_ns = 200  # One sample's way through one step.
     lane_product_ns = 20  # There and back, modulo one prime.
     exact_entry_ns = 2000  # Reading a float as a fraction.
     residue_ns = 400  # Of one marginal modulo one prime, on its way to an integer.
@@ -125,9 +126,8 @@ class Closing:
     start_ns = 10_000_000
     word_ns = 150
     half_entry_ns = 60
-    products_per_ns = 10
     reached_ratio = 0.07  # The states that a half reaches from one, over the root of all.
-    shared_ratio = 0.003  # Of the pairs of states, those that both halves use.
+    products_per_ns = 3300  # As if all pairs of states counted, though both halves use few.
     next_row_ratio = 12
     half_entry_bytes = 40
     word_bytes = 120
@@ -135,10 +135,6 @@ class Closing:
 
 class DenseRing:
     step_ns = 100_000
-    entry_ns = 10
-    products_per_ns = 25
-    sites_per_pass = 20
-    site_bytes = 1000
 
 
 class Counting:
@@ -155,16 +151,13 @@ class Counting:
 
 class TableRows:
     application_ns = 2
-    tile_ns = 15
-    tile_dot_ns = 4
+    tile_dot_ns = 7
     task_bytes = 12 * 2**20
 
 
 class TableWords:
     """A table by one contraction a class. A site's entries grow with the bits of a weight."""
 
-    word_ns = 5
-    line_site_ns = 60
     line_site_bit_ns = 10
 
 
@@ -184,7 +177,6 @@ class AsepSum:
     element_lanes_per_ns = 9
     spelled_site_ns = 4
     remembered_ratio = 20  # Short products are traced once in this many.
-    remembered_sites = 30
     term_ns = 10
     term_lane_ns = 2
     call_ns = 3_000_000
@@ -199,8 +191,7 @@ class AsepSum:
 class Bands:
     """Banded operators, site by site."""
 
-    entry_ns = 0.35  # This and the next two are for one term.
-    residue_ns = 0.6
+    entry_ns = 0.45  # This and the next are for one term.
     tile_ns = 25
     weight_ns = 10
     walk_ns = 50_000

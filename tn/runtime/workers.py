@@ -157,6 +157,25 @@ def run_tasks(
             receive(index, interruptibly(task, job, progress, long=False))
 
 
+def gather(
+    task: Callable[..., R],
+    jobs: Iterable[tuple],
+    progress: Progress,
+    executor: Any = None,
+    threads: int = 0,
+    steps: int = 1,
+) -> list[R]:
+    """Return the results of `run_tasks` in the order of the jobs. Each counts so many `steps`."""
+    results: dict[int, R] = {}
+
+    def receive(number: int, result: R) -> None:
+        results[number] = result
+        progress.advance(steps)
+
+    run_tasks(task, jobs, receive, progress, executor, threads)
+    return [results[number] for number in range(len(results))]
+
+
 def in_order(receive: Callable[[int, R], object]) -> Callable[[int, R], None]:
     """Return a receiver for `run_tasks` that passes results on in the order of their jobs."""
     waiting: dict[int, R] = {}

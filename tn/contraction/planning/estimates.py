@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from tn.arithmetic.lanes import PRIME_BITS, PRIME_LIMIT
+from tn.arithmetic.primes import prime_limit_for_sums
 from tn.contraction.planning.paths import Order
 from tn.contraction.planning.schedule import Step, schedule
 from tn.contraction.tensors import Network, Sparse, entries_of, largest
@@ -115,14 +116,6 @@ def peak_entries(steps: Sequence[Step]) -> int:
 
 def integer_bytes(bits: float) -> int:
     return DenseContraction.integer_bytes + int(bits) // DenseContraction.integer_bits_per_byte
-
-
-def prime_limit_for_sums(terms: int) -> int:
-    """Return the size below which primes p serve sums of so many products.
-
-    Residues of size p / 2 + 1 then keep each sum below 2**52.
-    """
-    return min(2**26, math.isqrt(2**53 // terms))
 
 
 def prime_limit(steps: Sequence[Step]) -> int:

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tn.arithmetic.entries import power_of_ten
+from tn.arithmetic.entries import rounded_power_of_ten
 from tn.arithmetic.float_entries import times_power_of_two
 from tn.arithmetic.float_results import WideResult
 from tn.arithmetic.integers import balanced_product, product, quotient
@@ -173,8 +173,7 @@ def largest_term(
     count = best.ties if counts_ties else None
     if all_tie:
         count = _number_of_terms(network, settings)
-    whole = math.floor(operands.exponent)
-    factor = power_of_ten(whole) * Fraction(10.0 ** float(operands.exponent - whole))
+    factor = rounded_power_of_ten(operands.exponent)
     return Term(best.value * factor, best.assignment, count)
 
 
