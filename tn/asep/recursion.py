@@ -8,7 +8,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from tn.arithmetic.lanes import Lanes
-from tn.asep.kernels import Algebra, algebra_of, subset_traces, sum_children, two_species
+from tn.asep.kernels import (
+    MEMO_LENGTH,
+    Algebra,
+    algebra_of,
+    subset_traces,
+    sum_children,
+    two_species,
+)
 from tn.asep.rule import Oscillator, oscillators, rows_of
 from tn.asep.term_tree import Level, PlaceIndex, slot_sites, term_tree, words_below
 from tn.runtime import costs
@@ -25,9 +32,10 @@ Algebras = Mapping[Oscillator, Algebra]
 #: No sector of 2 to this power words, or more, is given a table.
 MAX_LOG2_TABLE = 50
 
+# Guesses that affect only time and memory.
 _BATCH_BYTES = 2**23
 _TERM_STEP_NS = 3000  # One lane of one term, interpreted.
-_COMPILED_STEP_NS = 4  # Turns an estimated time into the steps of a kernel. Fitted.
+_COMPILED_STEP_NS = 4  # Turns an estimated time into the steps of a kernel.
 # A table that takes longer than the first goes to threads, in tasks of about the second.
 _THREADED_NANOSECONDS = 15_000_000
 _TASK_NANOSECONDS = 200_000_000
@@ -80,10 +88,10 @@ class Row:
     def _trace_nanoseconds(self, depth: int, lanes: int) -> int:
         sites = self.sector.L
         element_ns = costs.AsepSum.element_ns + lanes / costs.AsepSum.element_lanes_per_ns
-        nanoseconds = int(sites * (2 + self.heights // 2) * depth * element_ns)  # Fitted.
+        nanoseconds = int(sites * (2 + self.heights // 2) * depth * element_ns)
         if self.sector.n == 2:
             return nanoseconds
-        if sites <= costs.AsepSum.remembered_sites:
+        if sites <= MEMO_LENGTH:
             nanoseconds //= costs.AsepSum.remembered_ratio
         return nanoseconds + costs.AsepSum.spelled_site_ns * sites
 
@@ -167,14 +175,13 @@ class Recursion:
             threads = 0
         tasks = max(1, threads, nanoseconds // _TASK_NANOSECONDS)
         length = -(-layout.places // tasks)
-        quiet = SILENT
         if below is not None:  # Built here, so that the threads share one copy.
             _ = row.tree, self.rows[level + 1].index
 
         def fill(span: range) -> int:
             for places in layout.chunks(span):
                 words = layout.words_at(places)
-                table[places] = self._weights(level, words, algebras, below, level + 1, quiet)
+                table[places] = self._weights(level, words, algebras, below, level + 1, SILENT)
             return len(span) * row.nanoseconds
 
         all_places = range(layout.places)

@@ -11,31 +11,29 @@ import numpy as np
 
 from tn.arithmetic.float_entries import times_power_of_two
 from tn.arithmetic.float_results import WideResult
-from tn.contraction.planning.estimates import peak_entries, prime_limit_for_sums
+from tn.arithmetic.primes import prime_limit_for_sums
+from tn.contraction.planning.estimates import peak_entries
 from tn.contraction.planning.schedule import Step, step_between
 from tn.contraction.questions.cancellation import ShakenFloats
-from tn.contraction.questions.circuit import (
-    ROUNDING_BITS,
-    Circuit,
-    OutOfRange,
-    Products,
-    with_one_exponent,
-)
+from tn.contraction.questions.circuit import ROUNDING_BITS, Circuit, Products, with_one_exponent
 from tn.contraction.running.floats import Floats, Scaled
 from tn.contraction.running.prime_lanes import Residues
 from tn.contraction.running.products import in_memory_order, offsets_along
 from tn.contraction.running.semirings import Semiring
 from tn.contraction.running.slices import sliced
 from tn.contraction.tensors import Indices, Network
+from tn.runtime.errors import Declined
 from tn.runtime.run import Run
 
-# The products that are looked at together.
+# The products that are looked at together: a guess that affects only time and memory.
 _CHUNK = 2**20
-# One exponent serves entries that are this many bits apart.
-_WIDEST_SPAN = 1900
-# Underflow may change a flow by 2 to the minus this, of the sum.
+# One exponent serves entries that are this many bits apart: about 1, they are all normal floats.
+_WIDEST_SPAN = 2 * 950
+# Underflow may change a flow by 2 to the minus this, of the sum. So every share down to
+# 2**-847, or 1e-255, keeps its 53 bits.
 _KEPT_BITS = 900
-# A bound on a sum lies this many bits above what underflow may have changed, or more.
+# A bound on a sum lies this many bits above what underflow may have changed, or more. That change
+# is then far within `ROUNDING_BITS`.
 _ERROR_MARGIN_BITS = 30
 
 
@@ -53,7 +51,7 @@ def _scaled(arithmetic: Floats, entries: np.ndarray) -> Scaled:
     if not present.size:
         return arithmetic.whole(mantissas)
     if np.ptp(present) > _WIDEST_SPAN:
-        raise OutOfRange
+        raise Declined("a tensor's entries lie too far apart for floats with one exponent")
     middle = int(present.max() + present.min()) // 2
     values = arithmetic.whole(times_power_of_two(mantissas, exponents - middle))
     return values._replace(exponent=middle)
@@ -210,7 +208,7 @@ class DenseCircuit(Circuit):
         total = abs(root.array.item())
         total_bits = math.log2(total) + root.exponent if total else -math.inf
         if any(flow.error + flow.exponent > total_bits - _KEPT_BITS for flow in flows.values()):
-            raise OutOfRange
+            raise Declined("underflow may have changed the marginals")
         arrays = [flows[leaf].array.ravel() for leaf in wanted]
         exponents = np.repeat([flows[leaf].exponent for leaf in wanted], list(map(len, arrays)))
         return with_one_exponent(np.concatenate(arrays), exponents)

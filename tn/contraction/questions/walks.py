@@ -12,14 +12,15 @@ import math
 import random
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from tn.contraction.questions.circuit import Circuit, OutOfRange, Products
+from tn.contraction.questions.circuit import Circuit, Products
 from tn.contraction.questions.dense_circuit import DenseCircuit
 from tn.contraction.questions.row_circuit import RowCircuit
 from tn.contraction.running.floats import lacks_underflow
+from tn.runtime.errors import Declined
 from tn.runtime.run import Run
 
 # An entry's products share this many tickets.
@@ -37,7 +38,7 @@ class _DenseProposal:
         self._values = circuit.in_floats(run)
         root = self._values[-1]
         if not lacks_underflow(root):
-            raise OutOfRange
+            raise Declined("underflow may have taken away some terms")
         self.total = Fraction(root.array.item()) * Fraction(2) ** root.exponent
         self.roundings = sum(step.inner for step in circuit.steps)
 
@@ -68,7 +69,10 @@ class _RowProposal:
         yield products, np.exp2(log_weights)
 
 
-def proposal_for(circuit: Circuit, run: Run) -> _DenseProposal | _RowProposal:
+Proposal = _DenseProposal | _RowProposal
+
+
+def proposal_for(circuit: Circuit, run: Run) -> Proposal:
     if isinstance(circuit, DenseCircuit):
         return _DenseProposal(circuit, run)
     assert isinstance(circuit, RowCircuit)
@@ -113,7 +117,7 @@ class Walk:
     """Some walkers' way down a circuit: the `places` at which they reach each leaf."""
 
     def __init__(
-        self, circuit: Circuit, proposal: Any, walkers: int, rng: np.random.Generator
+        self, circuit: Circuit, proposal: Proposal, walkers: int, rng: np.random.Generator
     ) -> None:
         self._circuit = circuit
         self._proposal = proposal

@@ -22,14 +22,14 @@ from tn.lines.ring import COUNT, LEFT, LEG, RIGHT, Ring
 from tn.runtime import costs
 from tn.runtime.machine import local_cores
 from tn.runtime.run import Run
-from tn.runtime.workers import run_tasks, stop_if_abandoned
+from tn.runtime.workers import gather, stop_if_abandoned
 from tn.states.layout import Layout
 from tn.states.sector import Sector, log2_size
 from tn.tasep.whole_sector.in_memory import table_in_memory
 from tn.tasep.whole_sector.stages import plan_stages
 
+# Guesses that affect only time and memory.
 MAX_SITES = 24
-
 # No smaller ring is closed, and none against a larger sector.
 _MIN_ENTRIES = 300
 _MAX_LOG2_WORDS = 34
@@ -39,6 +39,7 @@ _MAX_THREADS = 2
 # One matrix product gives at most so many values, by at most so many multiplications.
 _BLOCK_WORDS = 2**19
 _BLOCK_PRODUCTS = 2**34
+
 # A stored entry of a half: a float and its column.
 _ENTRY_BYTES = 16
 
@@ -112,7 +113,7 @@ def closing_costs(ring: Ring, below: Sector) -> ClosingCosts:
     # Flipping every axis pairs each content with the one that completes it.
     words = (lefts * np.flip(rights)).sum()
     entries = (lefts.sum() + rights.sum()) * thin * costs.Closing.reached_ratio * math.sqrt(widest)
-    products = words * thin * widest * costs.Closing.shared_ratio
+    products = words * thin * widest
     stages = plan_stages(below, None)
     shrinking = sum(stage.nanoseconds for stage in stages) + costs.Closing.word_ns * words
     growing = costs.Closing.half_entry_ns * entries + products / costs.Closing.products_per_ns
@@ -318,15 +319,9 @@ def close_against_table(ring: Ring, below: Sector, run: Run) -> int | None:
         if used in rights:
             jobs.append((heads, rights[used]))
 
-    sums: list[int | None] = []
     with run.showing("closing", len(jobs)) as progress:
-
-        def receive(_: int, part: int | None) -> None:
-            sums.append(part)
-            progress.advance()
-
         new_threads = threads if held > _THREADED_BYTES else 0
-        run_tasks(partial_sum, jobs, receive, progress, None, new_threads)
+        sums = gather(partial_sum, jobs, progress, None, new_threads)
     if None in sums:
         return None
     return sum(part for part in sums if part is not None)
