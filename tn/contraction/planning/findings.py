@@ -8,7 +8,7 @@ from typing import Any
 from tn.contraction.planning.attempts import Attempt, Options, Reused
 from tn.contraction.planning.estimates import OBJECTS, DensePlan, Estimator
 from tn.contraction.planning.merging_trial import MergingTrial
-from tn.contraction.planning.orders import OrderSearch
+from tn.contraction.planning.orders import SEARCH_SHARE, OrderSearch
 from tn.contraction.planning.paths import Order, check_preset, find_order, is_default, is_preset
 from tn.contraction.planning.schedule import continued
 from tn.contraction.simplifying.merging import can_merge, has_mostly_bonds
@@ -153,9 +153,15 @@ class Planning:
 
     @property
     def search_patience(self) -> float:
+        """The `patience`, or much less while the best tree is over the time limit."""
         if self.search.nanoseconds > 1e9 * self.run.time_limit:
             return min(self.patience, _HOPELESS_PATIENCE)
         return self.patience
+
+    @property
+    def last_effort(self) -> float:
+        """The effort beyond which no further round is likely to pay."""
+        return min(SEARCH_SHARE * self.search.nanoseconds, self.search_patience)
 
     def attempt(self, search: OrderSearch, plan: DensePlan, **sparse: Any) -> Attempt:
         merged = self.trial.merged if search is self.trial.rest else None

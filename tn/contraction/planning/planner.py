@@ -1,8 +1,8 @@
 """What is tried on a network, and in which order.
 
 Dense steps can be costed beforehand, but what sparse ones cost shows only as they are taken. So the
-candidates take turns, each within an allowance that doubles from round to round. All effort is
-counted in rows of tensors and rotations of trees, so no choice depends on the clock.
+candidates take turns, each within an allowance that doubles from round to round. Its nanoseconds
+are counts of rows and rotations at fixed prices, so no choice depends on the clock.
 """
 
 from __future__ import annotations
@@ -27,6 +27,7 @@ class Candidate(NamedTuple):
     """It works for its allowance, and may then `propose` steps to take.
 
     That allowance is a `multiple` of the round's effort, up to a `share` of the best tree's time.
+    `FinishedMerging` stands for steps that it has taken already.
     """
 
     name: str
@@ -37,14 +38,23 @@ class Candidate(NamedTuple):
 
 # The multiples and the shares are guesses, and affect only time.
 EVERY_ROUND = (
+    # Few tensors, or the user's path, with dense steps that take a few milliseconds.
     Candidate("plan.small_tree", candidates.small_tree),
+    # The user's path, on tensors with zeros.
     Candidate("plan.merging_on_path", candidates.merging_on_path),
+    # Tensors with zeros that are joined by bonds, or short exact entries whose tree is slow.
     Candidate("plan.merging", candidates.merging, multiple=2, share=0.1),
+    # More of the same, if its first steps have removed about half of all entries.
     Candidate("plan.merging", candidates.promising_merging, multiple=32, share=0.1),
+    # From here on there is a best tree, on the network that the `TREE_PASSES` have left.
+    # Once, on tensors with zeros: sparse steps in the tensors' own order.
     Candidate("plan.sweep", candidates.sweep, multiple=2),
+    # On tensors with zeros, when the search has been long: the best tree with sparse steps.
     Candidate("plan.sparse_tree", candidates.sparse_tree, multiple=2, share=0.1),
-    Candidate("plan.annealing", candidates.annealing, multiple=1, share=SEARCH_SHARE),
+    # Unless the user has chosen the order: the search for a better tree.
+    Candidate("plan.annealing", candidates.annealing, share=SEARCH_SHARE),
 )
+# These always get their turn: the best tree with sparse steps if there are zeros, and then dense.
 AT_THE_END = (
     Candidate("plan.sparse_tree", candidates.last_sparse_tree),
     Candidate("plan.dense_tree", candidates.dense_tree),
@@ -61,7 +71,7 @@ def _turns(planning: Planning) -> Iterator[tuple[Candidate, float]]:
                 most = min(candidate.share * planning.best_nanoseconds, planning.patience / 2)
                 allowance = min(candidate.multiple * effort, most)
                 yield candidate, math.inf if is_forced(candidate.name) else allowance
-        if effort >= min(SEARCH_SHARE * planning.search.nanoseconds, planning.search_patience):
+        if effort >= planning.last_effort:
             break
         effort *= 2
     for candidate in AT_THE_END:
@@ -73,7 +83,7 @@ def first_result(
 ) -> R:
     """Return what `take` makes of the first attempt that it does not decline.
 
-    An attempt without an allowance is final, so a refusal of its steps goes to the user.
+    An attempt that sets itself no limit is final, so a refusal of its steps goes to the user.
     """
     planning = Planning(given, options, run)
     with run.showing("planning") as progress:

@@ -15,15 +15,10 @@ import numpy as np
 from tn.arithmetic.float_entries import magnitudes, times_power_of_two
 from tn.contraction.planning.schedule import Pairs
 from tn.contraction.running.semirings import Semiring
-from tn.runtime.errors import Declined
 from tn.runtime.run import Run
 
 #: A bound in log2 that floats have given is raised by this, for their rounding.
 ROUNDING_BITS = 1e-3
-
-
-class OutOfRange(Declined):
-    """One tensor's entries lie too far apart for floats with one exponent."""
 
 
 def with_one_exponent(mantissas: np.ndarray, exponents: np.ndarray) -> tuple[np.ndarray, int]:
