@@ -67,6 +67,16 @@ def to_fraction(value: Any) -> Fraction:
     return mantissa * Fraction(2) ** exponent
 
 
+def leading_bits(value: Any, bits: int) -> tuple[float, float, int]:
+    """Return the midpoint as (its first `bits` + the rest, rounded) × 2**exponent, like `frexp`."""
+    mantissa, exponent = map(int, value.mid().man_exp())
+    length = mantissa.bit_length()
+    dropped = max(0, length - bits)
+    high = mantissa >> dropped << dropped
+    unit = 1 << length
+    return high / unit, (mantissa - high) / unit, exponent + length
+
+
 def to_long_double(value: Any) -> np.longdouble:
     """Return the midpoint in NumPy's longest float, where it may underflow or overflow."""
     mantissa, exponent = map(int, value.mid().man_exp())

@@ -7,57 +7,27 @@ the coefficients that matter lie further apart than floats can.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
-from tn.arithmetic.balls import ball, precision, to_fraction
-from tn.arithmetic.rounded import LONG
+from tn.arithmetic.balls import ball, leading_bits, precision, to_fraction
+from tn.arithmetic.wide_floats import LEVEL_BITS, ZERO_LEVEL, add, from_exponents, multiply
 from tn.runtime import costs
-from tn.runtime.jit import kernel, step
+from tn.runtime.jit import kernel
 from tn.runtime.routing import Way
 from tn.runtime.run import Run
 from tn.runtime.workers import stop_if_abandoned
 from tn.states.sector import Sector, describe
 
-# A number is a mantissa from 1 to _BASE, times _BASE to a level. Both are floats.
-_BITS = 200
-_BASE = 2.0**_BITS
-_ZERO_LEVEL = -1e15  # Stands for the number 0.
-# The longest kernel call, after which progress is shown and the work can be stopped.
+# The longest kernel call, after which the work can be stopped. A guess that affects only time.
 _CALL_NANOSECONDS = 100_000_000
-# The precision of the last sum, beside the bits that the number of its terms can cost.
-_TRACE_BITS = 96
-# The powers of t and the counts of labels, with their temporaries. Fitted.
-_SITE_BYTES = 100
-
-
-@step
-def _product(
-    mantissa: float, level: float, factor: float, factor_level: float
-) -> tuple[float, float]:
-    """Return the mantissa and the level of a product."""
-    value = mantissa * factor
-    if value >= _BASE:
-        return value / _BASE, level + factor_level + 1
-    return value, level + factor_level
-
-
-@step
-def _sum(mantissa: float, level: float, other: float, other_level: float) -> tuple[float, float]:
-    """Return a sum's mantissa and level. A term two levels lower is below the rounding."""
-    if level == other_level:
-        mantissa += other
-    elif level == other_level + 1:
-        mantissa += other / _BASE
-    elif level + 1 == other_level:
-        mantissa = mantissa / _BASE + other
-        level = other_level
-    elif level < other_level:
-        return other, other_level
-    if mantissa >= _BASE:
-        return mantissa / _BASE, level + 1
-    return mantissa, level
+# Balls have a float's digits, and as many again for what long sums and large exponents cost.
+_BALL_BITS = 2 * 53
+# A site has at most a dozen numbers: its counts of labels and its power of t, with temporaries.
+_SITE_BYTES = 12 * 8
 
 
 @kernel
@@ -85,38 +55,44 @@ def _multiply_sites(
             row = state[p]
             if label == 1:  # k
                 for r in range(first, last + 1):
-                    row[r, 0], row[r, 1] = _product(
+                    row[r, 0], row[r, 1] = multiply(
                         row[r, 0], row[r, 1], powers[r, 0], powers[r, 1]
                     )
             elif label == 2:  # 1 + a⁻
                 for r in range(last, max(0, first - 1), -1):
-                    row[r, 0], row[r, 1] = _sum(row[r, 0], row[r, 1], row[r - 1, 0], row[r - 1, 1])
+                    row[r, 0], row[r, 1] = add(row[r, 0], row[r, 1], row[r - 1, 0], row[r - 1, 1])
             else:  # 1 + a⁺, where a⁺ meets an a⁻ or passes all the other letters.
                 above = state[p - 1]
                 for r in range(first, last + 1):
-                    value, level = _product(row[r + 1, 0], row[r + 1, 1], gaps[r, 0], gaps[r, 1])
-                    value, level = _sum(row[r, 0], row[r, 1], value, level)
+                    value, level = multiply(row[r + 1, 0], row[r + 1, 1], gaps[r, 0], gaps[r, 1])
+                    value, level = add(row[r, 0], row[r, 1], value, level)
                     if p:
                         crossed = r + seen[1]
-                        moved, moved_level = _product(
+                        moved, moved_level = multiply(
                             above[r, 0], above[r, 1], powers[crossed, 0], powers[crossed, 1]
                         )
-                        value, level = _sum(value, level, moved, moved_level)
+                        value, level = add(value, level, moved, moved_level)
                     row[r, 0] = value
                     row[r, 1] = level
 
 
-def _from_logarithms(logarithms: np.ndarray) -> np.ndarray:
-    """Return the rows (mantissa, level) of numbers with these natural logarithms."""
-    unit = _BITS * np.log(LONG(2))
-    levels = np.floor(logarithms / unit)
-    return np.column_stack([np.exp(logarithms - levels * unit), levels]).astype(float)
+def _rounded(balls: Iterable[Any]) -> tuple[np.ndarray, np.ndarray]:
+    """Return mantissas near 1, and their exponents of 2."""
+    highs, lows, exponents = zip(*(leading_bits(value, 53) for value in balls), strict=True)
+    return np.add(highs, lows), np.array(exponents)
 
 
-def _from_floats(values: np.ndarray) -> np.ndarray:
-    """Return the rows (mantissa, level) of these positive floats."""
-    levels = (np.frexp(values)[1] - 1) // _BITS
-    return np.column_stack([np.ldexp(values, -_BITS * levels), levels]).astype(float)
+def _powers(log_t: Any, count: int) -> np.ndarray:
+    """Return the rows (mantissa, level) of at least `count` powers of t, within 3 roundings.
+
+    Balls are slow, so each power is a product from two short lists.
+    """
+    side = math.isqrt(count) + 1
+    coarse, coarse_exponents = _rounded((log_t * side * k).exp() for k in range(side))
+    fine, fine_exponents = _rounded((log_t * k).exp() for k in range(side))
+    mantissas = np.outer(coarse, fine).ravel()
+    exponents = np.add.outer(coarse_exponents, fine_exponents).ravel()
+    return np.column_stack(from_exponents(mantissas, exponents))
 
 
 def wide_way(word: np.ndarray, sector: Sector, decay: float, run: Run) -> Way:
@@ -138,11 +114,14 @@ def wide_way(word: np.ndarray, sector: Sector, decay: float, run: Run) -> Way:
     run.require_time(nanoseconds, job, advice)
 
     def take() -> Fraction:
-        exponents = -LONG(decay) * np.arange(ones + twos + 2)
-        powers = _from_logarithms(exponents)
-        gaps = _from_floats(-np.expm1(exponents[1:]))
+        with precision(_BALL_BITS):
+            log_t = -ball(decay)
+            powers = _powers(log_t, ones + twos + 1)
+            # No term with r above `pairs` can return to p = r.
+            exact_gaps = [-(log_t * (r + 1)).expm1() for r in range(pairs + 1)]
+        gaps = np.column_stack(from_exponents(*np.frexp(np.array(exact_gaps, float))))
         state = np.empty((pairs + 1, twos + 2, 2))
-        state[:] = 1, _ZERO_LEVEL
+        state[:] = 0, ZERO_LEVEL
         state[0, 0] = 1, 0
         seen = np.zeros(3, np.int64)
         counts = np.array(sector.m)
@@ -153,20 +132,19 @@ def wide_way(word: np.ndarray, sector: Sector, decay: float, run: Run) -> Way:
                 part = np.array(word[first : first + sites_per_call], np.int64)
                 _multiply_sites.sized(4 * terms)(part, seen, counts, state, powers, gaps)
                 progress.advance(len(part))
-        return _trace(state, ones, decay)
+        return _trace(state, ones, log_t, exact_gaps)
 
     return Way(nanoseconds, take)
 
 
-def _trace(state: np.ndarray, ones: int, decay: float) -> Fraction:
+def _trace(state: np.ndarray, ones: int, log_t: Any, gaps: list[Any]) -> Fraction:
     """Return the normalised trace, in which the term p = r counts [r]! [K]! / [K + r]!."""
-    with precision(_TRACE_BITS + int(math.log2(len(state)))):
-        log_t = -ball(decay)
+    with precision(_BALL_BITS):
         total = ball(0)
         term_trace = ball(1)
-        for r in range(len(state)):
+        for r, gap in enumerate(gaps):
             mantissa, level = state[r, r].tolist()
-            if level > _ZERO_LEVEL / 2:
-                total += term_trace * mantissa * ball(2) ** (_BITS * int(level))
-            term_trace *= (log_t * (r + 1)).expm1() / (log_t * (ones + r + 1)).expm1()
+            if mantissa:
+                total += term_trace * mantissa * ball(2) ** (LEVEL_BITS * int(level))
+            term_trace *= gap / -(log_t * (ones + r + 1)).expm1()
         return to_fraction(total)

@@ -9,14 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from tn.arithmetic.float_entries import times_power_of_two
 from tn.arithmetic.float_results import WideResult
 from tn.arithmetic.lanes import PRIME_LIMIT
+from tn.arithmetic.wide_floats import LEVEL_BITS, ZERO_LEVEL, from_exponents
 from tn.contraction.questions.cancellation import noise
 from tn.contraction.questions.circuit import ROUNDING_BITS, Circuit, Products, with_one_exponent
 from tn.contraction.questions.row_passes import (
     ENVIRONMENT,
-    LEVEL_BITS,
     VALUE,
     in_lanes,
     in_wide_floats,
@@ -28,8 +27,12 @@ from tn.contraction.tensors import Indices
 from tn.runtime.run import Run
 from tn.runtime.workers import stop_if_abandoned
 
+# Guesses that affect only time: the primes of one pass, and the products between two polls.
 _LANES = 8
 _CHUNK = 2**20
+# A row has a value and an environment. A wide one is a complex mantissa and a level.
+_WIDE_ROW_BYTES = 2 * (16 + 8)
+_LANE_BYTES = 2 * 8
 
 
 def _ranges(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -159,16 +162,14 @@ class RowCircuit(Circuit):
         shaker: np.random.Generator | None = None,
     ) -> WideResult:
         """Return every row's value, and its environment if the pass `goes_back`, as [2, row]."""
-        run.require(48 * int(self._starts[-1]) + self._products.nbytes, JOB, ADVICE)
+        run.require(_WIDE_ROW_BYTES * int(self._starts[-1]) + self._products.nbytes, JOB, ADVICE)
         given, exponents = WideResult.of_numbers(entries)
         mantissas = np.zeros((2, self._starts[-1]), complex)
-        levels = np.zeros(mantissas.shape, np.int64)
-        nearest_levels = (exponents + LEVEL_BITS // 2) // LEVEL_BITS
-        levels[VALUE, : len(given)] = nearest_levels
-        mantissas[VALUE, : len(given)] = times_power_of_two(
-            given, exponents - LEVEL_BITS * nearest_levels
-        )
+        levels = np.full(mantissas.shape, ZERO_LEVEL, np.int64)
+        leaves = VALUE, slice(len(given))
+        mantissas[leaves], levels[leaves] = from_exponents(given, exponents)
         mantissas[ENVIRONMENT, -1] = 1
+        levels[ENVIRONMENT, -1] = 0
         in_wide_floats(self._products, mantissas, levels, goes_back, shaker)
         return WideResult(
             mantissas if given.dtype.kind == "c" else mantissas.real, LEVEL_BITS * levels
@@ -206,8 +207,8 @@ class RowCircuit(Circuit):
     ) -> Iterator[np.ndarray]:
         rows = self._rows_of(wanted)
         total = int(self._starts[-1])
-        width = _LANES if run.allows(2 * 16 * _LANES * total) else 1
-        run.require(16 * width * total + self._products.nbytes, JOB, ADVICE)
+        width = _LANES if run.allows(2 * _LANE_BYTES * _LANES * total) else 1
+        run.require(_LANE_BYTES * width * total + self._products.nbytes, JOB, ADVICE)
         entries = self._entries if self._entries.dtype.hasobject else self._entries.astype(np.int64)
         for start in range(0, len(primes), width):
             moduli = np.array(primes[start : start + width])

@@ -11,19 +11,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from tn.arithmetic.lanes import reduced
+from tn.arithmetic.wide_floats import add, after_cancellation, multiply
 from tn.contraction.questions.cancellation import noise
 from tn.runtime.jit import kernel, step
 from tn.runtime.workers import stop_if_abandoned
 
-#: A wide float is a mantissa times 2**(LEVEL_BITS × its level).
-LEVEL_BITS = 256
-_UP = 2.0**LEVEL_BITS
-_DOWN = 2.0**-LEVEL_BITS
-_LARGEST = 2.0 ** (LEVEL_BITS // 2 + 2)
 #: The two numbers of a row, along the first axis of a pass's arrays.
 VALUE = 0
 ENVIRONMENT = 1
-# Ctrl-C is seen between two calls of a kernel.
+# Ctrl-C is seen between two calls of a kernel. A guess that affects only time.
 _PRODUCTS_A_CALL = 2**22
 
 
@@ -82,20 +78,6 @@ def in_lanes(products: np.ndarray, lanes: np.ndarray, primes: np.ndarray) -> Non
 
 
 @step
-def _normalised(mantissa: complex, level: int) -> tuple[complex, int]:
-    size = max(abs(mantissa.real), abs(mantissa.imag))
-    while size > _LARGEST:
-        size *= _DOWN
-        mantissa *= _DOWN
-        level += 1
-    while 0 < size < 1 / _LARGEST:
-        size *= _UP
-        mantissa *= _UP
-        level -= 1
-    return mantissa, level
-
-
-@step
 def _add_wide(
     mantissas: np.ndarray,
     levels: np.ndarray,
@@ -105,26 +87,15 @@ def _add_wide(
     second: int,
     factor: float,
 ) -> None:
-    """Add `factor` × row `first` of a `part` × the value of row `second` to that part's `target`.
-
-    Invariant: a mantissa is 0 or within a factor _LARGEST of 1, so two levels outweigh any digits.
-    """
-    product, level = _normalised(
-        mantissas[part, first] * mantissas[VALUE, second] * factor,
-        levels[part, first] + levels[VALUE, second],
+    """Add `factor` × row `first` of a `part` × the value of row `second` to its `target`."""
+    product, level = multiply(
+        mantissas[part, first] * factor,
+        levels[part, first],
+        mantissas[VALUE, second],
+        levels[VALUE, second],
     )
-    old = mantissas[part, target]
-    gap = level - levels[part, target]
-    if product == 0 or (old != 0 and gap < -1):
-        return
-    if old == 0 or gap > 1:
-        total = product
-    elif gap == -1:
-        total = old + product * _DOWN
-        level += 1
-    else:
-        total = product + (old * _DOWN if gap else old)
-    mantissas[part, target], levels[part, target] = _normalised(total, level)
+    total, level = add(mantissas[part, target], levels[part, target], product, level)
+    mantissas[part, target], levels[part, target] = after_cancellation(total, level)
 
 
 @kernel
