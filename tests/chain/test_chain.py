@@ -9,7 +9,7 @@ import sympy
 from scipy import sparse, stats
 
 import tn
-from tn.arithmetic.balls import ball, precision
+from tn.arithmetic.balls import precision
 from tn.chain import solver
 from tn.chain.bases import orthogonal_basis
 from tn.chain.rates import Frame, Rates
@@ -297,7 +297,7 @@ def test_midpoints_keep_their_digits_where_radii_explode():
     found = []
     for bits, radii in [(600, False), (6000, True)]:
         with precision(bits):
-            basis = orthogonal_basis(frame, 1000, 0, lambda value: (ball(value), ball(1)), radii)
+            basis = orthogonal_basis(frame, 1000, 0, radii)
             found.append(float(basis.particle.down[0, -1]))
     assert found[1] > 1
     assert found[0] == pytest.approx(found[1], rel=1e-14)

@@ -9,18 +9,19 @@ balls alike, at any rates. Throughout, r is the number of second-class particles
 from __future__ import annotations
 
 import itertools
-import math
 import operator
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from tn.arithmetic.balls import ball
 from tn.arithmetic.field import Quotient, boxed
 from tn.chain.rates import Frame, Rates
 
-# Turns an expression in the rates into a quotient in the ring of a computation.
-Element = Callable[[Any], Quotient]
+# Takes expressions in the rates into the ring of a computation. It returns their numerators over a
+# common denominator, and that denominator.
+Clear = Callable[[Sequence[Any]], tuple[list[Any], Any]]
 
 
 class Letter(NamedTuple):
@@ -83,10 +84,9 @@ class BandEntries(NamedTuple):
     d_down: Any
 
 
-def _cleared(values: Iterable[Any], element: Element) -> list[Any]:
-    """Return the values times a common denominator."""
-    tops, bottoms = zip(*map(element, values), strict=True)
-    return [math.prod(bottoms[:k] + bottoms[k + 1 :], start=top) for k, top in enumerate(tops)]
+def in_balls(values: Sequence[Any]) -> tuple[list[Any], Any]:
+    """The `Clear` of balls, which divide and so need no denominator."""
+    return list(map(ball, values)), ball(1)
 
 
 def _running_products(factors: Iterable[Any], one: Any) -> list[Any]:
@@ -94,9 +94,9 @@ def _running_products(factors: Iterable[Any], one: Any) -> list[Any]:
     return list(itertools.accumulate(factors, operator.mul, initial=one))
 
 
-def _powers(t: Any, count: int, element: Element) -> np.ndarray:
+def _powers(t: Any, count: int, clear: Clear) -> np.ndarray:
     """Return `count` powers of t times a common denominator, which is the first of them."""
-    top, bottom = element(t)
+    (top,), bottom = clear([t])
     tops = _running_products([top] * (count - 1), top**0)
     bottoms = _running_products([bottom] * (count - 1), bottom**0)
     return boxed(map(operator.mul, tops, bottoms[::-1]))
@@ -123,26 +123,27 @@ def _grid(rows: int, width: int, entries: Any) -> np.ndarray:
     return np.broadcast_to(entries, (rows, width))
 
 
-def _end_rates(frame: Frame, element: Element) -> _EndRates:
+def _end_rates(frame: Frame, clear: Clear) -> _EndRates:
     alpha, beta, gamma, delta, t = frame.rates
     left = 1 - t - alpha + gamma
     right = 1 - t - beta + delta
-    return _EndRates(*_cleared([alpha, beta, gamma, delta, left, right], element))
+    numerators, _ = clear([alpha, beta, gamma, delta, left, right])
+    return _EndRates(*numerators)
 
 
-def _flux(frame: Frame, factor: Any, unit: Any, element: Element) -> Quotient:
-    top, bottom = element(factor * frame.pace)
+def _flux(frame: Frame, factor: Any, unit: Any, clear: Clear) -> Quotient:
+    (top,), bottom = clear([factor * frame.pace])
     return top * unit, bottom
 
 
-def monomial_basis(frame: Frame, sites: int, r: int, element: Element) -> Basis:
+def monomial_basis(frame: Frame, sites: int, r: int, clear: Clear) -> Basis:
     """Return the basis (a⁺)^j k^s |V⟩, which needs β ≠ 0. Its `end` obeys a recurrence."""
     if frame.rates.t == 1:
-        return _symmetric_basis(frame, sites, r, element)
-    alpha, beta, gamma, delta, left, right = _end_rates(frame, element)
+        return _symmetric_basis(frame, sites, r, clear)
+    alpha, beta, gamma, delta, left, right = _end_rates(frame, clear)
     width = sites - r + 1
     s, j = np.indices((r + 1, width))
-    powers = _powers(frame.rates.t, width + 2 * r, element)
+    powers = _powers(frame.rates.t, width + 2 * r, clear)
     # D divides by β, so both E and D are scaled by `unit`, which stands for 1.
     unit = powers[:1] * boxed([beta])
     gaps = (powers[:1] - powers[:width]) * boxed([beta])
@@ -164,13 +165,13 @@ def monomial_basis(frame: Frame, sites: int, r: int, element: Element) -> Basis:
         second=_grid(r + 1, width, powers[:width]),
         start=boxed([beta**0]),
         end=_solve_recurrence(beta**0, end_steps),
-        flux=_flux(frame, 1 - frame.rates.t, unit[0], element),
+        flux=_flux(frame, 1 - frame.rates.t, unit[0], clear),
     )
 
 
-def _symmetric_basis(frame: Frame, sites: int, r: int, element: Element) -> Basis:
+def _symmetric_basis(frame: Frame, sites: int, r: int, clear: Clear) -> Basis:
     """At t = 1 the algebra is DE - ED = D + E = C, and the basis is C^j A^s |V⟩."""
-    alpha, beta, gamma, delta, scale = _cleared([*frame.rates[:4], 1], element)
+    (alpha, beta, gamma, delta), scale = clear(frame.rates[:4])
     width = sites - r + 1
     one = beta**0
     unit = beta + delta
@@ -192,14 +193,13 @@ def _symmetric_basis(frame: Frame, sites: int, r: int, element: Element) -> Basi
         second=_grid(r + 1, width, boxed([one])),
         start=boxed([one]),
         end=_solve_recurrence(one, end_steps),
-        flux=_flux(frame, 1, unit, element),
+        flux=_flux(frame, 1, unit, clear),
     )
 
 
-def jammed_basis(frame: Frame, element: Element) -> Basis:
+def jammed_basis(frame: Frame, clear: Clear) -> Basis:
     """Two sites with no way forward at either end are a hole and then a particle, for ever."""
-    zero = element(0)[0]
-    one = element(1)[0]
+    (zero,), one = clear([0])
     first = boxed([one, zero])
     last = boxed([zero, one])
     return Basis(
@@ -213,10 +213,10 @@ def jammed_basis(frame: Frame, element: Element) -> Basis:
     )
 
 
-def fock_basis(frame: Frame, dim: int, r: int, element: Element) -> Basis:
+def fock_basis(frame: Frame, dim: int, r: int, clear: Clear) -> Basis:
     """Return the oscillator's first `dim` states, for t ≠ 1."""
-    alpha, beta, gamma, delta, left, right = _end_rates(frame, element)
-    powers = _powers(frame.rates.t, dim, element)
+    alpha, beta, gamma, delta, left, right = _end_rates(frame, clear)
+    powers = _powers(frame.rates.t, dim, clear)
     unit = powers[0]
     gaps = powers[:1] - powers
     units = _grid(r + 1, dim, powers[:1])
@@ -229,7 +229,7 @@ def fock_basis(frame: Frame, dim: int, r: int, element: Element) -> Basis:
         second=_grid(r + 1, dim, powers),
         start=_solve_recurrence(unit**0, start_steps),
         end=_solve_recurrence(unit**0, end_steps),
-        flux=_flux(frame, 1 - frame.rates.t, unit, element),
+        flux=_flux(frame, 1 - frame.rates.t, unit, clear),
     )
 
 
@@ -279,9 +279,7 @@ def _orthogonal_bands(rates: Rates, left: Any, right: Any, count: int, radii: bo
     return BandEntries(*map(boxed, zip(*rows, strict=True)))
 
 
-def orthogonal_basis(
-    frame: Frame, sites: int, r: int, element: Element, radii: bool = True
-) -> Basis:
+def orthogonal_basis(frame: Frame, sites: int, r: int, radii: bool = True) -> Basis:
     """Return the basis in balls in which A^s |V⟩ and ⟨W| A^(r - s) are the state (s, 0).
 
     Those are the ends of a chain of one species with other rates, so each s has the Askey-Wilson
@@ -290,7 +288,7 @@ def orthogonal_basis(
     The basis stays finite through t = 1, and needs αβ ≠ γδ t^j. FLINT divides a wide ball with few
     digits, so a run that trusts midpoints must drop the `radii` as it goes.
     """
-    alpha, beta, gamma, delta, t = (element(rate)[0] for rate in frame.rates)
+    alpha, beta, gamma, delta, t = map(ball, frame.rates)
     one = alpha**0
     width = (sites - r) // 2 + 1
     powers = _running_products([t] * max(r, width), one)
@@ -311,5 +309,5 @@ def orthogonal_basis(
         second=_grid(r + 1, width, boxed(powers[:width])),
         start=boxed([one]),
         end=boxed([one]),
-        flux=_flux(frame, 1, one, element),
+        flux=_flux(frame, 1, one, in_balls),
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from functools import cache, partial
@@ -11,14 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tn.arithmetic.balls import ball, precision, to_wide_float
+from tn.arithmetic.balls import precision, to_wide_float
 from tn.arithmetic.field import Field, Quotient
 from tn.arithmetic.number_types import FLOATS, rate_type
 from tn.arithmetic.rate import unrounded
 from tn.chain.bases import (
     Basis,
-    Element,
+    Clear,
     fock_basis,
+    in_balls,
     jammed_basis,
     monomial_basis,
     orthogonal_basis,
@@ -77,10 +78,6 @@ class _Attempt(NamedTuple):
     take: Callable[[], Any]
 
 
-def _ball_element(value: Any) -> Quotient:
-    return ball(value), ball(1)
-
-
 class Solver:
     """The steady state of a chain of `sites` with `r` particles of the second class."""
 
@@ -106,12 +103,12 @@ class Solver:
             return frame_with_exit(self._rates._replace(t=Fraction(1)))
         return frame_with_exit(self._rates)
 
-    def _basis(self, element: Element) -> Basis:
+    def _basis(self, clear: Clear) -> Basis:
         if self._frame is None:
-            return jammed_basis(Frame(self._rates), element)
+            return jammed_basis(Frame(self._rates), clear)
         if self.dim is None:
-            return monomial_basis(self._frame, self._sites, self._r, element)
-        return fock_basis(self._frame, self.dim, self._r, element)
+            return monomial_basis(self._frame, self._sites, self._r, clear)
+        return fock_basis(self._frame, self.dim, self._r, clear)
 
     def _orthogonal_frame(self, frame: Frame | None) -> Frame | None:
         """Return a frame in which the orthogonal basis exists, or None."""
@@ -206,12 +203,14 @@ class Solver:
     def _exactly(self, request: SweepRequest) -> list[Quotient]:
         from flint import fmpz
 
-        def element(value: Any) -> Quotient:
-            top, bottom = self.field.quotient(value)
-            return (top, bottom) if self.field.variables else (fmpz(top), fmpz(bottom))
+        field = self.field
+
+        def clear(values: Sequence[Any]) -> tuple[list[Any], Any]:
+            tops, bottom = field.cleared(list(map(field.quotient, values)))
+            return (tops, bottom) if field.variables else (list(map(fmpz, tops)), fmpz(bottom))
 
         spacing = self._exact_spacing(request)
-        found = self._swept(request, Sweeps, self._basis(element), spacing)
+        found = self._swept(request, Sweeps, self._basis(clear), spacing)
         if any(bottom == 0 for _, bottom in found):
             raise InputError("the weights add up to 0 here; try another fock_dim or other rates")
         if self.field.variables:
@@ -230,9 +229,9 @@ class Solver:
 
         make: Callable[..., Basis]
         if frame is None:
-            make = partial(self._basis, _ball_element)
+            make = partial(self._basis, in_balls)
         else:
-            make = partial(orthogonal_basis, frame, self._sites, self._r, _ball_element)
+            make = partial(orthogonal_basis, frame, self._sites, self._r)
         for bits, proven in self._ball_precisions(first_bits, orthogonal):
             if or_exact and bits > self._exact_bits():
                 return
@@ -259,14 +258,17 @@ class Solver:
         turned = self._frame.turned() if frame.rates.t else None
         choices: list[tuple[Callable[..., Basis], Frame | None]] = [
             (orthogonal_basis, self._orthogonal_frame(self._frame)),
-            (monomial_basis, frame),
-            (monomial_basis, frame.mirrored() if frame.rates.alpha else None),
+            (partial(monomial_basis, clear=in_balls), frame),
+            (
+                partial(monomial_basis, clear=in_balls),
+                frame.mirrored() if frame.rates.alpha else None,
+            ),
             (orthogonal_basis, self._orthogonal_frame(turned)),
         ]
         bases = []
         for make, chosen_frame in choices:
             if chosen_frame is not None:
-                make_once = cache(partial(make, chosen_frame, self._sites, self._r, _ball_element))
+                make_once = cache(partial(make, chosen_frame, self._sites, self._r))
                 bases.append((make_once, make is orthogonal_basis))
         for kind in float_kinds(self._sites):
             entry_bytes = np.dtype(kind).itemsize
