@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from tn.arithmetic.number_types import rate_type
 from tn.runtime.errors import InputError
 
-# A ratio of terms above this counts as 1: it is computed in floats.
+# A ratio of terms above this counts as 1. It is computed in floats, so a ratio of 1 may come out
+# some roundings lower, and one this close would need 10**12 Fock states to converge.
 _LARGEST_RATIO = 1 - 1e-12
 
 
