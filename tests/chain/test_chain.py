@@ -10,9 +10,10 @@ from scipy import sparse, stats
 
 import tn
 from tn.arithmetic.balls import precision
-from tn.chain import solver
+from tn.chain import sweep_costs
 from tn.chain.bases import orthogonal_basis
 from tn.chain.rates import Frame, Rates
+from tn.runtime.routing import forcing
 
 F = Fraction
 NAMES = ("alpha", "beta", "gamma", "delta", "t")
@@ -141,11 +142,10 @@ def test_floats_where_terms_cancel(case, r, monkeypatch):
     chain = tn.OpenChain(50, **dict(zip(NAMES, map(F, HARD[case]), strict=True)), second_class=r)
     pattern = {3: 1, 4: 0, 30: 0, 49: 1}
     exact = [*chain.density(), tn.current(chain), tn.correlation(chain, pattern)]
-    monkeypatch.setattr(solver, "_HELD_BYTES", 0)
-    monkeypatch.setattr(solver.Solver, "_exact_bits", lambda self: 10**5)
-    monkeypatch.delattr(solver.Solver, "_exactly")
+    monkeypatch.setattr(sweep_costs, "_HELD_BYTES", 0)
     chain = floats(chain)
-    found = [*chain.density(), tn.current(chain), tn.correlation(chain, pattern)]
+    with forcing(without=["chain.exactly"]):
+        found = [*chain.density(), tn.current(chain), tn.correlation(chain, pattern)]
     assert found == pytest.approx(exact, rel=1e-11, abs=0)
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from tn.arithmetic.number_types import rate_type
 from tn.chain.process import Chain
-from tn.chain.solver import Solver, SweepRequest
+from tn.chain.solver import Solver
+from tn.chain.sweep_costs import SweepRequest
 from tn.chain.sweeps import ANY, Sweeps
 from tn.runtime import costs
 from tn.runtime.errors import InputError, integer

@@ -14,7 +14,8 @@ import numpy as np
 
 from tn.arithmetic.rate import unrounded
 from tn.chain.rates import FockGrowth, Frame, Rates, convergent_frame, fock_growth, require_unique
-from tn.chain.solver import Solver, SweepRequest
+from tn.chain.solver import Solver
+from tn.chain.sweep_costs import SweepRequest
 from tn.chain.sweeps import ANY, HOLE, PARTICLE, SECOND, Sweeps
 from tn.processes.dynamics import Method, Pattern
 from tn.processes.exclusion import ExclusionProcess
@@ -27,18 +28,19 @@ from tn.states.configuration import Word, parse_configuration
 from tn.states.moves import Flip, Swaps
 from tn.vertex.geometry import FockDim, Vertex
 
-# From this many patterns on, one profile is cheaper than a product for each.
-_PROFILE_PATTERNS = 3
-# A chain with 2**this configurations or more is never listed.
+# A chain with 2**this configurations or more is never listed: no memory would hold them.
 _LISTED_BITS = 50
 # A truncation study compares tables if the chain has at most 2**this configurations.
 _STUDY_TABLE_BITS = 12
 # By default it takes about this many dimensions, up to where it expects this error.
 _STUDY_POINTS = 24
 _STUDY_LAST_ERROR = 1e-12
-# Heuristic: unless an end pulls it up, a path of L steps in Fock space stays below this times √L.
-_HEIGHT_PER_ROOT = 5
-# The entries of the left vectors of one batch of samples.
+# Unless an end pulls it up, a path of L steps in Fock space passes c√L with a chance of about
+# exp(-c²). So this is the c of that error.
+_HEIGHT_PER_ROOT = round(math.sqrt(-math.log(_STUDY_LAST_ERROR)))
+# Guesses that affect only time: from how many patterns on one profile is cheaper than a product
+# for each, and the entries of the left vectors of one batch of samples.
+_PROFILE_PATTERNS = 3
 _BATCH_ENTRIES = 2**21
 _TOO_SMALL = "exact rates give it in full"
 
@@ -167,13 +169,11 @@ class Chain(ExclusionProcess):
 
     def profile(self, wanted: Mapping[int, int], label: int, solver: Solver) -> list[Any]:
         """Return the probability of a pattern together with `label` at each site."""
-        if not wanted:
-            density = solver.float_density(of_holes=label == 0)
-            if density is not None:
-                return density
 
         @cache
         def possible() -> list[bool]:
+            if not wanted:  # Then no site differs from the first.
+                return [self.placed([(0, label)]) is not None] * self.sites
             patterns = ([*wanted.items(), (site, label)] for site in range(self.sites))
             return [self.placed(pattern) is not None for pattern in patterns]
 
@@ -188,7 +188,8 @@ class Chain(ExclusionProcess):
             return [(value, total) for value in itertools.compress(values, possible())]
 
         request = SweepRequest(take, sweeps=4 if wanted else 3, results=self.sites)
-        found = iter(solver.values(request))
+        density_of_holes = None if wanted or self.r else label == 0
+        found = iter(solver.values(request, density_of_holes))
         zero = self.numbers.convert(0)
         values = [next(found) if is_possible else zero for is_possible in possible()]
         return self.numbers.flushed(values, "probabilities")
@@ -345,7 +346,7 @@ class Chain(ExclusionProcess):
         def single(word: Word) -> Any:
             return self.weight(np.array(word), None, "auto", run.quietly())
 
-        # Roughly, a word costs 20 steps a site, and with symbols every site doubles that.
+        # A guess: a word costs 20 steps a site, and with symbols every site doubles that.
         word_ns = 20 * costs.Chain.step_ns * self.sites
         if not self.numbers.ordered:
             word_ns *= 2**self.sites

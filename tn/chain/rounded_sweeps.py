@@ -2,65 +2,68 @@
 
 from __future__ import annotations
 
+import math
 import operator
+import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from tn.arithmetic.balls import ball, to_long_double
-from tn.arithmetic.rounded import LONG, unit_roundoff
+from tn.arithmetic.balls import ball
+from tn.arithmetic.number_types import FLOATS
+from tn.arithmetic.rounded import unit_roundoff
 from tn.chain.bases import Basis, Letter
-from tn.chain.sweeps import Imprecise, Sweeps, Vector
+from tn.chain.sweeps import Sweeps, Vector
+from tn.runtime.errors import Declined
 
-#: A result is good to this many bits, which is a relative 6e-11.
-GOOD_BITS = 34
+#: A result is good to this many bits, which is within the floats' tolerance.
+GOOD_BITS = math.ceil(-math.log2(FLOATS.tolerance))
+#: Why a route declines.
+TOO_FEW_DIGITS = "rounding leaves too few digits"
+NOT_POSITIVE = "the terms may cancel"
 
-# An entry of the basis is rounded, and then its sum with another, a product and four sums.
+#: A ball becomes a float only if its radius is a sixteenth of that rounding.
+ENTRY_BITS = sys.float_info.mant_dig + 4
+# An entry of the basis is rounded, and then its sum with another, a product and four sums. One more
+# covers the entry's radius, and the products of errors.
 _SITE_ROUNDINGS = 8
-# Between two rescalings a vector may shrink this much, and a dot product has many terms.
-_FLOOR_MARGIN_BITS = 40
-# The floor lies this many bits above the least normal float.
-_FLOOR_HEIGHT_BITS = 62
-# An entry of a basis within this many bits of that float needs no digits: the floor outweighs it.
-_NEGLIGIBLE_HEIGHT_BITS = 22
-# The rounding bound counts this many sites more, as an allowance for the ends and the dot product.
-_SPARE_SITES = 10
-# A vector is rescaled when its largest entry leaves this range.
-_RESCALE_BELOW = 2.0**-16
-_RESCALE_FROM = 2.0**15
-# To draw a letter in balls, its probability must have a smaller radius than this.
-_SHARE_RADIUS = 2.0**-60
-# To draw one from midpoints, no probability may be further below 0 than this.
-_LEAST_SHARE = -1e-15
-# To draw one in floats, the weights must add up to this many times the floor.
-_SAMPLING_MARGIN = 2.0**360
-# A ball becomes a float only if it has this many bits more than the float's mantissa.
-_GUARD_BITS = 4
+# The ends are exact, so beside the sites only the dot product rounds. A term is one product. NumPy
+# adds a block of 128 in 8 runs of 16, joins those in 3 rounds and adds up to 7 that are left over.
+# It then joins the blocks in pairs, which takes fewer than 50 rounds for any array.
+_DOT_ROUNDINGS = 1 + 16 + 3 + 7 + 50
+_SPARE_SITES = math.ceil(_DOT_ROUNDINGS / _SITE_ROUNDINGS)
+
+# A vector is rescaled when its largest entry is this many bits from 1. Any small number would do.
+_RANGE_BITS = 16
+# An entry of the basis below this needs no digits. It is a little above the least normal float.
+_NEGLIGIBLE_BITS = 1000
+# Every entry of a vector gets 2**-this. That outweighs its products with negligible entries and
+# whatever underflowed, with as much again as the range to spare, and keeps slow subnormals away.
+_FLOOR_BITS = _NEGLIGIBLE_BITS - 2 * _RANGE_BITS
+_FLOOR = 2.0**-_FLOOR_BITS
+# A floor is worth an entry of the other vector, which is within the range. As much again covers
+# the floor's own rounding, and the one step more that a profile takes.
+_FLOOR_MARGIN_BITS = 2 * _RANGE_BITS
+# No entry of the basis is above this, so that products and their sums are finite.
+_LARGEST_ENTRY = 2.0 ** (sys.float_info.max_exp // 2)
+
+# A letter's probability may be this far off, which the float that draws it cannot resolve.
+_SHARE_ERROR = unit_roundoff(float)
+# The weights of the letters must add up to this, so that the floors of up to 2**64 states at each
+# of up to 2**64 sites change their probabilities by less.
+_LEAST_WEIGHT = 2.0 ** (2 * 64 + _FLOOR_MARGIN_BITS) * _FLOOR / _SHARE_ERROR
 
 
-def _floor_bits(kind: Any) -> int:
-    """Every entry gets 2**-this, which outweighs whatever underflowed and keeps subnormals away."""
-    return -np.finfo(kind).minexp - _FLOOR_HEIGHT_BITS
-
-
-def _rounding(kind: Any, sites: int) -> float:
+def _rounding(sites: int) -> float:
     """Bound the relative rounding error of a product of positive floats over these sites."""
-    return _SITE_ROUNDINGS * (sites + _SPARE_SITES) * unit_roundoff(kind)
-
-
-def float_kinds(sites: int) -> list[Any]:
-    """Return the machine's floats in which a quotient of two sweeps can have its digits."""
-    kinds: list[Any] = [np.float64]
-    if np.finfo(LONG).bits > 64:
-        kinds.append(LONG)
-    # A quotient has the errors of two products, and as much again is left to spare.
-    return [kind for kind in kinds if 4 * _rounding(kind, sites) < 2.0**-GOOD_BITS]
+    return _SITE_ROUNDINGS * (sites + _SPARE_SITES) * unit_roundoff(float)
 
 
 def fits_doubles(sites: int) -> bool:
-    """Return whether sweeps over so many sites keep their digits in the shortest floats."""
-    return any(np.finfo(kind).bits == 64 for kind in float_kinds(sites))
+    """Return whether a quotient of two sweeps in floats can have its digits."""
+    # It has the errors of two products, and as much again is left to spare.
+    return 4 * _rounding(sites) < 2.0**-GOOD_BITS
 
 
 def has_digits(value: Any, bits: int = GOOD_BITS) -> bool:
@@ -72,12 +75,12 @@ class BallSweeps(Sweeps):
 
     def require_digits(self, total: Any) -> None:
         if not has_digits(total):
-            raise Imprecise
+            raise Declined(TOO_FEW_DIGITS)
 
     def _shares(self, weights: np.ndarray) -> np.ndarray:
         shares = weights / weights.sum(axis=1, keepdims=True)
-        if not all(share.rad() < _SHARE_RADIUS for share in shares.flat):
-            raise Imprecise
+        if not all(share.rad() < _SHARE_ERROR for share in shares.flat):
+            raise Declined(TOO_FEW_DIGITS)
         return np.maximum(shares.astype(float), 0)
 
 
@@ -90,27 +93,23 @@ class MidpointSweeps(Sweeps):
     def _shares(self, weights: np.ndarray) -> np.ndarray:
         middles = np.frompyfunc(lambda weight: weight.mid(), 1, 1)(weights)
         shares = (middles / middles.sum(axis=1, keepdims=True)).astype(float)
-        if not shares.min() > _LEAST_SHARE:
-            raise Imprecise
+        if not shares.min() > -_SHARE_ERROR:
+            raise Declined(TOO_FEW_DIGITS)
         return np.maximum(shares, 0)
 
 
-class FloatSweeps(Sweeps):
-    """Sweeps in machine floats, in a basis with no negative entry.
-
-    Invariant: every entry is positive, and too large by at most its rounding and the floor.
+class PositiveSweeps(Sweeps):
+    """Sweeps in a basis with no negative entry, where nothing cancels.
 
     If the left end has both signs, a left vector is two positive ones, whose products are
     subtracted only as balls.
     """
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        # The exponents along the latest sweep from the left (True) and from the right (False).
-        self._exponents: dict[bool, list[int]] = {}
-        self._kind = self.basis.start.dtype.type
-        self._floor = np.ldexp(self._kind(1), -_floor_bits(self._kind))
-        self._is_signed = bool((self.basis.end < 0).any())
+    def __init__(self, basis: Basis, *arguments: Any) -> None:
+        # A common sign cancels in every quotient.
+        end = basis.end if (basis.end > 0).any() else -basis.end
+        super().__init__(basis._replace(end=end), *arguments)
+        self._is_signed = bool((end < 0).any())
 
     def end(self, left: bool) -> Vector:
         entries, exponent = super().end(left)
@@ -120,16 +119,42 @@ class FloatSweeps(Sweeps):
 
     def sample(self, uniforms: np.ndarray) -> np.ndarray:
         if self._is_signed:
-            raise Imprecise
+            raise Declined(NOT_POSITIVE)
         return super().sample(uniforms)
 
+    def _shares(self, weights: np.ndarray) -> np.ndarray:
+        if weights.sum(axis=1).min() < _LEAST_WEIGHT:
+            raise Declined(TOO_FEW_DIGITS)
+        return weights / weights.sum(axis=1, keepdims=True)
+
+    def _parts(self, word: Sequence[int], values: Sequence[tuple[Any, int]]) -> list[Any]:
+        """Return dot products as balls. A signed one gives its positive and its negative part."""
+        raise NotImplementedError
+
+    def _numbers(self, word: Sequence[int], values: Sequence[tuple[Any, int]]) -> list[Any]:
+        parts = self._parts(word, values)
+        if self._is_signed:
+            return list(map(operator.sub, parts[::2], parts[1::2]))
+        return parts
+
+
+class FloatSweeps(PositiveSweeps):
+    """Sweeps in floats, with one exponent for each vector.
+
+    Invariant: every entry is positive, and too large by at most its rounding and the floor.
+    """
+
+    def __init__(self, basis: Basis, *arguments: Any) -> None:
+        super().__init__(_float_basis(basis), *arguments)
+        # The exponents along the latest sweep from the left (True) and from the right (False).
+        self._exponents: dict[bool, list[int]] = {}
+
     def _rescaled(self, entries: np.ndarray, exponent: int) -> Vector:
-        entries += self._floor
-        largest = entries.max(initial=0)
-        if _RESCALE_BELOW <= largest < _RESCALE_FROM:
+        entries += _FLOOR
+        _, power = math.frexp(entries.max(initial=0))
+        if abs(power) < _RANGE_BITS:
             return Vector(entries, exponent)
-        power = int(np.frexp(largest)[1])
-        entries *= np.ldexp(self._kind(1), -power)
+        entries *= 2.0**-power
         return Vector(entries, exponent + power)
 
     def sweep(self, word: Sequence[int], left: bool) -> Iterator[Vector]:
@@ -151,51 +176,38 @@ class FloatSweeps(Sweeps):
         right = np.array(self._exponents.pop(False))[::-1]
         # A floor that joins one vector is worth the other vector, at this bond or the next.
         largest = (np.maximum(left[1:], left[:-1]) + np.maximum(right[1:], right[:-1])).max()
-        floor = arb(2) ** (int(largest) + _FLOOR_MARGIN_BITS - _floor_bits(self._kind))
+        floor = arb(2) ** (int(largest) + _FLOOR_MARGIN_BITS - _FLOOR_BITS)
         return arb(0, 1) * floor * self.sites * self.basis.second.size
 
-    def _numbers(self, word: Sequence[int], values: Sequence[tuple[Any, int]]) -> list[Any]:
+    def _parts(self, word: Sequence[int], values: Sequence[tuple[Any, int]]) -> list[Any]:
         from flint import arb
 
         floor_error = self._floor_error(word)
-        rounding = arb(1, _rounding(self._kind, self.sites) + unit_roundoff(float))
-        # A row has one number, or the positive and the negative part of a signed one.
-        rows = np.reshape([value for value, _ in values], (len(values), -1))
-        mantissas, powers = np.frexp(rows)
-        powers = powers + np.array([[exponent] for _, exponent in values])
-        pairs = zip(mantissas.astype(float).ravel().tolist(), powers.ravel().tolist(), strict=True)
+        rounding = arb(1, _rounding(self.sites))
         two = arb(2)
-        parts = [rounding * mantissa * two**power + floor_error for mantissa, power in pairs]
-        if self._is_signed:
-            return list(map(operator.sub, parts[::2], parts[1::2]))
-        return parts
-
-    def _shares(self, weights: np.ndarray) -> np.ndarray:
-        if weights.sum(axis=1).min() < self._floor * _SAMPLING_MARGIN:
-            raise Imprecise
-        return weights / weights.sum(axis=1, keepdims=True)
+        return [
+            rounding * part * two**exponent + floor_error
+            for value, exponent in values
+            for part in value.ravel().tolist()
+        ]
 
     def _normalised(self, lefts: np.ndarray) -> np.ndarray:
         return lefts / lefts.max(axis=(1, 2), keepdims=True)
 
 
-def _floats(entries: np.ndarray, kind: Any) -> np.ndarray:
+def _floats(entries: np.ndarray) -> np.ndarray:
     """Return balls as floats, unless one may be negative, is inexact or is too large."""
-    limits = np.finfo(kind)
-    negligible = ball(2) ** (limits.minexp + _NEGLIGIBLE_HEIGHT_BITS)
-    largest = ball(2) ** (limits.maxexp // 2)  # So that a product of two is finite.
+    negligible = ball(2) ** -_NEGLIGIBLE_BITS
+    largest = ball(_LARGEST_ENTRY)
     for entry in entries.flat:
-        is_known = entry > 0 and has_digits(entry, limits.nmant + _GUARD_BITS)
+        is_known = entry > 0 and has_digits(entry, ENTRY_BITS)
         if not (is_known and entry < largest) and not abs(entry) < negligible:
-            raise Imprecise
-    if limits.bits == 64:
-        return np.maximum(entries.astype(float), 0)
-    values = np.array(list(map(to_long_double, entries.flat)))
-    return np.maximum(values, 0).reshape(entries.shape)
+            raise Declined(NOT_POSITIVE)
+    return np.maximum(entries.astype(float), 0)
 
 
-def positive_basis(basis: Basis, kind: Any) -> Basis:
-    """Return a basis of balls in floats of this `kind`, with its states rescaled to like sizes."""
+def _float_basis(basis: Basis) -> Basis:
+    """Return a basis of balls in floats, with its states rescaled to like sizes."""
     hole = basis.hole
     particle = basis.particle
     assert hole.stay is not None and particle.stay is not None
@@ -206,17 +218,17 @@ def positive_basis(basis: Basis, kind: Any) -> Basis:
         ratios = np.append(abs(basis.end[1:] / basis.end[:-1]), ball(1))[None]
     else:  # An orthogonal basis: make E + D symmetric.
         down = np.roll(hole.down + particle.down, -1, axis=1)
-        ratios = np.sqrt((abs(down) + ball(2) ** -_floor_bits(kind)) / (hole.up + particle.up))
+        ratios = np.sqrt((abs(down) + ball(2) ** -_FLOOR_BITS) / (hole.up + particle.up))
         second[:-1, 1:] *= np.cumprod(ratios[1:, :-1] / ratios[:-1, :-1], axis=1)
     if not all(ratio > 0 for ratio in ratios.flat):
-        raise Imprecise
+        raise Declined(NOT_POSITIVE)
     stay_scale = 1 / unit
     up_scale = ratios / unit
     down_scale = 1 / (np.roll(ratios, 1, axis=1) * unit)
 
     def converted(letter: Letter) -> Letter:
         bands = [
-            None if band is None else _floats(band * scale, kind)
+            None if band is None else _floats(band * scale)
             for band, scale in zip(letter, (stay_scale, up_scale, down_scale), strict=True)
         ]
         return Letter(*bands)
@@ -224,8 +236,8 @@ def positive_basis(basis: Basis, kind: Any) -> Basis:
     return basis._replace(
         hole=converted(hole),
         particle=converted(particle),
-        second=_floats(second, kind),
-        start=np.ones(1, kind),
-        end=np.where(basis.end / basis.end[0] > 0, 1, -1).astype(kind),
+        second=_floats(second),
+        start=np.ones(1),
+        end=np.where(basis.end / basis.end[0] > 0, 1.0, -1.0),
         flux=(basis.flux[0] / unit, basis.flux[1]),
     )

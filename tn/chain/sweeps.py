@@ -16,10 +16,6 @@ from tn.runtime.progress import Progress
 HOLE, SECOND, PARTICLE, ANY = range(4)
 
 
-class Imprecise(Exception):
-    """The working precision cannot give the result."""
-
-
 class Vector(NamedTuple):
     """The `entries` [..., s, j] at a bond, times 2**`exponent`."""
 
@@ -133,8 +129,7 @@ class Sweeps:
                 segment.append(self.step(segment[-1], site, word[site], left=False))
             yield from reversed(segment)
 
-    @staticmethod
-    def _dot(left: Vector, right: Vector) -> tuple[Any, int]:
+    def _dot(self, left: Vector, right: Vector) -> tuple[Any, int]:
         """Return a dot product as a number and an exponent of 2."""
         width = min(left.entries.shape[-1], right.entries.shape[-1])
         total = (left.entries[..., :width] * right.entries[..., :width]).sum(axis=(-2, -1))

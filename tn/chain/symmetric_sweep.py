@@ -16,13 +16,17 @@ import numpy as np
 from tn.arithmetic.balls import ball, precision
 from tn.chain.bases import BandEntries, RowState, orthogonal_row
 from tn.chain.rates import Rates
-from tn.chain.rounded_sweeps import has_digits
+from tn.chain.rounded_sweeps import ENTRY_BITS, GOOD_BITS, NOT_POSITIVE, TOO_FEW_DIGITS, has_digits
+from tn.runtime.errors import Declined
 
+# Guesses that affect only time, since balls check what follows from them: their precision, the
+# power of t from which the rows are all but equal, and how far those rows' parts may then move.
 _BALL_BITS = 192
-_ENTRY_BITS = 57
-# From this power of t on, the rows are all but equal.
 _STEADY_POWER = 2.0**-95
-# A part of J that is this small beside the rest of its band is left out.
+_DIAGONAL_DRIFT = 2.0**-80
+_COUPLING_DRIFT = 2.0**-64
+
+# A part of J that is this small beside the rest of its band is left out, and counts as error.
 _NEGLIGIBLE = 2.0**-85
 # No band entry is further from 1 than this factor, so that products of two are in range.
 _WIDEST_ENTRY = 2.0**300
@@ -32,8 +36,9 @@ _WIDEST_ENTRY = 2.0**300
 _BLOCK_SITES = 32
 _FLOOR_BITS = 600
 _LEAST_ENTRY = 2.0**-12
-# The floors, and what was left out, may change a result by this share.
-_ALLOWED_ERROR = 2.0**-45
+# The floors, and what was left out, may change a result by this share. Rounding leaves half the
+# tolerance to spare, and this is a thousandth of that.
+_ALLOWED_ERROR = 2.0 ** -(GOOD_BITS + 1 + 10)
 
 
 def _steady_row(rates: Rates, state: RowState) -> BandEntries | None:
@@ -43,9 +48,9 @@ def _steady_row(rates: Rates, state: RowState) -> BandEntries | None:
     """
     unit_ball = ball(1).union(-1)
     wider = RowState(
-        left=state.left * (1 + unit_ball * 2.0**-80),
-        right=state.right * (1 + unit_ball * 2.0**-80),
-        from_below=state.from_below + unit_ball * (1 + abs(state.from_below)) * 2.0**-64,
+        left=state.left * (1 + unit_ball * _DIAGONAL_DRIFT),
+        right=state.right * (1 + unit_ball * _DIAGONAL_DRIFT),
+        from_below=state.from_below + unit_ball * (1 + abs(state.from_below)) * _COUPLING_DRIFT,
         power=unit_ball * _STEADY_POWER,
     )
     row, following = orthogonal_row(rates, wider)
@@ -57,7 +62,7 @@ def _steady_row(rates: Rates, state: RowState) -> BandEntries | None:
     return None
 
 
-def _float_bands(rates: Rates, width: int) -> BandEntries | None:
+def _float_bands(rates: Rates, width: int) -> BandEntries:
     """Return the bands of E and D, unless an entry is negative or lacks a float's digits."""
     rates = Rates(*map(ball, rates))
     state = RowState(ball(1), ball(1), ball(0), ball(1))
@@ -68,15 +73,15 @@ def _float_bands(rates: Rates, width: int) -> BandEntries | None:
         if row is None:
             row, state = orthogonal_row(rates, state)
         for entry in row:
-            is_known = has_digits(entry, _ENTRY_BITS) and float(entry) > 1 / _WIDEST_ENTRY
+            is_known = has_digits(entry, ENTRY_BITS) and float(entry) > 1 / _WIDEST_ENTRY
             if not (is_known or entry.is_zero()):
-                return None
+                raise Declined(NOT_POSITIVE)
         rows.append(list(map(float, row)))
         if steady is not None:
             break
     floats = np.array(rows)
     if not floats.max() < _WIDEST_ENTRY:
-        return None
+        raise Declined(TOO_FEW_DIGITS)
     return BandEntries(*floats[np.arange(width).clip(0, len(rows) - 1)].T)
 
 
@@ -130,25 +135,23 @@ def _sandwiches(lefts: np.ndarray, rights: np.ndarray, letter: np.ndarray) -> np
 
 
 def sweep_bytes(sites: int) -> int:
-    """Return the memory of all the vectors."""
+    """Return the memory of all the vectors: a triangle of L²/4 floats, and the blocks' margins."""
     return 2 * (sites + 4 * _BLOCK_SITES) ** 2
 
 
-def symmetric_density(rates: Rates, sites: int, of_holes: bool) -> list[float] | None:
-    """Return the density at each site, or None if this way cannot prove its digits."""
+def symmetric_density(rates: Rates, sites: int, of_holes: bool) -> list[float]:
+    """Return the density at each site, or decline if this way cannot prove its digits."""
     if rates.t > 1 or rates.alpha == 0:
-        return None
+        raise Declined(NOT_POSITIVE)
     with precision(_BALL_BITS):
         bands = _float_bands(rates, sites // 2 + 1)
-    if bands is None:
-        return None
     up = bands.e_up + bands.d_up
     down = bands.e_down + bands.d_down
     coupling = np.sqrt(up * down)
     jacobi = np.array([np.append(0, coupling[:-1]), bands.e_stay + bands.d_stay, coupling])
     unit = 2.0 ** np.frexp(jacobi.sum(axis=0).max())[1]
     if jacobi[1:].min() < _LEAST_ENTRY * unit:
-        return None
+        raise Declined(TOO_FEW_DIGITS)
     stay, rise, fall = bands[:3] if of_holes else bands[3:]
     letter = np.array([stay, coupling * (rise / up), coupling * (fall / down)]) / unit
 
@@ -175,5 +178,5 @@ def symmetric_density(rates: Rates, sites: int, of_holes: bool) -> list[float] |
     worst = int((largest + largest[::-1]).max()) - end.exponent - _FLOOR_BITS
     error = len(edges) * sites * 2.0 ** min(worst, 0) / total + 2 * _NEGLIGIBLE
     if not error < _ALLOWED_ERROR * densities.min():
-        return None
+        raise Declined(TOO_FEW_DIGITS)
     return densities.tolist()
