@@ -9,6 +9,7 @@ import numpy as np
 
 import tn
 from tn.asep.wide import wide_way
+from tn.runtime.routing import forcing
 from tn.runtime.run import Run
 from tn.states.sector import basic_word
 
@@ -32,6 +33,8 @@ def call_every_kernel() -> None:
     tn.correlation((1,) * 5, {0: 1, 1: 2, 3: 0}, t=third)  # From a table.
     tn.correlation((4, 4, 4), {0: 1, 3: 2}, t=third)  # By banded operators.
     wide_way(*basic_word("012"), 1.0, Run()).take()  # Short words go other ways.
+    with forcing("chain.wide.orthogonal"):  # So do short chains.
+        tn.OpenChain(2, 1.0, 1.0).density()
     tn.sample((1, 1, 1), 1, t=third)
     tn.simulate((1, 1, 1), 10, frames=1, seed=0)
     model = tn.Model("10", {("10", "01"): 1})

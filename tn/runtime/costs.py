@@ -223,6 +223,7 @@ class Chain:
     step_ns = 15_000
     result_ns = 10_000
     float_entry_ns = 3
+    wide_entry_ns = 10
     boxed_entry_ns = 900
     word_product_ns = 3
     boxed_entry_bytes = 90
