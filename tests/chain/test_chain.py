@@ -9,10 +9,11 @@ import sympy
 from scipy import sparse, stats
 
 import tn
-from tn.arithmetic.balls import ball, precision
-from tn.chain import solver
+from tn.arithmetic.balls import precision
+from tn.chain import sweep_costs
 from tn.chain.bases import orthogonal_basis
 from tn.chain.rates import Frame, Rates
+from tn.runtime.routing import forcing
 
 F = Fraction
 NAMES = ("alpha", "beta", "gamma", "delta", "t")
@@ -141,11 +142,10 @@ def test_floats_where_terms_cancel(case, r, monkeypatch):
     chain = tn.OpenChain(50, **dict(zip(NAMES, map(F, HARD[case]), strict=True)), second_class=r)
     pattern = {3: 1, 4: 0, 30: 0, 49: 1}
     exact = [*chain.density(), tn.current(chain), tn.correlation(chain, pattern)]
-    monkeypatch.setattr(solver, "_HELD_BYTES", 0)
-    monkeypatch.setattr(solver.Solver, "_exact_bits", lambda self: 10**5)
-    monkeypatch.delattr(solver.Solver, "_exactly")
+    monkeypatch.setattr(sweep_costs, "_HELD_BYTES", 0)
     chain = floats(chain)
-    found = [*chain.density(), tn.current(chain), tn.correlation(chain, pattern)]
+    with forcing(without=["chain.exactly"]):
+        found = [*chain.density(), tn.current(chain), tn.correlation(chain, pattern)]
     assert found == pytest.approx(exact, rel=1e-11, abs=0)
 
 
@@ -297,7 +297,7 @@ def test_midpoints_keep_their_digits_where_radii_explode():
     found = []
     for bits, radii in [(600, False), (6000, True)]:
         with precision(bits):
-            basis = orthogonal_basis(frame, 1000, 0, lambda value: (ball(value), ball(1)), radii)
+            basis = orthogonal_basis(frame, 1000, 0, radii)
             found.append(float(basis.particle.down[0, -1]))
     assert found[1] > 1
     assert found[0] == pytest.approx(found[1], rel=1e-14)
