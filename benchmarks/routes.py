@@ -96,8 +96,21 @@ def queue(length):
     return lambda: tn.Model.from_moves((0,), moves).probability((0,))
 
 
-def chain(sites, alpha, beta, **rates):
-    return partial(tn.OpenChain(sites, alpha, beta, **rates).density, time_limit=SECONDS)
+def chain(sites, alpha, beta, gamma, delta, t, second_class=0):
+    return tn.OpenChain(
+        sites, alpha, beta, gamma=gamma, delta=delta, t=t, second_class=second_class
+    )
+
+
+def density(*chain_of, **options):
+    """Return the row of a chain's density, by its sites and its five rates."""
+    call = partial(chain(*chain_of).density, time_limit=SECONDS, **options)
+    return f"the density of {chain_of}", lambda: call
+
+
+def samples(*chain_of):
+    call = partial(tn.sample, chain(*chain_of), 1, seed=1, time_limit=SECONDS)
+    return f"a sample of {chain_of}", lambda: call
 
 
 # For each route, a description of its input, and what makes the call.
@@ -144,6 +157,17 @@ ROUTES = {
     ),
     "totals.series": ("(10, 12, 90) at t = 0.97", lambda: totals((10, 12, 90), 0.97, 100)),
     "totals.fourier": ("3 × 333 at t = 0.5", lambda: totals((333,) * 3, 0.5, 30)),
+    "chain.symmetric_sweep": density(5000, 0.7, 0.8, 0, 0, 0.3),
+    "chain.floats.orthogonal": density(5000, 0.7, 0.8, 0, 0, 0.3, 1),
+    "chain.floats.monomial": density(4000, 0.04, 0.13, 2.3, 0.87, 0.9),
+    "chain.floats.mirrored": density(4000, 0.13, 0.04, 0.87, 2.3, 0.9),
+    "chain.floats.turned": density(5000, 0.125, 0.125, 0.625, 0.75, 1),
+    "chain.wide.orthogonal": density(1500, 0.5, 0.6, 0, 0, 2),
+    "chain.wide.monomial": density(1000, 0, 0.17, 0.78, 0.39, 0),
+    "chain.wide.mirrored": density(1000, 0.17, 0, 0.39, 0.78, 0),
+    "chain.wide.turned": samples(600, 0.49, 0.96, 0.16, 0, 10),
+    "chain.balls": density(200, 0.5, 0.6, 0, 0, 0.2, fock_dim=10),
+    "chain.midpoints": samples(200, 0.16, 0.16, 0.19, 0.81, 0.3),
     "stationary.factors": ("a queue of 5,000 places", lambda: queue(5000)),
     "stationary.multilevel": ("a line of 14 sites", lambda: line(14, 0.7, 0.4, 0, 0, 0)),
     "stationary.elimination": (
@@ -181,7 +205,13 @@ ROUTES = {
     ),
 }
 # The general methods, which have nothing behind them.
-WITHOUT_TWINS = ["plan.dense_tree", "floats.exactly", "question.as_planned", "question.rows"]
+WITHOUT_TWINS = [
+    "plan.dense_tree",
+    "chain.exactly",
+    "floats.exactly",
+    "question.as_planned",
+    "question.rows",
+]
 
 
 def with_z():

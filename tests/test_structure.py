@@ -248,6 +248,9 @@ def test_every_named_route_is_benchmarked():
     named = set()
     for tree in TREES.values():
         for node in ast.walk(tree):
-            if is_call_of(node, "Route", "Candidate", "Pass", "takes"):
+            if is_call_of(node, "Route", "route", "Candidate", "Pass", "takes"):
                 named.update(arg.value for arg in node.args[:1] if isinstance(arg, ast.Constant))
+    # The chain names these by its bases.
+    bases = ["orthogonal", "monomial", "mirrored", "turned"]
+    named |= {f"chain.{kind}.{basis}" for kind in ("floats", "wide") for basis in bases}
     assert named == {*routes.ROUTES, *routes.WITHOUT_TWINS}
