@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
@@ -16,25 +17,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tn.arithmetic.rounded import LONG, Rounded
+from tn.arithmetic.double_double import DoubleDouble, fractions, nearest, widened, zeros
+from tn.arithmetic.rounded import Rounded
 from tn.processes.dynamics import Ranges
 from tn.runtime import costs
+from tn.runtime.errors import Declined
 from tn.runtime.routing import Way
 from tn.runtime.run import Run
+from tn.runtime.workers import stop_if_abandoned
 from tn.states.sector import Sector, describe
 from tn.two_species.modes import (
+    BATCH_ENTRIES,
     DEPTH,
-    LONG_COMPLEX,
+    FINEST,
     TINY,
     Modes,
-    Spectrum,
+    Spectra,
     is_crowded,
     likely_dim,
     point_counts,
     spectra_nanoseconds,
 )
 
-# These thresholds are heuristic. The control patterns check what they let through.
+# These are guesses. The control patterns check what they let through.
 # A pattern of up to this many sites takes its error from the sum over all words.
 _SHORT_PATTERN = 4
 # The sum is repeated with more Fock states and more points, at most this often.
@@ -44,10 +49,10 @@ _ROUNDING_MARGIN = 8
 # It has stalled if a round gains less than this factor, and then accepts this many roundings.
 _LEAST_GAIN = 4
 _STALLED_ROUNDINGS = 2_500_000
-# What `DEPTH` is to a sum in long floats, this is to one in doubles: e^-38 is 3e-17.
-_DOUBLE_DEPTH = 38
-# A spectrum whose terms add up to less than this needs no long floats.
+# A spectrum whose terms add up to less than this needs no double-doubles.
 _SMALL_TERMS = 1e-6
+# The roundings of a power partly cancel.
+_SITES_PER_ROUNDING = 8
 # The roundings of one site's operator. LAPACK's vectors lose digits where eigenvalues crowd, and
 # refined ones get them back.
 _LAPACK_ROUNDINGS = 128
@@ -58,8 +63,10 @@ _CONTROL_MARGIN = 100
 # The probability of all words is 1. A sum that misses that by this much is far off.
 _TOTAL_TOLERANCE = 0.01
 
-# The length of the table of low powers in `_powers`.
-_LOW_POWERS = 32
+# What `DEPTH` is to a sum in double-doubles, this is to one in doubles.
+_DOUBLE_DEPTH = -math.log(sys.float_info.epsilon / 8)
+# What underflow may take from a sum: the least float, for each of a million terms.
+_UNDERFLOW = 10**6 * math.ulp(0)
 # A larger dimension would be refused anyway.
 _LARGEST_DIM = 10**7
 _ADVICE = "a t further from 1 needs fewer Fock states"
@@ -88,124 +95,162 @@ def _by_sites(patterns: Sequence[Ranges], sites: int) -> dict[Sites, np.ndarray]
     return {key: np.array(rows) for key, rows in groups.items()}
 
 
-def _powers(logs: np.ndarray, exponents: np.ndarray, kind: Any) -> np.ndarray:
-    """Return exp(exponent × log) as [exponent, log]. Many exponents share two short tables."""
-    logs = logs.astype(kind)
-    if len(exponents) <= 2 * _LOW_POWERS:
-        return np.exp(np.multiply.outer(exponents, logs))
-    high, low = np.divmod(exponents, _LOW_POWERS)
-    highs = np.exp(np.multiply.outer(_LOW_POWERS * np.arange(high.max() + 1), logs))
-    lows = np.exp(np.multiply.outer(np.arange(_LOW_POWERS), logs))
-    return highs[high] * lows[low]
+def _few_powers(bases: Any, exponents: np.ndarray) -> Any:
+    if not isinstance(bases, DoubleDouble):
+        return np.exp(exponents[:, None] * bases[:, None])
+    powers = zeros((bases.shape[0], len(exponents), bases.shape[1]), True, complex) + 1
+    square = bases[:, None]
+    for bit in range(int(exponents.max()).bit_length()):
+        having = np.flatnonzero(exponents >> bit & 1)
+        if len(having):
+            powers[:, having] *= square
+        square = square * square
+    return powers
 
 
-def _generators(modes: Modes, spectrum: Spectrum, kind: Any) -> list[np.ndarray]:
-    """Return a⁺, sk and a⁻ in the eigenbasis."""
-    right = spectrum.vectors.astype(kind)
-    left = np.linalg.inv(spectrum.vectors).astype(kind)
-    if kind is not complex:  # One step of perturbation theory gives the vectors their extra digits.
-        left += (np.eye(len(left)) - left @ right) @ left
-        gaps = spectrum.eigenvalues - spectrum.eigenvalues[:, None]
+def _powers(bases: Any, exponents: np.ndarray) -> Any:
+    """Return the powers [mode, exponent, level]. Many exponents share two short tables.
+
+    The `bases` are double-doubles, or else their logarithms, which keep their digits in doubles.
+    """
+    stride = math.isqrt(exponents.max()) + 1
+    if len(exponents) <= 2 * stride:
+        return _few_powers(bases, exponents)
+    high, low = np.divmod(exponents, stride)
+    highs = _few_powers(bases, stride * np.arange(stride))
+    return highs[:, high] * _few_powers(bases, np.arange(stride))[:, low]
+
+
+def _generators(modes: Modes, spectra: Spectra, number: int, long: bool) -> list[Any]:
+    """Return a⁺, sk and a⁻ in the eigenbasis of one of the `spectra`."""
+    right: Any = spectra.vectors[number]
+    left: Any = np.linalg.inv(right)
+    hops: Any = modes.hops.high
+    diagonal: Any = spectra.s.high[number] * modes.powers.high
+    if long:  # One step of perturbation theory gives the vectors their extra digits.
+        eigenvalues = spectra.eigenvalues.high[number]
+        gaps = eigenvalues - eigenvalues[:, None]
         np.fill_diagonal(gaps, np.inf)
-        mixing = ((left @ (modes.matrix(spectrum.s, kind) @ right)) / gaps).astype(complex)
-        right = right + right.astype(complex) @ mixing
-        left = left - mixing @ left.astype(complex)
-    hops = modes.hops.astype(kind)
-    diagonal = (spectrum.s * modes.powers).astype(kind)
+        right = widened(right) + right @ (left @ spectra.residuals[number] / gaps)
+        left = widened(left)
+        left -= (left @ right - np.eye(len(gaps))).high @ left.high
+        hops = modes.hops
+        diagonal = spectra.s[number] * modes.powers
     up = (left[:, 1:] * hops) @ right[:-1]
     down = (left[:, :-1] * hops) @ right[1:]
     return [up, (left * diagonal) @ right, down]
 
 
-def _terms(
-    generator_sums: dict[tuple[int, int], np.ndarray],
-    rho: Any,
-    logs: np.ndarray,
-    key: Sites,
-    gaps: np.ndarray,
-) -> np.ndarray:
-    """Return Tr(O T^gap O' T^gap' …) for each row of `gaps`, given the `logs` of T's levels.
+class _Points(NamedTuple):
+    """Some modes of one spectrum, in either precision.
 
-    Each O is a multiple of 1, and ρ times the sum of its labels' generators.
+    A shrunk site is a sum of `hole` + `slope` a⁺, of `slope` sk, and of `two` + `slope` a⁻.
     """
-    kind = generator_sums[key[0]].dtype
-    rho = kind.type(rho)
+
+    hole: float
+    slope: Any  # [mode, 1, 1]
+    two: Any
+    bases: Any  # T's levels over the leading one, as `_powers` takes them.
+    logs: np.ndarray  # Their logarithms.
+
+
+def _terms(generators: list[Any], points: _Points, key: Sites, gaps: np.ndarray) -> Any:
+    """Return Tr(O T^gap O' T^gap' …) as [mode, row of `gaps`], where each O is a site."""
+    hole, slope, two, bases, logs = points
     # The trace is taken in the last gap, which is the longest: few levels survive it.
-    kept = np.flatnonzero(logs.real * gaps[:, -1].min() > -DEPTH)
+    kept = np.flatnonzero(logs.real.max(axis=0) * gaps[:, -1].min() > -DEPTH)
+    matrices = {
+        (least, most): sum(generators[least + 1 : most + 1], generators[least])
+        for least, most in set(key)
+    }
 
-    def operator(labels: tuple[int, int], rows: np.ndarray, transposed: bool = False) -> np.ndarray:
-        """Return these rows of a site's O."""
+    def times_site(labels: tuple[int, int], rows: Any, moved: Any) -> Any:
+        """Return `rows` times O, given their product with its generators."""
         least, most = labels
-        generators = generator_sums[labels].T if transposed else generator_sums[labels]
-        identity = 1 if least == 0 else 0
+        identity = hole if least == 0 else 0
         if most == 2:
-            identity += rho * rho
-        part = rho * generators[rows]
-        part[np.arange(len(rows)), rows] += identity
-        return part
+            return slope * moved + (two + identity) * rows
+        if least == 0:
+            return slope * moved + identity * rows
+        return slope * moved
 
-    last_gap = _powers(logs[kept], gaps[:, -1], kind)
-    first_site = operator(key[0], kept)
+    last_gap = _powers(bases[:, kept], gaps[:, -1])
+    units = np.eye(logs.shape[1])[kept]
+    first_site = times_site(key[0], units, matrices[key[0]][kept])
     if len(key) == 1:
-        return last_gap @ np.diag(first_site[:, kept])
-    last_site = operator(key[-1], kept, transposed=True)
+        return (last_gap * first_site[:, None, range(len(kept)), kept]).sum(2)
+    last_site = times_site(key[-1], units, matrices[key[-1]].mT[kept])
     if len(key) == 2:
-        diagonals = _powers(logs, gaps[:, 0], kind) @ (first_site * last_site).T
-        return (diagonals * last_gap).sum(axis=1)
-    operators = {labels: operator(labels, np.arange(len(logs))) for labels in set(key)}
-    values = []
-    for pattern_gaps, last_power in zip(gaps, last_gap, strict=True):
-        powers = _powers(logs, pattern_gaps[:-1], kind)
-        rows = first_site
-        for labels, power in zip(key[1:-1], powers, strict=False):
-            rows = (rows * power) @ operators[labels]
-        values.append((rows * powers[-1] * last_site).sum(axis=1) @ last_power)
-    return np.array(values)
+        diagonals = _powers(bases, gaps[:, 0]) @ (first_site * last_site).mT
+        return (diagonals * last_gap).sum(2)
+    values = zeros((len(logs), len(gaps)), isinstance(bases, DoubleDouble), complex)
+    for number, pattern_gaps in enumerate(gaps):
+        powers = _powers(bases, pattern_gaps[:-1])
+        rows = first_site * powers[:, :1]
+        for site, labels in enumerate(key[1:-1], 1):
+            rows = times_site(labels, rows, rows @ matrices[labels]) * powers[:, site, None]
+        values[:, number] = ((rows * last_site).sum(2) * last_gap[:, number]).sum(1)
+    return values
 
 
-def _likely_roundoff(sites: int, pattern_sites: int, kind: Any) -> Any:
+def _likely_roundoff(sites: int, pattern_sites: int, long: bool) -> float:
     """Estimate a term's relative error: that of the power of T, and that of the operators."""
-    of_power = np.finfo(LONG).eps * sites / 8  # The 8 is heuristic: roundings partly cancel.
-    roundings = _LAPACK_ROUNDINGS if kind is complex else _REFINED_ROUNDINGS
-    return of_power + roundings * np.finfo(kind).eps * pattern_sites
+    of_power = FINEST * sites / _SITES_PER_ROUNDING
+    of_site = _REFINED_ROUNDINGS * FINEST if long else _LAPACK_ROUNDINGS * sys.float_info.epsilon
+    return of_power + of_site * pattern_sites
 
 
 def _sum(modes: Modes, groups: dict[Sites, np.ndarray], long: bool) -> _Sums:
     """Take the Fourier sum for the patterns of `_by_sites`."""
     sites = modes.sector.L
+    dim = modes.powers.shape[0]
     count = sum(map(len, groups.values()))
-    longest = max(map(len, groups))
-    whole = LONG(0)
-    values = np.zeros(count, LONG)
-    roundings = np.zeros(count, LONG)
-    for spectrum in modes.spectra(DEPTH if long else _DOUBLE_DEPTH, converged=True):
-        trace_terms = modes.trace_terms(spectrum)
-        whole += trace_terms.sum().real
-        kind = LONG_COMPLEX if long and np.abs(trace_terms).sum() > _SMALL_TERMS else complex
-        roundoff = _likely_roundoff(sites, longest, kind)
-        generators = _generators(modes, spectrum, kind)
-        # Each ρ's leading level is factored out, and raised to its power in long floats.
-        levels = modes.levels(spectrum)
-        leading = levels[np.arange(len(levels)), np.abs(levels).argmax(axis=1)]
-        logs_by_rho = np.log(levels / leading[:, None] + LONG(TINY))
-        for key, rows in groups.items():
-            numbers = rows[:, 0]
-            gaps = rows[:, 1:]
-            generator_sums = {
-                (least, most): np.sum(generators[least : most + 1], axis=0) for least, most in key
-            }
-            free = sites - len(key)
-            factors = spectrum.factors * np.exp(free * np.log(leading)) / modes.unit ** len(key)
-            for rho, logs, factor in zip(spectrum.rhos, logs_by_rho, factors, strict=True):
-                terms = factor * _terms(generator_sums, rho, logs, key, gaps)
-                values[numbers] += terms.real
-                roundings[numbers] += roundoff * np.abs(terms)
+    lengths = set(map(len, groups))
+    whole = widened(0)
+    values = zeros(count, long=True)
+    roundings = np.full(count, _UNDERFLOW)
+    for spectra in modes.spectra(DEPTH if long else _DOUBLE_DEPTH, converged=True):
+        whole += modes.trace(spectra)
+        # Each mode's leading level is factored out, and raised to its power in double-doubles.
+        every_mode = np.arange(len(spectra.owners))
+        levels = modes.levels(spectra, every_mode[:, None], np.arange(dim))
+        sizes = np.abs(levels.high)
+        leading = levels[every_mode, sizes.argmax(axis=1)]
+        ratios = levels * (widened(1) / leading)[:, None] + TINY
+        logs = np.log(ratios.high) + ratios.low / ratios.high
+        factors = {length: spectra.factors * leading ** (sites - length) for length in lengths}
+        slopes = modes.slopes[spectra.rho_turns, None, None]
+        twos = modes.twos[spectra.rho_turns, None, None]
+        for number in range(len(spectra.vectors)):
+            own = np.flatnonzero(spectra.owners == number)
+            is_long = long and (sizes[own] ** sites).sum() > _SMALL_TERMS
+            cast = widened if is_long else nearest
+            bases = ratios if is_long else logs
+            roundoff = _likely_roundoff(sites, max(lengths), is_long)
+            generators = _generators(modes, spectra, number, is_long)
+            for key, rows in groups.items():
+                for part in _batches(own, dim * max(dim // 4, len(rows))):
+                    stop_if_abandoned()
+                    weights = modes.shrink, cast(slopes[part]), cast(twos[part])
+                    points = _Points(*weights, bases[part], logs[part])
+                    terms = _terms(generators, points, key, rows[:, 1:])
+                    terms *= cast(factors[len(key)][part, None])
+                    values[rows[:, 0]] += terms.real.sum(0)
+                    roundings[rows[:, 0]] += roundoff * np.abs(nearest(terms)).sum(0)
+    if not math.isfinite(whole.high + roundings.sum()):
+        raise Declined("the terms of the Fourier sum leave the range of a float", _ADVICE)
     scale = modes.scale()
 
-    def scaled(value: Any) -> Fraction:
-        return Fraction(*value.as_integer_ratio()) * scale
+    def scaled(numbers: Any) -> list[Fraction]:
+        return [number * scale for number in fractions(numbers)]
 
-    return _Sums(list(map(scaled, values)), list(map(scaled, roundings)), scaled(whole))
+    return _Sums(scaled(values), scaled(roundings), scaled(whole)[0])
+
+
+def _batches(modes: np.ndarray, entries: int) -> Iterator[np.ndarray]:
+    """Yield the numbers of modes a few at a time, if each has arrays of so many entries."""
+    step = 1 + BATCH_ENTRIES // entries
+    return (modes[first : first + step] for first in range(0, len(modes), step))
 
 
 def _free_counts(sector: Sector, pattern: Ranges) -> list[float]:
@@ -308,7 +353,8 @@ def fourier_way(
         for round_ in range(_MOST_ROUNDS):
             spent = afford(dim, spent)
             modes = Modes(sector, decay, dim, free, fineness=1 + round_ / 8)
-            values, roundings, whole = _sum(modes, groups, long)
+            with np.errstate(all="ignore"):  # Parallel eigenvectors show in the checks.
+                values, roundings, whole = _sum(modes, groups, long)
             if long and abs(whole - 1) < _TOTAL_TOLERANCE:
                 # The power L magnifies the same roundings in both.
                 values = [value / whole for value in values]

@@ -3,38 +3,43 @@
 With fugacities, X_0 + ρs X_1 + ρ² X_2 is similar to T = 1 + ρ² + ρJ, where J = a⁺ + a⁻ + sk is
 symmetric. The sector is the coefficient of ρ^(m_1 + 2 m_2) s^m_1 in Tr T^L. The sum runs over two
 circles through the saddle point, and one spectrum of J serves a whole circle of ρ.
+
+The power L magnifies an eigenvalue's rounding L times, so eigenvalues are double-doubles.
 """
 
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tn.arithmetic.balls import ball, precision, to_fraction
-from tn.arithmetic.rounded import LONG
+from tn.arithmetic.double_double import BALL_BITS, DoubleDouble, from_balls, widened
 from tn.runtime import costs
 from tn.runtime.libraries import load
 from tn.runtime.workers import stop_if_abandoned
 from tn.states.sector import Sector
 
-# A power L magnifies an eigenvalue's rounding L times, so they have the longest type there is.
-LONG_COMPLEX = np.clongdouble
-#: A term this many e-folds below the largest is left out.
-DEPTH = 48
 #: A stand-in for 0 that has a logarithm.
 TINY = 1e-300
-#: A greater decay changes nothing that counts, and an infinite one would give ∞ × 0.
-LARGEST_DECAY = 1e3
-_TWO_PI = 8 * np.arctan(LONG(1))
-# The likely dimension leaves out what is this many e-folds down: e^-40 is 4e-18.
-_TRUNCATION_DEPTH = 40
-# A normal distribution falls to 2e-16 of its peak at this many deviations.
-_ALIAS_DEVIATIONS = 8.5
-# Heuristic: more points on a circle, for small sectors, whose counts are far from normal.
+#: Beyond this decay t is below the square root of the least float, and changes nothing that counts.
+#: An infinite one would give ∞ × 0.
+LARGEST_DECAY = -math.log(sys.float_info.min) / 2
+#: The sums aim at no smaller relative error than this, even in double-doubles.
+FINEST = 2.0**-63
+#: A term this many e-folds below the largest is left out. A hundred of them make `FINEST`.
+DEPTH = -math.log(FINEST / 100)
+
+# The rest are guesses. Every sum is checked, so they affect only time.
+# The likely dimension and the numbers of points leave out this share.
+_TRUNCATION_DEPTH = -math.log(4e-18)
+_ALIAS_DEVIATIONS = math.sqrt(-2 * math.log(sys.float_info.epsilon))
+# More points on a circle, for small sectors, whose counts are far from normal.
 _SPARE_POINTS = 26
 # A label is given at least this count, or the saddle point would lie at 0 or infinity.
 _LEAST_COUNT = 0.3
@@ -46,16 +51,27 @@ _MANY_POINTS = 100
 _SMALL_CIRCLE = 0.2
 # On a circle with a smaller radius than this, the powers of s themselves damp the aliases.
 _DAMPING_RADIUS = 0.9
+#: Arrays of about this many entries fit the cache, and hide the cost of calling NumPy.
+BATCH_ENTRIES = 2**13
 
 
-class Spectrum(NamedTuple):
-    """The eigenvalues of J at one s, and for each ρ that counts, the factor of its term."""
+class Spectra(NamedTuple):
+    """The spectra of J at several s, and their modes: the points (ρ, s) whose terms count."""
 
-    s: Any
+    s: DoubleDouble  # [spectrum]
+    eigenvalues: DoubleDouble  # [spectrum, level]
+    vectors: np.ndarray  # [spectrum, height, level]
+    residuals: np.ndarray  # J v - λ v for LAPACK's v and λ, in the same shape.
+    owners: np.ndarray  # Each mode's spectrum, in rising order.
+    rho_turns: np.ndarray  # Each mode's place on the circle of ρ.
+    factors: DoubleDouble  # Each mode's factor in the sum.
+
+
+class _RoughSpectrum(NamedTuple):
+    s_turn: int
     eigenvalues: np.ndarray
     vectors: np.ndarray
-    rhos: np.ndarray
-    factors: np.ndarray
+    rho_turns: np.ndarray
 
 
 class _Fugacities(NamedTuple):
@@ -112,9 +128,13 @@ def spectra_nanoseconds(sector: Sector, dim: int) -> int:
     return (points // 4 + 4) * (spectrum_ns + levels_ns)
 
 
-def _root_of_unity(numerators: Any, points: int) -> Any:
-    """Return exp(2πi × numerator / points), in long floats."""
-    return np.exp(1j * _TWO_PI * (np.asarray(numerators % points, LONG) / points))
+@lru_cache(maxsize=8)  # The totals of every dimension have the same few circles.
+def _roots_of_unity(points: int) -> DoubleDouble:
+    with precision(BALL_BITS):
+        half_turns = [ball(2 * turn) / points for turn in range(points)]
+        cosines = from_balls(angle.cos_pi() for angle in half_turns)
+        sines = from_balls(angle.sin_pi() for angle in half_turns)
+    return DoubleDouble(cosines.high + 1j * sines.high, cosines.low + 1j * sines.low)
 
 
 class Modes:
@@ -122,7 +142,7 @@ class Modes:
 
     The circles suit the `free` sites, which hold these numbers of each label. That of s is
     smaller by about `shift` times the width of the saddle point. `fineness` multiplies the numbers
-    of points. `rho` and `s` are the radii, and `unit` is the norm of T at the saddle point.
+    of points. `rho` and `s` are the radii. `shrink` is 1 over the norm of T at the saddle point.
     """
 
     def __init__(
@@ -136,21 +156,22 @@ class Modes:
     ) -> None:
         ones = sector.m[1]
         self.sector = sector
-        self._decay = LONG(min(decay, LARGEST_DECAY))
-        heights = np.arange(dim, dtype=LONG)
-        #: The diagonal t^d of k, and the entries √(1 - t^d) of the symmetric a⁺ and a⁻.
-        self.powers = np.exp(-self._decay * heights)
-        self.hops = np.sqrt(-np.expm1(-self._decay * heights[1:]))
+        with precision(BALL_BITS):
+            self._t = (-ball(min(decay, LARGEST_DECAY))).exp()
+            powers = [self._t**height for height in range(dim)]
+            #: The diagonal t^d of k, and the entries √(1 - t^d) of the symmetric a⁺ and a⁻.
+            self.powers = from_balls(powers)
+            self.hops = from_balls((1 - power).sqrt() for power in powers[1:])
         self.free_sites = round(sum(free))
 
         saddle = self._saddle(np.maximum(free, _LEAST_COUNT))
-        self.rho = LONG(saddle.rho)
-        self.s = LONG(saddle.s)
-        self.unit = LONG(saddle.levels[-1])
+        self.rho = float(saddle.rho)
+        self.s = float(saddle.s)
+        self.shrink = 1 / float(saddle.levels[-1])
         if ones <= _FEW_ONES and point_counts(sector) > _MANY_POINTS:
             # A smaller circle needs fewer points, and its terms cancel little more.
-            self.s = min(self.s, LONG(_SMALL_CIRCLE ** (1 / ones)))
-        self.s /= LONG(math.exp(shift / math.sqrt(sector.L)))
+            self.s = min(self.s, _SMALL_CIRCLE ** (1 / ones))
+        self.s /= math.exp(shift / math.sqrt(sector.L))
 
         # The symmetries in `spectra` need an even number of points for ρ, and 2 modulo 4 for s.
         self._rho_points = point_counts(sector, fineness) // 2 * 2 + 2
@@ -160,16 +181,18 @@ class Modes:
             points = min(points, int(fineness * (2 * ones + 20 - DEPTH / math.log(self.s))))
         self._s_points = points // 4 * 4 + 6
 
-    def matrix(self, s: Any, kind: Any) -> np.ndarray:
-        """Return J."""
-        hops = np.diag(self.hops.astype(kind), 1)
-        return hops + hops.T + np.diag((s * self.powers).astype(kind))
+        rhos = _roots_of_unity(self._rho_points) * self.rho
+        self._circle_of_s = _roots_of_unity(self._s_points) * self.s
+        #: At each ρ, the shrunk T is `shrink` + `twos` + `slopes` × J.
+        self.slopes = rhos * self.shrink
+        self.twos = rhos * self.slopes
+        self._constants = self.twos + self.shrink
 
     def _saddle(self, counts: np.ndarray) -> _Fugacities:
         """Return the fugacities at which the mean numbers of labels are `counts`."""
         holes, ones, twos = counts
         sites = counts.sum()
-        powers = self.powers.astype(float)
+        powers = self.powers.high
         exponents = np.array([ones + 2 * twos, ones])  # Of ρ and of s.
         # A step moves log ρ and log s, in units of about the saddle's width. It starts from the
         # fugacities of two rows of independent dots.
@@ -180,9 +203,7 @@ class Modes:
 
         def fugacities(step: np.ndarray) -> _Fugacities:
             rho, s = np.exp(start + np.clip(step * width, -_LARGEST_MOVE, _LARGEST_MOVE))
-            values, vectors = load("scipy.linalg").eigh_tridiagonal(
-                s * powers, self.hops.astype(float)
-            )
+            values, vectors = load("scipy.linalg").eigh_tridiagonal(s * powers, self.hops.high)
             return _Fugacities(rho, s, np.maximum(1 + rho * (rho + values), TINY), vectors)
 
         def log_trace(step: np.ndarray) -> tuple[float, np.ndarray]:
@@ -201,65 +222,96 @@ class Modes:
         return fugacities(found.x)
 
     def scale(self) -> Fraction:
-        """Return what turns the sum into a probability, when each site's T is over `unit`."""
+        """Return what turns the sum into a probability, when each site's T is shrunk."""
         _, ones, twos = self.sector.m
         sites = self.sector.L
-        with precision(128):
-            rho, s, unit = map(ball, (self.rho, self.s, self.unit))
-            value = unit**sites / (rho ** (ones + 2 * twos) * s**ones)
+        with precision(BALL_BITS):
+            rho, s, shrink = map(ball, (self.rho, self.s, self.shrink))
+            value = 1 / (shrink**sites * rho ** (ones + 2 * twos) * s**ones)
             # A weight is 1 - t^m_1 times its trace, and `spectra` yields one term in 4.
-            value *= ball(-np.expm1(-self._decay * ones)) * 4 / (self._rho_points * self._s_points)
+            value *= (1 - self._t**ones) * 4 / (self._rho_points * self._s_points)
             total_weight = ball(sites).bin(twos) * ball(sites).bin(ones + twos)
             return to_fraction(value / total_weight)
 
-    def _log_sizes(self, eigenvalues: np.ndarray, rhos: np.ndarray) -> np.ndarray:
-        """Return the logarithm of the largest term that each ρ could have."""
-        rho = rhos.astype(complex)[:, None]
-        largest = np.abs(1 + rho * (rho + eigenvalues.astype(complex))).max(axis=1)
-        return self.free_sites * np.log(np.maximum(largest / float(self.unit), TINY))
+    def _rough_levels(self, eigenvalues: np.ndarray, rho_turns: Any = slice(None)) -> np.ndarray:
+        """Return the eigenvalues [ρ, level] of the shrunk T, in doubles."""
+        slopes = self.slopes.high[rho_turns, None]
+        return self._constants.high[rho_turns, None] + slopes * eigenvalues
 
-    def spectra(self, depth: float, converged: bool) -> Iterator[Spectrum]:
+    def _counting_turns(self, eigenvalues: np.ndarray, depth: float) -> np.ndarray:
+        """Return the places of the ρ that could have a term within `depth`."""
+        largest = np.abs(self._rough_levels(eigenvalues)).max(axis=1)
+        return np.flatnonzero(self.free_sites * np.log(np.maximum(largest, TINY)) > -depth)
+
+    def spectra(self, depth: float, converged: bool) -> Iterator[Spectra]:
         """Yield a quarter of the terms. The rest are their conjugates, and repeat at (-ρ, -s).
 
         If the dimension has `converged`, the spectrum is z + 1/z for z = s t^j and |z| = 1.
         """
-        _, ones, twos = self.sector.m
-        rho_turns = np.arange(self._rho_points)
-        rho_exponent = (ones + 2 * twos) % self._rho_points
-        rhos = self.rho * _root_of_unity(rho_turns, self._rho_points)
-        rho_phases = _root_of_unity(-rho_turns * rho_exponent, self._rho_points)
+        hops = np.diag(self.hops.high, 1) + np.diag(self.hops.high, -1)
+        batch: list[_RoughSpectrum] = []
+        entries = 0
         for turn in range(self._s_points // 4 + 1):
             stop_if_abandoned()
-            s = self.s * _root_of_unity(turn, self._s_points)
+            s = self._circle_of_s.high[turn]
             if converged and self.s > 1:
                 # A few z, from s down to the unit circle, show whether any term can count.
                 z = np.append(s / self.s ** np.linspace(0, 1, 8), [1, -1])
-                if self._log_sizes(z + 1 / z, rhos).max() < -depth:
+                if not len(self._counting_turns(z + 1 / z, depth)):
                     continue
-            eigenvalues, vectors = np.linalg.eig(self.matrix(s, complex))
-            kept = np.flatnonzero(self._log_sizes(eigenvalues, rhos) > -depth)
-            if len(kept):
-                factors = rho_phases[kept] * _root_of_unity(-turn * ones, self._s_points)
-                if turn == 0:  # A real s is its own conjugate.
-                    factors /= 2
-                refined = self._rayleigh_quotients(s, vectors)
-                yield Spectrum(s, refined, vectors, rhos[kept], factors)
+            eigenvalues, vectors = np.linalg.eig(hops + np.diag(s * self.powers.high))
+            rho_turns = self._counting_turns(eigenvalues, depth)
+            if len(rho_turns):
+                batch.append(_RoughSpectrum(turn, eigenvalues, vectors, rho_turns))
+                entries += len(hops) * (len(hops) + len(rho_turns))
+            if entries > BATCH_ENTRIES:
+                yield self._refined(batch)
+                batch = []
+                entries = 0
+        if batch:
+            yield self._refined(batch)
 
-    def _rayleigh_quotients(self, s: Any, vectors: np.ndarray) -> np.ndarray:
-        """Return J's eigenvalues in long floats. Their error is the square of the vectors'."""
-        long = vectors.astype(LONG_COMPLEX)
-        squares = long * long
-        diagonal = s * (self.powers @ squares)
-        off_diagonal = 2 * (self.hops @ (long[1:] * long[:-1]))
-        return (diagonal + off_diagonal) / squares.sum(0)
+    def _refined(self, batch: Sequence[_RoughSpectrum]) -> Spectra:
+        """Take Rayleigh quotients as the eigenvalues. Their error is the square of the vectors'."""
+        _, ones, twos = self.sector.m
+        s_turns = np.array([spectrum.s_turn for spectrum in batch])
+        rough = np.array([spectrum.eigenvalues for spectrum in batch])
+        vectors = np.array([spectrum.vectors for spectrum in batch])
+        s = self._circle_of_s[s_turns]
+        diagonals = s[:, None] * self.powers
+        residuals = (diagonals[:, :, None] - rough[:, None]) * vectors
+        residuals[:, 1:] += self.hops[:, None] * vectors[:, :-1]
+        residuals[:, :-1] += self.hops[:, None] * vectors[:, 1:]
+        corrections = (vectors * residuals.high).sum(axis=1) / (vectors * vectors).sum(axis=1)
+        eigenvalues = widened(rough) + corrections
 
-    def levels(self, spectrum: Spectrum) -> np.ndarray:
-        """Return the eigenvalues [ρ, level] of T over `unit`."""
-        rho = spectrum.rhos[:, None]
-        return (1 + rho * (rho + spectrum.eigenvalues)) / self.unit
+        owners = np.repeat(range(len(batch)), [len(spectrum.rho_turns) for spectrum in batch])
+        rho_turns = np.concatenate([spectrum.rho_turns for spectrum in batch])
+        s_phases = _roots_of_unity(self._s_points)[-s_turns * ones % self._s_points]
+        s_phases *= np.where(s_turns == 0, 0.5, 1)  # A real s is its own conjugate.
+        rho_angles = -rho_turns * (ones + 2 * twos) % self._rho_points
+        factors = _roots_of_unity(self._rho_points)[rho_angles] * s_phases[owners]
+        return Spectra(s, eigenvalues, vectors, residuals.high, owners, rho_turns, factors)
 
-    def trace_terms(self, spectrum: Spectrum) -> np.ndarray:
-        """Return the terms of the sum over the whole sector."""
-        levels = self.levels(spectrum)
-        mode, level = np.nonzero(np.abs(levels) > math.exp(-DEPTH / self.sector.L))
-        return spectrum.factors[mode] * np.exp(self.sector.L * np.log(levels[mode, level]))
+    def levels(self, spectra: Spectra, modes: Any, levels: Any) -> DoubleDouble:
+        """Return eigenvalues of the shrunk T, by the numbers of their modes and levels."""
+        turns = spectra.rho_turns[modes]
+        eigenvalues = spectra.eigenvalues[spectra.owners[modes], levels]
+        return self._constants[turns] + self.slopes[turns] * eigenvalues
+
+    def rough_levels(self, spectra: Spectra) -> np.ndarray:
+        """Return all eigenvalues [mode, level] of the shrunk T, in doubles."""
+        return self._rough_levels(spectra.eigenvalues.high[spectra.owners], spectra.rho_turns)
+
+    def trace(self, spectra: Spectra) -> DoubleDouble:
+        """Return these spectra's part of the sum over the whole sector."""
+        sites = self.sector.L
+        rough = self.rough_levels(spectra)
+        sizes = np.abs(rough)
+        # The power of a double loses about L roundings, which only a small term can afford.
+        is_large = sizes > (FINEST / (sites * sys.float_info.epsilon)) ** (1 / sites)
+        modes, levels = np.nonzero(is_large)
+        large = spectra.factors[modes] * self.levels(spectra, modes, levels) ** sites
+        modes, levels = np.nonzero(~is_large & (sizes > math.exp(-DEPTH / sites)))
+        small = spectra.factors.high[modes] * rough[modes, levels] ** sites
+        return large.real.sum(0) + small.real.sum()

@@ -9,7 +9,10 @@ from fractions import Fraction
 from functools import cache, partial
 from typing import Any
 
+import numpy as np
+
 from tn.arithmetic.balls import ball, precision, to_fraction
+from tn.arithmetic.double_double import fractions, widened
 from tn.arithmetic.integers import from_flint
 from tn.arithmetic.number_types import rate_type
 from tn.arithmetic.rate import logarithm
@@ -34,10 +37,11 @@ _ADVICE = "fewer Fock states cost less, and a t further from 1 needs fewer"
 def _fourier_share(sector: Sector, decay: float, dim: int, fineness: float, shift: float) -> Any:
     modes = Modes(sector, decay, dim, sector.m, fineness, shift)
     spectra = modes.spectra(DEPTH, converged=False)
-    total = sum(modes.trace_terms(spectrum).sum().real for spectrum in spectra)
-    if not math.isfinite(total) or not total:
+    with np.errstate(all="ignore"):  # Parallel eigenvectors show in the check.
+        total = sum(map(modes.trace, spectra), widened(0))
+    if not math.isfinite(total.high):
         return None
-    return Fraction(*total.as_integer_ratio()) * modes.scale()
+    return fractions(total)[0] * modes.scale()
 
 
 def fourier_share(sector: Sector, decay: float, dim: int) -> Fraction:
