@@ -130,7 +130,8 @@ def test_each_sum_for_a_pattern_is_within_its_own_error(seed):
     ((exact, _),) = counted_way(sector, t, patterns, Run()).take()
     found = counted_way(sector, float(t), patterns, Run()).take()
     if len(sites) == 2:
-        found += hermite_way(sector, -math.log(t), patterns, 1e-11).take()
+        for long in (False, True):
+            found += hermite_way(sector, -math.log(t), patterns, long).take()
     assert all(own.within(1e-11) for own in found)
     try:
         (by_fourier,) = fourier_way(sector, -math.log(t), patterns, False, Run(None, 0.5)).take()
@@ -142,6 +143,20 @@ def test_each_sum_for_a_pattern_is_within_its_own_error(seed):
     for value, error in found:
         # The float nearest to t is not t.
         assert abs(value - exact) <= error + 1e-14 * exact
+
+
+@sweep
+def test_the_fourier_sum_reaches_long_rings(seed):
+    rng = random.Random(seed)
+    sector = tuple(rng.randint(*counts) for counts in [(1, 150), (200, 400), (1, 150)])
+    pattern = dict(zip((0, rng.randrange(1, sum(sector))), rng.sample(range(3), 2), strict=True))
+    t = rng.choice([1e-9, 0.1, 0.5, 0.8, 3.0])
+    found = []
+    for route in ("patterns.fourier", "patterns.hermite"):
+        with forcing(route, without=["correlation.more_digits", "correlation.exactly"]) as taken:
+            found.append(tn.correlation(sector, pattern, t=t))
+        assert route in taken
+    assert_close(found[:1], [Fraction(found[1])])
 
 
 @sweep

@@ -9,6 +9,7 @@ import pytest
 import tn
 from tn.arithmetic.rounded import Rounded
 from tn.runtime.errors import Declined
+from tn.runtime.routing import forcing
 from tn.runtime.run import Run
 from tn.tasep.patterns import pattern_sums
 from tn.two_species import fourier, hermite, totals
@@ -36,21 +37,32 @@ def test_profiles_near_one(m, t, neighbours):
 
 
 @pytest.mark.parametrize("m", [(1, 1, 1), (3, 2, 2), (1, 4, 2), (4, 1, 5)], ids=str)
-@pytest.mark.parametrize("accuracy", [1e-11, 1e-16])
-def test_every_pair_of_labels_is_within_its_proven_error(m, accuracy):
+def test_every_pair_of_labels_is_within_its_proven_error(m):
     sector = tn.Sector(m)
-    decay = 0.75
-    t = Fraction(math.exp(-decay)).limit_denominator(10**8)
+    decay = Fraction(3, 4)
+    # This is exp(-decay) to 26 digits.
+    t = sum((-decay) ** k / math.factorial(k) for k in range(30)).limit_denominator(10**13)
     for first, second in itertools.product(LABELS, repeat=2):
         patterns = [{0: first, distance: second} for distance in range(1, sector.L)]
-        found = hermite.hermite_way(sector, decay, patterns, accuracy).take()
         exact = counted_way(sector, t, patterns, Run()).take()
-        for (value, error), (truth, _) in zip(found, exact, strict=True):
-            assert abs(value - truth) <= error + 1e-15 * truth < 1e-13
+        for long, bound in ((False, 1e-13), (True, 1e-19)):
+            found = hermite.hermite_way(sector, float(decay), patterns, long).take()
+            for (value, error), (truth, _) in zip(found, exact, strict=True):
+                assert abs(value - truth) <= error < bound
+
+
+@pytest.mark.parametrize("decay", [1e-15, 1e-3, 1.0, math.inf])
+@pytest.mark.parametrize("distance", [3, 900])
+def test_one_species_is_uniform_where_the_factorials_leave_the_floats(decay, distance):
+    sector = tn.Sector((1500, 300, 200))
+    truth = Fraction(1500 * 500, 2000 * 1999)
+    pattern = {0: (0, 0), distance: (1, 2)}
+    ((value, error),) = hermite.hermite_way(sector, decay, [pattern], distance == 3).take()
+    assert abs(value - truth) <= error < (1e-17 if distance == 3 else 1e-12)
 
 
 def test_states_that_the_walk_leaves_out_are_in_its_error(monkeypatch):
-    arguments = tn.Sector((30, 20, 30)), 0.1, [{0: (0, 0), 9: (0, 0)}], 1e-11
+    arguments = tn.Sector((30, 20, 30)), 0.1, [{0: (0, 0), 9: (0, 0)}], False
     monkeypatch.setattr(hermite, "_NEGLIGIBLE", 1e-9)
     ((value, error),) = hermite.hermite_way(*arguments).take()
     assert 1e-10 < abs(value - Fraction(30 * 29, 80 * 79)) < error < 1e-3
@@ -65,8 +77,25 @@ def test_two_sites_carry_the_current_of_a_long_ring(m, t):
 
 
 def test_a_lone_particle_on_a_thousand_sites():
-    # The Fourier sum in long floats gives the same.
+    # The Fourier sum gives the same.
     assert tn.correlation((499, 1, 500), {0: 1, 9: 2}, t=0.5) == close(0.00056522476433466)
+    assert tn.correlation((500, 1, 499), {0: 1, 5: 0}, t=0.99) == close(0.000499255578691)
+
+
+@pytest.mark.parametrize("route", ["patterns.hermite_long", "patterns.fourier"])
+def test_terms_that_cancel_keep_their_digits(route):
+    arguments = (100, 1, 800, 1, 98), {0: 1, 2: 3}  # The terms are 10,000 times the result.
+    with forcing(route, without=["correlation.exactly"]) as taken:
+        found = tn.correlation(*arguments, t=1e-40)
+    assert found == close(tn.correlation(*arguments), 1e-13)
+    assert route in taken
+
+
+def test_a_profile_of_one_label_takes_the_sum_for_two_sites():
+    with forcing("patterns.hermite_long") as taken:
+        profile = tn.correlation_profile((40, 3, 40), 1, 1, t=0.999)
+    assert "patterns.hermite_long" in taken
+    assert math.fsum(profile[1:]) == close(3 * 2 / 83)
 
 
 def test_the_controls_see_what_the_error_estimate_does_not(monkeypatch):

@@ -7,35 +7,97 @@ and of t for every letter or pair that it crosses. A trace keeps the terms (a⁺
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+import operator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tn.arithmetic.balls import ball, precision, to_long_double
-from tn.arithmetic.rounded import LONG, unit_roundoff
+from tn.arithmetic.balls import ball, precision
+from tn.arithmetic.double_double import BALL_BITS, zeros
 from tn.runtime.workers import stop_if_abandoned
+from tn.states.sector import Sector
+from tn.two_species.scaled import Scaled, ScaledSum
 
 #: The least and the largest label of a site. Its operator is the sum of their X_i, which are
 #: 1 + ρa⁺, ρk and ρ² + ρa⁻.
 Labels = tuple[int, int]
 
 
-class _OrderedTerm(NamedTuple):
-    """An ordered term's numbers of a⁺ and of a⁻, and its trace after the first site's letter."""
-
-    raises: int
-    lowers: int
-    weight: Any
+def fugacities(sector: Sector) -> tuple[Any, Any]:
+    """Return the balls at which independent dots in a queue's two rows average to the sector."""
+    holes, ones, twos = sector.m
+    return ball(ones + twos) / holes, ball(twos) / (holes + ones)
 
 
-def _antidiagonal_sums(terms: np.ndarray) -> np.ndarray:
-    """Return the sums of the terms [i, j] with equal i + j."""
-    rows, columns = terms.shape
-    # Reading the padded rows one entry short shifts row i by i.
-    padded = np.zeros((rows, columns + rows), terms.dtype)
-    padded[:, :columns] = terms
-    return padded.ravel()[: rows * (columns + rows - 1)].reshape(rows, -1).sum(axis=0)
+class Tables:
+    """What depends on one number m below `size`, in doubles or, if `long`, in double-doubles.
+
+    The *unit* of H_m is its value at the leading eigenvalue of J, which is tilt + 1 / tilt.
+    """
+
+    def __init__(self, sector: Sector, decay: float, size: int, long: bool) -> None:
+        self.long = long
+        self.ones = sector.m[1]
+
+        def table(balls: Any) -> Scaled:
+            return Scaled.of(balls, long)
+
+        def running_products(factors: Any) -> list[Any]:
+            return list(itertools.accumulate(factors, operator.mul, initial=ball(1)))
+
+        with precision(BALL_BITS):
+            upper, lower = fugacities(sector)
+            tilt_squared = lower / upper
+            tilt = tilt_squared.sqrt()
+            t = (-ball(decay)).exp()
+            powers = running_products([t] * size)
+            gaps = [1 - power for power in powers]
+            # The ratios of successive units follow from the recurrence of the H_m.
+            eigenvalue = 1 + tilt_squared
+            falls = [ball(0)]
+            ratios = [eigenvalue]
+            for gap in gaps[1:]:
+                falls.append(tilt_squared * gap / ratios[-1])
+                ratios.append(eigenvalue - falls[-1])
+            factorials = running_products(gaps[1:])
+            triangles = running_products(powers)
+            units = running_products(ratios[:-1])
+
+            #: The probabilities that J turns H_m into H_(m+1) and into H_(m-1).
+            self.up = table(ratio / eigenvalue for ratio in ratios).floats()
+            self.down = table(fall / eigenvalue for fall in falls).floats()
+            #: 1 - t^m, and its products (1 - t) ⋯ (1 - t^m).
+            self.gaps = table(gaps).floats()
+            self.factorials = table(factorials)
+            self.over_factorials = table(1 / factorial for factorial in factorials)
+            self.factorials_in_units = table(map(operator.truediv, factorials, units))
+            #: t^(m(m - 1)/2).
+            self.triangles = table(triangles)
+            self.over_triangles = table(1 / triangle for triangle in triangles)
+            self.t_powers = Scaled.powers(t, size, long)
+            self.pair_tilts = Scaled.powers(tilt_squared, size, long)
+            #: These are by the number of sites that give a generator, and by the power of ρ.
+            self.generator_tilts = table(tilt**-count for count in range(3))
+            rho = upper * tilt
+            total = (1 + upper) * (1 + lower)
+            self.site_weights = table(rho**power / total**2 for power in range(5)).floats()
+            self.eigenvalue = table([eigenvalue / tilt]).floats()
+
+    def traces_of_one(self, q: np.ndarray) -> Any:
+        """Return the traces of H_m alone, for m = m_1 + 2q."""
+        orders = self.over_factorials.at(q) * self.over_factorials.at(self.ones + q)
+        in_units = self.factorials_in_units.at(self.ones + 2 * q)
+        return (orders * in_units * self.pair_tilts.at(q)).floats()
+
+
+class Window(NamedTuple):
+    """The traces that count: by m, by n, by the number q of pairs, and with m + n to `longest`."""
+
+    ms: range
+    ns: range
+    qs: range
+    longest: int
 
 
 def _identity_exponents(labels: Labels) -> list[int]:
@@ -44,208 +106,173 @@ def _identity_exponents(labels: Labels) -> list[int]:
 
 
 class HermiteTraces:
-    """The coefficients of k^`ones` in traces, times 1 - t^`ones`, for m and n below `size`.
+    """The coefficients of k^m_1 in traces, times 1 - t^m_1 and in units, where none is above 1."""
 
-    They are in the `units` of a walk with the fugacities `upper` and `lower`, where none is much
-    above 1. All work is in long floats.
-    """
+    def __init__(self, tables: Tables, window: Window) -> None:
+        self._tables = tables
+        self._window = window
+        self._q = np.array(window.qs)[:, None]
 
-    def __init__(
-        self, ones: int, decay: float, size: int, upper: Any, lower: Any, units: np.ndarray
-    ) -> None:
-        self._ones = ones
-        self._decay = LONG(decay)
-        self._size = size
-        self._rho = np.sqrt(upper * lower)
-        self._tilt = np.sqrt(lower / upper)
-        self._units = units[:size]
-        self._factorials, self._pair_weight = _factorials(decay, size + 2)
-        self._longest = 0
-        # The t-binomials [i + j choose i] and the powers t^(ij), as [i, j]. `of_two` fills them.
-        self._binomials = np.ones((0, 0), LONG)
-        self._exchanges = np.ones((0, 0), LONG)
-        #: Bounds on a table's rounding, and on what underflow may have taken from its entries.
-        #: The first allows 12 roundings for each m, and 100 for all that does not grow.
-        self.relative_error = unit_roundoff(LONG) * (12 * size + 100)
-        self.absolute_error = 0.0
-        #: What a subtraction adds to the error, as a share of the first site's own probability.
-        self.subtraction_error = 0.0
+    @property
+    def roundings(self) -> int:
+        """The most roundings on the way to one entry. A look-up is one, and a power three."""
+        qs = self._window.qs
+        # A product of n look-ups makes 2n - 1, and a sum of n terms makes fewer than n.
+        chance = (2 * 13 - 1) + qs.stop
+        mixture = (3 + 1 + 1) + 1 + 2  # A share, its product with a chance, and two sums.
+        uncancelled = 2 * 6 + (3 + 1)  # Six look-ups and a power, each with its product.
+        table = 2 * 3 + 2 * (3 + 1) + len(qs)
+        sites = (2 * 2 + 2) + (2 + 3)  # Cancelling a generator, and adding up the tables.
+        return chance + mixture + uncancelled + table + sites
 
-    def of_one(self, q: int) -> Any:
-        """Return the trace of H_m alone, for m = `ones` + 2q."""
-        f = self._factorials
-        m = self._ones + 2 * q
-        return f[m] / (f[q] * f[m - q]) * self._tilt ** (2 * q) / self._units[m]
-
-    def _traced_terms(self, labels: Labels | None, q: int) -> list[_OrderedTerm]:
-        """List the terms that a site's generators, or 1 for None, complete to q pairs a⁺, a⁻.
-
-        The weight counts every order of the term's letters.
-        """
-        f = self._factorials
-        ones = self._ones
-        trace = f[q] * f[ones] / f[ones + q]
-
-        def counted(raises: int, ks: int, lowers: int, weight: Any) -> _OrderedTerm:
-            orders = f[raises + ks + lowers] / (f[raises] * f[lowers]) / f[ks]
-            return _OrderedTerm(raises, lowers, orders * weight)
-
-        if labels is None:
-            return [counted(q, ones, q, trace)]
-        least, most = labels
-        terms = []
-        if least == 0 and q > 0:  # The site gives an a⁺.
-            terms.append(counted(q - 1, ones, q, trace))
-        if least <= 1 <= most:  # It gives a k, which passes every a⁺.
-            terms.append(counted(q, ones - 1, q, trace * np.exp(-self._decay * q)))
-        if most == 2 and q > 0:  # It gives an a⁻.
-            terms.append(counted(q, ones, q - 1, trace))
-        return terms
-
-    def _chance_of_first_kind(self, letters: int, count: int, wanted: bool) -> np.ndarray:
+    def _chance(
+        self, letters: np.ndarray, count: np.ndarray, places: np.ndarray, wanted: bool
+    ) -> Any:
         """Return how likely each place is to hold, or if not `wanted` to lack, a first letter.
 
-        The word has `count` such letters, and a factor t for each other letter before one. The
-        terms are [first letters before the place, others before it].
+        Each row is for words with `count` such letters, and a factor t for each other letter
+        before one. Its `places` rise by 1. With i first letters and j others before the place, the
+        two sides give two t-binomials, and t^((count - i) j) splits into triangular powers.
         """
-        # The letters of each kind in the other places.
-        firsts = count
-        others = letters - count
-        if wanted:
-            firsts -= 1
-        else:
-            others -= 1
-        if firsts < 0 or others < 0:
-            return np.zeros(letters, LONG)
-        before = self._binomials[: firsts + 1, : others + 1]
-        after = before[::-1, ::-1]
-        exchanges = self._exchanges[count - firsts : count + 1][::-1]
-        if not wanted:  # The letter in this place also stands before the later first letters.
-            exchanges = exchanges[:, 1:]
-        terms = before * after * exchanges[:, : others + 1]
-        return _antidiagonal_sums(terms) / self._binomials[count, letters - count]
+        tables = self._tables
+        f = tables.factorials.at
+        over_f = tables.over_factorials.at
+        triangle = tables.triangles.at
+        over_triangle = tables.over_triangles.at
+        # Another letter in this place also stands before the later first letters.
+        lacks = 0 if wanted else 1
+        firsts = count - 1 + lacks
+        others = letters - 1 - firsts
+        most = min(max(int(firsts.max()), 0), int(places.max()))
+        width = places.shape[1]
 
-    def _chance(self, labels: Labels, letters: int, term: _OrderedTerm) -> Any:
-        """Return how likely each place of a term's word is to hold a generator of these labels."""
-        chance = self._chance_of_first_kind
-        if labels in ((0, 0), (1, 2)):
-            return chance(letters, term.raises, wanted=labels == (0, 0))
-        if labels in ((2, 2), (0, 1)):
-            return chance(letters, term.lowers, wanted=labels == (2, 2))[::-1]
-        if labels == (0, 2):
-            return np.ones(letters, LONG)
-        # A place holds a k if it holds neither an a⁺ nor an a⁻.
-        self.subtraction_error = 2 * self.relative_error
-        no_raise = chance(letters, term.raises, wanted=False)
-        lower = chance(letters, term.lowers, wanted=True)[::-1]
-        return np.maximum(no_raise - lower, 0)
-
-    def _uncancelled(
-        self, first: Labels | None, second: Labels | None, counts: Sequence[int], shortest: int
-    ) -> np.ndarray:
-        """Return the traces in which no pair cancels, with a row for each q in `counts`.
-
-        H_m and H_n then have `shortest` + 2q letters together. Columns are by m - q + max(q).
-        """
-        f = self._factorials
-        most = counts[-1]
-        rows = np.zeros((len(counts), shortest + 2 * most + 1), LONG)
-        for row, q in zip(rows, counts, strict=True):
+        i = np.arange(most + 1)
+        j = places[:, :1] + np.arange(-most, width)
+        by_firsts = triangle(i) * over_f(i) * over_f(firsts - i)
+        by_others = triangle(count + j + lacks) * over_f(j) * over_f(others - j)
+        by_word = f(count) * f(letters - count) * over_f(letters) * over_triangle(count)
+        by_place = f(places) * f(letters - 1 - places) * over_triangle(places + lacks)
+        chances = ScaledSum(by_word * by_place)
+        for before in range(most + 1):
             stop_if_abandoned()
-            length = shortest + 2 * q
-            if length < 0:
-                continue
-            for term in self._traced_terms(first, q):
-                weights = term.weight / (f[: length + 1] * f[length::-1])
-                self._note_scale(weights.max())
-                if second is not None:
-                    weights = weights * self._chance(second, length + 1, term)
-                tilt = self._tilt ** (length - self._ones)
-                row[most - q : most - q + length + 1] += weights * tilt
-        return rows
+            rows = slice(np.searchsorted(firsts[:, 0], before), None)
+            columns = slice(most - before, most - before + width)
+            chances.add(rows, by_firsts[rows, before, None], by_others[rows, columns])
+        return chances.floats()
 
-    def _table(
-        self, first: Labels | None, second: Labels | None, counts: Sequence[int]
-    ) -> np.ndarray:
+    def _mixture(self, first: Labels | None, second: Labels | None, places: np.ndarray) -> Any:
+        """Return the weights [q, place] of the letters that the two sites give.
+
+        The first site's generator completes a word to q pairs. The second site's is the letter at
+        a place of that word. None stands for a site that gives no generator.
+        """
+        tables = self._tables
+        q = self._q
+        letters = tables.ones + 2 * q
+        shares = {1: zeros(q.shape, tables.long) + 1}
+        if first is not None:
+            letters -= 1
+            # A k passes every a⁺.
+            passing = tables.gaps[tables.ones] * tables.t_powers[q].floats()
+            by_label = [tables.gaps[q], passing, tables.gaps[q]]
+            shares = {label: by_label[label] for label in range(first[0], first[1] + 1)}
+
+        def with_letter(end: int, wanted: bool) -> Any:
+            """Ask for a⁺ if `end` is 0, or for a⁻, which is first from the right, if it is 2."""
+            counted = places + 0 * q if end == 0 else letters - 1 - places[::-1]
+            rest = [share for label, share in shares.items() if label != end]
+            total = zeros(counted.shape, tables.long)
+            if rest:
+                total += sum(rest) * self._chance(letters, q, counted, wanted)
+            if end in shares:
+                total += shares[end] * self._chance(letters, q - 1, counted, wanted)
+            return total if end == 0 else total[:, ::-1]
+
+        if second is None or second == (0, 2):
+            return sum(shares.values())
+        if second in ((0, 0), (1, 2)):
+            return with_letter(0, wanted=second == (0, 0))
+        if second in ((2, 2), (0, 1)):
+            return with_letter(2, wanted=second == (2, 2))
+        # A place holds a k if it holds neither an a⁺ nor an a⁻. No other step subtracts.
+        return with_letter(0, wanted=False) - with_letter(2, wanted=True)
+
+    def _uncancelled(self, first: Labels | None, second: Labels | None, places: range) -> Scaled:
+        """Return the traces [q, m] in which no pair cancels, over the factorials of m and n."""
+        tables = self._tables
+        over_f = tables.over_factorials.at
+        q = self._q
+        m = np.array(places)
+        letters = tables.ones + 2 * q - (first is not None)
+        n = letters - (second is not None) - m
+        generators = (first is not None) + (second is not None)
+        weights = tables.factorials.at(letters) * over_f(q) * over_f(tables.ones + q)
+        weights *= tables.pair_tilts[q] * tables.generator_tilts[generators]
+        weights *= over_f(m) * over_f(n)
+        return Scaled(weights.mantissas * self._mixture(first, second, m), weights.exponents)
+
+    def _table(self, first: Labels | None, second: Labels | None) -> Any:
         """Return the terms [m, n] in which the second site's generator, if any, cancels nothing.
 
-        After c pairs of H_m and H_n have cancelled, m - c and n - c letters are left. That is a
-        convolution at fixed m - n, so rows are by c + q and columns by m - c - q.
+        After c pairs of H_m and H_n have cancelled, m - c and n - c letters are left. So the sum
+        over c is taken in rows by c + q, which fixes m + n.
         """
-        f = self._factorials
-        size = self._size
-        # At q = 0, H_m and H_n give the letters that the two sites do not.
-        shortest = self._ones - sum(labels is not None for labels in (first, second))
-        terms = self._uncancelled(first, second, counts, shortest)
+        tables = self._tables
+        ms, ns, qs, longest = self._window
+        table = zeros((len(ms), len(ns)), tables.long)
+        # H_m and H_n give the letters that the two sites do not.
+        shortest = tables.ones + 2 * qs.start - (first is not None) - (second is not None)
+        places = range(max(0, shortest - ns[-1]), min(ms.stop, shortest + 2 * len(qs) - 1))
+        levels = (longest - shortest) // 2 + 1
+        if not places or levels <= 0:
+            return table
+        terms = self._uncancelled(first, second, places)
 
-        # A cancelled pair crosses the second site's generator, if there is one.
-        crossing = 1 if second is None else np.exp(-self._decay)
-        by_pairs = (self._pair_weight * self._tilt**2 * crossing) ** np.arange(size) / f[:size]
-        levels = np.arange(counts[0], (self._longest - shortest) // 2 + 1)
-        pairs = np.subtract.outer(levels, counts)
-        possible = (pairs >= 0) & (pairs < size)
-        convolution = np.zeros(pairs.shape, LONG)
-        convolution[possible] = by_pairs[pairs[possible]]
-        sums = convolution @ terms
-        self._note_scale(max(by_pairs.max(), terms.max(initial=0)) ** 2)
+        pairs = np.arange(min(levels, ms.stop - places.start, ns.stop))
+        by_pairs = tables.pair_tilts[pairs] * tables.over_factorials[pairs]
+        if second is not None:  # A cancelled pair crosses its generator.
+            by_pairs *= tables.t_powers[pairs]
+        m = np.array(ms)
+        n = shortest + 2 * np.arange(levels)[:, None] - m
+        sums = ScaledSum(tables.factorials_in_units[m] * tables.factorials_in_units.at(n))
+        for c in range(max(0, ms.start - places[-1]), len(pairs)):
+            stop_if_abandoned()
+            rows = min(len(qs), levels - c)
+            start = max(ms.start, places.start + c)
+            stop = min(ms.stop, places.stop + c)
+            left = terms[:rows, start - c - places.start : stop - c - places.start]
+            sums.add(np.s_[c : c + rows, start - ms.start : stop - ms.start], by_pairs[c], left)
 
-        m = np.add.outer(levels, np.arange(terms.shape[1]) - counts[-1])
-        n = shortest + 2 * levels[:, None] - m
-        inside = (np.minimum(m, n) >= 0) & (np.maximum(m, n) < size)
-        table = np.zeros((size, size), LONG)
-        table[m[inside], n[inside]] = sums[inside]
-        return table * np.multiply.outer(f[:size], f[:size])
+        inside = np.nonzero((ns.start <= n) & (n < ns.stop))
+        table[inside[1], n[inside] - ns.start] = sums.floats()[inside]
+        return table
 
-    def _note_scale(self, scale: Any) -> None:
-        """Allow for a number that underflowed and was then multiplied by up to `scale`."""
-        later = self._binomials.max(initial=1) ** 2 * self._factorials.max() ** 2 * self._size**3
-        error = float(np.finfo(LONG).tiny * max(scale, 1) * later)
-        self.absolute_error = max(error, self.absolute_error)
-
-    def of_two(
-        self, first: Labels, second: Labels, counts: Sequence[int], longest: int
-    ) -> dict[int, np.ndarray]:
+    def of_two(self, first: Labels, second: Labels) -> dict[int, Any]:
         """Return Tr(X H_m X' H_n) as [m, n], by the power of ρ that X and X' give.
 
-        Only the terms with these `counts` of pairs are kept, and m + n up to `longest`.
+        The first row and the first column are complete only if they are for H_0.
         """
-        self._longest = longest
-        f = self._factorials
-        few = np.arange(counts[-1] + 1)[:, None]
-        many = np.arange(self._ones + counts[-1] + 1)
-        self._binomials = f[few + many] / (f[few] * f[many])
-        self._exchanges = np.exp(-self._decay * (few * many))
-        gaps = -np.expm1(-self._decay * np.arange(1, self._size)) * self._tilt
-        units = np.multiply.outer(self._units, self._units)
-        tables: dict[int, Any] = {}
+        tables = self._tables
+        ms, ns, _, _ = self._window
+        cancelling = tables.down * tables.eigenvalue
+        traces: dict[int, Any] = {}
 
-        def add(table: np.ndarray, exponents: list[int], others: list[int]) -> None:
+        def add(table: Any, exponents: list[int], others: list[int]) -> None:
             for exponent in (one + other for one in exponents for other in others):
-                tables[exponent] = tables.get(exponent, 0) + table / units * self._rho**exponent
+                weighted = table * tables.site_weights[exponent]
+                traces[exponent] = traces[exponent] + weighted if exponent in traces else weighted
 
         # Each site gives a multiple of 1, or ρ times a generator. The tables are named by what
         # the second gives.
         for generators, exponents in ((None, _identity_exponents(first)), (first, [1])):
             if not exponents:
                 continue
-            with_identity = self._table(generators, None, counts)
-            with_generator = self._table(generators, second, counts)
+            with_identity = self._table(generators, None)
+            with_generator = self._table(generators, second)
             if second[0] == 0:  # Its a⁺ cancels an a⁻ of H_m.
-                with_generator[1:] += gaps[:, None] * with_identity[:-1]
+                with_generator[1:] += cancelling[ms.start + 1 : ms.stop, None] * with_identity[:-1]
             if second[1] == 2:  # Its a⁻ cancels an a⁺ of H_n.
-                with_generator[:, 1:] += gaps * with_identity[:, :-1]
+                with_generator[:, 1:] += cancelling[ns.start + 1 : ns.stop] * with_identity[:, :-1]
             add(with_identity, exponents, _identity_exponents(second))
             add(with_generator, exponents, [1])
-        return tables
-
-
-def _factorials(decay: float, count: int) -> tuple[np.ndarray, Any]:
-    """Return the t-factorials [m]! over κ^m, and κ(1 - t). This κ keeps them close to 1."""
-    with precision(128):
-        numbers = [-(-ball(decay) * m).expm1() for m in range(1, count)]
-        logarithm = sum((number.log() for number in numbers), ball(0))
-        mean = (logarithm / len(numbers)).exp().mid()
-        factorials = [ball(1)]
-        for number in numbers:
-            factorials.append(factorials[-1] * number / mean)
-        return np.array(list(map(to_long_double, factorials))), to_long_double(mean)
+        return traces

@@ -172,7 +172,7 @@ def pattern_way(
     sector = process.subject
     t = process.t
     rounds = process.numbers.roundoff > 0
-    long_floats = rounds and accuracy < USUAL_ACCURACY
+    more_digits = rounds and accuracy < USUAL_ACCURACY
     # The sums for two species take t > 1 as 1 / t on the reflected ring.
     oriented = patterns
     if process.numbers.exceeds_one(t):
@@ -180,7 +180,7 @@ def pattern_way(
             {-site % sector.L: labels for site, labels in pattern.items()} for pattern in patterns
         ]
     routes = []
-    if not long_floats:
+    if not more_digits:
         routes.append(Route("patterns.table", partial(_table_way, process, patterns, run)))
         if sector.n == 2:
             routes.append(Route("patterns.counted", partial(counted_way, sector, t, oriented, run)))
@@ -194,8 +194,10 @@ def pattern_way(
     if sector.n != 2 or not rounds:
         return choose(run, job, ADVICE, routes)
     decay = abs(logarithm(t, "a float"))
+    by_hermite = partial(hermite_way, sector, decay, oriented, accuracy=accuracy)
     routes += [
-        Route("patterns.hermite", partial(hermite_way, sector, decay, oriented, accuracy)),
-        Route("patterns.fourier", partial(fourier_way, sector, decay, oriented, long_floats, run)),
+        Route("patterns.hermite", partial(by_hermite, long=False)),
+        Route("patterns.hermite_long", partial(by_hermite, long=True)),
+        Route("patterns.fourier", partial(fourier_way, sector, decay, oriented, more_digits, run)),
     ]
     return _most_accurate(routes, accuracy, job, run)
