@@ -110,7 +110,9 @@ class Marginals:
         groups: dict[Thresholds, list[_Summand]] = {}
         for number, terms in enumerate(expansions):
             for sign, event in terms:
-                groups.setdefault(self._thresholds(event), []).append(_Summand(number, sign, event))
+                # A single site is uniform too, and would keep its group from the sums for two.
+                thresholds = self._thresholds(event) if len(event) > 1 else ()
+                groups.setdefault(thresholds, []).append(_Summand(number, sign, event))
         ways = [
             self._way(thresholds, [member.event for member in members], accuracy)
             for thresholds, members in groups.items()
