@@ -4,7 +4,14 @@ import os
 import sys
 
 import matplotlib
+import numpy as np
 import pytest
+
+# On Apple silicon and on Windows, NumPy's longest floats are doubles. This imitates that, so it
+# comes before any import from the package. It does not reach the subprocesses of a test.
+if os.environ.get("TN_NO_LONG_DOUBLE") == "1":
+    np.longdouble = np.float64
+    np.clongdouble = np.complex128
 
 import tn
 from tn.cli.kernel_samples import call_every_kernel
