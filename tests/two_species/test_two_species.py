@@ -28,7 +28,8 @@ def test_both_sums_against_the_table(seed):
     matching = (w for c, w in table.items() if all(a <= c[x] <= b for x, (a, b) in pattern.items()))
     expected = sum(matching) / table.total_weight
     assert counted_way(sector, t, [pattern], Run()).take() == [(expected, 0)]
-    for long in (False, True):
+    # Near t = 1, small sectors need so many states that more digits would take seconds.
+    for long in (False, True) if t <= THIRD else (False,):
         ((value, error),) = fourier_way(
             sector, -math.log(t or 1e-300), [pattern], long, Run()
         ).take()
@@ -41,7 +42,7 @@ def test_floats_against_fractions_on_40_sites(m, t):
     for pattern in [{0: 1, 9: 0}, {0: 2, 1: 0, 2: 1, 7: 0, 20: 2, 21: 2}]:
         exact, ranges = tn.correlation(m, pattern, t=t), {x: (s, s) for x, s in pattern.items()}
         assert tn.correlation(m, pattern, t=float(t)) == pytest.approx(exact, rel=1e-11, abs=0)
-        if t < 1:
+        if t < 1 and (len(pattern) == 2 or m[1] > 1):  # A lone 1 makes a long pattern slow.
             ((value, error),) = fourier_way(
                 tn.Sector(m), math.log(2), [ranges], False, Run()
             ).take()

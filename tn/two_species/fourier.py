@@ -51,6 +51,8 @@ _LEAST_GAIN = 4
 _STALLED_ROUNDINGS = 2_500_000
 # A spectrum whose terms add up to less than this needs no double-doubles.
 _SMALL_TERMS = 1e-6
+# Double-doubles make more calls of NumPy, and so do better in batches that are so much longer.
+_LONG_BATCHES = 3
 # The roundings of a power partly cancel.
 _SITES_PER_ROUNDING = 8
 # The roundings of one site's operator. LAPACK's vectors lose digits where eigenvalues crowd, and
@@ -148,7 +150,7 @@ class _Points(NamedTuple):
     """
 
     hole: float
-    slope: Any  # [mode, 1, 1]
+    slope: Any  # [mode, 1]
     two: Any
     bases: Any  # T's levels over the leading one, as `_powers` takes them.
     logs: np.ndarray  # Their logarithms.
@@ -159,36 +161,35 @@ def _terms(generators: list[Any], points: _Points, key: Sites, gaps: np.ndarray)
     hole, slope, two, bases, logs = points
     # The trace is taken in the last gap, which is the longest: few levels survive it.
     kept = np.flatnonzero(logs.real.max(axis=0) * gaps[:, -1].min() > -DEPTH)
-    matrices = {
-        (least, most): sum(generators[least + 1 : most + 1], generators[least])
-        for least, most in set(key)
-    }
 
-    def times_site(labels: tuple[int, int], rows: Any, moved: Any) -> Any:
-        """Return `rows` times O, given their product with its generators."""
+    def operator(labels: tuple[int, int], rows: np.ndarray, transposed: bool = False) -> Any:
+        """Return these rows of a site's O, for each mode."""
         least, most = labels
-        identity = hole if least == 0 else 0
-        if most == 2:
-            return slope * moved + (two + identity) * rows
+        matrix = sum(generators[least + 1 : most + 1], generators[least])
+        part = slope[:, None] * (matrix.mT if transposed else matrix)[rows]
+        diagonal = np.s_[:, np.arange(len(rows)), rows]
         if least == 0:
-            return slope * moved + identity * rows
-        return slope * moved
+            part[diagonal] += hole
+        if most == 2:
+            part[diagonal] += two
+        return part
 
     last_gap = _powers(bases[:, kept], gaps[:, -1])
-    units = np.eye(logs.shape[1])[kept]
-    first_site = times_site(key[0], units, matrices[key[0]][kept])
+    first_site = operator(key[0], kept)
     if len(key) == 1:
-        return (last_gap * first_site[:, None, range(len(kept)), kept]).sum(2)
-    last_site = times_site(key[-1], units, matrices[key[-1]].mT[kept])
+        return (last_gap * first_site[:, None, np.arange(len(kept)), kept]).sum(2)
+    last_site = operator(key[-1], kept, transposed=True)
     if len(key) == 2:
         diagonals = _powers(bases, gaps[:, 0]) @ (first_site * last_site).mT
         return (diagonals * last_gap).sum(2)
+    operators = {labels: operator(labels, np.arange(logs.shape[1])) for labels in set(key[1:-1])}
     values = zeros((len(logs), len(gaps)), isinstance(bases, DoubleDouble), complex)
     for number, pattern_gaps in enumerate(gaps):
         powers = _powers(bases, pattern_gaps[:-1])
         rows = first_site * powers[:, :1]
         for site, labels in enumerate(key[1:-1], 1):
-            rows = times_site(labels, rows, rows @ matrices[labels]) * powers[:, site, None]
+            rows = rows @ operators[labels]
+            rows *= powers[:, site, None]
         values[:, number] = ((rows * last_site).sum(2) * last_gap[:, number]).sum(1)
     return values
 
@@ -219,8 +220,8 @@ def _sum(modes: Modes, groups: dict[Sites, np.ndarray], long: bool) -> _Sums:
         ratios = levels * (widened(1) / leading)[:, None] + TINY
         logs = np.log(ratios.high) + ratios.low / ratios.high
         factors = {length: spectra.factors * leading ** (sites - length) for length in lengths}
-        slopes = modes.slopes[spectra.rho_turns, None, None]
-        twos = modes.twos[spectra.rho_turns, None, None]
+        slopes = modes.slopes[spectra.rho_turns, None]
+        twos = modes.twos[spectra.rho_turns, None]
         for number in range(len(spectra.vectors)):
             own = np.flatnonzero(spectra.owners == number)
             is_long = long and (sizes[own] ** sites).sum() > _SMALL_TERMS
@@ -229,7 +230,7 @@ def _sum(modes: Modes, groups: dict[Sites, np.ndarray], long: bool) -> _Sums:
             roundoff = _likely_roundoff(sites, max(lengths), is_long)
             generators = _generators(modes, spectra, number, is_long)
             for key, rows in groups.items():
-                for part in _batches(own, dim * max(dim // 4, len(rows))):
+                for part in _batches(own, dim * max(dim, len(rows)), is_long):
                     stop_if_abandoned()
                     weights = modes.shrink, cast(slopes[part]), cast(twos[part])
                     points = _Points(*weights, bases[part], logs[part])
@@ -247,9 +248,9 @@ def _sum(modes: Modes, groups: dict[Sites, np.ndarray], long: bool) -> _Sums:
     return _Sums(scaled(values), scaled(roundings), scaled(whole)[0])
 
 
-def _batches(modes: np.ndarray, entries: int) -> Iterator[np.ndarray]:
+def _batches(modes: np.ndarray, entries: int, long: bool) -> Iterator[np.ndarray]:
     """Yield the numbers of modes a few at a time, if each has arrays of so many entries."""
-    step = 1 + BATCH_ENTRIES // entries
+    step = 1 + BATCH_ENTRIES * (_LONG_BATCHES if long else 1) // entries
     return (modes[first : first + step] for first in range(0, len(modes), step))
 
 
