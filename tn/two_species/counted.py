@@ -25,10 +25,12 @@ from tn.states.sector import Sector, describe, log2_size, log2_weight_bound
 _ANY_LABEL = (0, 2)
 # A site's letter is the least and the largest label that it may have.
 _LETTERS = [_ANY_LABEL, (0, 0), (1, 1), (2, 2), (0, 1), (1, 2)]
+_SITE_BYTES = 2 * np.dtype(np.int64).itemsize  # A pattern's word, and one copy of it.
 # How many terms X_0, X_1 and X_2 have in `_product`.
 _LABEL_TERMS = (3, 1, 2)
-# Two powers of t, two products and five sums, and its share of the final trace.
-_SITE_ROUNDINGS = 16
+# A site rounds two powers of t, two products and five sums. The final trace has at most one factor
+# for two sites: two t-numbers of up to five roundings each, their quotient, a product and a sum.
+_SITE_ROUNDINGS = (2 + 2 + 5) + math.ceil((2 * 5 + 3) / 2)
 
 
 def _product(sector: Sector, lanes: Lanes) -> Product:
@@ -99,7 +101,7 @@ def counted_way(sector: Sector, t: Any, patterns: Sequence[Ranges], run: Run) ->
     """Plan the `Rounded` probabilities of patterns at t, or at 1/t if that is less."""
     sites = sector.L
     job = f"a sum over {describe(sector)}"
-    run.require(16 * len(patterns) * sites, job, "ask for fewer distances")
+    run.require(_SITE_BYTES * len(patterns) * sites, job, "ask for fewer distances")
     bound = _bound(sector)
     words = np.zeros((len(patterns), sites), np.int64)  # Letter 0 is any label.
     for word, pattern in zip(words, patterns, strict=True):

@@ -86,7 +86,7 @@ class _Fugacities(NamedTuple):
 def likely_dim(sector: Sector, decay: float) -> int:
     """Return a Fock dimension that probably loses less than the rounding does.
 
-    The formula is heuristic: its callers check the result, or only plan by it.
+    The formula is a guess: its callers check the result, or only plan by it.
     """
     holes, ones, twos = sector.m
     # How high a path climbs at t = 0: its tail is both Gaussian and geometric.

@@ -14,7 +14,7 @@ import numpy as np
 from tn.arithmetic.balls import ball, precision, to_fraction
 from tn.arithmetic.double_double import fractions, widened
 from tn.arithmetic.integers import from_flint
-from tn.arithmetic.number_types import rate_type
+from tn.arithmetic.number_types import FLOATS, rate_type
 from tn.arithmetic.rate import logarithm
 from tn.runtime import costs
 from tn.runtime.errors import Declined
@@ -24,13 +24,17 @@ from tn.runtime.workers import stop_if_abandoned
 from tn.states.sector import Sector, describe, fock_bound, log2_size, log2_weight_bound
 from tn.two_species.modes import DEPTH, Modes, likely_dim, spectra_nanoseconds
 
+# These three say which dimensions a study lists by default, and change no value.
 # A TASEP that is exact from at most this dimension is studied at every dimension.
 _WHOLE_CURVE = 60
 # A longer curve has about this many points, and ends with the first error below this.
 _CURVE_POINTS = 36
 _LAST_ERROR = 1e-12
-# Two Fourier sums must agree to this relative difference.
-_AGREEMENT = Fraction(1, 10**12)
+# Two Fourier sums must agree to this relative difference. If their errors are independent, then
+# about one pair in a hundred whose errors are at the tolerance would pass.
+_AGREEMENT = Fraction(FLOATS.tolerance) / 100
+# A guess at the bits that a series' coefficient needs beyond its size. It affects only time.
+_SPARE_BITS = 64
 _ADVICE = "fewer Fock states cost less, and a t further from 1 needs fewer"
 
 
@@ -49,7 +53,8 @@ def fourier_share(sector: Sector, decay: float, dim: int) -> Fraction:
 
     The two have no matrix, eigenvalue or alias in common. That is a check, and not a proof.
     """
-    # A truncation ties the two rows together, which can double the variance of their sum.
+    # A truncation ties the two rows together, which can double the variance of their sum. The
+    # numbers of points and the shift are guesses, which affect only how often the two agree.
     first = _fourier_share(sector, decay, dim, fineness=1.45, shift=0)
     second = _fourier_share(sector, decay, dim, fineness=1.2, shift=0.5)
     if first is None or second is None or abs(first - second) >= _AGREEMENT * first:
@@ -65,7 +70,7 @@ def _product_nanoseconds(size: float) -> float:
 def _series_cost(sector: Sector, dim: int, bits: float, t_is_zero: bool) -> tuple[int, int]:
     """Estimate the nanoseconds and bytes of the series, if its coefficients have these bits.
 
-    The counts of products and of held series are rough.
+    The counts of products and of held series are guesses.
     """
     holes, ones, twos = sector.m
     if t_is_zero:  # One power, by squaring.
@@ -74,13 +79,13 @@ def _series_cost(sector: Sector, dim: int, bits: float, t_is_zero: bool) -> tupl
     else:  # Newton's identities, the determinant and the reciprocal.
         products = (ones + 3 * dim) * min(ones, dim) + 20
         held = 8 + 3 * ones
-    size = (min(holes, twos) + 1) * (bits + 64)
+    size = (min(holes, twos) + 1) * (bits + _SPARE_BITS)
     return int(products * _product_nanoseconds(size)), int(size * costs.Series.bit_bytes * held)
 
 
 def _first_bits(sector: Sector, dim: int) -> int:
-    """Guess a precision that leaves 64 bits after the series' terms have cancelled."""
-    return int(64 + 2 * sector.L + sector.m[1] * math.log2(dim + 1))
+    """Guess a precision that leaves a float's digits after the series' terms have cancelled."""
+    return int(_SPARE_BITS + 2 * sector.L + sector.m[1] * math.log2(dim + 1))
 
 
 def ball_share(sector: Sector, t: Fraction, dim: int, run: Run) -> Fraction:
@@ -106,14 +111,14 @@ def exact_cost(sector: Sector, t: Fraction, dim: int) -> tuple[int, int]:
     t_bits = math.log2(max(t.as_integer_ratio()))
     length = min(holes, twos) + 1
     bits = log2_weight_bound(sector) + log2_size(sector) + 2 * t_bits * dim * (ones + length)
-    # These counts are rough, as in `_series_cost`.
+    # These counts are guesses, as in `_series_cost`.
     if t == 0:
         products = 2 * math.log2(2 * ones)
         held = 8
     else:
         products = ones * min(ones, dim) + dim**2
         held = 8 + dim + ones
-    size = length * (bits + 64)
+    size = length * (bits + _SPARE_BITS)
     return int(products * _product_nanoseconds(size)), int(size * costs.Series.bit_bytes * held)
 
 

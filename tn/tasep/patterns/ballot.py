@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
+import sys
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
@@ -12,9 +13,9 @@ from tn.arithmetic.integers import binomial, from_flint, quotient
 from tn.runtime import costs
 from tn.runtime.workers import stop_if_abandoned
 
-# Python's integers have digits of so many bits, and Karatsuba multiplies d of them in about d**1.6.
-_DIGIT_BITS = 30
-_KARATSUBA_EXPONENT = 1.6
+# Python's integers have digits of so many bits, and Karatsuba multiplies d of them in this power.
+_DIGIT_BITS = sys.int_info.bits_per_digit
+_KARATSUBA_EXPONENT = math.log2(3)
 
 
 def _binomials(n: int, largest: int) -> Callable[[int], int]:

@@ -27,9 +27,10 @@ Event = Mapping[int, Band]
 Terms = Sequence[tuple[int, Event]]
 Thresholds = tuple[int, ...]
 
+# These are guesses, which affect only time.
 # An event on k sites is a signed sum of up to 2**k terms.
 _MAX_SIGNED_SITES = 10
-_LONG_NANOSECONDS = 10**8
+_LONG_NANOSECONDS = 10**8  # Longer work runs on a thread, so that Ctrl-C reaches it.
 
 
 class _Summand(NamedTuple):
@@ -135,7 +136,10 @@ class Marginals:
         return Way(nanoseconds, take)
 
     def accuracy_for(self, event: Event, value: Rounded, tolerance: float) -> float:
-        """Return how accurate an event's terms must be, given a first look at its `value`."""
+        """Return how accurate an event's terms must be, given a first look at its `value`.
+
+        This is a guess with a margin of 2. The errors of the second look say whether it was enough.
+        """
 
         def independent(term: Event) -> float:
             """Return the probability if the sites were independent."""

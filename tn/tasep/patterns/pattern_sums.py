@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from tn.arithmetic.number_types import FLOATS
 from tn.arithmetic.number_types.interface import RateType
 from tn.arithmetic.rate import Rate, logarithm
 from tn.arithmetic.rounded import Rounded
@@ -28,11 +29,12 @@ from tn.two_species.fourier import fourier_way
 from tn.two_species.hermite import hermite_way
 from tn.vertex.geometry import FockDim
 
-#: The relative error of a float term that is enough unless its sum cancels.
-USUAL_ACCURACY = 1e-11
+#: Float terms first aim at this, which is enough unless their sum cancels to a tenth.
+USUAL_ACCURACY = FLOATS.tolerance / 10
 ADVICE = "tn.estimate_correlation (--samples) estimates it"
 
 # A sum from a float table is taken to be off by this many times the error of the table's total.
+# That is a check with a margin, and not a proof: errors of both signs partly cancel in the total.
 _DRIFT_MARGIN = 4
 
 

@@ -30,11 +30,12 @@ from tn.runtime.run import Run
 from tn.runtime.workers import run_tasks, stop_flag, stop_if_abandoned
 from tn.states.sector import Sector, describe, row_sizes
 
+# These are guesses, which affect only time and which route is taken.
 # A window of p places, its columns times the rows, has 2**p fillings, and all are listed.
 _MOST_WINDOW_PLACES = 22
 _MOST_ROWS = 6
 _MEMO_SLOTS = 8191  # A prime, so that the keys spread.
-_LONG_NANOSECONDS = 10**8
+_LONG_NANOSECONDS = 10**8  # Longer work gets a thread for each core.
 _COMPILED_STEP_NS = 16  # What the estimate allows for the work of one interpreted step.
 
 
