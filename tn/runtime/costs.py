@@ -280,22 +280,25 @@ class Fourier:
     spectrum_ns = 300_000
     pair_ns = 1000
     cube_ns = 12
-    mode_ns = 100_000
+    mode_ns = 40_000
     level_ns = 10
-    long_ratio = 10
+    long_ratio = 4
     crowded_ratio = 3
     pair_bytes = 400
 
 
 class Hermite:
-    """Two sites of two species in floats: a walk over states, and a table of traces."""
+    """Two sites of two species in floats. A term is one of a trace, and an entry one of a table."""
 
-    site_ns = 60_000
-    state_ns = 2
-    products_per_ns = 30
-    long_ratio = 9  # For a pass over an array. Matrix products lose that twice.
-    trace_ns = 30
-    trace_bytes = 250
+    call_ns = 4_000_000
+    site_ns = 30_000
+    term_ns = 8
+    entry_ns = 30
+    products_per_ns = 10
+    long_ratio = 4
+    entry_bytes = 20
+    site_bytes = 1000
+    long_bytes_ratio = 3
 
 
 class Series:
