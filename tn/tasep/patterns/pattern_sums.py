@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from tn.arithmetic.number_types import FLOATS
 from tn.arithmetic.number_types.interface import RateType
 from tn.arithmetic.rate import Rate, logarithm
 from tn.arithmetic.rounded import Rounded
@@ -28,11 +29,12 @@ from tn.two_species.fourier import fourier_way
 from tn.two_species.hermite import hermite_way
 from tn.vertex.geometry import FockDim
 
-#: The relative error of a float term that is enough unless its sum cancels.
-USUAL_ACCURACY = 1e-11
+#: Float terms first aim at this, which is enough unless their sum cancels to a tenth.
+USUAL_ACCURACY = FLOATS.tolerance / 10
 ADVICE = "tn.estimate_correlation (--samples) estimates it"
 
 # A sum from a float table is taken to be off by this many times the error of the table's total.
+# That is a check with a margin, and not a proof: errors of both signs partly cancel in the total.
 _DRIFT_MARGIN = 4
 
 
@@ -172,7 +174,7 @@ def pattern_way(
     sector = process.subject
     t = process.t
     rounds = process.numbers.roundoff > 0
-    long_floats = rounds and accuracy < USUAL_ACCURACY
+    more_digits = rounds and accuracy < USUAL_ACCURACY
     # The sums for two species take t > 1 as 1 / t on the reflected ring.
     oriented = patterns
     if process.numbers.exceeds_one(t):
@@ -180,7 +182,7 @@ def pattern_way(
             {-site % sector.L: labels for site, labels in pattern.items()} for pattern in patterns
         ]
     routes = []
-    if not long_floats:
+    if not more_digits:
         routes.append(Route("patterns.table", partial(_table_way, process, patterns, run)))
         if sector.n == 2:
             routes.append(Route("patterns.counted", partial(counted_way, sector, t, oriented, run)))
@@ -194,8 +196,10 @@ def pattern_way(
     if sector.n != 2 or not rounds:
         return choose(run, job, ADVICE, routes)
     decay = abs(logarithm(t, "a float"))
+    by_hermite = partial(hermite_way, sector, decay, oriented, accuracy=accuracy)
     routes += [
-        Route("patterns.hermite", partial(hermite_way, sector, decay, oriented, accuracy)),
-        Route("patterns.fourier", partial(fourier_way, sector, decay, oriented, long_floats, run)),
+        Route("patterns.hermite", partial(by_hermite, long=False)),
+        Route("patterns.hermite_long", partial(by_hermite, long=True)),
+        Route("patterns.fourier", partial(fourier_way, sector, decay, oriented, more_digits, run)),
     ]
     return _most_accurate(routes, accuracy, job, run)
