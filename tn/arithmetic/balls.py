@@ -8,17 +8,9 @@ from fractions import Fraction
 from threading import RLock
 from typing import Any
 
-import numpy as np
-
 from tn.arithmetic.number_types import FLOATS
 from tn.arithmetic.number_types.floating import in_range
 from tn.runtime.forks import after_fork
-
-# Two doubles hold so many bits of a mantissa exactly.
-_KEPT_BITS = 100
-# Far outside the range of any float, yet within the C int that `ldexp` takes.
-_EXPONENT_LIMIT = 2**30
-
 
 _lock = RLock()
 # The precisions that the holder of the lock has replaced, from the user's own on.
@@ -75,18 +67,6 @@ def leading_bits(value: Any, bits: int) -> tuple[float, float, int]:
     high = mantissa >> dropped << dropped
     unit = 1 << length
     return high / unit, (mantissa - high) / unit, exponent + length
-
-
-def to_long_double(value: Any) -> np.longdouble:
-    """Return the midpoint in NumPy's longest float, where it may underflow or overflow."""
-    mantissa, exponent = map(int, value.mid().man_exp())
-    shift = max(0, mantissa.bit_length() - _KEPT_BITS)
-    mantissa >>= shift
-    high = float(mantissa)
-    low = float(mantissa - int(high))
-    exponent = max(-_EXPONENT_LIMIT, min(exponent + shift, _EXPONENT_LIMIT))
-    with np.errstate(over="ignore", under="ignore"):
-        return np.ldexp(np.longdouble(high) + np.longdouble(low), exponent)
 
 
 def to_wide_float(value: Any) -> Any:

@@ -7,9 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-#: The longest float there is. On some platforms it is only a double.
-LONG = np.longdouble
-
 
 def unit_roundoff(kind: Any) -> float:
     """Return the largest relative error of one operation in this float type."""
