@@ -134,6 +134,10 @@ ROUTES = {
         lambda: partial(tn.correlation_profile, (500,) * 3, 2, 1),
     ),
     "patterns.hermite": ("3 × 300 at 0.999", lambda: correlation((300,) * 3, {0: 1, 5: 0}, 0.999)),
+    "patterns.hermite_long": (
+        "2 sites of 1,000 × 1 at t = 0.99",
+        lambda: correlation((1,) * 1000, {0: 500, 7: 501}, 0.99),
+    ),
     "patterns.fourier": (
         "3 sites of 3 × 100 at t = 0.5",
         lambda: correlation((100,) * 3, {0: 2, 9: 0, 10: 1}, 0.5),
