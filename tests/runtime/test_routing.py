@@ -100,3 +100,12 @@ def test_routes_are_asked_for_by_name():
         assert trial.result(*stages) == "b"
         assert not takes("short cut")
     assert trial.result(*stages) == "a"
+
+
+@pytest.mark.parametrize("kind", [tn.TooLargeError, tn.InputError])
+def test_a_refusal_comes_back_from_a_dask_worker(kind):
+    from distributed.core import clean_exception, error_message
+
+    _, refusal, _ = clean_exception(**error_message(kind("the reason", "the advice")))
+    assert type(refusal) is kind
+    assert (refusal.reason, refusal.advice) == ("the reason", "the advice")

@@ -57,7 +57,7 @@ class InputError(Refusal, ValueError):
     __module__ = "tn"
 
 
-class TooLargeError(Declined, MemoryError):
+class TooLargeError(MemoryError, Declined):
     """A job was refused before it allocated. The message says what it needs and what to try.
 
     Examples
@@ -70,6 +70,8 @@ class TooLargeError(Declined, MemoryError):
     """
 
     __module__ = "tn"
+    # MemoryError must be the first base, or Dask cannot rebuild one that a worker has raised.
+    __init__ = Declined.__init__
 
     #: Whether the job is over `max_memory` or `time_limit`, so that a larger one would let it run.
     is_over_budget = False
