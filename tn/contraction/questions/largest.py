@@ -79,8 +79,8 @@ class Term:
 
     Examples
     --------
-    >>> tn.largest_term("a,ab", [1, 3], [[5, 6], [2, 1]])
-    Term(value=6, count=2, assignment={'a': 0, 'b': 1})
+    >>> tn.largest_term("a,ab", [1, 3], [[5, 6], [1, 1]])
+    Term(value=6, count=1, assignment={'a': 0, 'b': 1})
     """
 
     _exact: Fraction
