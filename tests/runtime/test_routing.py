@@ -104,8 +104,10 @@ def test_routes_are_asked_for_by_name():
 
 @pytest.mark.parametrize("kind", [tn.TooLargeError, tn.InputError])
 def test_a_refusal_comes_back_from_a_dask_worker(kind):
-    from distributed.core import clean_exception, error_message
+    from distributed.core import error_message
 
-    _, refusal, _ = clean_exception(**error_message(kind("the reason", "the advice")))
+    with pytest.raises(kind) as caught:
+        raise kind("the reason", "the advice")
+    refusal = pickle.loads(error_message(caught.value)["exception"].data)
     assert type(refusal) is kind
     assert (refusal.reason, refusal.advice) == ("the reason", "the advice")
