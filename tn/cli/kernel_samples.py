@@ -22,6 +22,8 @@ def call_every_kernel() -> None:
     tn.contract("a,a", [2**40, 1], [2**40, 1], **on_rows)  # Keys by rank.
     tn.contract("ab,bc", np.eye(200, 2), np.eye(2, 200), **on_rows)  # Keys by hash.
     tn.contract("ab,bc", np.ones((1100, 2), int), np.ones((2, 4), int))  # By the direct loop.
+    with forcing("steps.tiny_matrices"):
+        tn.contract("nab,nb->na", np.ones((5000, 1, 2), int), np.ones((5000, 2), int))
     tn.marginals("a,a", [2**40, 1], [2**40, 1], method="sparse")
     tn.PathOptimizer(effort=0.1)(["ab", "bc", "cd", "de", "ea"], "", dict.fromkeys("abcde", 2))
     tn.weight("0123")  # In one call.

@@ -19,6 +19,7 @@ Pairs = list[tuple[int, int]]
 _FEW_COLUMNS = 8
 _FEW_TERMS = 4
 _LEAST_LOOP = 64
+_LONG_AXIS = 2**12
 
 
 class Step(NamedTuple):
@@ -55,6 +56,8 @@ class Step(NamedTuple):
     def is_thin(self) -> bool:
         """Whether a direct loop over the larger operand is quicker than matrix products."""
         if self.batch * max(self.rows, self.columns) < _LEAST_LOOP:
+            return False
+        if max(self.shape) > _LONG_AXIS:  # The loop would hold an offset for each of its values.
             return False
         return min(self.rows, self.columns) <= _FEW_COLUMNS or self.inner <= _FEW_TERMS
 
@@ -161,6 +164,20 @@ def path_of_pairs(pairs: Pairs, count: int) -> list[tuple[int, int]]:
         live.append(result)
         path.append((first, second))
     return path
+
+
+def leaves_of(pairs: Pairs) -> list[int]:
+    """Return the inputs in the order in which a walk round the tree meets them."""
+    inputs = len(pairs) + 1
+    leaves = []
+    pending = [2 * len(pairs)]
+    while pending:
+        node = pending.pop()
+        if node < inputs:
+            leaves.append(node)
+        else:
+            pending += pairs[node - inputs]
+    return leaves
 
 
 def continued(pairs: Pairs, count: int, numbers: Sequence[int], rest: Pairs) -> Pairs:

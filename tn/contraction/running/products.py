@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -26,6 +27,7 @@ OBJECT_BLOCK = 2**21
 _SMALL_PRODUCTS = 2**13
 # The direct loop works on this many entries at a time, which stay in the first cache.
 _DIRECT_BLOCK = 512
+_TINY_PRODUCTS = 64
 _THREADED_PRODUCTS = 2**20
 _TASK_PRODUCTS = 2**27
 # NumPy transposes well if so many last entries are evenly spaced, or below so many axes.
@@ -203,9 +205,48 @@ def _directly(
     tasks = max(1, threads, step.products // _TASK_PRODUCTS)
     length = -(-blocks.shape[1] // tasks)
     jobs = [(start, start + length) for start in range(0, blocks.shape[1], length)]
-    quiet = SILENT
-    run_tasks(some_blocks, jobs, lambda _, done: report(done), quiet, None, threads)
+    run_tasks(some_blocks, jobs, lambda _, done: report(done), SILENT, None, threads)
     return _with_axes_of(step, result, new + kept)
+
+
+@kernel
+def _tiny_loop(first: np.ndarray, second: np.ndarray, result: np.ndarray) -> None:
+    for n in range(len(result)):
+        for row in range(result.shape[1]):
+            for column in range(result.shape[2]):
+                total = 0.0
+                for k in range(first.shape[2]):
+                    total += first[n, row, k] * second[n, k, column]
+                result[n, row, column] = total
+
+
+def _by_tiny_loop(loop: Callable, first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
+    """Multiply a batch of matrices so small that a call of BLAS costs more than each product."""
+    first = np.require(first, requirements=["C", "W"])
+    second = np.require(second, requirements=["C", "W"])
+    loop(first, second, out)
+
+
+def _in_stacks(
+    step: Step, left: np.ndarray, right: np.ndarray, inner: list
+) -> tuple[np.ndarray, list] | None:
+    """Multiply without moving the larger tensor, if it lies as a stack of matrices [inner, rest].
+
+    Return the result and the order of its indices.
+    """
+    sides = [(left, step.left_indices), (right, step.right_indices)]
+    (small, small_indices), (large, large_indices) = sorted(sides, key=lambda side: side[0].size)
+    axes = sorted(range(large.ndim), key=large.strides.__getitem__, reverse=True)
+    order = [large_indices[axis] for axis in axes]
+    first = order.index(inner[0]) if inner else 0
+    last = first + len(inner)
+    stacked = large.transpose(axes)
+    rest = math.prod(stacked.shape[last:])
+    if not first or order[first:last] != inner or rest < _LONG_RUN:
+        return None
+    new = [index for index in small_indices if index not in inner]
+    matrix = small.transpose(list(map(small_indices.index, new + inner))).reshape(-1, step.inner)
+    return matrix @ stacked.reshape(-1, step.inner, rest), order[:first] + new + order[last:]
 
 
 def _by_matrices(
@@ -226,6 +267,10 @@ def _by_matrices(
     rows = [index for index in ordered if index not in step.right_indices]
     columns = [index for index in ordered if index not in step.left_indices]
 
+    if not batch and step.products <= block and (found := _in_stacks(step, left, right, inner)):
+        report(step.products)
+        return _with_axes_of(step, *found)
+
     def matrices(tensor: np.ndarray, indices: tuple, outer: list) -> np.ndarray:
         """Return [batch, outer, inner]. BLAS takes either of the two last."""
         innermost = min(outer + inner, key=lambda i: tensor.strides[indices.index(i)], default=None)
@@ -240,7 +285,10 @@ def _by_matrices(
     result = np.empty((step.batch, step.rows, step.columns), np.result_type(left, right))
     height = max(1, block // (step.inner * step.columns))
     depth = max(1, height // step.rows)
-    product = np.matmul if step.inner > 1 else np.multiply
+    product: Callable = np.matmul if step.inner > 1 else np.multiply
+    is_tiny = step.inner > 1 and step.products <= _TINY_PRODUCTS * step.batch
+    if result.dtype.char == "d" and takes("steps.tiny_matrices", is_tiny):
+        product = partial(_by_tiny_loop, _tiny_loop.sized(step.products))
     for start in range(0, step.batch, depth):
         for row in range(0, step.rows, height):
             stop_if_abandoned()
