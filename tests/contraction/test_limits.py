@@ -123,7 +123,7 @@ def test_a_stripped_exponent_includes_that_of_the_network():
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
-        ({"strip_exponent": True}, tn.InputError, "needs dtype=float"),
+        ({"strip_exponent": True}, tn.InputError, "needs floats, or dtype=float"),
         ({"strip_exponent": "yes", "dtype": float}, tn.InputError, "True or False"),
         (
             {"strip_exponent": True, "dtype": float},
@@ -145,7 +145,8 @@ def test_a_hopeless_network_is_refused_under_a_time_limit():
 
 def test_a_path_that_costs_more_than_any_float_is_refused_without_a_time_limit():
     # In this order, the first 1100 vectors make one tensor of 2**1100 entries.
-    arguments = [part for index in 2 * list(range(1100)) for part in ([1, 2], [index])]
+    arguments = [part for index in range(1100) for part in ([1, 2], [index])]
+    arguments += ring([[[1, 2], [3, 5]]] * 1100)
     with pytest.raises(tn.TooLargeError, match="max_memory"):
         tn.contract(*arguments, (), optimize=False, time_limit=math.inf)
 

@@ -20,8 +20,7 @@ from tn.arithmetic.entries import (
     is_number,
     rounded_power_of_ten,
 )
-from tn.arithmetic.integers import quotient
-from tn.runtime.errors import InputError, brief
+from tn.arithmetic.integers import product, quotient
 
 # Below this size, no sum of one tensor's entries can overflow, since they are fewer than 2**64.
 _LARGEST_EXPONENT = sys.float_info.max_exp - 64
@@ -31,6 +30,7 @@ _WIDEST_EXPONENT = 10**7
 _BEYOND_ANY_FLOAT = 2**16
 # A float has at most 17 digits.
 _EVALUATED_DIGITS = 20
+_SHORT_INTEGERS = 2**31
 _MANTISSA_AND_EXPONENT = np.dtype([("mantissa", complex), ("exponent", np.int64)])
 
 
@@ -128,14 +128,7 @@ class RoundedEntries:
     def __init__(
         self, arrays: Sequence[np.ndarray], exponent: Any, dtype: Any, locate: Locator
     ) -> None:
-        try:
-            self.dtype = np.dtype(dtype)
-        except TypeError:
-            self.dtype = np.dtype(bool)  # It is refused below.
-        if self.dtype not in (float, complex):
-            raise InputError(
-                f"dtype must be float or complex, object, or None for exact: {brief(dtype)}"
-            )
+        self.dtype = np.dtype(dtype)
         self._reader = Reader(arrays, locate)
         self._wide = list(map(self._read, range(len(arrays))))
         self._factor = rounded_power_of_ten(exponent)
@@ -145,6 +138,8 @@ class RoundedEntries:
 
     def _read(self, position: int) -> _Wide:
         array = self._reader.arrays[position]
+        if array.dtype.kind in "iu":
+            return _Wide(array.astype(self.dtype), None)
         values = array.ravel()
         exponents = None
         if array.dtype.hasobject:
@@ -184,17 +179,30 @@ class RoundedEntries:
                 fault = "outside the range of a float, and so is the result"
                 raise self._reader.refusal(position, exponents.argmax(), fault)
 
-    def exactly(self) -> tuple[list[Terms], Callable[[Any], tuple[Fraction, Fraction]]]:
+    def exactly(self) -> tuple[list[Any], Callable[[Any], tuple[Fraction, Fraction]]]:
         """Return the entries as integers, with i as a variable, and how to read a result."""
         domain = Domain(quotient)
-        terms = _whole_terms(domain, list(map(_real_and_imaginary, self._wide)))
+        is_complex = self.dtype.kind == "c" and any(w.mantissas.imag.any() for w in self._wide)
+        terms: list[Any] = [None] * len(self._wide)
+        units = []
+        for number, (mantissas, exponents) in enumerate(self._wide):
+            # If any entry is complex, every tensor needs powers of i.
+            if not is_complex and exponents is None and (found := short_multiple(mantissas)):
+                terms[number], unit = found
+                units.append(unit.as_integer_ratio())
+        others = [number for number, integers in enumerate(terms) if integers is None]
+        parts = [_real_and_imaginary(self._wide[number]) for number in others]
+        for number, cleared in zip(others, _whole_terms(domain, parts), strict=True):
+            terms[number] = cleared
+        top = product([self._factor.numerator, *(top for top, _ in units)])
+        bottom = product([self._factor.denominator, domain.denominator, *(b for _, b in units)])
 
         def result(value: Any) -> tuple[Fraction, Fraction]:
             polynomial = value if isinstance(value, dict) else {0: value}
             sums = [0, 0]
             for power, coefficient in polynomial.items():
                 sums[power % 2] += coefficient * (-1) ** (power // 2)  # i² = -1
-            real, imaginary = (quotient(part * self._factor, domain.denominator) for part in sums)
+            real, imaginary = (quotient(part * top, bottom) for part in sums)
             return real, imaginary
 
         return terms, result
@@ -233,6 +241,20 @@ def _whole_terms(domain: Domain, parts: Sequence[np.ndarray]) -> list[Terms]:
         powers = cleared.owners % 2 if is_complex else None
         terms.append(Terms(cleared.owners // 2, cleared.values, powers))
     return terms
+
+
+def short_multiple(floats: np.ndarray) -> tuple[np.ndarray, float] | None:
+    """Return short integers and a factor whose product is exactly these floats, or None."""
+    if floats.dtype.kind == "c" and floats.imag.any():
+        return None
+    floats = floats.real
+    signs = np.asarray(np.sign(floats))
+    unit = float(abs(floats).max(initial=0))
+    if (unit * signs == floats).all():
+        return signs.astype(np.int64), unit or 1.0
+    if unit < _SHORT_INTEGERS and (np.rint(floats) == floats).all():
+        return floats.astype(np.int64), 1.0
+    return None
 
 
 def _real_and_imaginary(wide: _Wide) -> np.ndarray:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Collection, Hashable, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 Indices = tuple[Hashable, ...]
+Shape = tuple[int, ...]
 
 # Integers below this size stay in int64, where two of them still add.
 _MACHINE_LIMIT = 2**61
@@ -19,6 +21,7 @@ _LISTED_ENTRIES = 40
 _FULL_PARTS = 4
 _FULL_ENTRIES = 20_000
 _SAMPLED_TENSORS = 8
+_SPREAD_TENSORS = 32
 
 
 class Sparse(NamedTuple):
@@ -38,6 +41,13 @@ class Sparse(NamedTuple):
 Tensor = np.ndarray | Sparse
 
 
+class StandIn(NamedTuple):
+    """Another index has the value ``values[v]`` wherever the index `name` has the value v."""
+
+    name: Hashable
+    values: list[int]
+
+
 class Network(NamedTuple):
     """The contraction of `tensors` with the axes `inputs` to the axes `output`, times `factor`."""
 
@@ -48,14 +58,26 @@ class Network(NamedTuple):
     factor: int = 1
     #: Whether a question will ask about single terms, so that no index may be summed or lost.
     keeps_terms: bool = False
-    #: The tensors that must keep all their axes for that.
+    #: If it will only ask about these indices, the others may be summed all the same.
+    wanted: Indices | None = None
+    #: The tensors that must keep all their axes for it.
     whole: Collection[int] = ()
-    #: For each index that has lost values, the given ones that its present values stand for.
-    given_values: Mapping[Hashable, list[int]] = {}
+    #: How to read each given index that has lost values, or has been joined to another.
+    stand_ins: Mapping[Hashable, StandIn] = {}
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(self.sizes[index] for index in self.output)
+
+    @property
+    def unsummed(self) -> Indices:
+        """The indices that no pass may sum."""
+        if not self.keeps_terms:
+            return self.output
+        if self.wanted is None:
+            return tuple(self.sizes)
+        stand_ins = self.stand_ins
+        return tuple(stand_ins[i].name if i in stand_ins else i for i in self.wanted)
 
     @property
     def degrees(self) -> list[int]:
@@ -66,6 +88,29 @@ class Network(NamedTuple):
     def graded(self) -> bool:
         """Whether the entries are polynomials. Then every tensor is sparse and has powers."""
         return isinstance(self.tensors[0], Sparse) and self.tensors[0].powers is not None
+
+
+def composed(first: StandIn, second: StandIn) -> StandIn:
+    """Return what replaces the `first`, once the `second` has replaced its index."""
+    return StandIn(second.name, [first.values[value] for value in second.values])
+
+
+def stand_ins_after(network: Network, new: Mapping[Hashable, StandIn]) -> dict[Hashable, StandIn]:
+    """Return the `stand_ins` once these have replaced some of the network's present indices."""
+    earlier = {
+        given: composed(old, new[old.name]) if old.name in new else old
+        for given, old in network.stand_ins.items()
+    }
+    return {**new, **earlier}
+
+
+def holders_of(inputs: Sequence[Indices]) -> dict[Hashable, dict[int, None]]:
+    """Return the tensors that have each index, as the keys of a dictionary, which keeps order."""
+    holders: dict[Hashable, dict[int, None]] = defaultdict(dict)
+    for number, indices in enumerate(inputs):
+        for index in indices:
+            holders[index][number] = None
+    return holders
 
 
 def entries_of(tensor: Tensor) -> np.ndarray:
@@ -91,9 +136,14 @@ def has_zeros(network: Network) -> bool:
     )
 
 
-def has_long_entries(network: Network) -> bool:
-    arrays = map(entries_of, network.tensors)
-    return any(array.dtype.hasobject and largest(array) >= _MACHINE_LIMIT for array in arrays)
+def some_tensors(network: Network) -> list[Any]:
+    """Return a sample of the tensors, to stand for all in an estimate."""
+    return network.tensors[:: (len(network.tensors) // _SPREAD_TENSORS) | 1]
+
+
+def has_negatives(network: Network) -> bool:
+    distinct = {id(tensor): tensor for tensor in network.tensors}
+    return any(entries_of(tensor).min(initial=0) < 0 for tensor in distinct.values())
 
 
 def ring_of(matrices: list[np.ndarray]) -> Network:

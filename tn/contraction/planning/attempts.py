@@ -35,7 +35,8 @@ class Reused(NamedTuple):
 
     merges: bool
     patience: float
-    order_for: Callable[[Network], Order]
+    #: It gives None if the plan relied on entries that this network lacks, and cannot do without.
+    order_for: Callable[[Network], Order | None]
 
 
 @dataclass
@@ -62,6 +63,8 @@ class Attempt(NamedTuple):
     #: Whether the order is one for sparse steps only. The allowance is then for the steps still to
     #: come, as the pace so far forecasts them, and in all they may take twice that.
     is_paced: bool = False
+    #: Whether dense steps are over the time limit, so that only a hope of few rows is left.
+    is_last_hope: bool = False
     #: Whether sparse steps return a vector of entries, with their coordinates.
     is_listed: bool = False
     #: Where sparse steps count their work.
@@ -83,6 +86,9 @@ class FinishedMerging(NamedTuple):
     """Merging steps that go all the way, once for each of their moduli, or with a record."""
 
     merging: Merging
-    network: Network
     allowance: None = None
     most_nanoseconds: float = math.inf
+
+    @property
+    def network(self) -> Network:
+        return self.merging.network

@@ -11,7 +11,7 @@ from tn.contraction.planning.attempts import Attempt, FinishedMerging
 from tn.contraction.planning.estimates import DensePlan
 from tn.contraction.planning.findings import Planning
 from tn.contraction.planning.orders import FEW_TENSORS
-from tn.runtime.costs import SparseContraction
+from tn.runtime.costs import Circuits, Rows, SparseContraction
 from tn.runtime.routing import is_allowed, is_forced, record
 
 # Guesses, which affect only time. Merging gets so many rows for each tensor at first, or a second
@@ -19,6 +19,8 @@ from tn.runtime.routing import is_allowed, is_forced, record
 _FIRST_ROWS = 6000
 _FIRST_PROMISING = 10**9
 _LEAST_ATTEMPT = 10**8
+# If the tree is over the time limit, merging goes on beyond this only if it is near its end.
+_TRUSTED_MERGING = 5 * 10**8
 # Other networks than those that suit merging try it if their tree takes this many first turns.
 _TURNS_TO_REPAY = 5
 # The questions' sparse steps cannot turn dense, so they get only this share of the dense time.
@@ -54,7 +56,7 @@ def merging_on_path(planning: Planning, allowance: float) -> FinishedMerging | N
         return None
     record("plan.merging_on_path")
     if trial.merging is not None:
-        return FinishedMerging(trial.merging, planning.network)
+        return FinishedMerging(trial.merging)
     if trial.rest is not None and trial.rest.nanoseconds < planning.first_search.nanoseconds:
         planning.settle_on(trial.rest)
     return None
@@ -65,11 +67,19 @@ def _merged_within(planning: Planning, nanoseconds: float) -> FinishedMerging | 
     if planning.path is not None or not planning.can_merge:
         return None
     trial = planning.trial
+    if planning.options.method != "sparse" and not is_forced("plan.merging"):
+        if nanoseconds < planning.least_merging:
+            return None
+        trusted = _first_turn(planning) + planning.least_merging
+        trusted += _TRUSTED_MERGING if trial.is_promising else _TRUSTED_MERGING / 5
+        is_doubtful = nanoseconds > trusted and planning.is_over_limit
+        if is_doubtful and not trial.is_near_end:
+            nanoseconds = trusted
     if nanoseconds <= planning.merged_in_vain or not trial.succeeds_within(nanoseconds):
         return None
     if trial.rest is None:
         assert trial.merging is not None
-        return FinishedMerging(trial.merging, planning.network)
+        return FinishedMerging(trial.merging)
     record("plan.merging")
     planning.settle_on(trial.rest)
     return None
@@ -80,7 +90,7 @@ def merging(planning: Planning, allowance: float) -> FinishedMerging | None:
     first = _first_turn(planning)
     best = planning.best_nanoseconds
     is_due = planning.suits_merging or planning.options.method == "sparse" or allowance == math.inf
-    if is_due or (_TURNS_TO_REPAY * first < best < math.inf and planning.may_gain_by_merging):
+    if is_due or (_TURNS_TO_REPAY * first < best < math.inf and planning.is_sparse):
         return _merged_within(planning, allowance + min(first, best))
     return None
 
@@ -89,10 +99,11 @@ def promising_merging(planning: Planning, allowance: float) -> FinishedMerging |
     """More of them, if the caller wants sparse steps, or the first ones have removed much."""
     if planning.options.method == "sparse":
         return _merged_within(planning, max(allowance, _FIRST_PROMISING))
-    if planning.trial.is_promising:
-        first = min(_FIRST_PROMISING, planning.best_nanoseconds) if planning.suits_merging else 0
-        return _merged_within(planning, max(allowance, first))
-    return None
+    if not planning.trial.is_promising:
+        return None
+    best = planning.search.nanoseconds
+    first = _FIRST_PROMISING if planning.suits_merging else 0
+    return _merged_within(planning, min(max(allowance, first), best))
 
 
 def _with_sparse_steps(planning: Planning, plan: DensePlan, allowance: float) -> Attempt:
@@ -100,7 +111,36 @@ def _with_sparse_steps(planning: Planning, plan: DensePlan, allowance: float) ->
     if paused is not None and not planning.run.allows(_PAUSED_PARTS * paused.nbytes):
         planning.trial.end()
     search = planning.search
-    return planning.attempt(search, plan, passes=search.passes, allowance=allowance)
+    return planning.attempt(
+        search, plan, passes=search.passes, allowance=allowance, is_last_hope=planning.is_over_limit
+    )
+
+
+def enumeration(planning: Planning, allowance: float) -> Attempt | None:
+    """Once, all nonzero terms in one list, if a bound on their number beats the best tree."""
+    search = planning.search
+    if planning.has_enumerated or not search.may_reorder:
+        return None
+    has_chance = planning.may_use_sparse_steps and not search.is_quick(planning.run)
+    if not (has_chance or allowance == math.inf):
+        return None
+    listing = planning.enumeration
+    if listing is None:
+        return None
+    nanoseconds = _listing_ns(planning) * listing.products + Rows.step_ns * len(listing.pairs)
+    # The further ahead of the tree it is, the less is a better tree worth waiting for.
+    is_due = nanoseconds < search.nanoseconds and nanoseconds**2 < allowance * search.nanoseconds
+    if not (is_due or allowance == math.inf):
+        return None
+    planning.has_enumerated = True
+    attempt = _with_sparse_steps(planning, search.along(listing.pairs), math.inf)
+    return attempt._replace(is_last_hope=False)
+
+
+def _listing_ns(planning: Planning) -> float:
+    if planning.network.keeps_terms:
+        return Circuits.product_ns
+    return Rows.row_ns + Rows.product_ns + Rows.limb_ns * planning.search.passes
 
 
 def sweep(planning: Planning, allowance: float) -> Attempt | None:
@@ -125,8 +165,9 @@ def sparse_tree(planning: Planning, allowance: float) -> Attempt | None:
     is_report = planning.options.patience is not None
     if is_report or not max(_LEAST_ATTEMPT, planning.last_attempt) < search.spent < allowance:
         return None
+    is_repeat = planning.last_attempt > 0
     planning.last_attempt = search.spent
-    if not planning.may_use_sparse_steps:
+    if not planning.may_use_sparse_steps or (is_repeat and planning.is_over_limit):
         return None
     return _with_sparse_steps(planning, search.plan, search.spent)
 

@@ -5,23 +5,29 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from tn.arithmetic.float_entries import short_multiple
 from tn.contraction.planning.attempts import Attempt, Options, Reused
+from tn.contraction.planning.enumeration import Enumeration, by_least_branching
 from tn.contraction.planning.estimates import OBJECTS, DensePlan, Estimator
 from tn.contraction.planning.merging_trial import MergingTrial
 from tn.contraction.planning.orders import SEARCH_SHARE, OrderSearch
 from tn.contraction.planning.paths import Order, check_preset, find_order, is_default, is_preset
-from tn.contraction.planning.schedule import continued
-from tn.contraction.simplifying.merging import can_merge, has_mostly_bonds
+from tn.contraction.planning.schedule import continued, leaves_of
+from tn.contraction.simplifying.diagonals import has_many_diagonals
+from tn.contraction.simplifying.merging import Merging, can_merge, has_mostly_bonds
 from tn.contraction.simplifying.passes import FIRST_PASSES, TREE_PASSES, Pass, after
 from tn.contraction.simplifying.structure import simplified, with_vectors
-from tn.contraction.tensors import Network, has_long_entries, has_zeros, is_small_or_sparse
+from tn.contraction.tensors import Network, entries_of, has_zeros, is_small_or_sparse, some_tensors
+from tn.runtime.costs import Rows, SparseContraction
 from tn.runtime.forks import cached_property
 from tn.runtime.run import Run
 
-# The longest planning, and the longest search for a tree that stays over the time limit. Both are
-# guesses at a user's patience.
+# The longest planning, and the longest search for a tree that stays over the time limit, or over a
+# hundred times that. All are guesses at a user's patience.
 _PATIENCE = 600 * 10**9
-_HOPELESS_PATIENCE = 3 * 10**9
+_OVER_LIMIT_PATIENCE = 3 * 10**9
+_HOPELESS_PATIENCE = 12 * 10**8
+_HOPELESS_RATIO = 100
 
 
 def _with_vectors_first(order: Order, network: Network) -> Order:
@@ -59,10 +65,12 @@ class Planning:
         self.path: Order | None = None
         if not (is_preset(optimize) or isinstance(optimize, Reused)):
             self.path = find_order(optimize, given, self._first)
-        self.trial = MergingTrial(self._for_merging, options, run)
+        self.trial = MergingTrial(self._new_merging, options, run)
         self._search: OrderSearch | None = None
         self._first_nanoseconds = math.inf
         self.has_swept = False
+        self.has_enumerated = False
+        self._enumerated: tuple[OrderSearch, Enumeration | None] | None = None
         #: The allowance of the last attempt at sparse steps on the best tree.
         self.last_attempt = 0.0
         #: Merging that has no more time than this is of no use, since an earlier plan has tried it.
@@ -73,21 +81,26 @@ class Planning:
     def _after(self, passes: tuple[Pass, ...], network: Network) -> Network:
         return after(passes, network) if self._knows_zeros else network
 
-    def _for_merging(self) -> Network:
-        if self.options.in_integers is None:
-            return self.network
-        return after(FIRST_PASSES, simplified(self.options.in_integers()))
+    def _new_merging(self) -> Merging:
+        """Start from the given network, or from the best tree's if there is one by now."""
+        network = self.network if self._search is None else self._search.network
+        if self.options.in_integers is not None:
+            passes = FIRST_PASSES if self._search is None else FIRST_PASSES + TREE_PASSES
+            network = after(passes, simplified(self.options.in_integers()))
+        # Neighbours in the tree are the ones that should be neighbours along a hyper index.
+        chained = [] if self._search is None else leaves_of(self._search.plan.order.pairs)
+        return Merging(network, self.options.modulus, self.run, chained)
 
     # Which steps have a chance.
 
     @cached_property
-    def _is_sparse(self) -> bool:
+    def is_sparse(self) -> bool:
         return self._knows_zeros and is_small_or_sparse(self.network)
 
     @cached_property
     def may_use_sparse_steps(self) -> bool:
         """Whether a tree's steps may gain by being sparse."""
-        return self.options.method != "dense" and self._is_sparse and has_zeros(self.network)
+        return self.options.method != "dense" and self.is_sparse and has_zeros(self.network)
 
     @cached_property
     def can_merge(self) -> bool:
@@ -96,15 +109,18 @@ class Planning:
     @cached_property
     def suits_merging(self) -> bool:
         """Whether merging is so likely to win that it goes before the search for a tree."""
-        return self.may_use_sparse_steps and has_mostly_bonds(self.network)
+        if not (self.may_use_sparse_steps and has_mostly_bonds(self.network)):
+            return False
+        return not has_many_diagonals(self.network)  # Their bonds are hyper indices in disguise.
 
     @cached_property
-    def may_gain_by_merging(self) -> bool:
-        """Long numbers repay merging only where it goes far. Floats are long as fractions."""
-        if self.network.keeps_terms:  # Products that are only listed have no numbers yet.
-            return self._is_sparse
-        is_long = self.options.in_integers is not None or has_long_entries(self.network)
-        return self._is_sparse and not is_long
+    def least_merging(self) -> float:
+        """The nanoseconds to load the network for each prime. A long float needs about one."""
+        if self.options.in_integers is None:
+            return 0
+        sample = list(map(entries_of, some_tensors(self.network)))
+        long_share = sum(short_multiple(entries) is None for entries in sample) / len(sample)
+        return long_share * len(self.network.tensors) * SparseContraction.run_ns
 
     # The best tree.
 
@@ -152,11 +168,25 @@ class Planning:
         return self._first_nanoseconds if self._search is None else self._search.nanoseconds
 
     @property
+    def enumeration(self) -> Enumeration | None:
+        """The steps that list the terms of the best tree's network, if they may be few enough."""
+        search = self.search
+        if self._enumerated is None or self._enumerated[0] is not search:
+            most = min(search.nanoseconds, _PATIENCE) / Rows.product_ns
+            self._enumerated = search, by_least_branching(search.network, most)
+        return self._enumerated[1]
+
+    @property
+    def is_over_limit(self) -> bool:
+        """Whether the best tree so far is over the time limit."""
+        return self.search.nanoseconds > 1e9 * self.run.time_limit
+
+    @property
     def search_patience(self) -> float:
         """The `patience`, or much less while the best tree is over the time limit."""
-        if self.search.nanoseconds > 1e9 * self.run.time_limit:
+        if self.search.nanoseconds > _HOPELESS_RATIO * 1e9 * self.run.time_limit:
             return min(self.patience, _HOPELESS_PATIENCE)
-        return self.patience
+        return min(self.patience, _OVER_LIMIT_PATIENCE) if self.is_over_limit else self.patience
 
     @property
     def last_effort(self) -> float:

@@ -22,6 +22,9 @@ from tn.runtime.run import Run
 _PROMISING_SHARE = 0.55
 # On a given path, a step merges only if its products take this share of a dense step's time.
 _SHARE_OF_DENSE = 0.25
+# Guesses from rings, lattices and formulas: so many bonds are few, or so many for each tensor.
+_FEW_BONDS = 150
+_BONDS_A_TENSOR = 0.1
 
 
 class _Join(NamedTuple):
@@ -35,8 +38,8 @@ class _Join(NamedTuple):
 class MergingTrial:
     """It starts when it is first given time, and ends for good if it goes over the budget."""
 
-    def __init__(self, network: Callable[[], Network], options: Options, run: Run) -> None:
-        self._network = network
+    def __init__(self, start: Callable[[], Merging], options: Options, run: Run) -> None:
+        self._start = start
         self._options = options
         self._run = run
         self._has_ended = False
@@ -51,8 +54,17 @@ class MergingTrial:
         self._has_ended = True
         self.merging = None
 
+    @property
+    def is_near_end(self) -> bool:
+        """Whether few bonds are left. Runs that finish have shed most of theirs early."""
+        if self.merging is None:
+            return False
+        return self.merging.bonds <= max(
+            _FEW_BONDS, _BONDS_A_TENSOR * len(self.merging.network.tensors)
+        )
+
     def _started(self) -> Merging:
-        self.merging = Merging(self._network(), self._options.modulus, self._run)
+        self.merging = self._start()
         return self.merging
 
     def _plan_rest(

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
 from functools import lru_cache
 
 import numpy as np
 
 from tn.contraction.planning.densities import order_by_density
 from tn.contraction.planning.estimates import FLOATS, HUGE, DensePlan, Estimator, pass_nanoseconds
-from tn.contraction.planning.paths import Order, find_order
+from tn.contraction.planning.paths import Order, order_among_few
 from tn.contraction.planning.schedule import Pairs, Step, schedule
 from tn.contraction.planning.search import TreeSearch
 from tn.contraction.planning.slicing import next_slices
+from tn.contraction.simplifying.structure import IndexStructure
 from tn.contraction.tensors import Indices, Network
 from tn.runtime.costs import DenseContraction, PathSearch, SparseContraction
 from tn.runtime.forks import cached_property
@@ -53,28 +53,28 @@ _ADAPTING_SHARE = 0.1
 def _small_schedule(
     inputs: tuple[Indices, ...], output: Indices, sizes: tuple
 ) -> tuple[Order, list[Step]]:
-    network = Network([], list(inputs), output, dict(sizes))
-    order = find_order("auto", network, network)
-    return order, schedule(inputs, output, network.sizes, order.pairs)
+    pairs = order_among_few(inputs, output, dict(sizes))
+    return Order(pairs), schedule(inputs, output, dict(sizes), pairs)
+
+
+def quick_nanoseconds(tensors: int) -> float:
+    """Return the time of dense steps below which a look at the entries would not pay."""
+    return _QUICK_NANOSECONDS + SparseContraction.tensor_ns * tensors
 
 
 def _wants_a_search(network: Network) -> bool:
     return len(network.inputs) > 1 and is_forced("plan.annealing")
 
 
-def path_for_any_entries(
-    inputs: list[Indices], output: Indices, sizes: dict[Hashable, int], patience: float
-) -> Pairs:
-    """Return a good order of dense steps in floats, after a search of at most so many ns."""
-    if len(inputs) < 2:
-        return []
-    network = Network([np.ones(())] * len(inputs), inputs, output, sizes)
+def search_for_any_entries(structure: IndexStructure, patience: float) -> OrderSearch:
+    """Search for dense steps in floats, for at most so many nanoseconds."""
+    network = Network([np.ones(())] * len(structure.inputs), *structure)
     search = OrderSearch(Estimator(network, costing=FLOATS))
     effort = FIRST_EFFORT
     while effort < patience:
         search.anneals_within(effort, patience, SILENT)
         effort *= 2
-    return search.plan.order.pairs
+    return search
 
 
 class OrderSearch:
@@ -127,7 +127,7 @@ class OrderSearch:
 
     def is_quick(self, run: Run) -> bool:
         """Return whether dense steps fit, and take less time than a look at anything else."""
-        quick = _QUICK_NANOSECONDS + SparseContraction.tensor_ns * len(self.network.tensors)
+        quick = quick_nanoseconds(len(self.network.tensors))
         return self.nanoseconds < quick and run.allows(self.plan.nbytes)
 
     @property
@@ -178,14 +178,21 @@ class OrderSearch:
     def has_sweep(self) -> bool:
         """Whether `for_sparse_steps` has a chance. Among many tensors, their order must be good."""
         if self._is_few:
-            return not self._is_given and len(self.network.inputs) > 2
+            return self.may_reorder
         return self._trees is not None and self._trees.sweep_cost <= _SWEEP_RATIO * self._first_cost
 
     def for_sparse_steps(self) -> DensePlan:
         """Return a plan by the tensors' densities if they are few, or in their given order."""
         if self._is_few or self._trees is None:
-            return self._estimator.plan(Order(order_by_density(self.network)))
-        return self._estimator.plan(Order(self._trees.sweep_pairs))
+            return self.along(order_by_density(self.network))
+        return self.along(self._trees.sweep_pairs)
+
+    @property
+    def may_reorder(self) -> bool:
+        return not self._is_given and len(self.network.inputs) > 2
+
+    def along(self, pairs: Pairs) -> DensePlan:
+        return self._estimator.plan(Order(pairs))
 
     def fitted(self, run: Run, effort: float) -> DensePlan:
         """Return the best plan, sliced until it fits the budget if that can be done.
@@ -213,3 +220,11 @@ class OrderSearch:
             elif trees is not None:
                 trees = trees.without(added)
         return plan if run.allows(plan.nbytes) else whole
+
+
+def path_for_any_entries(
+    inputs: list[Indices], output: Indices, sizes: dict, patience: float
+) -> Pairs:
+    if len(inputs) < 2:
+        return []
+    return search_for_any_entries(IndexStructure(inputs, output, sizes), patience).plan.order.pairs

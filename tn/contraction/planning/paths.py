@@ -134,6 +134,21 @@ def _searched(optimizer: Any, network: Network, memory_limit: Any) -> Order:
     return _of_path(optimizer(inputs, output, problem.sizes, memory_limit), network)
 
 
+def order_among_few(
+    inputs: Sequence[Indices], output: Indices, sizes: dict[Hashable, int]
+) -> Pairs:
+    """Return the order that opt_einsum chooses."""
+    if len(inputs) <= 2:
+        return [(0, 1)][: len(inputs) - 1]
+    from opt_einsum.paths import auto
+
+    # Sets of numbers have the same order in every process, and sets of names have not.
+    number_of = {index: number for number, index in enumerate(sizes)}.__getitem__
+    terms = [frozenset(map(number_of, indices)) for indices in inputs]
+    path = auto(terms, frozenset(map(number_of, output)), dict(enumerate(sizes.values())))
+    return pairs_of_path(path, len(inputs))
+
+
 def find_order(optimize: Any, given: Network, network: Network) -> Order:
     """Return what `optimize` stands for. `network` is the `given` one, simplified."""
     if isinstance(optimize, Order):

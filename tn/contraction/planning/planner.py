@@ -42,11 +42,13 @@ EVERY_ROUND = (
     Candidate("plan.small_tree", candidates.small_tree),
     # The user's path, on tensors with zeros.
     Candidate("plan.merging_on_path", candidates.merging_on_path),
-    # Tensors with zeros that are joined by bonds, or short exact entries whose tree is slow.
+    # Tensors with zeros that are joined by bonds, or any small ones whose tree is slow.
     Candidate("plan.merging", candidates.merging, multiple=2, share=0.1),
     # More of the same, if its first steps have removed about half of all entries.
     Candidate("plan.merging", candidates.promising_merging, multiple=32, share=0.1),
     # From here on there is a best tree, on the network that the `TREE_PASSES` have left.
+    # Once, if the zeros leave provably few terms: sparse steps that list them all.
+    Candidate("plan.enumeration", candidates.enumeration),
     # Once, on tensors with zeros: sparse steps in the tensors' own order.
     Candidate("plan.sweep", candidates.sweep, multiple=2),
     # On tensors with zeros, when the search has been long: the best tree with sparse steps.
@@ -59,11 +61,12 @@ AT_THE_END = (
     Candidate("plan.sparse_tree", candidates.last_sparse_tree),
     Candidate("plan.dense_tree", candidates.dense_tree),
 )
+NAMES = [candidate.name for candidate in EVERY_ROUND + AT_THE_END]
 
 
 def _turns(planning: Planning) -> Iterator[tuple[Candidate, float]]:
     """Yield each candidate with its allowance, which doubles for as long as planning may pay."""
-    names = allowed_names([candidate.name for candidate in EVERY_ROUND + AT_THE_END])
+    names = allowed_names(NAMES)
     effort = FIRST_EFFORT
     while True:
         for candidate in EVERY_ROUND:

@@ -34,7 +34,9 @@ class Circuits:
 
     def __init__(self, network: Network, source: DensePlan | Record) -> None:
         self._network = network
-        self._values = {index: np.array(live) for index, live in network.given_values.items()}
+        self._stand_ins = {
+            given: (index, np.array(values)) for given, (index, values) in network.stand_ins.items()
+        }
         self._plan = None if isinstance(source, Record) else source
         self._only: Circuit | None = None
         if isinstance(source, Record):
@@ -72,13 +74,16 @@ class Circuits:
         inputs = self._network.inputs
         sizes = [math.prod(tensor.shape) for tensor in self._network.tensors]
         order = sorted(range(len(inputs)), key=sizes.__getitem__, reverse=True)
-        return {index: leaf for leaf in order for index in inputs[leaf]}
+        holders = {index: leaf for leaf in order for index in inputs[leaf]}
+        stand_ins = self._stand_ins.items()
+        return holders | {given: holders[i] for given, (i, _) in stand_ins if i in holders}
 
     def values(self, circuit: Circuit, leaf: int, index: Hashable, places: Any) -> Any:
         """Return an index's values at some places of a leaf, or its one live value."""
+        index, values = self._stand_ins.get(index, (index, None))
         has_axis = index in self._network.sizes
         coordinates = circuit.coordinates(leaf, index, places) if has_axis else 0
-        return self._values[index][coordinates] if index in self._values else coordinates
+        return coordinates if values is None else values[coordinates]
 
     def each(
         self,

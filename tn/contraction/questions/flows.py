@@ -26,7 +26,7 @@ from tn.contraction.running.polynomials import (
     terms_of,
 )
 from tn.contraction.running.semirings import ADVICE, JOB
-from tn.contraction.tensors import Network, Sparse, largest
+from tn.contraction.tensors import Network, Sparse, has_negatives, largest
 from tn.runtime import costs
 from tn.runtime.errors import TooLargeError
 from tn.runtime.run import Run
@@ -46,8 +46,14 @@ _ON_POLYNOMIALS = Costing(
 _EXACT_BITS = 52
 
 
-def _question(network: Network, layout: Layout, settings: Settings, costing: Costing) -> Question:
-    return Question(network, settings, costing, set(layout.hosts.values()))
+def _question(
+    network: Network, layout: Layout, settings: Settings, costing: Costing, may_sum: bool = False
+) -> Question:
+    """The passes `may_sum` the unwanted indices only if the entries are numbers of one sign."""
+    wanted = layout.indices if may_sum and len(layout.indices) < len(network.sizes) else None
+    network = network._replace(wanted=wanted, whole=set(layout.hosts.values()))
+    advice = f"ask for fewer inds=, or {ADVICE}" if may_sum else ADVICE
+    return Question(network, settings, costing, advice)
 
 
 def _every_slice(circuits: Circuits, *arguments: Any) -> Iterable[tuple]:
@@ -107,7 +113,8 @@ def float_flows(
             return flows, likely_errors(flows, shaken)
 
     costing = _ON_SIGNED_FLOATS if may_cancel else _ON_NUMBERS
-    return _question(network, layout, settings, costing).answer("marginals", flows_and_errors)
+    question = _question(network, layout, settings, costing, may_sum=not may_cancel)
+    return question.answer("marginals", flows_and_errors)
 
 
 # Integers.
@@ -184,7 +191,7 @@ def _by_primes(circuits: Circuits, run: Run, layout: Layout, slices: list[_Surve
 
 
 def integer_flows(network: Network, layout: Layout, settings: Settings) -> np.ndarray:
-    question = _question(network, layout, settings, _ON_NUMBERS)
+    question = _question(network, layout, settings, _ON_NUMBERS, not has_negatives(network))
     return question.answer("marginals", _in_integers, layout)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -13,10 +13,7 @@ from tn.contraction.planning.attempts import METHODS, Attempt, FinishedMerging, 
 from tn.contraction.planning.estimates import Costing, Estimator
 from tn.contraction.planning.paths import Order
 from tn.contraction.planning.planner import first_result
-from tn.contraction.questions.circuits import (
-    Circuits,
-    dense_nanoseconds,
-)
+from tn.contraction.questions.circuits import Circuits, dense_nanoseconds
 from tn.contraction.questions.recording import recorded
 from tn.contraction.report import resolved
 from tn.contraction.running.semirings import ADVICE, JOB
@@ -59,12 +56,13 @@ class Settings(NamedTuple):
 
 
 class Question:
-    """A network in which a term is absent if it has a 0. The `whole` tensors keep every axis."""
+    """A network in which a term is absent if it has a 0."""
 
     def __init__(
-        self, network: Network, settings: Settings, costing: Costing, whole: Collection[int] = ()
+        self, network: Network, settings: Settings, costing: Costing, advice: str = ADVICE
     ) -> None:
-        self._network = network._replace(keeps_terms=True, whole=whole)
+        self._advice = advice
+        self._network = network._replace(keeps_terms=True)
         self._run = settings.run
         self._costing = costing
         method = choice(settings.method, "method", METHODS)
@@ -77,12 +75,11 @@ class Question:
         if isinstance(attempt, FinishedMerging):
             record = attempt.merging.record()
         elif attempt.passes is not None:
-            record = recorded(network, attempt.plan.steps, self._run, attempt.most_forecast)
+            record = recorded(attempt, self._run)
         else:
-            self._run.require_time(
-                dense_nanoseconds(attempt.plan, self._costing.passes), JOB, ADVICE
-            )
-            self._run.require(attempt.plan.nbytes, JOB, ADVICE)
+            nanoseconds = dense_nanoseconds(attempt.plan, self._costing.passes)
+            self._run.require_time(nanoseconds, JOB, self._advice)
+            self._run.require(attempt.plan.nbytes, JOB, self._advice)
             return Circuits(network, attempt.plan)
         if record is None:
             raise no_term()

@@ -2,28 +2,24 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
-
 import numpy as np
 
-from tn.contraction.planning.schedule import Step
+from tn.contraction.planning.attempts import Attempt
 from tn.contraction.running.keys import keys_of
 from tn.contraction.running.matching import Matching
 from tn.contraction.running.pace import Pace
 from tn.contraction.simplifying.merging import Record
 from tn.contraction.simplifying.sparse.shrinking import SPARSE_ADVICE, SPARSE_JOB
-from tn.contraction.tensors import Network, nonzero_terms
+from tn.contraction.tensors import nonzero_terms
 from tn.runtime import costs
-from tn.runtime.errors import Declined, TooLargeError
+from tn.runtime.errors import TooLargeError
 from tn.runtime.run import Run
 
 
-def recorded(
-    network: Network, steps: Sequence[Step], run: Run, most: float = math.inf
-) -> Record | None:
-    """Return None if no term is left. Give up if the rest is forecast at over `most` ns."""
-    run = run
+def recorded(attempt: Attempt, run: Run) -> Record | None:
+    """Return None if no term is left."""
+    network = attempt.network
+    steps = attempt.plan.steps
     nanoseconds = costs.Rows.step_ns * len(steps)
     run.require_time(nanoseconds, SPARSE_JOB, SPARSE_ADVICE)
     leaves = list(map(nonzero_terms, network.tensors))
@@ -35,7 +31,7 @@ def recorded(
     product_starts = [0]
     pairs = []
     batches = [np.zeros((0, 3), np.int32)]
-    pace = Pace(steps)
+    pace = Pace(attempt)
     for step in steps:
         large, small = sorted((step.left, step.right), key=lambda tensor: -len(keys[tensor].words))
         matching = Matching(keys.pop(large), keys.pop(small), step.indices)
@@ -48,8 +44,8 @@ def recorded(
         run.require(nbytes, SPARSE_JOB, SPARSE_ADVICE)
         if row_starts[-1] + room > Matching.MOST_ROWS:
             raise TooLargeError(f"{SPARSE_JOB} has over a billion rows", SPARSE_ADVICE)
-        if pace.after(step, costs.Circuits.product_ns * matching.products) > most:
-            raise Declined("dense steps are likely to be quicker")
+        pace.require_hope(step, costs.Circuits.product_ns * matching.products)
+        pace.add(step, costs.Circuits.product_ns * matching.products)
         matching.make_room(room)
         firsts = np.array([row_starts[large], row_starts[small], row_starts[-1]], np.int32)
         batches += [found + firsts for found in matching.batches(run.progress)]

@@ -29,6 +29,8 @@ class Layout:
             self._axes[key] = (key,) if self._is_index(key) else self._joint(key)
             if len(self._axes[key]) > 1:
                 self.hosts[key] = self._host(key)
+        #: The indices of all tables.
+        self.indices = tuple(dict.fromkeys(index for axes in self._axes.values() for index in axes))
         self._shapes = [tuple(map(self._sizes.__getitem__, axes)) for axes in self._axes.values()]
         self._starts = [1]
         for shape in self._shapes:

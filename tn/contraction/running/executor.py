@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tn.contraction.planning.attempts import Tally
+from tn.contraction.planning.attempts import Attempt, Tally
 from tn.contraction.planning.estimates import HUGE, step_nanoseconds
 from tn.contraction.planning.schedule import Step
 from tn.contraction.results import Entries
@@ -18,9 +18,9 @@ from tn.contraction.running.pace import Pace
 from tn.contraction.running.products import in_memory_order
 from tn.contraction.running.semirings import Arithmetic
 from tn.contraction.simplifying.sparse.shrinking import SPARSE_ADVICE, SPARSE_JOB
-from tn.contraction.tensors import Indices, Network, Sparse, dense_form
+from tn.contraction.tensors import Indices, Sparse, dense_form
 from tn.runtime import costs
-from tn.runtime.errors import Declined, TooLargeError
+from tn.runtime.errors import TooLargeError
 from tn.runtime.machine import local_cores
 from tn.runtime.routing import record
 from tn.runtime.run import Run
@@ -71,47 +71,34 @@ class MixedRun:
     steps cost shows only on the way, so each is checked against the budget as it comes.
     """
 
-    def __init__(
-        self,
-        sizes: Mapping[Hashable, int],
-        arithmetic: Arithmetic,
-        passes: float,
-        tally: Tally,
-        run: Run,
-    ) -> None:
-        self._sizes = sizes
+    def __init__(self, attempt: Attempt, arithmetic: Arithmetic, run: Run) -> None:
+        assert attempt.passes is not None
+        self._attempt = attempt
+        self._sizes = attempt.network.sizes
         self._arithmetic = arithmetic
-        self._passes = passes
+        self._passes = attempt.passes
         self._run = run
         self._tensors: dict[int, Any] = {}
         self._nbytes: dict[int, int] = {}  # Of the large tensors only.
-        self._tally = tally
+        self._tally = attempt.tally or Tally()
+        self._pace = Pace(attempt)
 
-    def entries(
-        self, steps: Sequence[Step], network: Network, is_listed: bool, most: float
-    ) -> Entries:
-        """Return the last tensor's values. Give up if the rest is forecast at over `most` ns."""
-        inputs = network.inputs
-        self._tensors = dict(enumerate(map(self._given, network.tensors, inputs)))
-        pace = Pace(steps)
+    def entries(self) -> Entries:
+        """Return the last tensor's values."""
+        network = self._attempt.network
+        steps = self._attempt.plan.steps
+        self._tensors = dict(enumerate(map(self._given, network.tensors, network.inputs)))
         for step in steps:
             before = self._tally.nanoseconds
             self._tensors[step.result] = self._product(step)
             self._nbytes.pop(step.left, 0)
             self._nbytes.pop(step.right, 0)
-            if most < math.inf:
-                self._check_forecast(pace.after(step, self._tally.nanoseconds - before), most)
+            self._pace.add(step, self._tally.nanoseconds - before)
         (result,) = self._tensors.values()
-        indices = steps[-1].indices if steps else inputs[0]
-        if is_listed:
+        indices = steps[-1].indices if steps else network.inputs[0]
+        if self._attempt.is_listed:
             return self._listed(self._rows(result, indices), network.output)
         return Entries(self._arithmetic.computed(self._whole(result, indices), self._run))
-
-    def _check_forecast(self, forecast: float, most: float) -> None:
-        if forecast:
-            self._tally.forecast = forecast
-            if forecast > most:
-                raise Declined("dense steps are likely to be quicker")
 
     def _listed(self, rows: Rows, output: Indices) -> Entries:
         count = len(rows.keys.words)
@@ -179,7 +166,8 @@ class MixedRun:
         nanoseconds, _ = self._arithmetic.row_cost(values)
         return nanoseconds
 
-    def _spend(self, nanoseconds: float) -> None:
+    def _spend(self, step: Step, nanoseconds: float) -> None:
+        self._pace.require_hope(step, nanoseconds)
         self._run.require_time(self._tally.nanoseconds + nanoseconds, SPARSE_JOB, SPARSE_ADVICE)
         self._tally.nanoseconds += nanoseconds
 
@@ -209,7 +197,7 @@ class MixedRun:
         # Until the rows are matched, they are taken to meet at random.
         likely_products_ns = product_ns * first.rows * second.rows / shared
         if matching_ns + likely_products_ns < dense_ns:
-            self._spend(matching_ns)
+            self._spend(step, matching_ns)
             self._require_room(int(costs.Rows.matched_row_bytes * (first.rows + second.rows)))
             large = self._rows(left, step.left_indices)
             small = self._rows(right, step.right_indices)
@@ -218,11 +206,11 @@ class MixedRun:
             matching = Matching(large.keys, small.keys, step.indices)
             product_ns += self._arithmetic.long_product_ns(large.values, small.values)
             if product_ns * matching.products < dense_ns:
-                self._spend(product_ns * matching.products)
+                self._spend(step, product_ns * matching.products)
                 return self._sparse_product(step, large, small, matching)
 
         self._require_room(dense_bytes)
-        self._spend(dense_ns)
+        self._spend(step, dense_ns)
         self._nbytes[step.result] = 8 * step.result_size
         left = self._whole(left, step.left_indices)
         right = self._whole(right, step.right_indices)

@@ -11,7 +11,7 @@ from tn.contraction.planning.schedule import Step
 from tn.runtime.run import Run
 
 JOB = "this contraction"
-ADVICE = "try another optimize=, or smaller dimensions"
+ADVICE = "try another optimize=, smaller dimensions, or method='sparse' if most terms are 0"
 
 
 class Sums(Protocol):

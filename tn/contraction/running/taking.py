@@ -8,7 +8,7 @@ import numpy as np
 
 from tn.arithmetic.float_entries import RoundedEntries
 from tn.arithmetic.float_results import WideResult
-from tn.contraction.planning.attempts import Attempt, Tally
+from tn.contraction.planning.attempts import Attempt
 from tn.contraction.results import Entries
 from tn.contraction.running.bounded_integers import Integers
 from tn.contraction.running.executor import MixedRun
@@ -25,8 +25,7 @@ def take_steps(attempt: Attempt, arithmetic: Arithmetic, run: Run) -> Parts:
     plan = attempt.plan
     if attempt.passes is None:
         return sum_slices(network, plan, arithmetic, run)
-    mixed = MixedRun(network.sizes, arithmetic, attempt.passes, attempt.tally or Tally(), run)
-    found = mixed.entries(plan.steps, network, attempt.is_listed, attempt.most_forecast)
+    found = MixedRun(attempt, arithmetic, run).entries()
     indices = plan.steps[-1].indices if plan.steps else network.inputs[0]
     unsliced = (None,) * len(network.output)
     return Parts({unsliced: found.values}, indices, found.coordinates)

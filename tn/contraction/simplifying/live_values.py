@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from tn.contraction.tensors import Indices, Network, Sparse, dense_form
+from tn.contraction.tensors import Indices, Network, Sparse, StandIn, dense_form, stand_ins_after
 
 # A larger tensor counts as having no zeros. Its masks would cost more than most steps do.
 _LARGEST_MASKS = 2**20
@@ -156,10 +156,8 @@ def _on_values(
         if tensors[number] is not network.tensors[number] and number not in whole:
             tensors[number], inputs[number] = _without_idle_axes(tensors[number], indices, holders)
     sizes = network.sizes | {index: len(kept) for index, kept in values.items()}
-    given = dict(network.given_values)
-    for index, kept in values.items():
-        given[index] = [given[index][value] for value in kept] if index in given else kept
-    return network._replace(tensors=tensors, inputs=inputs, sizes=sizes, given_values=given)
+    stand_ins = stand_ins_after(network, {i: StandIn(i, kept) for i, kept in values.items()})
+    return network._replace(tensors=tensors, inputs=inputs, sizes=sizes, stand_ins=stand_ins)
 
 
 def with_occupied_values(network: Network) -> Network:

@@ -65,12 +65,15 @@ class Merging:
     and no slices merge. Each method raises `TooLargeError` if the budget forbids the next step.
     """
 
-    def __init__(self, network: Network, modulus: int, run: Run) -> None:
+    def __init__(
+        self, network: Network, modulus: int, run: Run, chained: Sequence[int] = ()
+    ) -> None:
+        self.network = network
         self._modulus = modulus
         self._run = run
         self.records = network.keeps_terms
         self._earlier = Merged(0, 0)
-        wiring = Wiring(network, self.records)
+        wiring = Wiring(network, self.records, chained)
         self._start(wiring, not wiring.fits_machine_integers)
 
     def _start(self, wiring: Wiring, is_long: bool) -> None:
@@ -100,6 +103,11 @@ class Merging:
         """The time that the runs for the other moduli will take to get as far as this one."""
         run_ns = self._loading_ns + self._shrinking.work * SparseContraction.row_ns
         return len(self.moduli[1:]) * run_ns
+
+    @property
+    def bonds(self) -> int:
+        """The bonds that are left."""
+        return self._shrinking.bonds
 
     @property
     def is_finished(self) -> bool:

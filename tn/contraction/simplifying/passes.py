@@ -1,7 +1,7 @@
 """The passes that simplify a network, for the sum and for the questions alike.
 
 A pass keeps the value, and the number and the order of the tensors, so that a user's path still
-holds. If the network `keeps_terms`, it keeps each nonzero term too.
+holds. If the network `keeps_terms`, each nonzero term can still be read off it.
 """
 
 from __future__ import annotations
@@ -9,6 +9,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from tn.contraction.simplifying.constant_sums import without_constant_sums
+from tn.contraction.simplifying.diagonals import with_diagonals_joined
 from tn.contraction.simplifying.live_values import with_live_values, with_occupied_values
 from tn.contraction.simplifying.structure import simplified
 from tn.contraction.tensors import Network
@@ -25,14 +27,24 @@ class Pass(NamedTuple):
 #: These run on every call, so they must be quick.
 FIRST_PASSES = (Pass("simplify.occupied_values", with_occupied_values),)
 #: These run before the search for a tree. Merging and very small networks do without them.
-TREE_PASSES = (Pass("simplify.live_values", with_live_values),)
+TREE_PASSES = (
+    Pass("simplify.live_values", with_live_values),
+    Pass("simplify.diagonals", with_diagonals_joined),
+    Pass("simplify.constant_sums", without_constant_sums),
+)
+# One pass can open the way for another, so all run again if they have left at most this share of
+# the indices. A guess that affects only time.
+_SHARE_LEFT = 0.8
 
 
 def after(passes: Sequence[Pass], network: Network) -> Network:
     """Apply some passes in turn to a network that is `simplified`, and keep it so."""
+    indices = len(network.sizes)
     for name, apply in passes:
         changed = apply(network) if is_allowed(name) else network
         if changed is not network:
             record(name)
             network = simplified(changed)
+    if 0 < len(network.sizes) <= _SHARE_LEFT * indices:
+        return after(passes, network)
     return network

@@ -20,7 +20,7 @@ class IndexStructure(NamedTuple):
     sizes: dict[Hashable, int]
 
 
-def _reduced(tensor: Tensor, indices: Indices, kept: Indices) -> Tensor:
+def reduced(tensor: Tensor, indices: Indices, kept: Indices) -> Tensor:
     """Take diagonals, and sum over all axes but the `kept`."""
     if isinstance(tensor, Sparse):
         twins = tensor.coordinates[:, [indices.index(index) for index in indices]]
@@ -64,10 +64,9 @@ def simplified_indices(
 def simplified(network: Network) -> Network:
     """Drop axes of size 1, take diagonals, and sum the indices that only one tensor has."""
     shapes = [tensor.shape for tensor in network.tensors]
-    unsummed = tuple(network.sizes) if network.keeps_terms else network.output
-    inputs, output, sizes = simplified_indices(network.inputs, shapes, unsummed)
+    inputs, output, sizes = simplified_indices(network.inputs, shapes, network.unsummed)
     tensors = [
-        tensor if kept == indices else _reduced(tensor, indices, kept)
+        tensor if kept == indices else reduced(tensor, indices, kept)
         for tensor, indices, kept in zip(network.tensors, network.inputs, inputs, strict=True)
     ]
     output = () if network.keeps_terms else output

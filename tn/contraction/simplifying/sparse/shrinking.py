@@ -130,7 +130,12 @@ class Shrinking:
     @property
     def is_finished(self) -> bool:
         """Whether no bond is left, or the result is known to be 0."""
-        return self.status == g.VANISHED or not (self.graph.bonds[:, g.SECOND] >= 0).any()
+        return self.status == g.VANISHED or not self.bonds
+
+    @property
+    def bonds(self) -> int:
+        """The bonds that are left between two tensors."""
+        return int(np.count_nonzero(self.graph.bonds[:, g.SECOND] >= 0))
 
     @property
     def next_rows(self) -> int:

@@ -67,10 +67,13 @@ class _Template(NamedTuple):
 class Wiring:
     """A simplified network as tensors and pairwise bonds, from which graphs are made.
 
-    A hyper index is a chain of bonds, and a tensor within it has its coordinate twice.
+    A hyper index is a chain of bonds, and a tensor within it has its coordinate twice. The chains
+    pass the tensors in their own order, or in the one of `chained`.
     """
 
-    def __init__(self, network: Network, is_recorded: bool = False) -> None:
+    def __init__(
+        self, network: Network, is_recorded: bool = False, chained: Sequence[int] = ()
+    ) -> None:
         self.network = network
         self.is_recorded = is_recorded
         self.tensors = _sparse_forms(network.tensors, nonzero_terms if is_recorded else sparse_form)
@@ -79,7 +82,7 @@ class Wiring:
         self.legs: list[list[int]] = [[] for _ in self.tensors]
         self.axes: list[list[int]] = [[] for _ in self.tensors]
         #: The first `Graph.bonds`.
-        self.bond_table = self._connect()
+        self.bond_table = self._connect(chained or range(len(network.inputs)))
 
         counts = np.array([len(tensor.values) for tensor in self.tensors])
         widths = np.array(list(map(len, self.legs)))
@@ -91,12 +94,12 @@ class Wiring:
         self.pool_length = int(lengths.sum())
         self.entries = int(counts.sum())
 
-    def _connect(self) -> np.ndarray:
+    def _connect(self, chained: Sequence[int]) -> np.ndarray:
         """Give the tensors their legs, and return the table of bonds."""
         network = self.network
         holders: dict[Hashable, list[tuple[int, int]]] = defaultdict(list)
-        for number, indices in enumerate(network.inputs):
-            for axis, index in enumerate(indices):
+        for number in chained:
+            for axis, index in enumerate(network.inputs[number]):
                 holders[index].append((number, axis))
         bonds: list[list[int]] = []
 
