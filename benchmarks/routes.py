@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+import families
 import lattices
 import own_models
 import tn
@@ -65,6 +66,14 @@ def with_evidence(sites):
     for site in range(0, sites * sites, 6):
         arguments += [[0, 1], ["s{},{}".format(*divmod(site, sites))]]
     return partial(tn.contract, *arguments, [], time_limit=SECONDS)
+
+
+def on_factors(factors, ask=tn.contract):
+    return partial(ask, *families.interleaved(factors), time_limit=SECONDS)
+
+
+def tiny_matrices():
+    return partial(tn.contract, "nab,nbc->nac", *np.random.default_rng(1).random((2, 10**5, 3, 3)))
 
 
 def tall_matrix():
@@ -183,7 +192,20 @@ ROUTES = {
     "current.exactly": ("in equilibrium", lambda: current(0.5, 0.5, 0.5, 0.5, 1)),
     "simplify.occupied_values": ("2 entries in 2·10⁷ rows", tall_matrix),
     "simplify.live_values": ("hard squares with evidence", lambda: with_evidence(24)),
-    "plan.small_tree": ("three 3 × 3 matrices", lambda: matrices(3, 3, [0, 1, 2])),
+    "simplify.diagonals": (
+        "a circuit of 6 × 6 qubits",
+        lambda: on_factors(families.random_circuit(6, 18, 1)),
+    ),
+    "simplify.constant_sums": (
+        "a Bayesian network of 600 nodes",
+        lambda: on_factors(families.bayesian_network(600, 1)),
+    ),
+    "plan.fixed_steps": ("three 3 × 3 matrices", lambda: matrices(3, 3, [0, 1, 2])),
+    "plan.small_tree": ("the same in Fractions", lambda: matrices(3, 3, [0, 1, THIRD])),
+    "plan.enumeration": (
+        "the marginals of 250 gates",
+        lambda: on_factors(families.logic_gates(250, 16, 1), tn.marginals),
+    ),
     "plan.merging": ("the ring of 5 × 10", lambda: contraction(ring((10,) * 5))),
     "plan.merging_on_path": ("the same on a given path", lambda: ring_on_a_path((10,) * 5)),
     "plan.sweep": (
@@ -200,6 +222,7 @@ ROUTES = {
         "hard squares, 20 × 20, in floats",
         lambda: contraction(lattices.hard_squares(20), method="dense", dtype=float),
     ),
+    "steps.tiny_matrices": ("100,000 products of 3 × 3", tiny_matrices),
     "steps.ranked_keys": ("dimers, 20 × 20", lambda: contraction(lattices.dimers(20))),
     "steps.boxed_polynomials": ("matrices of five symbols", many_symbols),
     "floats.doubles": ("six 300 × 300 matrices", lambda: matrices(6, 300, [0.3, 1], dtype=float)),

@@ -10,6 +10,7 @@ import pytest
 
 import routes
 from helpers import ROOT, python
+from tn.contraction.running import fixed_steps
 from tn.runtime import costs
 
 PACKAGE = ROOT / "tn"
@@ -250,6 +251,7 @@ def test_every_named_route_is_benchmarked():
         for node in ast.walk(tree):
             if is_call_of(node, "Route", "route", "Candidate", "Pass", "takes"):
                 named.update(arg.value for arg in node.args[:1] if isinstance(arg, ast.Constant))
+    named.add(fixed_steps.NAME)
     # The chain names these by its bases.
     bases = ["orthogonal", "monomial", "mirrored", "turned"]
     named |= {f"chain.{kind}.{basis}" for kind in ("floats", "wide") for basis in bases}

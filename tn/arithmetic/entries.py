@@ -23,8 +23,8 @@ _MAX_DECIMAL_EXPONENT = 10**7
 
 _OBJECT_ADVICE = "dtype=object uses its own + and *"
 _FLOAT_ADVICE = (
-    "pass dtype=float or complex for floating point, or use Fractions. Note that network * 2 "
-    "spreads a float factor over all tensors; multiply one tensor instead"
+    "symbols, residues, modulus= and an integer dtype= need Fractions in place of floats. Note "
+    "that network * 2 spreads a float factor over all tensors; multiply one tensor instead"
 )
 
 

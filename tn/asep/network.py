@@ -12,7 +12,7 @@ from tn.arithmetic.entries import power_of_ten
 from tn.arithmetic.number_types import rate_type
 from tn.arithmetic.rate import Rate, check_rate
 from tn.asep.rule import Oscillator, all_oscillators, allowed, checked_dims, generator, reflected
-from tn.contraction.job import Job
+from tn.contraction.job import Job, Request
 from tn.contraction.operands import from_network
 from tn.contraction.report import resolved
 from tn.runtime import costs
@@ -129,7 +129,7 @@ def einsum_weight(
     order = resolved(optimize or "auto", operands.network)
     numbers = rate_type(t)
     if not numbers.tolerance:
-        return numbers.convert(Job(operands, run, "dense", order).result())
-    job = Job(operands, run, "dense", order, dtype=float, strip_exponent=True)
+        return numbers.convert(Job(operands, run, Request("dense"), order).result())
+    job = Job(operands, run, Request("dense", dtype=float, strip_exponent=True), order)
     mantissa, exponent = job.result()
     return Fraction(mantissa) * power_of_ten(exponent)

@@ -19,7 +19,7 @@ from tn.asep.table import checked_evaluation, route_table
 from tn.asep.weights import route_weight
 from tn.contraction.contract import contract
 from tn.contraction.operands import from_network
-from tn.contraction.report import network_plan
+from tn.contraction.probing import network_plan
 from tn.processes.dynamics import Method
 from tn.processes.weight_tables import Table
 from tn.runtime import costs

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
-from tn.contraction.job import Job
+from tn.contraction.job import Job, Request
 from tn.contraction.number_kinds import is_object
 from tn.contraction.operands import read_operands
+from tn.contraction.planning.paths import is_default
 from tn.contraction.report import resolved
+from tn.contraction.short_cut import by_fixed_steps, steps_for_few_tensors
 from tn.runtime.budget import MaxMemory, TimeLimit
+from tn.runtime.errors import Declined
 from tn.runtime.run import Run
 
 
@@ -37,7 +41,8 @@ def contract(
         form. Open, repeated and hyper indices are allowed, and ``"i->ii"`` builds a diagonal.
     *arrays : array_like, or a sparse array of SciPy or `sparse`
         The operands of an equation. Entries may be integers of any size, Fractions, SymPy
-        expressions, or FLINT's integers, fractions, residues and polynomials.
+        expressions, or FLINT's integers, fractions, residues and polynomials. Whole floats count
+        as integers, and any other float makes the result a float.
     output_inds : str or sequence of str, optional
         The axes of a network's result. By default, the indices that occur once, in order.
     method : {"auto", "sparse", "dense"}, optional
@@ -47,11 +52,12 @@ def contract(
         path, optimizer or contraction tree of NumPy, opt_einsum or cotengra.
     modulus : int, optional
         Give the result modulo this number, which need not be prime.
-    dtype : {float, complex, object}, optional
-        Accept any floats, and give the result in floating point. With `object`, use the entries'
-        own ``+`` and ``*``, which are taken to commute.
+    dtype : optional
+        `float`, `complex`, `numpy.float32` or `numpy.complex64` gives the result in floating point,
+        whatever the entries are. One of NumPy's integer types gives it exactly, or refuses if it
+        does not fit. With `object`, use the entries' own ``+`` and ``*``, which must commute.
     strip_exponent : bool, optional
-        With `dtype`, return (mantissa, exponent) for mantissa × 10**exponent, which has no limit of
+        For floats, return (mantissa, exponent) for mantissa × 10**exponent, which has no limit of
         size. The exponent is a whole float, and the largest mantissa is from 1 to 10 in size.
     result : {"array", "tensor", "dict"}, optional
         An array, a quimb `Tensor` with its index names, or the nonzero entries by coordinates.
@@ -68,8 +74,8 @@ def contract(
     Returns
     -------
     number or numpy.ndarray
-        A number of the entries' type, or an array of them (``dtype=object`` unless `dtype` is
-        given) if indices stay open. Whole numbers of Python, NumPy and SymPy give Python integers.
+        A number of the entries' type, or an array of them if indices stay open. Whole numbers of
+        Python, NumPy and SymPy give Python integers, in an array of objects.
 
     Examples
     --------
@@ -77,6 +83,8 @@ def contract(
     13835058055282163712
     >>> tn.contract(tn.ring_network("0123"))
     9
+    >>> tn.contract("ij,j", [[0.5, 1], [2, 3]], [1, 1])
+    array([1.5, 5. ])
     >>> tn.contract("i,i", [1e300, 1e300], [2e300, 3e300], dtype=float, strip_exponent=True)
     (5.0..., 600.0)
     >>> tn.contract("i->ii", [3, 0, 5], result="dict")
@@ -88,15 +96,10 @@ def contract(
     """
     operands = read_operands(network, arrays, output_inds, is_object(dtype))
     run = Run(max_memory, time_limit, progbar, executor)
-    optimize = resolved(optimize, operands.network)
-    job = Job(
-        operands,
-        run,
-        method=method,
-        optimize=optimize,
-        modulus=modulus,
-        dtype=dtype,
-        strip_exponent=strip_exponent,
-        result=result,
-    )
-    return job.result()
+    request = Request(method, modulus, dtype, strip_exponent, result)
+    if is_default(optimize):
+        with suppress(Declined):
+            return by_fixed_steps(
+                steps_for_few_tensors(operands), operands.network.tensors, request, run
+            )
+    return Job(operands, run, request, resolved(optimize, operands.network)).result()

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from tn.arithmetic.result_types import checked_dtype, narrowed
 from tn.contraction.number_kinds import Numbers, is_object, numbers_for
 from tn.contraction.operands import Operands
 from tn.contraction.planning.attempts import METHODS, Attempt, FinishedMerging, Options
@@ -51,20 +52,21 @@ def _without_zeros(network: Network) -> Network:
     return Network([zero], [network.output], network.output, sizes)
 
 
+class Request(NamedTuple):
+    """The options of `tn.contract` that say what is wanted."""
+
+    method: str = "auto"
+    modulus: Any = None
+    dtype: Any = None
+    strip_exponent: bool = False
+    result: str = "array"
+
+
 class Job:
     """The operands, read in their number type, and the options."""
 
-    def __init__(
-        self,
-        operands: Operands,
-        run: Run,
-        method: str = "auto",
-        optimize: Any = "auto",
-        modulus: Any = None,
-        dtype: Any = None,
-        strip_exponent: bool = False,
-        result: str = "array",
-    ) -> None:
+    def __init__(self, operands: Operands, run: Run, request: Request, optimize: Any) -> None:
+        method, modulus, dtype, strip_exponent, result = request
         self._run = run
         self._form = ResultForm(result, operands.output, operands.network.sizes)
         self._knows_zeros = not is_object(dtype)
@@ -72,7 +74,8 @@ class Job:
             is_sparse = any(isinstance(tensor, Sparse) for tensor in operands.network.tensors)
             method = "sparse" if is_sparse else "dense"
         self._options = Options(method, optimize, is_listed=self._form.is_listed)
-        self._numbers: Numbers = numbers_for(operands, modulus, dtype, strip_exponent)
+        self._dtype = checked_dtype(dtype)
+        self._numbers: Numbers = numbers_for(operands, modulus, self._dtype, strip_exponent)
 
     def first_result(
         self, take: Callable[[Attempt | FinishedMerging], R], patience: float | None = None
@@ -117,7 +120,7 @@ class Job:
         self.require_room_for_result()
         entries = self._numbers.result(self._contracted, self._run)
         values, exponent = self._numbers.finished(entries.values)
-        entries = entries._replace(values=values)
+        entries = entries._replace(values=narrowed(values, self._dtype))
         result = self._form.made(entries, self._numbers.zero, self._knows_zeros, self._run)
         return result if exponent is None else (result, exponent)
 

@@ -12,6 +12,7 @@ import numpy as np
 from tn.arithmetic.entries import ExactEntries
 from tn.arithmetic.float_entries import RoundedEntries
 from tn.arithmetic.float_results import WideResult
+from tn.arithmetic.result_types import float_type
 from tn.contraction.operands import Operands
 from tn.contraction.planning.attempts import Attempt
 from tn.contraction.planning.estimates import FLOATS, OBJECTS, Costing, integer_bytes
@@ -194,19 +195,22 @@ def is_object(dtype: Any) -> bool:
     return dtype is object or (isinstance(dtype, str | np.dtype) and dtype in ("O", "object"))
 
 
-def numbers_for(operands: Operands, modulus: Any, dtype: Any, strip_exponent: Any) -> Numbers:
+def numbers_for(
+    operands: Operands, modulus: Any, dtype: np.dtype | None, strip_exponent: Any
+) -> Numbers:
     if strip_exponent not in (True, False):
         raise InputError(f"strip_exponent must be True or False, not {brief(strip_exponent)}")
-    if strip_exponent and (dtype is None or is_object(dtype)):
+    floats = None
+    if modulus is None:
+        floats = float_type(operands.entries, dtype, strip_exponent or operands.exponent % 1)
+    elif dtype is not None and dtype.kind not in "iu":
+        raise InputError(f"modulus= is exact, so it does not go with dtype={dtype}")
+    if floats is not None:
+        entries = RoundedEntries(operands.entries, operands.exponent, floats, operands.locate)
+        kind = FloatNumbers if entries.fits else FloatsAsFractions
+        return kind(operands, entries, strip_exponent)
+    if strip_exponent:
         raise InputError(
-            "strip_exponent=True needs dtype=float or complex; only floats have a range"
+            "strip_exponent=True needs floats, or dtype=float or complex; only floats have a range"
         )
-    if dtype is None:
-        return ExactNumbers(operands, modulus)
-    if modulus is not None:
-        raise InputError("modulus= is exact, so it does not go with dtype=")
-    if is_object(dtype):
-        return ObjectNumbers(operands)
-    entries = RoundedEntries(operands.entries, operands.exponent, dtype, operands.locate)
-    kind = FloatNumbers if entries.fits else FloatsAsFractions
-    return kind(operands, entries, strip_exponent)
+    return ObjectNumbers(operands) if is_object(dtype) else ExactNumbers(operands, modulus)

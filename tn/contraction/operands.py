@@ -168,7 +168,11 @@ def _einsum(arrays: list[Any], terms: list[Indices], output: Indices | None) -> 
         except TypeError:
             raise InputError("labels that cannot be sorted need an explicit output") from None
     inputs = list(map(expanded, terms, widths))
-    output = expanded(output, max(widths))
+    return operands_of(arrays, inputs, expanded(output, max(widths)))
+
+
+def operands_of(arrays: list[Any], inputs: list[Indices], output: Indices) -> Operands:
+    """Check tensors against their indices. As in einsum, an axis of size 1 fits any size."""
     return Operands(_checked(arrays, inputs, output, broadcast=True), output)
 
 

@@ -34,6 +34,11 @@ class Entries(NamedTuple):
     has_underflowed: bool = False
 
 
+def scalar_of(array: np.ndarray) -> Any:
+    """Return a number of Python's, unless ``dtype=`` has asked for one that only NumPy has."""
+    return array.item() if array.dtype.char in "dDO" else array[()]
+
+
 class ResultForm:
     """A result with the axes `output`, in which an index may come again to make a diagonal."""
 
@@ -71,7 +76,7 @@ class ResultForm:
             return self._dict(entries, drops_zeros, run)
         array = self._array(entries.values, zero)
         if self._form == "array":
-            return array if array.ndim else array.item()
+            return array if array.ndim else scalar_of(array)
         # The axes of an ellipsis have no names of the user's.
         names = [str(index) if hasattr(index, "axis") else index for index in self._output]
         return load("quimb.tensor").Tensor(array, names)

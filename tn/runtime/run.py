@@ -29,18 +29,18 @@ class Run(Budget):
         super().__init__(max_memory, time_limit)
         self.executor = executor
         self.progress = SILENT
-        self._progbar = progbar
+        self.progbar = progbar
 
     @property
     def options(self) -> dict[str, Any]:
         """The keywords that give a public call these limits and bars."""
-        return super().options | {"progbar": self._progbar}
+        return super().options | {"progbar": self.progbar}
 
     @contextmanager
     def showing(self, label: str, total: int = 0) -> Iterator[Progress]:
         """Count a stage of so many steps as the run's `progress`, and show it if that is wanted."""
         outer = self.progress
-        with Progress(label, total, self._progbar) as self.progress:
+        with Progress(label, total, self.progbar) as self.progress:
             try:
                 yield self.progress
             finally:
@@ -51,7 +51,7 @@ class Run(Budget):
         part = copy.copy(self)
         part.executor = None
         part.progress = SILENT
-        part._progbar = False
+        part.progbar = False
         return part
 
     def locally(self) -> Run:

@@ -10,7 +10,7 @@ import numpy as np
 
 from tn.arithmetic.entries import plain_array
 from tn.arithmetic.parameters import one_and
-from tn.contraction.job import Job, contract_integers
+from tn.contraction.job import Job, Request, contract_integers
 from tn.contraction.operands import from_network
 from tn.runtime import costs
 from tn.runtime.budget import MaxMemory, TimeLimit
@@ -175,7 +175,7 @@ def corner_operator(
     top = one_and(z, "z")
     if top.dtype != np.int64 or z != 1:
         dtype = top.dtype if top.dtype.kind in "fc" else None
-        job = Job(from_network(network, output), run, optimize=optimize, dtype=dtype)
+        job = Job(from_network(network, output), run, Request(dtype=dtype), optimize)
         return plain_array(job.result(), 0).astype(dtype or object, copy=False).reshape(states, -1)
     matrix = contract_integers(from_network(network, output).network, optimize, run)
     return matrix.reshape(states, states).astype(np.int64)

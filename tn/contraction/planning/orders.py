@@ -220,11 +220,3 @@ class OrderSearch:
             elif trees is not None:
                 trees = trees.without(added)
         return plan if run.allows(plan.nbytes) else whole
-
-
-def path_for_any_entries(
-    inputs: list[Indices], output: Indices, sizes: dict, patience: float
-) -> Pairs:
-    if len(inputs) < 2:
-        return []
-    return search_for_any_entries(IndexStructure(inputs, output, sizes), patience).plan.order.pairs

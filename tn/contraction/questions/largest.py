@@ -23,7 +23,7 @@ from tn.arithmetic.float_results import WideResult
 from tn.arithmetic.integers import balanced_product, product, quotient
 from tn.arithmetic.number_types.floating import rounded
 from tn.arithmetic.ordered_entries import OrderedEntries, unrounded_entries
-from tn.contraction.job import Job
+from tn.contraction.job import Job, Request
 from tn.contraction.operands import Operands, names_an_output
 from tn.contraction.planning.estimates import Costing
 from tn.contraction.questions.circuit import Circuit
@@ -275,7 +275,7 @@ def _number_of_terms(network: Network, settings: Settings) -> int:
     supports = Operands(operands.with_entries(present), ())
     method, optimize, run = settings
     optimize = resolved(optimize, network)
-    return Job(supports, run, method, optimize).result()
+    return Job(supports, run, Request(method), optimize).result()
 
 
 class _Best(NamedTuple):

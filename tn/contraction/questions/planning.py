@@ -10,9 +10,10 @@ import numpy as np
 from tn.arithmetic.ordered_entries import OrderedEntries
 from tn.contraction.number_kinds import is_object
 from tn.contraction.operands import Operands, read_operands
+from tn.contraction.probing import network_plan
 from tn.contraction.questions.largest import check_additive, with_every_entry
 from tn.contraction.questions.question import summed_operands
-from tn.contraction.report import NetworkPlan, network_plan
+from tn.contraction.report import NetworkPlan
 from tn.contraction.tensors import entries_of
 from tn.runtime.errors import InputError, choice
 from tn.runtime.run import Run

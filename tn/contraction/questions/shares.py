@@ -11,6 +11,7 @@ from tn.arithmetic.domains import PolynomialDomain
 from tn.arithmetic.entries import ExactEntries
 from tn.arithmetic.float_entries import RoundedEntries
 from tn.arithmetic.float_results import quotients_in_floats
+from tn.arithmetic.result_types import checked_dtype, float_type, narrowed_shares
 from tn.contraction.operands import Operands
 from tn.contraction.questions.cancellation import ABSOLUTE_ERROR, RELATIVE_ERROR
 from tn.contraction.questions.flows import (
@@ -54,10 +55,11 @@ def marginals(
     inds : sequence, optional
         The indices that are wanted; by default all. An item that is a tuple of indices of one
         tensor asks for their joint table.
-    dtype : {float, complex}, optional
-        Accept any floats, and give the shares in floating point, however large the sum is. If no
-        entry is negative or complex, each keeps nearly all digits down to 1e-250. Otherwise it is
-        checked to a relative 1e-9 or an absolute 1e-12, and computed exactly if that fails.
+    dtype : {float, complex, numpy.float32, numpy.complex64}, optional
+        Give the shares in floating point, as a float entry that is not whole does too. If no entry
+        is negative or complex, each keeps nearly all digits down to 1e-250, or to 1e-37 in single
+        precision. Otherwise it is checked to a relative 1e-9 or an absolute 1e-12, and computed
+        exactly if that fails.
     method, optimize, executor, max_memory, time_limit, progbar
         As for `contract`. All intermediate tensors are held at once, and sliced to fit.
 
@@ -65,7 +67,7 @@ def marginals(
     -------
     dict
         An array for each index or tuple. It holds Fractions, rational functions if there are
-        symbols, or floats with `dtype`.
+        symbols, or floats.
 
     Examples
     --------
@@ -82,9 +84,14 @@ def marginals(
     settings = Settings(method, optimize, run)
     layout = Layout(operands.network, inds)
     run.require(costs.Circuits.cell_bytes * layout.cells, "the marginals", "ask for fewer inds=")
-    if dtype is None:
-        return layout.tables(_exact_shares(operands, layout, settings))
-    return layout.tables(_float_shares(operands, dtype, layout, settings))
+    dtype = checked_dtype(dtype)
+    floats = float_type(operands.entries, dtype)
+    if floats is not None:
+        shares = _float_shares(operands, floats, layout, settings)
+        return layout.tables(narrowed_shares(shares, dtype))
+    if dtype is not None:
+        raise InputError(f"dtype must be float or complex for shares, or None, and not {dtype}")
+    return layout.tables(_exact_shares(operands, layout, settings))
 
 
 def _zero_sum() -> InputError:
