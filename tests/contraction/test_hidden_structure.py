@@ -65,7 +65,7 @@ def test_the_passes_keep_the_sum(kind):
         arguments = interleaved(structured(seed, ENTRIES[kind]))
         used = sorted(set().union(*arguments[1::2]))
         arguments[-1] = random.Random(seed).sample(used, seed % 3)
-        with forcing("plan.dense_tree") as taken:
+        with forcing("plan.dense_tree", DIAGONALS) as taken:
             found = flat(tn.contract(*arguments))
         expected = by_object_arrays(arguments)
         assert list(map(sympy.expand, found)) == list(map(sympy.expand, expected)), seed
@@ -85,7 +85,7 @@ def test_the_questions_cover_what_the_passes_remove(route):
         arguments = interleaved(factors)
         joint = tuple(factors[0][1])
         some = [joint, factors[-1][1][0]]
-        with forcing(route) as taken:
+        with forcing(route, DIAGONALS) as taken:
             tables = [tn.marginals(*arguments, inds=inds) for inds in (None, some)]
             floats = tn.marginals(*arguments, inds=some, dtype=float)
             best = tn.largest_term(*arguments)
@@ -110,7 +110,7 @@ def test_a_large_permutation_is_joined(form):
     rng = np.random.default_rng(1)
     matrix = rng.integers(1, 9, (60, 60))
     permutation = np.diag(rng.integers(1, 9, 60))[rng.permutation(60)]
-    with forcing("plan.dense_tree") as taken:
+    with forcing("plan.dense_tree", DIAGONALS) as taken:
         found = tn.contract("ab,bc,cd->ad", matrix, form(permutation), form(matrix))
     assert DIAGONALS in taken
     assert np.array_equal(found, matrix @ permutation @ matrix)
@@ -120,7 +120,7 @@ def test_a_large_permutation_is_joined(form):
 def test_a_table_is_dropped_only_within_rounding(offset):
     table = np.array([[0.1, 0.9], [0.7, 0.3]]) * [[1], [1 + offset]]
     factors = [(np.array([0.0, 1]), [0]), *((table, [k, k + 1]) for k in range(400))]
-    with forcing() as taken:
+    with forcing(CONSTANTS) as taken:
         found = tn.contract(*interleaved(factors))
     exact = np.linalg.matrix_power(np.frompyfunc(Fraction, 1, 1)(table), 400)[1].sum()
     assert (CONSTANTS in taken) == (offset == 0)
@@ -130,7 +130,8 @@ def test_a_table_is_dropped_only_within_rounding(offset):
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
 def test_a_constant_sum_beyond_the_range_of_floats(scale):
     factors = [(scale * np.array([[1, 2], [2, 1]]), [k, k + 1]) for k in range(10)] * 2
-    mantissa, exponent = tn.contract(*interleaved(factors), strip_exponent=True)
+    with forcing(CONSTANTS):
+        mantissa, exponent = tn.contract(*interleaved(factors), strip_exponent=True)
     assert math.log10(mantissa) + exponent == pytest.approx(
         math.log10(2 * 5**10) + 20 * math.log10(scale), abs=1e-11
     )
@@ -175,7 +176,7 @@ def test_a_circuit_against_its_state_vector():
             gate, state, (range(len(new), len(scope)), list(map(wires.index, old)))
         )
         wires = new + [wire for wire in wires if wire not in old]
-    with forcing() as taken:
+    with forcing(DIAGONALS) as taken:
         assert tn.contract(*interleaved(factors)) == pytest.approx(state.flat[0], rel=1e-11)
     assert DIAGONALS in taken
 

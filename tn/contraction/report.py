@@ -247,13 +247,16 @@ class NetworkPlan:
         if steps is not None and steps.is_given:
             return Order(steps.order.pairs, tuple(map(names.__getitem__, steps.order.sliced)))
 
+        def serves(network: Network) -> bool:
+            return steps is not None and steps.serve(network)
+
         def order_for(network: Network) -> Order | None:
-            if steps is None or not steps.serve(network):
+            if steps is None or not serves(network):
                 return Order(self._pairs) if self._suits_any_entries else None
             pairs, sliced = steps.order
             return Order(pairs, tuple(names[i] for i in sliced if names[i] in network.sizes))
 
-        return Reused(steps is None, PATIENCE, order_for)
+        return Reused(steps is None, PATIENCE, serves, order_for)
 
 
 def resolved(optimize: object, given: Network) -> object:

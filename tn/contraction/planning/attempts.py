@@ -35,6 +35,8 @@ class Reused(NamedTuple):
 
     merges: bool
     patience: float
+    #: Whether the passes so far have done as much for a network as they did for the plan's.
+    serves: Callable[[Network], bool]
     #: It gives None if the plan relied on entries that this network lacks, and cannot do without.
     order_for: Callable[[Network], Order | None]
 

@@ -19,7 +19,7 @@ from tn.runtime.routing import is_allowed, is_forced, record
 _FIRST_ROWS = 6000
 _FIRST_PROMISING = 10**9
 _LEAST_ATTEMPT = 10**8
-# If the tree is over the time limit, merging goes on beyond this only if it is near its end.
+# Unless a tree is within the time limit, merging goes on beyond this only if it is near its end.
 _TRUSTED_MERGING = 5 * 10**8
 # Other networks than those that suit merging try it if their tree takes this many first turns.
 _TURNS_TO_REPAY = 5
@@ -72,9 +72,8 @@ def _merged_within(planning: Planning, nanoseconds: float) -> FinishedMerging | 
             return None
         trusted = _first_turn(planning) + planning.least_merging
         trusted += _TRUSTED_MERGING if trial.is_promising else _TRUSTED_MERGING / 5
-        is_doubtful = nanoseconds > trusted and planning.is_over_limit
-        if is_doubtful and not trial.is_near_end:
-            nanoseconds = trusted
+        if not (trial.is_near_end or planning.has_tree_within_limit):
+            nanoseconds = min(nanoseconds, trusted)
     if nanoseconds <= planning.merged_in_vain or not trial.succeeds_within(nanoseconds):
         return None
     if trial.rest is None:
@@ -101,9 +100,10 @@ def promising_merging(planning: Planning, allowance: float) -> FinishedMerging |
         return _merged_within(planning, max(allowance, _FIRST_PROMISING))
     if not planning.trial.is_promising:
         return None
-    best = planning.search.nanoseconds
-    first = _FIRST_PROMISING if planning.suits_merging else 0
-    return _merged_within(planning, min(max(allowance, first), best))
+    first = 0.0
+    if planning.suits_merging:
+        first = min(_FIRST_PROMISING, planning.first_search.nanoseconds, planning.best_nanoseconds)
+    return _merged_within(planning, max(allowance, first))
 
 
 def _with_sparse_steps(planning: Planning, plan: DensePlan, allowance: float) -> Attempt:

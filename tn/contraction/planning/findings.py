@@ -10,16 +10,17 @@ from tn.contraction.planning.attempts import Attempt, Options, Reused
 from tn.contraction.planning.enumeration import Enumeration, by_least_branching
 from tn.contraction.planning.estimates import OBJECTS, DensePlan, Estimator
 from tn.contraction.planning.merging_trial import MergingTrial
-from tn.contraction.planning.orders import SEARCH_SHARE, OrderSearch
+from tn.contraction.planning.orders import SEARCH_SHARE, OrderSearch, quick_nanoseconds
 from tn.contraction.planning.paths import Order, check_preset, find_order, is_default, is_preset
 from tn.contraction.planning.schedule import continued, leaves_of
 from tn.contraction.simplifying.diagonals import has_many_diagonals
 from tn.contraction.simplifying.merging import Merging, can_merge, has_mostly_bonds
-from tn.contraction.simplifying.passes import FIRST_PASSES, TREE_PASSES, Pass, after
+from tn.contraction.simplifying.passes import DEEP_PASSES, FIRST_PASSES, TREE_PASSES, Pass, after
 from tn.contraction.simplifying.structure import simplified, with_vectors
 from tn.contraction.tensors import Network, entries_of, has_zeros, is_small_or_sparse, some_tensors
 from tn.runtime.costs import Rows, SparseContraction
 from tn.runtime.forks import cached_property
+from tn.runtime.routing import is_forced
 from tn.runtime.run import Run
 
 # The longest planning, and the longest search for a tree that stays over the time limit, or over a
@@ -28,6 +29,8 @@ _PATIENCE = 600 * 10**9
 _OVER_LIMIT_PATIENCE = 3 * 10**9
 _HOPELESS_PATIENCE = 12 * 10**8
 _HOPELESS_RATIO = 100
+# The `DEEP_PASSES` and a second tree cost about this many times what counts as quick. A guess.
+_SLOW_TREE = 3
 
 
 def _with_vectors_first(order: Order, network: Network) -> Order:
@@ -85,8 +88,9 @@ class Planning:
         """Start from the given network, or from the best tree's if there is one by now."""
         network = self.network if self._search is None else self._search.network
         if self.options.in_integers is not None:
-            passes = FIRST_PASSES if self._search is None else FIRST_PASSES + TREE_PASSES
-            network = after(passes, simplified(self.options.in_integers()))
+            network = after(FIRST_PASSES, simplified(self.options.in_integers()))
+            if self._search is not None:
+                network = after(DEEP_PASSES, after(TREE_PASSES, network))
         # Neighbours in the tree are the ones that should be neighbours along a hyper index.
         chained = [] if self._search is None else leaves_of(self._search.plan.order.pairs)
         return Merging(network, self.options.modulus, self.run, chained)
@@ -144,14 +148,24 @@ class Planning:
         self._first_nanoseconds = search.nanoseconds
         return search
 
+    def _search_after_passes(self) -> OrderSearch:
+        network = self._after(TREE_PASSES, self._first)
+        optimize = self.options.optimize
+        if isinstance(optimize, Reused) and not optimize.serves(network):
+            return self._new_search(self._after(DEEP_PASSES, network))
+        search = self.first_search if network is self._first else self._new_search(network)
+        is_slow = search.nanoseconds > _SLOW_TREE * quick_nanoseconds(len(network.tensors))
+        if is_slow or any(is_forced(name) for name, _ in DEEP_PASSES):
+            simpler = self._after(DEEP_PASSES, network)
+            if simpler is not network:
+                return self._new_search(simpler)
+        return search
+
     @property
     def search(self) -> OrderSearch:
         """The search for a tree after all passes, or on what merging has left if that is better."""
         if self._search is None:
-            network = self._after(TREE_PASSES, self._first)
-            self._search = (
-                self.first_search if network is self._first else self._new_search(network)
-            )
+            self._search = self._search_after_passes()
         rest = self.trial.rest
         if rest is not None and rest.nanoseconds < self._search.nanoseconds:
             self._search = rest
@@ -180,6 +194,10 @@ class Planning:
     def is_over_limit(self) -> bool:
         """Whether the best tree so far is over the time limit."""
         return self.search.nanoseconds > 1e9 * self.run.time_limit
+
+    @property
+    def has_tree_within_limit(self) -> bool:
+        return self._search is not None and not self.is_over_limit
 
     @property
     def search_patience(self) -> float:

@@ -46,7 +46,7 @@ EVERY_ROUND = (
     Candidate("plan.merging", candidates.merging, multiple=2, share=0.1),
     # More of the same, if its first steps have removed about half of all entries.
     Candidate("plan.merging", candidates.promising_merging, multiple=32, share=0.1),
-    # From here on there is a best tree, on the network that the `TREE_PASSES` have left.
+    # From here on there is a best tree, on the network that the passes have left.
     # Once, if the zeros leave provably few terms: sparse steps that list them all.
     Candidate("plan.enumeration", candidates.enumeration),
     # Once, on tensors with zeros: sparse steps in the tensors' own order.

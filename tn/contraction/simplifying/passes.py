@@ -27,10 +27,12 @@ class Pass(NamedTuple):
 #: These run on every call, so they must be quick.
 FIRST_PASSES = (Pass("simplify.occupied_values", with_occupied_values),)
 #: These run before the search for a tree. Merging and very small networks do without them.
-TREE_PASSES = (
-    Pass("simplify.live_values", with_live_values),
+TREE_PASSES = (Pass("simplify.live_values", with_live_values),)
+#: These run if the first tree is slow enough to repay them.
+DEEP_PASSES = (
     Pass("simplify.diagonals", with_diagonals_joined),
     Pass("simplify.constant_sums", without_constant_sums),
+    *TREE_PASSES,
 )
 # One pass can open the way for another, so all run again if they have left at most this share of
 # the indices. A guess that affects only time.
@@ -45,6 +47,6 @@ def after(passes: Sequence[Pass], network: Network) -> Network:
         if changed is not network:
             record(name)
             network = simplified(changed)
-    if 0 < len(network.sizes) <= _SHARE_LEFT * indices:
+    if len(passes) > 1 and 0 < len(network.sizes) <= _SHARE_LEFT * indices:
         return after(passes, network)
     return network
