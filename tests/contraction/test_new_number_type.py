@@ -9,8 +9,9 @@ import pytest
 import tn
 from random_networks import by_object_arrays, flat, random_network
 from tn.arithmetic import number_types
-from tn.arithmetic.domains import Domain, PolynomialDomain, as_ratio
+from tn.arithmetic.domains import Domain, as_ratio
 from tn.arithmetic.number_types.interface import NumberType
+from tn.arithmetic.polynomial_domain import PolynomialDomain
 
 
 @dataclass(frozen=True)

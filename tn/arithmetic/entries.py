@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from tn.arithmetic.domains import Domain, PolynomialDomain, Terms, as_ratio, is_rational
+from tn.arithmetic.domains import Domain, Terms, as_ratio, is_rational
 from tn.arithmetic.lanes import EXACT_FLOAT
 from tn.arithmetic.number_types import FLINT, entry_type, widest_type
+from tn.arithmetic.polynomial_domain import PolynomialDomain
 from tn.runtime.errors import InputError, brief, integer
 
 # Names the place of an operand's entry, given the operand and the entry's flat position.

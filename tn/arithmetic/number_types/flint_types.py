@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from tn.arithmetic.domains import Domain, PolynomialDomain, as_ratio, is_rational
+from tn.arithmetic.domains import Domain, as_ratio, is_rational
 from tn.arithmetic.integers import quotient
 from tn.arithmetic.number_types.interface import NumberType
+from tn.arithmetic.polynomial_domain import PolynomialDomain
 from tn.runtime.errors import InputError
 
 _BASES = ("fmpz", "fmpq", "nmod", "fmpz_mod")

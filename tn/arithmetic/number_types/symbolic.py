@@ -15,13 +15,14 @@ from typing import Any
 
 import numpy as np
 
-from tn.arithmetic.domains import Domain, PolynomialDomain, as_ratio, is_rational
+from tn.arithmetic.domains import Domain, as_ratio, is_rational
 from tn.arithmetic.encodings import Encoding
 from tn.arithmetic.generators import RatedMoves
 from tn.arithmetic.integers import signed_digits
 from tn.arithmetic.lanes import Bound, Lifting
 from tn.arithmetic.number_types.interface import RateType
 from tn.arithmetic.number_types.rational import FractionEncoding, lift_to_primes
+from tn.arithmetic.polynomial_domain import PolynomialDomain
 from tn.runtime.errors import InputError
 
 # Wider than any whole weight or total of a table with one species.

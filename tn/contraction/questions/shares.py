@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from tn.arithmetic.domains import PolynomialDomain
 from tn.arithmetic.entries import ExactEntries
 from tn.arithmetic.float_entries import RoundedEntries
 from tn.arithmetic.float_results import quotients_in_floats
+from tn.arithmetic.polynomial_domain import PolynomialDomain
 from tn.arithmetic.result_types import checked_dtype, float_type, narrowed_shares
 from tn.contraction.operands import Operands
 from tn.contraction.questions.cancellation import ABSOLUTE_ERROR, RELATIVE_ERROR
