@@ -19,12 +19,20 @@ from tn.arithmetic.field import (
 )
 from tn.arithmetic.number_types import latex_text
 from tn.arithmetic.parameters import one_for_each
+from tn.macdonald.term_arithmetic import (
+    Exponents,
+    Operation,
+    difference_of,
+    in_field,
+    is_scalar,
+    product_of,
+    quotient_of,
+    sum_of,
+)
 from tn.runtime.errors import InputError, brief, integer
 
 if TYPE_CHECKING:
     import sympy
-
-Exponents = tuple[int, ...]
 
 # A longer polynomial is shortened in its repr and in a notebook.
 _SHOWN_TERMS = 12
@@ -37,6 +45,9 @@ class Polynomial:
     `F`, `E` and `P` make one. `str` gives it in full, as SageMath, Mathematica and SymPy read it,
     and ``sympy.sympify`` as an expression in x1, x2, …, q and t. It compares with ``==``.
 
+    Polynomials add, subtract and multiply, with each other and with numbers or rational functions
+    of SymPy symbols, and divide by those.
+
     Examples
     --------
     >>> f = tn.macdonald.F((2, 1, 0))
@@ -44,7 +55,13 @@ class Polynomial:
     x1^2*x2 + (q - q*t)/(1 - q*t^2)*x1*x2*x3
     >>> f.subs(x=(1, 1, 1), q=1, t=0)
     Fraction(2, 1)
+    >>> tn.macdonald.F((1, 0)) + tn.macdonald.F((0, 1)) == tn.macdonald.P((1,), 2)
+    True
     """
+
+    # NumPy and SymPy then leave an operation with a polynomial to it.
+    __array_ufunc__ = None
+    _op_priority = 100
 
     def __init__(
         self, terms: Mapping[Exponents, Quotient], field: Field, free: Sequence[bool]
@@ -150,6 +167,45 @@ class Polynomial:
             free and point is None for free, point in zip(self._free, points, strict=True)
         ]
         return Polynomial(sums, field, still_free)
+
+    def _combined(self, other: Any, operation: Operation, is_reflected: bool = False) -> Any:
+        """Return the result of an operation on the terms of both, in a field that has both."""
+        if not isinstance(other, Polynomial):
+            if not is_scalar(other):
+                return NotImplemented
+            other = constant(other, len(self._free))
+        both = (other, self) if is_reflected else (self, other)
+        variables = [("a symbol", variable) for own in both for variable in own._field.variables]
+        field = Field(variables, self._field.rounds or other._field.rounds)
+        free = [any(pair) for pair in itertools.zip_longest(self._free, other._free)]
+        if names := {f"x{k + 1}" for k in range(len(free))} & set(map(str, field.variables)):
+            raise InputError(
+                f"{min(names)} is a variable of the polynomial, so it cannot be in a coefficient",
+                "multiply by a polynomial such as tn.macdonald.F((1, 0))",
+            )
+        first, second = (in_field(own._terms, own._field, field, len(free)) for own in both)
+        return Polynomial(operation(first, second, field), field, free)
+
+    def __add__(self, other: Any) -> Polynomial:
+        return self._combined(other, sum_of)
+
+    def __sub__(self, other: Any) -> Polynomial:
+        return self._combined(other, difference_of)
+
+    def __rsub__(self, other: Any) -> Polynomial:
+        return self._combined(other, difference_of, is_reflected=True)
+
+    def __mul__(self, other: Any) -> Polynomial:
+        return self._combined(other, product_of)
+
+    def __truediv__(self, other: Any) -> Polynomial:
+        return self._combined(other, quotient_of)
+
+    def __neg__(self) -> Polynomial:
+        return self * -1
+
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     def _sympy_(self) -> sympy.Expr:
         import sympy
