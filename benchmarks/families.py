@@ -51,7 +51,7 @@ def bayesian_network(nodes, seed, observed=(5, 10, 15), parents=3, reach=math.in
     return factors + [(np.array([0.0, 1.0]), [node]) for node in observed]
 
 
-def amplitude(qubits, gates):
+def amplitude(qubits, gates, tensors):
     """The amplitude from all 0 to all 0 of some (name, qubits), each gate as a full tensor."""
     wires = list(range(qubits))
     new_wires = itertools.count(qubits)
@@ -60,17 +60,19 @@ def amplitude(qubits, gates):
         before = [wires[target] for target in targets]
         for target in targets:
             wires[target] = next(new_wires)
-        factors.append((QUANTUM_GATES[name], [wires[target] for target in targets] + before))
+        factors.append((tensors[name], [wires[target] for target in targets] + before))
     return factors + [(np.array([1, 0]), [wire]) for wire in wires]
 
 
-def read_circuit(path):
+def read_circuit(path, tensors=QUANTUM_GATES):
     """Read a file with the number of qubits, and then a cycle, a gate and its qubits a line."""
     (qubits,), *lines = filter(None, map(str.split, Path(path).read_text().splitlines()))
-    return amplitude(int(qubits), [(name, list(map(int, rest))) for _, name, *rest in lines])
+    return amplitude(
+        int(qubits), [(name, list(map(int, rest))) for _, name, *rest in lines], tensors
+    )
 
 
-def random_circuit(side, depth, seed):
+def random_circuit(side, depth, seed, tensors=QUANTUM_GATES):
     """Layers of CZ on a square grid of qubits, with a random gate on each qubit between them."""
     rng = random.Random(seed)
     gates = [("h", [qubit]) for qubit in range(side * side)]
@@ -83,7 +85,7 @@ def random_circuit(side, depth, seed):
             )
             gates.append(("cz", pair))
         gates += [(rng.choice(["t", "t", "x_1_2", "y_1_2"]), [q]) for q in range(side * side)]
-    return amplitude(side * side, gates)
+    return amplitude(side * side, gates, tensors)
 
 
 def syndrome(side, seed, chance=0.1):
@@ -116,3 +118,52 @@ def random_formula(variables, clauses, seed):
         table.flat[rng.randrange(8)] = 0
         factors.append((table, rng.sample(range(variables), 3)))
     return factors
+
+
+def ising(side, x):
+    """The spins of a square lattice, with a factor x for each unlike pair of neighbours."""
+    bond = np.empty((2, 2), object)
+    for place in np.ndindex(2, 2):
+        bond[place] = x ** int(place[0] != place[1])
+    points = list(itertools.product(range(side), repeat=2))
+    pairs = [(p, q) for p in points for q in [(p[0], p[1] + 1), (p[0] + 1, p[1])] if max(q) < side]
+    return [(bond, list(pair)) for pair in pairs]
+
+
+def cyclic_code_checks(length, generator):
+    """The parity checks [check, bit] of the binary cyclic code with this generator polynomial."""
+    from flint import nmod_poly
+
+    check = nmod_poly([1] + [0] * (length - 1) + [1], 2) // nmod_poly(generator, 2)
+    row = [int(bit) for bit in reversed(check.coeffs())]
+    return np.array(
+        [[0] * k + row + [0] * (length - len(row) - k) for k in range(length - len(row) + 1)]
+    )
+
+
+def bch_63_45():
+    return cyclic_code_checks(63, [int(bit) for bit in reversed(f"{0o1701317:b}")])
+
+
+def weight_enumerator(checks, x):
+    """A factor x for each bit that is 1, and a chain of XOR tensors for each parity check."""
+    xor = 1 - np.indices((2, 2, 2)).sum(axis=0) % 2
+    factors = [(np.fromiter([x**0, x], object), [bit]) for bit in range(checks.shape[1])]
+    for number, check in enumerate(checks):
+        first, *bits, last = np.flatnonzero(check).tolist()
+        sums = [first, *((number, bit) for bit in bits[:-1]), last]
+        factors += [(xor, [sums[k], bit, sums[k + 1]]) for k, bit in enumerate(bits)]
+    return factors
+
+
+def exact_gates():
+    import sympy
+
+    root = 1 / sympy.sqrt(2)
+    return {
+        "h": np.multiply(root, [[1, 1], [1, -1]]),
+        "x_1_2": np.multiply(root, [[1, -sympy.I], [-sympy.I, 1]]),
+        "y_1_2": np.multiply(root, [[1, -1], [1, 1]]),
+        "t": np.diag([1, root * (1 + sympy.I)]),
+        "cz": QUANTUM_GATES["cz"],
+    }

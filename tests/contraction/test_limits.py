@@ -239,7 +239,8 @@ def test_long_polynomials_count_by_their_length():
         for neighbour in ((site[0] + 1, site[1]), (site[0], site[1] + 1)):
             if max(neighbour) < 14:
                 arguments += [[[1, x], [x, 1]], [site, neighbour]]
-    # Twelve million products of numbers that grow to 70,000 bits.
-    assert tn.plan(*arguments, []).seconds > 8
+    # Millions of products of polynomials that grow to 70,000 bits.
+    assert tn.plan(*arguments, []).seconds > 1
+    assert tn.plan(*arguments, [], method="dense").seconds > 8
     with pytest.raises(tn.TooLargeError, match="time_limit"):
-        tn.contract(*arguments, [], time_limit=1)
+        tn.contract(*arguments, [], time_limit=0.3)

@@ -53,6 +53,18 @@ class Domain:
         self.make = make
         self.modulus = modulus
         self.denominator: Any = 1
+        #: The packed powers from this one on are not wanted.
+        self.power_limit: Any = math.inf
+        #: They are set if algebraic numbers are best contracted as residues.
+        self.roots: Any = None
+
+    @property
+    def working_modulus(self) -> int:
+        """The modulus by which a contraction may reduce on the way."""
+        return self.modulus
+
+    def truncate(self, max_degree: int) -> None:
+        """Leave out the terms above a total degree. Call it before `clear`."""
 
     def clear(self, tensors: Sequence[Sequence[Any]]) -> list[Terms]:
         """Return the entries of each tensor times the least denominator that they share."""

@@ -251,7 +251,12 @@ class ExactEntries:
     """
 
     def __init__(
-        self, arrays: Sequence[np.ndarray], exponent: Any, modulus: Any, locate: Locator
+        self,
+        arrays: Sequence[np.ndarray],
+        exponent: Any,
+        modulus: Any,
+        locate: Locator,
+        max_degree: int | None = None,
     ) -> None:
         reader = Reader(arrays, locate)
         self.tensors: list[Any] = [_exact_array(reader, k) for k in range(len(arrays))]
@@ -263,9 +268,11 @@ class ExactEntries:
         self.factor, domain.denominator = power_of_ten(exponent).as_integer_ratio()
         if modulus is not None:
             _impose_modulus(domain, samples, modulus)
+        if max_degree is not None:
+            domain.truncate(max_degree)
         if samples:
             self.tensors = cleared_terms(domain, self.tensors)
-        self.modulus = domain.modulus
+        self.modulus = domain.working_modulus
         self._needs_no_conversion = not samples and not self.modulus and domain.denominator == 1
 
     def results(self, values: np.ndarray) -> np.ndarray:

@@ -41,7 +41,7 @@ def generators(expressions: Iterable[Any]) -> list[Any]:
 
 
 def to_quotient(expression: Any, variables: dict[Any, Any], ring: Any) -> tuple[Any, Any]:
-    """Return (numerator, denominator), given the polynomial of each generator."""
+    """Return (numerator, denominator), given those of each generator."""
     one = ring.constant(1)
     if not isinstance(expression, sympy.Basic) or expression.is_Rational:
         top, bottom = as_ratio(expression)
@@ -53,7 +53,7 @@ def to_quotient(expression: Any, variables: dict[Any, Any], ring: Any) -> tuple[
             )
         return one * int(expression), one
     if not _is_composite(expression):
-        return variables[expression], one
+        return variables[expression]
     if expression.is_Pow:
         top, bottom = to_quotient(expression.base, variables, ring)
         if expression.exp < 0 and top.is_zero():
@@ -114,4 +114,9 @@ def to_expression(polynomial: Any, symbols: Sequence[Any]) -> Any:
             factors.insert(0, coefficient)
         return sympy.Mul(*factors, evaluate=may_combine)
 
-    return sympy.Add(*map(term, coefficients, monomials))
+    terms = list(map(term, coefficients, monomials))
+    if may_combine:
+        return sympy.Add(*terms)
+    # No two terms combine, so SymPy would only put the number first, and sort the others.
+    terms.sort(key=lambda own: (not own.is_Number, sympy_order(own)))
+    return sympy.Add(*terms, evaluate=False)

@@ -122,6 +122,19 @@ class Field:
 
         return [sympy.Symbol(str(v)) if isinstance(v, Variable) else v for v in self.variables]
 
+    @cached_property
+    def _named_ring(self) -> Any:
+        from flint import fmpz_mpoly_ctx
+
+        names = tuple(map(str, self.variables))
+        if len(set(names)) < len(names):
+            raise InputError(f"two different symbols have the same name, among {brief(names)}")
+        return fmpz_mpoly_ctx.get(names)
+
+    def named(self, element: Any) -> Any:
+        """Return a polynomial in the ring whose variables have the symbols' own names."""
+        return element.compose(*self._named_ring.gens(), ctx=self._named_ring)
+
     @property
     def one(self) -> Any:
         return self.ring.constant(1) if self.variables else 1
@@ -135,8 +148,10 @@ class Field:
 
             value = evaluated(value)
             if not value.is_Number:
-                gens = dict(zip(self.symbols, self.ring.gens(), strict=False))
-                return to_quotient(value, gens, self.ring)
+                quotients = [(variable, self.one) for variable in self.ring.gens()]
+                return to_quotient(
+                    value, dict(zip(self.symbols, quotients, strict=False)), self.ring
+                )
         top, bottom = as_ratio(value)
         return self.one * top, self.one * bottom
 

@@ -24,6 +24,7 @@ def contract(
     method: str = "auto",
     optimize: Any = "auto",
     modulus: int | None = None,
+    max_degree: int | None = None,
     dtype: Any = None,
     strip_exponent: bool = False,
     result: str = "array",
@@ -52,6 +53,9 @@ def contract(
         path, optimizer or contraction tree of NumPy, opt_einsum or cotengra.
     modulus : int, optional
         Give the result modulo this number, which need not be prime.
+    max_degree : int, optional
+        Leave out the terms of a polynomial whose total degree is above this, which can save most
+        of the work. No entry may have a symbol in a denominator.
     dtype : optional
         `float`, `complex`, `numpy.float32` or `numpy.complex64` gives the result in floating point,
         whatever the entries are. One of NumPy's integer types gives it exactly, or refuses if it
@@ -96,7 +100,7 @@ def contract(
     """
     operands = read_operands(network, arrays, output_inds, is_object(dtype))
     run = Run(max_memory, time_limit, progbar, executor)
-    request = Request(method, modulus, dtype, strip_exponent, result)
+    request = Request(method, modulus, dtype, strip_exponent, result, max_degree)
     if is_default(optimize):
         with suppress(Declined):
             return by_fixed_steps(

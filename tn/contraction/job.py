@@ -21,6 +21,7 @@ from tn.contraction.running.semirings import ADVICE, JOB
 from tn.contraction.running.taking import take_steps
 from tn.contraction.simplifying.merging import Merging
 from tn.contraction.tensors import Network, Sparse
+from tn.runtime.costs import Polynomials
 from tn.runtime.errors import choice
 from tn.runtime.run import Run
 
@@ -60,13 +61,14 @@ class Request(NamedTuple):
     dtype: Any = None
     strip_exponent: bool = False
     result: str = "array"
+    max_degree: int | None = None
 
 
 class Job:
     """The operands, read in their number type, and the options."""
 
     def __init__(self, operands: Operands, run: Run, request: Request, optimize: Any) -> None:
-        method, modulus, dtype, strip_exponent, result = request
+        method, modulus, dtype, strip_exponent, result, max_degree = request
         self._run = run
         self._form = ResultForm(result, operands.output, operands.network.sizes)
         self._knows_zeros = not is_object(dtype)
@@ -75,7 +77,9 @@ class Job:
             method = "sparse" if is_sparse else "dense"
         self._options = Options(method, optimize, is_listed=self._form.is_listed)
         self._dtype = checked_dtype(dtype)
-        self._numbers: Numbers = numbers_for(operands, modulus, self._dtype, strip_exponent)
+        self._numbers: Numbers = numbers_for(
+            operands, modulus, self._dtype, strip_exponent, max_degree
+        )
 
     def first_result(
         self, take: Callable[[Attempt | FinishedMerging], R], patience: float | None = None
@@ -111,6 +115,15 @@ class Job:
     def _contracted(self, numbers: Numbers) -> Entries:
         self._numbers = numbers
         return self.first_result(self.entries)
+
+    @property
+    def conversion_nanoseconds(self) -> float:
+        """An estimate for reading polynomial entries, which can take longer than the steps."""
+        network = self._numbers.network
+        if not (network.tensors and network.graded):
+            return 0
+        terms = sum(len(tensor.values) for tensor in network.tensors)
+        return Polynomials.read_tensor_ns * len(network.tensors) + Polynomials.read_term_ns * terms
 
     def require_room_for_result(self) -> None:
         self._form.require_room(self._numbers.entry_bytes, self._run)

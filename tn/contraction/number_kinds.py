@@ -23,7 +23,7 @@ from tn.contraction.running.semirings import ADVICE, JOB
 from tn.contraction.running.taking import run_on_floats, run_on_integers, take_steps
 from tn.contraction.tensors import Network
 from tn.runtime.costs import DenseContraction
-from tn.runtime.errors import Declined, InputError, TooLargeError, brief
+from tn.runtime.errors import Declined, InputError, TooLargeError, brief, integer
 from tn.runtime.forks import cached_property
 from tn.runtime.routing import Route, Way, choose, unestimated
 from tn.runtime.run import Run
@@ -63,7 +63,7 @@ def _integers(attempt: Attempt, modulus: int, run: Run) -> Entries:
     """Return the contraction of a network of integers or their polynomials, with its factor."""
     factor = attempt.network.factor
     if attempt.network.graded:
-        found = run_on_polynomials(attempt, run)
+        found = run_on_polynomials(attempt, modulus, run)
         if factor != 1:
             for terms in found.values.ravel():
                 terms.update({power: factor * value for power, value in terms.items()})
@@ -77,9 +77,13 @@ def _integers(attempt: Attempt, modulus: int, run: Run) -> Entries:
 class ExactNumbers(Numbers):
     """Exact entries, as integers or their polynomials."""
 
-    def __init__(self, operands: Operands, modulus: Any) -> None:
-        self._entries = ExactEntries(operands.entries, operands.exponent, modulus, operands.locate)
-        self.network = operands.with_entries(self._entries.tensors, self._entries.factor)
+    def __init__(self, operands: Operands, modulus: Any, max_degree: int | None) -> None:
+        self._entries = ExactEntries(
+            operands.entries, operands.exponent, modulus, operands.locate, max_degree
+        )
+        domain = self._entries.domain
+        network = operands.with_entries(self._entries.tensors, self._entries.factor)
+        self.network = network._replace(power_limit=domain.power_limit, roots=domain.roots)
         self.modulus = self._entries.modulus
 
     @property
@@ -196,10 +200,16 @@ def is_object(dtype: Any) -> bool:
 
 
 def numbers_for(
-    operands: Operands, modulus: Any, dtype: np.dtype | None, strip_exponent: Any
+    operands: Operands, modulus: Any, dtype: np.dtype | None, strip_exponent: Any, max_degree: Any
 ) -> Numbers:
     if strip_exponent not in (True, False):
         raise InputError(f"strip_exponent must be True or False, not {brief(strip_exponent)}")
+    if max_degree is not None:
+        max_degree = integer(max_degree, "max_degree", 0)
+        if dtype is not None:
+            raise InputError(
+                f"max_degree= is for polynomials, so it does not go with dtype={dtype}"
+            )
     floats = None
     if modulus is None:
         floats = float_type(operands.entries, dtype, strip_exponent or operands.exponent % 1)
@@ -213,4 +223,6 @@ def numbers_for(
         raise InputError(
             "strip_exponent=True needs floats, or dtype=float or complex; only floats have a range"
         )
-    return ObjectNumbers(operands) if is_object(dtype) else ExactNumbers(operands, modulus)
+    return (
+        ObjectNumbers(operands) if is_object(dtype) else ExactNumbers(operands, modulus, max_degree)
+    )

@@ -77,7 +77,10 @@ def _cost(attempt: Attempt, tally: Tally | None) -> _Cost:
     network = attempt.network
     plan = attempt.plan
     nanoseconds = plan.nanoseconds if tally is None else tally.nanoseconds + tally.forecast
-    if tally is not None and tally.forecast and network.graded and not plan.boxed:
+    is_packed = network.graded and not (plan.boxed or plan.step_times)
+    if tally is not None and tally.forecast and network.roots is not None:
+        nanoseconds = plan.nanoseconds
+    elif tally is not None and tally.forecast and is_packed:
         # The steps so far have not seen how long the packed polynomials get.
         growth = 1 + plan.passes * Rows.limb_ns / Rows.product_ns
         nanoseconds = max(nanoseconds, min(plan.nanoseconds, growth * nanoseconds))
@@ -94,7 +97,7 @@ def _cost(attempt: Attempt, tally: Tally | None) -> _Cost:
         products = f"{over}{tally.sparse_products:,} products"
         lines.append(f"sparse steps: {products}, largest tensor: {over}{tally.most_rows:,}")
         title = "the same path in dense steps"
-    if attempt.passes == math.inf:
+    if attempt.passes == math.inf or plan.step_times:
         name = "sparse"
     elif lines:
         name = "mixed"
@@ -155,7 +158,7 @@ def network_plan(
     )
     return NetworkPlan(
         route=cost.name,
-        seconds=cost.nanoseconds / 1e9,
+        seconds=(cost.nanoseconds + job.conversion_nanoseconds) / 1e9,
         peak_bytes=max(cost.nbytes, run.peak),
         slices=cost.slices,
         passes=cost.passes,

@@ -50,8 +50,8 @@ def steps_for_few_tensors(operands: Operands) -> FixedSteps | None:
 
 def by_fixed_steps(steps: FixedSteps | None, tensors: list[Any], request: Request, run: Run) -> Any:
     """Return the result, or decline if the options or the entries need the planner."""
-    method, modulus, dtype, strips, form = request
-    is_plain = method in ("auto", "dense") and modulus is None and form == "array"
+    method, modulus, dtype, strips, form, max_degree = request
+    is_plain = method in ("auto", "dense") and modulus is max_degree is None and form == "array"
     if steps is None or not is_plain or strips not in (True, False):
         raise Declined
     if run.executor is not None or run.progbar or NAME not in allowed_names(_OFFERED):

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tn.arithmetic.number_fields import Roots
+
 Indices = tuple[Hashable, ...]
 Shape = tuple[int, ...]
 
@@ -56,6 +58,10 @@ class Network(NamedTuple):
     output: Indices
     sizes: dict[Hashable, int]
     factor: int = 1
+    #: In a graded network, the powers from this one on are not wanted.
+    power_limit: Any = math.inf
+    #: The algebraic numbers in its powers, if they are to be contracted as residues.
+    roots: Roots | None = None
     #: Whether a question will ask about single terms, so that no index may be summed or lost.
     keeps_terms: bool = False
     #: If it will only ask about these indices, the others may be summed all the same.
@@ -134,6 +140,21 @@ def has_zeros(network: Network) -> bool:
         isinstance(tensor, Sparse) or np.count_nonzero(tensor) < tensor.size
         for tensor in network.tensors
     )
+
+
+def without_roots(network: Network) -> Network:
+    """Return the same terms with only their true symbols, so several may now have one place."""
+    assert network.roots is not None
+    period = network.roots.period
+    has_symbols = max(network.degrees) >= period
+    tensors = [
+        tensor._replace(powers=tensor.powers // period if has_symbols else None)
+        for tensor in network.tensors
+    ]
+    limit = (
+        network.power_limit if network.power_limit == math.inf else network.power_limit // period
+    )
+    return network._replace(tensors=tensors, power_limit=limit, roots=None)
 
 
 def some_tensors(network: Network) -> list[Any]:

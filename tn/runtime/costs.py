@@ -57,10 +57,21 @@ class Polynomials:
 
     product_ns = 700
     term_pair_ns = 15
+    read_tensor_ns = 150_000
+    read_term_ns = 8000
     digit_ns = 300  # Reading a coefficient off a long integer.
     entry_bytes = 120
     term_bytes = 40
     expression_bytes = 600  # A term in SymPy.
+
+
+class PowerAxis:
+    """Sparse steps on polynomials whose powers are an axis. The digits are shared by two cores."""
+
+    step_ns = 400_000
+    product_ns = 70
+    added_digit_ns = 0.25
+    written_digit_ns = 1
 
 
 class Objects:
@@ -328,6 +339,19 @@ class Stationary:
     eliminated_term_ns = 2500  # Of a rational function, mostly for greatest common divisors.
     word_bytes = 50
     eliminated_rate_bytes = 200
+
+
+class Lifting:
+    """A model's weights as polynomials modulo one prime."""
+
+    prime_ns = 5_000_000
+    inverse_ns = 0.3  # For the cube of the states.
+    batch_ns = 100_000
+    products_per_ns = 20
+    entry_ns = 3  # Of a vector or of H, for one monomial.
+    recurrence_ns = 10
+    shift_ns = 0.3
+    term_bytes = 300
 
 
 class Exploring:

@@ -92,6 +92,7 @@ class Symbolic(RateType):
     def domain(self, samples: Sequence[Any]) -> Domain:
         import sympy
 
+        from tn.arithmetic.algebraic_expressions import AlgebraicParts
         from tn.arithmetic.expressions import generators, to_expression, to_quotient
 
         for sample in samples:
@@ -101,11 +102,9 @@ class Symbolic(RateType):
         if not symbols and not any(getattr(sample, "is_Float", False) for sample in samples):
             return Domain(sympy.Rational)
 
+        parts = AlgebraicParts(symbols)
+        variables = cache(parts.quotients)
         known: dict[Any, tuple[Any, Any]] = {}
-
-        @cache
-        def variables(ring: Any) -> dict[Any, Any]:
-            return dict(zip(symbols, ring.gens(), strict=False))
 
         def split(entry: Any, ring: Any) -> tuple[Any, Any]:
             key = entry if self.holds(entry) else as_ratio(entry)
@@ -114,9 +113,10 @@ class Symbolic(RateType):
             return known[key]
 
         def make(top: Any, bottom: Any) -> Any:
-            value = to_expression(top, symbols) / to_expression(bottom, symbols)
-            if domain.modulus and not all(symbol.is_Symbol for symbol in symbols):
-                # Powers of parts such as I or sqrt(2) have just become numbers.
+            # With a modulus, a change of spelling could bring a denominator that has no inverse.
+            top, bottom, written = parts.written(top, bottom, only_given=bool(domain.modulus))
+            value = to_expression(top, written) / to_expression(bottom, written)
+            if domain.modulus and not all(symbol.is_Symbol for symbol in written):
                 terms = sympy.expand(value).as_coefficients_dict().items()
                 return sympy.Add(*(residue(number) * part for part, number in terms))
             return value
@@ -125,8 +125,10 @@ class Symbolic(RateType):
             top, bottom = as_ratio(number)
             return top * domain.inverse(bottom) % domain.modulus
 
-        domain = PolynomialDomain(len(symbols), split, make)
+        domain = PolynomialDomain(len(parts.others), split, make, field=parts.field)
         domain.has_quotients = True
+        domain.constants = [k for k, part in enumerate(parts.others) if part.is_number]
+        domain.functions = [p for p in parts.others if not (p.is_number or p.is_Symbol)]
         return domain
 
     def number(self, value: Any, purpose: str) -> Any:

@@ -25,6 +25,8 @@ _TRUSTED_MERGING = 5 * 10**8
 _TURNS_TO_REPAY = 5
 # The questions' sparse steps cannot turn dense, so they get only this share of the dense time.
 _LISTED_SHARE = 0.2
+# The estimate of steps on an axis of powers may be off by this factor.
+_SERIES_MARGIN = 5
 # While an attempt runs, paused merging steps may hold one part in so many of the memory.
 _PAUSED_PARTS = 8
 
@@ -89,6 +91,8 @@ def merging(planning: Planning, allowance: float) -> FinishedMerging | None:
     first = _first_turn(planning)
     best = planning.best_nanoseconds
     is_due = planning.suits_merging or planning.options.method == "sparse" or allowance == math.inf
+    if planning.network.graded and not is_due:
+        allowance = 0  # Each term is a row there, so only a quick success can beat the tree.
     if is_due or (_TURNS_TO_REPAY * first < best < math.inf and planning.is_sparse):
         return _merged_within(planning, allowance + min(first, best))
     return None
@@ -155,7 +159,11 @@ def sweep(planning: Planning, allowance: float) -> Attempt | None:
         return _with_sparse_steps(planning, search.for_sparse_steps(), allowance)
     if search.is_quick(planning.run) or not (planning.may_use_sparse_steps and search.has_sweep):
         return None
-    attempt = _with_sparse_steps(planning, search.for_sparse_steps(), search.nanoseconds)
+    plan = search.for_sparse_steps()
+    allowance = search.nanoseconds
+    if plan.step_times and plan.nanoseconds <= allowance:
+        allowance *= _SERIES_MARGIN
+    attempt = _with_sparse_steps(planning, plan, allowance)
     return attempt._replace(is_paced=True)
 
 
@@ -168,6 +176,8 @@ def sparse_tree(planning: Planning, allowance: float) -> Attempt | None:
     is_repeat = planning.last_attempt > 0
     planning.last_attempt = search.spent
     if not planning.may_use_sparse_steps or (is_repeat and planning.is_over_limit):
+        return None
+    if search.plan.step_times and search.nanoseconds > _SERIES_MARGIN**2 * search.spent:
         return None
     return _with_sparse_steps(planning, search.plan, search.spent)
 

@@ -16,8 +16,8 @@ from tn.runtime.jit import inner, kernel, step
 _HOPELESS_DEGREE = 300
 # The key of an index that is open, or has been summed.
 _NEVER = 2**62
-# The indices of tensors that are joined before the sweep takes them have at most so many bits.
-_PATCH_BITS = 10
+#: The indices of tensors that are joined before the sweep takes them have at most so many bits.
+PATCH_BITS = 10
 # An index weighs its bits in these units, so that the sums of the fill-in stay exact.
 _WEIGHT_UNITS = 4
 # The columns of an index's record. Its _DEGREE neighbours lie in the pool from _START on, with
@@ -221,7 +221,7 @@ def _small_parts(
     return [[tensor] for tensor in group]
 
 
-def sweep_tree(graph: Hypergraph) -> Pairs:
+def sweep_tree(graph: Hypergraph, patch_bits: int = PATCH_BITS) -> Pairs:
     """Return the tree that grows one tensor in the given order, as a transfer matrix does.
 
     An index's turn comes when it is first named, and a tensor is taken with its last index. A few
@@ -231,7 +231,7 @@ def sweep_tree(graph: Hypergraph) -> Pairs:
     bits = np.log2(graph.sizes.clip(1)).tolist()
 
     def is_small(indices: set[int]) -> bool:
-        return sum(bits[index] for index in indices) <= _PATCH_BITS
+        return sum(bits[index] for index in indices) <= patch_bits
 
     groups: dict[int, list[int]] = defaultdict(list)
     for tensor, term in enumerate(terms):

@@ -11,7 +11,8 @@ from tn.arithmetic.lanes import PRIME_BITS, PRIME_LIMIT
 from tn.arithmetic.primes import prime_limit_for_sums
 from tn.contraction.planning.paths import Order
 from tn.contraction.planning.schedule import Step, schedule
-from tn.contraction.tensors import Network, Sparse, entries_of, largest
+from tn.contraction.planning.series_costs import Profile, profile_of, series_cost
+from tn.contraction.tensors import Network, Sparse, entries_of, largest, without_roots
 from tn.runtime.costs import DenseContraction, Objects, Polynomials
 from tn.runtime.forks import cached_property
 from tn.runtime.routing import takes
@@ -24,6 +25,8 @@ HUGE = 10**200
 _NEGLIGIBLE_NANOSECONDS = 300_000
 _SAMPLED_ENTRIES = 500
 _MOST_DIGITS = 10**30
+# It stands for any prime that is small enough for the steps.
+_SMALL_PRIME = 3
 # Conservation laws leave far more nonzero terms than zeros at random would.
 _LEAST_SHARE_OF_BITS = 0.15
 # Whole floats are exact up to this many bits.
@@ -42,6 +45,8 @@ class DensePlan(NamedTuple):
     nanoseconds: float
     nbytes: int
     boxed: bool = False
+    #: If the steps are sparse ones on an axis of powers, the nanoseconds of each.
+    step_times: Sequence[float] = ()
 
     @property
     def products(self) -> int:
@@ -194,10 +199,51 @@ def forecast(steps: Sequence[Step], given: Sequence[Size]) -> Forecast:
 class Estimator:
     """The costs of one simplified network's orders, on integers or by a given `costing`."""
 
-    def __init__(self, network: Network, modulus: int = 0, costing: Costing | None = None) -> None:
+    def __init__(
+        self,
+        network: Network,
+        modulus: int = 0,
+        costing: Costing | None = None,
+        method: str = "auto",
+    ) -> None:
         self.network = network
         self._modulus = modulus
         self._costing = costing
+        self._method = method
+
+    @cached_property
+    def _profiles(self) -> list[Profile]:
+        return list(map(profile_of, self.network.tensors))
+
+    @cached_property
+    def _at_one_root(self) -> Estimator:
+        """The estimator of one of the contractions that replace algebraic numbers by residues."""
+        return Estimator(without_roots(self.network), _SMALL_PRIME, None, self._method)
+
+    @property
+    def may_use_series(self) -> bool:
+        if self.network.roots is not None:
+            return self._at_one_root.may_use_series
+        return self.network.graded and self._method != "dense"
+
+    def _at_all_roots(self, one: DensePlan) -> DensePlan:
+        assert self.network.roots is not None
+        bits = max(0, forecast(one.steps, self._at_one_root._sizes).likely_bits)
+        primes = 1 + int(bits) // (prime_limit(one.steps).bit_length() - 1)
+        runs = primes * (1 + math.prod(self.network.roots.field.degrees))
+        substitution_ns = DenseContraction.step_ns * len(self.network.tensors)
+        return one._replace(passes=runs, nanoseconds=runs * (one.nanoseconds + substitution_ns))
+
+    def _by_series(self, other: DensePlan) -> DensePlan:
+        """Return the same steps with an axis of powers, unless the `other` way is quicker."""
+        if other.order.sliced or not other.steps:
+            return other
+        is_modular = 0 < self._modulus <= PRIME_LIMIT
+        cost = series_cost(self.network, self._profiles, other.steps, is_modular)
+        if cost is None or not takes("steps.series", sum(cost[0]) < other.nanoseconds):
+            return other
+        times, nbytes = cost
+        return DensePlan(other.order, other.steps, 1, 1, sum(times), nbytes, step_times=times)
 
     @cached_property
     def _sizes(self) -> list[Size]:
@@ -289,7 +335,8 @@ class Estimator:
         for step in steps:
             pairs = terms[step.left] * terms[step.right]
             degrees[step.result] = degrees[step.left] + degrees[step.right]
-            terms[step.result] = min(pairs * min(step.inner, 1e30), degrees[step.result] + 1, 1e60)
+            powers = min(degrees[step.result] + 1, self.network.power_limit)
+            terms[step.result] = min(pairs * min(step.inner, 1e30), powers, 1e60)
             product_ns = Polynomials.product_ns + Polynomials.term_pair_ns * pairs
             nanoseconds += min(step.products, 1e100) * product_ns
             most_terms = max(most_terms, min(step.result_size, 1e100) * terms[step.result])
@@ -306,6 +353,8 @@ class Estimator:
     def plan(self, order: Order, steps: list[Step] | None = None) -> DensePlan:
         """Return an order with its cost. Its `steps` may be given if they are known."""
         network = self.network
+        if network.roots is not None:
+            return self._at_all_roots(self._at_one_root.plan(order, steps))
         cut = set(order.sliced)
         inputs = network.inputs
         if cut:
@@ -333,4 +382,5 @@ class Estimator:
             entry_bytes = self._costing.entry_bytes if self._costing else integer_bytes(0) + 8
             nbytes += math.prod(network.shape) * entry_bytes
         total = min(nanoseconds, 1e150) * min(slices, 1e150)
-        return DensePlan(order, steps, slices, passes, total, nbytes, boxed)
+        plan = DensePlan(order, steps, slices, passes, total, nbytes, boxed)
+        return self._by_series(plan) if self.may_use_series else plan

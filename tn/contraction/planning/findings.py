@@ -139,7 +139,10 @@ class Planning:
         if order is not None:
             sliced = tuple(index for index in order.sliced if index in network.sizes)
             order = _with_vectors_first(Order(order.pairs, sliced), network)
-        return OrderSearch(Estimator(network, self.options.modulus, self.options.costing), order)
+        options = self.options
+        return OrderSearch(
+            Estimator(network, options.modulus, options.costing, options.method), order
+        )
 
     @cached_property
     def first_search(self) -> OrderSearch:

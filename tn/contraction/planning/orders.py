@@ -43,6 +43,10 @@ _REMOTE_RATIO = 100
 # After a round that has left this much of the cost, it ends at a smaller share.
 _FRUITLESS = 0.98
 _FRUITLESS_SHARE = 0.15
+# A product of polynomials costs about as much as writing one, so their trees count entries for
+# less, and their sweeps have smaller patches.
+_GRADED_ENTRY_COST = 2
+_GRADED_PATCH_BITS = 7
 _MOST_SLICES = 2**40
 # The tree is adapted to its slices whenever they have shrunk it by this factor.
 _SLICING_STRIDE = 16
@@ -102,7 +106,8 @@ class OrderSearch:
             if is_optimal or self._plan.nanoseconds < _LONG_NANOSECONDS:
                 return
             self._plan = None
-        self._trees = TreeSearch(network.inputs, network.output, network.sizes, ENTRY_COST)
+        entry_cost = _GRADED_ENTRY_COST if estimator.may_use_series else ENTRY_COST
+        self._trees = TreeSearch(network.inputs, network.output, network.sizes, entry_cost)
         self._first_cost = self._trees.cost
         self.spent = PathSearch.tensor_ns * len(network.inputs)
 
@@ -121,7 +126,7 @@ class OrderSearch:
     @property
     def nanoseconds(self) -> float:
         """Estimate the dense steps, without the fixed cost of each if the order may yet change."""
-        if self._trees is None:
+        if self._trees is None or self.network.graded:
             return self.plan.nanoseconds
         return self._trees.cost * self.passes / DenseContraction.products_per_ns
 
@@ -160,7 +165,11 @@ class OrderSearch:
         self._share = SEARCH_SHARE if self._trees.cost < _FRUITLESS * before else _FRUITLESS_SHARE
         self.spent += nanoseconds
         self._last_effort = nanoseconds
+        earlier = self._plan
         self._plan = None
+        # The search does not know how long polynomials get, so its best tree may be worse for them.
+        if self.network.graded and earlier and earlier.nanoseconds < self.plan.nanoseconds:
+            self._plan = earlier
 
     @property
     def plan(self) -> DensePlan:
@@ -185,7 +194,9 @@ class OrderSearch:
         """Return a plan by the tensors' densities if they are few, or in their given order."""
         if self._is_few or self._trees is None:
             return self.along(order_by_density(self.network))
-        return self.along(self._trees.sweep_pairs)
+        return self.along(
+            self._trees.sweep_pairs(_GRADED_PATCH_BITS if self._estimator.may_use_series else None)
+        )
 
     @property
     def may_reorder(self) -> bool:

@@ -74,9 +74,9 @@ class TreeSearch:
         """The cost of the tree that takes the tensors in their given order."""
         return self._sweep.cost
 
-    @property
-    def sweep_pairs(self) -> Pairs:
-        return self._absorbed.whole_path(self._sweep.pairs)
+    def sweep_pairs(self, patch_bits: int | None = None) -> Pairs:
+        pairs = self._sweep.pairs if patch_bits is None else sweep_tree(self._graph, patch_bits)
+        return self._absorbed.whole_path(pairs)
 
     def without(self, sliced: Collection[Hashable]) -> TreeSearch:
         """Return the search for one slice, which goes on from the same tree."""

@@ -19,7 +19,7 @@ from tn.runtime.errors import InputError, choice
 from tn.runtime.run import Run
 
 _COMMON = ("method", "optimize", "dtype", "executor", "max_memory", "time_limit", "progbar")
-_OF_THE_SUM = ("output_inds", "modulus", "strip_exponent", "result")
+_OF_THE_SUM = ("output_inds", "modulus", "max_degree", "strip_exponent", "result")
 _OF_ORDERED_QUESTIONS = ("additive", "size", "seed")
 _OF_QUESTIONS = ("inds", *_OF_ORDERED_QUESTIONS)
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from tn.contraction.planning.schedule import Step
+from tn.contraction.running.long_steps import each
 from tn.contraction.running.objects import Objects, ObjectSums
 from tn.contraction.running.products import multiply, unreported
 from tn.contraction.running.semirings import ADVICE, Sums
@@ -49,8 +51,9 @@ class BoxedPolynomials(Objects):
     How many terms an entry has shows only on the way, so each step is checked as it comes.
     """
 
-    def __init__(self, degree: int, run: Run) -> None:
-        self._most_terms = float(min(degree + 1, 2**100))
+    def __init__(self, degree: int, run: Run, power_limit: Any = math.inf) -> None:
+        self._power_limit = power_limit if power_limit <= degree else None
+        self._most_terms = float(min(degree + 1, power_limit, 2**100))
         self._term_bytes = costs.Polynomials.term_bytes + degree.bit_length() // 8
         self._run = run
         self._nanoseconds = 0.0
@@ -62,7 +65,17 @@ class BoxedPolynomials(Objects):
         terms = held_terms + np.minimum(pairs, self._most_terms).sum()
         self._run.require(int(self._term_bytes * terms), _JOB, ADVICE)
 
+    def _truncated(self, array: np.ndarray) -> np.ndarray:
+        if self._power_limit is None:
+            return array
+        from flint import fmpz_mpoly_ctx
+
+        unwanted = fmpz_mpoly_ctx.get(("x",)).from_dict({(self._power_limit,): 1})
+        return each(lambda entry: entry % unwanted if entry else entry, array)
+
     def product(self, step: Step, left: Any, right: Any, run: Run) -> np.ndarray:
+        left = self._truncated(left)
+        right = self._truncated(right)
         left_terms = _term_counts(left)
         right_terms = _term_counts(right)
         held_terms = left_terms.sum() + right_terms.sum()
@@ -70,7 +83,7 @@ class BoxedPolynomials(Objects):
         return super().product(step, left, right, run)
 
     def sums(self, first: np.ndarray, second: np.ndarray, terms: int) -> Sums:
-        return _CheckedSums(first, second, self._require)
+        return _CheckedSums(self._truncated(first), self._truncated(second), self._require)
 
     def known(self, values: np.ndarray) -> np.ndarray:
         return values

@@ -27,10 +27,13 @@ class Pace:
         self._most = attempt.most_forecast
         self._is_last_hope = attempt.is_last_hope
         self._tally = attempt.tally or Tally()
-        self._products_left = sum(step.products for step in steps)
+        # Polynomials grow along the way, so their steps weigh by their estimates.
+        weights = list(map(int, attempt.plan.step_times)) or [step.products for step in steps]
+        self._weights = {step.result: weight for step, weight in zip(steps, weights, strict=True)}
+        self._weight_left = sum(weights)
         self._largest = max((step.products for step in steps), default=1)
-        self._mean = self._products_left // max(1, len(steps))
-        self._recent_products = 0
+        self._mean = self._weight_left // max(1, len(steps))
+        self._recent_weight = 0
         self._recent_nanoseconds = 0.0
 
     def require_hope(self, step: Step, nanoseconds: float) -> None:
@@ -43,15 +46,16 @@ class Pace:
             raise Declined("the rows grow beyond any memory")
 
     def add(self, step: Step, nanoseconds: float) -> None:
-        """Forecast in proportion to the dense products, once recent steps are large enough."""
+        """Forecast in proportion to the steps' weights, once recent steps are large enough."""
         if self._most == math.inf:
             return
-        self._products_left -= step.products
-        self._recent_products += step.products - self._recent_products // _RECENT_STEPS
+        weight = self._weights[step.result]
+        self._weight_left -= weight
+        self._recent_weight += weight - self._recent_weight // _RECENT_STEPS
         self._recent_nanoseconds += nanoseconds - self._recent_nanoseconds / _RECENT_STEPS
-        if _TELLING_PARTS * self._recent_products <= _RECENT_STEPS * self._mean:
+        if _TELLING_PARTS * self._recent_weight <= _RECENT_STEPS * self._mean:
             return
-        forecast = self._recent_nanoseconds * (self._products_left / self._recent_products)
+        forecast = self._recent_nanoseconds * (self._weight_left / self._recent_weight)
         self._tally.forecast = forecast or self._tally.forecast
         if forecast > self._most:
             raise Declined("dense steps are likely to be quicker")

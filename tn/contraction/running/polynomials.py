@@ -1,4 +1,4 @@
-"""Steps on polynomials: as the digits of long integers, or as FLINT's own objects."""
+"""Steps on polynomials: with an axis of powers, as digits of long integers, or as FLINT's own."""
 
 from __future__ import annotations
 
@@ -10,9 +10,11 @@ import numpy as np
 from tn.arithmetic.integers import signed_digits
 from tn.contraction.planning.attempts import Attempt
 from tn.contraction.results import Entries
+from tn.contraction.running.at_roots import run_at_roots
 from tn.contraction.running.boxed_polynomials import BoxedPolynomials
 from tn.contraction.running.long_steps import each
 from tn.contraction.running.semirings import ADVICE, JOB
+from tn.contraction.running.series import SeriesRun
 from tn.contraction.running.taking import run_on_integers, take_steps
 from tn.contraction.tensors import Network, Sparse, combined, largest
 from tn.runtime.run import Run
@@ -53,17 +55,27 @@ def terms_of(boxed: Any) -> dict[int, int]:
 
 
 def _boxed(attempt: Attempt, run: Run) -> Entries:
-    arithmetic = BoxedPolynomials(sum(attempt.network.degrees), run)
+    arithmetic = BoxedPolynomials(sum(attempt.network.degrees), run, attempt.network.power_limit)
     # FLINT's objects do not pickle in every version, so they stay in this process.
     parts = take_steps(_with_values(attempt, _monomials), arithmetic, run.locally())
     polynomials = parts.assembled(attempt.network, np.asarray)
     return Entries(each(terms_of, polynomials), parts.coordinates)
 
 
-def run_on_polynomials(attempt: Attempt, run: Run) -> Entries:
-    """Return each entry of the result as a mapping from power to coefficient."""
-    if attempt.plan.boxed:
-        return _boxed(attempt, run)
+def run_on_polynomials(attempt: Attempt, modulus: int, run: Run) -> Entries:
+    """Return each entry as a mapping from power to a coefficient, or to one congruent to it."""
+
+    def without_roots(part: Attempt, prime: int) -> Entries:
+        return (run_on_polynomials if part.network.graded else run_on_integers)(part, prime, run)
+
+    if attempt.network.roots is not None:
+        return run_at_roots(attempt, without_roots)
+    if attempt.plan.step_times:
+        return SeriesRun(attempt, modulus, run).entries()
+    return _boxed(attempt, run) if attempt.plan.boxed else _packed(attempt, run)
+
+
+def _packed(attempt: Attempt, run: Run) -> Entries:
     # No coefficient is larger than the same contraction of the sums of the coefficients' sizes.
     norms = _with_values(attempt, lambda tensor: abs(tensor.values.astype(object)))
     bound = largest(run_on_integers(norms, 0, run).values)

@@ -294,4 +294,7 @@ class Shrinking:
         sizes: dict[Hashable, int] = {}
         for tensor, bonds in parts:
             sizes.update(zip(bonds, tensor.shape, strict=True))
-        return Network(tensors, inputs, tuple(range(len(given.output))), sizes, factor), numbers
+        output = tuple(range(len(given.output)))
+        return Network(
+            tensors, inputs, output, sizes, factor, given.power_limit, given.roots
+        ), numbers
