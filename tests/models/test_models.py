@@ -395,10 +395,10 @@ def test_compare_finds_no_mismatch_among_extreme_rates(seed):
     assert tn.compare(tn.Model("0", rules)).ok
 
 
-@pytest.mark.parametrize("limit", [{"time_limit": 1}, {"max_memory": "1MB"}], ids=str)
+@pytest.mark.parametrize("limit", [{"time_limit": 0.1}, {"max_memory": "1MB"}], ids=str)
 def test_a_model_in_symbols_is_refused_as_it_grows(limit):
-    x = sympy.symbols("x:6")
-    model = tn.Model(range(6), {((a, b), (b, a)): x[a] for a in range(6) for b in range(a)})
+    rules = {((a, b), (b, a)): sympy.Symbol(f"x{a}{b}") for a in range(6) for b in range(a)}
+    model = tn.Model(range(6), rules)
     model.states  # noqa: B018
-    with pytest.raises(tn.TooLargeError, match=f"eliminating 120 classes.*{min(limit)}"):
+    with pytest.raises(tn.TooLargeError, match=f"eliminating the.*120 classes.*{min(limit)}"):
         model.probabilities(**limit)

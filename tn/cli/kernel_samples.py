@@ -16,6 +16,9 @@ from tn.states.sector import basic_word
 
 def call_every_kernel() -> None:
     """These run interpreted, so keep them small. The tests name any signature that they miss."""
+    from flint import fmpz_poly
+    from sympy import Symbol
+
     third = Fraction(1, 3)
     tn.contract("ab,ba", [[1, 2], [3, 4]], [[1, 2], [3, 4]], method="sparse")
     on_rows: Any = {"method": "sparse", "optimize": False}
@@ -24,6 +27,10 @@ def call_every_kernel() -> None:
     tn.contract("ab,bc", np.ones((1100, 2), int), np.ones((2, 4), int))  # By the direct loop.
     with forcing("steps.tiny_matrices"):
         tn.contract("nab,nb->na", np.ones((5000, 1, 2), int), np.ones((5000, 2), int))
+    with forcing("steps.series", "plan.dense_tree"):
+        tn.contract("a,a", *[[fmpz_poly([0, 1]), 1]] * 2)
+    with forcing("symbols.lifting"):
+        tn.Model("0", {("0", "1"): Symbol("x"), ("1", "0"): 1}).weights()
     tn.marginals("a,a", [2**40, 1], [2**40, 1], method="sparse")
     tn.PathOptimizer(effort=0.1)(["ab", "bc", "cd", "de", "ea"], "", dict.fromkeys("abcde", 2))
     tn.weight("0123")  # In one call.

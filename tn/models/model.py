@@ -10,7 +10,7 @@ from tn.models.by_rules import RuleProcess
 from tn.models.local_rules import read_rules
 from tn.models.process import ModelProcess
 from tn.runtime.budget import MaxMemory, TimeLimit
-from tn.runtime.errors import brief
+from tn.runtime.errors import InputError, brief
 from tn.runtime.run import Run
 from tn.states.configuration import Configuration, parse_configuration, spell_any_labels
 from tn.states.probabilities import Probabilities
@@ -153,6 +153,48 @@ class Model:
         run = Run(max_memory, time_limit, progbar)
         values = self._process.solution(run).probabilities()
         return Probabilities(zip(self._process.configurations(run), values, strict=True))
+
+    def weights(
+        self,
+        *,
+        executor: Any = None,
+        max_memory: MaxMemory = None,
+        time_limit: TimeLimit = None,
+        progbar: bool | None = None,
+    ) -> dict[tuple[Any, ...], Any]:
+        """Return the probabilities times the one factor that leaves them whole and coprime.
+
+        Parameters
+        ----------
+        executor : concurrent.futures.Executor or distributed.Client, optional
+            Where the primes of a model in symbols run.
+        max_memory, time_limit, progbar
+            As for `probability`.
+
+        Returns
+        -------
+        dict
+            For each of the `states` an integer, or with symbols a `flint.fmpz_mpoly` in their
+            names. The weights are proved by H·W = 0, and are positive where the rates are.
+
+        Examples
+        --------
+        >>> import sympy
+        >>> x, y = sympy.symbols("x y")
+        >>> weights = tn.Model("012", {("10", "01"): x, ("20", "02"): y, ("21", "12"): y}).weights()
+        >>> weights[0, 1, 2], weights[0, 2, 1]
+        (x + y, y)
+        """
+        process = self._process
+        run = Run(max_memory, time_limit, progbar, executor)
+        process.listed(run)
+        if process.field.rounds:
+            raise InputError(
+                "a rate is a float, so the weights are not whole numbers",
+                "give it as a Fraction, or ask for the probabilities",
+            )
+        weights = process.solution(run).coprime_weights(process.rates)
+        return dict(zip(process.configurations(run), weights, strict=True))
 
     def density(
         self,

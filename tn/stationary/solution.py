@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from tn.stationary.rate_graph import (
     lumped,
     restricted,
 )
+from tn.stationary.signs import sign_of_weight
 from tn.stationary.solving import numeric_weights, symbolic_weights
 
 _NAMED_CLASSES = 10
@@ -107,6 +109,18 @@ class Solution:
         if counts.max(initial=0) > 1:
             terms = terms * counts[present].astype(object)
         return terms.sum() + self._weights[-1]
+
+    def coprime_weights(self, rates: Sequence[Any]) -> list[Any]:
+        """Return the weight of every state, as integers or as polynomials in the symbols' names."""
+        field = self.field
+        weights = self._weights
+        if field.variables:
+            content = math.gcd(*(int(weight.content()) for weight in weights))
+            sign = sign_of_weight(min(weights[:-1], key=len), list(map(field.quotient, rates)))
+            weights = boxed(field.named(weight / (sign * content)) for weight in weights)
+        else:
+            weights = weights // math.gcd(*weights)
+        return weights[self._number].tolist()
 
     def share(self, weight: Any) -> Any:
         """Return a weight over the total, in the type of the rates."""

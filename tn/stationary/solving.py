@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from tn.arithmetic.field import Field, boxed, without_float
+from tn.arithmetic.field import Field, Quotient, boxed, without_float
 from tn.arithmetic.number_types import FLOATS, FRACTIONS, rate_type
 from tn.arithmetic.rational_functions import RationalFunction
 from tn.runtime import costs
-from tn.runtime.errors import Declined
+from tn.runtime.errors import Declined, TooLargeError
 from tn.runtime.routing import LAST_RESORT_NANOSECONDS, Route, Way, choose, unestimated
 from tn.runtime.run import Run
 from tn.stationary.corrections import Corrector, Factorisation, Multilevel, factorisation_products
 from tn.stationary.error_bound import is_proven
+from tn.stationary.polynomial_weights import ADVICE, Lifting
 from tn.stationary.rate_graph import RateGraph
 from tn.stationary.reconstruction import whole_weights
 from tn.stationary.refinement import WholeRates, approximations
@@ -30,6 +32,12 @@ _FACTORED_PRODUCTS_PER_MOVE = 3000
 # Exact weights are guessed again whenever the bits have grown by this factor.
 _GUESSING_GROWTH = 1.2
 _LEAST_TOLERANCE = 2.0**-40
+# Elimination in symbols gets so many nanoseconds at first, and at last. With few classes, or few
+# moves, it also gets this share of the time of lifting, and at last the whole budget.
+_FIRST_TRY = 3 * 10**7
+_LAST_TRY = 3 * 10**9
+_TRIED_SHARE = 0.1
+_FEW_CLASSES = 64
 
 
 def _refined(
@@ -107,17 +115,51 @@ def numeric_weights(
     ).take()
 
 
-def symbolic_weights(graph: RateGraph, rates: Sequence[Any], field: Field, run: Run) -> np.ndarray:
-    """Return the weights as polynomials of FLINT, for rates that are values of the `field`."""
-    functions = [RationalFunction(*field.reduced(*field.quotient(rate))) for rate in rates]
-    advice = "give numbers for the symbols, or take fewer sites"
-
+def _by_elimination_in_symbols(
+    graph: RateGraph, rates: Sequence[Quotient], field: Field, run: Run
+) -> np.ndarray:
     def pricing(terms: int) -> float:
         return costs.Stationary.eliminated_term_ns * terms
 
-    work = Elimination(RationalFunction.terms, pricing, graph.size, advice, run)
+    functions = [RationalFunction(*rate) for rate in rates]
+    work = Elimination(RationalFunction.terms, pricing, graph.size, ADVICE, run)
     with run.showing("eliminating", graph.size - 1) as progress:
         weights = eliminated(graph, functions, work, progress)
     work.foresee(1, *weights)
     polynomials, _ = field.cleared([(weight.top, weight.bottom) for weight in weights])
     return boxed(polynomials)
+
+
+def symbolic_weights(graph: RateGraph, rates: Sequence[Any], field: Field, run: Run) -> np.ndarray:
+    """Return the weights as coprime polynomials of FLINT, for rates that are in the `field`.
+
+    Lifting costs all monomials within the weights' degrees, and elimination what its terms turn out
+    to be. So elimination gets a short try before each stage of lifting.
+    """
+    quotients = [field.reduced(*field.quotient(rate)) for rate in rates]
+    lifting = Lifting(graph, field.cleared(quotients)[0], run)
+    eliminate = partial(_by_elimination_in_symbols, graph, quotients, field, run)
+
+    def briefly(nanoseconds: float) -> np.ndarray:
+        with suppress(TooLargeError), run.at_most(nanoseconds):
+            return eliminate()
+        raise Declined("eliminating the states takes too long", ADVICE)
+
+    def in_a_share() -> Way:
+        nanoseconds = _TRIED_SHARE * lifting.way().nanoseconds
+        if not _FIRST_TRY < nanoseconds < 1e9 * run.time_limit:
+            raise Declined
+        return Way(0, partial(briefly, nanoseconds))
+
+    is_thin = graph.size <= _FEW_CLASSES or len(graph.source) <= 2 * graph.size
+    first_try = max(_FIRST_TRY, lifting.first_nanoseconds) if is_thin else _FIRST_TRY
+    last_try = math.inf if is_thin else _LAST_TRY
+    return choose(
+        run,
+        f"the polynomials of {graph.size:,} classes of states",
+        ADVICE,
+        [Route("symbols.elimination", unestimated(briefly, first_try))],
+        [Route("symbols.elimination", in_a_share)] if is_thin else [],
+        [Route("symbols.lifting", lifting.way)],
+        [Route("symbols.elimination", unestimated(briefly, last_try))],
+    ).take()
