@@ -13,8 +13,10 @@ from pathlib import Path
 import flint
 import numpy as np
 
+import families
 import lattices
 import own_models
+import symbolic_models
 import tn
 from harness import duration, heading, isolated, machine, row, shuffled, timed
 from tn.analysis import compare
@@ -48,6 +50,10 @@ JOBS = {
         lattices.independent_sets(80 * k, 1), output_inds=(), method="dense"
     ),
     "Polynomials": polynomial_ring,
+    "PowerAxis": lambda k: tn.contract(
+        *families.interleaved(families.ising(9 + k, flint.fmpz_poly([0, 1])))
+    ),
+    "Lifting": lambda k: symbolic_models.open_asep(2 + k).weights(),
     "Objects": lambda k: tn.contract(
         "ab,bc", *[np.full((25 * k,) * 2, Fraction(1, 3))] * 2, dtype=object
     ),

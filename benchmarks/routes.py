@@ -10,10 +10,12 @@ from fractions import Fraction
 from functools import partial
 
 import numpy as np
+import sympy
 
 import families
 import lattices
 import own_models
+import symbolic_models
 import tn
 from harness import duration, heading, isolated, machine, median_time, ratio, row, shuffled, timed
 from tn.runtime.routing import forcing
@@ -105,6 +107,11 @@ def queue(length):
     return lambda: tn.Model.from_moves((0,), moves).probability((0,))
 
 
+def cycle(length):
+    rates = sympy.symbols(f"r:{length}")
+    return tn.Model((0,), {((k,), ((k + 1) % length,)): rate for k, rate in enumerate(rates)})
+
+
 def chain(sites, alpha, beta, gamma, delta, t, second_class=0):
     return tn.OpenChain(
         sites, alpha, beta, gamma=gamma, delta=delta, t=t, second_class=second_class
@@ -187,6 +194,11 @@ ROUTES = {
         "a rate of 1e-400",
         lambda: line(4, Fraction(1, 10**400), 3, 0, 0, 2),
     ),
+    "symbols.lifting": (
+        "permutations of 6 sites",
+        lambda: lambda: symbolic_models.inhomogeneous(6).weights(time_limit=SECONDS),
+    ),
+    "symbols.elimination": ("a cycle of 30 rates", lambda: lambda: cycle(30).weights()),
     "current.usual_digits": ("a line of 11 sites", lambda: current(0.7, 0.4, 0, 0, 0)),
     "current.more_digits": ("near equilibrium", lambda: current(0.5, 0.5, 0.5, 0.5 + 1e-9, 1)),
     "current.exactly": ("in equilibrium", lambda: current(0.5, 0.5, 0.5, 0.5, 1)),
@@ -224,6 +236,14 @@ ROUTES = {
     ),
     "steps.tiny_matrices": ("100,000 products of 3 × 3", tiny_matrices),
     "steps.ranked_keys": ("dimers, 20 × 20", lambda: contraction(lattices.dimers(20))),
+    "steps.series": (
+        "the Ising density of states, 12 × 12",
+        lambda: on_factors(families.ising(12, sympy.Symbol("x"))),
+    ),
+    "steps.at_roots": (
+        "an exact circuit of 4 × 4 qubits",
+        lambda: on_factors(families.random_circuit(4, 14, 1, families.exact_gates())),
+    ),
     "steps.boxed_polynomials": ("matrices of five symbols", many_symbols),
     "floats.doubles": ("six 300 × 300 matrices", lambda: matrices(6, 300, [0.3, 1], dtype=float)),
     "floats.long": (

@@ -37,6 +37,11 @@ EXAMPLES = [
     ("pictures.py", "spacetime.png"),
     ("model_files.py", "chain.uai: log10 Z = 1.3222192947...path.cnf: 26 solutions"),
     ("zero_range.py", "True\nm = (2, 1, 2)...True\nm = (1, 1, 1, 1)...True\none of 2.2e+16"),
+    (
+        "inhomogeneous.py",
+        "43210: x2*x3^3*x4^6\nall coefficients are positive: True...rates: True",
+    ),
+    ("jones.py", "trefoil: -t**4 + t**3 + t...1 - 1/t + t**(-2)...: 1 - sqrt(5)"),
     ("paper.py", "n = 2, 3, 4: True"),
 ]
 
