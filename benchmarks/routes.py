@@ -20,7 +20,7 @@ import tn
 from harness import duration, heading, isolated, machine, median_time, ratio, row, shuffled, timed
 from tn.runtime.routing import forcing
 
-SECONDS = 10
+SECONDS = 20
 THIRD = Fraction(1, 3)
 
 
@@ -61,13 +61,10 @@ def ring_on_a_path(sector):
     return contraction(network, optimize=tn.plan(network).path)
 
 
-def with_evidence(sites):
-    """Return hard squares in which every third site is taken."""
-    network = lattices.hard_squares(sites)
-    arguments = [part for tensor in network for part in (tensor.data, tensor.inds)]
-    for site in range(0, sites * sites, 6):
-        arguments += [[0, 1], ["s{},{}".format(*divmod(site, sites))]]
-    return partial(tn.contract, *arguments, [], time_limit=SECONDS)
+def cold_spin_glass():
+    factors = families.spin_glass(100, 3, 1)
+    cold = [(np.exp(np.clip(250 * np.log(bond), -600, 600)), edge) for bond, edge in factors]
+    return partial(on_factors(cold), strip_exponent=True)
 
 
 def on_factors(factors, ask=tn.contract):
@@ -88,7 +85,7 @@ def tall_matrix():
 def many_symbols():
     import flint
 
-    symbols = np.fromiter(flint.fmpz_mpoly_ctx.get(("x", 5)).gens(), object)
+    symbols = np.fromiter(flint.fmpz_mpoly_ctx.get(("x", 9)).gens(), object)
     return matrices(6, 6, symbols)
 
 
@@ -96,8 +93,8 @@ def line(sites, *rates):
     return lambda: own_models.line(sites, *rates).density(time_limit=SECONDS)
 
 
-def current(*rates):
-    return lambda: tn.current(own_models.line(11, *rates), time_limit=SECONDS)
+def current(*rates, sites=11):
+    return lambda: tn.current(own_models.line(sites, *rates), time_limit=SECONDS)
 
 
 def queue(length):
@@ -140,7 +137,6 @@ ROUTES = {
     "asep.site_by_site": ("4 × 8 at t = 1/3", lambda: asep((8,) * 4, THIRD)),
     "asep.laps": ("4 × 100 at t = 0.5", lambda: asep((100,) * 4, 0.5)),
     "asep.wide_floats": ("(500, 1, 499) at t = 0.99", lambda: asep((500, 1, 499), 0.99)),
-    "asep.exactly": ("(120, 1, 1, 120) at t = 1e-9", lambda: asep((120, 1, 1, 120), 1e-9)),
     "patterns.table": ("3 sites of 12 × 1", lambda: correlation((1,) * 12, {0: 3, 4: 7, 9: 10})),
     "patterns.counted": ("3 × 12 at t = 1/3", lambda: correlation((12,) * 3, {0: 2, 9: 0}, THIRD)),
     "patterns.window": ("3 sites of 4 × 25", lambda: correlation((25,) * 4, {0: 3, 1: 1, 2: 0})),
@@ -171,10 +167,6 @@ ROUTES = {
         "(200, 1, 1, 200) at t = 0.5",
         lambda: correlation((200, 1, 1, 200), {0: 2, 150: 1}, 0.5),
     ),
-    "correlation.exactly": (
-        "(20, 1, 1, 20) at t = 1e-9",
-        lambda: correlation((20, 1, 1, 20), {0: 0, 1: 2, 2: 1}, 1e-9),
-    ),
     "totals.series": ("(10, 12, 90) at t = 0.97", lambda: totals((10, 12, 90), 0.97, 100)),
     "totals.fourier": ("3 × 333 at t = 0.5", lambda: totals((333,) * 3, 0.5, 30)),
     "chain.symmetric_sweep": density(5000, 0.7, 0.8, 0, 0, 0.3),
@@ -184,7 +176,7 @@ ROUTES = {
     "chain.floats.turned": density(5000, 0.125, 0.125, 0.625, 0.75, 1),
     "chain.wide.orthogonal": density(1500, 0.5, 0.6, 0, 0, 2),
     "chain.wide.monomial": density(1000, 0, 0.17, 0.78, 0.39, 0),
-    "chain.wide.mirrored": density(1000, 0.17, 0, 0.39, 0.78, 0),
+    "chain.wide.mirrored": density(16_500, 0.13, 0.04, 0.87, 2.3, 0.9),
     "chain.wide.turned": samples(600, 0.49, 0.96, 0.16, 0, 10),
     "chain.balls": density(200, 0.5, 0.6, 0, 0, 0.2, fock_dim=10),
     "chain.midpoints": samples(200, 0.16, 0.16, 0.19, 0.81, 0.3),
@@ -199,11 +191,14 @@ ROUTES = {
         lambda: lambda: symbolic_models.inhomogeneous(6).weights(time_limit=SECONDS),
     ),
     "symbols.elimination": ("a cycle of 30 rates", lambda: lambda: cycle(30).weights()),
-    "current.usual_digits": ("a line of 11 sites", lambda: current(0.7, 0.4, 0, 0, 0)),
+    "current.usual_digits": ("a line of 15 sites", lambda: current(0.7, 0.4, 0, 0, 0, sites=15)),
     "current.more_digits": ("near equilibrium", lambda: current(0.5, 0.5, 0.5, 0.5 + 1e-9, 1)),
     "current.exactly": ("in equilibrium", lambda: current(0.5, 0.5, 0.5, 0.5, 1)),
     "simplify.occupied_values": ("2 entries in 2·10⁷ rows", tall_matrix),
-    "simplify.live_values": ("hard squares with evidence", lambda: with_evidence(24)),
+    "simplify.live_values": (
+        "250 gates, 40 of them observed",
+        lambda: on_factors(families.logic_gates(250, 16, 2, 40)),
+    ),
     "simplify.diagonals": (
         "a circuit of 6 × 6 qubits",
         lambda: on_factors(families.random_circuit(6, 18, 1)),
@@ -219,12 +214,18 @@ ROUTES = {
         lambda: on_factors(families.logic_gates(250, 16, 1), tn.marginals),
     ),
     "plan.merging": ("the ring of 5 × 10", lambda: contraction(ring((10,) * 5))),
-    "plan.merging_on_path": ("the same on a given path", lambda: ring_on_a_path((10,) * 5)),
+    "plan.merging_on_path": (
+        "the ring of 4 × 50 on a given path",
+        lambda: ring_on_a_path((50,) * 4),
+    ),
     "plan.sweep": (
         "sign matrices, 20",
         lambda: contraction(lattices.alternating_sign_matrices(20)),
     ),
-    "plan.sparse_tree": ("hard squares, 22 × 22", lambda: contraction(lattices.hard_squares(22))),
+    "plan.sparse_tree": (
+        "a formula of 42 variables",
+        lambda: on_factors(families.random_formula(42, 170, 1)),
+    ),
     "plan.annealing": (
         "independent sets, 150 vertices",
         lambda: contraction(lattices.independent_sets(150, 1), method="dense"),
@@ -235,7 +236,10 @@ ROUTES = {
         lambda: contraction(lattices.hard_squares(20), method="dense", dtype=float),
     ),
     "steps.tiny_matrices": ("100,000 products of 3 × 3", tiny_matrices),
-    "steps.ranked_keys": ("dimers, 20 × 20", lambda: contraction(lattices.dimers(20))),
+    "steps.ranked_keys": (
+        "sign matrices, 20",
+        lambda: contraction(lattices.alternating_sign_matrices(20)),
+    ),
     "steps.series": (
         "the Ising density of states, 12 × 12",
         lambda: on_factors(families.ising(12, sympy.Symbol("x"))),
@@ -244,15 +248,14 @@ ROUTES = {
         "an exact circuit of 4 × 4 qubits",
         lambda: on_factors(families.random_circuit(4, 14, 1, families.exact_gates())),
     ),
-    "steps.boxed_polynomials": ("matrices of five symbols", many_symbols),
+    "steps.boxed_polynomials": ("matrices of nine symbols", many_symbols),
     "floats.doubles": ("six 300 × 300 matrices", lambda: matrices(6, 300, [0.3, 1], dtype=float)),
-    "floats.long": (
-        "entries from 1e-300 to 1",
-        lambda: matrices(8, 30, [1e-300] * 3000 + [1], dtype=float, strip_exponent=True),
-    ),
+    "floats.long": ("a spin glass with weights up to e^600", cold_spin_glass),
 }
-# The general methods, which have nothing behind them.
+# The general methods and the last resorts, which have nothing behind them.
 WITHOUT_TWINS = [
+    "asep.exactly",
+    "correlation.exactly",
     "plan.dense_tree",
     "chain.exactly",
     "floats.exactly",
