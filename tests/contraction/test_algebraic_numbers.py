@@ -122,6 +122,13 @@ def test_a_denominator_that_is_zero_is_refused():
         total(1 / (1 + root(3) + root(3, 2)))
 
 
+@pytest.mark.parametrize(
+    "entry", [tan(pi / 1021), (root(3) + root(8)) / (2 + root(3 * 509))], ids=str
+)
+def test_a_denominator_with_too_many_conjugates_stays(entry):
+    assert complex(total(entry)) == pytest.approx(complex(entry), rel=1e-12)
+
+
 def test_other_roots_stay_symbols():
     cube_root = 2 ** Rational(1, 3)
     assert product(cube_root, cube_root, cube_root + I) == 2 + cube_root**2 * I

@@ -172,6 +172,7 @@ def test_every_kind_of_optimizer():
         (("i", [1 / X]), {"modulus": 7}, "not quotients"),
         (("i", [1]), {"modulus": 1}, "at least 2"),
         (("i", [1]), {"modulus": 5, "dtype": float}, "does not go with"),
+        (("i", [1]), {"dtype": "i4,("}, "float or complex"),
         (("i", [1]), {"dtype": np.float16}, "float or complex"),
         (("i", [X]), {"dtype": float}, "not a number"),
         (("i", [1j]), {"dtype": float}, "pass dtype=complex"),

@@ -65,3 +65,6 @@ def test_zero_floats_and_refusals():
         own * 0.5
     with pytest.raises(TypeError):
         own + "1"
+    with pytest.raises(tn.InputError, match="same name"):
+        own * sympy.Symbol("q", positive=True)
+    assert own.__mul__(sympy.Matrix([1])) is NotImplemented

@@ -133,6 +133,33 @@ def test_the_sign_where_rates_are_differences():
         assert all(weight(value) > 0 for weight in weights.values())
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "point"),
+    [
+        ((X - 2000) / Y, 3000 - X, (2500, 1)),
+        (X**2 - 2000 * X, 3000 - X, (2500,)),
+        (X**3 - 10**10, 10**7 - X**2, (2500,)),
+        (X * Y - 10**8, 10**5 - X - Y, (10**4 + 1, 10**4 + 1)),
+    ],
+)
+def test_the_sign_where_the_rates_are_positive_only_far_away(first, second, point):
+    weights = tn.Model("0", {("0", "1"): first, ("1", "0"): second}).weights()
+    assert all(weight(*point) > 0 for weight in weights.values())
+
+
+def test_rates_that_are_never_all_positive_have_no_sign():
+    with pytest.warns(UserWarning, match="either sign"):
+        tn.Model("0", {("0", "1"): X - 2, ("1", "0"): 1 - X}).weights()
+
+
+def test_any_name_and_any_degree():
+    alpha, rate = sympy.symbols("α Λ₁")
+    weights = tn.Model("0", {("0", "1"): alpha ** (10**400), ("1", "0"): rate}).weights()
+    assert list(map(str, weights.values())) == ["Lambda1", f"alpha^{10**400}"]
+    with forcing(LIFTING), pytest.raises(tn.TooLargeError, match="time_limit"):
+        tn.Model("0", {("0", "1"): X**300, ("1", "0"): 1}).weights(time_limit=1)
+
+
 def test_many_symbols_and_few_terms_go_by_elimination():
     rates = sympy.symbols("r:40")
     model = tn.Model((0,), {((k,), ((k + 1) % 40,)): rate for k, rate in enumerate(rates)})

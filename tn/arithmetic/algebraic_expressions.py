@@ -111,6 +111,8 @@ class AlgebraicParts:
         symbols = [sympy.exp(2 * sympy.pi * sympy.I / n) for n in self.field.orders.values()]
         symbols += [*map(sympy.sqrt, self.field.radicands), *self.others]
         orders = self.field.orders
+        if any(bottom.degrees()[: self.field.variables]):  # It had too many conjugates.
+            return top, bottom, symbols
         for number, prime in enumerate(orders):
             if prime > 2 and prime in primes and (found := self._by_gauss_sum(top, number, prime)):
                 top, scale = found

@@ -10,6 +10,7 @@ import math
 import numbers
 import random
 import sys
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import partial
@@ -52,6 +53,22 @@ def without_float(value: Any) -> Any:
 def boxed(values: Iterable[Any]) -> np.ndarray:
     """Return an array of objects; NumPy itself would read a polynomial as a row."""
     return np.fromiter(values, object)
+
+
+def _in_ascii(name: str) -> str:
+    """FLINT takes no other names, so α becomes alpha and x₁ becomes x1."""
+
+    def spelled(letter: str) -> str:
+        word = unicodedata.name(letter, f"u{ord(letter):x}").split()[-1].replace("LAMDA", "LAMBDA")
+        return word.capitalize() if letter.isupper() else word.lower()
+
+    letters = unicodedata.normalize("NFKC", name)
+    return "".join(letter if letter.isascii() else spelled(letter) for letter in letters)
+
+
+def require_distinct(names: Sequence[str]) -> None:
+    if len(set(names)) < len(names):
+        raise InputError(f"two different symbols have the same name, among {brief(names)}")
 
 
 def _signed(top: Any, bottom: Any) -> Quotient:
@@ -126,9 +143,8 @@ class Field:
     def _named_ring(self) -> Any:
         from flint import fmpz_mpoly_ctx
 
-        names = tuple(map(str, self.variables))
-        if len(set(names)) < len(names):
-            raise InputError(f"two different symbols have the same name, among {brief(names)}")
+        names = tuple(_in_ascii(str(variable)) for variable in self.variables)
+        require_distinct(names)
         return fmpz_mpoly_ctx.get(names)
 
     def named(self, element: Any) -> Any:

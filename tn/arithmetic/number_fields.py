@@ -14,6 +14,9 @@ from typing import Any, NamedTuple
 
 from tn.arithmetic.primes import primes_below
 
+# A limit on input: the time for a product of conjugates grows as the fourth power of their number.
+_MOST_CONJUGATES = 256
+
 
 class NumberField(NamedTuple):
     """The `orders` of the roots of unity, with their primes, and the `radicands`."""
@@ -83,9 +86,15 @@ class NumberField(NamedTuple):
         return sum(root**power for power in range(0, order, order // prime))
 
     def rationalising(self, polynomial: Any) -> Any:
-        """Return the product of conjugates that leaves a polynomial without these variables."""
+        """Return the product of conjugates that leaves a polynomial without these variables.
+
+        If they would be too many, return 1.
+        """
         roots = list(polynomial.context().gens())
         factor = polynomial.context().constant(1)
+        present = zip(self.degrees, polynomial.degrees(), strict=False)
+        if math.prod(degree for degree, own in present if own > 0) > _MOST_CONJUGATES:
+            return factor
         for number, root in enumerate(roots[: self.variables]):
             left = self.reduced(polynomial * factor)
             if left.degrees()[number] <= 0:

@@ -24,7 +24,7 @@ def checked_dtype(dtype: Any) -> np.dtype | None:
         return None
     try:
         checked = np.dtype(dtype)
-    except TypeError:
+    except (TypeError, ValueError, SyntaxError):
         checked = np.dtype(bool)  # It is refused below.
     if checked.kind not in "iuO" and checked.char not in _FLOAT_CODES:
         raise InputError(

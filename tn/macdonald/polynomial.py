@@ -14,6 +14,7 @@ from tn.arithmetic.field import (
     Variable,
     join_terms,
     monomial_text,
+    require_distinct,
     times_text,
     without_float,
 )
@@ -177,6 +178,7 @@ class Polynomial:
         both = (other, self) if is_reflected else (self, other)
         variables = [("a symbol", variable) for own in both for variable in own._field.variables]
         field = Field(variables, self._field.rounds or other._field.rounds)
+        require_distinct(list(map(str, field.variables)))
         free = [any(pair) for pair in itertools.zip_longest(self._free, other._free)]
         if names := {f"x{k + 1}" for k in range(len(free))} & set(map(str, field.variables)):
             raise InputError(

@@ -18,7 +18,9 @@ Operation = Callable[[Coefficients, Coefficients, Field], Coefficients]
 
 
 def is_scalar(value: Any) -> bool:
-    return isinstance(value, numbers.Number) or is_rational(value) or SYMBOLIC.holds(value)
+    if SYMBOLIC.holds(value):
+        return not value.is_Matrix
+    return isinstance(value, numbers.Number) or is_rational(value)
 
 
 def in_field(terms: Coefficients, old: Field, new: Field, variables: int) -> Coefficients:

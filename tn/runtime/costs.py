@@ -346,7 +346,7 @@ class Lifting:
 
     prime_ns = 5_000_000
     inverse_ns = 0.3  # For the cube of the states.
-    batch_ns = 100_000
+    batch_ns = 60_000  # And a quarter of that for each term of a rate.
     products_per_ns = 20
     entry_ns = 3  # Of a vector or of H, for one monomial.
     recurrence_ns = 10

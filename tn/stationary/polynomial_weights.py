@@ -12,6 +12,7 @@ import numpy as np
 from tn.arithmetic.field import boxed
 from tn.arithmetic.modular import least_denominator
 from tn.arithmetic.primes import from_residues, prime_limit_for_sums, primes_below
+from tn.contraction.planning.estimates import HUGE
 from tn.runtime import costs
 from tn.runtime.errors import Declined
 from tn.runtime.forks import cached_property
@@ -112,6 +113,8 @@ class Lifting:
         self._variables = rates[0].context().nvars()
         # Each rate has a term for every divisor of its monomials, once it is shifted.
         shifted = [sum(math.prod(p + 1 for p in powers) for powers in own) for own in self._terms]
+        shifted = [min(count, HUGE) for count in shifted]
+        self._batch_ns = costs.Lifting.batch_ns * (1 + sum(shifted) / 4)
         moves = np.array(shifted, float)[graph.kind]
         inflow_terms = np.bincount(graph.target, moves, graph.size) + sum(shifted)
         self._longest_sum = max(graph.size + 1, int(inflow_terms.max()))
@@ -153,7 +156,7 @@ class Lifting:
 
     def _series_ns(self, lines: float, terms: int) -> float:
         each = self._vector_ns + costs.Lifting.recurrence_ns * terms
-        return terms * (costs.Lifting.batch_ns + lines * each)
+        return terms * (self._batch_ns + lines * each)
 
     @cached_property
     def shape(self) -> Shape:
@@ -172,12 +175,12 @@ class Lifting:
     def way(self) -> Way:
         """Estimate one prime. How many it takes shows only on the way."""
         shape = self.shape
-        monomials = min(count_monomials(shape.degrees, shape.total), 10**100)
-        lines = min(count_monomials(shape.line_degrees, shape.pinned_total), 10**100)
+        monomials = min(count_monomials(shape.degrees, shape.total), HUGE)
+        lines = min(count_monomials(shape.line_degrees, shape.pinned_total), HUGE)
         terms = shape.total + shape.pinned_total + 1
         shifting_ns = costs.Lifting.shift_ns * sum(shape.degrees) * self._graph.size
         nanoseconds = self.first_nanoseconds + self._series_ns(lines, terms)
-        nanoseconds += monomials * (self._vector_ns + shifting_ns)
+        nanoseconds += monomials * (self._vector_ns + shifting_ns) + terms * self._batch_ns
         entries = monomials * (self._graph.size + 2 * self._variables + 8) + lines * terms
         entries += terms * min(BATCH_ENTRIES, lines * self._graph.size) + 3 * self._graph.size**2
         steps = monomials + lines * terms

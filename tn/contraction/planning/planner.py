@@ -2,10 +2,10 @@
 
 Dense steps can be costed beforehand, but what sparse ones cost shows only as they are taken. So the
 candidates take turns, each within an allowance that doubles from round to round. Its nanoseconds
-are counts of rows and rotations at fixed prices, so no choice depends on the clock. The rounds end at
-half the best tree's time, or within seconds if that tree is over the time limit.
+are counts of rows and rotations at fixed prices, so no choice depends on the clock. The rounds end
+at half the best tree's time, or within seconds if that tree is over the time limit.
 
-Small calls on plain arrays never get here: see `short_cut.py`. `passes.py` says when each pass runs.
+Small calls on plain arrays take `short_cut.py` instead. `passes.py` says when each pass runs.
 """
 
 from __future__ import annotations
