@@ -231,10 +231,6 @@ ROUTES = {
         lambda: contraction(lattices.independent_sets(150, 1), method="dense"),
     ),
     "steps.primes": ("six 200 × 200 matrices", lambda: matrices(6, 200, np.arange(2**20))),
-    "steps.direct_loop": (
-        "hard squares, 20 × 20, in floats",
-        lambda: contraction(lattices.hard_squares(20), method="dense", dtype=float),
-    ),
     "steps.tiny_matrices": ("100,000 products of 3 × 3", tiny_matrices),
     "steps.ranked_keys": (
         "sign matrices, 20",

@@ -41,8 +41,8 @@ ROUTES = {
     "primes": Setting(("plan.dense_tree", "steps.primes"), without=("steps.boxed_polynomials",)),
     "sweep": Setting(("plan.sweep",)),
     "annealing": Setting(("plan.annealing",), ("plan.dense_tree",), method="dense"),
+    "dense": Setting(("plan.dense_tree",)),
     "merging": Setting(("plan.merging",)),
-    "direct loop": Setting(("plan.dense_tree", "steps.direct_loop")),
 }
 
 
@@ -53,7 +53,7 @@ def contract(route, monkeypatch):
     Batches shrink, and a sparse step's overhead, so that small networks meet what large ones do.
     """
     monkeypatch.setattr(matching, "_BATCH", 7)
-    monkeypatch.setattr(products, "_DIRECT_BLOCK", 3)
+    monkeypatch.setattr(products, "SMALL_PRODUCTS", 4)
     monkeypatch.setattr(executor, "_SMALL_ENTRIES", 0)
     monkeypatch.setattr(executor, "_OVERLAPPED_PRODUCTS", 20)
     monkeypatch.setattr(costs.Rows, "step_ns", costs.DenseContraction.step_ns // 3)
@@ -88,8 +88,6 @@ def test_exact_entries_on_every_route(route, kind, contract):
 def test_residues_on_every_route(route, modulus, contract):
     if modulus == 7:
         contract.expected.discard("steps.primes")
-    if modulus > 2**53:
-        contract.expected.discard("steps.direct_loop")
     for seed in range(8):
         arguments = random_network(seed, ENTRIES["long"], 14)
         expected = [value % modulus for value in by_object_arrays(arguments)]
@@ -99,8 +97,6 @@ def test_residues_on_every_route(route, modulus, contract):
 @pytest.mark.parametrize("dtype", [float, complex])
 @pytest.mark.parametrize("route", [route for route in ROUTES if route != "primes"])
 def test_floats_on_every_route(route, dtype, contract):
-    if dtype is complex:
-        contract.expected.discard("steps.direct_loop")
     for seed in range(10):
         arguments = random_network(seed, FLOATS[dtype.__name__], 14)
         found = flat(contract(*arguments, dtype=dtype))

@@ -23,7 +23,7 @@ from helpers import shuffled
 from random_networks import ENTRIES, random_network
 from tn.contraction.planning import orders
 from tn.contraction.questions import dense_circuit, drawing, walks
-from tn.contraction.running import products
+from tn.contraction.running import largest_sums, products
 from tn.runtime.routing import forcing
 
 X, Y = sympy.symbols("x y")
@@ -49,7 +49,9 @@ ROUTES = {
 def options(request, monkeypatch):
     """The keywords of a call, with small networks made to go the way that large ones do."""
     if request.param == "dense":
-        monkeypatch.setattr(products, "_SMALL_PRODUCTS", 8)
+        monkeypatch.setattr(products, "SMALL_PRODUCTS", 8)
+        monkeypatch.setattr(largest_sums, "SMALL_PRODUCTS", 8)
+        monkeypatch.setattr(largest_sums, "_DIRECT_BLOCK", 3)
         monkeypatch.setattr(dense_circuit, "_CHUNK", 8)
     if request.param == "slices":
 

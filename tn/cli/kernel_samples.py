@@ -24,7 +24,7 @@ def call_every_kernel() -> None:
     on_rows: Any = {"method": "sparse", "optimize": False}
     tn.contract("a,a", [2**40, 1], [2**40, 1], **on_rows)  # Keys by rank.
     tn.contract("ab,bc", np.eye(200, 2), np.eye(2, 200), **on_rows)  # Keys by hash.
-    tn.contract("ab,bc", np.ones((1100, 2), int), np.ones((2, 4), int))  # By the direct loop.
+    tn.largest_term("ab,ab", *[np.arange(9000).reshape(-1, 2)] * 2, method="dense")
     with forcing("steps.tiny_matrices"):
         tn.contract("nab,nb->na", np.ones((5000, 1, 2), int), np.ones((5000, 2), int))
     with forcing("steps.series", "plan.dense_tree"):

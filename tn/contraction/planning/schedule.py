@@ -15,12 +15,6 @@ from tn.runtime.errors import InputError, brief
 #: Steps as the numbers of their two operands. The result of step k is tensor ``inputs + k``.
 Pairs = list[tuple[int, int]]
 
-# BLAS repays a transposition only if each entry then enters several products, in sums of several.
-_FEW_COLUMNS = 8
-_FEW_TERMS = 4
-_LEAST_LOOP = 64
-_LONG_AXIS = 2**12
-
 
 class Step(NamedTuple):
     """Tensor `result`, with these `indices`, is the product of tensors `left` and `right`.
@@ -51,15 +45,6 @@ class Step(NamedTuple):
     @property
     def result_size(self) -> int:
         return self.batch * self.rows * self.columns
-
-    @property
-    def is_thin(self) -> bool:
-        """Whether a direct loop over the larger operand is quicker than matrix products."""
-        if self.batch * max(self.rows, self.columns) < _LEAST_LOOP:
-            return False
-        if max(self.shape) > _LONG_AXIS:  # The loop would hold an offset for each of its values.
-            return False
-        return min(self.rows, self.columns) <= _FEW_COLUMNS or self.inner <= _FEW_TERMS
 
 
 def step_between(

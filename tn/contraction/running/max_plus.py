@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from tn.contraction.planning.schedule import Step
-from tn.contraction.running.products import largest_sums
+from tn.contraction.running.largest_sums import largest_sums
 from tn.contraction.running.semirings import Semiring, Sums
 from tn.runtime.run import Run
 
