@@ -104,9 +104,9 @@ def test_floats_on_every_route(route, dtype, contract):
 
 
 @pytest.mark.parametrize("spread", [200, 500])
-@pytest.mark.parametrize("route", ["hashed rows", "mixed", "direct loop"])
+@pytest.mark.parametrize("route", ["hashed rows", "mixed", "dense"])
 def test_floats_of_every_size_are_right_or_refused(route, spread, contract):
-    options = {"method": "dense", "max_memory": 1200} if route == "direct loop" else {}
+    options = {"method": "dense", "max_memory": 1200} if route == "dense" else {}
     answered = 0
     for seed in range(25):
         arguments = random_network(

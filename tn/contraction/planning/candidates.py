@@ -10,7 +10,7 @@ import math
 from tn.contraction.planning.attempts import Attempt, FinishedMerging
 from tn.contraction.planning.estimates import DensePlan
 from tn.contraction.planning.findings import Planning
-from tn.contraction.planning.orders import FEW_TENSORS
+from tn.contraction.planning.orders import FEW_TENSORS, OrderSearch
 from tn.runtime.costs import Circuits, Rows, SparseContraction
 from tn.runtime.routing import is_allowed, is_forced, record
 
@@ -21,6 +21,8 @@ _FIRST_PROMISING = 10**9
 _LEAST_ATTEMPT = 10**8
 # Unless a tree is within the time limit, merging goes on beyond this only if it is near its end.
 _TRUSTED_MERGING = 5 * 10**8
+# Before the passes and the first tree, merging also gets about what those would take.
+_HEAD_START = 2
 # Other networks than those that suit merging try it if their tree takes this many first turns.
 _TURNS_TO_REPAY = 5
 # The questions' sparse steps cannot turn dense, so they get only this share of the dense time.
@@ -93,6 +95,8 @@ def merging(planning: Planning, allowance: float) -> FinishedMerging | None:
     is_due = planning.suits_merging or planning.options.method == "sparse" or allowance == math.inf
     if planning.network.graded and not is_due:
         allowance = 0  # Each term is a row there, so only a quick success can beat the tree.
+    if planning.suits_merging and planning.best_nanoseconds == math.inf:
+        first *= _HEAD_START
     if is_due or (_TURNS_TO_REPAY * first < best < math.inf and planning.is_sparse):
         return _merged_within(planning, allowance + min(first, best))
     return None
@@ -110,11 +114,12 @@ def promising_merging(planning: Planning, allowance: float) -> FinishedMerging |
     return _merged_within(planning, max(allowance, first))
 
 
-def _with_sparse_steps(planning: Planning, plan: DensePlan, allowance: float) -> Attempt:
+def _with_sparse_steps(
+    planning: Planning, search: OrderSearch, plan: DensePlan, allowance: float
+) -> Attempt:
     paused = planning.trial.merging
     if paused is not None and not planning.run.allows(_PAUSED_PARTS * paused.nbytes):
         planning.trial.end()
-    search = planning.search
     return planning.attempt(
         search, plan, passes=search.passes, allowance=allowance, is_last_hope=planning.is_over_limit
     )
@@ -137,7 +142,7 @@ def enumeration(planning: Planning, allowance: float) -> Attempt | None:
     if not (is_due or allowance == math.inf):
         return None
     planning.has_enumerated = True
-    attempt = _with_sparse_steps(planning, search.along(listing.pairs), math.inf)
+    attempt = _with_sparse_steps(planning, search, search.along(listing.pairs), math.inf)
     return attempt._replace(is_last_hope=False)
 
 
@@ -155,15 +160,16 @@ def sweep(planning: Planning, allowance: float) -> Attempt | None:
     if planning.has_swept or allowance < wait:
         return None
     planning.has_swept = True
+    given = planning.in_given_order
     if allowance == math.inf:
-        return _with_sparse_steps(planning, search.for_sparse_steps(), allowance)
-    if search.is_quick(planning.run) or not (planning.may_use_sparse_steps and search.has_sweep):
+        return _with_sparse_steps(planning, given, given.for_sparse_steps(), allowance)
+    if search.is_quick(planning.run) or not (planning.may_use_sparse_steps and given.has_sweep):
         return None
-    plan = search.for_sparse_steps()
+    plan = given.for_sparse_steps()
     allowance = search.nanoseconds
     if plan.step_times and plan.nanoseconds <= allowance:
         allowance *= _SERIES_MARGIN
-    attempt = _with_sparse_steps(planning, plan, allowance)
+    attempt = _with_sparse_steps(planning, given, plan, allowance)
     return attempt._replace(is_paced=True)
 
 
@@ -179,7 +185,7 @@ def sparse_tree(planning: Planning, allowance: float) -> Attempt | None:
         return None
     if search.plan.step_times and search.nanoseconds > _SERIES_MARGIN**2 * search.spent:
         return None
-    return _with_sparse_steps(planning, search.plan, search.spent)
+    return _with_sparse_steps(planning, search, search.plan, search.spent)
 
 
 def annealing(planning: Planning, allowance: float) -> None:
@@ -215,7 +221,7 @@ def last_sparse_tree(planning: Planning, allowance: float) -> Attempt | None:
         allowance = plan.nanoseconds / 2
     elif planning.network.keeps_terms:
         allowance = _LISTED_SHARE * plan.nanoseconds
-    return _with_sparse_steps(planning, plan, allowance)
+    return _with_sparse_steps(planning, search, plan, allowance)
 
 
 def dense_tree(planning: Planning, allowance: float) -> Attempt:

@@ -15,7 +15,13 @@ from tn.contraction.planning.paths import Order, check_preset, find_order, is_de
 from tn.contraction.planning.schedule import continued, leaves_of
 from tn.contraction.simplifying.diagonals import has_many_diagonals
 from tn.contraction.simplifying.merging import Merging, can_merge, has_mostly_bonds
-from tn.contraction.simplifying.passes import DEEP_PASSES, FIRST_PASSES, TREE_PASSES, Pass, after
+from tn.contraction.simplifying.passes import (
+    DEEP_PASSES,
+    FIRST_PASSES,
+    TREE_PASSES,
+    after,
+    after_deep_passes,
+)
 from tn.contraction.simplifying.structure import simplified, with_vectors
 from tn.contraction.tensors import Network, entries_of, has_zeros, is_small_or_sparse, some_tensors
 from tn.runtime.costs import Rows, SparseContraction
@@ -62,7 +68,7 @@ class Planning:
         self.patience = min(options.patience or _PATIENCE, 1e9 * run.time_limit / 2)
         self._given = given
         self._knows_zeros = options.costing is not OBJECTS
-        self._first = self._after(FIRST_PASSES, simplified(given))
+        self._first = after(FIRST_PASSES if self._knows_zeros else (), simplified(given))
         self.network = with_vectors(self._first)
         #: The order of all steps, if the caller has given one.
         self.path: Order | None = None
@@ -70,6 +76,7 @@ class Planning:
             self.path = find_order(optimize, given, self._first)
         self.trial = MergingTrial(self._new_merging, options, run)
         self._search: OrderSearch | None = None
+        self._before_merging: OrderSearch | None = None
         self._first_nanoseconds = math.inf
         self.has_swept = False
         self.has_enumerated = False
@@ -81,16 +88,13 @@ class Planning:
         if isinstance(optimize, Reused) and not optimize.merges:
             self.merged_in_vain = optimize.patience / 2
 
-    def _after(self, passes: tuple[Pass, ...], network: Network) -> Network:
-        return after(passes, network) if self._knows_zeros else network
-
     def _new_merging(self) -> Merging:
         """Start from the given network, or from the best tree's if there is one by now."""
         network = self.network if self._search is None else self._search.network
         if self.options.in_integers is not None:
             network = after(FIRST_PASSES, simplified(self.options.in_integers()))
             if self._search is not None:
-                network = after(DEEP_PASSES, after(TREE_PASSES, network))
+                network = after_deep_passes(after(TREE_PASSES, network))
         # Neighbours in the tree are the ones that should be neighbours along a hyper index.
         chained = [] if self._search is None else leaves_of(self._search.plan.order.pairs)
         return Merging(network, self.options.modulus, self.run, chained)
@@ -152,14 +156,16 @@ class Planning:
         return search
 
     def _search_after_passes(self) -> OrderSearch:
-        network = self._after(TREE_PASSES, self._first)
+        if not self._knows_zeros:
+            return self.first_search
+        network = after(TREE_PASSES, self._first)
         optimize = self.options.optimize
         if isinstance(optimize, Reused) and not optimize.serves(network):
-            return self._new_search(self._after(DEEP_PASSES, network))
+            return self._new_search(after_deep_passes(network))
         search = self.first_search if network is self._first else self._new_search(network)
         is_slow = search.nanoseconds > _SLOW_TREE * quick_nanoseconds(len(network.tensors))
         if is_slow or any(is_forced(name) for name, _ in DEEP_PASSES):
-            simpler = self._after(DEEP_PASSES, network)
+            simpler = after_deep_passes(network)
             if simpler is not network:
                 return self._new_search(simpler)
         return search
@@ -169,10 +175,16 @@ class Planning:
         """The search for a tree after all passes, or on what merging has left if that is better."""
         if self._search is None:
             self._search = self._search_after_passes()
+            self._before_merging = self._search
         rest = self.trial.rest
         if rest is not None and rest.nanoseconds < self._search.nanoseconds:
             self._search = rest
         return self._search
+
+    @property
+    def in_given_order(self) -> OrderSearch:
+        """The search on the given tensors, whose order is lost in what merging leaves."""
+        return self._before_merging or self.search
 
     def settle_on(self, search: OrderSearch) -> None:
         """Give up merging, and look at no other network than this search's."""

@@ -52,6 +52,7 @@ class MergingTrial:
     def end(self) -> None:
         """Free the memory of the steps so far. The `rest` stays."""
         self._has_ended = True
+        self.is_promising = False
         self.merging = None
 
     @property

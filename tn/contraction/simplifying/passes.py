@@ -32,7 +32,6 @@ TREE_PASSES = (Pass("simplify.live_values", with_live_values),)
 DEEP_PASSES = (
     Pass("simplify.diagonals", with_diagonals_joined),
     Pass("simplify.constant_sums", without_constant_sums),
-    *TREE_PASSES,
 )
 # One pass can open the way for another, so all run again if they have left at most this share of
 # the indices. A guess that affects only time.
@@ -41,12 +40,16 @@ _SHARE_LEFT = 0.8
 
 def after(passes: Sequence[Pass], network: Network) -> Network:
     """Apply some passes in turn to a network that is `simplified`, and keep it so."""
-    indices = len(network.sizes)
     for name, apply in passes:
         changed = apply(network) if is_allowed(name) else network
         if changed is not network:
             record(name)
             network = simplified(changed)
-    if len(passes) > 1 and 0 < len(network.sizes) <= _SHARE_LEFT * indices:
-        return after(passes, network)
     return network
+
+
+def after_deep_passes(network: Network) -> Network:
+    simpler = after(DEEP_PASSES, network)
+    if 0 < len(simpler.sizes) <= _SHARE_LEFT * len(network.sizes):
+        return after_deep_passes(after(TREE_PASSES, simpler))
+    return simpler
